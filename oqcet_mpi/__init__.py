@@ -1,0 +1,1 @@
+"""Open Quantum Cluster Embedding Theory."""

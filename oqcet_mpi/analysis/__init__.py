@@ -1,0 +1,1 @@
+"""Spectra, transport coefficients and figures."""

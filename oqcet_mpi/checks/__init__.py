@@ -1,0 +1,1 @@
+"""Checks of the method, the installation and the speed that users can run."""

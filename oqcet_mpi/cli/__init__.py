@@ -1,0 +1,1 @@
+"""The oqcet command: a thin layer over the Python API."""

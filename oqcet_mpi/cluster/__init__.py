@@ -1,0 +1,1 @@
+"""One cluster: its Fock space, initial state, bath and rate fit. Knows nothing of MPI or files."""

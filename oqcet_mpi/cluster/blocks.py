@@ -1,0 +1,67 @@
+"""A cluster's Fock space, split by particle numbers and by parity under the two mirrors."""
+
+from dataclasses import dataclass
+from itertools import product
+
+import numpy as np
+from scipy import sparse
+
+from ..arrays import Array, Pair
+from .fock import FockSpace, Operator
+
+PARITIES: tuple[Pair, ...] = ((1, 1), (1, -1), (-1, 1), (-1, -1))
+
+
+@dataclass(frozen=True, eq=False)
+class Block:
+    """The columns of the sparse `basis` span the block. It stands for `copies` blocks, equal by spin flip."""
+
+    sector: Pair
+    parity: Pair
+    basis: Operator
+    copies: int
+
+    def restrict(self, operator: Operator) -> Operator:
+        return self.basis.T @ (operator @ self.basis)
+
+
+@dataclass(frozen=True, eq=False)
+class Levels:
+    """A block in a basis of eigenstates of ρ0: `vectors` (columns, in the block's basis) and ln p."""
+
+    block: Block
+    vectors: Array
+    log_weights: Array
+    energies: Array
+
+
+def list_sectors(sites: int, *, fold_spin: bool) -> list[Pair]:
+    """All (N↑, N↓), or with `fold_spin` those with N↑ ≥ N↓."""
+    return [(up, down) for up, down in product(range(sites + 1), repeat=2) if up >= down or not fold_spin]
+
+
+def make_blocks(
+    fock: FockSpace, mirrors: tuple[tuple[int, ...], ...], sectors: list[Pair], *, fold_spin: bool
+) -> list[Block]:
+    first, second = (fock.relabelling(mirror) for mirror in mirrors)
+    group = [fock.identity, first, second, first @ second]
+    # A state that is the lowest of its orbit gives one basis vector to each parity that the orbit supports.
+    lowest = np.min([element.tocsc().indices for element in group], axis=0) == np.arange(fock.dimension)
+    blocks = []
+    for a, b in PARITIES:
+        projector = (group[0] + a * group[1] + b * group[2] + a * b * group[3]).tocsc()
+        norms = np.sqrt(projector.multiply(projector).sum(axis=0))
+        for up, down in sectors:
+            states = fock.sector(up, down)
+            states = states[lowest[states] & (norms[states] > 0)]
+            if len(states):
+                basis = projector[:, states] @ sparse.diags_array(1 / norms[states])
+                blocks.append(Block((up, down), (a, b), basis.tocsc(), 2 if fold_spin and up != down else 1))
+    return blocks
+
+
+def kubo_mori(log_left: Array, log_right: Array) -> Array:
+    """(p_m − p_n)/(ln p_m − ln p_n), which is p_m where they are equal; shape (..., m, n)."""
+    left, right = log_left[..., :, None], log_right[..., None, :]
+    gap = np.maximum(abs(left - right), 1e-300)
+    return np.exp(np.maximum(left, right)) * (-np.expm1(-gap) / gap)

@@ -1,0 +1,64 @@
+"""Density matrices as real vectors, and superoperators as sparse real matrices."""
+
+from functools import cache
+
+import numpy as np
+from scipy import sparse
+
+from ..arrays import Array
+from .fock import FockSpace, Operator, fock_space
+
+
+class LiouvilleSpace:
+    """Hermitian matrices that are block-diagonal in (N↑, N↓): 36 real numbers for a bond, 4900 for a plaquette.
+
+    The pairs (m, n) of states in one sector stand in C order. An entry is Re ρ_mn for m ≥ n, Im ρ_mn for m < n.
+    """
+
+    def __init__(self, fock: FockSpace) -> None:
+        self.fock = fock
+        sector = np.add.outer(fock.count * (fock.sites + 1), fock.count).ravel()
+        self.left, self.right = m, n = np.nonzero(sector[:, None] == sector[None, :])
+        self.dimension = len(m)
+        entries, flat, mirrored = np.arange(len(m)), m * fock.dimension + n, n * fock.dimension + m
+        shape = (fock.dimension**2, len(m))
+        unit = np.where(m < n, 1j, 1)
+        self._pack = sparse.csr_array((unit.conj(), (entries, flat)), shape=shape[::-1])
+        self._unpack = sparse.csr_array((unit, (flat, entries)), shape=shape)
+        self._unpack += sparse.csr_array((unit.conj() * (m != n), (mirrored, entries)), shape=shape)
+
+    def pack(self, rho: Array) -> Array:
+        return np.ascontiguousarray((self._pack @ rho.ravel()).real)
+
+    def unpack(self, vector: Array) -> Array:
+        return (self._unpack @ vector).reshape(self.fock.dimension, -1)
+
+    def expectations(self, operators: list[Operator]) -> Operator:
+        """The complex rows that give Tr[A ρ]."""
+        return sparse.vstack([A.T.reshape((1, -1)) for A in operators], format="csr") @ self._unpack
+
+    def _real(self, superoperator: Operator) -> Operator:
+        return (self._pack @ superoperator @ self._unpack).real.tocsr()
+
+    def conjugation(self, unitary: Operator) -> Operator:
+        """ρ → U ρ U†."""
+        return self._real(sparse.kron(unitary, unitary.conj(), format="csr"))
+
+    def _sides(self, operator: Operator) -> tuple[Operator, Operator]:
+        one = self.fock.identity
+        return sparse.kron(operator, one, format="csr"), sparse.kron(one, operator.T, format="csr")
+
+    def commutator(self, H: Operator) -> Operator:
+        """ρ → −i[H, ρ]."""
+        left, right = self._sides(H)
+        return self._real(-1j * (left - right))
+
+    def dissipator(self, jumps: list[Operator]) -> Operator:
+        """ρ → Σ L ρ L† − ½{L†L, ρ}."""
+        left, right = self._sides(sum(L.conj().T @ L for L in jumps))
+        return self._real(sum(sparse.kron(L, L.conj(), format="csr") for L in jumps) - (left + right) / 2)
+
+
+@cache
+def liouville_space(sites: int) -> LiouvilleSpace:
+    return LiouvilleSpace(fock_space(sites))

@@ -1,0 +1,142 @@
+"""From sections to a Config: parse each value, fill in what follows from the others."""
+
+from collections.abc import Iterable, Mapping
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from ..errors import InputError
+from ..model import Model
+from .reader import anchored, read_document, to_sections
+from .sections import (
+    KEYS,
+    SOURCE_KEYS,
+    CheckpointSettings,
+    ClusterSettings,
+    Config,
+    EquilibriumSettings,
+    ParallelSettings,
+    Probe,
+    SpectrumSettings,
+    TimeGrid,
+)
+from .values import Broken
+
+SMALLEST_AMPLITUDE = 1e-30
+MOST_STEPS = 10**9
+
+
+def load_config(path: str | PathLike[str], overrides: Iterable[str] = ()) -> Config:
+    """Read a TOML file. Each override has the form "section.key=value"."""
+    return make_config(to_sections(read_document(Path(path)), Path(path).parent, overrides))
+
+
+def make_config(document: Mapping[str, Any], overrides: Iterable[str] = ()) -> Config:
+    """Validate nested dictionaries with the sections and keys of a configuration file."""
+    sections = to_sections(document, Path(), overrides)
+    given = {name: {key: _parse(name, key, value) for key, value in keys.items()} for name, keys in sections.items()}
+    equilibrium_source = given["equilibrium"].get("source", "ctint")
+    model = _model(given["model"], equilibrium_source)
+    clusters = _clusters(given["clusters"], direct=bool(given["spectrum"]) and not given["time"])
+    return Config(
+        model=model,
+        equilibrium=_equilibrium(given["equilibrium"], model),
+        probe=_probe(given["probe"], model, clusters),
+        clusters=clusters,
+        time=_time(given["time"]),
+        parallel=ParallelSettings(**given["parallel"]),
+        checkpoint=CheckpointSettings(**given["checkpoint"]),
+        spectrum=SpectrumSettings(**given["spectrum"]),
+    )
+
+
+def _parse(section: str, key: str, value: Any) -> Any:
+    try:
+        return KEYS[section][key](value)
+    except Broken as rule:
+        shown = repr(value) if len(repr(value)) < 200 else repr(value)[:200] + "…"
+        hint = " For a list of values, use oqcet sweep." if str(rule) == "one number" and "[" in shown else ""
+        raise InputError(f"{section}.{key} must be {rule}; got {shown}.{hint}") from None
+
+
+def _require(given: Mapping[str, Any], section: str, keys: Iterable[str], reason: str = "") -> None:
+    for key in keys:
+        if key not in given:
+            raise InputError(f"{section}.{key} is missing; it is required{reason}.")
+
+
+def _model(given: dict[str, Any], source: str) -> Model:
+    _require(given, "model", ("size", "U", "temperature"))
+    if "mu" in given and "density" in given:
+        raise InputError(f"give model.density or model.mu, not both; got {given['density']:g} and {given['mu']:g}.")
+    if "mu" not in given and "density" not in given and source not in ("table", "file"):
+        raise InputError("model.density or model.mu is required; half filling is density = 1.")
+    return Model(**given)
+
+
+def _equilibrium(given: dict[str, Any], model: Model) -> EquilibriumSettings:
+    source = given.get("source", "ctint")
+    unused = [key for key in given if key != "source" and key not in SOURCE_KEYS[source]]
+    if unused and "source" not in given:
+        homes = " or ".join(f'"{name}"' for name, keys in SOURCE_KEYS.items() if unused[0] in keys)
+        raise InputError(f"equilibrium.{unused[0]} needs equilibrium.source = {homes}; no source is given.")
+    given = {key: value for key, value in given.items() if key not in unused}
+    required = {"table": ("X", "d"), "file": ("path",), "triqs": ("path",)}.get(source, ())
+    _require(given, "equilibrium", required, f' by source = "{source}"')
+    if "path" in given:
+        given["path"] = anchored(given["path"], Path())
+    if source == "ctint":
+        if "target_error" in given or "max_seconds" in given:  # the user's own stopping rule is not cut short
+            given.setdefault("max_sweeps", 10**9)
+        asked = given.get("size", (8, 8))
+        given["size"] = tuple(map(min, asked, model.size))
+        if any(small == 1 < large for small, large in zip(given["size"], model.size, strict=True)):
+            raise InputError(f"equilibrium.size must be at least 2 along each side that has bonds; got {list(asked)}.")
+    return EquilibriumSettings(**given)
+
+
+def _clusters(given: dict[str, Any], direct: bool) -> ClusterSettings:
+    return ClusterSettings(**({"bath": "linear"} if direct else {}) | given)
+
+
+def _probe(given: dict[str, Any], model: Model, clusters: ClusterSettings) -> Probe:
+    wavelength, q = given.pop("wavelength", None), given.pop("q", None)
+    if abs(given.get("amplitude", 1)) < SMALLEST_AMPLITUDE:
+        raise InputError(f"probe.amplitude must be at least {SMALLEST_AMPLITUDE} in size; got {given['amplitude']:g}.")
+    if 0 < given.get("duration", 0) < 1e-9:
+        raise InputError(f"probe.duration must be 0, for a kick, or at least 1e-9; got {given['duration']:g}.")
+    if given.get("protocol") == "A":
+        nonlinear = clusters.bath == "lindblad" and clusters.shape != "none"
+        return Probe(**{"antisymmetrize": nonlinear} | given)
+    if wavelength is not None:
+        if q is not None:
+            raise InputError(f"give probe.wavelength or probe.q, not both; got {wavelength:g} and {list(q)}.")
+        length = model.size[0]
+        periods = max(round(length / wavelength), 1)
+        if abs(length / wavelength - periods) > 1e-4:
+            raise InputError(
+                f"probe.wavelength must fit a whole number of times into Lx = {length}; got {wavelength:g}. "
+                f"The nearest that fits is {length / periods:.8g}, which is q = [{periods}, 0]."
+            )
+        q = (periods, 0)
+    if q is None:
+        return Probe(**given)
+    reduced = (q[0] % model.size[0], q[1] % model.size[1])
+    if reduced == (0, 0):
+        raise InputError(f"probe.q must not be zero on the lattice, as a uniform field moves no charge; got {list(q)}.")
+    return Probe(q=reduced, **given)
+
+
+def _time(given: dict[str, Any]) -> TimeGrid:
+    step = given.get("step", TimeGrid.step)
+    grid = TimeGrid(**{"sample_every": step * max(round(TimeGrid.sample_every / step), 1)} | given)
+    if grid.stride < 1 or abs(grid.stride * step - grid.sample_every) > 1e-9 * grid.sample_every:
+        raise InputError(
+            f"time.step must divide time.sample_every = {grid.sample_every:g}; got {step:g}. "
+            f"The nearest step that does is {grid.sample_every / max(grid.stride, 1):.12g}."
+        )
+    if grid.end is not None and grid.samples < 2:
+        raise InputError(f"time.end must be at least time.sample_every = {grid.sample_every:g}; got {grid.end:g}.")
+    if grid.steps > MOST_STEPS:
+        raise InputError(f"time.end must be at most {MOST_STEPS:.0e} steps of {step:g}; got {grid.end:g}.")
+    return grid

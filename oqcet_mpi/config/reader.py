@@ -1,0 +1,145 @@
+"""From a TOML file and `--set` overrides to sections with properly spelt keys."""
+
+import codecs
+import os
+import re
+import tomllib
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any
+
+from ..errors import InputError
+from .sections import ALTERNATIVES, KEYS
+from .values import suggestion
+
+Sections = dict[str, dict[str, Any]]
+LARGEST_FILE = 1 << 20
+MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+STRING_OR_COMMENT = re.compile(r"""("(?:[^"\\\n]|\\.)*"|'[^'\n]*'|#[^\n]*)""")
+TYPOGRAPHY = str.maketrans({"\u00a0": " ", "\u202f": " ", "\u200b": "", "\ufeff": "", "−": "-", "“": '"', "”": '"'})
+
+
+def decode(data: bytes) -> str:
+    """Text as editors save it. A byte of a legacy code page becomes U+FFFD, which only a comment may hold."""
+    encoding = next((name for mark, name in MARKS if data.startswith(mark)), "utf-8-sig")
+    if encoding == "utf-8-sig" and b"\0" in data[:2]:
+        encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
+    return re.sub(r"\r+\n|\r", "\n", data.decode(encoding, errors="replace")).rstrip("\x1a")
+
+
+def _parse_toml(text: str) -> dict[str, Any]:
+    """TOML, forgiving True, NaN and a word processor's typography outside strings and comments."""
+    pieces = STRING_OR_COMMENT.split(text)
+    pieces[::2] = [
+        re.sub(r"\b(true|false|nan|inf)\b", lambda word: word[0].lower(), piece.translate(TYPOGRAPHY), flags=re.I)
+        for piece in pieces[::2]
+    ]
+    return tomllib.loads("".join(pieces))
+
+
+def read_document(path: Path) -> dict[str, Any]:
+    try:
+        with open(path, "rb") as file:
+            data = file.read(LARGEST_FILE + 1)
+    except OSError as problem:
+        raise InputError(f"cannot read the configuration {path}: {problem.strerror}.") from None
+    if len(data) > LARGEST_FILE:
+        raise InputError(f"{path} is larger than 1 MiB, the limit for a configuration.")
+    text = decode(data)
+    try:
+        return _parse_toml(text)
+    except (ValueError, RecursionError) as problem:
+        place = re.search(r"line (\d+)", str(problem))
+        line = text.split("\n")[int(place[1]) - 1].strip()[:80] if place else ""
+        raise InputError(f"{path} is not valid TOML: {problem}" + (f": {line!r}" if line else "")) from None
+
+
+def _spelt(word: str, known: Iterable[str]) -> str | None:
+    return next((name for name in known if name.lower() == word.strip().lower().replace("-", "_")), None)
+
+
+def resolve_key(dotted: str) -> tuple[str, str]:
+    """The section and key that `section.key` names, in any letter case."""
+    given_section, _, given_key = dotted.partition(".")
+    section = _spelt(given_section, KEYS)
+    key = _spelt(given_key, KEYS[section]) if section else None
+    if section and key:
+        return section, key
+    last = given_key or given_section
+    homes = [f"{name}.{found}" for name, keys in KEYS.items() if (found := _spelt(last, keys))]
+    if homes and (section or not given_key):
+        raise InputError(f"unknown key {dotted}. Did you mean {' or '.join(homes)}?")
+    if section is None:
+        raise InputError(f"unknown section [{given_section}]. {suggestion(given_section, KEYS)}")
+    if (section, given_key.lower()) in (("model", "t"), ("model", "beta")):
+        raise InputError(f"unknown key {dotted}. Did you mean model.temperature, or model.hopping?")
+    raise InputError(f"unknown key {dotted}. In [{section}]: {suggestion(given_key, KEYS[section])}")
+
+
+def normalise(document: Mapping[str, Any]) -> Sections:
+    """The document with every section present and every key in its proper spelling."""
+    sections: Sections = {name: {} for name in KEYS}
+    for name, entries in document.items():
+        if not isinstance(entries, Mapping):
+            if _spelt(name, KEYS):
+                raise InputError(f"{name} must be a section, written [{name}]; got {name} = {entries!r}.")
+            resolve_key(name)
+        for given, value in entries.items():
+            section, key = resolve_key(f"{name}.{given}")
+            if key in sections[section]:
+                raise InputError(f"{section}.{key} is given twice, in different letter case; keep one.")
+            sections[section][key] = value
+    return sections
+
+
+def assign(sections: Sections, dotted: str, value: Any) -> None:
+    """Set one key, or one entry of a key that holds a table, as in spectrum.omega.count."""
+    parts = dotted.split(".", 2)
+    section, key = resolve_key(".".join(parts[:2]))
+    if len(parts) == 3:
+        table = sections[section].get(key)
+        entries = {name.lower(): entry for name, entry in table.items()} if isinstance(table, Mapping) else {}
+        value = entries | {parts[2].lower(): value}
+    sections[section][key] = value
+    sections[section].pop(ALTERNATIVES.get(f"{section}.{key}", ""), None)
+
+
+def split_override(override: str) -> tuple[str, Any]:
+    """The key and value of `section.key=value`. What is not a TOML value is text, since shells eat quotes."""
+    dotted, equals, text = (part.strip() for part in override.partition("="))
+    if not equals:
+        raise InputError(f"--set needs the form section.key=value; got {override!r}.")
+    return dotted, _bare_value(text)
+
+
+def _bare_value(text: str) -> Any:
+    try:
+        return _parse_toml(f"value = {text}")["value"]
+    except (ValueError, RecursionError):
+        if re.fullmatch(r"\[[^\[\]]*\]", text):
+            return [_bare_value(word.strip()) for word in text[1:-1].split(",")]
+        return float(text) if re.fullmatch(r"[-+]?(\.\d+|\d+\.)([eE][-+]?\d+)?", text) else text
+
+
+def anchored(value: Any, folder: Path) -> Any:
+    """A path, or each of a list of paths, taken from `folder`."""
+    if isinstance(value, list):
+        return [anchored(entry, folder) for entry in value]
+    if isinstance(value, str | Path) and str(value).strip():
+        return os.path.abspath(folder / os.path.expanduser(value))
+    return value
+
+
+def to_sections(document: Mapping[str, Any], folder: Path, overrides: Iterable[str]) -> Sections:
+    """A document's sections. Its path is taken from `folder`, an override's from the working folder."""
+    sections = normalise(document)
+    if "path" in sections["equilibrium"]:
+        sections["equilibrium"]["path"] = anchored(sections["equilibrium"]["path"], folder)
+    for override in overrides:
+        assign(sections, *split_override(override))
+    return sections

@@ -1,0 +1,1 @@
+"""The linear bath solved in frequency space."""

@@ -1,0 +1,1 @@
+"""The sources of the equilibrium state. Each returns one Equilibrium value."""

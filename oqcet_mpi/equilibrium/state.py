@@ -1,0 +1,93 @@
+"""The equilibrium state of the lattice, whatever its source."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from ..arrays import Array, Pair
+from ..cluster.operators import Cluster, mirrors
+from ..model import Model
+
+
+@dataclass(frozen=True, eq=False)
+class SelfEnergy:
+    """Σ(Δ, iω_n) = `static` δ_Δ0 + `dynamic`[n, Δx, Δy] for n = 0, 1, …, on its own small lattice."""
+
+    static: float
+    dynamic: Array
+
+
+@dataclass(frozen=True, eq=False)
+class Equilibrium:
+    """The correlators that start a run.
+
+    X: ⟨c†_r c_{r+Δ}⟩ per spin, shape (Lx, Ly), Δ = 0 first.
+    nn: ⟨n n⟩ of neighbours, indexed [axis, same or opposite spin].
+    moments: a plaquette's correlators, from which reduced density matrices follow (see `reduced`).
+    measured: other values by name, such as the compressibility. errors: standard errors, by the same names.
+    bins: the Monte Carlo averages of each chain.
+    """
+
+    X: Array
+    d: float
+    mu: float
+    nn: Array | None = None
+    moments: Array | None = None
+    self_energy: SelfEnergy | None = None
+    measured: dict[str, Array] = field(default_factory=dict)
+    errors: dict[str, Array] = field(default_factory=dict)
+    bins: dict[str, Array] = field(default_factory=dict)
+    notes: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
+
+    @property
+    def density(self) -> float:
+        """n, for both spins."""
+        return 2 * float(self.X[0, 0])
+
+    @property
+    def isotropic(self) -> bool:
+        """Whether x and y can be exchanged."""
+        return np.array_equal(self.X, self.X.T) and (self.nn is None or np.array_equal(self.nn[0], self.nn[1]))
+
+    def occupations(self) -> Array:
+        """⟨n_k⟩ per spin, shape (Lx, Ly)."""
+        return np.fft.fft2(self.X).real
+
+    def energy(self, model: Model) -> float:
+        """Kinetic energy plus U d, for a site."""
+        return float(2 * (model.dispersion() * self.occupations()).mean() + model.U * self.d)
+
+    def cluster(self, model: Model, offsets: tuple[Pair, ...], names: tuple[str, ...]) -> Cluster:
+        """The cluster on these sites, with the constraints `names`."""
+        sites = np.array(offsets)
+        delta = (sites[None] - sites[:, None]) % model.size
+        nn = None
+        if "nn" in names and self.nn is not None:
+            same, opposite = self.nn[offsets[1][1]]
+            nn = float(same), float(opposite)
+        X, hopping = self.X[delta[..., 0], delta[..., 1]], model.hopping * model.bonds(offsets)
+        return Cluster(hopping, model.U, model.temperature, mirrors(offsets), names, X, self.d, nn)
+
+
+def symmetrise(values: Array, isotropic: bool) -> Array:
+    """The mean over the point group, acting on the last two axes. The result is symmetric to the last bit."""
+    for axis in (-2, -1):
+        values = (values + np.roll(np.flip(values, axis), 1, axis)) / 2
+    return (values + values.swapaxes(-2, -1)) / 2 if isotropic else values
+
+
+def resize(values: Array, size: Pair) -> Array:
+    """A symmetric function of Δ (the last two axes) on another lattice: zero beyond its range, folded if smaller.
+
+    A value at exactly half the old length stands for both +L/2 and −L/2, so each gets half.
+    """
+    for axis, new in zip((-2, -1), size, strict=True):
+        old = values.shape[axis]
+        if old == new:
+            continue
+        deltas = np.arange(-(old // 2), old // 2 + 1)
+        spread = np.zeros((new, old))
+        np.add.at(spread, (deltas % new, deltas % old), np.where(2 * abs(deltas) == old, 0.5, 1.0))
+        values = np.moveaxis(np.tensordot(spread, values, (1, axis)), 0, axis)
+    return values

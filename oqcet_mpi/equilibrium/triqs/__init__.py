@@ -1,0 +1,1 @@
+"""Self-energies from TRIQS archives."""

@@ -1,0 +1,1 @@
+"""The coupled lattice and cluster equations in real time."""

@@ -1,0 +1,86 @@
+"""Time steps."""
+
+import math
+from typing import NamedTuple
+
+from ..cluster.kernels import follow_values
+from .state import Trajectory
+from .system import System
+
+# The five-stage, fourth-order scheme of Carpenter and Kennedy (NASA TM-109112, 1994), in Williamson's form
+# dy ← A dy + h f(y), y ← y + B dy. As B dy is the difference of two successive y, a stage can overwrite the
+# older of them. So it takes two copies of X where the classical scheme takes three, for equal memory traffic.
+A = (
+    0.0,
+    -567301805773 / 1357537059087,
+    -2404267990393 / 2016746695238,
+    -3550918686646 / 2091501179385,
+    -1275806237668 / 842570457699,
+)
+B = (
+    1432997174477 / 9575080441755,
+    5161836677717 / 13612068292357,
+    1720146321549 / 2090206949498,
+    3134564353537 / 4481467310338,
+    2277821191437 / 14882151754819,
+)
+STAGES = {"rk4": len(B), "taylor2": 2}
+
+
+class Interval(NamedTuple):
+    """A step, or its part on one side of the pulse's end. `last` is the interval before, or 0 after a jump in φ."""
+
+    start: float
+    length: float
+    in_pulse: bool
+    last: float
+
+
+def runge_kutta(system: System, trajectory: Trajectory, interval: Interval, field: float) -> None:
+    time, increment = interval.start, 0.0
+    for i, weight in enumerate(B):
+        system.stage(trajectory, time, field, weight * A[i] / B[i - 1], weight * interval.length)
+        increment = A[i] * increment + interval.length
+        time += weight * increment
+
+
+def taylor(system: System, trajectory: Trajectory, interval: Interval, field: float) -> None:
+    """The paper's step: second order on the lattice, with dK/dt from the last step; then the clusters catch up.
+
+    The lattice's Taylor polynomial is evaluated as a midpoint step, from which it differs by O(α² h³).
+    """
+    sites, clusters, h = system.sites, system.clusters, interval.length
+    now, half = trajectory.now, system.spare
+    K = clusters.correlations(now.rho, interval.start)
+    midway = K + (K - trajectory.last_K) * (h / 2 / interval.last) if interval.last else K
+    sites.prepare(now.X, field)
+    sites.advance(now, half, K, 0.0, h / 2, clusters.site_rows)
+    sites.prepare(half.X, field)
+    sites.advance(half, now, midway, -1.0, h, clusters.site_rows)
+    trajectory.last_K[:] = K
+    system.values(now)
+    clusters.follow(follow_values, now, half, trajectory.rates, field, h)
+    now.rho, half.rho = half.rho, now.rho
+
+
+def intervals(step: int, h: float, duration: float) -> list[Interval]:
+    """Step number `step`, cut in two if the pulse ends inside it."""
+    end = duration / h
+    if round(end) and math.isclose(end, round(end), rel_tol=1e-9):
+        end = round(end)
+    if step + 1 <= end:
+        return [Interval(step * h, h, True, h if step else 0.0)]
+    if step < end:
+        inside = duration - step * h
+        return [Interval(step * h, inside, True, h if step else 0.0), Interval(duration, h - inside, False, 0.0)]
+    return [Interval(step * h, h, False, min(step - end, 1) * h)]
+
+
+def take_step(system: System) -> None:
+    """Advance every trajectory by one step."""
+    time, duration = system.config.time, system.config.probe.duration
+    method = runge_kutta if time.integrator == "rk4" else taylor
+    for trajectory in system.trajectories:
+        for interval in intervals(system.step, time.step, duration):
+            method(system, trajectory, interval, trajectory.amplitude / duration if interval.in_pulse else 0.0)
+    system.step += 1

@@ -1,0 +1,81 @@
+"""The samples of a run. They are spread over the ranks by time, and addressed by their number."""
+
+import numpy as np
+
+from ..arrays import Array
+from ..lattice import local
+from ..parallel.world import largest
+from .system import System
+
+DIAGNOSTICS = ("charge", "energy", "largest_rate", "mismatch")
+BLOCK = 16  # successive samples that go to one rank
+
+
+class Series:
+    """A sample's row holds δn (both spins) and δd on the irreducible sites, then the DIAGNOSTICS.
+
+    With two trajectories δn and δd are the part odd in α, and charge and energy those of +α.
+    """
+
+    def __init__(self, system: System) -> None:
+        self.system, self.cell = system, system.layout.cell
+        comm, numbers = system.comm, np.arange(system.config.time.samples)
+        self.sites = len(self.cell.sites)
+        self.numbers = numbers[numbers // BLOCK % comm.size == comm.rank]
+        self.rows = np.zeros((len(self.numbers), 2 * self.sites + len(DIAGNOSTICS)))
+        self.weights = np.bincount(self.cell.site_of) / len(self.cell.site_of)
+        self.count = 0
+
+    @property
+    def held(self) -> int:
+        """How many of this rank's rows are filled."""
+        return int(np.searchsorted(self.numbers, self.count))
+
+    def record(self) -> None:
+        """Take the next sample."""
+        system, gather = self.system, self.system.sites.everywhere
+        row = np.zeros(self.rows.shape[1])
+        rate = mismatch = 0.0
+        for trajectory, sign in zip(system.trajectories, (1, -1), strict=False):
+            values, share = system.values(trajectory.now), sign / len(system.trajectories)
+            density = 2 * gather(values[:, local.REAL + local.CENTRE])
+            row[: self.sites] += share * density
+            row[self.sites : 2 * self.sites] += share * gather(values[:, local.DOUBLE])
+            if sign == 1:
+                row[-4:-2] = self.weights @ density, self.weights @ gather(system.sites.energies(values))
+            rate = max([rate, *(abs(rates).max(initial=0) for rates in trajectory.rates)])
+            mismatch = max(mismatch, system.clusters.mismatch(trajectory.now.rho))
+        row[-2:] = largest(system.comm, rate, mismatch)
+        if self.count // BLOCK % system.comm.size == system.comm.rank:
+            self.rows[self.held] = row
+        self.count += 1
+        system.stopwatch.lap("reductions")
+
+    def density(self, rows: Array) -> Array:
+        """δn over the cell, shape (samples, points)."""
+        return rows[:, self.cell.site_of]
+
+    def double_occupancy(self, rows: Array) -> Array:
+        return rows[:, self.sites + self.cell.site_of]
+
+    def wave_vectors(self) -> Array:
+        return self.cell.positions if self.cell.q is None else np.array([self.cell.q])
+
+    def chi(self, rows: Array) -> Array:
+        """χ_q(t), shape (samples, wave vectors)."""
+        response, w = self.density(rows) / self.system.config.probe.amplitude, self.cell.pulse
+        if self.cell.q is None:
+            return np.fft.fft2(response.reshape(-1, *self.cell.size)).real.reshape(response.shape)
+        # Summed in one order for any number of rows, so that the last bit does not depend on the slab.
+        return np.cumsum(response * w, axis=1)[:, -1:] / (w @ w)
+
+    def gathered(self, columns: slice = slice(None)) -> Array:
+        """Some columns of all samples so far, on every rank."""
+        mine = self.rows[: self.held, columns]
+        result = np.zeros((self.count, mine.shape[1]))
+        for numbers, rows in self.system.comm.allgather((self.numbers[: self.held], mine)):
+            result[numbers] = rows
+        return result
+
+    def diagnostics(self) -> dict[str, Array]:
+        return dict(zip(DIAGNOSTICS, self.gathered(slice(2 * self.sites, None)).T, strict=True))

@@ -1,0 +1,1 @@
+"""Decomposition, exchanges between ranks, launching, stopping and aborting."""

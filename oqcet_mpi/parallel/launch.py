@@ -1,0 +1,57 @@
+"""What the launcher tells a process. Importing this starts neither MPI nor NumPy."""
+
+import os
+import sys
+from pathlib import Path
+
+THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
+# The variables of mpiexec come first: inside a SLURM job they describe the ranks, and SLURM's its daemons.
+SIZE_AND_RANK = (
+    ("OMPI_COMM_WORLD_SIZE", "OMPI_COMM_WORLD_RANK"),
+    ("PMI_SIZE", "PMI_RANK"),
+    ("MV2_COMM_WORLD_SIZE", "MV2_COMM_WORLD_RANK"),
+    ("SLURM_STEP_NUM_TASKS", "SLURM_PROCID"),
+)
+LAUNCHERS = ("mpiexec", "mpirun", "orterun", "prterun")
+
+
+def limit_threads() -> None:
+    """One BLAS thread a rank, unless the user has chosen. Works only before NumPy is imported."""
+    if not any(name in os.environ for name in THREAD_VARIABLES):
+        os.environ.update(dict.fromkeys(THREAD_VARIABLES, "1"))
+
+
+def launched_as() -> tuple[int, int] | None:
+    """The number of processes that the launcher started and this one's place, or None without a launcher."""
+    for size, rank in SIZE_AND_RANK:
+        if os.environ.get(size, "").isdigit() and os.environ.get(rank, "").isdigit():
+            return int(os.environ[size]), int(os.environ[rank])
+    return None
+
+
+def launcher_mismatch(ranks: int) -> str | None:
+    """What to say if the communicator does not hold all the processes that were started."""
+    launched = launched_as()
+    if launched is None or launched[0] == 1 or ranks > 1:
+        return None
+    return (
+        f"the launcher started {launched[0]} processes, but MPI sees {ranks}: mpi4py and the launcher come from "
+        "different MPI libraries. Use the mpiexec of the library that 'oqcet doctor' names, or load your MPI "
+        "module and run tools/setup again. With srun, also try --mpi=pmix or --mpi=pmi2."
+    )
+
+
+def on_terminal() -> bool:
+    """Whether a person watches the output. Open MPI gives ranks a terminal even if its own output is a file."""
+    if launched_as() is None:
+        return sys.stdout.isatty()
+    process = os.getppid()
+    try:
+        for _ in range(4):
+            folder = Path(f"/proc/{process}")
+            if (folder / "comm").read_text().startswith(LAUNCHERS):
+                return os.readlink(folder / "fd/1").startswith(("/dev/pts/", "/dev/tty"))
+            process = int((folder / "stat").read_text().rpartition(")")[2].split()[1])
+    except OSError:
+        pass
+    return False

@@ -1,0 +1,66 @@
+"""Communicators, and ways for ranks to stay in agreement when something fails."""
+
+from collections.abc import Callable
+from typing import TypeAlias, TypeVar
+
+import numpy as np
+from mpi4py import MPI
+
+from ..arrays import Array
+from ..errors import OqcetError
+
+Comm: TypeAlias = MPI.Intracomm
+Value = TypeVar("Value")
+SELF = MPI.COMM_SELF
+
+
+def world(comm: Comm | None = None) -> Comm:
+    return MPI.COMM_WORLD if comm is None else comm
+
+
+def library() -> str:
+    return " ".join(MPI.Get_library_version().splitlines()[0].split(",")[0].strip("\0").split())
+
+
+def on_root(comm: Comm, action: Callable[[], Value]) -> Value:
+    """Let rank 0 act; give every rank its result, or raise its error on every rank."""
+    result = together(comm, lambda: action() if comm.rank == 0 else None)
+    return comm.bcast(result)
+
+
+def together(comm: Comm, action: Callable[[], Value]) -> Value:
+    """Let each rank act on its own, without communicating. If any fails as we expect, all raise the first error."""
+    try:
+        result, error = action(), None
+    except OqcetError as problem:
+        error = problem
+    first = comm.allreduce(comm.size if error is None else comm.rank, MPI.MIN)
+    if first < comm.size:
+        raise comm.bcast(error, first)
+    return result
+
+
+def root_first(comm: Comm, warm_up: Callable[[], object]) -> None:
+    """Let rank 0 fill numba's disk cache before the others read it."""
+    on_root(comm, lambda: warm_up() and None)
+
+
+def stacked(comm: Comm, values: Array) -> Array:
+    """Every rank's array, along a new first axis. Sums over it come out the same on all ranks."""
+    values = np.ascontiguousarray(values)
+    result = np.empty((comm.size, *values.shape), values.dtype)
+    comm.Allgather(values, result)
+    return result
+
+
+def largest(comm: Comm, *values: float) -> Array:
+    """The largest of each value over the ranks. NaN counts as infinite."""
+    result = np.array([np.inf if value != value else value for value in values], float)
+    comm.Allreduce(MPI.IN_PLACE, result, MPI.MAX)
+    return result
+
+
+def summed(comm: Comm, values: Array) -> Array:
+    """Replace a contiguous array by its sum over the ranks."""
+    comm.Allreduce(MPI.IN_PLACE, values, MPI.SUM)
+    return values
