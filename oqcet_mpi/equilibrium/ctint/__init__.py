@@ -1,0 +1,1 @@
+"""Continuous-time Monte Carlo in the interaction expansion."""

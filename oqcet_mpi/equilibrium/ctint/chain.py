@@ -1,0 +1,100 @@
+"""One seeded Markov chain, advanced a round at a time."""
+
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+from numpy.polynomial import legendre
+
+from ...arrays import Array, Pair
+from ...model import Model, all_points, folded
+from ..reduced import PLAQUETTE, strings
+from . import walk
+
+TIME_BINS = 512
+
+
+def mean_order_bound(model: Model) -> float:
+    return (walk.SHIFT**2 + 0.25) * abs(model.U) * model.sites / model.temperature
+
+
+def symmetry_classes(size: Pair) -> Array:
+    """A number for each Δ, equal for those that the point group joins; Δ = 0 has 0."""
+    x, y = np.meshgrid(*map(folded, size), indexing="ij")
+    if size[0] == size[1]:
+        x, y = np.minimum(x, y), np.maximum(x, y)
+    return np.unique(x * size[1] + y, return_inverse=True)[1].reshape(size)
+
+
+def _laplace_expansion() -> Array:
+    """Each minor along its first row, in terms of smaller ones."""
+    place = strings(4).index
+    return np.array(
+        [
+            (place((rows, columns)), rows[0], column, place((rows[1:], columns[:j] + columns[j + 1 :])), (-1) ** j)
+            for rows, columns in strings(4)[1:]
+            for j, column in enumerate(columns)
+        ]
+    )
+
+
+class Sampler:
+    """What all chains share: the small lattice's `model` at one chemical potential."""
+
+    def __init__(self, model: Model, mu: float, seed: int) -> None:
+        self.model, self.seed = replace(model, mu=mu, density=None), seed
+        beta, size = 1 / model.temperature, model.size
+        classes = symmetry_classes(size)
+        xi = model.dispersion() - (mu - model.U / 2)
+        tau = np.linspace(0, beta, int(np.clip(256 * beta * abs(xi).max(), 512, 16384)))
+        G0 = np.fft.ifft2(-np.exp(-tau[:, None, None] * xi - np.logaddexp(0, -beta * xi))).real
+        G0 = G0.reshape(len(tau), -1)[:, np.unique(classes, return_index=True)[1]]
+        points = all_points(size)
+        delta, corners = (points[:, None] - points[None]) % size, (points[:, None] + np.array(PLAQUETTE)) % size
+        self.system = walk.System(
+            beta=beta,
+            U=model.U,
+            G0=np.ascontiguousarray(np.vstack([G0, G0[-1:]])),
+            classes=np.ascontiguousarray(classes[delta[..., 0], delta[..., 1]], np.uint32),
+            plaquettes=corners[..., 0] * size[1] + corners[..., 1],
+            expansion=_laplace_expansion(),
+        )
+        # M(τ) is smooth, and its Legendre coefficients fall like exp(−l²/βΩ) for a spectrum of width Ω.
+        width = beta * (abs(model.U) + 8 * model.hopping)
+        orders, self.bins = 6 + int(np.sqrt(14 * width)), TIME_BINS * (1 + int(width / 32))
+        primitives = legendre.legval(np.linspace(-1, 1, self.bins + 1), legendre.legint(np.eye(orders)))
+        self.projection = np.diff(primitives) * self.bins / 2
+        bound = mean_order_bound(model)
+        self.capacity = int(bound + 12 * np.sqrt(bound) + 32)
+        # Enough sweeps to replace each vertex a few dozen times.
+        self.thermalisation = 16 + int(100 * bound / walk.MOVES_PER_SWEEP)
+
+
+@dataclass
+class Chain:
+    """`vertices` has the rows time, site and spin. `sums` holds all rounds, `history` each round's scalars."""
+
+    number: int
+    vertices: Array = field(default_factory=lambda: np.zeros((3, 0)))
+    sums: dict[str, Array] = field(default_factory=dict)
+    history: Array = field(default_factory=lambda: np.zeros((0, walk.SCALARS)))
+
+    def advance(self, sampler: Sampler, round_number: int, discard: int, sweeps: int) -> None:
+        """Its random numbers depend only on the seed, the chain and the round, and so not on the ranks."""
+        system, order = sampler.system, self.vertices.shape[1]
+        rng = np.random.default_rng([sampler.seed, self.number, round_number])
+        time, site, spin = np.pad(self.vertices, ((0, 0), (0, sampler.capacity - order)))
+        vertices = walk.Vertices(time.copy(), site.astype(np.uint32), spin.astype(int))
+        classes = system.G0.shape[1]
+        shapes = (walk.SCALARS, (sampler.bins, classes), classes, classes, (len(strings(4)),) * 2)
+        tally = walk.Tally(*(np.zeros(shape) for shape in shapes))
+        for count, measure in ((discard, False), (sweeps, True)):
+            snapshots = -(-count // walk.SWEEPS_PER_SNAPSHOT) if measure else 0
+            first = rng.random(snapshots)
+            apart = rng.permutation(snapshots) + rng.random(snapshots)  # spread evenly over [0, β)
+            times = system.beta * np.column_stack([first, (first + apart / max(snapshots, 1)) % 1])
+            random = rng.random((count, walk.MOVES_PER_SWEEP, 5))
+            order = walk.walk(system, vertices, order, random, times, tally)
+        self.vertices = np.array(vertices, float)[:, :order]
+        measured = tally._replace(M=sampler.projection @ tally.M)._asdict()
+        self.sums = {name: self.sums.get(name, 0) + value for name, value in measured.items()}
+        self.history = np.vstack([self.history, tally.scalars])

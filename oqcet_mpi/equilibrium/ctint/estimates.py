@@ -1,0 +1,164 @@
+"""From the sums of independent chains to an equilibrium state with jackknife errors.
+
+A bin is a whole chain. Chains share nothing, so no autocorrelation time, however long, can shrink the errors.
+"""
+
+from collections.abc import Mapping
+from dataclasses import replace
+
+import numpy as np
+from scipy.special import spherical_jn
+
+from ...arrays import Array, Pair
+from ...errors import RunFailed
+from ...model import Model
+from .. import dyson
+from ..reduced import neighbour_correlators, symmetrise_moments
+from ..state import Equilibrium, SelfEnergy, resize
+from . import walk
+from .chain import symmetry_classes
+
+Sums = Mapping[str, Array]
+SUMMED = walk.Tally._fields
+JACKKNIFE_SIDE = 32  # the errors are found on a lattice no larger than this
+POOR_SIGN = 0.3
+
+
+class Estimator:
+    """Turns sums into physics. `small` is the Monte Carlo lattice, and `mu` the chemical potential sampled."""
+
+    def __init__(self, model: Model, small: Pair, mu: float) -> None:
+        self.model, self.small, self.mu = model, replace(model, size=small), mu
+        self.classes = symmetry_classes(small)
+        self.members = np.bincount(self.classes.ravel())
+
+    def _spread(self, values: Array) -> Array:
+        """From sums over the pairs of sites in each class to the mean for each Δ."""
+        return (values / (self.members * self.small.sites))[..., self.classes]
+
+    def self_energy(self, sums: Sums) -> SelfEnergy:
+        """G = G0 − G0 M G0, so Σ = U/2 − M/(1 − G0 M)."""
+        model, weight = self.small, 2 * sums["scalars"][walk.SIGN] / self.small.temperature
+        n, l = np.arange(dyson.frequency_count(model))[:, None], np.arange(len(sums["M"]))
+        transform = (2 * l + 1) * 1j ** (l + 1) * (-1.0) ** n * spherical_jn(l, (n + 0.5) * np.pi)
+        constant = sums["scalars"][walk.DIAGONAL] / (weight * model.sites)
+        M = constant + np.fft.fft2(self._spread(transform @ sums["M"])) / weight
+        G0 = 1 / (dyson.matsubara(model.temperature, len(n))[:, None, None] + self.mu - model.U / 2 - model.dispersion())
+        return SelfEnergy(float(model.U / 2 - constant), np.fft.ifft2(constant - M / (1 - G0 * M)))
+
+    def direct(self, sums: Sums) -> dict[str, Array]:
+        """What is measured at equal times on the small lattice, and its static χ_q."""
+        scalars = sums["scalars"] / sums["scalars"][walk.SNAPSHOT_SIGN]
+        weight, sites, beta = sums["scalars"][walk.SNAPSHOT_SIGN], self.small.sites, 1 / self.small.temperature
+        density = scalars[walk.DENSITY] / sites
+        return {
+            "direct_X": self._spread(sums["X"]) / (2 * weight),
+            "direct_d": scalars[walk.DOUBLE] / sites,
+            "compressibility": beta * (scalars[walk.NUMBER_SQUARED] - scalars[walk.DENSITY] ** 2) / sites,
+            "static_chi": -beta * np.fft.fft2(self._spread(sums["susceptibility"]) / weight - density**2).real,
+            "order": sums["scalars"][walk.ORDER] / sums["scalars"][walk.SIGN],
+        }
+
+    def core(self, sums: Sums) -> dict[str, Array]:
+        """The direct values, and those of the Σ route on a lattice of moderate size."""
+        values = self.direct(sums)
+        solved = dyson.solve(self.model, self.self_energy(sums), self.mu, JACKKNIFE_SIDE)
+        mu = self.mu + solved.shift / values["compressibility"]
+        return values | {"X": solved.X, "d": np.array(solved.d), "mu": mu, "density": 2 * solved.X[0, 0]}
+
+    def everything(self, sums: Sums) -> dict[str, Array]:
+        values, square = self.core(sums), self.small.size[0] == self.small.size[1]
+        moments = symmetrise_moments(sums["moments"] / sums["moments"][0, 0], square)
+        # The connected part is carried over to the large lattice's density.
+        nn = neighbour_correlators(moments, square) - values["direct_X"][0, 0] ** 2 + values["X"][0, 0] ** 2
+        return values | {"moments": moments, "nn": nn}
+
+    def equilibrium(self, sums: Sums) -> Equilibrium:
+        values = self.everything(sums)
+        state = dyson.from_self_energy(self.model, self.self_energy(sums), self.mu)
+        nn = values["nn"] - values["X"][0, 0] ** 2 + state.X[0, 0] ** 2
+        measured = {name: value for name, value in values.items() if name not in ("X", "d", "mu", "nn", "moments")}
+        return replace(state, mu=float(values["mu"]), nn=nn, moments=values["moments"], measured=measured)
+
+
+def controlled(model: Model, bins: Sums) -> dict[str, Array]:
+    """The bins with less noise in M, by regression on two control variates whose means are exactly zero.
+
+    They are ⟨k⟩ = βN|U|[SHIFT² ∓ ⟨(n↑ − ½)(n↓ − ½)⟩] and Σ∞ = U n, with the right sides measured at equal times.
+    Most of M's noise is that of the order k. A bias in the Σ route would survive this, so it stays testable.
+    """
+    scalars, sites = bins["scalars"].copy(), bins["size"].prod()
+    sign, weight = scalars[:, walk.SIGN], sites * scalars[:, walk.SNAPSHOT_SIGN]
+    scale = walk.SWEEPS_PER_SNAPSHOT / 2 / model.temperature
+    moment = scalars[:, walk.DOUBLE] - scalars[:, walk.DENSITY] / 2 + weight / 4
+    controls = np.column_stack(
+        [
+            scalars[:, walk.ORDER] - scale * (abs(model.U) * walk.SHIFT**2 * weight - model.U * moment),
+            scalars[:, walk.DIAGONAL] - scale * model.U * (weight - scalars[:, walk.DENSITY]),
+        ]
+    )
+    values = np.column_stack([scalars[:, walk.DIAGONAL], bins["M"].reshape(len(sign), -1)])
+    expected = np.outer(sign, values.sum(0) / sign.sum())
+    residuals = values - expected
+    residuals -= controls @ np.linalg.lstsq(controls - controls.mean(0), residuals, rcond=None)[0]
+    # Fitting two slopes hides some scatter and adds some noise. Restore both, so that the errors stay honest.
+    n, mean = len(sign), residuals.mean(0)
+    values = expected + mean + (residuals - mean) * np.sqrt((n - 1) * (n - 2) / ((n - 3) * (n - 4)))
+    scalars[:, walk.DIAGONAL] = values[:, 0]
+    return {**bins, "scalars": scalars, "M": values[:, 1:].reshape(bins["M"].shape)}
+
+
+def total(bins: Sums, keep: Array | slice = slice(None)) -> dict[str, Array]:
+    return {name: bins[name][keep].sum(0) for name in SUMMED if name in bins}
+
+
+def jackknife(estimator: Estimator, bins: Sums, *, everything: bool) -> dict[str, Array]:
+    """The standard error of each value."""
+    estimate, count = estimator.everything if everything else estimator.core, len(bins["scalars"])
+    sums = total(bins)
+    samples = [estimate({name: sums[name] - bins[name][chain] for name in sums}) for chain in range(count)]
+    return {name: np.sqrt(count - 1) * np.std([sample[name] for sample in samples], axis=0) for name in samples[0]}
+
+
+def average_sign(bins: Sums) -> tuple[float, float]:
+    """Its mean and standard error. Refuses a sign that cannot be told from zero."""
+    signs = bins["scalars"][:, walk.SIGN] / bins["sweeps"]
+    mean, error = signs.mean(), signs.std(ddof=1) / np.sqrt(len(signs))
+    if mean <= 5 * error:
+        raise RunFailed(
+            f"the average Monte Carlo sign is {mean:.2g} ± {error:.1g}, too small to measure anything. "
+            "Raise model.temperature, or lower equilibrium.size."
+        )
+    return float(mean), float(error)
+
+
+def leading_error(errors: Sums) -> float:
+    """The error that the stopping rule watches: the largest of those of d, and of X on a site and on a bond."""
+    return float(max(errors["d"], errors["X"][:2, 0].max(), errors["X"][0, :2].max()))
+
+
+def _estimator(model: Model, bins: Sums) -> Estimator:
+    return Estimator(model, (int(bins["size"][0]), int(bins["size"][1])), float(bins["mu"]))
+
+
+def from_bins(model: Model, bins: Sums) -> Equilibrium:
+    """The state on the model's lattice, with errors, and with warnings where it should not be trusted."""
+    estimator = _estimator(model, bins)
+    sign, sign_error = average_sign(bins)
+    quiet = controlled(model, bins)
+    state, errors = estimator.equilibrium(total(quiet)), jackknife(estimator, quiet, everything=True)
+    errors |= {"X": resize(errors["X"], model.size), "sign": np.array(sign_error)}
+    # The variance between chains over that between rounds, which is 2τ in rounds if they are correlated.
+    rounds = bins["history"][..., walk.ORDER] - state.measured["order"] * bins["history"][..., walk.SIGN]
+    inefficiency = rounds.sum(1).var() / max(rounds.shape[1] * rounds.var(), 1e-300)
+    measured = state.measured | {"sign": np.array(sign), "inefficiency": inefficiency}
+    warnings = state.warnings
+    if sign < POOR_SIGN:
+        warnings += (f"the average Monte Carlo sign is only {sign:.2f}; the cost grows as its inverse square.",)
+    return replace(state, measured=measured, errors=errors, bins=dict(bins), warnings=warnings)
+
+
+def resampled(model: Model, bins: Sums, group: int, groups: int) -> Equilibrium:
+    """The state with one of `groups` groups of chains left out."""
+    estimator = _estimator(model, bins)
+    return estimator.equilibrium(total(controlled(model, bins), np.arange(len(bins["scalars"])) % groups != group))
