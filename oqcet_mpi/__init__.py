@@ -1,1 +1,103 @@
-"""Open Quantum Cluster Embedding Theory."""
+"""Open Quantum Cluster Embedding Theory for the 2D Hubbard model.
+
+The method is that of Brinić, Strand and Vučičević, arXiv:2603.23163. The names in `__all__` are the public
+API; the modules behind them may change. Each is imported when first used, and that starts MPI.
+"""
+
+import os
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from .errors import InputError, OqcetError, RunFailed, RunStopped, StorageError
+from .parallel.launch import launched_as, limit_threads
+from .version import VERSION as __version__
+
+if TYPE_CHECKING:
+    from .analysis.hydrodynamics import HydrodynamicFit, fit_hydrodynamics
+    from .analysis.plots import plot
+    from .analysis.result import Result
+    from .analysis.spectra import Spectrum
+    from .analysis.transport import Transport, transport
+    from .checks.bench import bench
+    from .checks.doctor import doctor
+    from .checks.validate import validate
+    from .cluster.fock import FockSpace
+    from .config.build import load_config, make_config
+    from .config.sections import Config
+    from .equilibrium.exact import ExactLattice
+    from .equilibrium.state import Equilibrium
+    from .model import Model
+    from .workflows.band import error_band
+    from .workflows.direct import run_direct
+    from .workflows.equilibrium import compute_equilibrium
+    from .workflows.run import run
+    from .workflows.sweep import sweep
+
+# No file of ours changes once it has its name, so HDF5's locks, which fail on Lustre and NFS, guard nothing.
+os.environ.setdefault("HDF5_USE_FILE_LOCKING", "FALSE")
+if launched_as():
+    limit_threads()
+
+_HOMES = {
+    "analysis.hydrodynamics": ("HydrodynamicFit", "fit_hydrodynamics"),
+    "analysis.plots": ("plot",),
+    "analysis.result": ("Result",),
+    "analysis.spectra": ("Spectrum",),
+    "analysis.transport": ("Transport", "transport"),
+    "checks.bench": ("bench",),
+    "checks.doctor": ("doctor",),
+    "checks.validate": ("validate",),
+    "cluster.fock": ("FockSpace",),
+    "config.build": ("load_config", "make_config"),
+    "config.sections": ("Config",),
+    "equilibrium.exact": ("ExactLattice",),
+    "equilibrium.state": ("Equilibrium",),
+    "model": ("Model",),
+    "workflows.band": ("error_band",),
+    "workflows.direct": ("run_direct",),
+    "workflows.equilibrium": ("compute_equilibrium",),
+    "workflows.run": ("run",),
+    "workflows.sweep": ("sweep",),
+}
+
+__all__ = [
+    "Config",
+    "Equilibrium",
+    "ExactLattice",
+    "FockSpace",
+    "HydrodynamicFit",
+    "InputError",
+    "Model",
+    "OqcetError",
+    "Result",
+    "RunFailed",
+    "RunStopped",
+    "Spectrum",
+    "StorageError",
+    "Transport",
+    "__version__",
+    "bench",
+    "compute_equilibrium",
+    "doctor",
+    "error_band",
+    "fit_hydrodynamics",
+    "load_config",
+    "make_config",
+    "plot",
+    "run",
+    "run_direct",
+    "sweep",
+    "transport",
+    "validate",
+]
+
+
+def __getattr__(name: str) -> Any:
+    for module, names in _HOMES.items():
+        if name in names:
+            return getattr(import_module(f".{module}", __name__), name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__

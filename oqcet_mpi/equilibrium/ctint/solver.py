@@ -130,7 +130,7 @@ class Solver:
         def bins() -> dict[str, Array]:
             sums = {name: np.array([chain.sums[name] for chain in chains]) for name in estimates.SUMMED}
             facts = {"mu": self.progress.mu, "size": self.small.size, "sweeps": self.rounds * ROUND}
-            facts["history"] = [chain.history for chain in chains]
+            facts |= {"density": self.model.density or np.nan, "history": [chain.history for chain in chains]}
             return sums | {name: np.array(value) for name, value in facts.items()}
 
         return on_root(self.comm, lambda: action(bins()))

@@ -1,0 +1,209 @@
+"""An output folder as an object, for scripts and notebooks."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import cached_property
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Array, Pair
+from ..config.sections import Config
+from ..equilibrium.state import Equilibrium
+from ..errors import InputError
+from ..evolution.series import DIAGNOSTICS
+from ..lattice.cell import make_cell
+from ..storage import folder as names
+from ..storage.equilibrium import load_equilibrium
+from ..storage.files import reading, stored_config
+from ..storage.spectrum import load_band, load_spectrum
+from .spectra import Spectrum, column_of, paper_broadening, response_warnings, spectrum_warnings, transform
+
+MOST_VALUES = 10**8
+
+
+class Result:
+    """The results of `run` or `direct` in a folder, finished or not. Files are read when first needed."""
+
+    def __init__(self, folder: str | PathLike[str]) -> None:
+        self.folder = Path(folder)
+        if self.folder.name in (names.RESPONSE, names.SPECTRUM):
+            self.folder = self.folder.parent
+
+    def __repr__(self) -> str:
+        return f"Result({str(self.folder)!r})"
+
+    @cached_property
+    def is_direct(self) -> bool:
+        """Whether the folder has a spectrum and no time series."""
+        if (self.folder / names.RESPONSE).exists():
+            return False
+        if not (self.folder / names.SPECTRUM).exists():
+            early = " The run has not reached its first checkpoint." * (self.folder / names.EQUILIBRIUM).exists()
+            raise InputError(f"{self.folder} holds neither {names.RESPONSE} nor {names.SPECTRUM}.{early}")
+        return True
+
+    @cached_property
+    def _direct(self) -> tuple[Spectrum, Config]:
+        return load_spectrum(self.folder / names.SPECTRUM)
+
+    @cached_property
+    def _series(self) -> dict[str, Any]:
+        """Read in one go, since a running job may replace the file at any time."""
+        if self.is_direct:
+            raise InputError(f"{self.folder} holds a spectrum without a time series.")
+        with reading(self.folder / names.RESPONSE, "response") as file:
+            arrays = {name: file[name][()] for name in ("time", "q", "chi", *DIAGNOSTICS)}
+            return arrays | dict(file.attrs) | {"config": stored_config(file)}
+
+    @property
+    def config(self) -> Config:
+        return self._direct[1] if self.is_direct else self._series["config"]
+
+    @cached_property
+    def equilibrium(self) -> Equilibrium:
+        return load_equilibrium(self.folder / names.EQUILIBRIUM)[0]
+
+    @property
+    def status(self) -> str:
+        """ "complete", "unfinished" or "failed"."""
+        return "complete" if self.is_direct else self._series["status"]
+
+    @property
+    def q(self) -> Array:
+        """The integers (mx, my), shape (wave vectors, 2)."""
+        return self._direct[0].q if self.is_direct else self._series["q"]
+
+    @property
+    def time(self) -> Array:
+        return self._series["time"]
+
+    @property
+    def chi(self) -> Array:
+        """χ_q(t), shape (times, wave vectors)."""
+        return self._series["chi"]
+
+    def at(self, q: Pair) -> Array:
+        """χ_q(t) for the integers q = (mx, my)."""
+        return self.chi[:, self._columns([q])[0]]
+
+    @property
+    def diagnostics(self) -> dict[str, Array]:
+        """ "charge" and "energy" (changes for a site), "largest_rate" and "mismatch" at each time."""
+        return {name: self._series[name] for name in DIAGNOSTICS}
+
+    @cached_property
+    def _deviations(self) -> Array | None:
+        path = self.folder / names.BAND
+        deviations = load_band(path) if path.exists() else None
+        return deviations if deviations is not None and deviations.shape[1:] == self.chi.shape else None
+
+    @property
+    def error(self) -> Array | None:
+        """The Monte Carlo error of `chi`, once `error_band` has been run."""
+        return None if self._deviations is None else np.sqrt((self._deviations**2).sum(0))
+
+    def density(self, time: float) -> Array:
+        """δn for both spins at the sample nearest to `time`, shape (Lx, Ly)."""
+        if not 0 <= time <= self.time[-1] * (1 + 1e-9):
+            raise InputError(f"the time must be between 0 and {self.time[-1]:g}; got {time:g}.")
+        cell = make_cell(self.config.model.size, self.config.probe.q, symmetry=False, isotropic=False)
+        with reading(self.folder / names.RESPONSE, "response") as file:
+            return file["delta_n"][int(abs(self.time - time).argmin())][cell.index]
+
+    def _columns(self, q: Sequence[Pair] | Array | None) -> Array:
+        if q is None:
+            return np.arange(len(self.q))
+        return np.array([column_of(self.q, point) for point in np.reshape(q, (-1, 2)) % self.config.model.size])
+
+    def references(self, q: Sequence[Pair] | Array | None = None) -> dict[str, Array]:
+        """χ_q(t) of the "bubble", "rpa" and "hartree_fock" on this run's times."""
+        from .references import references_in_time
+
+        return references_in_time(self.config.model, self.equilibrium, self.q[self._columns(q)], self.time)
+
+    def spectrum(
+        self,
+        *,
+        eta: float | None = None,
+        eta_max: float | None = None,
+        length: float | None = None,
+        omega: Array | None = None,
+        q: Sequence[Pair] | Array | None = None,
+        references: bool = False,
+    ) -> Spectrum:
+        """χ_q(ω) from χ_q(t) up to t = `length`; for a direct result, the stored one.
+
+        The window is Blackman's, or a Lorentzian of width `eta`, or the paper's η(q) with `eta_max`.
+        `q` picks wave vectors. `references` adds the bubble, RPA and Hartree-Fock, treated alike.
+        """
+        for name, value in (("eta", eta), ("eta_max", eta_max), ("length", length)):
+            if value is not None and not 0 < value < math.inf:
+                raise InputError(f"{name} must be a finite number greater than 0; got {value:g}.")
+        if eta is not None and eta_max is not None:
+            raise InputError("give eta or eta_max, not both.")
+        columns = self._columns(q)
+        if self.is_direct:
+            if any(value is not None for value in (eta, eta_max, length, omega)):
+                raise InputError(f"the spectrum in {self.folder} has its η and ω from oqcet direct; they cannot change.")
+            return self._stored(columns, references)
+
+        model, points = self.config.model, self.q[columns]
+        if length is not None and length > self.time[-1] * (1 + 1e-9):
+            raise InputError(f"the window's length must be at most the run's {self.time[-1]:g}; got {length:g}.")
+        time = self.time[self.time <= (length or math.inf) * (1 + 1e-9)]
+        if len(time) < 2:
+            raise InputError(f"a spectrum needs at least two samples; {self.folder} has {len(time)} in the window.")
+        omega = self._frequencies(time) if omega is None else np.asarray(omega, float)
+        if abs(omega).max() > np.pi / time[1] * (1 + 1e-9):
+            raise InputError(f"ω must be at most π/time.sample_every = {np.pi / time[1]:.4g}; got {abs(omega).max():g}.")
+        if len(omega) * len(points) > MOST_VALUES:
+            raise InputError(f"{len(omega)} frequencies at {len(points)} q are too many; the limit is {MOST_VALUES:.0e}.")
+        widths = None if eta is None else np.full(len(points), eta)
+        if eta_max is not None:
+            widths = paper_broadening(model, points, eta_max)
+
+        def transformed(values: Array) -> Array:
+            return transform(time, values[: len(time)], omega, widths)
+
+        chi_qt, error = self.chi[: len(time), columns], None
+        chi_qw = transformed(chi_qt)
+        if self._deviations is not None:
+            parts = np.array([transformed(deviation[:, columns]) for deviation in self._deviations])
+            error = np.linalg.norm(parts.real, axis=0) + 1j * np.linalg.norm(parts.imag, axis=0)
+        warnings = response_warnings(model, time, points, chi_qt, widths) + spectrum_warnings(omega, points, chi_qw)
+        if self.status != "complete":
+            warnings += (f"the run in {self.folder} is {self.status}; it has reached t = {self.time[-1]:g}.",)
+        return Spectrum(
+            omega,
+            points,
+            chi_qw,
+            method="blackman" if widths is None else "lorentzian",
+            eta=np.zeros(len(points)) if widths is None else widths,
+            length=float(time[-1]),
+            error=error,
+            references={name: transformed(curve) for name, curve in self.references(points).items()} if references else {},
+            warnings=warnings,
+        )
+
+    def _frequencies(self, time: Array) -> Array:
+        """The configured grid, or one that resolves this window and stops at the sampling limit."""
+        model, settings = self.config.model, self.config.spectrum
+        count = int(np.clip(time[-1] * (abs(model.U) + 8 * model.hopping), 601, 4001))
+        omega = settings.frequencies(model, count)
+        return omega[abs(omega) <= np.pi / time[1]] if settings.omega is None else omega
+
+    def _stored(self, columns: Array, references: bool) -> Spectrum:
+        whole = self._direct[0]
+        static = None if whole.static is None else (whole.static[0], whole.static[1][:, columns])
+        part = replace(whole, q=whole.q[columns], chi=whole.chi[:, columns], eta=whole.eta[columns], static=static)
+        if not references:
+            return replace(part, references={}, error=None if whole.error is None else whole.error[:, columns])
+        from .references import references_in_frequency
+
+        z = whole.omega + 1j * whole.eta.max()
+        curves = references_in_frequency(self.config.model, self.equilibrium, part.q, z)
+        return replace(self._stored(columns, False), references=curves)

@@ -1,0 +1,95 @@
+"""The commands and their flags."""
+
+from argparse import ArgumentParser
+from pathlib import Path
+from typing import NoReturn
+
+from ..version import VERSION
+
+PLOT_KINDS = ("overview", "time", "spectrum", "map", "density", "diagnostics")
+BENCH_CASES = ("step", "clusters", "baseline", "startup", "ctint", "direct")
+
+
+class Parser(ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        self.exit(2, f"oqcet: error: {message}. See {self.prog} --help.\n")
+
+
+def _overrides(parser: ArgumentParser) -> None:
+    parser.add_argument("--set", action="append", default=[], metavar="SECTION.KEY=VALUE", help="override a key")
+
+
+def _job(parser: ArgumentParser, *, dry_run: bool = True) -> None:
+    parser.add_argument("config", type=Path, metavar="CONFIG", help="a TOML file")
+    parser.add_argument("-o", "--output", type=Path, required=True, metavar="DIR", help="the output folder")
+    _overrides(parser)
+    parser.add_argument("--resume", action="store_true", help="continue what DIR holds, or start if it holds nothing")
+    parser.add_argument("--overwrite", action="store_true", help="replace the results in DIR")
+    parser.add_argument("--quiet", action="store_true", help="print errors only")
+    if dry_run:
+        parser.add_argument("--dry-run", action="store_true", help="check the input, print the plan and stop")
+
+
+def _window(parser: ArgumentParser) -> None:
+    parser.add_argument("--eta", type=float, metavar="X", help="a Lorentzian broadening")
+    parser.add_argument("--eta-max", type=float, metavar="X", help="the paper's broadening η(q) = X min(√|q|, 1)")
+    parser.add_argument("--length", type=float, metavar="T", help="use χ(t) up to this time (default: all)")
+    parser.add_argument("--q", type=int, nargs=2, action="append", metavar=("MX", "MY"), help="a wave vector (repeatable)")
+
+
+def make_parser() -> ArgumentParser:
+    parser = Parser(prog="oqcet", description="The charge response of the 2D Hubbard model. Runs alone or under mpirun.")
+    parser.add_argument("--version", action="version", version=f"oqcet {VERSION}")
+    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+
+    def command(name: str, purpose: str) -> ArgumentParser:
+        return commands.add_parser(name, help=purpose, description=purpose[0].upper() + purpose[1:] + ".")
+
+    _job(command("run", "find the equilibrium, then evolve it in real time"))
+    _job(command("equilibrium", "find the equilibrium state alone"), dry_run=False)
+    _job(command("direct", "solve the linear bath in frequency space"))
+
+    sweep = command("sweep", "run every combination of the values that a configuration lists")
+    _job(sweep)
+    sweep.add_argument("--solver", choices=("run", "direct"), help="default: run if CONFIG has time.end")
+    sweep.add_argument("--groups", type=int, metavar="N", help="how many members run at once (default: one a rank)")
+
+    spectrum = command("spectrum", "transform χ(t) to χ(ω), with Blackman's window unless a broadening is given")
+    spectrum.add_argument("folder", type=Path, metavar="DIR")
+    _window(spectrum)
+    spectrum.add_argument("--omega", type=float, nargs=3, metavar=("START", "STOP", "COUNT"), help="the frequencies")
+    spectrum.add_argument("--compare", action="store_true", help="add the bubble, RPA and Hartree-Fock")
+
+    plot = command("plot", "draw one or several results, or a sweep")
+    plot.add_argument("folders", type=Path, nargs="+", metavar="DIR")
+    plot.add_argument("--kind", choices=PLOT_KINDS, default="overview", help="default: χ(t) beside its spectrum")
+    plot.add_argument("-o", "--output", type=Path, metavar="FILE", help="default: DIR/KIND.png and DIR/KIND.pdf")
+    _window(plot)
+    plot.add_argument("--compare", action="store_true", help="add the bubble, RPA and Hartree-Fock")
+    plot.add_argument("--times", type=float, nargs="+", metavar="T", help="the moments of the density snapshots")
+    plot.add_argument("--label", action="append", help="a name for each result in the legend (repeatable)")
+
+    transport = command("transport", "extract the compressibility, the release signal and the hydrodynamic constants")
+    transport.add_argument("folders", type=Path, nargs="+", metavar="DIR")
+    transport.add_argument("-o", "--output", type=Path, metavar="DIR", help="default: the first DIR")
+    _window(transport)
+    transport.add_argument("--units", choices=("input", "hopping"), default="input", help="of what is shown and given")
+    transport.add_argument("--overlay", type=float, nargs=3, metavar=("D", "GAMMA", "CHI_C"), help="your own values")
+
+    band = command("band", "repeat a result with resampled Monte Carlo bins, for an error band on χ")
+    band.add_argument("folder", type=Path, metavar="DIR")
+    band.add_argument("--resamples", type=int, default=8, metavar="N", help="default: 8")
+
+    validate = command("validate", "run the method's checks against exact results")
+    validate.add_argument("-o", "--output", type=Path, default=Path("validation"), metavar="DIR", help="for the figure")
+
+    bench = command("bench", "measure speed and memory")
+    bench.add_argument("cases", nargs="*", metavar="CASE", help=f"of {', '.join(BENCH_CASES)} (default: the first four)")
+    _overrides(bench)
+    bench.add_argument("--steps", type=int, default=6, metavar="N", help="steps to time (default: 6)")
+    bench.add_argument("--scratch", type=Path, default=Path(), metavar="DIR", help="where to time the I/O")
+    bench.add_argument("-o", "--output", type=Path, metavar="FILE", help="also write the figures as JSON")
+
+    doctor = command("doctor", "check MPI, HDF5, threads and a folder")
+    doctor.add_argument("folder", type=Path, nargs="?", default=Path(), metavar="DIR", help="default: this one")
+    return parser

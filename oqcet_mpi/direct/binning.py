@@ -1,0 +1,50 @@
+"""Bins for a cluster's Bohr frequencies, fine only where a wanted frequency is near."""
+
+from bisect import bisect_left
+
+import numpy as np
+
+from ..arrays import Array
+from ..compiled import kernel
+
+# A pole's weight is shared among its bin's Chebyshev nodes so that the first four moments are kept. In a bin a
+# fifth as wide as its distance from z, that changes 1/(z − ω) by at most 2 (1/20)⁴ = 1.3e-5 of itself.
+NODES = np.cos(np.pi * (np.arange(4) + 0.5) / 4)
+LAGRANGE = np.linalg.inv(np.vander(NODES, increasing=True)).T.copy()
+FINENESS = 5.0
+
+
+def bin_edges(z: Array, reach: float) -> Array:
+    """Edges from below −reach to above reach, symmetric about zero."""
+    centres, inverse = np.unique(abs(z.real), return_inverse=True)
+    heights = np.full(len(centres), np.inf)
+    np.minimum.at(heights, inverse, z.imag)
+    places, edges = centres.tolist(), [0.0]
+    while edges[-1] <= reach:
+        near = bisect_left(places, edges[-1])
+        rivals = {0, max(near - 1, 0), min(near, len(places) - 1)}
+        edges.append(edges[-1] + min(np.hypot(edges[-1] - places[i], heights[i]) for i in rivals) / FINENESS)
+    return np.concatenate([-np.array(edges[:0:-1]), edges])
+
+
+def node_frequencies(edges: Array) -> Array:
+    """Shape (bins, 4)."""
+    return (edges[1:] + edges[:-1])[:, None] / 2 + np.diff(edges)[:, None] / 2 * NODES
+
+
+@kernel
+def add_poles(
+    order: Array, bins: Array, places: Array, elements: Array, weights: Array, columns: Array, out: Array
+) -> None:
+    """out[bin, node, c, r] += share(node) × elements[p, r] × elements[p, columns[c, 0]] × weights[columns[c, 1], p].
+
+    The poles p are visited in `order`, bin by bin. `places` is each one's position in its bin, from −1 to 1.
+    """
+    for p in order:
+        row, x = elements[p], places[p]
+        for node in range(len(NODES)):
+            share = LAGRANGE[node, 0] + x * (LAGRANGE[node, 1] + x * (LAGRANGE[node, 2] + x * LAGRANGE[node, 3]))
+            for c in range(len(columns)):
+                factor, target = share * row[columns[c, 0]] * weights[columns[c, 1], p], out[bins[p], node, c]
+                for r in range(len(row)):
+                    target[r] += factor * row[r]

@@ -1,0 +1,64 @@
+"""Ending a job after an error, with one message and without a rank left waiting."""
+
+import sys
+import time
+import traceback
+from collections.abc import Callable
+
+from mpi4py import MPI
+
+from ..errors import OqcetError, RunStopped
+from .world import Comm
+
+PATIENCE = 3.0  # seconds to wait for the other ranks to fail too
+NOTICE_TAG = 5
+
+
+def _describe(problem: BaseException, rank: int) -> tuple[int, str]:
+    if isinstance(problem, OqcetError):
+        return problem.exit_code, f"oqcet: {'stopped' if isinstance(problem, RunStopped) else 'error'}: {problem}"
+    if isinstance(problem, KeyboardInterrupt):
+        return 1, "oqcet: interrupted."
+    if isinstance(problem, MemoryError):
+        return 1, f"oqcet: error: rank {rank} ran out of memory. Use more nodes, or a smaller problem."
+    trace = "".join(traceback.format_exception(problem))
+    return 1, f"{trace}oqcet: error: unexpected failure on rank {rank}: {problem!r}"
+
+
+def _everyone_arrives(side: Comm) -> bool:
+    request, limit = side.Ibarrier(), time.monotonic() + PATIENCE
+    while not request.Test():
+        if time.monotonic() > limit:
+            return False
+        time.sleep(0.002)
+    return True
+
+
+def _lowest_to_fail(side: Comm) -> bool:
+    """Each failed rank tells all higher ones. The one that hears nothing speaks."""
+    notices = [side.Isend(b"", rank, NOTICE_TAG) for rank in range(side.rank + 1, side.size)]
+    for _ in range(50 if side.rank else 0):
+        MPI.Request.Testall(notices)
+        if side.Iprobe(MPI.ANY_SOURCE, NOTICE_TAG):
+            return False
+        time.sleep(0.01)
+    return True
+
+
+def guarded(comm: Comm, command: Callable[[], int | None]) -> int:
+    """Run a command on every rank and return its exit code. If only some ranks fail, abort the job."""
+    side = comm.Dup()  # the failure may have left messages or collective calls pending on `comm`
+    try:
+        code = command() or 0
+    except (Exception, KeyboardInterrupt) as problem:
+        code, message = _describe(problem, comm.rank)
+        together = _everyone_arrives(side)
+        if comm.rank == 0 if together else _lowest_to_fail(side):
+            print(message, file=sys.stderr, flush=True)
+        elif not together:
+            time.sleep(10 * PATIENCE)
+        if not together:
+            time.sleep(0.2)  # the launcher must forward the message before it is told to abort
+            comm.Abort(code)
+        side.Barrier()
+    return code

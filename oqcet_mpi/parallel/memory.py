@@ -1,0 +1,56 @@
+"""How much memory there is, and whether a job fits."""
+
+import math
+import os
+import resource
+import sys
+from collections.abc import Iterator
+from contextlib import suppress
+from pathlib import Path
+
+from mpi4py import MPI
+
+from ..errors import InputError
+from ..report import in_bytes
+from .world import Comm, together
+
+INTERPRETER = 220e6  # Python, NumPy, numba and MPI, measured
+
+
+def _limits() -> Iterator[float]:
+    yield os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
+    with suppress(KeyError, ValueError):
+        yield int(os.environ["SLURM_MEM_PER_NODE"]) * 2**20 or math.inf
+    with suppress(KeyError, ValueError):
+        yield int(os.environ["SLURM_MEM_PER_CPU"]) * int(os.environ["SLURM_CPUS_ON_NODE"]) * 2**20 or math.inf
+    with suppress(OSError):
+        for line in Path("/proc/meminfo").read_text().splitlines():
+            if line.startswith("MemAvailable:"):
+                yield int(line.split()[1]) * 1024
+        for line in Path("/proc/self/cgroup").read_text().splitlines():
+            group = Path(line.split(":", 2)[2])
+            for level in (group, *group.parents):
+                for name in (f"/sys/fs/cgroup{level}/memory.max", f"/sys/fs/cgroup/memory{level}/memory.limit_in_bytes"):
+                    with suppress(OSError, ValueError):
+                        yield int(Path(name).read_text())
+
+
+def check_fits(comm: Comm, need: float, what: str, remedy: str) -> None:
+    """Refuse if the ranks of some node, each with its `need` in bytes, want more than that node has."""
+    node = comm.Split_type(MPI.COMM_TYPE_SHARED)
+    total, ranks = node.allreduce(need), node.size
+    node.Free()
+
+    def check() -> None:
+        if total > (available := min(_limits())):
+            raise InputError(
+                f"{what} needs at least {in_bytes(total)} of memory on a node with {ranks} of the {comm.size} ranks, "
+                f"and {in_bytes(available)} is available. {remedy}"
+            )
+
+    together(comm, check)
+
+
+def peak_memory() -> int:
+    """The most that this process has had resident, in bytes."""
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024)

@@ -1,0 +1,200 @@
+"""Two ways to write one layout: collective MPI-IO, and streaming through rank 0.
+
+Either way rank 0 first makes the file, with all its metadata and with room for every dataset.
+"""
+
+import ctypes
+import errno
+import math
+import os
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, suppress
+from dataclasses import dataclass
+from pathlib import Path
+
+import h5py
+import numpy as np
+
+from ..arrays import Array
+from ..errors import InputError, StorageError
+from ..parallel.world import Comm, largest, on_root, together
+from .files import LAYOUT, aside, label_axes, publish, writing
+
+SLAB_BYTES = 8 << 20  # far below the 2 GiB that one MPI-IO call can carry
+METADATA_BYTES = 1 << 16
+SLAB_TAG = 4
+
+
+@dataclass(frozen=True, eq=False)
+class Rows:
+    """A dataset whose first axis is spread over the ranks.
+
+    This rank holds the rows `numbers` (rising), and `fetch(s)` gives the values of numbers[s].
+    """
+
+    name: str
+    shape: tuple[int, ...]
+    axes: tuple[str, ...]
+    numbers: Array
+    fetch: Callable[[slice], Array]
+    dtype: type = float
+
+    @property
+    def row_bytes(self) -> int:
+        return np.dtype(self.dtype).itemsize * math.prod(self.shape[1:])
+
+    def slabs(self, count: int | None = None) -> list[slice]:
+        """Bounded parts of `count` rows, by default of this rank's."""
+        count, step = len(self.numbers) if count is None else count, max(SLAB_BYTES // self.row_bytes, 1)
+        return [slice(start, min(start + step, count)) for start in range(0, count, step)]
+
+    def values(self, slab: slice) -> Array:
+        return np.ascontiguousarray(self.fetch(slab), self.dtype)
+
+
+def runs(numbers: Array) -> Iterator[tuple[slice, slice]]:
+    """Each stretch of consecutive numbers: its place among them, and its rows in the dataset."""
+    starts = np.flatnonzero(np.diff(numbers, prepend=-2) != 1).tolist()
+    for start, stop in zip(starts, [*starts[1:], len(numbers)], strict=False):
+        yield slice(start, stop), slice(int(numbers[start]), int(numbers[start]) + stop - start)
+
+
+def file_system(folder: Path) -> str:
+    """The type of the file system that holds, or will hold, a folder; "" where that cannot be told."""
+    try:
+        mounts = [line.split()[1:3] for line in Path("/proc/mounts").read_text().splitlines()]
+    except OSError:
+        return ""
+    holding = [mount for mount in reversed(mounts) if folder.resolve().is_relative_to(mount[0])]
+    return max(holding, key=lambda mount: len(mount[0]), default=["", ""])[1]
+
+
+def choose_writer(comm: Comm, asked: str, folder: Path) -> str:
+    """ "mpio" where h5py has it, there are several ranks, and the folder is not on NFS, where it is unsafe."""
+    parallel = h5py.get_config().mpi
+    if asked == "mpio" and not parallel:
+        raise InputError('parallel.writer = "mpio" needs h5py built against parallel HDF5; use "auto" or "rank0".')
+    if asked != "auto":
+        return asked
+    return "mpio" if parallel and comm.size > 1 and on_root(comm, lambda: file_system(folder))[:3] != "nfs" else "rank0"
+
+
+def write_distributed(
+    comm: Comm, writer: str, path: Path, header: Callable[[h5py.File], None], datasets: list[Rows]
+) -> None:
+    """Write the datasets in their order, after rank 0 has run `header`. The file appears whole or not at all."""
+    unfinished = on_root(comm, lambda: aside(path))
+
+    def guarded(action: Callable[[], None]) -> Callable[[], None]:
+        return writing(path)(action)
+
+    try:
+        on_root(comm, guarded(lambda: _make_room(unfinished, header, datasets)))
+        transfer = _write_collectively if writer == "mpio" else _stream_to_root
+        together(comm, guarded(lambda: transfer(comm, unfinished, [rows for rows in datasets if rows.shape[0]])))
+        on_root(comm, guarded(lambda: publish(unfinished, path)))
+    except StorageError:
+        if comm.rank == 0:
+            with suppress(OSError):
+                unfinished.unlink()
+        raise
+
+
+def _reserve(path: Path, size: int) -> None:
+    """Meet a full disk here, where the failure is clean, and not inside HDF5 or a collective call."""
+    with open(path, "ab") as file:
+        file.truncate(size)
+        # Unlike posix_fallocate, this does not fall back to writing every block.
+        allocate = getattr(ctypes.CDLL(None, use_errno=True), "fallocate", None)
+        if allocate and allocate(file.fileno(), 0, ctypes.c_int64(0), ctypes.c_int64(size)) == 0:
+            return
+        code, space = ctypes.get_errno(), os.fstatvfs(file.fileno())
+        if allocate and code in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+            raise OSError(code, os.strerror(code))
+        if space.f_blocks and space.f_bavail * space.f_frsize < size:
+            raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
+
+
+def _make_room(path: Path, header: Callable[[h5py.File], None], datasets: list[Rows]) -> None:
+    _reserve(path, METADATA_BYTES + sum(rows.shape[0] * rows.row_bytes + 32 * sum(rows.shape) for rows in datasets))
+    with h5py.File(path, "w", libver=LAYOUT) as file:
+        header(file)
+        for rows in datasets:
+            options = h5py.h5p.create(h5py.h5p.DATASET_CREATE)
+            options.set_alloc_time(h5py.h5d.ALLOC_TIME_EARLY)
+            options.set_fill_time(h5py.h5d.FILL_TIME_NEVER)
+            label_axes(file.create_dataset(rows.name, rows.shape, rows.dtype, dcpl=options), rows.axes)
+    _reserve(path, path.stat().st_size)
+
+
+def _write_collectively(comm: Comm, path: Path, datasets: list[Rows]) -> None:
+    """Every rank makes the same low-level calls, with an empty selection when it has nothing left."""
+    transfer = h5py.h5p.create(h5py.h5p.DATASET_XFER)
+    transfer.set_dxpl_mpio(h5py.h5fd.MPIO_COLLECTIVE)
+    failures = []
+    with h5py.File(path, "r+", driver="mpio", comm=comm) as file:
+        for rows in datasets:
+            dataset, slabs = file[rows.name], rows.slabs()
+            for turn in range(int(largest(comm, len(slabs))[0])):
+                values = rows.values(slabs[turn]) if turn < len(slabs) else np.zeros(1, rows.dtype)
+                source, target = h5py.h5s.create_simple(values.shape), dataset.id.get_space()
+                target.select_none()
+                if turn >= len(slabs):
+                    source.select_none()
+                for _, run in runs(rows.numbers[slabs[turn]]) if turn < len(slabs) else ():
+                    start = (run.start,) + (0,) * (len(rows.shape) - 1)
+                    target.select_hyperslab(start, (run.stop - run.start, *rows.shape[1:]), op=h5py.h5s.SELECT_OR)
+                try:
+                    dataset.id.write(source, target, values, dxpl=transfer)
+                except (OSError, RuntimeError) as problem:  # go on, or the other ranks would wait for ever
+                    failures.append(problem)
+        file.flush()
+    if failures:
+        raise failures[0]
+
+
+def _stream_to_root(comm: Comm, path: Path, datasets: list[Rows]) -> None:
+    """Rank 0 holds one slab at a time. After a failure it still takes the rest, so that nobody waits."""
+    failure = None
+    with ExitStack() as stack:
+        file = None
+        for rows in datasets:
+            for rank, numbers in enumerate(comm.gather(rows.numbers) or []):
+                for slab in rows.slabs(len(numbers)):
+                    if rank == 0:
+                        values = rows.values(slab)
+                    else:
+                        values = np.empty((slab.stop - slab.start, *rows.shape[1:]), rows.dtype)
+                        comm.Recv(values, rank, SLAB_TAG)
+                    try:
+                        file = file or stack.enter_context(h5py.File(path, "r+"))
+                        for place, run in runs(numbers[slab]) if failure is None else ():
+                            file[rows.name][run] = values[place]
+                    except (OSError, RuntimeError) as problem:
+                        failure = failure or problem
+            for slab in rows.slabs() if comm.rank else ():
+                comm.Ssend(rows.values(slab), 0, SLAB_TAG)
+    if failure:
+        raise failure
+
+
+def trial_write(comm: Comm, writer: str, folder: Path) -> None:
+    """Find out now, not hours into a run, whether all ranks can write a file here and read it back."""
+    path = on_root(comm, lambda: aside(folder / "trial"))
+    mine = np.array([comm.rank])
+    write_distributed(comm, writer, path, lambda _: None, [Rows("ranks", (comm.size,), ("rank",), mine, lambda _: mine)])
+
+    def read_back() -> None:
+        try:
+            with h5py.File(path, "r") as file:
+                if np.array_equal(file["ranks"], np.arange(comm.size)):
+                    return
+            cause = 'the values differ; set parallel.writer = "rank0"'
+        except OSError as problem:
+            cause = f"{problem}; use a file system that all nodes share, and HDF5_USE_FILE_LOCKING=FALSE"
+        raise StorageError(f"rank {comm.rank} cannot read back a trial file in {folder}: {cause}.")
+
+    try:
+        together(comm, read_back)
+    finally:
+        on_root(comm, path.unlink)
