@@ -14,7 +14,7 @@ from .version import VERSION as __version__
 
 if TYPE_CHECKING:
     from .analysis.hydrodynamics import HydrodynamicFit, fit_hydrodynamics
-    from .analysis.plots import plot
+    from .figures.plots import plot
     from .analysis.result import Result
     from .analysis.spectra import Spectrum
     from .analysis.transport import Transport, transport
@@ -40,7 +40,7 @@ if launched_as():
 
 _HOMES = {
     "analysis.hydrodynamics": ("HydrodynamicFit", "fit_hydrodynamics"),
-    "analysis.plots": ("plot",),
+    "figures.plots": ("plot",),
     "analysis.result": ("Result",),
     "analysis.spectra": ("Spectrum",),
     "analysis.transport": ("Transport", "transport"),

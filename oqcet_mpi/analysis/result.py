@@ -148,7 +148,9 @@ class Result:
         columns = self._columns(q)
         if self.is_direct:
             if any(value is not None for value in (eta, eta_max, length, omega)):
-                raise InputError(f"the spectrum in {self.folder} has its η and ω from oqcet direct; they cannot change.")
+                raise InputError(
+                    f"the spectrum in {self.folder} has its η and ω from oqcet direct; they cannot change."
+                )
             return self._stored(columns, references)
 
         model, points = self.config.model, self.q[columns]
@@ -159,9 +161,13 @@ class Result:
             raise InputError(f"a spectrum needs at least two samples; {self.folder} has {len(time)} in the window.")
         omega = self._frequencies(time) if omega is None else np.asarray(omega, float)
         if abs(omega).max() > np.pi / time[1] * (1 + 1e-9):
-            raise InputError(f"ω must be at most π/time.sample_every = {np.pi / time[1]:.4g}; got {abs(omega).max():g}.")
+            raise InputError(
+                f"ω must be at most π/time.sample_every = {np.pi / time[1]:.4g}; got {abs(omega).max():g}."
+            )
         if len(omega) * len(points) > MOST_VALUES:
-            raise InputError(f"{len(omega)} frequencies at {len(points)} q are too many; the limit is {MOST_VALUES:.0e}.")
+            raise InputError(
+                f"{len(omega)} frequencies at {len(points)} q are too many; the limit is {MOST_VALUES:.0e}."
+            )
         widths = None if eta is None else np.full(len(points), eta)
         if eta_max is not None:
             widths = paper_broadening(model, points, eta_max)
@@ -185,7 +191,9 @@ class Result:
             eta=np.zeros(len(points)) if widths is None else widths,
             length=float(time[-1]),
             error=error,
-            references={name: transformed(curve) for name, curve in self.references(points).items()} if references else {},
+            references={name: transformed(curve) for name, curve in self.references(points).items()}
+            if references
+            else {},
             warnings=warnings,
         )
 

@@ -4,10 +4,8 @@ from argparse import ArgumentParser
 from pathlib import Path
 from typing import NoReturn
 
+from ..choices import BENCH_CASES, PLOT_KINDS
 from ..version import VERSION
-
-PLOT_KINDS = ("overview", "time", "spectrum", "map", "density", "diagnostics")
-BENCH_CASES = ("step", "clusters", "baseline", "startup", "ctint", "direct")
 
 
 class Parser(ArgumentParser):
@@ -34,11 +32,15 @@ def _window(parser: ArgumentParser) -> None:
     parser.add_argument("--eta", type=float, metavar="X", help="a Lorentzian broadening")
     parser.add_argument("--eta-max", type=float, metavar="X", help="the paper's broadening η(q) = X min(√|q|, 1)")
     parser.add_argument("--length", type=float, metavar="T", help="use χ(t) up to this time (default: all)")
-    parser.add_argument("--q", type=int, nargs=2, action="append", metavar=("MX", "MY"), help="a wave vector (repeatable)")
+    parser.add_argument(
+        "--q", type=int, nargs=2, action="append", metavar=("MX", "MY"), help="a wave vector (repeatable)"
+    )
 
 
 def make_parser() -> ArgumentParser:
-    parser = Parser(prog="oqcet", description="The charge response of the 2D Hubbard model. Runs alone or under mpirun.")
+    parser = Parser(
+        prog="oqcet", description="The charge response of the 2D Hubbard model. Runs alone or under mpirun."
+    )
     parser.add_argument("--version", action="version", version=f"oqcet {VERSION}")
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
 
@@ -84,7 +86,9 @@ def make_parser() -> ArgumentParser:
     validate.add_argument("-o", "--output", type=Path, default=Path("validation"), metavar="DIR", help="for the figure")
 
     bench = command("bench", "measure speed and memory")
-    bench.add_argument("cases", nargs="*", metavar="CASE", help=f"of {', '.join(BENCH_CASES)} (default: the first four)")
+    bench.add_argument(
+        "cases", nargs="*", metavar="CASE", help=f"of {', '.join(BENCH_CASES)} (default: the first four)"
+    )
     _overrides(bench)
     bench.add_argument("--steps", type=int, default=6, metavar="N", help="steps to time (default: 6)")
     bench.add_argument("--scratch", type=Path, default=Path(), metavar="DIR", help="where to time the I/O")

@@ -113,7 +113,7 @@ def _solve(work: Scratch, rates: Array) -> None:
             for k in range(l + one, count + one):
                 system[mu, k] -= factor * system[l, k]
     for back in range(count):
-        l = count - one - back
+        l = count - one - back  # type: ignore[assignment]
         total = system[l, count]
         for k in range(l + one, count):
             total -= system[l, k] * rates[k]

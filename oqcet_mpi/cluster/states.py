@@ -47,7 +47,9 @@ def _symmetric_constraints(cluster: Cluster) -> tuple[list[Operator], Array]:
 
 def _fixed_part(cluster: Cluster) -> Operator:
     """The part of βH that no constraint can absorb: the interaction, where d is free."""
-    return cluster.fock.hamiltonian(0 * cluster.hopping, 0.0 if "d" in cluster.names else cluster.U / cluster.temperature)
+    return cluster.fock.hamiltonian(
+        0 * cluster.hopping, 0.0 if "d" in cluster.names else cluster.U / cluster.temperature
+    )
 
 
 def _whole_block(block: Block, base: Array, operators: list[Operator]) -> Batch:

@@ -41,7 +41,7 @@ def _transposed(label: Label) -> tuple[Label, int]:
 
 @dataclass(frozen=True, eq=False)
 class Adapted:
-    """The combinations of one parity. `rows` (combinations, labels) is orthonormal; `signs` are those of transposition."""
+    """The combinations of one parity: orthonormal `rows` over the labels, and their `signs` under transposition."""
 
     parity: Pair
     rows: Array

@@ -28,15 +28,13 @@ def check_size(model: Model) -> None:
         )
 
 
-class ExactLattice:
-    """The grand-canonical Hubbard model on up to eight sites. Site (x, y) has the number x Ly + y."""
+class Ensemble:
+    """The grand-canonical state of a rectangle of the lattice's sites, cut off from the others."""
 
-    def __init__(self, model: Model) -> None:
-        check_size(model)
-        self.model, self._fock = model, fock_space(model.sites)
-        positions = tuple((int(x), int(y)) for x, y in all_points(model.size))
+    def __init__(self, model: Model, positions: tuple[Pair, ...]) -> None:
+        self.model, self._fock = model, fock_space(len(positions))
         H = self._fock.hamiltonian(model.hopping * model.bonds(positions), model.U)
-        sectors = list_sectors(model.sites, fold_spin=True)
+        sectors = list_sectors(len(positions), fold_spin=True)
         self._blocks = make_blocks(self._fock, mirrors(positions), sectors, fold_spin=True)
         self._spectra = [np.linalg.eigh(block.restrict(H).toarray()) for block in self._blocks]
         sizes = [len(energies) for energies, _ in self._spectra]
@@ -51,8 +49,24 @@ class ExactLattice:
 
     def _tuned_mu(self) -> float:
         model = self.model
-        span, wanted = abs(model.U) + 8 * model.hopping + 750 * model.temperature, (model.density or 0) * model.sites
+        span, wanted = (
+            abs(model.U) + 8 * model.hopping + 750 * model.temperature,
+            (model.density or 0) * self._fock.sites,
+        )
         return float(brentq(lambda mu: self._probabilities(mu) @ self._numbers - wanted, -span, span, xtol=1e-14))
+
+    def compressibility(self) -> float:
+        """dn/dμ."""
+        p = self._probabilities(self.mu)
+        return float(p @ (self._numbers - p @ self._numbers) ** 2 / (self.model.temperature * self._fock.sites))
+
+
+class ExactLattice(Ensemble):
+    """The grand-canonical Hubbard model on up to eight sites. Site (x, y) has the number x Ly + y."""
+
+    def __init__(self, model: Model) -> None:
+        check_size(model)
+        super().__init__(model, tuple((int(x), int(y)) for x, y in all_points(model.size)))
 
     def _sectors(self) -> Iterator[tuple[Pair, Array, Array, Array, Array]]:
         """Each sector with its states, its eigenvectors in them, its energies and their probabilities."""
@@ -65,11 +79,6 @@ class ExactLattice:
 
     def _site(self, x: int, y: int) -> int:
         return x % self.model.size[0] * self.model.size[1] + y % self.model.size[1]
-
-    def compressibility(self) -> float:
-        """dn/dμ."""
-        p = self._probabilities(self.mu)
-        return float(p @ (self._numbers - p @ self._numbers) ** 2 / (self.model.temperature * self.model.sites))
 
     def equilibrium(self) -> Equilibrium:
         fock, size, corners = self._fock, self.model.size, [self._site(*offset) for offset in PLAQUETTE]

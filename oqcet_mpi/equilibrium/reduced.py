@@ -23,7 +23,7 @@ String = tuple[tuple[int, ...], tuple[int, ...]]
 @cache
 def strings(sites: int) -> list[String]:
     """Shorter strings first."""
-    return [pair for length in range(sites + 1) for pair in product(combinations(range(sites), length), repeat=2)]
+    return [(s, t) for length in range(sites + 1) for s, t in product(combinations(range(sites), length), repeat=2)]
 
 
 def string_operator(fock: FockSpace, created: Sequence[int], removed: Sequence[int]) -> Operator:

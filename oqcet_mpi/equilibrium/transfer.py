@@ -22,7 +22,10 @@ def transfer(state: Equilibrium, stored: Config, model: Model, origin: object) -
     """With a self-energy, Dyson's equation is solved on the new lattice. Otherwise X is padded or folded."""
     old = stored.model
     checks = [(key, getattr(old, key), 1e-12) for key in ("hopping", "U", "temperature")]
-    checks += [("density", state.density, DENSITY_TOLERANCE), ("mu", state.mu, 1e-4 + 3 * float(state.errors.get("mu", 0)))]
+    checks += [
+        ("density", state.density, DENSITY_TOLERANCE),
+        ("mu", state.mu, 1e-4 + 3 * float(state.errors.get("mu", 0))),
+    ]
     for key, value, tolerance in checks:
         given = getattr(model, key)
         if given is not None and abs(given - value) > tolerance:

@@ -35,7 +35,9 @@ class Clusters:
         self.failure: Array | None = None  # the sites of the first cluster whose fit had no solution
 
     def zeros(self, width: Callable[[Tables], int]) -> list[Array]:
-        return [np.zeros((len(sites), width(family))) for sites, family in zip(self.positions, self.tables, strict=True)]
+        return [
+            np.zeros((len(sites), width(family))) for sites, family in zip(self.positions, self.tables, strict=True)
+        ]
 
     def kick(self, rho: list[Array], amplitude: float) -> None:
         for state, family, pulse in zip(rho, self.tables, self.pulses, strict=True):
@@ -59,7 +61,9 @@ class Clusters:
         self.stopwatch.lap("reductions")
         for f, family in enumerate(self.tables):
             np.multiply(self.pulses[f], field, self.fields[f])
-            failed = kernel(family, self.scratch[f], now.rho[f], out.rho[f], rates[f], self.fields[f], targets[f], *step)
+            failed = kernel(
+                family, self.scratch[f], now.rho[f], out.rho[f], rates[f], self.fields[f], targets[f], *step
+            )
             if failed >= 0 and self.failure is None:
                 self.failure = self.positions[f][failed]
         self.stopwatch.lap("clusters")

@@ -1,6 +1,7 @@
 """Time steps."""
 
 import math
+from collections.abc import Iterator
 from typing import NamedTuple
 
 from ..cluster.kernels import follow_values
@@ -36,12 +37,18 @@ class Interval(NamedTuple):
     last: float
 
 
-def runge_kutta(system: System, trajectory: Trajectory, interval: Interval, field: float) -> None:
-    time, increment = interval.start, 0.0
+def stages(time: float, length: float) -> Iterator[tuple[float, float, float]]:
+    """Each stage's time, and its a and b in y ← y + a (y − y_before) + b dy/dt."""
+    increment = 0.0
     for i, weight in enumerate(B):
-        system.stage(trajectory, time, field, weight * A[i] / B[i - 1], weight * interval.length)
-        increment = A[i] * increment + interval.length
+        yield time, weight * A[i] / B[i - 1], weight * length
+        increment = A[i] * increment + length
         time += weight * increment
+
+
+def runge_kutta(system: System, trajectory: Trajectory, interval: Interval, field: float) -> None:
+    for time, a, b in stages(interval.start, interval.length):
+        system.stage(trajectory, time, field, a, b)
 
 
 def taylor(system: System, trajectory: Trajectory, interval: Interval, field: float) -> None:

@@ -51,16 +51,20 @@ def check_memory(comm: Comm, config: Config, layout: Layout | None = None) -> No
         need = _need(config, comm.size, sites, sites / comm.size)
     else:
         need = memory_need(layout, comm.rank, comm.size)
-    what = f"model.size = {list(config.model.size)} under protocol {config.probe.protocol} to time.end = {config.time.end:g}"
+    size, end = list(config.model.size), config.time.end
+    what = f"model.size = {size} under protocol {config.probe.protocol} to time.end = {end:g}"
     remedies = ["more nodes", "a smaller lattice", "fewer samples"]
-    remedies += ["parallel.symmetry = true"] * (not config.parallel.symmetry) + ["protocol B"] * (config.probe.q is None)
+    remedies += ["parallel.symmetry = true"] * (not config.parallel.symmetry)
+    remedies += ["protocol B"] * (config.probe.q is None)
     check_fits(comm, need, what, f"Use {', or '.join(remedies)}.")
 
 
 def describe_model(config: Config) -> str:
     model = config.model
     filling = f", n = {model.density:g}" if model.density else "" if model.mu is None else f", μ = {model.mu:g}"
-    return f"{model.size[0]}×{model.size[1]}, J = {model.hopping:g}, U = {model.U:g}, T = {model.temperature:g}{filling}"
+    return (
+        f"{model.size[0]}×{model.size[1]}, J = {model.hopping:g}, U = {model.U:g}, T = {model.temperature:g}{filling}"
+    )
 
 
 def describe_clusters(config: Config) -> str:
@@ -68,7 +72,8 @@ def describe_clusters(config: Config) -> str:
     if clusters.shape == "none":
         return "none (time-dependent Hartree-Fock)"
     overlap = "" if clusters.shape == "2x1" else f", {clusters.overlap} overlaps"
-    return f"{clusters.shape}, {'+'.join(clusters.constraints)}, {clusters.bath} bath, {clusters.initial_state} state{overlap}"
+    constraints = "+".join(clusters.constraints)
+    return f"{clusters.shape}, {constraints}, {clusters.bath} bath, {clusters.initial_state} state{overlap}"
 
 
 def describe(comm: Comm, layout: Layout, writer: str) -> str:
@@ -84,7 +89,7 @@ def describe(comm: Comm, layout: Layout, writer: str) -> str:
         "equilibrium": config.equilibrium.source,
         "probe": f"{probe.protocol}, {wave}, {pulse}, α = {'±' * probe.antisymmetrize}{probe.amplitude:g}",
         "clusters": f"{describe_clusters(config)}; {len(layout.cluster_owner)} evolved",
-        "sites": f"{len(cell.sites)} of the cell's {len(cell.positions)}, each with {cell.plane[0]}×{cell.plane[1]} of X",
+        "sites": f"{len(cell.sites)} of the cell's {len(cell.positions)}, with {cell.plane[0]}×{cell.plane[1]} of X",
         "time": f"{time.steps} {time.integrator} steps of {time.step:g} to t = {time.steps * time.step:g}, "
         f"{time.samples} samples",
         "ranks": f"{comm.size}, with {counts.min()} to {counts.max()} sites each; {writer} writer",

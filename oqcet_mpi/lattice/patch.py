@@ -36,7 +36,7 @@ def make_patch(cell: Cell, sites: Array) -> Patch:
     plane_of = np.zeros(len(cell.sites), int)
     plane_of[np.concatenate([sites, foreign])] = np.arange(len(sites) + len(foreign))
     neighbours = plane_of[source]
-    waits = (neighbours >= len(sites)).any(1)
+    waits = neighbours.max(1) >= len(sites)
 
     mirrored, which = np.unique(points[operation > 0], return_inverse=True)
     planes = len(sites) + len(foreign) + np.arange(len(mirrored))

@@ -43,7 +43,7 @@ def launcher_mismatch(ranks: int) -> str | None:
 
 def on_terminal() -> bool:
     """Whether a person watches the output. Open MPI gives ranks a terminal even if its own output is a file."""
-    if launched_as() is None:
+    if launched_as() is None or sys.stdout is not sys.__stdout__:
         return sys.stdout.isatty()
     process = os.getppid()
     try:

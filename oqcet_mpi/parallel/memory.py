@@ -30,7 +30,10 @@ def _limits() -> Iterator[float]:
         for line in Path("/proc/self/cgroup").read_text().splitlines():
             group = Path(line.split(":", 2)[2])
             for level in (group, *group.parents):
-                for name in (f"/sys/fs/cgroup{level}/memory.max", f"/sys/fs/cgroup/memory{level}/memory.limit_in_bytes"):
+                for name in (
+                    f"/sys/fs/cgroup{level}/memory.max",
+                    f"/sys/fs/cgroup/memory{level}/memory.limit_in_bytes",
+                ):
                     with suppress(OSError, ValueError):
                         yield int(Path(name).read_text())
 
@@ -54,3 +57,9 @@ def check_fits(comm: Comm, need: float, what: str, remedy: str) -> None:
 def peak_memory() -> int:
     """The most that this process has had resident, in bytes."""
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024)
+
+
+def forget_peak() -> None:
+    """Let `peak_memory` count from now, where the system allows it."""
+    with suppress(OSError):
+        Path("/proc/self/clear_refs").write_text("5")

@@ -42,7 +42,9 @@ class Schedule:
         now = time.time()
         piece, self.asked = now - self.asked, now
         late = now + 2 * (piece + self.saving_takes) + self.margin >= self.deadline
-        caught, late, due, failed = largest(self.comm, self.inbox.signal, late, now >= self.saved + self.interval, failed)
+        caught, late, due, failed = largest(
+            self.comm, self.inbox.signal, late, now >= self.saved + self.interval, failed
+        )
         reason = signal.Signals(int(caught)).name if caught else "the wall-time budget" if late else None
         return Verdict(reason, bool(reason or due), bool(failed))
 

@@ -182,7 +182,9 @@ def trial_write(comm: Comm, writer: str, folder: Path) -> None:
     """Find out now, not hours into a run, whether all ranks can write a file here and read it back."""
     path = on_root(comm, lambda: aside(folder / "trial"))
     mine = np.array([comm.rank])
-    write_distributed(comm, writer, path, lambda _: None, [Rows("ranks", (comm.size,), ("rank",), mine, lambda _: mine)])
+    write_distributed(
+        comm, writer, path, lambda _: None, [Rows("ranks", (comm.size,), ("rank",), mine, lambda _: mine)]
+    )
 
     def read_back() -> None:
         try:

@@ -76,7 +76,7 @@ def run_direct(
 def _is_complete(config: Config, folder: Path) -> bool:
     path = folder / names.SPECTRUM
     if (folder / names.RESPONSE).exists():
-        raise InputError(f"{folder} holds a real-time run. Use another folder, with equilibrium.source = \"file\".")
+        raise InputError(f'{folder} holds a real-time run. Use another folder, with equilibrium.source = "file".')
     if path.exists():
         with reading(path, "spectrum") as file:
             check_unchanged(config, stored_config(file), DIRECT_KEYS, path)

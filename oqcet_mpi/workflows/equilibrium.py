@@ -137,7 +137,9 @@ def describe(state: Equilibrium, config: Config, source: str) -> str:
     bond = (1, 0) if config.model.size[0] > 1 else (0, min(1, config.model.size[1] - 1))
 
     def shown(value: object, name: str, index: tuple[int, ...] = ()) -> str:
-        return with_error(float(np.asarray(value)[index]), float(np.asarray(errors[name])[index]) if name in errors else None)
+        return with_error(
+            float(np.asarray(value)[index]), float(np.asarray(errors[name])[index]) if name in errors else None
+        )
 
     lines = {"n": shown(state.density, "density"), "X(bond)": shown(state.X, "X", bond), "d": shown(state.d, "d")}
     if "direct_d" in measured:

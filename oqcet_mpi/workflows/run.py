@@ -61,11 +61,11 @@ def run(
     report = Reporter(comm.rank == 0 and not quiet)
     with catching_signals() as inbox:
         check_real_time(config)
-        identity = {JUMPS: _jump_digest(config, jumps)}
+        identity = {JUMPS: jump_digest(config, jumps)}
         writer = choose_writer(comm, config.parallel.writer, path)
         plan.check_memory(comm, config)
         on_root(comm, lambda: names.check_free(path, resume=resume, overwrite=overwrite or (dry_run and not resume)))
-        stored = on_root(comm, lambda: _stored_samples(config, path, identity[JUMPS])) if resume else 0
+        stored = on_root(comm, lambda: stored_samples(config, path, identity[JUMPS])) if resume else 0
         known = on_root(comm, lambda: at_hand(config, path if resume else None))
         if stored >= config.time.samples:
             report.say(f"The run in {path} is complete; nothing to do.")
@@ -98,7 +98,7 @@ def _digest(arrays: Iterable[Array]) -> str:
     return hashlib.sha256(b"".join(np.ascontiguousarray(array).tobytes() for array in arrays)).hexdigest()[:16]
 
 
-def _jump_digest(config: Config, jumps: JumpOperators | None) -> str:
+def jump_digest(config: Config, jumps: JumpOperators | None) -> str:
     if jumps is None:
         return "published"
     if config.clusters.shape == "none" or config.clusters.bath != "lindblad":
@@ -106,10 +106,10 @@ def _jump_digest(config: Config, jumps: JumpOperators | None) -> str:
     fock = fock_space(len(box(config.clusters.shape)))
     entries = [entry for spin in (UP, DOWN) for entry in jumps(fock, spin)]
     operators = [L for entry in entries for L in (entry if isinstance(entry, list | tuple) else [entry])]
-    return _digest(np.asarray(L.toarray() if sparse.issparse(L) else L, complex) + 0.0 for L in operators)
+    return _digest(sparse.csr_array(L, dtype=complex).toarray() + 0.0 for L in operators)
 
 
-def _stored_samples(config: Config, folder: Path, jumps: str) -> int:
+def stored_samples(config: Config, folder: Path, jumps: str) -> int:
     """How many samples of this same run the folder has. A damaged time series is rebuilt from the checkpoint."""
     path = folder / names.RESPONSE
     if not path.exists():
@@ -175,7 +175,9 @@ class Job:
                         self.save_samples("complete" if done else "unfinished")
                         saved = write_checkpoint(self.folder, self.writer, series, self.identity)
                     if verdict.stop and not done:
-                        raise RunStopped(f"{verdict.stop} ended the run at t = {now:g}; {saved} holds it. Continue with --resume.")
+                        raise RunStopped(
+                            f"{verdict.stop} ended the run at t = {now:g}; {saved} holds it. Continue with --resume."
+                        )
                 update(system.step / grid.steps, f"t = {now:g}")
         self.report.say(
             f"Done: {system.step - first} steps in {clock(time.monotonic() - began)}. The last checkpoint, "

@@ -43,7 +43,9 @@ class Estimator:
         transform = (2 * l + 1) * 1j ** (l + 1) * (-1.0) ** n * spherical_jn(l, (n + 0.5) * np.pi)
         constant = sums["scalars"][walk.DIAGONAL] / (weight * model.sites)
         M = constant + np.fft.fft2(self._spread(transform @ sums["M"])) / weight
-        G0 = 1 / (dyson.matsubara(model.temperature, len(n))[:, None, None] + self.mu - model.U / 2 - model.dispersion())
+        G0 = 1 / (
+            dyson.matsubara(model.temperature, len(n))[:, None, None] + self.mu - model.U / 2 - model.dispersion()
+        )
         return SelfEnergy(float(model.U / 2 - constant), np.fft.ifft2(constant - M / (1 - G0 * M)))
 
     def direct(self, sums: Sums) -> dict[str, Array]:

@@ -155,7 +155,9 @@ class Solver:
         estimates.average_sign(bins)
         values, scalars = self._estimator().direct(estimates.total(bins)), bins["scalars"]
         miss = (self.model.density or 0) - 2 * values["direct_X"][0, 0]
-        scatter = scalars[:, walk.DENSITY] / self.small.sites - 2 * values["direct_X"][0, 0] * scalars[:, walk.SNAPSHOT_SIGN]
+        scatter = (
+            scalars[:, walk.DENSITY] / self.small.sites - 2 * values["direct_X"][0, 0] * scalars[:, walk.SNAPSHOT_SIGN]
+        )
         noise = np.linalg.norm(scatter) / scalars[:, walk.SNAPSHOT_SIGN].sum()
         reach = self.model.temperature + 2 * self.model.hopping
         step = miss / max(values["compressibility"], abs(miss) / reach, 1e-300)

@@ -64,7 +64,7 @@ def _meshes(block: h5py.Group) -> list[h5py.Group]:
 
 
 def _domain(mesh: h5py.Group, name: str) -> Any:
-    return (mesh["domain"] if "domain" in mesh else mesh)[name][()]
+    return mesh.get("domain", mesh)[name][()]
 
 
 def unsuitable(group: h5py.Group) -> str | None:

@@ -43,7 +43,9 @@ def triqs_equilibrium(model: Model, settings: EquilibriumSettings) -> Equilibriu
     values = averager.lattice(averager.spins([function.values for function in functions]), settings.size, model.size)
     highest = (2 * len(values) - 1) * np.pi / beta
     if len(values) < FEWEST_FREQUENCIES or highest < abs(model.U) + 8 * model.hopping:
-        raise InputError(f"{name} ends at ω = {highest:.3g}, after {len(values)} frequencies: too early to fit its tail.")
+        raise InputError(
+            f"{name} ends at ω = {highest:.3g}, after {len(values)} frequencies: too early to fit its tail."
+        )
     tail = fit_tail(values[:, 0, 0], beta)
     values[:, 0, 0] -= tail.constant
     state, convention = _with_hartree_term(model, settings.hartree, name, values, tail)
@@ -94,7 +96,9 @@ def _choose(file: h5py.File, wanted: str | None, model: Model) -> h5py.Group:
     return candidates[0]
 
 
-def _with_hartree_term(model: Model, hartree: str, name: str, dynamic: np.ndarray, tail: Tail) -> tuple[Equilibrium, str]:
+def _with_hartree_term(
+    model: Model, hartree: str, name: str, dynamic: np.ndarray, tail: Tail
+) -> tuple[Equilibrium, str]:
     """Σ∞ must be U n. An archive holds all of that, none of it, or U(n − ½) if its μ counts from half filling."""
     U, size = model.U, (min(model.size[0], dyson.LONGEST_SIDE), min(model.size[1], dyson.LONGEST_SIDE))
     equation = dyson.Dyson(model, dynamic, size)
@@ -106,7 +110,11 @@ def _with_hartree_term(model: Model, hartree: str, name: str, dynamic: np.ndarra
     expected = {"included": U * n, "excluded": 0.0, "shifted": U * (n - 0.5)}
     detected = hartree == "auto"
     if detected:
-        matches = [key for key in expected if abs(tail.constant - expected[key]) <= HARTREE_TOLERANCE * abs(U) + 3 * tail.noise + 1e-9]
+        matches = [
+            key
+            for key in expected
+            if abs(tail.constant - expected[key]) <= HARTREE_TOLERANCE * abs(U) + 3 * tail.noise + 1e-9
+        ]
         if not matches:
             raise InputError(
                 f"cannot tell whether {name} includes the Hartree term: it tends to {tail.constant:.4g}, which is "

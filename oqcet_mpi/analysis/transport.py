@@ -1,0 +1,153 @@
+"""From results to the compressibility, the release signal and the hydrodynamic constants."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from scipy.integrate import cumulative_simpson, trapezoid
+
+from ..arrays import Array, Pair
+from ..config.rules import defining_values
+from ..config.sections import Config
+from ..errors import InputError
+from .collection import Sources, gather, long_waves
+from .compressibility import SAME_Q, comparisons, long_wavelength_limit, static_response
+from .hydrodynamics import HydrodynamicFit, fit_hydrodynamics
+from .result import Result
+from .spectra import Spectrum
+
+DECAY = 5.0  # by default η is such that the broadened response has fallen by e⁻⁵ at the end of the run
+BAND_EDGE = 2.0  # the fit covers this many times the free gas's highest particle-hole frequency
+CONSISTENT = 0.25  # how far the fitted χ_c may lie from −χ_q(0)
+RELEASE_SAMPLES = 601
+
+
+@dataclass(frozen=True, eq=False)
+class Transport:
+    """One wave vector of one result.
+
+    static: −χ_q(0). chi_c: its limit for q → 0, over all the results with this physics.
+    comparisons: dn/dμ as "monte_carlo" (with "monte_carlo_error"), "atomic" and "isolated_cluster".
+    omega, chi: the spectrum at ω + i`eta`, as far as it was fitted. release: ∫_t^∞ χ_q e^{−ηt'} dt' at `time`.
+    """
+
+    label: str
+    config: Config
+    q: Pair
+    wavelength: float
+    static: float
+    static_error: float
+    chi_c: float
+    chi_c_error: float
+    comparisons: dict[str, float]
+    fit: HydrodynamicFit
+    eta: float
+    omega: Array
+    chi: Array
+    time: Array
+    release: Array
+    warnings: tuple[str, ...]
+
+
+def transport(
+    results: Sources,
+    *,
+    q: Sequence[Pair] | None = None,
+    eta: float | None = None,
+    eta_max: float | None = None,
+    length: float | None = None,
+) -> list[Transport]:
+    """Analyse results, folders or sweeps. Of a path or the whole zone, wavelengths near 32, 16 and 8 are taken.
+
+    `eta`, `eta_max` and `length` are those of `Result.spectrum`; by default η = 5/length.
+    """
+    listed = gather(results)
+    points = [long_waves(result, q) for _, result in listed]
+    numbers = [np.hypot(*result.config.model.wave_vectors(p).T) for (_, result), p in zip(listed, points, strict=True)]
+    if not all(each.all() for each in numbers):
+        raise InputError("transport needs q other than [0, 0], where there is no response.")
+    statics = [static_response(result, p, length) for (_, result), p in zip(listed, points, strict=True)]
+    alike = defaultdict(list)
+    for (_, result), number, static in zip(listed, numbers, statics, strict=True):
+        alike[_physics(result)].append([number, static.value, static.error])
+    rows = []
+    for (label, result), p, static in zip(listed, points, statics, strict=True):
+        pooled = np.hstack(alike[_physics(result)])
+        chi_c, chi_c_error = long_wavelength_limit(*pooled)
+        common = {"label": label, "chi_c": chi_c, "chi_c_error": chi_c_error, "comparisons": comparisons(result)}
+        alone = ("the error of χ_c lacks its drift with q; give two wavelengths.",) * int(np.ptp(pooled[0]) < SAME_Q)
+        for point, values in zip(p, np.transpose(static).tolist(), strict=True):
+            row = _analyse(result, _broadened(result, point, eta, eta_max, length), *values, **common)
+            rows.append(replace(row, warnings=row.warnings + alone))
+    return rows
+
+
+def _analyse(result: Result, spectrum: Spectrum, static: float, error: float, floor: float, **common: Any) -> Transport:
+    q, eta, warnings = spectrum.q[0], float(spectrum.eta[0]), spectrum.warnings
+    number, band = float(np.hypot(*result.config.model.wave_vectors(q))), spectrum.omega <= _band_edge(result, q, eta)
+    omega, chi = spectrum.omega[band], spectrum.chi[band, 0]
+    fit, (time, release) = fit_hydrodynamics(number, omega, chi, eta), _release(result, spectrum)
+    if abs(fit.chi_c - static) > CONSISTENT * abs(static) + error:
+        fit = replace(fit, doubts=(*fit.doubts, "its χ_c is not the static one"))
+    if abs(floor - static) > 2 * error + 1e-4:
+        warnings += (f"for η → 0 the cluster's discrete levels move −χ_q(iη) on, to {floor:.2g}.",)
+    if not len(time):
+        warnings += ("the release signal needs frequencies from 0 over the whole spectrum, spaced by η or less.",)
+    return Transport(
+        config=result.config,
+        q=(int(q[0]), int(q[1])),
+        wavelength=2 * np.pi / number,
+        static=static,
+        static_error=error,
+        fit=fit,
+        eta=eta,
+        omega=omega,
+        chi=chi,
+        time=time,
+        release=release,
+        warnings=warnings,
+        **common,
+    )
+
+
+def _physics(result: Result) -> str:
+    """Equal for results that differ only in how they were probed."""
+    values = defining_values(result.config, ("model.", "equilibrium.", "clusters."))
+    return repr({key: value for key, value in values.items() if key != "model.size"})
+
+
+def _band_edge(result: Result, q: Array, eta: float) -> float:
+    """Where the fit ends, so that it leaves out the Hubbard resonance."""
+    model = result.config.model
+    return float(BAND_EDGE * 4 * model.hopping * abs(np.sin(model.wave_vectors(q) / 2)).sum() + 4 * eta)
+
+
+def _broadened(result: Result, q: Array, eta: float | None, eta_max: float | None, length: float | None) -> Spectrum:
+    if result.is_direct:
+        return result.spectrum(q=q, eta=eta, eta_max=eta_max, length=length)
+    if eta is None and eta_max is None:
+        eta = DECAY / (length or result.time[-1])
+    width = result.spectrum(q=q, eta=eta, eta_max=eta_max, length=length, omega=np.zeros(1)).eta[0]
+    omega = np.linspace(0, min(_band_edge(result, q, width), np.pi / result.time[1]), 401)
+    return result.spectrum(q=q, eta=width, length=length, omega=omega)
+
+
+def _release(result: Result, spectrum: Spectrum) -> tuple[Array, Array]:
+    """The times and the signal; both empty if a direct spectrum's grid cannot give it."""
+    omega, chi, eta = spectrum.omega, spectrum.chi[:, 0], spectrum.eta[0]
+    if not result.is_direct:
+        time = result.time[result.time <= (spectrum.length or 0)]
+        integral = cumulative_simpson(result.at(spectrum.q[0])[: len(time)] * np.exp(-eta * time), x=time, initial=0)
+        return time, integral[-1] - integral
+    omega, chi = omega[omega >= 0], chi[omega >= 0]
+    if len(omega) < 3 or omega[0] > 0 or omega[1] > eta * (1 + 1e-9):
+        return np.zeros(0), np.zeros(0)
+    # (2/π) ∫ Im χ cos(ωt)/ω dω. The sum over the grid repeats in t, so it is taken over a quarter of that period.
+    time = np.linspace(0, min(DECAY / eta, np.pi / (2 * omega[1])), RELEASE_SAMPLES)
+    ratio = np.concatenate([[0], chi.imag[1:] / omega[1:]])
+    signal = 2 / np.pi * trapezoid(np.cos(np.outer(time, omega)) * ratio, omega)
+    # The term of ω = 0 is a constant, which the known value at t = 0 fixes.
+    covered = abs(ratio[-1]) < 0.02 * abs(ratio).max()
+    return (time, signal - signal[0] + chi[0].real) if covered else (np.zeros(0), np.zeros(0))

@@ -1,0 +1,96 @@
+"""The paper's procedure, as plainly as it can be written: a NumPy stencil, Taylor steps, and a Nelder-Mead fit for
+each cluster. It takes protocol B along x and bonds with X and d, and serves only to be timed.
+"""
+
+import numpy as np
+from scipy.optimize import minimize
+
+from ..arrays import Array
+from ..cluster.baths import constraint_rows, lindblad_bath
+from ..cluster.jumps import published_jumps
+from ..cluster.liouville import liouville_space
+from ..cluster.states import initial_state
+from ..cluster.tables import kicked, make_tables
+from ..config.sections import Config
+from ..equilibrium.state import Equilibrium
+from ..model import NEIGHBOURS
+
+
+class Baseline:
+    """X[x, Δx, Δy] and d[x] live on one wavelength. Each x has two bonds, along x and along y."""
+
+    def __init__(self, config: Config, equilibrium: Equilibrium) -> None:
+        assert config.probe.q is not None
+        self.config, self.model, self.X0 = config, config.model, equilibrium.X
+        self.period = period = self.model.size[0] // config.probe.q[0]
+        self.pulse = 2 * np.cos(2 * np.pi * np.arange(period) / period)
+        self.far = np.add.outer(np.arange(period), np.arange(self.model.size[0])) % period
+        # Site 0 of a bond is the nearer to the probe's centre: its x, and the step to site 1.
+        self.bonds = [(x, (1, 0)) if 2 * x < period else ((x + 1) % period, (-1, 0)) for x in range(period)]
+        self.bonds += [(x, (0, 1)) for x in range(period)]
+
+        cluster, space = equilibrium.cluster(self.model, ((0, 0), (1, 0)), ("X", "d")), liouville_space(2)
+        state = initial_state(cluster, "weighted")
+        bath = lindblad_bath(cluster, state, published_jumps(cluster.names, "projected"), "")
+        self.tables = make_tables(cluster, state, bath)
+        self.unitary = space.commutator(state.hamiltonian).toarray()
+        self.generators = np.array([[G.toarray() for G in pair] for pair in bath.generators])
+        self.constraints = constraint_rows(cluster)
+        self.F = space.expectations([cluster.fock.F(0, 1), cluster.fock.F(1, 0)]).toarray()
+
+    def _closure(self, rho: Array) -> Array:
+        """δK[x, Δx, Δy] from the clusters' δρ."""
+        K, n0, bond0 = np.zeros((self.period, *self.model.size), complex), self.X0[0, 0], self.X0[1, 0]
+        for (x, (ux, uy)), F, (left, right, re, im, _, _) in zip(
+            self.bonds, rho @ self.F.T, rho @ self.constraints.T, strict=True
+        ):
+            K[x, ux, uy] = F[0] - (n0 + left) * (re + 1j * im) - left * bond0
+            K[(x + ux) % self.period, -ux, -uy] = F[1] - (n0 + right) * (re - 1j * im) - right * bond0
+        return K
+
+    def _slopes(self, X: Array, K: Array) -> tuple[Array, Array]:
+        J, U, n = self.model.hopping, self.model.U, X[:, 0, 0].real
+        hop = sum(np.roll(X, (-ux, ux, uy), (0, 1, 2)) - np.roll(X, (-ux, -uy), (1, 2)) for ux, uy in NEIGHBOURS)
+        dX = 1j * (-J * hop + U * (n[:, None] - n[self.far])[..., None] * (self.X0 + X))
+        dd = np.zeros(self.period)
+        for ux, uy in NEIGHBOURS:
+            dX[:, ux, uy] += 1j * U * (K[:, ux, uy] - np.roll(K[:, -ux, -uy], -ux).conj())
+            dd -= 4 * J * (K[:, ux, uy].imag + (self.X0[0, 0] + n) * X[:, ux, uy].imag)
+        return dX, dd
+
+    def _cluster_step(self, rho: Array, rates: Array) -> Array:
+        chosen, h = (np.arange(len(rates)), (rates < 0).astype(int)), self.config.time.step
+        generator = self.unitary + np.tensordot(rates, self.generators[chosen], 1)
+        slope = generator @ rho + rates @ self.tables.sources[chosen]
+        return rho + h * slope + h**2 / 2 * generator @ slope
+
+    def _fit(self, rho: Array, wanted: Array, guess: Array) -> Array:
+        """The rates, in units of α, that end the step on the `wanted` values."""
+        alpha, h = self.config.probe.amplitude, self.config.time.step
+
+        def mismatch(rates: Array) -> float:
+            return float(
+                (((self.constraints @ self._cluster_step(rho, alpha * rates) - wanted) / (alpha * h)) ** 2).sum()
+            )
+
+        simplex = guess + h * np.vstack([np.zeros(len(guess)), np.eye(len(guess))])
+        return minimize(mismatch, guess, method="Nelder-Mead", options={"initial_simplex": simplex}).x
+
+    def chi(self) -> Array:
+        """χ_q at the sample times."""
+        alpha, grid, w, period = self.config.probe.amplitude, self.config.time, self.pulse, self.period
+        X, d = np.expm1(1j * alpha * (w[:, None] - w[self.far]))[..., None] * self.X0, np.zeros(period)
+        rho = kicked(self.tables, alpha * np.array([[w[x], w[(x + ux) % period]] for x, (ux, _) in self.bonds]))
+        rates, chi, before = np.zeros((len(rho), len(self.generators))), [0.0], None
+        for step in range(1, grid.steps + 1):
+            K = self._closure(rho)
+            midway = K if before is None else 1.5 * K - before / 2
+            dX, dd = self._slopes(X + grid.step / 2 * self._slopes(X, K)[0], midway)
+            X, d, before = X + grid.step * dX, d + grid.step * dd, K
+            for c, (x, (ux, uy)) in enumerate(self.bonds):
+                ends, bond = [x, (x + ux) % period], X[x, ux, uy]
+                rates[c] = self._fit(rho[c], np.array([*X[ends, 0, 0].real, bond.real, bond.imag, *d[ends]]), rates[c])
+                rho[c] = self._cluster_step(rho[c], alpha * rates[c])
+            if step % grid.stride == 0:
+                chi.append(2 * X[:, 0, 0].real @ w / (alpha * w @ w))
+        return np.array(chi)

@@ -1,0 +1,112 @@
+"""Whether this installation, this launcher and this folder will carry a long run."""
+
+import os
+import shutil
+import sys
+import tempfile
+from collections.abc import Iterator
+from os import PathLike
+from pathlib import Path
+from typing import NamedTuple
+
+import h5py
+import mpi4py
+import numba
+from mpi4py import MPI
+
+from ..errors import OqcetError
+from ..lattice.stencil import advance_sites
+from ..parallel.launch import THREAD_VARIABLES, launched_as, launcher_mismatch
+from ..parallel.world import Comm, largest, library, on_root, world
+from ..report import Reporter, in_bytes
+from ..storage.files import writing
+from ..storage.writers import choose_writer, file_system, trial_write
+from ..version import VERSION
+
+OK, NOTE, FAIL = "ok", "note", "FAIL"
+
+
+class Finding(NamedTuple):
+    verdict: str
+    subject: str
+    text: str
+    remedy: str = ""
+
+
+def doctor(folder: str | PathLike[str] = ".", *, comm: Comm | None = None, quiet: bool = False) -> bool:
+    """Print what was found, with a remedy for each problem. False if a run would fail. Collective over `comm`."""
+    comm = world(comm)
+    findings = [
+        Finding(OK, "versions", f"oqcet {VERSION}, Python {sys.version.split()[0]}, numba {numba.__version__}"),
+        Finding(OK, "MPI library", f"{library()}, through mpi4py {mpi4py.__version__}"),  # type: ignore[attr-defined]
+        _launcher(),
+        _hdf5(),
+        _threads(comm),
+        _cache(),
+        *_folder(comm, Path(folder)),
+    ]
+    for verdict, subject, text, remedy in findings:
+        Reporter(comm.rank == 0 and not quiet).say(
+            f"{verdict:<5} {subject:<14} {text}" + f"\n{'':<21}Remedy: {remedy}" * bool(remedy)
+        )
+    return all(finding.verdict != FAIL for finding in findings)
+
+
+def _launcher() -> Finding:
+    if mismatch := launcher_mismatch(world().size):
+        return Finding(FAIL, "launcher", *mismatch.split(". ", 1))
+    if launched_as() is None and world().size == 1:
+        return Finding(NOTE, "launcher", "none, so its match is untested", "Run this as you run jobs: mpiexec -n 2 …")
+    return Finding(OK, "launcher", f"matches: all {world().size} processes are in one communicator")
+
+
+def _hdf5() -> Finding:
+    versions = f"HDF5 {h5py.version.hdf5_version}, through h5py {h5py.__version__}"
+    if h5py.get_config().mpi:
+        return Finding(OK, "parallel HDF5", versions)
+    remedy = "For faster checkpoints, load a parallel HDF5 (or set HDF5_DIR) and run tools/setup again."
+    return Finding(NOTE, "parallel HDF5", f"absent ({versions}), so rank 0 writes for all", remedy)
+
+
+def _threads(comm: Comm) -> Finding:
+    counts = [os.environ.get(name, "").split(",")[0] for name in THREAD_VARIABLES]
+    own = os.sched_getaffinity(0) if hasattr(os, "sched_getaffinity") else set(range(os.cpu_count() or 1))
+    node = comm.Split_type(MPI.COMM_TYPE_SHARED)
+    ranks, cores = node.size, len(set().union(*node.allgather(own)))
+    node.Free()
+    threads = max((int(count) for count in counts if count.isdigit()), default=len(own))
+    text = f"{threads} for each of {ranks} ranks on the first node, which gives them {cores} cores"
+    if largest(comm, threads * ranks / cores)[0] > 1:
+        return Finding(NOTE, "threads", f"{text}: too many", "Export OMP_NUM_THREADS=1, and start a rank a core.")
+    return Finding(OK, "threads", text)
+
+
+def _cache() -> Finding:
+    path = getattr(getattr(advance_sites, "stats", None), "cache_path", None)
+    if path is None:
+        remedy = "Export NUMBA_CACHE_DIR with a folder that all nodes can write to."
+        return Finding(NOTE, "kernel cache", "none, so each run compiles anew", remedy)
+    return Finding(OK, "kernel cache", str(path))
+
+
+def _folder(comm: Comm, folder: Path) -> Iterator[Finding]:
+    def make_scratch() -> Path:
+        with writing(folder):
+            folder.mkdir(parents=True, exist_ok=True)
+            return Path(tempfile.mkdtemp(prefix=".doctor-", dir=folder))
+
+    writer = choose_writer(comm, "auto", folder)
+    try:
+        scratch = on_root(comm, make_scratch)
+        try:
+            trial_write(comm, writer, scratch)
+        finally:
+            on_root(comm, lambda: shutil.rmtree(scratch, ignore_errors=True))
+    except OqcetError as problem:
+        yield Finding(FAIL, "trial write", str(problem), "Choose a folder that all nodes can write to.")
+        return
+    kind, free = on_root(comm, lambda: (file_system(folder) or "unknown", shutil.disk_usage(folder).free))
+    yield Finding(OK, "trial write", f"{folder} ({kind} file system, {in_bytes(free)} free), with the {writer} writer")
+    if kind.startswith("nfs"):
+        remedy = "For large checkpoints, use the centre's parallel file system."
+        yield Finding(NOTE, "file system", "MPI-IO is unsafe on NFS, so rank 0 writes for all", remedy)

@@ -1,0 +1,48 @@
+"""The point that the checks and benchmarks work at, with its equilibrium ready made."""
+
+from collections.abc import Iterable
+
+from ..config.build import make_config
+from ..config.sections import Config
+from ..equilibrium.exact import ExactLattice
+from ..equilibrium.state import Equilibrium
+from ..errors import InputError
+from ..evolution.in_memory import make_system
+from ..evolution.system import System
+from ..parallel.world import Comm
+from ..workflows.equilibrium import at_hand
+
+# From `oqcet equilibrium jobs/demo.toml`, which has n = 0.83.
+STANDARD = {
+    "model": {"size": 128, "U": 1.875, "temperature": 0.5},
+    "equilibrium": {
+        "source": "table",
+        "X": [
+            [0.415, 0.078219, 0.002192, -0.000708],
+            [0.078219, 0.004813, -0.002371, -0.000206],
+            [0.002192, -0.002371, -0.000325, 0.000097],
+            [-0.000708, -0.000206, 0.000097, 0.000021],
+        ],
+        "d": 0.039778,
+        "nn": [0.1631, 0.1757],
+    },
+    "time": {"end": 20},
+}
+
+
+def standard_config(overrides: str | Iterable[str]) -> Config:
+    """The overrides are "section.key=value", in a list or separated by spaces."""
+    return make_config(STANDARD, overrides.split() if isinstance(overrides, str) else overrides)
+
+
+def quick_equilibrium(config: Config) -> Equilibrium:
+    if (state := at_hand(config, None)) is not None:
+        return state
+    if config.equilibrium.source != "exact":
+        raise InputError('this needs an equilibrium that is ready; use equilibrium.source = "file" for that of CT-INT.')
+    return ExactLattice(config.model).equilibrium()
+
+
+def standard_system(overrides: str | Iterable[str], comm: Comm) -> System:
+    config = standard_config(overrides)
+    return make_system(config, quick_equilibrium(config), comm)

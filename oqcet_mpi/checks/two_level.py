@@ -1,0 +1,63 @@
+"""A decaying two-level system through the clusters' own tables, kernel and time step.
+
+The levels are one particle on either site of a bond: H = [[0, Ω], [Ω, E]] and L = |0⟩⟨1|, starting in |1⟩.
+The kernel is told only how fast level 1 empties, and has to find the rate Γ itself.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy.integrate import solve_ivp
+
+from ..arrays import Array
+from ..cluster.baths import Bath
+from ..cluster.fock import UP
+from ..cluster.kernels import follow_slopes, make_scratch
+from ..cluster.liouville import liouville_space
+from ..cluster.operators import Cluster
+from ..cluster.states import initial_state
+from ..cluster.tables import make_tables
+from ..evolution.integrators import stages
+
+OMEGA, E, GAMMA = 1.0, 1.0, 0.2
+STEP, STEPS = 0.0125, 1200
+
+
+def _bloch(_: float, y: Array) -> list[complex]:
+    """The optical Bloch equations for ρ_11 and ρ_01."""
+    upper, coherence = y
+    return [
+        -GAMMA * upper + 2 * OMEGA * coherence.imag,
+        (1j * E - GAMMA / 2) * coherence - 1j * OMEGA * (2 * upper - 1),
+    ]
+
+
+def two_level_decay() -> tuple[Array, Array, Array, float]:
+    """The times, the exact and our ρ (times, 2, 2), and the largest error of the fitted Γ."""
+    time = STEP * np.arange(STEPS + 1)
+    solution = solve_ivp(_bloch, time[[0, -1]], [1 + 0j, 0j], "DOP853", dense_output=True, rtol=1e-12, atol=1e-13).sol
+    upper, coherence = solution(time)
+    exact = np.array([[1 - upper, coherence], [coherence.conj(), upper]]).transpose(2, 0, 1)
+
+    cluster = Cluster(np.zeros((2, 2)), 0.0, 1.0, ((1, 0), (0, 1)), ("X",), np.eye(2) / 2, 0.25)
+    fock, space = cluster.fock, liouville_space(2)
+    H = OMEGA * (fock.hop(0, 1, UP) + fock.hop(1, 0, UP)) + E * fock.n(1, UP)
+    L = fock.hop(0, 1, UP)
+    bath = Bath([(space.dissipator([L]), -space.dissipator([L.T]))], np.zeros((1, 2, space.dimension)), np.eye(4)[1:2])
+    # With no source at ρ0, the kernel's δρ obeys the plain Lindblad equation.
+    tables = make_tables(cluster, replace(initial_state(cluster, "thermal"), hamiltonian=H), bath)
+
+    levels = np.ix_(*[fock.sector(1, 0)] * 2)
+    start = np.zeros((fock.dimension,) * 2)
+    start[levels] = exact[0].real
+    now, out, rate = space.pack(start)[None], np.zeros((1, space.dimension)), np.zeros((1, 1))
+    scratch, ours, rates = make_scratch(tables), [exact[0]], []
+    for begin in time[:-1]:
+        for t, a, b in stages(begin, STEP):
+            slopes = np.array([[0, _bloch(t, solution(t))[0].real / 2, 0, 0]])  # n is the mean over spin
+            follow_slopes(tables, scratch, now, out, rate, np.zeros((1, 2)), slopes, a, b)
+            now, out = out, now
+            if t == begin:  # the later stages see states that are right to a lower order
+                rates.append(rate[0, 0])
+        ours.append(space.unpack(now[0])[levels])
+    return time, exact, np.array(ours), float(abs(np.array(rates) - GAMMA).max())

@@ -1,0 +1,113 @@
+"""A configuration with lists of values, and the members that it stands for."""
+
+import hashlib
+import json
+import math
+import re
+from collections.abc import Iterable, Iterator, Mapping
+from copy import deepcopy
+from dataclasses import dataclass
+from itertools import product
+from pathlib import Path
+from typing import Any
+
+from ..errors import InputError
+from .reader import Sections, anchored, assign, read_document, resolve_key, split_override, to_sections
+from .sections import ALTERNATIVES, KEYS
+from .values import Broken
+
+MOST_MEMBERS = 10_000
+LONGEST_NAME = 120
+TAKE_LISTS = ("size", "X", "nn", "q", "constraints")
+
+
+@dataclass(frozen=True)
+class Member:
+    """`name` is that of its folder. `values` are those of the listed keys, and `sections` the whole configuration."""
+
+    name: str
+    values: dict[str, Any]
+    sections: Sections
+
+
+def read_members(path: Path, overrides: Iterable[str] = ()) -> list[Member]:
+    """Every combination of the lists. A list stands in place of a single value, or in a [sweep] table."""
+    document = read_document(path)
+    tables = [document.pop(name) for name in list(document) if name.lower() == "sweep"]
+    sections = to_sections(document, path.parent, ())
+    axes = {}
+    for dotted, values in (entry for table in tables for entry in _flattened(table, "")):
+        key = _proper(dotted)
+        axes[key] = _axis(key, anchored(values, path.parent) if key == "equilibrium.path" else values)
+    for dotted, value in map(split_override, overrides):
+        if dotted.lower().startswith("sweep."):
+            key = _proper(dotted[len("sweep.") :])
+            axes[key] = _axis(key, value)
+        else:
+            key = _proper(dotted)
+            assign(sections, key, value)
+            for replaced in (key, f"{key.partition('.')[0]}.{ALTERNATIVES.get(key)}"):
+                axes.pop(replaced, None)
+    for section, entries in sections.items():
+        for name, value in entries.items():
+            if _is_axis(section, name, value):
+                axes.setdefault(f"{section}.{name}", _axis(f"{section}.{name}", value))
+    if (count := math.prod(map(len, axes.values()))) > MOST_MEMBERS:
+        raise InputError(f"a sweep may have at most {MOST_MEMBERS} members; the lists of {list(axes)} give {count}.")
+    keys, members = sorted(axes), {}
+    for combination in product(*(axes[key] for key in keys)):
+        values, own = dict(zip(keys, combination, strict=True)), deepcopy(sections)
+        for key, value in values.items():
+            assign(own, key, value)
+        members[_name(values)] = Member(_name(values), values, own)
+    return list(members.values())
+
+
+def _flattened(table: Any, prefix: str) -> Iterator[tuple[str, Any]]:
+    if not isinstance(table, Mapping):
+        yield prefix[:-1] or "sweep", table
+        return
+    for name, value in table.items():
+        yield from _flattened(value, f"{prefix}{name}.")
+
+
+def _proper(dotted: str) -> str:
+    parts = dotted.split(".", 2)
+    return ".".join([*resolve_key(".".join(parts[:2])), *parts[2:]])
+
+
+def _axis(key: str, values: Any) -> list[Any]:
+    if not isinstance(values, list) or not values:
+        raise InputError(f"{key} must be a list of at least one value to sweep over; got {values!r}.")
+    return values
+
+
+def _is_axis(section: str, key: str, value: Any) -> bool:
+    """A list that the key could take as it stands, such as size = [8, 16], is one value."""
+    if not isinstance(value, list) or key not in TAKE_LISTS:
+        return isinstance(value, list)
+
+    def parses(entry: Any) -> bool:
+        try:
+            KEYS[section][key](entry)
+        except Broken:
+            return False
+        return True
+
+    return not parses(value) and any(map(parses, value))
+
+
+def _text(value: Any) -> str:
+    if isinstance(value, list):
+        return "+".join(map(_text, value))
+    return repr(value).removesuffix(".0") if isinstance(value, float) else str(value)
+
+
+def _name(values: dict[str, Any]) -> str:
+    """A name that is safe in a shell and on any file system. A digest stands in for what had to go."""
+    short = [key.partition(".")[2] for key in values]
+    labels = short if len(set(short)) == len(short) else list(values)
+    full = ",".join(f"{label}={_text(value)}" for label, value in zip(labels, values.values(), strict=True))
+    safe = re.sub(r"[^A-Za-z0-9=,.+_-]", "_", full)[:LONGEST_NAME] or "single"
+    digest = hashlib.sha256(json.dumps(values, default=str).encode()).hexdigest()[:8]
+    return safe if safe == full or not full else f"{safe}-{digest}"
