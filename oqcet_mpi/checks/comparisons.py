@@ -126,24 +126,26 @@ def exact_closure(comm: Comm) -> Iterator[Check]:
 
 
 def whole_lattice(comm: Comm) -> Iterator[Check]:
-    for size, shape in (("[2,1]", "2x1"), ("[2,2]", "2x2")):
+    for size, shape, bath in (("[2,1]", "2x1", "lindblad"), ("[2,2]", "2x2", "linear")):
         case = f"{EXACT} model.size={size} clusters.shape={shape} probe.q=[1,0] {FINE}"
-        time, chi, _ = _run(case, comm)
+        time, chi, _ = _run(f"{case} clusters.bath={bath}", comm)
         exact = ExactLattice(standard_config(case).model).chi((1, 0), time)
         yield _against(f"a {shape} cluster as large as the lattice", 1e-5, time, exact, chi)
 
 
 def initial_states(comm: Comm) -> Iterator[Check]:
-    """Bonds on the 2×2 lattice are an approximation. Each state must put the main peak near the exact one."""
+    """Bonds on the 2×2 lattice are an approximation. Each state must put the main peak, the one below the
+    Hubbard resonance, near the exact one.
+    """
     case, omega = f"{EXACT} model.size=2 probe.q=[1,0] time.end=50 time.step=0.05", np.linspace(0, 3.5, 701)
     runs = {kind: _run(f"{case} clusters.initial_state={kind}", comm) for kind in ("weighted", "thermal", "reduced")}
     time = runs["weighted"][0]
     curves = {"exact": ExactLattice(standard_config(case).model).chi((1, 0), time)}
     curves |= {kind: chi for kind, (_, chi, _) in runs.items()}
     spectra = {kind: -transform(time, chi[:, None], omega)[:, 0].imag for kind, chi in curves.items()}
-    peaks = np.array([omega[weight.argmax()] for weight in spectra.values()])
+    peaks = np.array([omega[weight[omega < 1.5].argmax()] for weight in spectra.values()])
     error, axes = abs(peaks / peaks[0] - 1).max(), (r"\omega", r"-\mathrm{Im}\,\chi_q")
-    yield Check("three initial states on 2×2: the main peak's place", error, 0.25, omega, spectra, axes)
+    yield Check("three initial states on 2×2: the main peak's place", error, 0.15, omega, spectra, axes)
 
 
 def conservation(comm: Comm) -> Iterator[Check]:

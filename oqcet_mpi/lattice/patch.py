@@ -8,7 +8,7 @@ from ..arrays import Array
 from .cell import Cell
 from .local import STEPS
 
-STRIP = 8  # sites are swept in strips this wide, so that a plane is still in cache when its neighbours need it
+STRIP = 4  # sites are swept in strips this wide, so that a plane is still in cache when its neighbours need it
 
 
 @dataclass(frozen=True, eq=False)

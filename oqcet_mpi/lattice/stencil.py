@@ -4,16 +4,18 @@ A plane δX[r, ·] has the shape (Nx, 2, Ny + 2): for each Δx a real and an ima
 copy at either end.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..arrays import Array
 from ..compiled import inline, kernel
+from .lanes import flush, load, prefetch, store
 from .local import CENTRE, DOUBLE, IMAGINARY, OFFSETS, OPPOSITE, REAL, SAME, STEP_OFFSETS, STEPS
 
 # Far from a local probe δX is astronomically small. Flushing it keeps denormal numbers, which are slow, away.
 NEGLIGIBLE = 1e-100
+AHEAD = 768  # entries; how far ahead of the sweep memory is asked for
 
 
 class Geometry(NamedTuple):
@@ -29,11 +31,6 @@ class Geometry(NamedTuple):
 @inline
 def _plane(own: Array, ghosts: Array, number: int) -> Array:
     return own[number] if number < len(own) else ghosts[number - len(own)]
-
-
-@inline
-def _flush(value: float) -> float:
-    return 0.0 if abs(value) < NEGLIGIBLE else value
 
 
 @inline
@@ -54,32 +51,49 @@ def _wrap(plane: Array, row: int) -> None:
         plane[row, part, -1] = plane[row, part, 1]
 
 
+@inline
+def _hop(planes: tuple[Array, ...], k: int, before: int, after: int, lanes: int) -> Any:
+    """Σ_u X[r+u, Δ−u] − X[r, Δ−u] from entry k on. The rows at Δx ∓ 1 lie `before` and `after` entries away."""
+    own, east, west, north, south = planes
+    from_east = load(east, k + before, lanes) - load(own, k + before, lanes)
+    from_west = load(west, k + after, lanes) - load(own, k + after, lanes)
+    from_north = load(north, k - 1, lanes) - load(own, k - 1, lanes)
+    from_south = load(south, k + 1, lanes) - load(own, k + 1, lanes)
+    return (from_east + from_west) + (from_north + from_south)
+
+
+@inline
+def _update(
+    planes: tuple[Array, ...], out: Array, k: int, before: int, after: int, V: Any, X0: Any, a: float, J: float, lanes: int
+) -> None:
+    """Advance `lanes` real entries from k on, and their imaginary parts. J and V = V_r − V_r' carry the step."""
+    m = k + out.shape[2]
+    real, imaginary = load(planes[0], k, lanes), load(planes[0], m, lanes)
+    to_real = J * _hop(planes, m, before, after, lanes) - V * imaginary
+    to_imaginary = V * (X0 + real) - J * _hop(planes, k, before, after, lanes)
+    store(out, k, flush(real + a * (real - load(out, k, lanes)) + to_real, NEGLIGIBLE))
+    store(out, m, flush(imaginary + a * (imaginary - load(out, m, lanes)) + to_imaginary, NEGLIGIBLE))
+
+
 @kernel
 def _sweep(
     lattice: Geometry, planes: tuple[Array, ...], out: Array, V: Array, x: int, y: int, a: float, b: float
 ) -> None:
     """The Hartree-Fock terms over a whole plane. `planes` are the site's own and those at r + u."""
-    own, east, west, north, south = planes
-    rows, columns = lattice.X0.shape
-    one, two, shift = np.uint64(1), np.uint64(2), np.uint64(y)
-    here, hopping = V[x, y], b * lattice.J
+    X0, here, J = lattice.X0, V[x, y], b * lattice.J
+    rows, columns = X0.shape
+    pitch, whole = 2 * (columns + 2), columns - columns % 4
     for i in range(rows):
-        before, after = i - 1 if i else rows - 1, i + 1 if i + 1 < rows else 0
-        background, far = lattice.X0[i], V[x + i if x + i < rows else x + i - rows]
-        for part in range(2):
-            # Multiplying by i moves the other part here, with a sign.
-            other, sign = 1 - part, 2.0 * part - 1.0
-            centre, same, target = own[i, other], own[i, part], out[i, part]
-            e, w, n, s = east[before, other], west[after, other], north[i, other], south[i, other]
-            own_before, own_after = own[before, other], own[after, other]
-            kinetic, potential, static = -sign * hopping, sign * b, float(part)
-            for j in range(np.uint64(columns)):
-                k = j + one
-                hop = ((e[k] - own_before[k]) + (w[k] - own_after[k])) + (
-                    (n[j] - centre[j]) + (s[j + two] - centre[j + two])
-                )
-                hartree = (here - far[shift + j]) * (centre[k] + static * background[j])
-                target[k] = _flush(same[k] + a * (same[k] - target[k]) + (kinetic * hop + potential * hartree))
+        before, after = -pitch if i else (rows - 1) * pitch, pitch if i + 1 < rows else -i * pitch
+        first, far, near = i * pitch + 1, (x + i if x + i < rows else x + i - rows) * 2 * columns + y, i * columns
+        for j in range(0, whole, 4):
+            for plane in (out, planes[1], planes[2], planes[3], planes[4]):
+                prefetch(plane, first + AHEAD + 2 * j)
+            potential = b * (here - load(V, far + j, 4))
+            _update(planes, out, first + j, before, after, potential, load(X0, near + j, 4), a, J, 4)
+        for j in range(whole, columns):
+            potential = b * (here - load(V, far + j, 1))
+            _update(planes, out, first + j, before, after, potential, load(X0, near + j, 1), a, J, 1)
         _wrap(out, i)
 
 

@@ -1,0 +1,110 @@
+"""Short vectors and prefetching for numba kernels.
+
+The compiler does not vectorise a loop that prefetches, and the stencil needs both. These are LLVM's portable
+vectors: `load(array, index, 4)` gives four numbers that +, − and × act on at once. Nothing checks bounds.
+"""
+
+import operator
+from collections.abc import Callable
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic, models, overload, register_model
+
+DOUBLE, INT = ir.DoubleType(), ir.IntType(32)
+Typed = tuple[Any, Callable[..., Any]] | None  # an intrinsic's signature and code generator
+
+
+class Lanes(types.Type):
+    def __init__(self, count: int) -> None:
+        self.count = count
+        super().__init__(f"Lanes({count})")
+
+
+@register_model(Lanes)
+class LanesModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, kind: Lanes) -> None:
+        super().__init__(manager, kind, ir.VectorType(DOUBLE, kind.count))
+
+
+def _address(context: Any, builder: Any, signature: Any, arguments: Any, target: Any) -> Any:
+    """Of the entry arguments[1] of the contiguous array arguments[0], counted through all its axes."""
+    data = context.make_array(signature.args[0])(context, builder, arguments[0]).data
+    return builder.bitcast(builder.gep(data, [arguments[1]]), target.as_pointer())
+
+
+def _spread(builder: Any, value: Any, count: int) -> Any:
+    if isinstance(value.type, ir.VectorType):
+        return value
+    one = builder.insert_element(ir.VectorType(DOUBLE, count)(ir.Undefined), value, INT(0))
+    return builder.shuffle_vector(one, one, ir.VectorType(INT, count)(None))
+
+
+@intrinsic(prefer_literal=True)
+def load(_: Any, array: Any, index: Any, count: Any) -> Typed:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        vector = ir.VectorType(DOUBLE, count.literal_value)
+        return builder.load(_address(context, builder, signature, arguments, vector), align=8)
+
+    known = isinstance(count, types.IntegerLiteral) and array.layout == "C"
+    return (Lanes(count.literal_value)(array, types.intp, count), generate) if known else None
+
+
+@intrinsic
+def store(_: Any, array: Any, index: Any, values: Any) -> Typed:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        builder.store(arguments[2], _address(context, builder, signature, arguments, arguments[2].type), align=8)
+
+    return (types.void(array, types.intp, values), generate) if array.layout == "C" else None
+
+
+@intrinsic
+def prefetch(_: Any, array: Any, index: Any) -> Typed:
+    """Ask for a line of memory in the second-level cache. An index past the end does no harm."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        address = _address(context, builder, signature, arguments, ir.IntType(8))
+        kind = ir.FunctionType(ir.VoidType(), [address.type, INT, INT, INT])
+        function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        builder.call(function, [address, INT(0), INT(2), INT(1)])
+
+    return types.void(array, types.intp), generate
+
+
+@intrinsic
+def flush(_: Any, values: Any, limit: Any) -> Typed:
+    """Zero in place of the values whose size is below the limit."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        vector = arguments[0].type
+        size = cgutils.get_or_insert_function(
+            builder.module, ir.FunctionType(vector, [vector]), f"llvm.fabs.v{values.count}f64"
+        )
+        small = builder.fcmp_ordered("<", builder.call(size, arguments[:1]), _spread(builder, arguments[1], values.count))
+        return builder.select(small, vector(None), arguments[0])
+
+    return values(values, types.float64), generate
+
+
+def _define(operation: Any, instruction: str) -> None:
+    """Between two vectors, or a number and a vector."""
+
+    @intrinsic
+    def apply(_: Any, left: Any, right: Any) -> Typed:
+        def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+            operands = (_spread(builder, argument, right.count) for argument in arguments)
+            return getattr(builder, instruction)(*operands, flags=("contract",))
+
+        return right(left, right), generate
+
+    @overload(operation)
+    def choose(left, right):  # type: ignore[no-untyped-def]  # numba compares this signature with the lambda's
+        fits = isinstance(right, Lanes) and left in (right, types.float64)
+        return (lambda left, right: apply(left, right)) if fits else None
+
+
+_define(operator.add, "fadd")
+_define(operator.sub, "fsub")
+_define(operator.mul, "fmul")
