@@ -1,14 +1,25 @@
 """What a command says while it works. Only rank 0 speaks."""
 
 import math
+import os
 import sys
 import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from typing import TextIO
 
 from .parallel.launch import on_terminal
 
 LOG_INTERVAL = 30.0  # seconds between two progress lines in a log
+
+
+def _write(stream: TextIO, text: str) -> None:
+    """A closed pipe or a log on a full disk must not end the work."""
+    try:
+        print(text, file=stream, flush=True)
+    except OSError:
+        with open(os.devnull, "w") as nowhere:
+            os.dup2(nowhere.fileno(), stream.fileno())
 
 
 class Reporter:
@@ -17,11 +28,11 @@ class Reporter:
 
     def say(self, text: str) -> None:
         if self.speaks:
-            print(text, flush=True)
+            _write(sys.stdout, text)
 
     def warn(self, text: str) -> None:
         if self.speaks:
-            print(f"warning: {text}", file=sys.stderr, flush=True)
+            _write(sys.stderr, f"warning: {text}")
 
     @contextmanager
     def progress(self, title: str, start: float = 0.0) -> Iterator[Callable[[float, str], None]]:

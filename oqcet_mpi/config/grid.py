@@ -2,7 +2,6 @@
 
 import hashlib
 import json
-import math
 import re
 from collections.abc import Iterable, Iterator, Mapping
 from copy import deepcopy
@@ -31,14 +30,25 @@ class Member:
 
 
 def read_members(path: Path, overrides: Iterable[str] = ()) -> list[Member]:
-    """Every combination of the lists. A list stands in place of a single value, or in a [sweep] table."""
-    document = read_document(path)
-    tables = [document.pop(name) for name in list(document) if name.lower() == "sweep"]
-    sections = to_sections(document, path.parent, ())
+    """Every combination of the lists, which stand in place of single values or in a [sweep] table.
+
+    Each of several [[sweep]] tables gives combinations of its own.
+    """
+    document, overrides, members = read_document(path), list(overrides), {}
+    tables = next((document.pop(name) for name in list(document) if name.lower() == "sweep"), {})
+    for table in tables if isinstance(tables, list) and tables else [tables]:
+        for member in _combinations(to_sections(document, path.parent, ()), table, path.parent, overrides):
+            members[member.name] = member
+            if len(members) > MOST_MEMBERS:
+                raise InputError(f"a sweep may have at most {MOST_MEMBERS} members; the lists in {path} give more.")
+    return list(members.values())
+
+
+def _combinations(sections: Sections, table: Any, folder: Path, overrides: list[str]) -> Iterator[Member]:
     axes = {}
-    for dotted, values in (entry for table in tables for entry in _flattened(table, "")):
+    for dotted, values in _flattened(table, ""):
         key = _proper(dotted)
-        axes[key] = _axis(key, anchored(values, path.parent) if key == "equilibrium.path" else values)
+        axes[key] = _axis(key, anchored(values, folder) if key == "equilibrium.path" else values)
     for dotted, value in map(split_override, overrides):
         if dotted.lower().startswith("sweep."):
             key = _proper(dotted[len("sweep.") :])
@@ -52,15 +62,12 @@ def read_members(path: Path, overrides: Iterable[str] = ()) -> list[Member]:
         for name, value in entries.items():
             if _is_axis(section, name, value):
                 axes.setdefault(f"{section}.{name}", _axis(f"{section}.{name}", value))
-    if (count := math.prod(map(len, axes.values()))) > MOST_MEMBERS:
-        raise InputError(f"a sweep may have at most {MOST_MEMBERS} members; the lists of {list(axes)} give {count}.")
-    keys, members = sorted(axes), {}
+    keys = sorted(axes)
     for combination in product(*(axes[key] for key in keys)):
         values, own = dict(zip(keys, combination, strict=True)), deepcopy(sections)
         for key, value in values.items():
             assign(own, key, value)
-        members[_name(values)] = Member(_name(values), values, own)
-    return list(members.values())
+        yield Member(_name(values), values, own)
 
 
 def _flattened(table: Any, prefix: str) -> Iterator[tuple[str, Any]]:

@@ -82,7 +82,9 @@ def flush(_: Any, values: Any, limit: Any) -> Typed:
         size = cgutils.get_or_insert_function(
             builder.module, ir.FunctionType(vector, [vector]), f"llvm.fabs.v{values.count}f64"
         )
-        small = builder.fcmp_ordered("<", builder.call(size, arguments[:1]), _spread(builder, arguments[1], values.count))
+        small = builder.fcmp_ordered(
+            "<", builder.call(size, arguments[:1]), _spread(builder, arguments[1], values.count)
+        )
         return builder.select(small, vector(None), arguments[0])
 
     return values(values, types.float64), generate

@@ -64,7 +64,16 @@ def _hop(planes: tuple[Array, ...], k: int, before: int, after: int, lanes: int)
 
 @inline
 def _update(
-    planes: tuple[Array, ...], out: Array, k: int, before: int, after: int, V: Any, X0: Any, a: float, J: float, lanes: int
+    planes: tuple[Array, ...],
+    out: Array,
+    k: int,
+    before: int,
+    after: int,
+    V: Any,
+    X0: Any,
+    a: float,
+    J: float,
+    lanes: int,
 ) -> None:
     """Advance `lanes` real entries from k on, and their imaginary parts. J and V = V_r − V_r' carry the step."""
     m = k + out.shape[2]

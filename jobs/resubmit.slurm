@@ -1,0 +1,17 @@
+#!/usr/bin/env bash
+#SBATCH --job-name=oqcet
+#SBATCH --ntasks=32
+#SBATCH --mem-per-cpu=1G
+#SBATCH --time=01:00:00
+#SBATCH --signal=USR1@300
+#SBATCH --requeue
+#SBATCH --open-mode=append
+#
+# A run that resubmits itself on exit code 75, and stops on any other failure.
+#   sbatch jobs/resubmit.slurm CONFIG DIR [--set section.key=value …]
+set -euo pipefail
+# Submit from the checkout, or export OQCET_HOME: SLURM runs a copy of this script, from another folder.
+# shellcheck source=jobs/common.sh
+source "${OQCET_HOME:=$SLURM_SUBMIT_DIR}/jobs/common.sh"
+
+run_to_the_end "${1:?give CONFIG}" "${2:?give DIR}" "${@:3}"

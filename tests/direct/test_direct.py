@@ -1,0 +1,92 @@
+import numpy as np
+import pytest
+from support import miss, simulate
+
+from oqcet_mpi import ExactLattice, run_direct
+from oqcet_mpi.analysis.spectra import transform
+from oqcet_mpi.checks.standard import quick_equilibrium, standard_config
+from oqcet_mpi.direct import binning, solver
+from oqcet_mpi.direct.propagators import propagators
+from oqcet_mpi.equilibrium import state as equilibrium_state
+from oqcet_mpi.parallel.world import SELF
+from oqcet_mpi.report import Reporter
+
+GRID = "clusters.bath=linear spectrum.omega={stop=3,count=31} spectrum.eta=0.4"
+
+
+def solve(case):
+    config = standard_config(f"{GRID} {case}")
+    return solver.solve_direct(config, quick_equilibrium(config), SELF, Reporter(False))
+
+
+@pytest.mark.parametrize(
+    "case",
+    [
+        "clusters.shape=2x1",
+        "clusters.shape=2x1 clusters.constraints=[X] clusters.initial_state=thermal",
+        "clusters.shape=2x2",
+        "clusters.shape=2x2 clusters.constraints=[X]",
+        "clusters.shape=2x2 clusters.initial_state=thermal model.size=[4,2]",
+        "clusters.shape=none",
+    ],
+)
+def test_it_is_the_transform_of_a_real_time_run(case):
+    case = f"model.size=[8,4] {case}"
+    spectrum = solve(f"{case} spectrum.q=[2,1]")
+    time, chi, _ = simulate(f"{GRID} {case} probe.q=[2,1] time.end=32 time.sample_every=0.1")
+    assert miss(spectrum.chi, transform(time, chi, spectrum.omega, 0.4)) < 1e-4
+
+
+@pytest.mark.parametrize("shape", ["2x1", "2x2", "3x2"])
+def test_the_sum_rule_fixes_the_tail(shape):
+    spectrum = solve(f"model.size=8 clusters.shape={shape} spectrum.omega={{start=2000,stop=2000,count=1}}")
+    slope = -2 * 0.078219 * (2 - np.cos(2 * np.pi * spectrum.q / 8).sum(1))
+    assert miss(-spectrum.chi[0] * (2000 + 0.4j) ** 2, slope) < 1e-5
+
+
+@pytest.mark.parametrize(("U", "tolerance"), [(0, 1e-13), (1e-4, 1e-3)])
+def test_without_interaction_it_is_the_bubble(U, tolerance):
+    spectrum = solve(f"model.size=[6,4] model.U={U} model.mu=-0.1 equilibrium.source=free spectrum.q=all")
+    energy = -0.5 * np.add.outer(np.cos(np.arange(6) * np.pi / 3), np.cos(np.arange(4) * np.pi / 2))
+    f, z = 1 / (1 + np.exp((energy + 0.1) / 0.5)), spectrum.omega[:, None, None] + 0.4j
+    bubble = [
+        2 * ((f - np.roll(f, -q, (0, 1))) / (z + energy - np.roll(energy, -q, (0, 1)))).mean((1, 2)) for q in spectrum.q
+    ]
+    assert miss(spectrum.chi, np.transpose(bubble)) < tolerance
+
+
+def test_a_cluster_as_large_as_the_lattice_is_exact():
+    case = "model.size=2 model.mu=0.39 equilibrium.source=exact clusters.shape=2x2 spectrum.q=[1,1]"
+    spectrum, time = solve(case), np.linspace(0, 40, 2001)
+    exact = ExactLattice(standard_config(case).model).chi((1, 1), time)
+    assert miss(spectrum.chi, transform(time, exact[:, None], spectrum.omega, 0.4)) < 2e-5
+
+
+def test_six_sites_depend_neither_on_the_basis_nor_on_the_bins(monkeypatch):
+    """Without mirrors, LAPACK returns other vectors for the degenerate levels."""
+    case = "model.size=32 clusters.shape=3x2 spectrum.q=[[2,0],[4,4]] spectrum.eta=0.05"
+    monkeypatch.setattr(solver, "STATIC_ETA", np.ones(1))
+    usual = solve(case)
+    monkeypatch.setattr(equilibrium_state, "mirrors", lambda offsets: (tuple(range(len(offsets))),) * 2)
+    monkeypatch.setattr(binning, "FINENESS", 8.0)
+    assert miss(solve(case).chi, usual.chi) < 2e-5
+    assert usual.chi.imag.max() < 1e-12
+
+
+def test_the_propagators_are_their_sums():
+    config = standard_config("model.size=[6,5]")
+    model, f, z = config.model, quick_equilibrium(config).occupations(), np.array([0.1j, 0.7 + 0.2j])
+    g, h = propagators(model, f, np.array([1, 2]), z, (1, 1))
+    G = 1j / (z[:, None, None] + np.roll(model.dispersion(), (1, 2), (0, 1)) - model.dispersion())
+    assert miss(g[:, -2, 1], np.fft.ifft2(G)[:, -2, 1]) < 1e-13
+    assert miss(h[:, 1, -1], np.fft.ifft2(1j * (f - np.roll(f, (1, 2), (0, 1))) * G)[:, 1, -1]) < 1e-13
+
+
+def test_a_coarse_lattice_is_warned_of_and_the_result_can_be_plotted(tmp_path, oqcet):
+    assert not solve("model.size=16").warnings
+    result = run_direct(standard_config(f"{GRID} model.size=16 spectrum.eta=0.01"), tmp_path, quiet=True)
+    assert result.q[[0, 8, 16, 24]].tolist() == [[0, 0], [8, 0], [8, 8], [0, 0]]
+    assert "too coarse" in oqcet("plot --kind map", tmp_path).err
+    before = result.spectrum().chi
+    oqcet("spectrum --compare", tmp_path)
+    assert np.array_equal(type(result)(tmp_path).spectrum().chi, before)

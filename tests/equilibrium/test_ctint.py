@@ -1,0 +1,138 @@
+"""Monte Carlo values are compared within four standard errors, and the errors themselves are bounded."""
+
+import numpy as np
+import pytest
+from support import contents, miss
+
+from oqcet_mpi import ExactLattice, Result, compute_equilibrium, error_band, make_config, run
+from oqcet_mpi.equilibrium.ctint import estimates
+from oqcet_mpi.equilibrium.reduced import reduced_matrix
+from oqcet_mpi.lattice.shapes import box
+
+
+def configure(size, sweeps, *overrides, **model):
+    document = {"model": {"size": size, "U": 1.875, "temperature": 0.5} | model, "equilibrium": {"max_sweeps": sweeps}}
+    return make_config(document, overrides)
+
+
+def agrees(state, name, value, truth, slack=1e-12):
+    return np.all(abs(value - truth) <= 4 * state.errors[name] + slack)
+
+
+@pytest.fixture(scope="module", params=[(2, {"mu": 0.39}), ([3, 2], {"density": 0.83}), (2, {"mu": -1, "U": -1.5})])
+def small(request, tmp_path_factory):
+    config = configure(request.param[0], 2048, **request.param[1])
+    return config.model, compute_equilibrium(config, tmp_path_factory.mktemp("small"), quiet=True)
+
+
+def test_it_agrees_with_exact_diagonalisation(small):
+    model, state = small
+    exact = ExactLattice(model).equilibrium()
+    assert max(state.errors["d"], state.errors["X"].max()) < 5e-4
+    assert agrees(state, "X", state.X, exact.X, 1e-6)
+    assert agrees(state, "d", state.d, exact.d)
+    assert agrees(state, "mu", state.mu, exact.mu)
+    assert agrees(state, "nn", state.nn, exact.nn)
+    assert agrees(state, "compressibility", state.measured["compressibility"], exact.measured["compressibility"])
+
+
+def test_its_reduced_matrices_and_static_response_are_the_exact_ones(small):
+    model, state = small
+    lattice = ExactLattice(type(model)(model.size, model.U, model.temperature, mu=float(state.bins["mu"])))
+    chains = state.bins["moments"] / state.bins["moments"][:, 0, 0].mean()
+    for shape in ("2x1", "2x2"):
+        exact = reduced_matrix(lattice.equilibrium().moments, box(shape))
+        each = np.array([reduced_matrix(moments, box(shape)) for moments in chains])
+        error = (each - exact * chains[:, :1, :1]).std(0, ddof=1) / np.sqrt(len(each))
+        assert error.max() < 3e-4
+        assert np.all(abs(reduced_matrix(state.moments, box(shape)) - exact) <= 4.5 * error + 1e-9)
+    # The Matsubara susceptibility is a second derivative of ln Z.
+    fock, points = lattice._fock, [(x, y) for x in range(model.size[0]) for y in range(model.size[1])]
+    H = fock.hamiltonian(model.hopping * model.bonds(points), model.U)
+    n = [2 * fock.X(i, i) for i in range(model.sites)]
+    sectors = [fock.sector(up, down) for up in range(model.sites + 1) for down in range(model.sites + 1)]
+
+    def free_energy(field):
+        total = H + sum((field * (-1) ** y - lattice.mu) * density for (_, y), density in zip(points, n, strict=True))
+        levels = np.concatenate([np.linalg.eigvalsh(total[states][:, states].toarray()) for states in sectors])
+        return -model.temperature * np.logaddexp.reduce(-levels / model.temperature)
+
+    exact = 2 * (free_energy(1e-3) - free_energy(0)) / 1e-6 / model.sites
+    assert abs(state.measured["static_chi"][0, 1] - exact) < 4 * state.errors["static_chi"][0, 1] < 0.03 * abs(exact)
+
+
+def test_the_standard_point_by_both_estimators(tmp_path):
+    """The values of an independent CT-INT on 8×8 at T = 0.8, with their errors."""
+    state = compute_equilibrium(configure(8, 768, temperature=0.8, mu=0.37), tmp_path, quiet=True)
+    assert state.errors["d"] < 3e-4
+    assert agrees(state, "density", state.density, 0.8317, 2e-4)
+    assert abs(state.X[1, 0] - 0.06040) < 4 * np.hypot(state.errors["X"][1, 0], 4e-5)
+    assert agrees(state, "d", state.d, 0.06550, 1e-4)
+    assert agrees(state, "compressibility", state.measured["compressibility"], 0.3059, 6e-4)
+    assert agrees(state, "d", state.d, state.measured["direct_d"], 2 * state.errors["direct_d"])
+    assert agrees(state, "X", state.X, state.measured["direct_X"], 4 * state.errors["direct_X"] + 1e-6)
+    assert state.measured["sign"] > 0.99
+
+
+def test_published_values_at_half_filling(tmp_path):
+    """Wang et al., Phys. Rev. B 105, L161103; their time step biases E by up to 1e-2 and d by 1e-3."""
+    config = configure(8, 512, hopping=1, U=8, temperature=4, density=1)
+    state = compute_equilibrium(config, tmp_path, quiet=True)
+    assert state.d == pytest.approx(0.14180, abs=1e-3)
+    assert state.energy(config.model) == pytest.approx(0.7177, abs=1e-2)
+    assert agrees(state, "compressibility", state.measured["compressibility"], 0.06616, 2e-4)
+
+
+def test_the_errors_match_the_scatter_over_twenty_seeds(tmp_path):
+    states = [
+        compute_equilibrium(configure(2, 192, f"equilibrium.seed={seed}", mu=0.39), tmp_path / str(seed), quiet=True)
+        for seed in range(20)
+    ]
+    for name in ("density", "d"):
+        scatter = np.std([getattr(state, name) for state in states], ddof=1)
+        assert 1 / 1.5 < scatter / np.mean([state.errors[name] for state in states]) < 1.5
+
+
+def test_the_stopping_rules_and_warnings(tmp_path):
+    def solve(name, *overrides, **model):
+        config = configure(8, 10**6, "equilibrium.size=3", *overrides, mu=0.39, **model)
+        return compute_equilibrium(config, tmp_path / name, quiet=True)
+
+    met = solve("target", "equilibrium.target_error=4e-4")
+    assert 2e-4 < estimates.leading_error(met.errors) <= 4e-4
+    assert ["has not decayed" in warning for warning in met.warnings] == [True]
+    spent = solve("budget", "equilibrium.max_seconds=1e-6")
+    assert spent.bins["sweeps"] == 64
+    assert "above equilibrium.target_error" in spent.warnings[-1]
+    poor = solve("sign", "equilibrium.max_sweeps=256", U=2, temperature=0.05)
+    assert poor.measured["sign"] < 0.3
+    assert any("sign is only" in warning for warning in poor.warnings)
+
+
+def test_an_interrupted_run_resumes_to_the_same_state(here, oqcet):
+    line = "equilibrium input.toml --set equilibrium.source=ctint --set model.density=0.83 --set equilibrium.size=2"
+    line += " --set equilibrium.max_sweeps=192"
+    oqcet(f"{line} -o whole")
+    for _ in range(5):
+        oqcet(f"{line} -o split --resume --set checkpoint.wall_time=1e-6", code=75)
+    assert "equilibrium.seed was" in oqcet(f"{line} -o split --resume --set equilibrium.seed=2", code=2).err
+    assert "resumed after round 5" in oqcet(f"{line} -o split --resume").out
+    whole, split = contents("whole/equilibrium.h5"), contents("split/equilibrium.h5")
+    assert all(np.array_equal(whole[name], split[name], equal_nan=True) for name in whole)
+    assert "(stored)" in oqcet(f"run {line.partition(' ')[2]} -o split --resume").out
+
+
+def test_the_error_band_matches_the_scatter_between_seeds(tmp_path):
+    case = (
+        "equilibrium.size=3 probe.wavelength=4 time.end=5 clusters.constraints=[X,d,nn] clusters.initial_state=reduced"
+    )
+    results = [
+        run(configure(8, 128, *case.split(), f"equilibrium.seed={seed}", mu=0.39), tmp_path / str(seed), quiet=True)
+        for seed in range(8)
+    ]
+    assert results[0].diagnostics["mismatch"].max() < 1e-18
+    band = np.mean([error_band(result.folder, quiet=True).error for result in results[:3]], axis=0)
+    assert 0.5 < np.linalg.norm(band) / np.linalg.norm(np.std([r.chi for r in results], axis=0, ddof=1)) < 2
+    assert (
+        0 < miss(Result(tmp_path / "0").spectrum().error + results[0].spectrum().chi, results[0].spectrum().chi) < 0.1
+    )

@@ -1,0 +1,125 @@
+"""What goes wrong around a launcher, with real processes."""
+
+import os
+import pty
+import signal
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import pytest
+from support import LAUNCHER, finish, identical, start, wait_until
+
+from oqcet_mpi import Result
+from oqcet_mpi.parallel.launch import THREAD_VARIABLES
+
+RUN = "oqcet run input.toml -o out --resume"
+ENDLESS = f"{RUN} --set time.end=1e5 --set checkpoint.every_seconds=0.2"
+FAULTY = """
+import sys
+from oqcet_mpi.cli.main import main
+from oqcet_mpi.evolution.system import System
+
+def kick(self):
+    if self.comm.rank > 0:
+        raise ZeroDivisionError("on one rank")
+
+System.kick = kick
+sys.exit(main())
+"""
+
+
+def test_an_error_on_some_ranks_ends_the_job_with_one_message(here):
+    (here / "faulty.py").write_text(FAULTY)
+    _, err = finish(start([sys.executable, "faulty.py", *RUN.split()[1:]], ranks=3), code=1)
+    assert err.count("oqcet: error") == 1
+    assert "rank 1" in err
+
+
+def test_bad_input_on_several_ranks_gives_one_message(here):
+    _, err = finish(start(f"{RUN} --set model.U=nan", ranks=3), code=2)
+    assert err.count("oqcet: error") == 1
+    assert "Traceback" not in err
+
+
+def test_a_launcher_of_another_mpi_is_refused(here, oqcet, monkeypatch):
+    monkeypatch.setenv("MV2_COMM_WORLD_SIZE", "4")
+    monkeypatch.setenv("MV2_COMM_WORLD_RANK", "0")
+    assert "started 4 processes, but MPI sees 1" in oqcet("run input.toml -o out", code=2).err
+    assert "FAIL  launcher" in oqcet("doctor", code=1).out
+
+
+@pytest.mark.parametrize(("given", "threads"), [({}, 1), ({"OMP_NUM_THREADS": "3"}, 3)])
+def test_a_rank_has_one_thread_unless_told_otherwise(here, given, threads):
+    out, _ = finish(start("oqcet doctor", ranks=2, **dict.fromkeys(THREAD_VARIABLES) | given))
+    assert f"{threads} for each of 2 ranks" in out
+    assert all(word in out for word in ("MPI library", "matches", "parallel HDF5", "ok    trial write"))
+
+
+def test_the_doctor_names_a_folder_that_cannot_be_written(here, oqcet):
+    said = oqcet("doctor input.toml/below", code=1).out
+    assert "FAIL  trial write" in said
+    assert "Remedy" in said
+
+
+def test_kernels_work_without_a_cache():
+    from oqcet_mpi.compiled import kernel
+
+    space = {}
+    exec("def double(x): return 2 * x", space)  # it has no file, so numba finds no place for a cache
+    assert kernel(space["double"])(21) == 42
+
+
+def test_rank_zero_compiles_before_the_others(here):
+    script = """
+import time
+from pathlib import Path
+from oqcet_mpi.parallel.world import root_first, world
+root_first(world(), lambda: [time.sleep(0.5), Path(f"cache-{world().rank}").touch()])
+assert [path.name for path in Path().glob("cache-*")] == ["cache-0"]
+"""
+    finish(start([sys.executable, "-c", script], ranks=2))
+    assert (here / "cache-0").exists()
+
+
+@pytest.mark.parametrize("number", [signal.SIGTERM, signal.SIGUSR1, signal.SIGINT])
+def test_a_signal_to_one_rank_stops_all_with_a_checkpoint(here, oqcet, number):
+    job = start(ENDLESS, ranks=2)
+    wait_until((here / "out/response.h5").exists, job)
+    os.kill(int((here / "out/.lock").read_text().split()[1]), number)
+    assert number.name in finish(job, code=75)[1]
+    assert Result("out").status == "unfinished"
+    assert "unfinished" in oqcet("spectrum out").err
+    end = Result("out").time[-1] + 1
+    oqcet(f"run input.toml -o out --resume --set time.end={end}")
+    oqcet(f"run input.toml -o whole --set time.end={end}")
+    assert identical("out/response.h5", "whole/response.h5")
+
+
+def test_slurms_end_time_is_a_budget_even_if_no_signal_arrives(here):
+    job = start(f"{RUN} --set time.end=1e5", ranks=2, SLURM_JOB_END_TIME=str(int(time.time()) + 4))
+    assert "wall-time budget" in finish(job, code=75)[1]
+    assert len(list(Path("out").glob("checkpoint-*"))) == 1
+
+
+def test_a_live_job_holds_its_folder_and_a_dead_one_does_not(here, oqcet):
+    job = start(ENDLESS)
+    try:
+        wait_until((here / "out/response.h5").exists, job)
+        assert f"another job (process {job.pid}" in oqcet(ENDLESS.removeprefix("oqcet"), code=2).err
+    finally:
+        job.kill()
+        job.communicate()
+    assert "Resuming" in oqcet(f"run input.toml -o out --resume --set time.end={Result('out').time[-1] + 1}").out
+
+
+def test_a_terminal_gets_a_bar(here):
+    ours, theirs = pty.openpty()
+    subprocess.run(RUN.split(), stdout=theirs, env=os.environ | LAUNCHER, check=True, timeout=100)
+    os.close(theirs)
+    shown = b""
+    while b"response.h5" not in shown:
+        shown += os.read(ours, 4096)
+    os.close(ours)
+    assert b"\revolving" in shown

@@ -1,0 +1,94 @@
+"""On the ranks of the launcher, against one rank."""
+
+import numpy as np
+import pytest
+from mpi4py import MPI
+from support import contents, identical, miss, needs_mpio, simulate
+
+from oqcet_mpi import Result, RunFailed, compute_equilibrium, run, run_direct, sweep
+from oqcet_mpi.checks.standard import standard_config
+from oqcet_mpi.parallel import exchange
+from oqcet_mpi.storage import writers
+
+pytestmark = [pytest.mark.mpi(min_size=2), pytest.mark.timeout(120)]
+WORLD, SELF = MPI.COMM_WORLD, MPI.COMM_SELF
+
+
+@pytest.mark.parametrize(
+    "variant",
+    [
+        "probe.protocol=A",
+        "probe.protocol=A model.size=[5,3] parallel.symmetry=false clusters.constraints=[X,d,nn]",
+        "probe.q=[4,0]",  # two sites, so some ranks own none
+        "probe.q=[1,3] time.integrator=taylor2 probe.duration=0.25",
+        "probe.q=[2,0] clusters.shape=2x2 clusters.overlap=nested",
+        "probe.protocol=A clusters.shape=none",
+    ],
+)
+def test_any_rank_count_gives_the_same_response(variant, monkeypatch):
+    case = f"model.size=8 time.end=1 {variant}"
+    alone = simulate(case)[1]
+    assert miss(simulate(case, WORLD)[1], alone) < 1e-12
+    monkeypatch.setattr(exchange, "LARGE_ROW", 0)
+    assert miss(simulate(case, WORLD)[1], alone) < 1e-12
+
+
+def test_no_rank_holds_all_of_x():
+    system = simulate("model.size=16 probe.protocol=A parallel.symmetry=false time.end=0.2", WORLD)[2].system
+    assert len(system.spare.X) + len(system.sites.ghosts) <= 256 / WORLD.size + 40
+
+
+@needs_mpio
+@pytest.mark.parametrize("probe", ["protocol=A", "q=[4,0]"])
+def test_both_writers_give_equal_files(shared_path, monkeypatch, probe):
+    monkeypatch.setattr(writers, "SLAB_BYTES", 3000)  # several slabs, and not equally many on each rank
+    for writer in ("mpio", "rank0"):
+        config = standard_config(f"model.size=8 probe.{probe} time.end=8 parallel.writer={writer}")
+        run(config, shared_path / writer, quiet=True)
+    for name in ("response.h5", "checkpoint-0000000080.h5"):
+        assert identical(shared_path / "mpio" / name, shared_path / "rank0" / name)
+
+
+def test_a_restart_may_change_the_rank_count(shared_path):
+    def advance(name, end, ranks):
+        comm = WORLD.Split(WORLD.rank < ranks)
+        if WORLD.rank < ranks:
+            config = standard_config(f"model.size=[8,6] probe.protocol=A time.end={end}")
+            run(config, shared_path / name, resume=True, comm=comm, quiet=True)
+        comm.Free()
+        WORLD.Barrier()
+
+    advance("whole", 4, WORLD.size)
+    for end, ranks in enumerate((WORLD.size, 1, WORLD.size - 1, WORLD.size), 1):
+        advance("same", end, WORLD.size)
+        advance("moved", end, ranks)
+    assert identical(shared_path / "same/response.h5", shared_path / "whole/response.h5")
+    assert miss(Result(shared_path / "moved").chi, Result(shared_path / "whole").chi) < 1e-12
+
+
+def test_a_seed_gives_one_equilibrium_on_any_rank_count(shared_path):
+    config = standard_config(
+        "equilibrium.source=ctint equilibrium.size=2 equilibrium.chains=9 equilibrium.max_sweeps=128 model.density=0.9"
+        " model.size=4"
+    )
+    alone = compute_equilibrium(config, shared_path / f"alone-{WORLD.rank}", comm=SELF, quiet=True)
+    spread = compute_equilibrium(config, shared_path / "spread", quiet=True)
+    assert np.array_equal(alone.X, spread.X)
+    assert (alone.d, alone.mu, alone.errors["d"]) == (spread.d, spread.mu, spread.errors["d"])
+
+
+def test_the_direct_solver_gives_one_spectrum_on_any_rank_count(shared_path):
+    config = standard_config("model.size=8 clusters.bath=linear clusters.shape=2x2 spectrum.omega={stop=3,count=20}")
+    alone = run_direct(config, shared_path / f"alone-{WORLD.rank}", comm=SELF, quiet=True)
+    assert miss(run_direct(config, shared_path / "spread", quiet=True).spectrum().chi, alone.spectrum().chi) < 1e-10
+
+
+def test_a_sweep_splits_the_ranks_and_goes_on_past_a_failure(shared_path):
+    from support import INPUT
+
+    if WORLD.rank == 0:
+        (shared_path / "in.toml").write_text(INPUT + "[sweep]\nequilibrium.d = [0.04, 0.9, 0.05]")
+    with pytest.raises(RunFailed, match="1 of the 3"):
+        sweep(shared_path / "in.toml", shared_path / "out", groups=2, quiet=True)
+    assert [contents(shared_path / f"out/d={d}/equilibrium.h5")["d"] for d in (0.04, 0.05)] == [0.04, 0.05]
+    assert Result(shared_path / "out/d=0.05")._series["ranks"] == (WORLD.size + 1) // 2

@@ -1,0 +1,152 @@
+import errno
+import resource
+import shutil
+import sys
+import time
+from pathlib import Path
+
+import h5py
+import numpy as np
+import pytest
+from support import DATA, ROOT, contents, finish, identical, miss, start
+
+from oqcet_mpi import InputError, Result, load_config, run
+from oqcet_mpi.config.sections import CheckpointSettings
+from oqcet_mpi.parallel.schedule import Schedule
+from oqcet_mpi.parallel.signals import Inbox
+from oqcet_mpi.parallel.world import SELF
+from oqcet_mpi.storage import lock, writers
+
+RESUME = "run input.toml -o out --resume --set checkpoint.every_steps=7"
+
+
+def checkpoints():
+    return sorted(Path("out").glob("checkpoint-*"))
+
+
+def damage(path):
+    with h5py.File(path) as file:
+        place = file["plus/X"].id.get_offset() + 100
+    data = bytearray(path.read_bytes())
+    data[place] ^= 1
+    path.write_bytes(data)
+
+
+@pytest.mark.parametrize(
+    "variant",
+    [
+        "probe.protocol=A",
+        "time.integrator=taylor2 probe.duration=1.55",
+        "clusters.shape=2x2 clusters.overlap=nested",
+        "clusters.constraints=[X,d,nn] equilibrium.nn=[0.163,0.176] clusters.initial_state=thermal",
+    ],
+)
+def test_a_split_run_is_an_unbroken_one_to_the_last_bit(here, oqcet, variant):
+    settings = [f"--set={item}" for item in variant.split()]
+    oqcet("run input.toml -o whole", *settings)
+    for _ in range(3):  # each stops after one step, so also between two samples and inside the pulse
+        oqcet(f"{RESUME} --set checkpoint.wall_time=1e-6", *settings, code=75)
+    oqcet(f"{RESUME} --set time.end=2", *settings)
+    assert "Resuming from checkpoint-0000000020.h5" in oqcet(RESUME, *settings).out
+    assert [path.name for path in checkpoints()] == ["checkpoint-0000000035.h5", "checkpoint-0000000040.h5"]
+    assert identical("out/response.h5", "whole/response.h5")
+    assert identical(checkpoints()[-1], "whole/checkpoint-0000000040.h5")
+
+
+def test_a_complete_run_is_left_alone(here, oqcet):
+    oqcet(RESUME)
+    before = {path: path.stat().st_mtime_ns for path in Path("out").iterdir()}
+    assert "nothing to do" in oqcet(RESUME).out
+    assert before == {path: path.stat().st_mtime_ns for path in Path("out").iterdir()}
+
+
+@pytest.mark.parametrize("change", ["model.U=2", "time.step=0.05", "clusters.bath=linear", "equilibrium.d=0.05"])
+def test_changed_physics_is_refused_by_key(here, oqcet, change):
+    oqcet(RESUME)
+    assert change.partition("=")[0] + " was" in oqcet(f"{RESUME} --set time.end=8 --set {change}", code=2).err
+
+
+@pytest.mark.parametrize("harm", [damage, lambda path: path.write_bytes(path.read_bytes()[:3000])])
+def test_a_damaged_checkpoint_falls_back_loudly(here, oqcet, harm):
+    oqcet("run input.toml -o whole --set time.end=6")
+    oqcet(RESUME)
+    harm(checkpoints()[-1])
+    assert "FALLING BACK to the older checkpoint-0000000035.h5" in oqcet(f"{RESUME} --set time.end=6").err
+    assert identical("out/response.h5", "whole/response.h5")
+
+
+def test_two_damaged_checkpoints_end_the_run_and_keep_the_samples(here, oqcet):
+    oqcet(RESUME)
+    for path in checkpoints():
+        damage(path)
+    assert "no checkpoint can be resumed" in oqcet(f"{RESUME} --set time.end=6", code=1).err
+    assert len(Result("out").time) == 21
+
+
+def test_a_ruined_time_series_is_rebuilt(here, oqcet):
+    oqcet(RESUME)
+    shutil.copy("out/response.h5", "kept.h5")
+    Path("out/response.h5").write_bytes(b"ruined")
+    oqcet(RESUME)
+    assert identical("out/response.h5", "kept.h5")
+
+
+def test_a_full_disk_leaves_the_last_checkpoint_whole(here, oqcet):
+    settings = "--set probe.protocol=A --set model.size=16"
+    oqcet(f"{RESUME} {settings} --set time.end=0.6")
+    (path,) = checkpoints()
+    before, limits = path.read_bytes(), resource.getrlimit(resource.RLIMIT_FSIZE)
+    resource.setrlimit(resource.RLIMIT_FSIZE, (len(before) // 2, limits[1]))
+    try:
+        said = oqcet(f"{RESUME} {settings}", code=1).err
+    finally:
+        resource.setrlimit(resource.RLIMIT_FSIZE, limits)
+    assert all(word in said for word in ("cannot write out/checkpoint", "File too large", "Earlier files are intact"))
+    assert (checkpoints(), path.read_bytes()) == ([path], before)
+    assert not list(Path("out").glob(".*unfinished"))
+    assert "Resuming" in oqcet(f"{RESUME} {settings}").out
+
+
+def test_failing_file_locks_show_in_the_trial_write(here, oqcet, monkeypatch):
+    def refuse(*_):
+        raise OSError(errno.ENOLCK, "unable to lock file")
+
+    monkeypatch.setattr(writers, "_make_room", refuse)
+    assert "HDF5_USE_FILE_LOCKING=FALSE" in oqcet(RESUME, code=1).err
+    assert not (here / "out/equilibrium.h5").exists()
+
+
+def test_without_file_locks_a_heartbeat_tells_the_living_from_the_dead(tmp_path, monkeypatch):
+    for name, value in {"_try_lock": lambda _: None, "HEARTBEAT": 0.02, "PATIENCE": 0.5}.items():
+        monkeypatch.setattr(lock, name, value)
+    (tmp_path / lock.NAME).write_text("elsewhere 1 0.0")
+    with lock.locked(tmp_path), pytest.raises(InputError, match="another job"), lock.locked(tmp_path):
+        pass
+
+
+def test_the_budget_allows_for_the_checkpoint():
+    def stops(checkpoint_bytes):
+        return (
+            Schedule(SELF, CheckpointSettings(wall_time=1000), Inbox(opened=time.time()), checkpoint_bytes).poll().stop
+        )
+
+    assert (stops(10**6), stops(10**11)) == (None, "the wall-time budget")
+
+
+def test_runs_that_are_killed_resume_to_the_right_answer(tmp_path):
+    out, _ = finish(start([sys.executable, ROOT / "tools/scripts/kills.py", "--count=4", "--scratch", tmp_path]))
+    assert "4 of 4 resumed runs are right" in out
+    assert "killed after" in out
+
+
+def test_files_of_format_one_open_whole_and_resume(tmp_path):
+    folder = shutil.copytree(DATA / "format-1", tmp_path / "old")
+    old, stored = Result(folder), contents(folder / "response.h5")
+    assert np.array_equal(old.chi, stored["chi"])
+    assert old.error.shape == old.chi.shape
+    assert old.equilibrium.d == contents(folder / "equilibrium.h5")["d"]
+    assert np.array_equal(Result(folder / "direct").spectrum().chi, contents(folder / "direct/spectrum.h5")["chi"])
+    resumed = run(load_config(folder / "input.toml", ["time.end=2"]), folder, resume=True, quiet=True)
+    anew = load_config(folder / "input.toml", ["time.end=2", "equilibrium.source=file", f"equilibrium.path={folder}"])
+    assert np.array_equal(resumed.chi[:6], stored["chi"])
+    assert miss(resumed.chi, run(anew, tmp_path / "new", quiet=True).chi) < 1e-10

@@ -1,0 +1,93 @@
+"""What several test files share."""
+
+import os
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import h5py
+import numpy as np
+import pytest
+
+from oqcet_mpi.checks.standard import standard_system
+from oqcet_mpi.evolution.in_memory import evolve
+from oqcet_mpi.parallel.world import SELF
+
+ROOT = Path(__file__).parents[1]
+DATA = ROOT / "tests/data"
+INPUT = """
+[model]
+size = 8
+U = 1.875
+temperature = 0.5
+
+[equilibrium]
+source = "table"
+X = [[0.415, 0.0782, 0.0022], [0.0782, 0.0048, -0.0024], [0.0022, -0.0024, -0.0003]]
+d = 0.04
+
+[probe]
+wavelength = 4
+
+[time]
+end = 4.0
+"""
+# Under Open MPI these allow root and more ranks than cores.
+LAUNCHER = {
+    "OMPI_ALLOW_RUN_AS_ROOT": "1",
+    "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM": "1",
+    "OMPI_MCA_rmaps_base_oversubscribe": "1",
+    "PRTE_MCA_rmaps_default_mapping_policy": ":oversubscribe",
+    "PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}",
+}
+needs_mpio = pytest.mark.skipif(not h5py.get_config().mpi, reason="h5py has no MPI-IO")
+
+
+def simulate(overrides, comm=SELF):
+    """The times, χ (times, q) and the series of a run at the standard point."""
+    series = evolve(standard_system(overrides, comm))
+    chi = series.chi(series.gathered())
+    return np.arange(len(chi)) * series.system.config.time.sample_every, chi, series
+
+
+def miss(values, truth):
+    """The largest difference, relative to the largest true value."""
+    return abs(np.asarray(values) - truth).max() / abs(np.asarray(truth)).max()
+
+
+def start(command, ranks=0, **environment):
+    """A process of its own, under the launcher if there are `ranks`."""
+    command = command.split() if isinstance(command, str) else list(map(str, command))
+    launcher = ["mpiexec", "-n", str(ranks)] if ranks else []
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
+    environment = {name: value for name, value in (os.environ | LAUNCHER | environment).items() if value is not None}
+    return subprocess.Popen(launcher + command, env=environment, **pipes)
+
+
+def finish(process, code=0):
+    try:
+        out, err = process.communicate(timeout=200)
+    finally:
+        process.terminate()
+    assert process.returncode == code, out + err
+    return out, err
+
+
+def wait_until(condition, process):
+    while not condition():
+        assert process.poll() is None, process.communicate()
+        time.sleep(0.01)
+
+
+def contents(path):
+    """Every dataset of a file."""
+    found = {}
+    with h5py.File(path) as file:
+        file.visititems(lambda name, node: found.update({name: node[()]} if isinstance(node, h5py.Dataset) else {}))
+    return found
+
+
+def identical(first, second):
+    first, second = contents(first), contents(second)
+    return first.keys() == second.keys() and all(np.array_equal(first[name], second[name]) for name in first)

@@ -1,0 +1,113 @@
+"""Kill real mpiexec runs with SIGKILL at seeded random moments, resume each, and compare with an unbroken run."""
+
+import os
+import random
+import shutil
+import signal
+import subprocess
+import sys
+import tempfile
+import time
+from argparse import ArgumentParser
+from contextlib import suppress
+from pathlib import Path
+
+import h5py
+import numpy as np
+
+INPUT = """
+model = { size = 24, U = 1.875, temperature = 0.5, density = 0.83 }
+equilibrium.source = "free"
+probe.protocol = "A"
+time.end = 12
+checkpoint.every_steps = 5
+"""
+SERIES = ("time", "chi", "delta_n", "delta_d")
+TIMEOUT = 300
+
+
+def launch(scratch: Path, name: str, ranks: int, writer: str) -> "subprocess.Popen[bytes]":
+    command = ["mpiexec", "-n", str(ranks), sys.executable, "-m", "oqcet_mpi", "run", "input.toml", "-o", name]
+    return subprocess.Popen([*command, "--resume", "--quiet", f"--set=parallel.writer={writer}"], cwd=scratch)
+
+
+def family(process: int) -> list[int]:
+    """A process and its descendants. Launchers give each rank a process group of its own."""
+    found = [process]
+    for path in Path(f"/proc/{process}/task").glob("*/children"):
+        with suppress(OSError):
+            found += [member for child in path.read_text().split() for member in family(int(child))]
+    return found
+
+
+def wait_for(folder: Path, pattern: str, job: "subprocess.Popen[bytes]") -> None:
+    limit = time.monotonic() + TIMEOUT
+    while not any(folder.glob(pattern)) and job.poll() is None and time.monotonic() < limit:
+        time.sleep(0.0005)
+
+
+def read(folder: Path) -> dict[str, np.ndarray]:
+    with h5py.File(folder / "response.h5") as file:
+        return {name: file[name][()] for name in SERIES}
+
+
+def agrees(folder: Path, truth: dict[str, np.ndarray], samples: int) -> bool:
+    """Whether the folder has at least so many samples, and each of its samples is that of the unbroken run."""
+    found = read(folder)
+    count = len(found["time"])
+    return count >= samples and all(
+        abs(found[name] - truth[name][:count]).max() <= 1e-12 * abs(truth[name]).max() for name in SERIES
+    )
+
+
+def trial(scratch: Path, truth: dict[str, np.ndarray], duration: float, rng: random.Random, number: int) -> bool:
+    """Every other kill waits for a checkpoint to be half written."""
+    folder, ranks, resumed = scratch / "killed", rng.randint(2, 3), rng.randint(1, 3)
+    writer = rng.choice(("auto", "rank0"))
+    job = launch(scratch, folder.name, ranks, writer)
+    wait_for(folder, ".lock", job)
+    victims = family(job.pid)
+    time.sleep(rng.uniform(0, 0.8) * duration)
+    if number % 2:
+        wait_for(folder, ".checkpoint-*", job)
+        time.sleep(rng.uniform(0, 0.005))
+    for victim in victims if job.poll() is None else ():
+        with suppress(ProcessLookupError):
+            os.kill(victim, signal.SIGKILL)
+    killed = job.wait() != 0
+    steps = max((int(path.stem.partition("-")[2]) for path in folder.glob("checkpoint-*.h5")), default=0)
+    writing = any(folder.glob(".*.h5.*"))
+    survived = steps == 0 or agrees(folder, truth, steps // 2 + 1)
+    finished = launch(scratch, folder.name, resumed, writer).wait(TIMEOUT) == 0
+    right = survived and finished and agrees(folder, truth, len(truth["time"]))
+    moment = f"killed after step {steps}{', while writing' * writing}" if killed else "finished before the kill"
+    print(
+        f"{'ok  ' if right else 'FAIL'} {number + 1}: {ranks} ranks, {writer}, {moment}; resumed on {resumed}",
+        flush=True,
+    )
+    shutil.rmtree(folder)
+    return right
+
+
+def main() -> int:
+    parser = ArgumentParser(prog="tools/kills", description=__doc__)
+    parser.add_argument("--count", type=int, default=50)
+    parser.add_argument("--seed", type=int, default=1)
+    parser.add_argument("--scratch", type=Path, help="a folder on the file system to try (default: the temporary one)")
+    options = parser.parse_args()
+    with tempfile.TemporaryDirectory(dir=options.scratch) as name:
+        scratch, rng = Path(name), random.Random(options.seed)
+        (scratch / "input.toml").write_text(INPUT)
+        job = launch(scratch, "whole", 2, "rank0")
+        wait_for(scratch / "whole", "checkpoint-*", job)
+        began = time.monotonic()
+        if job.wait(TIMEOUT):
+            return 1
+        duration, truth = time.monotonic() - began, read(scratch / "whole")
+        right = sum(trial(scratch, truth, duration, rng, number) for number in range(options.count))
+    print(f"{right} of {options.count} resumed runs are right")
+    return int(right != options.count)
+
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,57 @@
+"""Run the studies of jobs/studies/, or what is left of them, and draw their figures."""
+
+import os
+import shutil
+import subprocess
+import sys
+from argparse import ArgumentParser
+from pathlib import Path
+
+ROOT = Path(__file__).resolve().parents[2]
+INPUTS = {path.stem: path for path in sorted((ROOT / "jobs/studies").glob("*.toml"))}
+DIVERGING = {"overlaps"}  # studies in which a member is meant to fail
+
+
+def compute(name: str, output: Path, ranks: int) -> None:
+    folder = output / name
+    # A sweep names an equilibrium after its parameters, so it can take over those of the other studies.
+    for state in output.glob("*/equilibrium-*/equilibrium.h5"):
+        if not (target := folder / state.parent.name / state.name).exists():
+            target.parent.mkdir(parents=True, exist_ok=True)
+            shutil.copy(state, target)
+    command = ["mpiexec", "-n", str(ranks), "oqcet", "sweep", str(INPUTS[name]), "-o", str(folder), "--resume"]
+    code = subprocess.call(command, env=dict(os.environ))
+    if code and not (code == 1 and name in DIVERGING):
+        sys.exit(code)
+
+
+def main() -> None:
+    parser = ArgumentParser(prog="tools/study", description=__doc__)
+    parser.add_argument(
+        "names", nargs="+", choices=[*INPUTS, "all"], metavar="NAME", help=f"all, or {', '.join(INPUTS)}"
+    )
+    parser.add_argument("-o", "--output", type=Path, default=ROOT / "output/studies", metavar="DIR")
+    parser.add_argument("--figures", type=Path, metavar="DIR", help="default: the output folder")
+    parser.add_argument("--ranks", type=int, default=2)
+    options = parser.parse_args()
+    names = list(INPUTS) if "all" in options.names else options.names
+    for name in names:
+        compute(name, options.output, options.ranks)
+
+    # These imports start MPI, which must wait until the launcher has done its work.
+    import extension_figures
+    import paper_figures
+
+    from oqcet_mpi.analysis.collection import gather
+    from oqcet_mpi.figures.style import save, styled
+
+    for name in names:
+        print(f"\n{name}")
+        draw = getattr(paper_figures, name, None) or getattr(extension_figures, name)
+        with styled():
+            figure = draw([result for _, result in gather(options.output / name)])
+        print("Wrote", *save(figure, (options.figures or options.output) / name))
+
+
+if __name__ == "__main__":
+    main()
