@@ -14,7 +14,6 @@ from .version import VERSION as __version__
 
 if TYPE_CHECKING:
     from .analysis.hydrodynamics import HydrodynamicFit, fit_hydrodynamics
-    from .figures.plots import plot
     from .analysis.result import Result
     from .analysis.spectra import Spectrum
     from .analysis.transport import Transport, transport
@@ -26,6 +25,7 @@ if TYPE_CHECKING:
     from .config.sections import Config
     from .equilibrium.exact import ExactLattice
     from .equilibrium.state import Equilibrium
+    from .figures.plots import plot
     from .model import Model
     from .workflows.band import error_band
     from .workflows.direct import run_direct

@@ -43,7 +43,8 @@ class Reporter:
         from tqdm import tqdm
 
         layout = "{desc} {percentage:3.0f}%|{bar:24}| {remaining} left{postfix}"
-        with tqdm(total=1.0, initial=start, desc=title, bar_format=layout, file=sys.stdout, ncols=100) as bar:
+        # A launcher's terminal may report no size, and tqdm would then draw nothing.
+        with tqdm(total=1.0, initial=start, desc=title, bar_format=layout, file=sys.stdout, ncols=100, nrows=9) as bar:
 
             def update(done: float, detail: str) -> None:
                 bar.set_postfix_str(detail, refresh=False)

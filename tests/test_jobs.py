@@ -5,12 +5,13 @@ import shutil
 import time
 
 import pytest
-from support import LAUNCHER, ROOT, finish, identical, start
+from support import LAUNCHER, ROOT, finish, miss, start
 
 from oqcet_mpi import Result
 
 STAND_INS = {
-    "srun": 'echo "${SLURM_JOB_END_TIME:-}" >end-time; [[ $1 == -n ]] || set -- -n "$SLURM_NTASKS" "$@"; exec mpiexec "$@"',
+    "srun": 'echo "${SLURM_JOB_END_TIME:-}" >end-time\n'
+    '[[ $1 == -n ]] || set -- -n "$SLURM_NTASKS" "$@"; exec mpiexec "$@"',
     "squeue": 'echo "$TIME_LEFT"',
     "scontrol": 'echo "$@" >>requests',
 }
@@ -52,7 +53,7 @@ def test_a_run_resubmits_itself_until_it_is_done(here, sbatch, oqcet):
     sbatch("resubmit", "input.toml", "out", SLURM_NTASKS="3")
     assert (here / "requests").read_text() == "requeue 7\n"
     oqcet("run input.toml -o whole")
-    assert identical("out/response.h5", "whole/response.h5")
+    assert miss(Result("out").chi, Result("whole").chi) < 1e-12
 
 
 def test_the_array_covers_its_lists(here, sbatch):

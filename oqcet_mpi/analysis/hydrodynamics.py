@@ -72,7 +72,7 @@ def fit_hydrodynamics(q: float, omega: Array, chi: Array, eta: float = 0.0) -> H
     starts = (scale + [0, up, down] for up, down in product((0, 2), (-2, 0, 2)))
     fits = (least_squares(residuals, start, bounds=(scale - SPAN, scale + SPAN), xtol=1e-12) for start in starts)
     best = min(fits, key=lambda fit: fit.cost)
-    fit = HydrodynamicFit(*np.exp(best.x).tolist(), misfit=float(np.linalg.norm(best.fun)))
+    fit = replace(HydrodynamicFit(*np.exp(best.x).tolist()), misfit=float(np.linalg.norm(best.fun)))
     doubts = {
         f"the misfit is {fit.misfit:.0%}": fit.misfit > POOR_MISFIT,
         "the broadening hides Γ": fit.Gamma < 2 * eta and fit.misfit > EXACT_MISFIT,

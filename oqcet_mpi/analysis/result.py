@@ -86,9 +86,9 @@ class Result:
         """χ_q(t), shape (times, wave vectors)."""
         return self._series["chi"]
 
-    def at(self, q: Pair) -> Array:
+    def at(self, q: Pair | Array) -> Array:
         """χ_q(t) for the integers q = (mx, my)."""
-        return self.chi[:, self._columns([q])[0]]
+        return self.chi[:, self._columns(np.asarray(q))[0]]
 
     @property
     def diagnostics(self) -> dict[str, Array]:

@@ -76,7 +76,8 @@ def transport(
     for (label, result), p, static in zip(listed, points, statics, strict=True):
         pooled = np.hstack(alike[_physics(result)])
         chi_c, chi_c_error = long_wavelength_limit(*pooled)
-        common = {"label": label, "chi_c": chi_c, "chi_c_error": chi_c_error, "comparisons": comparisons(result)}
+        common: dict[str, Any] = {"label": label, "chi_c": chi_c, "chi_c_error": chi_c_error}
+        common["comparisons"] = comparisons(result)
         alone = ("the error of χ_c lacks its drift with q; give two wavelengths.",) * int(np.ptp(pooled[0]) < SAME_Q)
         for point, values in zip(p, np.transpose(static).tolist(), strict=True):
             row = _analyse(result, _broadened(result, point, eta, eta_max, length), *values, **common)

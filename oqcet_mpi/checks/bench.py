@@ -107,7 +107,8 @@ class Bench:
         figures |= {"peak_bytes": total_peak_memory(comm), "stages": stages, "config": config.to_dict()}
         del series
         step, saving, triad = figures["step_seconds"], figures["checkpoint_seconds"], triad_seconds(comm)
-        figures["part_seconds"]["I/O"] = step * saving / config.checkpoint.every_seconds
+        interval = config.checkpoint.every_seconds
+        figures["part_seconds"]["I/O"] = step * saving / interval
         element = step * comm.size / (stages * len(cell.sites) * cell.plane[0] * cell.plane[1])
         total = sum(figures["part_seconds"].values())
         self.show(
@@ -118,7 +119,7 @@ class Bench:
                 "element and stage": f"{element * 1e9:.2f} ns on a rank, {element / triad:.2f} × the triad",
                 "triad": f"{triad * 1e9:.2f} ns for 16 bytes of a, on a rank",
                 "checkpoint": f"{in_bytes(figures['checkpoint_bytes'])} in {saving:.2f} s with {figures['writer']}: "
-                f"{in_bytes(figures['checkpoint_bytes'] / saving)}/s; I/O is one in {config.checkpoint.every_seconds:g} s",
+                f"{in_bytes(figures['checkpoint_bytes'] / saving)}/s; I/O is one in {interval:g} s",
                 "peak memory": f"{in_bytes(figures['peak_bytes'])} over all ranks",
             },
         )

@@ -38,7 +38,7 @@ def doctor(folder: str | PathLike[str] = ".", *, comm: Comm | None = None, quiet
     comm = world(comm)
     findings = [
         Finding(OK, "versions", f"oqcet {VERSION}, Python {sys.version.split()[0]}, numba {numba.__version__}"),
-        Finding(OK, "MPI library", f"{library()}, through mpi4py {mpi4py.__version__}"),  # type: ignore[attr-defined]
+        Finding(OK, "MPI library", f"{library()}, through mpi4py {mpi4py.__version__}"),
         _launcher(),
         _hdf5(),
         _threads(comm),

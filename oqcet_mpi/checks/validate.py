@@ -1,5 +1,6 @@
 """Run the comparisons with exact results, print them and draw them."""
 
+from functools import partial
 from os import PathLike
 from pathlib import Path
 
@@ -13,7 +14,8 @@ def validate(folder: str | PathLike[str] | None = None, *, comm: Comm | None = N
     """Whether every check passes. The figure goes to `folder`, if one is given. Collective over `comm`."""
     comm = world(comm)
     report, checks = Reporter(comm.rank == 0 and not quiet), []
-    root_first(comm, lambda: [warm_up(integrator) for integrator in ("taylor2", "rk4")] and None)
+    for integrator in ("taylor2", "rk4"):
+        root_first(comm, partial(warm_up, integrator))
     report.say(f"{'':<5} {'check':<52} {'error':>8} {'tolerance':>10}")
     for comparison in COMPARISONS:
         for check in comparison(comm):
@@ -35,13 +37,15 @@ def _draw(checks: list[Check], path: Path) -> str:
         for axes, check in zip(all_axes, checks, strict=True):
             for number, (name, values) in enumerate(check.curves.items()):
                 known = name.startswith(("exact", "order"))
-                look = {"color": "0.75", "linewidth": 3.0} if known else {"color": colour(number - 1), "linewidth": 0.9}
-                axes.plot(check.x, values, "o" if check.logarithmic and not known else "-", label=name, **look)
+                shade, width = ("0.75", 3.0) if known else (colour(number - 1), 0.9)
+                style = "o" if check.logarithmic and not known else "-"
+                axes.plot(check.x, values, style, color=shade, linewidth=width, label=name)
             if check.logarithmic:
                 axes.set(xscale="log", yscale="log", xmargin=0.1)
                 axes.set_xticks(check.x, [f"{step:g}" for step in check.x])
                 axes.set_xticks([], minor=True)
             axes.set(xlabel=f"${check.axes[0]}$", ylabel=f"${check.axes[1]}$")
             axes.set_title(check.name, fontsize=8, color="black" if check.passed else "red")
-            legend(axes)
+            axes.margins(y=0.25)
+            legend(axes, loc="upper center", ncols=2, borderaxespad=0.2)
     return str(save(figure, path)[0])

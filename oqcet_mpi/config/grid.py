@@ -35,7 +35,7 @@ def read_members(path: Path, overrides: Iterable[str] = ()) -> list[Member]:
     Each of several [[sweep]] tables gives combinations of its own.
     """
     document, overrides, members = read_document(path), list(overrides), {}
-    tables = next((document.pop(name) for name in list(document) if name.lower() == "sweep"), {})
+    tables: Any = next((document.pop(name) for name in list(document) if name.lower() == "sweep"), {})
     for table in tables if isinstance(tables, list) and tables else [tables]:
         for member in _combinations(to_sections(document, path.parent, ()), table, path.parent, overrides):
             members[member.name] = member

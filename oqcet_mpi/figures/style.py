@@ -62,8 +62,8 @@ class Units:
     """Labels for the energy unit of the input. With J = 0.25 that is the half-bandwidth 4J."""
 
     def __init__(self, models: Sequence[Model], hopping: bool = False) -> None:
-        J = {model.hopping for model in models}
-        self.name = "J" if hopping or J == {1.0} else "4J" if J == {0.25} else "energy"
+        values = {model.hopping for model in models}
+        self.name = "J" if hopping or values == {1.0} else "4J" if values == {0.25} else "energy"
 
     def of(self, quantity: str, power: int) -> str:
         """The label of a quantity with the dimension energy^power."""

@@ -1,6 +1,7 @@
 """The figures of `oqcet transport`."""
 
 from collections import defaultdict
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -14,7 +15,7 @@ from .plots import SPECTRAL
 from .style import Units, colour, legend, panels, plain, styled
 
 MOST_ROWS = 12
-YOURS = {"color": "black", "linestyle": ":", "label": "your values"}
+YOURS: dict[str, Any] = {"color": "black", "linestyle": ":", "label": "your values"}
 
 
 def energy_unit(row: Transport, hopping: bool) -> float:

@@ -4,7 +4,7 @@ import hashlib
 import math
 import time
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import ExitStack, contextmanager, redirect_stdout
+from contextlib import ExitStack, contextmanager, redirect_stdout, suppress
 from dataclasses import dataclass
 from os import PathLike
 from pathlib import Path
@@ -12,10 +12,18 @@ from pathlib import Path
 from ..analysis.result import Result
 from ..config.build import make_config
 from ..config.grid import Member, read_members
-from ..config.rules import EQUILIBRIUM_KEYS, check_direct, check_real_time, defining_values
+from ..config.rules import (
+    DIRECT_KEYS,
+    EQUILIBRIUM_KEYS,
+    RUN_KEYS,
+    check_direct,
+    check_real_time,
+    check_unchanged,
+    defining_values,
+)
 from ..config.sections import Config
 from ..equilibrium.transfer import transfer
-from ..errors import InputError, OqcetError, RunFailed, RunStopped
+from ..errors import InputError, OqcetError, RunFailed, RunStopped, StorageError
 from ..evolution.in_memory import warm_up
 from ..parallel.schedule import Schedule
 from ..parallel.signals import Inbox, catching_signals
@@ -23,7 +31,7 @@ from ..parallel.world import SELF, Comm, on_root, root_first, world
 from ..report import Reporter, clock
 from ..storage import folder as names
 from ..storage.equilibrium import load_equilibrium, save_equilibrium
-from ..storage.files import writing
+from ..storage.files import reading, stored_config, writing
 from ..storage.manifest import MANIFEST, save_manifest
 from .direct import run_direct
 from .equilibrium import compute_equilibrium
@@ -72,6 +80,7 @@ def sweep(
         shared = {name: Task(name, t.config, compute_equilibrium) for t in tasks[::-1] if (name := _shared(t.config))}
         folders = [path / name for name in (*shared, *(task.name for task in tasks))]
         on_root(comm, lambda: _check_free(path, folders, resume, overwrite or (dry_run and not resume)))
+        on_root(comm, lambda: _check_unchanged(tasks if resume else [], path))
         groups = min(groups or comm.size, comm.size, len(tasks))
         report.say(f"Sweep of {len(members)} members, {groups} at a time, with {len(shared)} equilibria to solve for")
         for member in members:
@@ -135,6 +144,16 @@ def _check_free(path: Path, folders: list[Path], resume: bool, overwrite: bool) 
         names.check_free(folder, resume=resume, overwrite=overwrite)
     if (path / MANIFEST).exists() and not (resume or overwrite):
         raise InputError(f"the output folder {path} already holds a sweep. Give --resume or --overwrite.")
+
+
+def _check_unchanged(tasks: list[Task], path: Path) -> None:
+    """Refuse other physics now, and not after its equilibrium has been found. Damage is each member's affair."""
+    for task in tasks:
+        result = ("response", RUN_KEYS) if task.solver is run else ("spectrum", DIRECT_KEYS)
+        for kind, keys in (("equilibrium", EQUILIBRIUM_KEYS), result):
+            if (file_path := path / task.name / f"{kind}.h5").exists():
+                with suppress(StorageError), reading(file_path, kind) as file:
+                    check_unchanged(task.config, stored_config(file), keys, file_path)
 
 
 def _clear(folders: list[Path]) -> None:

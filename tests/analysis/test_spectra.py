@@ -66,7 +66,8 @@ def test_hartree_fock_from_a_free_state_is_rpa(free):
 
 def test_the_sum_rule_is_reported(free):
     line = sum_rule_line(free.spectrum(), free.config.model, free.equilibrium)
-    assert [float(word) for word in line.split("holds ")[1].split()[:-2:2]] == pytest.approx([1, 1], abs=2e-3)
+    shares = [float(word) for word in line.split("holds ")[1].split()[:-2:2]]
+    assert (min(shares), max(shares)) == pytest.approx((1, 1), abs=2e-3)
 
 
 def test_a_density_snapshot_is_the_inverse_transform(free):

@@ -91,14 +91,14 @@ def test_the_kernels_find_the_rates_that_made_the_demand(seed):
 
 def own_jumps(fock, spin):
     a, b = fock.c(0, spin), fock.c(1, spin)
-    return [2 * a, b, a + b, a + 1j * b]
+    return [2 * a, 2 * b, 2 * (a + b), 2 * (a + 1j * b)]
 
 
 def test_jump_operators_of_ones_own_are_used_and_remembered(here):
     config = load_config("input.toml", ["clusters.constraints=[X]"])
     published, scaled = run(config, "a", quiet=True), run(config, "b", jumps=own_jumps, quiet=True)
     assert miss(scaled.chi, published.chi) < 1e-9  # a rate makes up for a factor
-    assert miss(scaled.diagnostics["largest_rate"], published.diagnostics["largest_rate"]) > 1e-2
+    assert miss(4 * scaled.diagnostics["largest_rate"], published.diagnostics["largest_rate"]) < 1e-9
     with pytest.raises(InputError, match="other jump operators"):
         run(config, "b", resume=True)
 
@@ -110,7 +110,7 @@ def test_jump_operators_of_ones_own_are_used_and_remembered(here):
         (lambda L: [L[0], L[0], *L[2:]], "rank 3"),
         (lambda L: [L[0] + L[1].T, *L[1:]], "fixed amounts"),
         (lambda L: [np.eye(3), *L[1:]], "shape"),
-        (lambda L: [L[0] + 0.9 * L[1], L[0] + 3 * L[1], *L[2:]], "changes sign"),
+        (lambda L: [L[0], L[0].multiply(np.arange(16) % 2), *L[2:]], "changes sign"),
     ],
 )
 def test_jump_operators_are_checked(here, change, words):

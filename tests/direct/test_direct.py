@@ -26,7 +26,7 @@ def solve(case):
         "clusters.shape=2x1 clusters.constraints=[X] clusters.initial_state=thermal",
         "clusters.shape=2x2",
         "clusters.shape=2x2 clusters.constraints=[X]",
-        "clusters.shape=2x2 clusters.initial_state=thermal model.size=[4,2]",
+        "clusters.shape=2x2 clusters.initial_state=thermal model.size=[4,2] time.step=0.05",
         "clusters.shape=none",
     ],
 )

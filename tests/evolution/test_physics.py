@@ -39,7 +39,7 @@ def test_equilibrium_is_stationary(variant):
     for _ in range(10):
         take_step(system)
     now = system.trajectories[0].now
-    assert max(abs(part).max() for part in (now.X, now.pairs, *now.rho)) < 1e-15
+    assert max(abs(part).max(initial=0) for part in (now.X, now.pairs, *now.rho)) < 1e-15
 
 
 def test_without_interaction_every_q_is_the_bubble():

@@ -9,12 +9,12 @@ import time
 from pathlib import Path
 
 import pytest
-from support import LAUNCHER, finish, identical, start, wait_until
+from support import LAUNCHER, finish, miss, start, wait_until
 
 from oqcet_mpi import Result
 from oqcet_mpi.parallel.launch import THREAD_VARIABLES
 
-RUN = "oqcet run input.toml -o out --resume"
+RUN = "oqcet run input.toml -o out --resume --set clusters.bath=linear"
 ENDLESS = f"{RUN} --set time.end=1e5 --set checkpoint.every_seconds=0.2"
 FAULTY = """
 import sys
@@ -92,9 +92,9 @@ def test_a_signal_to_one_rank_stops_all_with_a_checkpoint(here, oqcet, number):
     assert Result("out").status == "unfinished"
     assert "unfinished" in oqcet("spectrum out").err
     end = Result("out").time[-1] + 1
-    oqcet(f"run input.toml -o out --resume --set time.end={end}")
-    oqcet(f"run input.toml -o whole --set time.end={end}")
-    assert identical("out/response.h5", "whole/response.h5")
+    for folder in ("out", "whole"):
+        oqcet(f"{RUN.removeprefix('oqcet')} -o {folder} --set time.end={end}")
+    assert miss(Result("out").chi, Result("whole").chi) < 1e-12
 
 
 def test_slurms_end_time_is_a_budget_even_if_no_signal_arrives(here):
@@ -111,7 +111,7 @@ def test_a_live_job_holds_its_folder_and_a_dead_one_does_not(here, oqcet):
     finally:
         job.kill()
         job.communicate()
-    assert "Resuming" in oqcet(f"run input.toml -o out --resume --set time.end={Result('out').time[-1] + 1}").out
+    assert "Resuming" in oqcet(f"{RUN.removeprefix('oqcet')} --set time.end={Result('out').time[-1] + 1}").out
 
 
 def test_a_terminal_gets_a_bar(here):

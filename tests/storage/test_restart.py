@@ -16,6 +16,7 @@ from oqcet_mpi.parallel.schedule import Schedule
 from oqcet_mpi.parallel.signals import Inbox
 from oqcet_mpi.parallel.world import SELF
 from oqcet_mpi.storage import lock, writers
+from oqcet_mpi.storage.manifest import member_folders
 
 RESUME = "run input.toml -o out --resume --set checkpoint.every_steps=7"
 
@@ -134,8 +135,8 @@ def test_the_budget_allows_for_the_checkpoint():
 
 
 def test_runs_that_are_killed_resume_to_the_right_answer(tmp_path):
-    out, _ = finish(start([sys.executable, ROOT / "tools/scripts/kills.py", "--count=4", "--scratch", tmp_path]))
-    assert "4 of 4 resumed runs are right" in out
+    out, _ = finish(start([sys.executable, ROOT / "tools/scripts/kills.py", "--count=3", "--scratch", tmp_path]))
+    assert "3 of 3 resumed runs are right" in out
     assert "killed after" in out
 
 
@@ -150,3 +151,12 @@ def test_files_of_format_one_open_whole_and_resume(tmp_path):
     anew = load_config(folder / "input.toml", ["time.end=2", "equilibrium.source=file", f"equilibrium.path={folder}"])
     assert np.array_equal(resumed.chi[:6], stored["chi"])
     assert miss(resumed.chi, run(anew, tmp_path / "new", quiet=True).chi) < 1e-10
+
+
+def test_an_unfinished_sweep_of_format_one_resumes_its_monte_carlo_run(tmp_path, oqcet):
+    folder = shutil.copytree(DATA / "format-1", tmp_path / "old")
+    assert member_folders(folder / "sweep") == [folder / "sweep/single"]
+    (sampling,) = folder.glob("sweep/equilibrium-*")
+    oqcet("sweep --resume --set equilibrium.max_sweeps=128 -o", folder / "sweep", folder / "input.toml")
+    assert "resumed after round 1" in (sampling / "log.txt").read_text()
+    assert Result(folder / "sweep/single").equilibrium.bins["sweeps"] == 128

@@ -39,6 +39,7 @@ def test_a_sweep_resumes_where_it_stopped(here, oqcet):
     before = (here / "out/wavelength=8/response.h5").stat().st_mtime_ns
     oqcet(f"{SWEEP} --resume --set probe.wavelength=[2,4,8]")
     assert (statuses(), (here / "out/wavelength=8/response.h5").stat().st_mtime_ns) == (["complete"] * 3, before)
+    assert "model.U was" in oqcet(f"{SWEEP} --resume --set model.U=1.5", code=2).err
     oqcet(f"{SWEEP} --overwrite --set model.U=1.5")
     assert Result("out/wavelength=8").config.model.U == 1.5
 
