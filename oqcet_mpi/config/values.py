@@ -92,7 +92,7 @@ def lattice_size(value: Any) -> Pair:
     side = integer(1, LONGEST_SIDE)
     if isinstance(value, Real):
         return side(value), side(value)
-    return _list(value, side, "one number or two, [Lx, Ly]", 2)
+    return _list(value, side, "one number or two, [Lx, Ly]" + ", without quotes" * isinstance(value, str), 2)
 
 
 def wave_vector(value: Any) -> Pair:

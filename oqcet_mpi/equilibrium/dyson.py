@@ -106,7 +106,10 @@ def from_self_energy(model: Model, sigma: SelfEnergy, mu: float) -> Equilibrium:
     X = resize(solved.X, model.size)
     if model.size[0] == model.size[1] and np.array_equal(solved.X, solved.X.T):
         X = symmetrise(X, True)
-    return Equilibrium(X, solved.d, mu, self_energy=sigma, warnings=edge_warning(model, sigma))
+    warnings = edge_warning(model, sigma)
+    if not max(0, 2 * X[0, 0] - 1) <= solved.d <= X[0, 0]:
+        warnings += (f"no state has d = {solved.d:.3g} at this density: Σ is too noisy, or not that of this model.",)
+    return Equilibrium(X, solved.d, mu, self_energy=sigma, warnings=warnings)
 
 
 def edge_warning(model: Model, sigma: SelfEnergy) -> tuple[str, ...]:

@@ -104,23 +104,26 @@ class ExactLattice(Ensemble):
             measured={"compressibility": np.array(self.compressibility())},
         )
 
-    def _response(self, observables: list[Operator], pulse: Array, times: Array) -> Array:
-        """δ⟨B⟩(t)/α after the kick α Σ w_r n_r δ(t), in linear response; shape (times, observables)."""
-        potential = sum(2 * w * self._fock.X(site, site) for site, w in enumerate(np.ravel(pulse)))
+    def _density(self, weights: Array) -> Operator:
+        return sum(2 * w * self._fock.X(site, site) for site, w in enumerate(np.ravel(weights)))
+
+    def _response(self, observables: list[Operator], potential: Operator, times: Array) -> Array:
+        """δ⟨B⟩(t)/α after the kick α `potential` δ(t), in linear response; shape (times, observables)."""
         result = np.zeros((len(times), len(observables)), complex)
         for _, states, vectors, energies, p in self._sectors():
-            kick = -1j * (vectors.T @ (potential[states][:, states] @ vectors)) * (p[None, :] - p[:, None])
-            phases = np.exp(-1j * np.outer(times, energies))
+            pulse = vectors.T @ (potential[states][:, states] @ vectors)
+            kick, angles = pulse * (p[None, :] - p[:, None]), np.outer(times, energies)
+            cosines, sines = np.cos(angles), np.sin(angles)
             for b, B in enumerate(observables):
-                terms = (vectors.T @ (B[states][:, states] @ vectors)).T * kick
-                result[:, b] += ((phases @ terms) * phases.conj()).sum(1)
+                terms = (pulse if B is potential else vectors.T @ (B[states][:, states] @ vectors)).T * kick
+                result[:, b] -= 1j * ((cosines @ terms - 1j * (sines @ terms)) * (cosines + 1j * sines)).sum(1)
         return result
 
     def chi(self, q: Pair, times: Array) -> Array:
         """χ_q(t) for the integers q = (mx, my)."""
         wave = np.cos(all_points(self.model.size) @ self.model.wave_vectors(np.array(q)))
-        density = sum(2 * w * self._fock.X(site, site) for site, w in enumerate(wave))
-        return self._response([density], wave, times)[:, 0].real / (wave @ wave)
+        density = self._density(wave)
+        return self._response([density], density, times)[:, 0].real / (wave @ wave)
 
     def correlators(self, pulse: Array, times: Array) -> dict[str, Array]:
         """The linear response to the kick α `pulse`(r) δ(t), divided by α.
@@ -130,7 +133,7 @@ class ExactLattice(Ensemble):
         """
         fock, size, N = self._fock, self.model.size, self.model.sites
         pairs = list(product(range(N), repeat=2))
-        both = self._response([make(i, j) for make in (fock.X, fock.F) for i, j in pairs], pulse, times)
+        both = self._response([make(i, j) for make in (fock.X, fock.F) for i, j in pairs], self._density(pulse), times)
         X, F = both.reshape(-1, 2, N, N).swapaxes(0, 1)
         points = all_points(size)
         X0 = self.equilibrium().X[tuple(((points[None] - points[:, None]) % size).transpose(2, 0, 1))]

@@ -5,7 +5,7 @@ import math
 import time
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, contextmanager, redirect_stdout, suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from os import PathLike
 from pathlib import Path
 
@@ -21,7 +21,8 @@ from ..config.rules import (
     check_unchanged,
     defining_values,
 )
-from ..config.sections import Config
+from ..config.sections import Config, Probe
+from ..equilibrium.ctint.estimates import JACKKNIFE_SIDE
 from ..equilibrium.transfer import transfer
 from ..errors import InputError, OqcetError, RunFailed, RunStopped, StorageError
 from ..evolution.in_memory import warm_up
@@ -77,7 +78,7 @@ def sweep(
     with catching_signals() as inbox:
         members = on_root(comm, lambda: read_members(Path(config), overrides))
         tasks, status = on_root(comm, lambda: _plan(members, solver))
-        shared = {name: Task(name, t.config, compute_equilibrium) for t in tasks[::-1] if (name := _shared(t.config))}
+        shared = {source.name: source for task in tasks if (source := _source(task.config))}
         folders = [path / name for name in (*shared, *(task.name for task in tasks))]
         on_root(comm, lambda: _check_free(path, folders, resume, overwrite or (dry_run and not resume)))
         on_root(comm, lambda: _check_unchanged(tasks if resume else [], path))
@@ -97,11 +98,9 @@ def sweep(
             record()
             # An equilibrium has work for as many ranks as it has chains.
             solvers = math.ceil(comm.size / max(task.config.equilibrium.chains for task in tasks))
-            states = _share(list(shared.values())[::-1], solvers, path, comm, inbox, quiet)
-            for task in tasks:
-                if (state := states.get(_shared(task.config), COMPLETE)) != COMPLETE:
-                    status[task.name] = state
-            ready = [task for task in tasks if states.get(_shared(task.config), COMPLETE) == COMPLETE]
+            states = _share(list(shared.values()), solvers, path, comm, inbox, quiet)
+            held = {t.name: states[s.name] for t in tasks if (s := _source(t.config)) and states[s.name] != COMPLETE}
+            status, ready = status | held, [task for task in tasks if task.name not in held]
             if any(task.solver is run for task in ready):
                 root_first(comm, lambda: warm_up(ready[0].config.time.integrator))
             status |= _share(ready, groups, path, comm, inbox, quiet)
@@ -129,14 +128,16 @@ def _plan(members: list[Member], solver: str | None) -> tuple[list[Task], dict[s
     return tasks, status
 
 
-def _shared(config: Config) -> str:
-    """The folder of a state that takes long to find; "" for the quick sources."""
-    values = defining_values(config, EQUILIBRIUM_KEYS)
+def _source(config: Config) -> Task | None:
+    """The task that finds this state, if that takes long. Its name tells it from all others."""
     if config.equilibrium.source == "ctint" and config.model.U:
-        del values["model.size"]  # one Σ serves every lattice
+        # One Σ serves every lattice, so take the one on which the stopping rule judges all large ones.
+        x, y = (1 if side == 1 else max(side, JACKKNIFE_SIDE) for side in config.equilibrium.size or ())
+        config = replace(config, model=replace(config.model, size=(x, y)), probe=Probe())
     elif config.equilibrium.source != "exact":
-        return ""
-    return f"equilibrium-T={config.model.temperature:g}-{hashlib.sha256(repr(values).encode()).hexdigest()[:8]}"
+        return None
+    digest = hashlib.sha256(repr(defining_values(config, EQUILIBRIUM_KEYS)).encode()).hexdigest()[:8]
+    return Task(f"equilibrium-T={config.model.temperature:g}-{digest}", config, compute_equilibrium)
 
 
 def _check_free(path: Path, folders: list[Path], resume: bool, overwrite: bool) -> None:
@@ -205,8 +206,8 @@ def _logged(group: Comm, folder: Path) -> Iterator[None]:
 def _hand_over(task: Task, path: Path) -> None:
     """Put the shared equilibrium where a member that resumes finds it."""
     target = path / task.name / names.EQUILIBRIUM
-    if task.solver is not compute_equilibrium and _shared(task.config) and not target.exists():
-        source = path / _shared(task.config) / names.EQUILIBRIUM
+    if task.solver is not compute_equilibrium and (shared := _source(task.config)) and not target.exists():
+        source = path / shared.name / names.EQUILIBRIUM
         state, stored = load_equilibrium(source)
         save_equilibrium(target, transfer(state, stored, task.config.model, source), task.config, 1)
 

@@ -46,6 +46,9 @@ def test_the_dyson_route_gives_the_atom():
     iw = dyson.matsubara(0.4, dyson.frequency_count(model))[:, None, None]
     state = dyson.from_self_energy(model, SelfEnergy(2 * n, 4 * n * (1 - n) / (iw + mu - 2 * (1 - n))), mu)
     assert (state.X[0, 0], state.d) == pytest.approx((n, d), abs=1e-12)
+    assert not state.warnings
+    wrong = SelfEnergy(2 * n, 3 * state.self_energy.dynamic)
+    assert "no state has d" in dyson.from_self_energy(model, wrong, mu).warnings[0]
 
 
 def test_padding_halves_the_values_at_the_edge():

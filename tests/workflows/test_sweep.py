@@ -20,10 +20,11 @@ def test_each_equilibrium_is_found_once_and_members_are_ordinary_runs(here, oqce
     settings = "equilibrium.source=ctint equilibrium.size=2 equilibrium.max_sweeps=64 model.mu=0.4"
     settings = [f"--set={item}" for item in settings.split()]
     oqcet(f"{SWEEP} --set model.temperature=[0.5,1] --set sweep.model.size=[8,16]", *settings)
-    assert (len(solved), statuses()) == (2, ["complete"] * 8)
+    oqcet(f"{SWEEP} --set model.temperature=[0.5,1] --set sweep.model.size=[24,8,16] --resume", *settings)
+    assert (len(solved), statuses()) == (2, ["complete"] * 12)
     oqcet("run input.toml -o alone --set model.size=16", *settings)
     assert np.allclose(Result("alone").chi, Result("out/size=16,temperature=0.5,wavelength=4").chi, 0, 1e-12)
-    assert "Monte Carlo" in oqcet("transport out").out
+    assert "Monte Carlo" in oqcet("transport", *here.glob("out/size=16*wavelength=8"), "-o", "out").out
     assert (here / "out/trends.png").exists()
 
 

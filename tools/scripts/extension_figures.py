@@ -1,5 +1,7 @@
 """The figures of the frequency-space solver's studies. Each also prints what the docs quote."""
 
+from typing import Any
+
 import numpy as np
 from matplotlib.figure import Figure
 from paper_figures import units
@@ -41,7 +43,7 @@ def resistivity(results: list[Result]) -> Figure:
     return figure
 
 
-def _look(result: Result) -> dict[str, object]:
+def _look(result: Result) -> dict[str, Any]:
     clusters = result.config.clusters
     return {
         "color": colour(SHAPES.index(clusters.shape)),
@@ -54,7 +56,7 @@ def _look(result: Result) -> dict[str, object]:
 def accuracy(results: list[Result]) -> Figure:
     figure, axes = panels(6, 3, (3.6, 2.7))
     small, unit = [result for result in results if result.config.equilibrium.source == "exact"], units(results)
-    errors: dict[object, list[float]] = {_look(result)["label"]: [] for result in small}
+    errors: dict[str, list[Any]] = {_look(result)["label"]: [] for result in small}
     for panel, T in zip(axes, (0.5, 0.8), strict=False):
         for result in (r for r in results if r not in small and r.config.model.temperature == T):
             state, points = result.equilibrium, result.q * 8 // result.config.model.size
@@ -70,7 +72,7 @@ def accuracy(results: list[Result]) -> Figure:
     axes[2].legend(*axes[0].get_legend_handles_labels(), loc="center")
 
     model, first = small[0].config.model, small[0].spectrum()
-    lattice, time = ExactLattice(model), np.linspace(0, 9 / first.eta[0], 901)
+    lattice, time = ExactLattice(model), np.linspace(0, 9 / first.eta[0], 451)
     for panel, q in zip(axes[3:], first.q, strict=True):
         exact = -transform(time, lattice.chi(q, time)[:, None], first.omega, first.eta[0])[:, 0].imag
         panel.fill_between(first.omega, exact, color="0.85", label="exact")

@@ -57,7 +57,7 @@ def protocols(results: list[Result]) -> Figure:
         drawing.in_time(axes[2 * row])
         drawing.in_frequency(axes[2 * row + 1])
         for panel in axes[2 * row : 2 * row + 2]:
-            panel.get_legend_handles_labels()[0][-1].set_linestyle("--")
+            panel.lines[1].set_linestyle("--")
         axes[2 * row + 1].legend()
         gap = abs(local.at(wave.q[0]) - wave.chi[:, 0]) / abs(wave.chi).max()
         first, second = (result.spectrum(eta=0.06, q=wave.q).chi.imag for result in (local, wave))
