@@ -11,7 +11,7 @@ from ..evolution.layout import Layout, make_layout
 from ..evolution.plan import plane_bytes
 from ..lattice import local
 from ..lattice.patch import make_patch
-from ..parallel.exchange import LARGE_ROW, foreign_items
+from ..parallel.exchange import LARGE_ROW, foreign_items, messages
 
 
 @dataclass(frozen=True)
@@ -34,8 +34,12 @@ def traffic(layout: Layout, rank: int) -> Array:
         ),
         (foreign_items(layout.targets(rank), owner, rank), owner, 8 * local.WIDTH),
     )
-    messages = sum(len(rows if size >= LARGE_ROW else set(owners[rows])) for rows, owners, size in exchanges)
-    return np.array([len(sites), messages, sum(len(rows) * size for rows, _, size in exchanges)])
+    count = sum(
+        len(messages(rows[owners[rows] == partner], size < LARGE_ROW))
+        for rows, owners, size in exchanges
+        for partner in np.unique(owners[rows])
+    )
+    return np.array([len(sites), count, sum(len(rows) * size for rows, _, size in exchanges)])
 
 
 def model_scaling(
@@ -54,10 +58,8 @@ def model_scaling(
             np.ceil(np.log2(ranks)) * network.latency + 8 * len(layout.site_owner) * (1 - 1 / ranks) / network.bandwidth
         )
         seconds = (counts @ [site_seconds, network.latency, 1 / network.bandwidth]).max() + gather
-        sites, messages, volume = counts.max(0).tolist()
+        sites, count, volume = counts.max(0).tolist()
         fewest = int(counts[:, 0].min())
-        rows.append(
-            {"ranks": ranks, "fewest_sites": fewest, "most_sites": sites, "messages": messages, "bytes": volume}
-        )
+        rows.append({"ranks": ranks, "fewest_sites": fewest, "most_sites": sites, "messages": count, "bytes": volume})
         rows[-1]["stage_seconds"] = float(seconds)
     return rows

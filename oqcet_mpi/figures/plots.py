@@ -101,9 +101,10 @@ class Drawing:
         axes.plot(x, y, **line)
         if error is not None:
             axes.fill_between(x, y - error, y + error, color=line["color"], alpha=0.25, linewidth=0)
-        for name, curve in others.items():
-            label = REFERENCE_NAMES[name] if first else None
-            axes.plot(x, curve, DASHES[name], color=line["color"], linewidth=0.9, alpha=0.7, label=label)
+        alone = sum(1 for _ in self._curves()) == 1 if others else False
+        for number, (name, curve) in enumerate(others.items(), 1):
+            shade, label = colour(number) if alone else line["color"], REFERENCE_NAMES[name] if first else None
+            axes.plot(x, curve, DASHES[name], color=shade, linewidth=0.9, alpha=0.8, label=label, zorder=1)
 
     def in_time(self, axes: Axes) -> None:
         some = not all(result.is_direct for _, result in self.results)
@@ -162,6 +163,9 @@ class Drawing:
             top, shown = abs(values).max() or 1, result.time[abs(result.time - time).argmin()]
             image = axes.pcolormesh(x, y, values.T, cmap="RdBu_r", vmin=-top, vmax=top, rasterized=True)
             axes.set(xlabel="$x$  [sites]", ylabel="$y$  [sites]", aspect="equal")
+            reach = 2.5 + np.maximum.outer(abs(x), abs(y))[abs(values) > 0.01 * top].max(initial=0)
+            if reach < min(values.shape) / 2:  # only as far as the response has spread
+                axes.set(xlim=(-reach, reach), ylim=(-reach, reach))
             axes.set_title(f"{plain(label)}{', ' * bool(label)}t = {shown:g}")
             figure.colorbar(image, label=r"$\delta n / \alpha$", shrink=0.85)
         return figure

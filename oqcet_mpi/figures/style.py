@@ -69,7 +69,8 @@ class Units:
         """The label of a quantity with the dimension energy^power."""
         if power == 0:
             return f"${quantity}$"
-        return f"${quantity}$  [{self.name if power == 1 else f'1/{self.name}'}]"
+        inverse = "1/(4J)" if self.name == "4J" else f"1/{self.name}"
+        return f"${quantity}$  [{self.name if power == 1 else inverse}]"
 
 
 def wave_name(model: Model, q: Array) -> str:

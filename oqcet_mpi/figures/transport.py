@@ -72,7 +72,9 @@ def draw_compressibility(axes: Axes, rows: list[Transport], shade: str, label: s
         axes.plot(T, values("atomic"), ":", color="0.4", label="atomic limit")
         if np.isfinite(values("monte_carlo")).any():
             axes.errorbar(T, values("monte_carlo"), values("monte_carlo_error"), fmt="ks", ms=3.5, label="Monte Carlo")
-    axes.plot(T, values("isolated_cluster"), "--", color=shade, linewidth=0.8, label=f"{label}, isolated".strip(", "))
+    isolated = f"isolated {rows[0].config.clusters.shape} cluster"
+    if np.isfinite(values("isolated_cluster")).any() and isolated not in axes.get_legend_handles_labels()[1]:
+        axes.plot(T, values("isolated_cluster"), "--", color=shade, linewidth=0.8, label=isolated)
     axes.errorbar(T, values("chi_c"), values("chi_c_error"), fmt="o-", color=shade, ms=3.5, label=label or "OQCET")
     axes.margins(x=0.05)
 

@@ -10,34 +10,43 @@ from ..compiled import kernel
 from ..lattice.tiling import Terms
 from .world import Comm
 
-# A row of at least this many bytes travels as a message of its own, from where it lies. Smaller ones are packed.
+# Rows of at least this many bytes travel from where they lie. Smaller ones are packed.
 LARGE_ROW = 32 * 1024
 
 
+def messages(numbers: Array, packed: bool) -> list[Array]:
+    """How these rows of one rank travel: packed into one message, or as one for each stretch of numbers."""
+    cuts = [] if packed else np.flatnonzero(np.diff(numbers) != 1) + 1
+    return np.split(numbers, cuts) if len(numbers) else []
+
+
 class Halo:
-    """A nonblocking fetch of the `needed` rows of other ranks into `ghosts`, in that order."""
+    """A nonblocking fetch of the `needed` rows of other ranks, rising, into `ghosts`."""
 
     def __init__(self, comm: Comm, owner: Array, needed: Array, ghosts: Array, tag: int) -> None:
         self.comm, self.ghosts, self.tag = comm, ghosts, tag
         row = ghosts.shape[1:]
         self.packed = 8 * math.prod(row) < LARGE_ROW
-        wanted = comm.alltoall([needed[owner[needed] == rank] for rank in range(comm.size)])
-        own = np.flatnonzero(owner == comm.rank)
-        sends = [(rank, np.searchsorted(own, rows)) for rank, rows in enumerate(wanted) if len(rows)]
-        receives = [(int(rank), np.flatnonzero(owner[needed] == rank)) for rank in np.unique(owner[needed])]
+        expected = [needed[owner[needed] == rank] for rank in range(comm.size)]
+        wanted, own = comm.alltoall(expected), np.flatnonzero(owner == comm.rank)
+        # A message has its partner, its places among the rows, and a buffer if it is packed.
         self.sends, self.receives = (
-            [(rank, rows, np.empty((len(rows) * self.packed, *row))) for rank, rows in side]
-            for side in (sends, receives)
+            [
+                (rank, np.searchsorted(known, part), np.empty((len(part) * self.packed, *row)))
+                for rank, numbers in enumerate(side)
+                for part in messages(numbers, self.packed)
+            ]
+            for side, known in ((wanted, own), (expected, needed))
         )
         self.requests: list[MPI.Request] = []
 
     def start(self, rows: Array) -> None:
         for rank, places, buffer in self.receives:
-            parts = [buffer] if self.packed else [self.ghosts[place] for place in places]
-            self.requests += [self.comm.Irecv(part, rank, self.tag) for part in parts]
+            target = buffer if self.packed else self.ghosts[places[0] : places[-1] + 1]
+            self.requests.append(self.comm.Irecv(target, rank, self.tag))
         for rank, places, buffer in self.sends:
-            parts = [rows.take(places, 0, buffer, "clip")] if self.packed else [rows[place] for place in places]
-            self.requests += [self.comm.Isend(part, rank, self.tag) for part in parts]
+            source = rows.take(places, 0, buffer, "clip") if self.packed else rows[places[0] : places[-1] + 1]
+            self.requests.append(self.comm.Isend(source, rank, self.tag))
 
     def progress(self) -> None:
         """Most MPI libraries move large messages only inside their own calls."""

@@ -33,6 +33,6 @@ def test_patches_are_compact(ranks):
 
 def test_the_scaling_model_counts_the_messages_of_square_patches():
     config = standard_config("model.size=64 probe.protocol=A parallel.symmetry=false clusters.shape=none")
-    assert traffic(make_layout(config, True, 16), 5).tolist() == [256, 64, 64 * 16 * 64 * 66]
+    assert traffic(make_layout(config, True, 16), 5).tolist() == [256, 2 + 2 * 16, 64 * 16 * 64 * 66]
     free = model_scaling(config, [1, 16], 1.0, Network(0, np.inf))
     assert [row["stage_seconds"] for row in free] == [4096, 256]

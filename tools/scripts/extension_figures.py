@@ -25,14 +25,15 @@ def resistivity(results: list[Result]) -> Figure:
         draw_spectrum(panel, row, colour(number), f"{shape}, λ = 16, T = 0.5")
         panel.lines[-1].set(color="black", label=f"hydrodynamic fit, misfit {row.fit.misfit:.0%}")
         panel.set(xlabel=unit.of(r"\omega", 1), ylabel=unit.of(SPECTRAL, -1))
-        panel.legend()
+        panel.set_ylim(0, 1.25 * abs(row.chi.imag).max())
+        panel.legend(loc="upper right")
     for m, marker in ((16, "o"), (32, "s")):
         line = [row for row in rows if (row.config.clusters.shape, row.q[0]) == ("3x2", m)]
         T, rho = np.array([(row.config.model.temperature, row.fit.resistivity) for row in line]).T
         poor = [row.fit.poor for row in line]
         axes[3].plot(T, rho, f"{marker}-", color=colour(2), label=f"3x2, λ = {line[0].wavelength:.0f}")
         axes[3].plot(T[poor], rho[poor], marker, color=colour(2), markerfacecolor="white")
-    axes[3].set(xlabel=unit.of("T", 1), ylabel=r"resistivity $1/\chi_c D$", xlim=(0, 0.9), ylim=(0, None))
+    axes[3].set(xlabel=unit.of("T", 1), ylabel=r"resistivity $1/\chi_c D$", xlim=(0, 0.9), ylim=(0, 10))
     axes[3].legend(title="open symbols: poor fits", title_fontsize=8, loc="upper left")
     lines = [
         [r.config.clusters.shape, r.config.model.temperature, r.wavelength, r.chi_c, r.chi_c_error]

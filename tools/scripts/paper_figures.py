@@ -80,16 +80,16 @@ def methods(results: list[Result]) -> Figure:
 
 def compressibility(results: list[Result]) -> Figure:
     figure, (axes,) = panels(1, size=(5.4, 3.4))
-    rows = transport(results)
-    for number, bath in enumerate(("linear", "lindblad")):
-        draw_compressibility(axes, [row for row in rows if row.config.clusters.bath == bath], colour(number), bath)
+    lines = []
+    for number, (bath, length) in enumerate((("linear", 600), ("lindblad", 600), ("lindblad", 150))):
+        rows = transport([result for result in results if result.config.clusters.bath == bath], length=length)
+        draw_compressibility(axes, rows, colour(number), f"{bath}, window to t = {length}")
+        for row in rows[::2]:
+            lines.append([bath, length, row.config.model.temperature, row.chi_c, row.chi_c_error])
+            lines[-1] += row.comparisons.values()
     axes.set(xlabel=units(results).of("T", 1), ylabel=units(results).of(r"\chi_c", -1))
     axes.legend()
-    lines = [
-        [row.config.clusters.bath, row.config.model.temperature, row.chi_c, row.chi_c_error, *row.comparisons.values()]
-        for row in rows[::2]
-    ]
-    print(table(["bath", "T", "chi_c", "error", *rows[0].comparisons], lines))
+    print(table(["bath", "window", "T", "chi_c", "error", *rows[0].comparisons], lines))
     return figure
 
 
@@ -124,5 +124,5 @@ def windows(results: list[Result]) -> Figure:
             print(f"  {bath}, to t = {length}: negative weight {negative_weight(omega, spectrum.chi)[0]:.2%}")
         right.axhline(0, color="0.7", linewidth=0.5, zorder=0)
         right.set(xlabel=units(results).of(r"\omega", 1), ylabel=units(results).of(SPECTRAL, -1), xlim=(0, 0.5))
-    axes[1].legend()
+    axes[3].legend(loc="upper right")
     return figure
