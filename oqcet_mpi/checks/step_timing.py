@@ -23,7 +23,7 @@ from ..storage.writers import choose_writer
 
 PARTS = ("stencil", "clusters", "halo wait", "reductions")
 TRIAD_BYTES = 256 << 20  # each array, on each rank: far beyond a core's share of any cache
-TRIAD_REPEATS = 7
+TRIAD_REPEATS = 20
 
 
 @kernel
@@ -41,11 +41,11 @@ def timed(comm: Comm, action: Callable[[], object]) -> float:
 
 
 def triad_seconds(comm: Comm) -> float:
-    """The median time of a = b + s c for 16 bytes of a, on each rank while all run it."""
-    a, b, c = np.ones((3, TRIAD_BYTES // 8))
+    """The best time of a = b + s c for 16 bytes of a, on each rank while all run it."""
+    a, b, c = np.ones((3, TRIAD_BYTES // 8 + 1111))  # arrays a power of two apart would compete for the cache
     root_first(comm, lambda: _triad(a[:1], b[:1], c[:1], 1.0))
     times = [timed(comm, lambda: _triad(a, b, c, 0.5)) for _ in range(TRIAD_REPEATS)]
-    return float(np.median(times)) / (len(a) / 2)
+    return min(times) / (len(a) / 2)
 
 
 def time_steps(series: Series, steps: int) -> dict[str, Any]:

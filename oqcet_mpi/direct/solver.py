@@ -81,6 +81,8 @@ def solve_direct(config: Config, equilibrium: Equilibrium, comm: Comm, report: R
     root_first(comm, _warm_up)
     # The clusters act on X through U alone, and have nothing to pass on without hopping.
     families = cluster_families(clusters.shape, clusters.overlap, model.size) if model.U and model.hopping else []
+    if families:
+        report.say(f"  finding the response of the {clusters.shape} cluster")
     embedding = Embedding(model, equilibrium, families, _responses(config, equilibrium, families, z, comm), z)
 
     q = requested_points(settings.q, model.size)

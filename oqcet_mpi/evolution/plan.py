@@ -83,7 +83,7 @@ def describe(comm: Comm, layout: Layout, writer: str) -> str:
     counts = np.bincount(layout.site_owner, minlength=comm.size)
     pulse = f"boxcar of {probe.duration:g}" if probe.duration else "kick"
     wave = "every q" if probe.q is None else f"q = {list(probe.q)}"
-    state = (_copies(config) - 1) * len(cell.sites) * plane_bytes(config)
+    state = (_copies(config) - 1) * len(cell.sites) * 16 * math.prod(cell.plane)
     lines = {
         "model": describe_model(config),
         "equilibrium": config.equilibrium.source,

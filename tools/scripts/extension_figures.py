@@ -14,11 +14,11 @@ from oqcet_mpi.figures.style import colour, panels, wave_name
 from oqcet_mpi.figures.transport import draw_spectrum
 from oqcet_mpi.report import table
 
-SHAPES = ("2x1", "2x2", "3x2")
+SHAPES = ("2x1", "2x2", "3x2", "4x2")
 
 
 def resistivity(results: list[Result]) -> Figure:
-    figure, axes = panels(4, 2, (4.2, 2.7))
+    figure, axes = panels(5, 3, (3.7, 2.7))
     rows, unit = transport(results), units(results)
     for number, (panel, shape) in enumerate(zip(axes, SHAPES, strict=False)):
         (row,) = (r for r in rows if (r.config.clusters.shape, r.config.model.temperature, r.q[0]) == (shape, 0.5, 16))
@@ -31,10 +31,10 @@ def resistivity(results: list[Result]) -> Figure:
         line = [row for row in rows if (row.config.clusters.shape, row.q[0]) == ("3x2", m)]
         T, rho = np.array([(row.config.model.temperature, row.fit.resistivity) for row in line]).T
         poor = [row.fit.poor for row in line]
-        axes[3].plot(T, rho, f"{marker}-", color=colour(2), label=f"3x2, λ = {line[0].wavelength:.0f}")
-        axes[3].plot(T[poor], rho[poor], marker, color=colour(2), markerfacecolor="white")
-    axes[3].set(xlabel=unit.of("T", 1), ylabel=r"resistivity $1/\chi_c D$", xlim=(0, 0.9), ylim=(0, 10))
-    axes[3].legend(title="open symbols: poor fits", title_fontsize=8, loc="upper left")
+        axes[4].plot(T, rho, f"{marker}-", color=colour(2), label=f"3x2, λ = {line[0].wavelength:.0f}")
+        axes[4].plot(T[poor], rho[poor], marker, color=colour(2), markerfacecolor="white")
+    axes[4].set(xlabel=unit.of("T", 1), ylabel=r"resistivity $1/\chi_c D$", xlim=(0, 0.9), ylim=(0, 10))
+    axes[4].legend(title="open symbols: poor fits", title_fontsize=8, loc="upper left")
     lines = [
         [r.config.clusters.shape, r.config.model.temperature, r.wavelength, r.chi_c, r.chi_c_error]
         + [r.fit.chi_c, r.fit.D, r.fit.Gamma, r.fit.resistivity, r.fit.misfit, "poor" * r.fit.poor]
@@ -57,7 +57,7 @@ def _look(result: Result) -> dict[str, Any]:
 def accuracy(results: list[Result]) -> Figure:
     figure, axes = panels(6, 3, (3.6, 2.7))
     small, unit = [result for result in results if result.config.equilibrium.source == "exact"], units(results)
-    errors: dict[str, list[Any]] = {_look(result)["label"]: [] for result in small}
+    errors: dict[str, list[Any]] = {_look(result)["label"]: [] for result in results}
     for panel, T in zip(axes, (0.5, 0.8), strict=False):
         for result in (r for r in results if r not in small and r.config.model.temperature == T):
             state, points = result.equilibrium, result.q * 8 // result.config.model.size
@@ -86,5 +86,6 @@ def accuracy(results: list[Result]) -> Figure:
         )
         panel.legend()
     header = ["", "T=0.5: λ=8", "worst q", "T=0.8: λ=8", "worst q", *(f"rms at {q}" for q in first.q.tolist())]
-    print(table(header, [[label, *(f"{error:.1%}" for error in values)] for label, values in errors.items()]))
+    lines = [[label, *(f"{error:.1%}" for error in values)] for label, values in errors.items()]
+    print(table(header, [line + ["-"] * (len(header) - len(line)) for line in lines]))
     return figure
