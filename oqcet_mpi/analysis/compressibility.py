@@ -30,7 +30,7 @@ def _plateau(ladder: Array) -> tuple[float, float]:
     That is at η ≪ Dq². Still lower, η resolves a large cluster's discrete levels, and χ moves again.
     """
     moves = abs(np.diff(ladder))
-    k = int(moves[: np.argmax(ladder > 0.8 * ladder[-1]) + 1].argmax())
+    k = int(moves[: np.argmax(ladder > 0.8 * ladder.max()) + 1].argmax())
     while k + 1 < len(moves) and moves[k + 1] < moves[k]:
         k += 1
     return float(ladder[k : k + 2].mean()), float(moves[max(k - 1, 0) : k + 2].mean())

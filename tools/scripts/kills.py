@@ -74,13 +74,15 @@ def trial(scratch: Path, truth: dict[str, np.ndarray], duration: float, rng: ran
     for victim in victims if job.poll() is None else ():
         with suppress(ProcessLookupError):
             os.kill(victim, signal.SIGKILL)
-    killed = job.wait() != 0
+    if job.wait() == 0:  # it was done before the kill
+        shutil.rmtree(folder)
+        return trial(scratch, truth, 0.8 * duration, rng, number)
     steps = max((int(path.stem.partition("-")[2]) for path in folder.glob("checkpoint-*.h5")), default=0)
     writing = any(folder.glob(".*.h5.*"))
     survived = steps == 0 or agrees(folder, truth, steps // 2 + 1)
     finished = launch(scratch, folder.name, resumed, writer).wait(TIMEOUT) == 0
     right = survived and finished and agrees(folder, truth, len(truth["time"]))
-    moment = f"killed after step {steps}{', while writing' * writing}" if killed else "finished before the kill"
+    moment = f"killed after step {steps}{', while writing' * writing}"
     print(
         f"{'ok  ' if right else 'FAIL'} {number + 1}: {ranks} ranks, {writer}, {moment}; resumed on {resumed}",
         flush=True,
