@@ -16,7 +16,7 @@ LARGE_ROW = 32 * 1024
 
 def messages(numbers: Array, packed: bool) -> list[Array]:
     """How these rows of one rank travel: packed into one message, or as one for each stretch of numbers."""
-    cuts = [] if packed else np.flatnonzero(np.diff(numbers) != 1) + 1
+    cuts = np.flatnonzero((np.diff(numbers) != 1) & (not packed)) + 1
     return np.split(numbers, cuts) if len(numbers) else []
 
 
