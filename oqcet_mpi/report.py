@@ -4,7 +4,7 @@ import math
 import os
 import sys
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import TextIO
 
@@ -77,6 +77,11 @@ def in_bytes(count: float) -> str:
 
 def with_error(value: float, error: float | None = None) -> str:
     return f"{value:.6g}" if not error or error < 1e-10 else f"{value:.5f} ± {error:.1e}"
+
+
+def listing(lines: Mapping[str, str], width: int = 12) -> str:
+    """Indented lines of a name and its text."""
+    return "\n".join(f"  {name:<{width}} {text}" for name, text in lines.items())
 
 
 def table(header: Sequence[str], rows: Sequence[Sequence[object]]) -> str:

@@ -20,7 +20,15 @@ from ..storage import folder as names
 from ..storage.equilibrium import load_equilibrium
 from ..storage.files import reading, stored_config
 from ..storage.spectrum import load_band, load_spectrum
-from .spectra import Spectrum, column_of, paper_broadening, response_warnings, spectrum_warnings, transform
+from .spectra import (
+    Spectrum,
+    column_of,
+    paper_broadening,
+    response_warnings,
+    spectrum_warnings,
+    standard_error,
+    transform,
+)
 
 MOST_VALUES = 10**8
 
@@ -179,7 +187,7 @@ class Result:
         chi_qw = transformed(chi_qt)
         if self._deviations is not None:
             parts = np.array([transformed(deviation[:, columns]) for deviation in self._deviations])
-            error = np.linalg.norm(parts.real, axis=0) + 1j * np.linalg.norm(parts.imag, axis=0)
+            error = standard_error(parts)
         warnings = response_warnings(model, time, points, chi_qt, widths) + spectrum_warnings(omega, points, chi_qw)
         if self.status != "complete":
             warnings += (f"the run in {self.folder} is {self.status}; it has reached t = {self.time[-1]:g}.",)

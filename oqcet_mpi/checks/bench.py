@@ -27,7 +27,7 @@ from ..evolution.layout import make_layout
 from ..evolution.series import Series
 from ..parallel.memory import forget_peak
 from ..parallel.world import SELF, Comm, library, on_root, root_first, world
-from ..report import Reporter, in_bytes
+from ..report import Reporter, in_bytes, listing
 from ..storage.files import writing
 from .baseline import Baseline
 from .standard import quick_equilibrium, standard_config, standard_system
@@ -92,7 +92,7 @@ class Bench:
     scratch: Path
 
     def show(self, title: str, lines: dict[str, str]) -> None:
-        self.report.say("\n".join([title, *(f"  {name:<22} {text}" for name, text in lines.items())]))
+        self.report.say(f"{title}\n{listing(lines, 22)}")
 
     def step(self) -> Figures:
         comm, overrides = self.comm, [*STEP_CASE, *self.overrides]

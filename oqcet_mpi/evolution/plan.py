@@ -9,7 +9,7 @@ from ..lattice.cell import plane_shape
 from ..lattice.patch import make_patch
 from ..parallel.memory import INTERPRETER, check_fits
 from ..parallel.world import Comm, largest
-from ..report import in_bytes
+from ..report import in_bytes, listing
 from .layout import Layout, reach
 from .series import BLOCK
 
@@ -95,4 +95,4 @@ def describe(comm: Comm, layout: Layout, writer: str) -> str:
         "ranks": f"{comm.size}, with {counts.min()} to {counts.max()} sites each; {writer} writer",
         "memory": f"{in_bytes(need)} a rank; X takes {in_bytes(state)} in a checkpoint",
     }
-    return "\n".join(["Plan", *(f"  {name:<12} {text}" for name, text in lines.items())])
+    return f"Plan\n{listing(lines)}"

@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from ..analysis.result import Result
+from ..analysis.spectra import standard_error
 from ..arrays import Array
 from ..cluster.jumps import JumpOperators
 from ..config.sections import Config
@@ -77,7 +78,7 @@ def _read(path: Path, resamples: int, jumps: JumpOperators | None) -> tuple[Conf
 def _save(path: Path, config: Config, curves: Array, ranks: int) -> str:
     result = Result(path)
     deviations = (curves - curves.mean(0)) * np.sqrt(1 - 1 / len(curves))
-    error = np.linalg.norm(deviations.real, axis=0) + 1j * np.linalg.norm(deviations.imag, axis=0)
+    error = standard_error(deviations)
     target = path / (names.SPECTRUM if result.is_direct else names.BAND)
     if result.is_direct:
         save_spectrum(target, replace(load_spectrum(target)[0], error=error), config, ranks)

@@ -14,7 +14,7 @@ from ..evolution.plan import describe_clusters, describe_model
 from ..parallel.memory import check_fits, peak_memory
 from ..parallel.signals import catching_signals
 from ..parallel.world import Comm, largest, on_root, world
-from ..report import Reporter, clock, in_bytes
+from ..report import Reporter, clock, in_bytes, listing
 from ..storage import folder as names
 from ..storage.files import reading, stored_config
 from ..storage.spectrum import save_spectrum
@@ -51,7 +51,7 @@ def run_direct(
         f"q: {settings.q if isinstance(settings.q, str) else len(settings.q)}",
         "ranks": f"{comm.size}, with about {in_bytes(largest(comm, need)[0])} of memory a rank",
     }
-    report.say("\n".join(["Plan", *(f"  {name:<12} {text}" for name, text in lines.items())]))
+    report.say(f"Plan\n{listing(lines)}")
     check_fits(comm, need, "this spectrum", "Use fewer frequencies or wave vectors, a larger η, or more nodes.")
     known = on_root(comm, lambda: at_hand(config, path if resume else None))
     if dry_run:

@@ -18,7 +18,7 @@ from ..errors import InputError, RunStopped, StorageError
 from ..parallel.schedule import Schedule
 from ..parallel.signals import Inbox, catching_signals
 from ..parallel.world import Comm, on_root, world
-from ..report import Reporter, with_error
+from ..report import Reporter, listing, with_error
 from ..storage import folder as names
 from ..storage.equilibrium import load_equilibrium, load_progress, save_equilibrium, save_progress
 from ..storage.files import reading, stored_config
@@ -151,5 +151,4 @@ def describe(state: Equilibrium, config: Config, source: str) -> str:
     for label, name in (("dn/dμ", "compressibility"), ("sign", "sign"), ("mean order", "order")):
         if name in measured:
             lines[label] = shown(measured[name], name)
-    rows = [f"  {name:<12} {text}" for name, text in lines.items()]
-    return "\n".join([f"Equilibrium ({source})", *(f"  {note}" for note in state.notes), *rows])
+    return "\n".join([f"Equilibrium ({source})", *(f"  {note}" for note in state.notes), listing(lines)])

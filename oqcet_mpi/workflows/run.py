@@ -30,7 +30,7 @@ from ..parallel.memory import peak_memory
 from ..parallel.schedule import Schedule
 from ..parallel.signals import Inbox, catching_signals
 from ..parallel.world import Comm, largest, on_root, root_first, together, world
-from ..report import Reporter, clock, in_bytes
+from ..report import Reporter, clock, in_bytes, listing
 from ..storage import folder as names
 from ..storage.checkpoint import checkpoint_bytes, restore, write_checkpoint
 from ..storage.files import reading, stored_config
@@ -197,4 +197,4 @@ class Job:
             "peak memory": f"{in_bytes(largest(system.comm, peak_memory())[0])} a rank",
             "response": str(self.folder / names.RESPONSE),
         }
-        self.report.say("\n".join(f"  {name:<12} {text}" for name, text in lines.items()))
+        self.report.say(listing(lines))
