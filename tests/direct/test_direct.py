@@ -1,13 +1,13 @@
 import numpy as np
 import pytest
-from support import miss, simulate
+from plain_direct import plain_chi
+from support import DATA, miss, simulate
 
-from oqcet_mpi import ExactLattice, run_direct
+from oqcet_mpi import ExactLattice, load_config, run_direct
 from oqcet_mpi.analysis.spectra import transform
 from oqcet_mpi.checks.standard import quick_equilibrium, standard_config
-from oqcet_mpi.direct import binning, solver
+from oqcet_mpi.direct import solver
 from oqcet_mpi.direct.propagators import propagators
-from oqcet_mpi.equilibrium import state as equilibrium_state
 from oqcet_mpi.parallel.world import SELF
 from oqcet_mpi.report import Reporter
 
@@ -62,15 +62,32 @@ def test_a_cluster_as_large_as_the_lattice_is_exact():
     assert miss(spectrum.chi, transform(time, exact[:, None], spectrum.omega, 0.4)) < 2e-5
 
 
-def test_six_sites_depend_neither_on_the_basis_nor_on_the_bins(monkeypatch):
-    """Without mirrors, LAPACK returns other vectors for the degenerate levels."""
-    case = "model.size=32 clusters.shape=3x2 spectrum.q=[[2,0],[4,4]] spectrum.eta=0.05"
-    monkeypatch.setattr(solver, "STATIC_ETA", np.ones(1))
-    usual = solve(case)
-    monkeypatch.setattr(equilibrium_state, "mirrors", lambda offsets: (tuple(range(len(offsets))),) * 2)
-    monkeypatch.setattr(binning, "FINENESS", 8.0)
-    assert miss(solve(case).chi, usual.chi) < 2e-5
-    assert usual.chi.imag.max() < 1e-12
+@pytest.mark.parametrize(
+    "case",
+    [
+        "clusters.shape=2x1 model.size=[8,2] clusters.constraints=[X]",
+        "clusters.shape=2x2 model.size=[3,5] clusters.initial_state=thermal",
+        "clusters.shape=2x2 model.size=12 equilibrium.X=[[0.415,0.07],[0.08,0.004]]",
+        "clusters.shape=3x2 model.size=[32,24]",
+    ],
+)
+def test_it_equals_its_plain_twin(case):
+    """The twin has no mirror blocks, so LAPACK gives it other vectors for the degenerate levels."""
+    case += " spectrum.q=[[1,0],[2,1]] spectrum.omega={start=-0.1,stop=1.7,count=4} spectrum.eta=0.05"
+    spectrum, config = solve(case), standard_config(f"{GRID} {case}")
+    state = quick_equilibrium(config)
+    assert miss(spectrum.chi, plain_chi(config, state.X, state.d, spectrum.q, spectrum.omega + 0.05j)) < 1e-5
+
+
+def test_six_sites_give_no_negative_weight():
+    assert solve("model.size=32 clusters.shape=3x2 spectrum.q=[[2,0],[4,4]] spectrum.eta=0.05").chi.imag.max() < 1e-12
+
+
+def test_the_twin_gives_the_independent_reference():
+    config = load_config(DATA / "references/direct_2x1.toml")
+    state, table = quick_equilibrium(config), np.loadtxt(DATA / "references/direct_2x1.csv", delimiter=",", skiprows=1)
+    chi = plain_chi(config, state.X, state.d, config.spectrum.q, table[:, 0] + 0.05j)
+    assert miss(chi, table[:, 1::2] + 1j * table[:, 2::2]) < 1e-7
 
 
 def test_the_propagators_are_their_sums():
