@@ -54,7 +54,9 @@ def make_parser() -> ArgumentParser:
     sweep = command("sweep", "run every combination of the values that a configuration lists")
     _job(sweep)
     sweep.add_argument("--solver", choices=("run", "direct"), help="default: run if CONFIG has time.end")
-    sweep.add_argument("--groups", type=int, metavar="N", help="how many members run at once (default: one a rank)")
+    sweep.add_argument(
+        "--groups", type=int, metavar="N", help="how many members run at once (default: one a rank, as memory allows)"
+    )
 
     spectrum = command("spectrum", "transform χ(t) to χ(ω), with Blackman's window unless a broadening is given")
     spectrum.add_argument("folder", type=Path, metavar="DIR")

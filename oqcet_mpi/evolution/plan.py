@@ -41,16 +41,18 @@ def memory_need(layout: Layout, rank: int, ranks: int) -> float:
     return _need(layout.config, ranks, len(layout.site_owner), len(patch.sites), patch.ghosts, rho)
 
 
+def least_memory(config: Config, ranks: int) -> float:
+    """A lower bound on the bytes a rank, which costs nothing to find."""
+    points = config.model.sites
+    if config.probe.q is not None:
+        points = math.lcm(*(L // math.gcd(L, m) for L, m in zip(config.model.size, config.probe.q, strict=True)))
+    sites = points / (8 if config.parallel.symmetry else 1)
+    return _need(config, ranks, sites, sites / ranks)
+
+
 def check_memory(comm: Comm, config: Config, layout: Layout | None = None) -> None:
-    """Without a layout, check a lower bound that costs nothing to find."""
-    if layout is None:
-        points = config.model.sites
-        if config.probe.q is not None:
-            points = math.lcm(*(L // math.gcd(L, m) for L, m in zip(config.model.size, config.probe.q, strict=True)))
-        sites = points / (8 if config.parallel.symmetry else 1)
-        need = _need(config, comm.size, sites, sites / comm.size)
-    else:
-        need = memory_need(layout, comm.rank, comm.size)
+    """Without a layout, check the lower bound."""
+    need = least_memory(config, comm.size) if layout is None else memory_need(layout, comm.rank, comm.size)
     size, end = list(config.model.size), config.time.end
     what = f"model.size = {size} under protocol {config.probe.protocol} to time.end = {end:g}"
     remedies = ["more nodes", "a smaller lattice", "fewer samples"]

@@ -38,11 +38,22 @@ def _limits() -> Iterator[float]:
                         yield int(Path(name).read_text())
 
 
-def check_fits(comm: Comm, need: float, what: str, remedy: str) -> None:
-    """Refuse if the ranks of some node, each with its `need` in bytes, want more than that node has."""
+def _on_node(comm: Comm, need: float) -> tuple[float, int]:
+    """The sum of `need` over the ranks of this node, and their number."""
     node = comm.Split_type(MPI.COMM_TYPE_SHARED)
     total, ranks = node.allreduce(need), node.size
     node.Free()
+    return total, ranks
+
+
+def fits(comm: Comm, need: float) -> bool:
+    """Whether every node has room for its ranks, each with its `need` in bytes."""
+    return comm.allreduce(bool(_on_node(comm, need)[0] <= min(_limits())), MPI.LAND)
+
+
+def check_fits(comm: Comm, need: float, what: str, remedy: str) -> None:
+    """Refuse what does not fit, and say by how much."""
+    total, ranks = _on_node(comm, need)
 
     def check() -> None:
         if total > (available := min(_limits())):

@@ -3,9 +3,9 @@
 import hashlib
 import math
 import time
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, contextmanager, redirect_stdout, suppress
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from os import PathLike
 from pathlib import Path
 
@@ -36,19 +36,11 @@ from ..storage.files import reading, stored_config, writing
 from ..storage.manifest import MANIFEST, save_manifest
 from .direct import run_direct
 from .equilibrium import compute_equilibrium
+from .groups import Task, groups_that_fit, split
 from .run import run
 
 LOG = "log.txt"
 COMPLETE, WAITING, FAILED = "complete", "waiting", "failed: "
-
-
-@dataclass(frozen=True)
-class Task:
-    """Work for one group of ranks, in the folder `name`."""
-
-    name: str
-    config: Config
-    solver: Callable[..., object]
 
 
 def sweep(
@@ -66,8 +58,8 @@ def sweep(
 ) -> list[Result]:
     """Run each combination of the lists in the file `config`, in a folder of its own. Collective over `comm`.
 
-    `solver` is "run" or "direct". `groups` members run at once. If some fail, the others are finished before
-    RunFailed is raised.
+    `solver` is "run" or "direct". `groups` members run at once: by default one a rank, or fewer if memory is short.
+    If some fail, the others are finished before RunFailed is raised.
     """
     comm, path = world(comm), Path(folder)
     report = Reporter(comm.rank == 0 and not quiet)
@@ -82,7 +74,7 @@ def sweep(
         folders = [path / name for name in (*shared, *(task.name for task in tasks))]
         on_root(comm, lambda: _check_free(path, folders, resume, overwrite or (dry_run and not resume)))
         on_root(comm, lambda: _check_unchanged(tasks if resume else [], path))
-        groups = min(groups or comm.size, comm.size, len(tasks))
+        groups = _choose_groups(tasks, groups, comm, report)
         report.say(f"Sweep of {len(members)} members, {groups} at a time, with {len(shared)} equilibria to solve for")
         for member in members:
             report.say(f"  {member.name}  {status[member.name].replace(WAITING, '')}".rstrip())
@@ -128,6 +120,17 @@ def _plan(members: list[Member], solver: str | None) -> tuple[list[Task], dict[s
     return tasks, status
 
 
+def _choose_groups(tasks: list[Task], given: int | None, comm: Comm, report: Reporter) -> int:
+    wanted = min(given or comm.size, comm.size, len(tasks))
+    if (fitting := groups_that_fit(tasks, wanted, comm)) < wanted:
+        reason = f"the largest member does not fit in memory {wanted} times"
+        if given:
+            report.warn(f"{reason}, so the sweep may be killed. With --groups {fitting} it is safe.")
+        else:
+            report.say(f"The ranks work in larger groups, since {reason}.")
+    return wanted if given else fitting
+
+
 def _source(config: Config) -> Task | None:
     """The task that finds this state, if that takes long. Its name tells it from all others."""
     if config.equilibrium.source == "ctint" and config.model.U:
@@ -166,26 +169,24 @@ def _clear(folders: list[Path]) -> None:
 def _share(tasks: list[Task], groups: int, path: Path, comm: Comm, inbox: Inbox, quiet: bool) -> dict[str, str]:
     """Deal the tasks to the groups in turn, and return how each ended."""
     groups = max(min(groups, len(tasks)), 1)
-    colour = comm.rank * groups // comm.size
-    group, status = comm.Split(colour), {}
-    assert isinstance(group, Comm)
-    for task in tasks[colour::groups]:
-        began = time.monotonic()
-        try:
-            if Schedule(group, task.config.checkpoint, inbox).poll().stop:
+    status = {}
+    with split(comm, groups) as (number, group):
+        for task in tasks[number::groups]:
+            began = time.monotonic()
+            try:
+                if Schedule(group, task.config.checkpoint, inbox).poll().stop:
+                    break
+                with _logged(group, path / task.name):
+                    on_root(group, lambda task=task: _hand_over(task, path))  # type: ignore[misc]
+                    task.solver(task.config, path / task.name, resume=True, comm=group)
+                status[task.name] = COMPLETE
+            except RunStopped:
                 break
-            with _logged(group, path / task.name):
-                on_root(group, lambda task=task: _hand_over(task, path))  # type: ignore[misc]
-                task.solver(task.config, path / task.name, resume=True, comm=group)
-            status[task.name] = COMPLETE
-        except RunStopped:
-            break
-        except OqcetError as problem:
-            status[task.name] = f"{FAILED}{problem}"
-        Reporter(group.rank == 0 and not quiet).say(
-            f"[{clock(time.monotonic() - began)}] {task.name} {status[task.name]}"
-        )
-    group.Free()
+            except OqcetError as problem:
+                status[task.name] = f"{FAILED}{problem}"
+            Reporter(group.rank == 0 and not quiet).say(
+                f"[{clock(time.monotonic() - began)}] {task.name} {status[task.name]}"
+            )
     return {task.name: WAITING for task in tasks} | {k: v for part in comm.allgather(status) for k, v in part.items()}
 
 

@@ -7,7 +7,7 @@ from support import contents, identical, miss, needs_mpio, simulate
 
 from oqcet_mpi import Result, RunFailed, compute_equilibrium, run, run_direct, sweep
 from oqcet_mpi.checks.standard import standard_config
-from oqcet_mpi.parallel import exchange
+from oqcet_mpi.parallel import exchange, memory
 from oqcet_mpi.storage import writers
 
 pytestmark = [pytest.mark.mpi(min_size=2), pytest.mark.timeout(120)]
@@ -92,3 +92,20 @@ def test_a_sweep_splits_the_ranks_and_goes_on_past_a_failure(shared_path):
         sweep(shared_path / "in.toml", shared_path / "out", groups=2, quiet=True)
     assert [contents(shared_path / f"out/d={d}/equilibrium.h5")["d"] for d in (0.04, 0.05)] == [0.04, 0.05]
     assert Result(shared_path / "out/d=0.05")._series["ranks"] == (WORLD.size + 1) // 2
+
+
+def test_a_sweep_joins_ranks_whose_members_would_not_fit_side_by_side(shared_path, monkeypatch, capsys):
+    """Beside the interpreters there is room for 1.5 of the 48×48 states. 512×512 is too large in any case."""
+    from support import INPUT
+
+    if WORLD.rank == 0:
+        (shared_path / "in.toml").write_text(INPUT + "[sweep]\nmodel.size = [8, 48, 512]")
+    room = WORLD.size * memory.INTERPRETER + 1.5 * 2 * 16 * 48**4
+    monkeypatch.setattr(memory, "_limits", lambda: [room])
+    overrides = ["probe.protocol=A", "clusters.bath=linear", "parallel.symmetry=false", "time.end=0.2"]
+    with pytest.raises(RunFailed, match=r"1 of the 3.*\n  size=512 .*memory"):
+        sweep(shared_path / "in.toml", shared_path / "out", overrides=overrides)
+    assert Result(shared_path / "out/size=48")._series["ranks"] == WORLD.size
+    sweep(shared_path / "in.toml", shared_path / "given", overrides=overrides, groups=2, dry_run=True)
+    said = capsys.readouterr()
+    assert WORLD.rank or ("2 at a time" in said.out and "--groups 1" in said.err)
