@@ -87,5 +87,5 @@ def match_values(batches: list[Batch], targets: Array, gather: Gather = alone) -
             step /= 2
         state = trial
     if not residual < ACCEPTED_RESIDUAL:
-        raise NoState(f"the closest state misses them by {residual:.1e}")
+        raise NoState
     return state

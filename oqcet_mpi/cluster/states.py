@@ -130,12 +130,12 @@ def initial_state(
             assert measured is not None
             return _reduced(cluster, blocks, measured)
         return (_thermal if kind == "thermal" else _weighted)(cluster, blocks, gather)
-    except NoState as problem:
+    except NoState:
         values = f"equilibrium.X (n = {cluster.X[0, 0]:.6g} a spin, {cluster.X[0, 1]:.6g} between neighbours)"
         values += f", equilibrium.d = {cluster.d:.6g}" * ("d" in cluster.names)
         values += f", equilibrium.nn = {cluster.nn}" * ("nn" in cluster.names)
         other = ', or try clusters.initial_state = "thermal"' if kind == "weighted" else ""
         raise InputError(
-            f"no {kind} state of a {cluster.fock.sites}-site cluster has the correlators {values}: {problem}. "
+            f"no {kind} state of a {cluster.fock.sites}-site cluster has the correlators {values}. "
             f"Check the values{other}."
         ) from None

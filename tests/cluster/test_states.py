@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.linalg import logm
 
-from oqcet_mpi import ExactLattice, FockSpace, Model
+from oqcet_mpi import ExactLattice, FockSpace, InputError, Model
 from oqcet_mpi.checks.standard import quick_equilibrium, standard_config
 from oqcet_mpi.cluster.blocks import list_sectors, make_blocks
 from oqcet_mpi.cluster.states import initial_state
@@ -61,6 +61,17 @@ def test_the_weighted_state_of_six_sites_is_the_matrix_exponential():
     design, logarithms = np.vstack(design), np.concatenate(logarithms)
     assert abs(design @ np.linalg.lstsq(design, logarithms, rcond=1e-10)[0] - logarithms).max() < 1e-9
     assert off_diagonal > 1e-3
+
+
+def test_six_nearly_free_sites_have_no_weighted_state_and_the_advice_works():
+    config = standard_config("model.size=16 model.U=0.01 model.density=0.83 equilibrium.source=free")
+    cluster = quick_equilibrium(config).cluster(config.model, box("3x2"), ("X", "d"))
+    blocks = make_blocks(cluster.fock, cluster.mirrors, list_sectors(6, fold_spin=True), fold_spin=True)
+    with pytest.raises(InputError, match=r'no weighted state of a 6-site cluster.*"thermal"'):
+        initial_state(cluster, "weighted", blocks=blocks)
+    levels = initial_state(cluster, "thermal", blocks=blocks).levels
+    particles = sum(part.block.copies * sum(part.block.sector) * np.exp(part.log_weights).sum() for part in levels)
+    assert particles == pytest.approx(6 * 0.83, abs=1e-9)
 
 
 def test_the_reduced_state_mends_noise_and_stays_positive():
