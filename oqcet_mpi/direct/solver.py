@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from ..analysis.spectra import Spectrum, recurrence_time, spectrum_warnings
+from ..analysis.spectra import Spectrum, spectrum_warnings
 from ..arrays import Array
 from ..cluster.blocks import list_sectors, make_blocks
 from ..cluster.operators import Cluster
@@ -22,11 +22,11 @@ from ..report import Reporter
 from .binning import FINENESS, add_poles
 from .cluster_response import ClusterResponse, cluster_response
 from .embedding import Embedding
+from .health import direct_warnings
 from .propagators import bubble
 
 # χ_q(iη) is also found at these η, in units of the bandwidth, for the static limit.
 STATIC_ETA = np.geomspace(1e-1, 1e-6, 16)
-ECHO = 0.1  # what the broadening may leave of the response at the lattice's recurrence
 
 
 def _own_sectors(sites: int, comm: Comm) -> list[tuple[int, int]]:
@@ -95,12 +95,6 @@ def solve_direct(config: Config, equilibrium: Equilibrium, comm: Comm, report: R
             update(min((k + comm.size) / len(distinct), 1), f"{min(k + comm.size, len(distinct))} of {len(distinct)}")
     chi = summed(comm, chi)[places].T
 
-    warnings = spectrum_warnings(omega, q, chi[: len(omega)])
-    smallest = -math.log(ECHO) / recurrence_time(model, q).min()
-    if settings.eta < smallest:
-        warnings += (
-            f"the {model.size[0]}×{model.size[1]} lattice is too coarse for spectrum.eta = {settings.eta:g}: its "
-            f"discrete levels will show. Use η ≥ {smallest:.2g}, or sides {smallest / settings.eta:.2g} times as long.",
-        )
-    eta, static = np.full(len(q), settings.eta), (static_eta, chi[len(omega) :].real)
-    return Spectrum(omega, q, chi[: len(omega)], "direct", eta, static=static, warnings=warnings)
+    chi, static = chi[: len(omega)], (static_eta, chi[len(omega) :].real)
+    warnings = spectrum_warnings(omega, q, chi) + direct_warnings(config, q, *static)
+    return Spectrum(omega, q, chi, "direct", np.full(len(q), settings.eta), static=static, warnings=warnings)

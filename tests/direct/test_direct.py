@@ -107,3 +107,19 @@ def test_a_coarse_lattice_is_warned_of_and_the_result_can_be_plotted(tmp_path, o
     before = result.spectrum().chi
     oqcet("spectrum --compare", tmp_path)
     assert np.array_equal(type(result)(tmp_path).spectrum().chi, before)
+
+
+@pytest.mark.parametrize(("share", "unstable"), [(0.95, False), (1.05, True)])
+def test_a_density_wave_is_warned_of_beyond_the_stoner_criterion(share, unstable):
+    """At half filling, Hartree-Fock is unstable at (π, π) once −U ⟨2ε tanh(ε/2T) / (4ε² + 0⁺)⟩ exceeds 1."""
+    band = np.cos(np.arange(32) * np.pi / 16)
+    energy = -0.5 * np.add.outer(band, band)
+    U = -share / (2 * energy * np.tanh(energy) / (4 * energy**2 + 1e-9)).mean()
+    case = "model.size=32 model.density=1 equilibrium.source=free clusters.shape=none spectrum.q=[[4,0],[16,16]]"
+    warnings = solve(f"{case} model.U={U}").warnings
+    assert len(warnings) == unstable
+    assert all("positive at 1 of the 2" in text and "q = [16, 16]" in text for text in warnings)
+
+
+def test_nested_overlaps_are_warned_of():
+    assert "nested" in solve("model.size=16 clusters.shape=2x2 clusters.overlap=nested").warnings[-1]
