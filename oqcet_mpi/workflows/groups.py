@@ -30,10 +30,8 @@ def split(comm: Comm, groups: int) -> Iterator[tuple[int, Comm]]:
     number = comm.rank * groups // comm.size
     group = comm.Split(number)
     assert isinstance(group, Comm)
-    try:
-        yield number, group
-    finally:
-        group.Free()
+    yield number, group
+    group.Free()  # not after an exception: this is collective, and the other ranks may not come
 
 
 def groups_that_fit(tasks: list[Task], wanted: int, comm: Comm) -> int:

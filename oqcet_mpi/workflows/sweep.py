@@ -125,7 +125,7 @@ def _choose_groups(tasks: list[Task], given: int | None, comm: Comm, report: Rep
     if (fitting := groups_that_fit(tasks, wanted, comm)) < wanted:
         reason = f"the largest member does not fit in memory {wanted} times"
         if given:
-            report.warn(f"{reason}, so the sweep may be killed. With --groups {fitting} it is safe.")
+            report.warn(f"{reason}, so the sweep may be killed. Use --groups {fitting}.")
         else:
             report.say(f"The ranks work in larger groups, since {reason}.")
     return wanted if given else fitting

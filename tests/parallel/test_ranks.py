@@ -95,17 +95,17 @@ def test_a_sweep_splits_the_ranks_and_goes_on_past_a_failure(shared_path):
 
 
 def test_a_sweep_joins_ranks_whose_members_would_not_fit_side_by_side(shared_path, monkeypatch, capsys):
-    """Beside the interpreters there is room for 1.5 of the 48×48 states. 512×512 is too large in any case."""
+    """Beside the interpreters there is room for 1.5 of the 32×32 states. 512×512 is too large in any case."""
     from support import INPUT
 
     if WORLD.rank == 0:
-        (shared_path / "in.toml").write_text(INPUT + "[sweep]\nmodel.size = [8, 48, 512]")
-    room = WORLD.size * memory.INTERPRETER + 1.5 * 2 * 16 * 48**4
+        (shared_path / "in.toml").write_text(INPUT + "[sweep]\nmodel.size = [8, 32, 512]")
+    room = WORLD.size * memory.INTERPRETER + 1.5 * 2 * 16 * 32**4
     monkeypatch.setattr(memory, "_limits", lambda: [room])
     overrides = ["probe.protocol=A", "clusters.bath=linear", "parallel.symmetry=false", "time.end=0.2"]
     with pytest.raises(RunFailed, match=r"1 of the 3.*\n  size=512 .*memory"):
         sweep(shared_path / "in.toml", shared_path / "out", overrides=overrides)
-    assert Result(shared_path / "out/size=48")._series["ranks"] == WORLD.size
+    assert Result(shared_path / "out/size=32")._series["ranks"] == WORLD.size
     sweep(shared_path / "in.toml", shared_path / "given", overrides=overrides, groups=2, dry_run=True)
     said = capsys.readouterr()
     assert WORLD.rank or ("2 at a time" in said.out and "--groups 1" in said.err)
