@@ -3,7 +3,6 @@
 import os
 import shutil
 import sys
-import tempfile
 from collections.abc import Iterator
 from os import PathLike
 from pathlib import Path
@@ -22,6 +21,7 @@ from ..report import Reporter, in_bytes
 from ..storage.files import writing
 from ..storage.writers import choose_writer, file_system, trial_write
 from ..version import VERSION
+from .scratch import scratch_folder
 
 OK, NOTE, FAIL = "ok", "note", "FAIL"
 
@@ -90,18 +90,15 @@ def _cache() -> Finding:
 
 
 def _folder(comm: Comm, folder: Path) -> Iterator[Finding]:
-    def make_scratch() -> Path:
+    def make_folder() -> None:
         with writing(folder):
             folder.mkdir(parents=True, exist_ok=True)
-            return Path(tempfile.mkdtemp(prefix=".doctor-", dir=folder))
 
     writer = choose_writer(comm, "auto", folder)
     try:
-        scratch = on_root(comm, make_scratch)
-        try:
+        on_root(comm, make_folder)
+        with scratch_folder(comm, folder, ".doctor-") as scratch:
             trial_write(comm, writer, scratch)
-        finally:
-            on_root(comm, lambda: shutil.rmtree(scratch, ignore_errors=True))
     except OqcetError as problem:
         yield Finding(FAIL, "trial write", str(problem), "Choose a folder that all nodes can write to.")
         return

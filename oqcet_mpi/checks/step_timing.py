@@ -1,7 +1,5 @@
 """The time and memory of a step, beside what the machine's memory can stream."""
 
-import shutil
-import tempfile
 from collections.abc import Callable
 from pathlib import Path
 from time import perf_counter
@@ -16,10 +14,10 @@ from ..evolution.integrators import STAGES, take_step
 from ..evolution.series import Series
 from ..evolution.system import System
 from ..parallel.memory import peak_memory
-from ..parallel.world import Comm, largest, on_root, root_first, stacked
+from ..parallel.world import Comm, largest, root_first, stacked
 from ..storage.checkpoint import checkpoint_bytes, write_checkpoint
-from ..storage.files import writing
 from ..storage.writers import choose_writer
+from .scratch import scratch_folder
 
 PARTS = ("stencil", "clusters", "halo wait", "reductions")
 TRIAD_BYTES = 256 << 20  # each array, on each rank: far beyond a core's share of any cache
@@ -76,17 +74,9 @@ def stage_count(system: System) -> int:
 
 def time_checkpoint(series: Series, scratch: Path) -> dict[str, Any]:
     comm = series.system.comm
-
-    def make_folder() -> Path:
-        with writing(scratch):
-            return Path(tempfile.mkdtemp(prefix=".bench-", dir=scratch))
-
-    folder = on_root(comm, make_folder)
-    try:
+    with scratch_folder(comm, scratch, ".bench-") as folder:
         writer = choose_writer(comm, series.system.config.parallel.writer, folder)
         seconds = timed(comm, lambda: write_checkpoint(folder, writer, series, {}))
-    finally:
-        on_root(comm, lambda: shutil.rmtree(folder, ignore_errors=True))
     return {"writer": writer, "checkpoint_seconds": seconds, "checkpoint_bytes": checkpoint_bytes(series)}
 
 
