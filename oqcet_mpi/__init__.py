@@ -1,7 +1,7 @@
 """Open Quantum Cluster Embedding Theory for the 2D Hubbard model.
 
 The method is that of Brinić, Strand and Vučičević, arXiv:2603.23163. The names in `__all__` are the public
-API; the modules behind them may change. Each is imported when first used, and that starts MPI.
+API; the modules behind them may change. Each is imported when first used. Those that do parallel work start MPI then.
 """
 
 import os
@@ -9,13 +9,12 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from .errors import InputError, OqcetError, RunFailed, RunStopped, StorageError
-from .parallel.launch import launched_as, limit_threads
+from .launch import launched_as, limit_threads
 from .version import VERSION as __version__
 
 if TYPE_CHECKING:
     from .analysis.hydrodynamics import HydrodynamicFit, fit_hydrodynamics
     from .analysis.result import Result
-    from .analysis.spectra import Spectrum
     from .analysis.transport import Transport, transport
     from .checks.bench import bench
     from .checks.doctor import doctor
@@ -27,13 +26,14 @@ if TYPE_CHECKING:
     from .equilibrium.state import Equilibrium
     from .figures.plots import plot
     from .model import Model
+    from .spectrum import Spectrum
     from .workflows.band import error_band
     from .workflows.direct import run_direct
     from .workflows.equilibrium import compute_equilibrium
     from .workflows.run import run
     from .workflows.sweep import sweep
 
-# No file of ours changes once it has its name, so HDF5's locks, which fail on Lustre and NFS, guard nothing.
+# For an HDF5 too old for `open_hdf5` to turn its locks off.
 os.environ.setdefault("HDF5_USE_FILE_LOCKING", "FALSE")
 if launched_as():
     limit_threads()
@@ -42,7 +42,7 @@ _HOMES = {
     "analysis.hydrodynamics": ("HydrodynamicFit", "fit_hydrodynamics"),
     "figures.plots": ("plot",),
     "analysis.result": ("Result",),
-    "analysis.spectra": ("Spectrum",),
+    "spectrum": ("Spectrum",),
     "analysis.transport": ("Transport", "transport"),
     "checks.bench": ("bench",),
     "checks.doctor": ("doctor",),

@@ -1,4 +1,8 @@
 """Names that both the command line and the API accept. Importing this starts neither MPI nor NumPy."""
 
-PLOT_KINDS = ("overview", "time", "spectrum", "map", "density", "diagnostics")
-BENCH_CASES = ("step", "clusters", "baseline", "startup", "ctint", "direct")
+PLOT_KINDS = ("overview", "time", "spectrum", "map", "conductivity", "resistivity", "density", "diagnostics")
+BENCH_CASES = ("step", "chains", "clusters", "overhead", "baseline", "startup", "ctint", "direct")
+DEFAULT_BENCH_CASES = BENCH_CASES[:6]
+CURVES = ("time", "spectrum", "conductivity")
+UNITS = ("input", "hopping")
+DIAGNOSTICS = ("charge", "energy", "largest_rate", "mismatch")

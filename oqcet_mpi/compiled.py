@@ -1,21 +1,21 @@
-"""The decorators that turn a function into a numba kernel.
-
-Numba notices a stale cache only through the kernel's own file, so kernels call helpers of that file alone.
-"""
+"""The decorators that turn a function into a numba kernel."""
 
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+
+from .kernel_cache import KernelCache
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 
 def _compile(function: Function, **options: Any) -> Function:
-    try:
-        return cast(Function, numba.njit(cache=True, error_model="numpy", **options)(function))
-    except RuntimeError:  # no folder can hold the cache, as in a read-only installation
-        return cast(Function, numba.njit(error_model="numpy", **options)(function))
+    dispatcher, source = numba.njit(error_model="numpy", **options)(function), Path(function.__code__.co_filename)
+    if source.is_file():
+        dispatcher._cache = KernelCache(source, function.__name__)
+    return cast(Function, dispatcher)
 
 
 def kernel(function: Function) -> Function:

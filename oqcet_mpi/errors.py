@@ -1,5 +1,7 @@
 """The failures we expect. Each ends a command with one message and its own exit code."""
 
+import traceback
+
 
 class OqcetError(Exception):
     """A failure whose message says all there is to say. Raised on every rank together."""
@@ -25,3 +27,15 @@ class RunFailed(OqcetError):
 
 class StorageError(OqcetError):
     """A file could not be written, or is damaged."""
+
+
+def describe_failure(problem: BaseException, rank: int = 0) -> tuple[int, str]:
+    """The exit code and the message."""
+    if isinstance(problem, OqcetError):
+        return problem.exit_code, f"oqcet: {'stopped' if isinstance(problem, RunStopped) else 'error'}: {problem}"
+    if isinstance(problem, KeyboardInterrupt):
+        return 1, "oqcet: interrupted."
+    if isinstance(problem, MemoryError):
+        return 1, f"oqcet: error: rank {rank} ran out of memory. Use more nodes, or a smaller problem."
+    trace = "".join(traceback.format_exception(problem))
+    return 1, f"{trace}oqcet: error: unexpected failure on rank {rank}: {problem!r}"

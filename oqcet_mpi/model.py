@@ -2,19 +2,38 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from .arrays import Array, Pair
 
 NEIGHBOURS: tuple[Pair, ...] = ((1, 0), (-1, 0), (0, 1), (0, -1))
+DIAGONALS: tuple[Pair, ...] = ((1, 1), (-1, -1), (1, -1), (-1, 1))
+
+
+class Hop(NamedTuple):
+    """The term −`amplitude` Σ_r c†_r c_{r+offset}. Each comes with its reverse."""
+
+    offset: Pair
+    amplitude: float
 
 
 @dataclass(frozen=True)
 class Model:
-    """H = −J Σ c†_r c_{r+u} − μ Σ n + U Σ n↑ n↓, with J = `hopping`.
+    """The Hubbard model H = −J Σ c†_r c_{r+u} − t′ Σ c†_r c_{r+v} − μ Σ n + U Σ n↑ n↓ on a periodic lattice.
 
-    A side of length 2 joins its sites twice; a side of length 1 has no hopping. `density` counts both spins.
+    The step u leads to one of four neighbours, and v across one of four diagonals. A side of length 2 joins its
+    sites twice, and nothing hops along a side of length 1.
+
+    Attributes:
+        size: The sides (Lx, Ly).
+        U: The interaction.
+        temperature: T, in the unit of the energies.
+        hopping: J.
+        density: The filling n for both spins, if that is given.
+        mu: The chemical potential, if that is given.
+        next_hopping: t′.
     """
 
     size: Pair
@@ -23,23 +42,66 @@ class Model:
     hopping: float = 0.25
     density: float | None = None
     mu: float | None = None
+    next_hopping: float = 0.0
 
     @property
     def sites(self) -> int:
         return self.size[0] * self.size[1]
 
+    @property
+    def _all_hops(self) -> list[Hop]:
+        shells = ((NEIGHBOURS, self.hopping), (DIAGONALS, self.next_hopping))
+        return [Hop(offset, amplitude) for offsets, amplitude in shells for offset in offsets if amplitude]
+
+    @property
+    def hops(self) -> list[Hop]:
+        """The hopping on this lattice. Everything that depends on the band follows from this list."""
+        return [hop for hop in self._all_hops if not (np.equal(self.size, 1) & np.not_equal(hop.offset, 0)).any()]
+
+    @property
+    def bandwidth(self) -> float:
+        """The width of the band on a large lattice, whose extremes lie at Γ, X or M."""
+        corners = [
+            sum(t * (-1) ** ((a * x + b * y) % 2) for (x, y), t in self._all_hops) for a, b in ((0, 0), (1, 0), (1, 1))
+        ]
+        return float(np.ptp(corners))
+
+    @property
+    def energy_span(self) -> float:
+        """|U| plus the bandwidth: about the highest frequency of the response."""
+        return abs(self.U) + self.bandwidth
+
+    def band(self, kx: Array, ky: Array) -> Array:
+        """ε_k on the grid of these components, shape (len(kx), len(ky))."""
+        energies = np.zeros((len(kx), len(ky)))
+        for x, y in sorted({(abs(x), abs(y)) for (x, y), _ in self.hops}):
+            total = sum(t for offset, t in self.hops if (abs(offset[0]), abs(offset[1])) == (x, y))
+            energies -= total * np.outer(np.cos(x * kx), np.cos(y * ky))
+        return energies
+
     def dispersion(self) -> Array:
         """ε_k, shape (Lx, Ly), with k = 0 first."""
-        x, y = (np.cos(2 * np.pi * np.arange(length) / length) * (length > 1) for length in self.size)
-        return -2 * self.hopping * np.add.outer(x, y)
+        return self.band(*(2 * np.pi * np.arange(length) / length for length in self.size))
+
+    def pair_band_edge(self, waves: Array) -> Array:
+        """A bound on |ε_{k+q} − ε_k| over k, for wave vectors of shape (..., 2). It is reached if t′ = 0."""
+        return sum((2 * abs(t * np.sin(waves @ offset / 2)) for offset, t in self.hops), np.zeros(waves.shape[:-1]))
+
+    def _joined(self, positions: Sequence[Pair], hops: Sequence[Hop]) -> Array:
+        sites = np.array(positions)
+        matrix = np.zeros((len(sites),) * 2)
+        for offset, amplitude in hops:
+            matrix += amplitude * ((sites[None] - sites[:, None] - offset) % self.size == 0).all(-1)
+        np.fill_diagonal(matrix, 0)
+        return matrix
 
     def bonds(self, positions: Sequence[Pair]) -> Array:
-        """How many times the lattice joins each two of these sites, shape (n, n)."""
-        sites = np.array(positions)
-        steps = sites[None, :, None] - sites[:, None, None] - np.array(NEIGHBOURS)
-        count = (steps % self.size == 0).all(-1).sum(-1)
-        np.fill_diagonal(count, 0)
-        return count
+        """How many times the lattice joins each two of these sites as neighbours, shape (n, n)."""
+        return self._joined(positions, [Hop(offset, 1) for offset in NEIGHBOURS]).astype(int)
+
+    def hopping_matrix(self, positions: Sequence[Pair]) -> Array:
+        """The amplitude between each two of these sites, shape (n, n). The Hamiltonian has minus this."""
+        return self._joined(positions, self.hops)
 
     def wave_vectors(self, q: Array) -> Array:
         """The wave vectors in (−π, π] for the integers (mx, my), shape (..., 2)."""

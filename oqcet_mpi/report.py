@@ -8,9 +8,10 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import TextIO
 
-from .parallel.launch import on_terminal
+from .launch import on_terminal
 
-LOG_INTERVAL = 30.0  # seconds between two progress lines in a log
+FIRST_LINE, LOG_INTERVAL = 1.0, 30.0  # seconds before the first progress line in a log, and between two
+FIRST_ESTIMATE = 0.02  # the share of the work that must be done before the time left means anything
 
 
 def _write(stream: TextIO, text: str) -> None:
@@ -23,8 +24,8 @@ def _write(stream: TextIO, text: str) -> None:
 
 
 class Reporter:
-    def __init__(self, speaks: bool = True) -> None:
-        self.speaks = speaks
+    def __init__(self, speaks: bool = True, shows_progress: bool = False) -> None:
+        self.speaks, self.shows_progress = speaks, speaks or shows_progress
 
     def say(self, text: str) -> None:
         if self.speaks:
@@ -37,32 +38,36 @@ class Reporter:
     @contextmanager
     def progress(self, title: str, start: float = 0.0) -> Iterator[Callable[[float, str], None]]:
         """Gives a function to call with the share done and a few words: a bar on a terminal, lines in a log."""
-        if not (self.speaks and on_terminal()):
-            yield self._lines(title, start)
+        began = time.monotonic()
+
+        def with_estimate(done: float, detail: str) -> str:
+            if not start + FIRST_ESTIMATE * (1 - start) <= done < 1:
+                return detail
+            return f"{detail}, {clock((time.monotonic() - began) * (1 - done) / (done - start))} left"
+
+        if self.shows_progress and on_terminal():
+            from tqdm import tqdm
+
+            layout = "{desc} {percentage:3.0f}%|{bar:24}|{postfix}"
+            # A launcher's terminal may report no size, and tqdm would then draw nothing.
+            options = {"bar_format": layout, "file": sys.stdout, "ncols": 100, "nrows": 9, "miniters": 0}
+            with tqdm(total=1.0, initial=start, desc=title, **options) as bar:
+
+                def draw(done: float, detail: str) -> None:
+                    bar.set_postfix_str(with_estimate(done, detail), refresh=False)
+                    bar.update(max(min(done, 1.0) - bar.n - 1e-12, 0))
+
+                yield draw
             return
-        from tqdm import tqdm
+        due, tenth = began + FIRST_LINE, start + 0.1
 
-        layout = "{desc} {percentage:3.0f}%|{bar:24}| {remaining} left{postfix}"
-        # A launcher's terminal may report no size, and tqdm would then draw nothing.
-        with tqdm(total=1.0, initial=start, desc=title, bar_format=layout, file=sys.stdout, ncols=100, nrows=9) as bar:
-
-            def update(done: float, detail: str) -> None:
-                bar.set_postfix_str(detail, refresh=False)
-                bar.update(max(min(done, 1.0) - bar.n - 1e-12, 0))
-
-            yield update
-
-    def _lines(self, title: str, start: float) -> Callable[[float, str], None]:
-        began, due, tenth = time.monotonic(), 0.0, start + 0.1
-
-        def update(done: float, detail: str) -> None:
+        def log(done: float, detail: str) -> None:
             nonlocal due, tenth
-            elapsed = time.monotonic() - began
-            if done > start and (elapsed >= due or done >= tenth - 1e-9):
-                done, due, tenth = min(done, 1.0), elapsed + LOG_INTERVAL, done + 0.1
-                self.say(f"  {title} {done:4.0%}  {detail}, {clock(elapsed * (1 - done) / (done - start))} left")
+            if self.shows_progress and ((now := time.monotonic()) >= due or done >= tenth - 1e-9):
+                done, due, tenth = min(done, 1.0), now + LOG_INTERVAL, done + 0.1
+                _write(sys.stdout, f"  {title} {done:4.0%}  {with_estimate(done, detail)}")
 
-        return update
+        yield log
 
 
 def clock(seconds: float) -> str:
@@ -76,7 +81,9 @@ def in_bytes(count: float) -> str:
 
 
 def with_error(value: float, error: float | None = None) -> str:
-    return f"{value:.6g}" if not error or error < 1e-10 else f"{value:.5f} ± {error:.1e}"
+    if not error or error < 1e-10:
+        return f"{value:.6g}"
+    return f"{value:{'.5f' if error > 1e-5 else '.6g'}} ± {error:.1e}"
 
 
 def listing(lines: Mapping[str, str], width: int = 12) -> str:

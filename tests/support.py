@@ -10,9 +10,10 @@ import h5py
 import numpy as np
 import pytest
 
-from oqcet_mpi.checks.standard import standard_system
-from oqcet_mpi.evolution.in_memory import evolve
+from oqcet_mpi.checks.standard import quick_equilibrium, standard_config, standard_run
+from oqcet_mpi.direct.solver import Solver
 from oqcet_mpi.parallel.world import SELF
+from oqcet_mpi.workflows.requests import request_of
 
 ROOT = Path(__file__).parents[1]
 DATA = ROOT / "tests/data"
@@ -33,6 +34,7 @@ wavelength = 4
 [time]
 end = 4.0
 """
+GRID = "clusters.bath=linear spectrum.omega={stop=3,count=31} spectrum.eta=0.4"
 # Under Open MPI these allow root and more ranks than cores.
 LAUNCHER = {
     "OMPI_ALLOW_RUN_AS_ROOT": "1",
@@ -46,9 +48,20 @@ needs_mpio = pytest.mark.skipif(not h5py.get_config().mpi, reason="h5py has no M
 
 def simulate(overrides, comm=SELF):
     """The times, χ (times, q) and the series of a run at the standard point."""
-    series = evolve(standard_system(overrides, comm))
+    series = standard_run(overrides, comm)
     chi = series.chi(series.gathered())
-    return np.arange(len(chi)) * series.system.config.time.sample_every, chi, series
+    return np.arange(len(chi)) * series.system.problem.time.sample_every, chi, series
+
+
+def solve(case):
+    """The direct solver's spectrum at the standard point."""
+    config = standard_config(f"{GRID} {case}")
+    return Solver(SELF).solve(request_of(config), quick_equilibrium(config))
+
+
+def sets(overrides):
+    """The flags for overrides that are separated by spaces."""
+    return [f"--set={item}" for item in overrides.split()]
 
 
 def miss(values, truth):

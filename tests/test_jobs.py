@@ -11,12 +11,14 @@ from oqcet_mpi import Result
 
 STAND_INS = {
     "srun": 'echo "${SLURM_JOB_END_TIME:-}" >end-time\n'
+    'echo "$@" >>launches; while [[ $1 == --* ]]; do shift; done\n'
     '[[ $1 == -n ]] || set -- -n "$SLURM_NTASKS" "$@"; exec mpiexec "$@"',
-    "squeue": 'echo "$TIME_LEFT"',
+    "squeue": 'echo "$@" >>queries; echo "$TIME_LEFT"',
     "scontrol": 'echo "$@" >>requests',
 }
 # The options that the scripts use, each as it stands in the manual of sbatch.
 OPTIONS = {"job-name", "ntasks", "mem-per-cpu", "mem", "time", "signal", "requeue", "open-mode", "array", "exclusive"}
+OPTIONS |= {"nodes", "ntasks-per-node"}
 
 
 @pytest.fixture
@@ -66,7 +68,7 @@ def test_the_array_covers_its_lists(here, sbatch):
 
 def test_the_scaling_job_doubles_the_ranks(here, sbatch):
     sbatch("scaling", "out", "--set=model.size=8", "--steps=1")
-    assert sorted(path.name for path in here.glob("out/*.json")) == ["bench-1.json", "bench-2.json"]
+    assert sorted(path.name for path in here.glob("out/bench-*.json")) == ["bench-1.json", "bench-2.json"]
 
 
 @pytest.mark.parametrize("path", sorted(ROOT.glob("jobs/*.slurm")), ids=lambda path: path.name)

@@ -1,5 +1,6 @@
 """Several results together: finding them, telling them apart, and choosing wave vectors to show."""
 
+import os
 from collections.abc import Sequence
 from os import PathLike
 from pathlib import Path
@@ -8,7 +9,7 @@ from typing import TypeAlias
 import numpy as np
 
 from ..arrays import Array, Pair
-from ..config.rules import defining_values
+from ..config.identity import defining_values
 from ..errors import InputError
 from ..storage import folder as names
 from ..storage.manifest import member_folders
@@ -18,8 +19,15 @@ Source: TypeAlias = Result | str | PathLike[str]
 Sources: TypeAlias = Source | Sequence[Source]
 
 WAVELENGTHS = (32, 16, 8)
-SYMBOLS = {"model.temperature": "T", "model.U": "U", "model.hopping": "J", "model.density": "n", "model.mu": "μ"}
-UNLABELLED = ("probe.q", "probe.antisymmetrize", "equilibrium.X", "equilibrium.path")
+SYMBOLS = {
+    "model.temperature": "T",
+    "model.U": "U",
+    "model.hopping": "J",
+    "model.density": "n",
+    "model.mu": "μ",
+    "model.next_hopping": "t′",
+}
+UNLABELLED = ("probe.q", "probe.antisymmetrize", "equilibrium.X")
 
 
 def gather(sources: Sources, labels: Sequence[str] | None = None) -> list[tuple[str, Result]]:
@@ -39,20 +47,59 @@ def gather(sources: Sources, labels: Sequence[str] | None = None) -> list[tuple[
     return list(zip(labels or _labels(results), results, strict=True))
 
 
+def _phrase(key: str, value: str) -> str:
+    text = value.replace('"', "").strip("[]").removesuffix(".0").replace(", ", "×" if "size" in key else "+")
+    if key.startswith("equilibrium."):
+        return f"{key.replace('.', ' ')} = {text}"
+    named = (
+        key in SYMBOLS
+        or key == "clusters.damping"
+        or text[:1].isdigit()
+        and key not in ("clusters.shape", "model.size")
+    )
+    return f"{SYMBOLS.get(key, key.partition('.')[2])} = {text}" if named else text
+
+
 def _labels(results: list[Result]) -> list[str]:
-    """The values in which the configurations differ; failing that, the folders' names."""
-    values = [defining_values(result.config, ("model.", "equilibrium.", "probe.", "clusters.")) for result in results]
-    common = [key for key in values[0] if key not in UNLABELLED and all(key in own for own in values)]
-    keys = [key for key in common if len({own[key] for own in values}) > 1]
+    """Where the physics differs; failing that, also how the equilibrium was found; or else the folders."""
+    for prefixes in (("model.", "probe.", "clusters."), ("model.", "equilibrium.", "probe.", "clusters.")):
+        values = [defining_values(result.config, prefixes) for result in results]
+        common = [key for key in values[0] if key not in UNLABELLED and all(key in own for own in values)]
+        keys = [key for key in common if len({own[key] for own in values}) > 1]
+        labels = [", ".join(_phrase(key, own[key]) for key in keys) for own in values]
+        if len({(label, result.config.probe.q) for label, result in zip(labels, results, strict=True)}) == len(results):
+            return labels
+    folders = [result.folder.resolve() for result in results]
+    common_part = os.path.commonpath([folder.parent for folder in folders])
+    return [str(folder.relative_to(common_part)) for folder in folders]
 
-    def phrase(key: str, value: str) -> str:
-        text = value.replace('"', "").strip("[]").removesuffix(".0").replace(", ", "×" if "size" in key else "+")
-        named = key in SYMBOLS or text[:1].isdigit() and key not in ("clusters.shape", "model.size")
-        return f"{SYMBOLS.get(key, key.partition('.')[2])} = {text}" if named else text
 
-    labels = [", ".join(phrase(key, own[key]) for key in keys) for own in values]
-    distinct = {(label, result.config.probe.q) for label, result in zip(labels, results, strict=True)}
-    return labels if len(distinct) == len(results) else [result.folder.resolve().name for result in results]
+def temperature_series(results: Sequence[Result]) -> list[tuple[str, list[int]]]:
+    """The places of the results that differ only in temperature or in how they were probed, each set with a label.
+
+    Two states of one temperature, as from two archives, go into different sets.
+    """
+    sets: dict[tuple[str, int], list[int]] = {}
+    states: dict[tuple[str, float], list[str]] = {}
+    values = [defining_values(result.config, ("model.", "probe.channel", "clusters.")) for result in results]
+    for number, (result, own) in enumerate(zip(results, values, strict=True)):
+        for key in ("model.temperature", "model.size", "model.mu"):  # a fixed density needs another μ at each T
+            own.pop(key, None)
+        known = states.setdefault((repr(own), result.config.model.temperature), [])
+        if (origin := result.equilibrium.origin) not in known:
+            known.append(origin)
+        sets.setdefault((repr(own), known.index(origin)), []).append(number)
+    keys = [key for key in values[0] if len({own.get(key) for own in values}) > 1]
+    return [
+        (
+            ", ".join(
+                [_phrase(key, values[places[0]][key]) for key in keys if key in values[places[0]]]
+                + [f"state {state + 1}"] * bool(state)
+            ),
+            places,
+        )
+        for (_, state), places in sets.items()
+    ]
 
 
 def long_waves(result: Result, q: Sequence[Pair] | Array | None) -> Array:

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Array
+from ..channel import CHANNELS
 from ..equilibrium.exact import Ensemble
 from ..lattice.shapes import box
 from .result import Result
@@ -42,7 +43,7 @@ def static_response(result: Result, q: Array, length: float | None = None) -> St
     if spectrum.static is not None:
         value, error = np.array([_plateau(ladder) for ladder in -spectrum.static[1].T]).T
         return Static(value, error, -spectrum.static[1][-1])
-    value, chi = -spectrum.chi[0].real, np.column_stack([result.at(point) for point in q])
+    value, chi = -spectrum.chi[0].real, result.after_kick(q)
     counts = np.maximum(np.searchsorted(result.time, WINDOWS * (spectrum.length or 0) * (1 + 1e-9)), 2)
     shorter = np.array([-transform(result.time[:count], chi[:count], np.zeros(1))[0].real for count in counts])
     noise = 0 if spectrum.error is None else spectrum.error[0].real
@@ -67,16 +68,17 @@ def long_wavelength_limit(numbers: Array, values: Array, errors: Array) -> tuple
 
 
 def comparisons(result: Result) -> dict[str, float]:
-    """dn/dμ at the result's density: of the equilibrium solver, of an atom, and of the cluster in isolation."""
+    """The uniform static response at the result's density: of the solver, an atom, and the cluster in isolation."""
     state, shape = result.equilibrium, result.config.clusters.shape
+    name = CHANNELS[result.config.probe.channel].susceptibility
     model = replace(result.config.model, density=state.density, mu=None)
 
     def isolated(positions: Sequence[tuple[int, int]]) -> float:
-        return Ensemble(model, tuple(positions)).compressibility()
+        return getattr(Ensemble(model, tuple(positions)), name)()
 
     return {
-        "monte_carlo": float(state.measured.get("compressibility", np.nan)),
-        "monte_carlo_error": float(state.errors.get("compressibility", np.nan)),
+        "monte_carlo": float(state.measured.get(name, np.nan)),
+        "monte_carlo_error": float(state.errors.get(name, np.nan)),
         "atomic": isolated([(0, 0)]),
         "isolated_cluster": np.nan if shape == "none" else isolated(box(shape)),
     }

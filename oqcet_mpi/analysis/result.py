@@ -1,5 +1,6 @@
 """An output folder as an object, for scripts and notebooks."""
 
+import json
 import math
 from collections.abc import Sequence
 from dataclasses import replace
@@ -11,21 +12,23 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Array, Pair
+from ..channel import CHANNELS
+from ..choices import DIAGNOSTICS
 from ..config.sections import Config
 from ..equilibrium.state import Equilibrium
-from ..errors import InputError
-from ..evolution.series import DIAGNOSTICS
+from ..errors import InputError, StorageError
+from ..labelled import dataset
 from ..lattice.cell import make_cell
+from ..spectrum import Spectrum, column_of, spectrum_warnings
 from ..storage import folder as names
 from ..storage.equilibrium import load_equilibrium
-from ..storage.files import reading, stored_config
+from ..storage.files import Stamp, reading, stored_stamp
 from ..storage.spectrum import load_band, load_spectrum
+from .boxcar import boxcar_warnings, without_boxcar
 from .spectra import (
-    Spectrum,
-    column_of,
+    exact_slope,
     paper_broadening,
     response_warnings,
-    spectrum_warnings,
     standard_error,
     transform,
 )
@@ -55,7 +58,7 @@ class Result:
         return True
 
     @cached_property
-    def _direct(self) -> tuple[Spectrum, Config]:
+    def _direct(self) -> tuple[Spectrum, Stamp]:
         return load_spectrum(self.folder / names.SPECTRUM)
 
     @cached_property
@@ -65,19 +68,31 @@ class Result:
             raise InputError(f"{self.folder} holds a spectrum without a time series.")
         with reading(self.folder / names.RESPONSE, "response") as file:
             arrays = {name: file[name][()] for name in ("time", "q", "chi", *DIAGNOSTICS)}
-            return arrays | dict(file.attrs) | {"config": stored_config(file)}
+            return arrays | dict(file.attrs) | {"stamp": stored_stamp(file)}
+
+    @property
+    def _stamp(self) -> Stamp:
+        return self._direct[1] if self.is_direct else self._series["stamp"]
 
     @property
     def config(self) -> Config:
-        return self._direct[1] if self.is_direct else self._series["config"]
+        """The configuration that made this result, with every default filled in."""
+        return self._stamp.config
 
     @cached_property
     def equilibrium(self) -> Equilibrium:
-        return load_equilibrium(self.folder / names.EQUILIBRIUM)[0]
+        """The state that the response started from."""
+        state, made = load_equilibrium(self.folder / names.EQUILIBRIUM)[0], (names.RESPONSE, names.SPECTRUM)
+        if any((self.folder / name).exists() for name in made) and self._stamp.equilibrium not in ("", state.identity):
+            raise StorageError(
+                f"the result in {self.folder} was made from another state than the {names.EQUILIBRIUM} beside it. "
+                "Put back its own, or delete this one and repeat the command with --resume."
+            )
+        return state
 
     @property
     def status(self) -> str:
-        """ "complete", "unfinished" or "failed"."""
+        """One of "complete", "unfinished" and "failed"."""
         return "complete" if self.is_direct else self._series["status"]
 
     @property
@@ -87,27 +102,67 @@ class Result:
 
     @property
     def time(self) -> Array:
+        """The times of the samples."""
         return self._series["time"]
 
     @property
     def chi(self) -> Array:
-        """χ_q(t), shape (times, wave vectors)."""
+        """χ_q(t), shape (times, wave vectors). After a boxcar it is the mean of χ over the pulse's duration."""
         return self._series["chi"]
 
     def at(self, q: Pair | Array) -> Array:
         """χ_q(t) for the integers q = (mx, my)."""
         return self.chi[:, self._columns(np.asarray(q))[0]]
 
+    def after_kick(self, q: Sequence[Pair] | Array | None = None) -> Array:
+        """χ_q(t) with a boxcar's form factor divided out, shape (times, wave vectors). `q` picks wave vectors."""
+        columns = self._columns(q)
+        return self._without_boxcar(self.chi[:, columns], self.q[columns])
+
+    def _without_boxcar(self, response: Array, q: Array | None) -> Array:
+        """Without `q`, for a difference of two responses."""
+        model, duration = self.config.model, self.config.probe.duration
+        slope = exact_slope(model, self.equilibrium, q) if duration and q is not None else np.zeros(response.shape[1])
+        return without_boxcar(self.time, response, duration, slope, model.bandwidth)
+
+    @property
+    def dc(self) -> float | None:
+        """The conductivity for ω and η → 0. Only damped clusters have that limit."""
+        value = self._direct[0].dc if self.is_direct else self._series.get("dc")
+        return None if value is None else float(value)
+
+    @property
+    def dc_error(self) -> float | None:
+        """The Monte Carlo error of `dc`, once `error_band` has been run."""
+        return self._direct[0].dc_error if self.is_direct else self._band[1]
+
+    @property
+    def unstable(self) -> tuple[Pair, ...]:
+        """Wave vectors at which the state was found unstable to order."""
+        return (
+            self._direct[0].unstable
+            if self.is_direct
+            else tuple(map(tuple, json.loads(self._series.get("unstable", "[]"))))
+        )
+
     @property
     def diagnostics(self) -> dict[str, Array]:
-        """ "charge" and "energy" (changes for a site), "largest_rate" and "mismatch" at each time."""
+        """The "charge" and "energy" (changes for a site), "largest_rate" and "mismatch" at each time."""
         return {name: self._series[name] for name in DIAGNOSTICS}
 
     @cached_property
+    def _band(self) -> tuple[Array | None, float | None]:
+        """The deviations of χ and the error of `dc`, unless they belong to a shorter run or to another state."""
+        if (path := self.folder / names.BAND).exists():
+            deviations, dc_error, stamp = load_band(path)
+            states = {stamp.equilibrium, self._stamp.equilibrium} - {""}
+            if deviations.shape[1:] == self.chi.shape and len(states) < 2:
+                return deviations, dc_error
+        return None, None
+
+    @property
     def _deviations(self) -> Array | None:
-        path = self.folder / names.BAND
-        deviations = load_band(path) if path.exists() else None
-        return deviations if deviations is not None and deviations.shape[1:] == self.chi.shape else None
+        return self._band[0]
 
     @property
     def error(self) -> Array | None:
@@ -125,13 +180,27 @@ class Result:
     def _columns(self, q: Sequence[Pair] | Array | None) -> Array:
         if q is None:
             return np.arange(len(self.q))
-        return np.array([column_of(self.q, point) for point in np.reshape(q, (-1, 2)) % self.config.model.size])
+        points, size = np.reshape(q, (-1, 2)) % self.config.model.size, self.config.model.size
+        if len(self.q) == size[0] * size[1] and not self.is_direct:  # the whole zone, in C order
+            return points[:, 0] * size[1] + points[:, 1]
+        return np.array([column_of(self.q, point) for point in points], int)
+
+    @property
+    def _sign(self) -> int:
+        return CHANNELS[self.config.probe.channel].sign
+
+    def to_xarray(self) -> Any:
+        """An `xarray.Dataset` of χ_q(t) and the diagnostics, or of a direct result's spectrum. It needs xarray."""
+        if self.is_direct:
+            return self._direct[0].to_xarray()
+        values, config = {"chi": self.chi, "error": self.error, "dc": self.dc, **self.diagnostics}, self.config
+        return dataset("time", self.time, self.q, values, config.model, config.probe.channel, {"status": self.status})
 
     def references(self, q: Sequence[Pair] | Array | None = None) -> dict[str, Array]:
         """χ_q(t) of the "bubble", "rpa" and "hartree_fock" on this run's times."""
         from .references import references_in_time
 
-        return references_in_time(self.config.model, self.equilibrium, self.q[self._columns(q)], self.time)
+        return references_in_time(self.config.model, self.equilibrium, self.q[self._columns(q)], self.time, self._sign)
 
     def spectrum(
         self,
@@ -183,12 +252,18 @@ class Result:
         def transformed(values: Array) -> Array:
             return transform(time, values[: len(time)], omega, widths)
 
-        chi_qt, error = self.chi[: len(time), columns], None
+        chi_qt, error = self._without_boxcar(self.chi[:, columns], points)[: len(time)], None
         chi_qw = transformed(chi_qt)
         if self._deviations is not None:
-            parts = np.array([transformed(deviation[:, columns]) for deviation in self._deviations])
+            parts = np.array(
+                [transformed(self._without_boxcar(deviation[:, columns], None)) for deviation in self._deviations]
+            )
             error = standard_error(parts)
-        warnings = response_warnings(model, time, points, chi_qt, widths) + spectrum_warnings(omega, points, chi_qw)
+        config, warnings = self.config, response_warnings(model, time, points, chi_qt, widths)
+        warnings += spectrum_warnings(omega, points, chi_qw, "Try a shorter window or a larger η.")
+        linear = config.clusters.bath == "linear" or config.clusters.shape == "none"
+        warnings += boxcar_warnings(omega, config.probe.duration, model.energy_span, linear)
+        warnings += tuple(json.loads(self._series.get("warnings", "[]")))
         if self.status != "complete":
             warnings += (f"the run in {self.folder} is {self.status}; it has reached t = {self.time[-1]:g}.",)
         return Spectrum(
@@ -203,12 +278,17 @@ class Result:
             if references
             else {},
             warnings=warnings,
+            dc=self.dc,
+            dc_error=self.dc_error,
+            unstable=self.unstable,
+            channel=config.probe.channel,
+            model=model,
         )
 
     def _frequencies(self, time: Array) -> Array:
         """The configured grid, or one that resolves this window and stops at the sampling limit."""
         model, settings = self.config.model, self.config.spectrum
-        count = int(np.clip(time[-1] * (abs(model.U) + 8 * model.hopping), 601, 4001))
+        count = int(np.clip(time[-1] * model.energy_span, 601, 4001))
         omega = settings.frequencies(model, count)
         return omega[abs(omega) <= np.pi / time[1]] if settings.omega is None else omega
 
@@ -221,5 +301,5 @@ class Result:
         from .references import references_in_frequency
 
         z = whole.omega + 1j * whole.eta.max()
-        curves = references_in_frequency(self.config.model, self.equilibrium, part.q, z)
+        curves = references_in_frequency(self.config.model, self.equilibrium, part.q, z, self._sign)
         return replace(self._stored(columns, False), references=curves)

@@ -1,51 +1,15 @@
 """From χ_q(t) to χ_q(ω), and the checks that a spectrum should pass."""
 
-from dataclasses import dataclass, field
-
 import numpy as np
 from scipy.integrate import trapezoid
 
-from ..arrays import Array, Pair
+from ..arrays import Array
 from ..equilibrium.state import Equilibrium
-from ..errors import InputError
 from ..model import Model
+from ..spectrum import Spectrum, recurrence_time, responding, worst_of
 
-NEGATIVE_WEIGHT = 0.02
 GROWTH = 1.25
 SLOPE_STENCIL = np.array([-25, 48, -36, 16, -3]) / 12
-
-
-@dataclass(frozen=True, eq=False)
-class Spectrum:
-    """χ_q(ω), complex, with shape (frequencies, wave vectors).
-
-    method: "blackman", "lorentzian" or "direct". eta: each q's broadening, 0 for Blackman.
-    length: how much of χ(t) was used. error: the Monte Carlo errors of the real and imaginary parts, as one
-    complex number. static: (η, χ_q(iη)) from the direct solver. references: the bubble, RPA and Hartree-Fock.
-    """
-
-    omega: Array
-    q: Array
-    chi: Array
-    method: str
-    eta: Array
-    length: float | None = None
-    error: Array | None = None
-    static: tuple[Array, Array] | None = None
-    references: dict[str, Array] = field(default_factory=dict)
-    warnings: tuple[str, ...] = ()
-
-    def at(self, q: Pair) -> Array:
-        """χ_q(ω) for the integers q = (mx, my)."""
-        return self.chi[:, column_of(self.q, q)]
-
-
-def column_of(stored: Array, q: Pair) -> int:
-    matches = np.flatnonzero((stored == q).all(1))
-    if not len(matches):
-        some = ", ".join(str(point) for point in stored[:6].tolist()) + ", …" * (len(stored) > 6)
-        raise InputError(f"q = {[int(m) for m in q]} is not in this result, which has {some}.")
-    return int(matches[0])
 
 
 def standard_error(deviations: Array) -> Array:
@@ -85,62 +49,38 @@ def transform(time: Array, chi: Array, omega: Array, eta: Array | float | None =
     return correction
 
 
-def recurrence_time(model: Model, q: Array) -> Array:
-    """When a particle-hole pair of each q has been round the lattice: L / (4J |sin(q/2)|) along either axis."""
-    speeds = 4 * model.hopping * abs(np.sin(model.wave_vectors(q) / 2))
-    return 1 / np.maximum((speeds / model.size).max(-1), 1e-300)
-
-
-def _worst(q: Array, bad: Array, measure: Array) -> tuple[str, float]:
-    worst = int(np.argmax(np.where(bad, measure, -np.inf)))
-    return f"q = {q[worst].tolist()}" + f" (the worst of {bad.sum()})" * int(bad.sum() > 1), float(measure[worst])
-
-
-def _responding(q: Array, chi: Array) -> Array:
-    return q.any(1) & (abs(chi).max(0) > 1e-12)
-
-
-def negative_weight(omega: Array, chi: Array) -> Array:
-    """The share of ∫|Im χ| dω that has the wrong sign, for each q."""
-    weight = -np.sign(omega)[:, None] * chi.imag
-    return np.maximum(-weight, 0).sum(0) / np.maximum(abs(weight).sum(0), 1e-300)
-
-
-def spectrum_warnings(omega: Array, q: Array, chi: Array) -> tuple[str, ...]:
-    shares = negative_weight(omega, chi)
-    if not (bad := (shares > NEGATIVE_WEIGHT) & _responding(q, chi)).any():
-        return ()
-    place, share = _worst(q, bad, shares)
-    return (f"negative spectral weight: {share:.0%} of the total at {place}. Try a shorter window or a larger η.",)
-
-
 def response_warnings(model: Model, time: Array, q: Array, chi: Array, eta: Array | None) -> tuple[str, ...]:
     """What is doubtful about χ(t) over these times, as weighted by the broadening η."""
-    warnings, live, third = [], _responding(q, chi), max(len(time) // 3, 1)
+    warnings, live, third = [], responding(q, chi), max(len(time) // 3, 1)
     size = abs(chi)
     early, late = size[:third].max(0), size[-third:].max(0)
     turned = size[third - 1] < early  # before its first peak every response grows
     if (bad := live & turned & (late > GROWTH * early)).any():
-        place, ratio = _worst(q, bad, late / np.maximum(early, 1e-300))
+        place, ratio = worst_of(q, bad, late / np.maximum(early, 1e-300))
         warnings.append(f"the response grows: at {place} its last third is {ratio:.2g} times as large as its first.")
     recurrence, decay = recurrence_time(model, q), np.zeros(len(q)) if eta is None else eta
     if (bad := live & (time[-1] > recurrence)).any():
-        place, early_echo = _worst(q, bad, -recurrence)
+        place, early_echo = worst_of(q, bad, -recurrence)
         warnings.append(
             f"t = {time[-1]:g} is past the lattice's recurrence, which for {place} comes at t = {-early_echo:.3g}. "
             "Use a larger lattice or a shorter window."
         )
     left = np.exp(-decay * time[-1]) * late / np.maximum(size.max(0), 1e-300)
     if eta is not None and (bad := live & (left > 0.02)).any():
-        place, share = _worst(q, bad, left)
+        place, share = worst_of(q, bad, left)
         warnings.append(f"at {place} the broadened response ends at {share:.0%} of its peak, so the spectrum rings.")
     return tuple(warnings)
 
 
 def exact_slope(model: Model, equilibrium: Equilibrium, q: Array) -> Array:
-    """The f-sum rule: dχ_q/dt at 0 is −8J Σ_a X0(e_a)(1 − cos q_a), and so is (2/π) ∫ ω Im χ_q dω."""
-    bonds = np.array([equilibrium.X[1 % model.size[0], 0], equilibrium.X[0, 1 % model.size[1]]])
-    return -8 * model.hopping * (1 - np.cos(model.wave_vectors(q))) @ bonds
+    """The f-sum rule: dχ_q/dt at 0 is −4 Σ_u t_u X0(u)(1 − cos q·u), and so is (2/π) ∫ ω Im χ_q dω.
+
+    The sum is over all hops u. It is the same for charge and spin.
+    """
+    waves, slope = model.wave_vectors(q), np.zeros(len(q))
+    for offset, amplitude in model.hops:
+        slope -= 4 * amplitude * equilibrium.X[tuple(np.mod(offset, model.size))] * (1 - np.cos(waves @ offset))
+    return slope
 
 
 def sum_rule_line(spectrum: Spectrum, model: Model, equilibrium: Equilibrium, slope: Array | None = None) -> str:
@@ -154,3 +94,17 @@ def sum_rule_line(spectrum: Spectrum, model: Model, equilibrium: Equilibrium, sl
     span = " to ".join(dict.fromkeys(f"{value:.4f}" for value in (held.min(), held.max())))
     line = f"f-sum rule: ω from {omega[0]:g} to {omega[-1]:g} holds {span} of it"
     return line if slope is None else f"{line}; dχ/dt at 0 misses it by {abs(slope[live] / exact[live] - 1).max():.1e}"
+
+
+def conductivity_line(spectrum: Spectrum, model: Model, equilibrium: Equilibrium) -> str:
+    """How much the frequency grid holds of the sum rule ∫ Re σ dω = π Σ_u t_u u_x² X0(u)."""
+    exact = np.pi * sum(t * x**2 * equilibrium.X[x % model.size[0], y % model.size[1]] for (x, y), t in model.hops)
+    positive = spectrum.omega >= 0
+    if spectrum.sigma is None or positive.sum() < 2 or not exact:
+        return "conductivity: " + (
+            "the lattice is too short for one" if spectrum.sigma is None else "nothing to compare"
+        )
+    line = (
+        f"conductivity: the grid holds {trapezoid(spectrum.sigma.real[positive], spectrum.omega[positive]) / exact:.4f}"
+    )
+    return f"{line} of its sum rule" + ("" if spectrum.dc is None else f"; the dc resistivity is {1 / spectrum.dc:.4g}")

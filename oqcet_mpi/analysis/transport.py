@@ -1,5 +1,6 @@
 """From results to the compressibility, the release signal and the hydrodynamic constants."""
 
+import math
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -9,14 +10,14 @@ import numpy as np
 from scipy.integrate import cumulative_simpson, trapezoid
 
 from ..arrays import Array, Pair
-from ..config.rules import defining_values
+from ..config.identity import defining_values
 from ..config.sections import Config
 from ..errors import InputError
-from .collection import Sources, gather, long_waves
+from ..spectrum import Spectrum
+from .collection import Sources, gather, long_waves, temperature_series
 from .compressibility import SAME_Q, comparisons, long_wavelength_limit, static_response
-from .hydrodynamics import HydrodynamicFit, fit_hydrodynamics
+from .hydrodynamics import FEWEST_FREQUENCIES, HydrodynamicFit, fit_hydrodynamics
 from .result import Result
-from .spectra import Spectrum
 
 DECAY = 5.0  # by default η is such that the broadened response has fallen by e⁻⁵ at the end of the run
 BAND_EDGE = 2.0  # the fit covers this many times the free gas's highest particle-hole frequency
@@ -26,11 +27,19 @@ RELEASE_SAMPLES = 601
 
 @dataclass(frozen=True, eq=False)
 class Transport:
-    """One wave vector of one result.
+    """The transport constants from one wave vector of one result. In the spin channel they are those of spin.
 
-    static: −χ_q(0). chi_c: its limit for q → 0, over all the results with this physics.
-    comparisons: dn/dμ as "monte_carlo" (with "monte_carlo_error"), "atomic" and "isolated_cluster".
-    omega, chi: the spectrum at ω + i`eta`, as far as it was fitted. release: ∫_t^∞ χ_q e^{−ηt'} dt' at `time`.
+    Attributes:
+        static: −χ_q(0).
+        chi_c: Its limit for q → 0, over all the results with this physics: the compressibility.
+        comparisons: The same quantity as "monte_carlo" (with "monte_carlo_error"), "atomic" and "isolated_cluster".
+        fit: The hydrodynamic fit.
+        omega: The frequencies that were fitted.
+        chi: The spectrum there, at ω + i`eta`.
+        release: ∫_t^∞ χ_q e^{−ηt'} dt' at each `time`.
+        dc_conductivity: σ for ω and η → 0, or NaN without damping.
+        dc_error: Its Monte Carlo error, or NaN before `error_band`.
+        series: A label that the rows of one temperature series share.
     """
 
     label: str
@@ -49,6 +58,19 @@ class Transport:
     time: Array
     release: Array
     warnings: tuple[str, ...]
+    dc_conductivity: float = math.nan
+    dc_error: float = math.nan
+    series: str = ""
+
+    @property
+    def dc_resistivity(self) -> float:
+        """1/σ, in units of ħ/e²."""
+        return 1 / self.dc_conductivity
+
+    @property
+    def dc_D(self) -> float:
+        """The diffusion constant σ/χ_c."""
+        return self.dc_conductivity / self.chi_c
 
 
 def transport(
@@ -63,7 +85,17 @@ def transport(
 
     `eta`, `eta_max` and `length` are those of `Result.spectrum`; by default η = 5/length.
     """
-    listed = gather(results)
+    everything = gather(results)
+    listed = [(label, result) for label, result in everything if not result.unstable]
+    left_out = tuple(
+        f"the state in {result.folder} is unstable to {result.config.probe.channel} order at q = "
+        f"{list(result.unstable[0])}, so it has no transport constants."
+        for _, result in everything
+        if result.unstable
+    )
+    if not listed:
+        raise InputError(left_out[0])
+    series = {place: name for name, places in temperature_series([result for _, result in listed]) for place in places}
     points = [long_waves(result, q) for _, result in listed]
     numbers = [np.hypot(*result.config.model.wave_vectors(p).T) for (_, result), p in zip(listed, points, strict=True)]
     if not all(each.all() for each in numbers):
@@ -72,16 +104,18 @@ def transport(
     alike = defaultdict(list)
     for (_, result), number, static in zip(listed, numbers, statics, strict=True):
         alike[_physics(result)].append([number, static.value, static.error])
-    rows = []
-    for (label, result), p, static in zip(listed, points, statics, strict=True):
+    rows: list[Transport] = []
+    for place, ((label, result), p, static) in enumerate(zip(listed, points, statics, strict=True)):
         pooled = np.hstack(alike[_physics(result)])
         chi_c, chi_c_error = long_wavelength_limit(*pooled)
         common: dict[str, Any] = {"label": label, "chi_c": chi_c, "chi_c_error": chi_c_error}
-        common["comparisons"] = comparisons(result)
+        common |= {"comparisons": comparisons(result), "series": series[place]}
+        limits = {"dc_conductivity": result.dc, "dc_error": result.dc_error}
+        common |= {name: value for name, value in limits.items() if value is not None}
         alone = ("the error of χ_c lacks its drift with q; give two wavelengths.",) * int(np.ptp(pooled[0]) < SAME_Q)
         for point, values in zip(p, np.transpose(static).tolist(), strict=True):
             row = _analyse(result, _broadened(result, point, eta, eta_max, length), *values, **common)
-            rows.append(replace(row, warnings=row.warnings + alone))
+            rows.append(replace(row, warnings=row.warnings + alone + left_out * (not rows)))
     return rows
 
 
@@ -89,7 +123,11 @@ def _analyse(result: Result, spectrum: Spectrum, static: float, error: float, fl
     q, eta, warnings = spectrum.q[0], float(spectrum.eta[0]), spectrum.warnings
     number, band = float(np.hypot(*result.config.model.wave_vectors(q))), spectrum.omega <= _band_edge(result, q, eta)
     omega, chi = spectrum.omega[band], spectrum.chi[band, 0]
-    fit, (time, release) = fit_hydrodynamics(number, omega, chi, eta), _release(result, spectrum)
+    if result.dc is not None and np.count_nonzero(omega > 0) < FEWEST_FREQUENCIES:  # the dc limit needs no grid
+        fit = HydrodynamicFit(math.nan, math.nan, math.nan, math.nan, ("too few frequencies",))
+    else:
+        fit = fit_hydrodynamics(number, omega, chi, eta)
+    time, release = _release(result, spectrum)
     if abs(fit.chi_c - static) > CONSISTENT * abs(static) + error:
         fit = replace(fit, doubts=(*fit.doubts, "its χ_c is not the static one"))
     if abs(floor - static) > 2 * error + 1e-4:
@@ -115,14 +153,19 @@ def _analyse(result: Result, spectrum: Spectrum, static: float, error: float, fl
 
 def _physics(result: Result) -> str:
     """Equal for results that differ only in how they were probed."""
-    values = defining_values(result.config, ("model.", "equilibrium.", "clusters."))
-    return repr({key: value for key, value in values.items() if key != "model.size"})
+    config = result.config
+    # Monte Carlo bins, a file or an archive are known by their contents, however they came here.
+    by_contents = result.equilibrium.bins or config.equilibrium.path is not None
+    values = defining_values(config, ("model.", "probe.channel", "clusters.", *["equilibrium."] * (not by_contents)))
+    for key in ("model.size", *["model.density", "model.mu"] * bool(result.equilibrium.bins)):
+        values.pop(key, None)
+    return f"{values} {result.equilibrium.origin if by_contents else ''}"
 
 
 def _band_edge(result: Result, q: Array, eta: float) -> float:
     """Where the fit ends, so that it leaves out the Hubbard resonance."""
     model = result.config.model
-    return float(BAND_EDGE * 4 * model.hopping * abs(np.sin(model.wave_vectors(q) / 2)).sum() + 4 * eta)
+    return float(BAND_EDGE * model.pair_band_edge(model.wave_vectors(q)) + 4 * eta)
 
 
 def _broadened(result: Result, q: Array, eta: float | None, eta_max: float | None, length: float | None) -> Spectrum:
@@ -140,7 +183,9 @@ def _release(result: Result, spectrum: Spectrum) -> tuple[Array, Array]:
     omega, chi, eta = spectrum.omega, spectrum.chi[:, 0], spectrum.eta[0]
     if not result.is_direct:
         time = result.time[result.time <= (spectrum.length or 0)]
-        integral = cumulative_simpson(result.at(spectrum.q[0])[: len(time)] * np.exp(-eta * time), x=time, initial=0)
+        integral = cumulative_simpson(
+            result.after_kick(spectrum.q)[: len(time), 0] * np.exp(-eta * time), x=time, initial=0
+        )
         return time, integral[-1] - integral
     omega, chi = omega[omega >= 0], chi[omega >= 0]
     if len(omega) < 3 or omega[0] > 0 or omega[1] > eta * (1 + 1e-9):

@@ -2,6 +2,9 @@
 each cluster. It takes protocol B along x and bonds with X and d, and serves only to be timed.
 """
 
+from time import perf_counter
+from typing import Any
+
 import numpy as np
 from scipy.optimize import minimize
 
@@ -10,10 +13,17 @@ from ..cluster.baths import constraint_rows, lindblad_bath
 from ..cluster.jumps import published_jumps
 from ..cluster.liouville import liouville_space
 from ..cluster.states import initial_state
-from ..cluster.tables import kicked, make_tables
+from ..cluster.tables import make_tables
 from ..config.sections import Config
 from ..equilibrium.state import Equilibrium
+from ..evolution.loop import evolve
+from ..evolution.series import Series
 from ..model import NEIGHBOURS
+from ..parallel.world import SELF
+from .standard import quick_equilibrium, standard_config, standard_system
+
+BASELINE_CASE = "model.size=16 probe.wavelength=4 parallel.symmetry=false time.end=5 time.sample_every=1"
+BASELINE_ERROR = 1e-3
 
 
 class Baseline:
@@ -32,7 +42,7 @@ class Baseline:
         cluster, space = equilibrium.cluster(self.model, ((0, 0), (1, 0)), ("X", "d")), liouville_space(2)
         state = initial_state(cluster, "weighted")
         bath = lindblad_bath(cluster, state, published_jumps(cluster.names, "projected"), "")
-        self.tables = make_tables(cluster, state, bath)
+        self.tables, self.sources = make_tables(cluster, state, bath), bath.sources
         self.unitary = space.commutator(state.hamiltonian).toarray()
         self.generators = np.array([[G.toarray() for G in pair] for pair in bath.generators])
         self.constraints = constraint_rows(cluster)
@@ -61,7 +71,7 @@ class Baseline:
     def _cluster_step(self, rho: Array, rates: Array) -> Array:
         chosen, h = (np.arange(len(rates)), (rates < 0).astype(int)), self.config.time.step
         generator = self.unitary + np.tensordot(rates, self.generators[chosen], 1)
-        slope = generator @ rho + rates @ self.tables.sources[chosen]
+        slope = generator @ rho + rates @ self.sources[chosen]
         return rho + h * slope + h**2 / 2 * generator @ slope
 
     def _fit(self, rho: Array, wanted: Array, guess: Array) -> Array:
@@ -80,7 +90,7 @@ class Baseline:
         """χ_q at the sample times."""
         alpha, grid, w, period = self.config.probe.amplitude, self.config.time, self.pulse, self.period
         X, d = np.expm1(1j * alpha * (w[:, None] - w[self.far]))[..., None] * self.X0, np.zeros(period)
-        rho = kicked(self.tables, alpha * np.array([[w[x], w[(x + ux) % period]] for x, (ux, _) in self.bonds]))
+        rho = self.tables.kicked(alpha * np.array([[w[x], w[(x + ux) % period]] for x, (ux, _) in self.bonds]))
         rates, chi, before = np.zeros((len(rho), len(self.generators))), [0.0], None
         for step in range(1, grid.steps + 1):
             K = self._closure(rho)
@@ -94,3 +104,31 @@ class Baseline:
             if step % grid.stride == 0:
                 chi.append(2 * X[:, 0, 0].real @ w / (alpha * w @ w))
         return np.array(chi)
+
+
+def against_baseline() -> dict[str, Any]:
+    """Each takes the longest step that keeps its error below the goal. Setting up is timed for neither."""
+
+    def ours(options: str) -> tuple[np.ndarray, float]:
+        system = standard_system(f"{BASELINE_CASE} {options}", SELF)
+        began = perf_counter()
+        series = evolve(Series(system))
+        return series.chi(series.gathered())[:, 0], perf_counter() - began
+
+    def error(chi: np.ndarray) -> float:
+        return float(abs(chi - exact).max() / abs(exact).max())
+
+    def longest(integrator: str, count: int) -> str:
+        while error(ours(options := f"time.integrator={integrator} time.step={1 / count}")[0]) > BASELINE_ERROR:
+            count += 1 + count // 10
+        return options
+
+    exact = ours("time.step=0.01")[0]
+    # Our taylor2 is the baseline's scheme with a converged fit, so it finds the baseline's step at no cost.
+    fast, slow = longest("rk4", 2), standard_config(f"{BASELINE_CASE} {longest('taylor2', 10)}")
+    chi, seconds = min((ours(fast) for _ in range(5)), key=lambda run: run[1])
+    baseline, began = Baseline(slow, quick_equilibrium(slow)), perf_counter()
+    return {
+        "oqcet": {"seconds": seconds, "error": error(chi), "step": float(fast.rpartition("=")[2])},
+        "baseline": {"error": error(baseline.chi()), "seconds": perf_counter() - began, "step": slow.time.step},
+    }

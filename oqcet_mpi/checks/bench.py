@@ -16,35 +16,45 @@ from typing import Any
 
 import numpy as np
 
-from ..choices import BENCH_CASES
-from ..config.rules import check_real_time
-from ..direct.solver import solve_direct
+from ..captions import describe_clusters, describe_model
+from ..choices import BENCH_CASES, DEFAULT_BENCH_CASES
+from ..config.sections import Config
+from ..direct.solver import Solver
 from ..equilibrium.ctint import solver, walk
 from ..errors import InputError, RunFailed
 from ..evolution import plan
-from ..evolution.in_memory import evolve, warm_up
-from ..evolution.layout import make_layout
+from ..evolution.families import family_tables
+from ..evolution.integrators import take_step
+from ..evolution.loop import warm_up
 from ..evolution.series import Series
-from ..parallel.memory import forget_peak
-from ..parallel.world import SELF, Comm, library, on_root, root_first, world
+from ..evolution.system import System
+from ..launch import LAUNCHER_PREFIXES
+from ..parallel.library import library
+from ..parallel.memory import forget_peak, peak_of_all
+from ..parallel.signals import Inbox
+from ..parallel.world import Comm, on_root, root_first, world
 from ..report import Reporter, in_bytes, listing
+from ..settings import TimeGrid
 from ..storage.files import writing
-from .baseline import Baseline
-from .standard import quick_equilibrium, standard_config, standard_system
-from .step_timing import stage_count, time_checkpoint, time_steps, timed, total_peak_memory, triad_seconds
+from ..workflows.job import Job, announcing_compilation
+from ..workflows.montecarlo import sample
+from ..workflows.requests import checked_problem, request_of
+from .baseline import against_baseline
+from .scratch import scratch_folder
+from .standard import quick_equilibrium, standard_config
+from .step_timing import stage_count, time_checkpoint, time_steps, timed, triad_seconds
 
 Figures = dict[str, Any]
 
 STEP_CASE = ("probe.protocol=A",)
-BASELINE_CASE = "model.size=16 probe.wavelength=4 parallel.symmetry=false time.end=5 time.sample_every=1"
-BASELINE_ERROR = 1e-3
+CHAINS_CASE = ("time.engine=chains", "clusters.bath=linear", "time.end=100")
+OVERHEAD_CASE = ("model.size=4", "probe.protocol=A", "clusters.bath=linear")
 STARTUP_INPUT = """
 model = { size = 128, U = 1.875, temperature = 0.5, density = 0.83 }
 equilibrium.source = "free"
 probe.wavelength = 16
 time.end = 0.2
 """
-LAUNCHER_PREFIXES = ("OMPI_", "PMI", "PRTE_", "OPAL_", "HYDRA_", "MV2_", "SLURM_")
 
 
 def bench(
@@ -58,7 +68,7 @@ def bench(
 ) -> Figures:
     """Measure the `cases` and return their figures by name. Collective over `comm`.
 
-    `overrides` change the cases "step", "ctint" and "direct". A checkpoint is timed in `scratch`, and removed.
+    `overrides` change the cases "step", "chains", "ctint" and "direct". Files are timed in `scratch`, and removed.
     """
     comm = world(comm)
     if unknown := [case for case in cases if case not in BENCH_CASES]:
@@ -69,10 +79,11 @@ def bench(
     standard_config(runner.overrides)
     figures: Figures = {"ranks": comm.size, "processor": _processor(), "mpi_library": library()}
     runner.report.say(f"{comm.size} ranks on {figures['processor']}, {library()}")
-    root_first(comm, lambda: warm_up("rk4"))
-    for case in cases or BENCH_CASES[:4]:
-        forget_peak()
-        figures[case] = getattr(runner, case)()
+    with announcing_compilation(runner.report):
+        root_first(comm, lambda: warm_up(TimeGrid()))
+        for case in cases or DEFAULT_BENCH_CASES:
+            forget_peak()
+            figures[case] = getattr(runner, case)()
     return figures
 
 
@@ -81,6 +92,14 @@ def _processor() -> str:
         lines = Path("/proc/cpuinfo").read_text().splitlines()
         return next(line.partition(":")[2].strip() for line in lines if line.startswith("model name"))
     return platform.machine()
+
+
+def _case(config: Config) -> str:
+    return f"{describe_model(config.model)}; {config.probe.protocol}; {describe_clusters(config.clusters)}"
+
+
+def _shares(parts: dict[str, float]) -> dict[str, str]:
+    return {f"  {part}": f"{time:.4f} s  {time / sum(parts.values()):5.1%}" for part, time in parts.items()}
 
 
 @dataclass
@@ -94,28 +113,37 @@ class Bench:
     def show(self, title: str, lines: dict[str, str]) -> None:
         self.report.say(f"{title}\n{listing(lines, 22)}")
 
+    def _series(self, config: Config) -> Series:
+        comm, problem, state = self.comm, checked_problem(config), quick_equilibrium(config)
+        plan.check_memory(comm, problem)
+        node, layout = plan.lay_out(problem, state.isotropic, comm, config.parallel.ranks_per_node, self.report)
+        root_first(comm, lambda: warm_up(config.time))
+        return Series(System(node, layout, state.X, family_tables(problem, state, layout.tiling.families)))
+
     def step(self) -> Figures:
         comm, overrides = self.comm, [*STEP_CASE, *self.overrides]
         grid = standard_config(overrides).time
-        overrides.append(f"time.end={self.steps * grid.step + 2 * grid.sample_every}")
-        check_real_time(config := standard_config(overrides))
-        plan.check_memory(comm, config)
-        plan.check_memory(comm, config, make_layout(config, quick_equilibrium(config).isotropic, comm.size))
-        series = Series(standard_system(overrides, comm))
+        config = standard_config([*overrides, f"time.end={self.steps * grid.step + grid.sample_every}"])
+        series = self._series(config)
         cell, stages = series.cell, stage_count(series.system)
-        figures = time_steps(series, self.steps) | time_checkpoint(series, self.scratch)
-        figures |= {"peak_bytes": total_peak_memory(comm), "stages": stages, "config": config.to_dict()}
+        figures = time_steps(series) | time_checkpoint(series, config, self.scratch)
+        figures |= {"peak_bytes": peak_of_all(comm), "stages": stages, "config": config.to_dict()}
+        figures |= {"nodes": series.system.node.count, "hidden_halos": self._hidden(series.system)}
         del series
         step, saving, triad = figures["step_seconds"], figures["checkpoint_seconds"], triad_seconds(comm)
         interval = config.checkpoint.every_seconds
         figures["part_seconds"]["I/O"] = step * saving / interval
         element = step * comm.size / (stages * len(cell.sites) * cell.plane[0] * cell.plane[1])
-        total = sum(figures["part_seconds"].values())
         self.show(
-            f"Step: {plan.describe_model(config)}; {config.probe.protocol}; {plan.describe_clusters(config)}",
+            f"Step: {_case(config)}",
             {
                 "a step": f"{step:.4g} s for {len(cell.sites)} sites and {stages} stages",
-                **{f"  {part}": f"{time:.4f} s  {time / total:5.1%}" for part, time in figures["part_seconds"].items()},
+                **_shares(figures["part_seconds"]),
+                **(
+                    {"hidden halos": f"{figures['hidden_halos']:.0%} had arrived when the interior was done"}
+                    if figures["nodes"] > 1
+                    else {}
+                ),
                 "element and stage": f"{element * 1e9:.2f} ns on a rank, {element / triad:.2f} × the triad",
                 "triad": f"{triad * 1e9:.2f} ns for 16 bytes of a, on a rank",
                 "checkpoint": f"{in_bytes(figures['checkpoint_bytes'])} in {saving:.2f} s with {figures['writer']}: "
@@ -125,22 +153,59 @@ class Bench:
         )
         return figures | {"triad_seconds": triad, "element_seconds": element}
 
+    def _hidden(self, system: System) -> float:
+        """The share of the stages in which a rank's halo had arrived before its interior was done."""
+        early = self.comm.allreduce(getattr(system.far, "early", 0))
+        return float(early / (self.comm.size * system.step * stage_count(system)))
+
+    def chains(self) -> Figures:
+        """A whole run, since the chains grow with time."""
+        config, began = standard_config([*STEP_CASE, *CHAINS_CASE, *self.overrides]), perf_counter()
+        series = self._series(config)
+        figures: Figures = {"setup_seconds": perf_counter() - began}
+        figures |= time_steps(series) | {"peak_bytes": peak_of_all(self.comm)}
+        self.show(
+            f"Chains: {_case(config)}; to t = {config.time.end:g}",
+            {
+                "set-up": f"{figures['setup_seconds']:.2f} s",
+                "a step": f"{figures['mean_step_seconds']:.4g} s on average, for {stage_count(series.system)} stages",
+                **_shares(figures["part_seconds"]),
+                "peak memory": f"{in_bytes(figures['peak_bytes'])} over all ranks",
+            },
+        )
+        return figures
+
     def clusters(self) -> Figures:
         """Reading K, fitting the rates and advancing ρ, once the response has reached every cluster."""
         figures = {}
         for shape, case in (("2x1", "model.size=16 probe.protocol=A"), ("2x2", "probe.wavelength=16")):
             for bath in ("lindblad", "linear"):
                 options = f"{case} parallel.symmetry=false time.end=5 clusters.shape={shape} clusters.bath={bath}"
-                system = standard_system(options, self.comm)
-                system.stopwatch.reset()
-                evolve(system)
-                work = len(system.layout.cluster_owner) * system.step * stage_count(system)
-                figures[f"{shape} {bath}"] = self.comm.allreduce(system.stopwatch.seconds["clusters"]) / work
+                series = self._series(standard_config(options))
+                seconds = time_steps(series)["part_seconds"]["clusters"] * self.comm.size
+                figures[f"{shape} {bath}"] = seconds / (
+                    len(series.system.layout.cluster_owner) * stage_count(series.system)
+                )
         self.show("A cluster with X and d, for one stage", {name: f"{t * 1e6:.2f} µs" for name, t in figures.items()})
         return figures
 
+    def overhead(self) -> Figures:
+        """What a stage costs when it has almost no work: calls, barriers and messages."""
+        grouping = [override for override in self.overrides if "ranks_per_node" in override.lower()]
+        system = self._series(standard_config([*OVERHEAD_CASE, *grouping])).system
+        system.kick()
+
+        def steps() -> None:
+            for _ in range(40):
+                take_step(system)
+
+        times = [timed(self.comm, steps) for _ in range(15)]
+        seconds = float(np.median(times)) / (40 * stage_count(system))
+        self.show("Fixed cost", {"a stage on 4×4": f"{seconds * 1e6:.1f} µs, barriers included"})
+        return {"stage_seconds": seconds}
+
     def baseline(self) -> Figures:
-        figures = on_root(self.comm, _against_baseline)
+        figures = on_root(self.comm, against_baseline)
         lines = {
             name: f"{part['seconds']:.4g} s with the step {part['step']:.4g}, for an error of {part['error']:.1e}"
             for name, part in figures.items()
@@ -157,17 +222,17 @@ class Bench:
     def ctint(self) -> Figures:
         config = standard_config(["equilibrium.source=ctint", "model.density=0.83", *self.overrides])
         solver.check_size(config.model, config.equilibrium)
-        run, began = solver.Solver(config.model, config.equilibrium, self.comm, Reporter(False)), perf_counter()
-        while (state := run.advance()) is None:
-            pass
-        seconds, sweeps = perf_counter() - began, run.progress.round_number * solver.ROUND * config.equilibrium.chains
-        move = run.progress.seconds * self.comm.size / (sweeps * walk.MOVES_PER_SWEEP)
+        with scratch_folder(self.comm, self.scratch, ".bench-") as folder:
+            began = perf_counter()
+            state, progress = sample(Job(config, folder, self.comm, Reporter(False), Inbox()))
+        seconds, sweeps = perf_counter() - began, progress.round_number * solver.ROUND * config.equilibrium.chains
+        move = progress.seconds * self.comm.size / (sweeps * walk.MOVES_PER_SWEEP)
         lines = {
             "to the stopping rule": f"{seconds:.1f} s, for errors of {state.errors['d']:.1e} in d "
             f"and {state.errors['X'][-1, 0]:.1e} in X(e_x)",
             "a move": f"{move * 1e6:.1f} µs at order {state.measured['order']:.0f}, measurements included",
         }
-        self.show(f"CT-INT: {plan.describe_model(config)}", lines)
+        self.show(f"CT-INT: {describe_model(config.model)}", lines)
         return {"seconds": seconds, "move_seconds": move}
 
     def direct(self) -> Figures:
@@ -176,42 +241,14 @@ class Bench:
             standard_config([f"clusters.shape={shape}", *grid]).clusters.shape for shape in ("2x1", "2x2", "3x2")
         ):
             config = standard_config([*grid, f"clusters.shape={shape}"])
-            solve = partial(solve_direct, config, quick_equilibrium(config), self.comm, Reporter(False))
-            figures[shape] = {"seconds": timed(self.comm, solve), "peak_bytes": total_peak_memory(self.comm)}
+            solve = partial(Solver(self.comm).solve, request_of(config), quick_equilibrium(config))
+            figures[shape] = {"seconds": timed(self.comm, solve), "peak_bytes": peak_of_all(self.comm)}
         lines = {
             shape: f"{f['seconds']:.1f} s, {in_bytes(f['peak_bytes'])} over all ranks" for shape, f in figures.items()
         }
         count = len(config.spectrum.frequencies(config.model))
-        self.show(f"Direct: {plan.describe_model(config)}; {count} frequencies, q: {config.spectrum.q}", lines)
+        self.show(f"Direct: {describe_model(config.model)}; {count} frequencies, q: {config.spectrum.q}", lines)
         return figures
-
-
-def _against_baseline() -> Figures:
-    """Each takes the longest step that keeps its error below the goal. Setting up is timed for neither."""
-
-    def ours(options: str) -> tuple[np.ndarray, float]:
-        system = standard_system(f"{BASELINE_CASE} {options}", SELF)
-        began = perf_counter()
-        series = evolve(system)
-        return series.chi(series.gathered())[:, 0], perf_counter() - began
-
-    def error(chi: np.ndarray) -> float:
-        return float(abs(chi - exact).max() / abs(exact).max())
-
-    def longest(integrator: str, count: int) -> str:
-        while error(ours(options := f"time.integrator={integrator} time.step={1 / count}")[0]) > BASELINE_ERROR:
-            count += 1 + count // 10
-        return options
-
-    exact = ours("time.step=0.01")[0]
-    # Our taylor2 is the baseline's scheme with a converged fit, so it finds the baseline's step at no cost.
-    fast, slow = longest("rk4", 2), standard_config(f"{BASELINE_CASE} {longest('taylor2', 10)}")
-    chi, seconds = min((ours(fast) for _ in range(5)), key=lambda run: run[1])
-    baseline, began = Baseline(slow, quick_equilibrium(slow)), perf_counter()
-    return {
-        "oqcet": {"seconds": seconds, "error": error(chi), "step": float(fast.rpartition("=")[2])},
-        "baseline": {"error": error(baseline.chi()), "seconds": perf_counter() - began, "step": slow.time.step},
-    }
 
 
 def _startup(scratch: Path) -> float:

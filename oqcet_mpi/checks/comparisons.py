@@ -11,11 +11,11 @@ from ..analysis.spectra import transform
 from ..arrays import Array
 from ..equilibrium.exact import ExactLattice
 from ..evolution.clusters import Clusters
-from ..evolution.in_memory import evolve
+from ..evolution.loop import evolve
 from ..evolution.series import Series
 from ..lattice.local import OFFSETS
 from ..parallel.world import Comm
-from .standard import quick_equilibrium, standard_config, standard_system
+from .standard import quick_equilibrium, standard_config, standard_run, standard_system
 from .two_level import two_level_decay
 
 EXACT = "equilibrium.source=exact model.density=0.83 probe.amplitude=1e-8"
@@ -49,13 +49,13 @@ def _miss(values: Array, exact: Array) -> float:
 
 def _curves(series: Series) -> tuple[Array, Array, Array]:
     """The times, χ at the last wave vector, and δd/α at the origin."""
-    rows, config = series.gathered(), series.system.config
+    rows, config = series.gathered(), series.system.problem
     time = np.arange(len(rows)) * config.time.sample_every
     return time, series.chi(rows)[:, -1], series.double_occupancy(rows)[:, 0] / config.probe.amplitude
 
 
 def _run(overrides: str, comm: Comm) -> tuple[Array, Array, Array]:
-    return _curves(evolve(standard_system(overrides, comm)))
+    return _curves(standard_run(overrides, comm))
 
 
 def free_gas(comm: Comm) -> Iterator[Check]:
@@ -64,7 +64,7 @@ def free_gas(comm: Comm) -> Iterator[Check]:
     case += " probe.amplitude=1e-8"
     config = standard_config(case)
     state, (time, chi, _) = quick_equilibrium(config), _run(case, comm)
-    bubble = bubble_in_time(config.model, state.occupations(), np.array(config.probe.q), time)
+    bubble = bubble_in_time(config.model, state.occupations()[None], np.array([config.probe.q]), time)[:, 0, 0]
     yield _against("U = 0: n against the bubble", 1e-6, time, bubble, chi)
     double = _run(f"{case} clusters.shape=none", comm)[2]
     yield _against("U = 0: d against the bubble", 1e-6, time, state.density * bubble, double, r"\delta d/\alpha")
@@ -73,7 +73,7 @@ def free_gas(comm: Comm) -> Iterator[Check]:
 def atomic_limit(comm: Comm) -> Iterator[Check]:
     """Without hopping nothing moves, and no bath is needed."""
     case = f"{EXACT} model.size=2 model.hopping=0 model.mu=0.39 probe.protocol=A probe.duration=1"
-    config, series = standard_config(case), evolve(standard_system(case, comm))
+    config, series = standard_config(case), standard_run(case, comm)
     single, double = np.exp(np.array([0.39, 2 * 0.39 - config.model.U]) / config.model.temperature)
     exact = np.array([2 * single + 2 * double, double]) / (1 + 2 * single + double)
     state, (time, chi, d) = quick_equilibrium(config), _curves(series)
@@ -94,7 +94,7 @@ class Fed(Clusters):
 
     known: Callable[[float], Array]
 
-    def correlations(self, rho: list[Array], time: float) -> Array:
+    def correlations(self, time: float) -> Array:
         return np.ascontiguousarray(self.known(time))
 
 
@@ -103,10 +103,10 @@ def _fed(case: str, K: Array, grid: Array, keep: Array, comm: Comm) -> tuple[Arr
     system = standard_system(f"{case} clusters.shape=none parallel.symmetry=false", comm)
     cell, here = system.layout.cell, system.layout.sites(comm.rank)[:, None]
     there = cell.point(cell.positions[here] + OFFSETS)
-    both = np.stack([K[:, here, there], K[:, there, here]], -1) * keep[:, None] * system.config.probe.amplitude
-    system.clusters = fed = Fed(comm, system.layout, [], system.stopwatch)
+    both = np.stack([K[:, here, there], K[:, there, here]], -1) * keep[:, None] * system.problem.probe.amplitude
+    system.clusters = fed = Fed(system.sites, [])
     fed.known = CubicSpline(grid, np.stack([both.real, both.imag], -1))
-    return _curves(evolve(system))
+    return _curves(evolve(Series(system)))
 
 
 def exact_closure(comm: Comm) -> Iterator[Check]:
@@ -149,8 +149,8 @@ def initial_states(comm: Comm) -> Iterator[Check]:
 
 
 def conservation(comm: Comm) -> Iterator[Check]:
-    series = evolve(standard_system("model.size=12 probe.protocol=A", comm))
-    values, amplitude = series.diagnostics(), series.system.config.probe.amplitude
+    series = standard_run("model.size=12 probe.protocol=A", comm)
+    values, amplitude = series.diagnostics(), series.system.problem.probe.amplitude
     curves = {name: abs(values[name] - values[name][0]) / amplitude for name in ("charge", "energy", "mismatch")}
     error, axes = max(curve.max() for curve in curves.values()), ("t", r"\mathrm{drift}/\alpha")
     yield Check("charge, energy and the cluster-lattice match", error, 1e-12, _curves(series)[0], curves, axes)

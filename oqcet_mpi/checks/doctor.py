@@ -4,19 +4,20 @@ import os
 import shutil
 import sys
 from collections.abc import Iterator
+from importlib.metadata import version
 from os import PathLike
 from pathlib import Path
 from typing import NamedTuple
 
 import h5py
-import mpi4py
 import numba
-from mpi4py import MPI
 
+from .. import kernel_cache
 from ..errors import OqcetError
-from ..lattice.stencil import advance_sites
-from ..parallel.launch import THREAD_VARIABLES, launched_as, launcher_mismatch
-from ..parallel.world import Comm, largest, library, on_root, world
+from ..launch import GET_MPI, THREAD_VARIABLES, launched_as, launcher_mismatch
+from ..parallel.library import MISSING, library
+from ..parallel.node import node_of
+from ..parallel.world import Comm, largest, on_root, world
 from ..report import Reporter, in_bytes
 from ..storage.files import writing
 from ..storage.writers import choose_writer, file_system, trial_write
@@ -38,10 +39,11 @@ def doctor(folder: str | PathLike[str] = ".", *, comm: Comm | None = None, quiet
     comm = world(comm)
     findings = [
         Finding(OK, "versions", f"oqcet {VERSION}, Python {sys.version.split()[0]}, numba {numba.__version__}"),
-        Finding(OK, "MPI library", f"{library()}, through mpi4py {mpi4py.__version__}"),
+        _library(),
         _launcher(),
         _hdf5(),
         _threads(comm),
+        _shared_memory(comm),
         _cache(),
         *_folder(comm, Path(folder)),
     ]
@@ -52,8 +54,22 @@ def doctor(folder: str | PathLike[str] = ".", *, comm: Comm | None = None, quiet
     return all(finding.verdict != FAIL for finding in findings)
 
 
+def _library() -> Finding:
+    if MISSING:
+        return Finding(NOTE, "MPI library", f"none can be loaded ({MISSING}), so only one process can work", GET_MPI)
+    return Finding(OK, "MPI library", f"{library()}, through mpi4py {version('mpi4py')}")
+
+
+def _shared_memory(comm: Comm) -> Finding:
+    node = node_of(comm)
+    if reason := node.cannot_share(1 << 20):
+        remedy = "Start all of a node's ranks in one container, so that they see each other's processes."
+        return Finding(NOTE, "shared memory", f"none ({reason}), so the ranks send messages", remedy)
+    return Finding(OK, "shared memory", f"{node.local.size} ranks share that of the first of {node.count} nodes")
+
+
 def _launcher() -> Finding:
-    if mismatch := launcher_mismatch(world().size):
+    if mismatch := launcher_mismatch(world().size, MISSING):
         return Finding(FAIL, "launcher", *mismatch.split(". ", 1))
     if launched_as() is None and world().size == 1:
         return Finding(NOTE, "launcher", "none, so its match is untested", "Run this as you run jobs: mpiexec -n 2 …")
@@ -64,16 +80,18 @@ def _hdf5() -> Finding:
     versions = f"HDF5 {h5py.version.hdf5_version}, through h5py {h5py.__version__}"
     if h5py.get_config().mpi:
         return Finding(OK, "parallel HDF5", versions)
-    remedy = "For faster checkpoints, load a parallel HDF5 (or set HDF5_DIR) and run tools/setup again."
+    remedy = (
+        "For faster checkpoints, load a parallel HDF5 and run: "
+        "CC=mpicc HDF5_MPI=ON pip install --force-reinstall --no-deps --no-binary h5py h5py"
+    )
     return Finding(NOTE, "parallel HDF5", f"absent ({versions}), so rank 0 writes for all", remedy)
 
 
 def _threads(comm: Comm) -> Finding:
     counts = [os.environ.get(name, "").split(",")[0] for name in THREAD_VARIABLES]
     own = os.sched_getaffinity(0) if hasattr(os, "sched_getaffinity") else set(range(os.cpu_count() or 1))
-    node = comm.Split_type(MPI.COMM_TYPE_SHARED)
+    node = node_of(comm).local
     ranks, cores = node.size, len(set().union(*node.allgather(own)))
-    node.Free()
     threads = max((int(count) for count in counts if count.isdigit()), default=len(own))
     text = f"{threads} for each of {ranks} ranks on the first node, which gives them {cores} cores"
     if largest(comm, threads * ranks / cores)[0] > 1:
@@ -82,11 +100,10 @@ def _threads(comm: Comm) -> Finding:
 
 
 def _cache() -> Finding:
-    path = getattr(getattr(advance_sites, "stats", None), "cache_path", None)
-    if path is None:
+    if (path := kernel_cache.store("trial", b"")) is None:
         remedy = "Export NUMBA_CACHE_DIR with a folder that all nodes can write to."
-        return Finding(NOTE, "kernel cache", "none, so each run compiles anew", remedy)
-    return Finding(OK, "kernel cache", str(path))
+        return Finding(NOTE, "kernel cache", "cannot be written, so a run may compile anew", remedy)
+    return Finding(OK, "kernel cache", str(path.parent))
 
 
 def _folder(comm: Comm, folder: Path) -> Iterator[Finding]:

@@ -1,65 +1,95 @@
-"""A model of strong scaling, from the messages that the decomposition really needs."""
+"""A model of strong scaling over nodes, from the rows, bytes and messages of the real decomposition."""
 
-from collections.abc import Sequence
+import math
 from dataclasses import dataclass
 
 import numpy as np
 
 from ..arrays import Array
-from ..config.sections import Config
 from ..evolution.layout import Layout, make_layout
-from ..evolution.plan import plane_bytes
-from ..lattice import local
-from ..lattice.patch import make_patch
-from ..parallel.exchange import LARGE_ROW, foreign_items, messages
+from ..evolution.problem import Problem
+from ..lattice.patch import make_patch, share_of_rows
+from ..parallel.exchange import Routes
+
+STREAMS = 3  # a stage reads one copy of X, and reads and writes the other
+BARRIERS = (3, 6)  # in a stage, on one node and on several
 
 
 @dataclass(frozen=True)
-class Network:
-    """The seconds for a message, and the bytes a second that reach one rank."""
+class Machine:
+    """A node: its cores, the bytes a second of its memory and of its network, and the seconds of a message.
 
-    latency: float = 2e-6
-    bandwidth: float = 1e9
-
-
-def traffic(layout: Layout, rank: int) -> Array:
-    """For one stage: the sites of this rank, the messages that it receives, and their bytes."""
-    sites, owner = layout.sites(rank), layout.site_owner
-    exchanges = (
-        (make_patch(layout.cell, sites).foreign, owner, plane_bytes(layout.config)),
-        (
-            foreign_items([layout.tiling.closure(sites)], layout.cluster_owner, rank),
-            layout.cluster_owner,
-            8 * layout.tiling.width,
-        ),
-        (foreign_items(layout.targets(rank), owner, rank), owner, 8 * local.WIDTH),
-    )
-    count = sum(
-        len(messages(rows[owners[rows] == partner], size < LARGE_ROW))
-        for rows, owners, size in exchanges
-        for partner in np.unique(owners[rows])
-    )
-    return np.array([len(sites), count, sum(len(rows) * size for rows, _, size in exchanges)])
-
-
-def model_scaling(
-    config: Config, rank_counts: Sequence[int], site_seconds: float, network: Network
-) -> list[dict[str, float]]:
-    """The modelled seconds of a stage on the slowest rank, given the measured seconds for one site.
-
-    Nothing overlaps, every message crosses the network, and n is gathered in log₂(ranks) rounds. A rank keeps
-    the memory bandwidth that it had in the measurement.
+    A barrier among its ranks takes `hop` seconds for each doubling of their number.
     """
-    rows = []
-    for ranks in rank_counts:
-        layout = make_layout(config, config.model.size[0] == config.model.size[1], ranks)
-        counts = np.array([traffic(layout, rank) for rank in range(ranks)])
-        gather = (
-            np.ceil(np.log2(ranks)) * network.latency + 8 * len(layout.site_owner) * (1 - 1 / ranks) / network.bandwidth
+
+    cores: int = 128
+    memory: float = 400e9
+    bandwidth: float = 25e9
+    latency: float = 2e-6
+    hop: float = 0.5e-6
+
+    def __str__(self) -> str:
+        return (
+            f"{self.cores} cores and {self.memory / 1e9:g} GB/s of memory a node; "
+            f"{self.latency * 1e6:g} µs a message and {self.bandwidth / 1e9:g} GB/s between nodes"
         )
-        seconds = (counts @ [site_seconds, network.latency, 1 / network.bandwidth]).max() + gather
-        sites, count, volume = counts.max(0).tolist()
-        fewest = int(counts[:, 0].min())
-        rows.append({"ranks": ranks, "fewest_sites": fewest, "most_sites": sites, "messages": count, "bytes": volume})
-        rows[-1]["stage_seconds"] = float(seconds)
-    return rows
+
+
+def traffic(routes: Routes, of_rank: Array) -> Array:
+    """For each node in a stage: the bytes received, the bytes sent, and the most messages that one rank receives."""
+    received, sent, messages = np.zeros((3, len(of_rank)), int)
+    for message in routes.messages:
+        received[message.receiver] += len(message.rows) * routes.row_bytes
+        sent[message.sender] += len(message.rows) * routes.row_bytes
+        messages[message.receiver] += 1
+    nodes = [of_rank == node for node in range(of_rank.max() + 1)]
+    return np.array([(received[own].sum(), sent[own].sum(), messages[own].max()) for own in nodes])
+
+
+def rows_of_ranks(layout: Layout, node: int) -> Array:
+    """The rows that each of a node's ranks sweeps in the interior and on the boundary, shape (ranks, 2)."""
+    patch, ranks = (
+        make_patch(layout.cell, np.flatnonzero(layout.site_node == node)),
+        int((layout.of_rank == node).sum()),
+    )
+    parts = ((patch.interior, False), (patch.boundary, True))
+    return np.array(
+        [[share_of_rows(s, layout.cell.plane, r, ranks, back)[:, 2].sum() for s, back in parts] for r in range(ranks)]
+    )
+
+
+def model_stage(
+    problem: Problem, nodes: int, ranks: int, machine: Machine, fixed: float, cluster: float
+) -> dict[str, float]:
+    """The modelled seconds of a stage on the slowest of so many `nodes` of so many `ranks`, and what they come from.
+
+    `fixed` is the measured cost of an empty stage, and `cluster` that of one cluster. The stencil runs at the speed of
+    memory, of which each core has its share, and gains nothing from the caches. The halo also passes through memory.
+    """
+    layout = make_layout(problem, problem.model.size[0] == problem.model.size[1], np.repeat(np.arange(nodes), ranks))
+    planes = layout.plane_routes()
+    halo, *small = (
+        traffic(routes, layout.of_rank) for routes in (planes, layout.closure_routes(), layout.target_routes())
+    )
+    rows = np.array([rows_of_ranks(layout, node) for node in range(nodes)])
+    row_seconds = STREAMS * planes.row_bytes / layout.cell.plane[0] * max(ranks, machine.cores) / machine.memory
+    interior, boundary = rows.max(1).T * row_seconds
+    interior = interior + halo[:, :2].sum(1) / machine.memory
+
+    def transfer(counts: Array) -> Array:
+        return counts[:, :2].max(1) / machine.bandwidth + counts[:, 2] * machine.latency
+
+    gathered = 8 * (len(layout.site_owner) - np.bincount(layout.site_node, minlength=nodes))
+    rest = fixed + BARRIERS[nodes > 1] * math.log2(ranks) * machine.hop + boundary + sum(map(transfer, small))
+    rest += math.ceil(math.log2(nodes)) * machine.latency + gathered / machine.bandwidth
+    rest += cluster * np.bincount(layout.cluster_owner).max(initial=0)
+    sites = np.bincount(layout.site_node, minlength=nodes)
+    return {
+        "stage_seconds": float((rest + np.maximum(interior, transfer(halo))).max()),
+        "without_overlap": float((rest + interior + transfer(halo)).max()),
+        "fewest_sites": int(sites.min()),
+        "most_sites": int(sites.max()),
+        "messages": int(np.sum([halo, *small], axis=0)[:, 2].max()),
+        "bytes": int((sum(counts[:, 0] for counts in (halo, *small)) + gathered).max()),
+        "imbalance": float(rows.sum(2).max() / rows.sum(2).mean() - 1),
+    }

@@ -21,5 +21,7 @@ def scratch_folder(comm: Comm, parent: Path, prefix: str) -> Iterator[Path]:
     folder = on_root(comm, make)
     try:
         yield folder
-    finally:
-        on_root(comm, lambda: shutil.rmtree(folder, ignore_errors=True))
+        comm.Barrier()
+    finally:  # this rank may be the only one to raise, so nothing here may communicate
+        if comm.rank == 0:
+            shutil.rmtree(folder, ignore_errors=True)

@@ -7,10 +7,13 @@ from ..config.sections import Config
 from ..equilibrium.exact import ExactLattice
 from ..equilibrium.state import Equilibrium
 from ..errors import InputError
-from ..evolution.in_memory import make_system
+from ..evolution.loop import evolve, make_system
+from ..evolution.series import Series
 from ..evolution.system import System
+from ..parallel.node import node_of
 from ..parallel.world import Comm
-from ..workflows.equilibrium import at_hand
+from ..workflows.requests import problem_of
+from ..workflows.sources import quick_state
 
 # From `oqcet equilibrium jobs/demo.toml`, which has n = 0.83.
 STANDARD = {
@@ -36,7 +39,7 @@ def standard_config(overrides: str | Iterable[str]) -> Config:
 
 
 def quick_equilibrium(config: Config) -> Equilibrium:
-    if (state := at_hand(config, None)) is not None:
+    if (state := quick_state(config.model, config.equilibrium)) is not None:
         return state
     if config.equilibrium.source != "exact":
         raise InputError('this needs an equilibrium that is ready; use equilibrium.source = "file" for that of CT-INT.')
@@ -45,4 +48,8 @@ def quick_equilibrium(config: Config) -> Equilibrium:
 
 def standard_system(overrides: str | Iterable[str], comm: Comm) -> System:
     config = standard_config(overrides)
-    return make_system(config, quick_equilibrium(config), comm)
+    return make_system(problem_of(config), quick_equilibrium(config), node_of(comm, config.parallel.ranks_per_node))
+
+
+def standard_run(overrides: str | Iterable[str], comm: Comm) -> Series:
+    return evolve(Series(standard_system(overrides, comm)))

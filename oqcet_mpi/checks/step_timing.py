@@ -9,17 +9,21 @@ import numpy as np
 
 from ..arrays import Array
 from ..compiled import kernel
-from ..evolution.health import excess
-from ..evolution.integrators import STAGES, take_step
+from ..config.sections import Config
+from ..evolution.integrators import STAGES
+from ..evolution.loop import Observer, evolve
 from ..evolution.series import Series
 from ..evolution.system import System
-from ..parallel.memory import peak_memory
 from ..parallel.world import Comm, largest, root_first, stacked
 from ..storage.checkpoint import checkpoint_bytes, write_checkpoint
+from ..storage.files import Stamp
 from ..storage.writers import choose_writer
 from .scratch import scratch_folder
 
-PARTS = ("stencil", "clusters", "halo wait", "reductions")
+PARTS = {
+    "stencil": ("stencil", "clusters", "halo wait", "reductions"),
+    "chains": ("chains", "transforms", "clusters", "reductions"),
+}
 TRIAD_BYTES = 256 << 20  # each array, on each rank: far beyond a core's share of any cache
 TRIAD_REPEATS = 20
 
@@ -46,39 +50,36 @@ def triad_seconds(comm: Comm) -> float:
     return min(times) / (len(a) / 2)
 
 
-def time_steps(series: Series, steps: int) -> dict[str, Any]:
-    """The median seconds of a whole step, and the mean of each part over the steps and ranks."""
-    system = series.system
+class _Timer(Observer):
+    """Notes when each step ends. The first is not counted, since it may touch pages or load kernels."""
 
-    def step() -> None:
-        system.stopwatch.last = perf_counter()
-        take_step(system)
-        largest(system.comm, excess(system))
-        system.stopwatch.lap("reductions")
-        if system.step % system.config.time.stride == 0:
-            series.record()
+    def __init__(self) -> None:
+        self.ends: list[float] = []
 
-    system.kick()
-    series.record()
-    step()  # the first touches every page
-    system.stopwatch.reset()
-    times = [timed(system.comm, step) for _ in range(steps)]
-    parts = stacked(system.comm, np.array([system.stopwatch.seconds[part] for part in PARTS])).mean(0) / steps
-    return {"step_seconds": float(np.median(times)), "part_seconds": dict(zip(PARTS, parts.tolist(), strict=True))}
+    def after_step(self, series: Series) -> None:
+        if not self.ends:
+            series.system.stopwatch.reset()
+        self.ends.append(perf_counter())
+
+
+def time_steps(series: Series) -> dict[str, Any]:
+    """Evolve to the end. Gives the median and the mean seconds of a step, and the mean of each part over the ranks."""
+    system, timer = series.system, _Timer()
+    evolve(series, timer)
+    times, names = stacked(system.comm, np.diff(timer.ends)).max(0), PARTS[system.problem.time.engine]
+    parts = stacked(system.comm, np.array([system.stopwatch.seconds[part] for part in names])).mean(0) / len(times)
+    seconds = {"step_seconds": float(np.median(times)), "mean_step_seconds": float(times.mean())}
+    return seconds | {"part_seconds": dict(zip(names, parts.tolist(), strict=True))}
 
 
 def stage_count(system: System) -> int:
     """Stages in a step, over all trajectories."""
-    return STAGES[system.config.time.integrator] * len(system.trajectories)
+    return STAGES[system.problem.time.integrator] * len(system.trajectories)
 
 
-def time_checkpoint(series: Series, scratch: Path) -> dict[str, Any]:
+def time_checkpoint(series: Series, config: Config, scratch: Path) -> dict[str, Any]:
     comm = series.system.comm
     with scratch_folder(comm, scratch, ".bench-") as folder:
-        writer = choose_writer(comm, series.system.config.parallel.writer, folder)
-        seconds = timed(comm, lambda: write_checkpoint(folder, writer, series, {}))
+        writer = choose_writer(comm, config.parallel.writer, folder)
+        seconds = timed(comm, lambda: write_checkpoint(folder, writer, series, Stamp(config), "published"))
     return {"writer": writer, "checkpoint_seconds": seconds, "checkpoint_bytes": checkpoint_bytes(series)}
-
-
-def total_peak_memory(comm: Comm) -> int:
-    return int(comm.allreduce(peak_memory()))

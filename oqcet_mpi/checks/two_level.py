@@ -12,12 +12,13 @@ from scipy.integrate import solve_ivp
 from ..arrays import Array
 from ..cluster.baths import Bath
 from ..cluster.fock import UP
-from ..cluster.kernels import follow_slopes, make_scratch
+from ..cluster.kernels import follow_slopes
 from ..cluster.liouville import liouville_space
 from ..cluster.operators import Cluster
 from ..cluster.states import initial_state
 from ..cluster.tables import make_tables
 from ..evolution.integrators import stages
+from ..lanes import batched
 
 OMEGA, E, GAMMA = 1.0, 1.0, 0.2
 STEP, STEPS = 0.0125, 1200
@@ -50,14 +51,16 @@ def two_level_decay() -> tuple[Array, Array, Array, float]:
     levels = np.ix_(*[fock.sector(1, 0)] * 2)
     start = np.zeros((fock.dimension,) * 2)
     start[levels] = exact[0].real
-    now, out, rate = space.pack(start)[None], np.zeros((1, space.dimension)), np.zeros((1, 1))
-    scratch, ours, rates = make_scratch(tables), [exact[0]], []
+    now, out, rate = (batched(row[None]) for row in (space.pack(start), np.zeros(space.dimension), np.zeros(1)))
+    scratch, ours, rates = tables.scratch(), [exact[0]], []
     for begin in time[:-1]:
         for t, a, b in stages(begin, STEP):
             slopes = np.array([[0, _bloch(t, solution(t))[0].real / 2, 0, 0]])  # n is the mean over spin
-            follow_slopes(tables, scratch, now, out, rate, np.zeros((1, 2)), slopes, a, b)
+            follow_slopes(
+                tables.stack, scratch, 1, now, out, rate, batched(np.zeros((1, 2))), batched(slopes), 0.0, a, b
+            )
             now, out = out, now
             if t == begin:  # the later stages see states that are right to a lower order
-                rates.append(rate[0, 0])
-        ours.append(space.unpack(now[0])[levels])
+                rates.append(rate[0, 0, 0])
+        ours.append(space.unpack(now[0, :, 0])[levels])
     return time, exact, np.array(ours), float(abs(np.array(rates) - GAMMA).max())

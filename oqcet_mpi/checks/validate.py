@@ -1,12 +1,13 @@
 """Run the comparisons with exact results, print them and draw them."""
 
-from functools import partial
 from os import PathLike
 from pathlib import Path
 
-from ..evolution.in_memory import warm_up
+from ..evolution.loop import warm_up
 from ..parallel.world import Comm, on_root, root_first, world
 from ..report import Reporter
+from ..settings import TimeGrid
+from ..workflows.job import announcing_compilation
 from .comparisons import COMPARISONS, Check
 
 
@@ -14,8 +15,9 @@ def validate(folder: str | PathLike[str] | None = None, *, comm: Comm | None = N
     """Whether every check passes. The figure goes to `folder`, if one is given. Collective over `comm`."""
     comm = world(comm)
     report, checks = Reporter(comm.rank == 0 and not quiet), []
-    for integrator in ("taylor2", "rk4"):
-        root_first(comm, partial(warm_up, integrator))
+    with announcing_compilation(report):
+        root_first(comm, lambda: warm_up(TimeGrid(integrator="taylor2")))
+        root_first(comm, lambda: warm_up(TimeGrid()))
     report.say(f"{'':<5} {'check':<52} {'error':>8} {'tolerance':>10}")
     for comparison in COMPARISONS:
         for check in comparison(comm):

@@ -1,4 +1,4 @@
-"""Each command: unpack the flags and call the API. What needs no ranks runs on rank 0."""
+"""The commands that work on all ranks: unpack the flags and call the API."""
 
 import json
 from argparse import Namespace
@@ -7,7 +7,6 @@ from typing import Any
 import oqcet_mpi as api
 
 from ..parallel.world import Comm, on_root
-from ..report import Reporter
 
 
 def _job(options: Namespace, comm: Comm) -> dict[str, Any]:
@@ -16,10 +15,6 @@ def _job(options: Namespace, comm: Comm) -> dict[str, Any]:
 
 def _config(options: Namespace, comm: Comm) -> "api.Config":
     return on_root(comm, lambda: api.load_config(options.config, options.set))
-
-
-def _window(options: Namespace) -> dict[str, Any]:
-    return {"eta": options.eta, "eta_max": options.eta_max, "length": options.length, "q": options.q}
 
 
 def run(options: Namespace, comm: Comm) -> None:
@@ -39,29 +34,8 @@ def sweep(options: Namespace, comm: Comm) -> None:
     api.sweep(options.config, options.output, overrides=options.set, **settings, **_job(options, comm))
 
 
-def spectrum(options: Namespace, comm: Comm) -> None:
-    from ..workflows.analysis import write_spectrum
-
-    settings = {"grid": options.omega, "references": options.compare, **_window(options)}
-    on_root(comm, lambda: write_spectrum(options.folder, Reporter(), **settings))
-
-
-def plot(options: Namespace, comm: Comm) -> None:
-    from ..workflows.analysis import write_plot
-
-    settings = {"references": options.compare, "times": options.times, "labels": options.label, **_window(options)}
-    on_root(comm, lambda: write_plot(options.folders, options.kind, options.output, Reporter(), **settings))
-
-
-def transport(options: Namespace, comm: Comm) -> None:
-    from ..workflows.analysis import write_transport
-
-    arguments = (options.folders, options.output, options.units, options.overlay, Reporter())
-    on_root(comm, lambda: write_transport(*arguments, **_window(options)))
-
-
 def band(options: Namespace, comm: Comm) -> None:
-    api.error_band(options.folder, resamples=options.resamples, comm=comm)
+    api.error_band(options.folder, resamples=options.resamples, overrides=options.set, quiet=options.quiet, comm=comm)
 
 
 def validate(options: Namespace, comm: Comm) -> int:

@@ -1,15 +1,18 @@
-"""The entry point: settle threads and signals, start MPI, and hand over to a command."""
+"""The entry point: settle threads and signals, start MPI if it is needed, and hand over to a command."""
 
 import io
 import sys
-from collections.abc import Sequence
+from argparse import Namespace
+from collections.abc import Callable, Sequence
 from contextlib import ExitStack, redirect_stderr, redirect_stdout
 
-from ..parallel.launch import launched_as, launcher_mismatch, limit_threads
+from ..errors import describe_failure
+from ..launch import GET_MPI, launched_as, launcher_mismatch, limit_threads
 from ..parallel.signals import catching_signals
+from . import serial_commands
 from .parser import make_parser
 
-RESUMABLE = ("run", "equilibrium", "sweep")
+RESUMABLE = ("run", "equilibrium", "direct", "sweep", "band")
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -28,18 +31,37 @@ def main(arguments: Sequence[str] | None = None) -> int:
             # Another rank's failure would make the launcher kill rank 0 before it has spoken.
             return int(leave.code or 0) if first else 0
 
+    if command := getattr(serial_commands, options.command, None):
+        return _alone(command, options) if first else 0
     with ExitStack() as stack:
         if options.command in RESUMABLE:  # from now on, since the imports take a second
             stack.enter_context(catching_signals())
-        from ..parallel.abort import guarded
-        from ..parallel.world import world
-        from . import commands
+        return _on_all_ranks(options, first)
 
-        comm = world()
-        if mismatch := launcher_mismatch(comm.size):
-            if not first:
-                return 0
-            if options.command != "doctor":
-                print(f"oqcet: error: {mismatch}", file=sys.stderr)
-                return 2
-        return guarded(comm, lambda: getattr(commands, options.command)(options, comm))
+
+def _alone(command: Callable[[Namespace], None], options: Namespace) -> int:
+    try:
+        command(options)
+    except (Exception, KeyboardInterrupt) as problem:
+        code, message = describe_failure(problem)
+        print(message, file=sys.stderr)
+        return code
+    return 0
+
+
+def _on_all_ranks(options: Namespace, first: bool) -> int:
+    from ..parallel.abort import guarded
+    from ..parallel.library import MISSING
+    from ..parallel.world import world
+    from . import commands
+
+    comm = world()
+    if mismatch := launcher_mismatch(comm.size, MISSING):
+        if not first:
+            return 0
+        if options.command != "doctor":
+            print(f"oqcet: error: {mismatch}", file=sys.stderr)
+            return 2
+    elif MISSING and options.command != "doctor" and not getattr(options, "quiet", False):
+        print(f"note: no MPI library can be loaded, so this runs on one process. {GET_MPI}", file=sys.stderr)
+    return guarded(comm, lambda: getattr(commands, options.command)(options, comm))

@@ -4,7 +4,7 @@ from argparse import ArgumentParser
 from pathlib import Path
 from typing import NoReturn
 
-from ..choices import BENCH_CASES, PLOT_KINDS
+from ..choices import BENCH_CASES, CURVES, DEFAULT_BENCH_CASES, PLOT_KINDS, UNITS
 from ..version import VERSION
 
 
@@ -14,16 +14,27 @@ class Parser(ArgumentParser):
 
 
 def _overrides(parser: ArgumentParser) -> None:
-    parser.add_argument("--set", action="append", default=[], metavar="SECTION.KEY=VALUE", help="override a key")
+    parser.add_argument(
+        "--set", action="append", default=[], metavar="SECTION.KEY=VALUE", help="override a key; oqcet keys lists them"
+    )
+
+
+def _quiet(parser: ArgumentParser) -> None:
+    parser.add_argument("--quiet", action="store_true", help="print errors only")
+
+
+def _grid(parser: ArgumentParser) -> None:
+    parser.add_argument("--omega", type=float, nargs=3, metavar=("START", "STOP", "COUNT"), help="the frequencies")
 
 
 def _job(parser: ArgumentParser, *, dry_run: bool = True) -> None:
-    parser.add_argument("config", type=Path, metavar="CONFIG", help="a TOML file")
+    parser.add_argument("config", type=Path, metavar="CONFIG", help="a TOML file; oqcet init writes examples")
+    parser.epilog = "oqcet keys lists every key of CONFIG, with its default and its meaning."
     parser.add_argument("-o", "--output", type=Path, required=True, metavar="DIR", help="the output folder")
     _overrides(parser)
     parser.add_argument("--resume", action="store_true", help="continue what DIR holds, or start if it holds nothing")
     parser.add_argument("--overwrite", action="store_true", help="replace the results in DIR")
-    parser.add_argument("--quiet", action="store_true", help="print errors only")
+    _quiet(parser)
     if dry_run:
         parser.add_argument("--dry-run", action="store_true", help="check the input, print the plan and stop")
 
@@ -39,13 +50,19 @@ def _window(parser: ArgumentParser) -> None:
 
 def make_parser() -> ArgumentParser:
     parser = Parser(
-        prog="oqcet", description="The charge response of the 2D Hubbard model. Runs alone or under mpirun."
+        prog="oqcet", description="The charge and spin response of the 2D Hubbard model. Runs alone or under mpirun."
     )
     parser.add_argument("--version", action="version", version=f"oqcet {VERSION}")
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
 
     def command(name: str, purpose: str) -> ArgumentParser:
         return commands.add_parser(name, help=purpose, description=purpose[0].upper() + purpose[1:] + ".")
+
+    init = command("init", "write an example input or a batch script, or list them")
+    init.add_argument("example", nargs="?", metavar="EXAMPLE", help="without one, the examples are listed")
+    init.add_argument("-o", "--output", type=Path, metavar="FILE", help="default: the example's own name")
+    init.add_argument("--overwrite", action="store_true", help="replace FILE")
+    command("keys", "list the keys of an input file")
 
     _job(command("run", "find the equilibrium, then evolve it in real time"))
     _job(command("equilibrium", "find the equilibrium state alone"), dry_run=False)
@@ -61,7 +78,8 @@ def make_parser() -> ArgumentParser:
     spectrum = command("spectrum", "transform χ(t) to χ(ω), with Blackman's window unless a broadening is given")
     spectrum.add_argument("folder", type=Path, metavar="DIR")
     _window(spectrum)
-    spectrum.add_argument("--omega", type=float, nargs=3, metavar=("START", "STOP", "COUNT"), help="the frequencies")
+    _grid(spectrum)
+    _quiet(spectrum)
     spectrum.add_argument("--compare", action="store_true", help="add the bubble, RPA and Hartree-Fock")
 
     plot = command("plot", "draw one or several results, or a sweep")
@@ -72,24 +90,39 @@ def make_parser() -> ArgumentParser:
     plot.add_argument("--compare", action="store_true", help="add the bubble, RPA and Hartree-Fock")
     plot.add_argument("--times", type=float, nargs="+", metavar="T", help="the moments of the density snapshots")
     plot.add_argument("--label", action="append", help="a name for each result in the legend (repeatable)")
+    plot.add_argument("--omega-range", type=float, nargs=2, metavar=("LOW", "HIGH"), help="the frequencies to show")
+    plot.add_argument("--units", choices=UNITS, default="input", help="of the axes, --omega-range and --times")
 
-    transport = command("transport", "extract the compressibility, the release signal and the hydrodynamic constants")
+    export = command("export", "write curves as CSV")
+    export.add_argument("folders", type=Path, nargs="+", metavar="DIR")
+    export.add_argument("--curve", choices=CURVES, help="default: time for a run, spectrum for oqcet direct")
+    export.add_argument("-o", "--output", type=Path, metavar="FILE", help="default: DIR/CURVE.csv")
+    _window(export)
+    _grid(export)
+
+    transport = command("transport", "extract the resistivity, the compressibility and the diffusion constant")
     transport.add_argument("folders", type=Path, nargs="+", metavar="DIR")
     transport.add_argument("-o", "--output", type=Path, metavar="DIR", help="default: the first DIR")
     _window(transport)
-    transport.add_argument("--units", choices=("input", "hopping"), default="input", help="of what is shown and given")
+    transport.add_argument("--units", choices=UNITS, default="input", help="of what is shown and given")
     transport.add_argument("--overlay", type=float, nargs=3, metavar=("D", "GAMMA", "CHI_C"), help="your own values")
 
     band = command("band", "repeat a result with resampled Monte Carlo bins, for an error band on χ")
     band.add_argument("folder", type=Path, metavar="DIR")
     band.add_argument("--resamples", type=int, default=8, metavar="N", help="default: 8")
+    band.add_argument("--resume", action="store_true", help="has no effect: a stopped band always goes on")
+    _overrides(band)
+    _quiet(band)
 
     validate = command("validate", "run the method's checks against exact results")
     validate.add_argument("-o", "--output", type=Path, default=Path("validation"), metavar="DIR", help="for the figure")
 
     bench = command("bench", "measure speed and memory")
     bench.add_argument(
-        "cases", nargs="*", metavar="CASE", help=f"of {', '.join(BENCH_CASES)} (default: the first four)"
+        "cases",
+        nargs="*",
+        metavar="CASE",
+        help=f"of {', '.join(BENCH_CASES)} (default: the first {len(DEFAULT_BENCH_CASES)})",
     )
     _overrides(bench)
     bench.add_argument("--steps", type=int, default=6, metavar="N", help="steps to time (default: 6)")

@@ -33,8 +33,8 @@ def linear_bath(cluster: Cluster, state: InitialState) -> Bath:
     vectors, log_p = state.eigensystem()
     weights = kubo_mori(log_p, log_p)
     sources = []
-    for constraint in cluster.constraints:
-        A = vectors.T @ (constraint.operator(cluster.fock) @ vectors)
+    for operator in cluster.followed():
+        A = vectors.T @ (operator @ vectors)
         A -= (A.diagonal() @ np.exp(log_p)) * np.eye(len(A))
         sources.append([space.pack(vectors @ (A * weights) @ vectors.T)] * 2)
     nothing = sparse.csr_array((space.dimension,) * 2)
@@ -84,8 +84,7 @@ def fit_matrices(cluster: Cluster, bath: Bath) -> Array:
 
 def constraint_rows(cluster: Cluster) -> Array:
     """The rows that give ⟨A_μ⟩ from a packed ρ."""
-    operators = [constraint.operator(cluster.fock) for constraint in cluster.constraints]
-    return liouville_space(cluster.fock.sites).expectations(operators).real.toarray()
+    return liouville_space(cluster.fock.sites).expectations(cluster.followed()).real.toarray()
 
 
 def keeps_mirror(cluster: Cluster, bath: Bath) -> bool:

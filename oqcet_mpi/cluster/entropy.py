@@ -1,6 +1,5 @@
 """The state ρ ∝ exp(−B − Σ γ_μ A_μ) with given ⟨A_μ⟩, by Newton's method on a convex function."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,7 +7,6 @@ import numpy as np
 from ..arrays import Array
 from .blocks import kubo_mori
 
-Gather = Callable[[Array], Array]
 ACCEPTED_RESIDUAL = 1e-10
 LONGEST_STEP = 8.0
 
@@ -36,22 +34,36 @@ class Solution:
     log_partition: float
 
 
-def alone(values: Array) -> Array:
-    """The `gather` of a process that holds every block itself."""
-    return values[None]
+class Team:
+    """Those who share the blocks of a state. This one is a single process that holds them all.
+
+    `gamma` is the last iterate, and the first if it is set beforehand.
+    """
+
+    gamma: Array | None = None
+
+    def gather(self, values: Array) -> Array:
+        """Every member's array, along a new first axis."""
+        return values[None]
+
+    def tick(self) -> None:
+        """Called between pieces of long work."""
 
 
-def _diagonalise(batches: list[Batch], gamma: Array, gather: Gather) -> Solution:
-    spectra = [np.linalg.eigh(batch.base + np.tensordot(gamma, batch.operators, 1)) for batch in batches]
+def _diagonalise(batches: list[Batch], gamma: Array, team: Team) -> Solution:
+    spectra = []
+    for batch in batches:
+        spectra.append(np.linalg.eigh(batch.base + np.tensordot(gamma, batch.operators, 1)))
+        team.tick()
     parts = [
         np.log(batch.copies) + np.logaddexp.reduce(-values, axis=None)
         for batch, (values, _) in zip(batches, spectra, strict=True)
     ]
-    log_partition = float(np.logaddexp.reduce(gather(np.logaddexp.reduce([-np.inf, *parts], keepdims=True)), None))
+    log_partition = float(np.logaddexp.reduce(team.gather(np.logaddexp.reduce([-np.inf, *parts], keepdims=True)), None))
     return Solution(gamma, [v for _, v in spectra], [-e - log_partition for e, _ in spectra], log_partition)
 
 
-def _moments(batches: list[Batch], state: Solution, gather: Gather) -> tuple[Array, Array]:
+def _moments(batches: list[Batch], state: Solution, team: Team) -> tuple[Array, Array]:
     """⟨A_μ⟩ and the Kubo-Mori covariance."""
     count = len(state.gamma)
     sums = np.zeros((count + 1, count))
@@ -61,16 +73,17 @@ def _moments(batches: list[Batch], state: Solution, gather: Gather) -> tuple[Arr
         rotated *= np.sqrt(kubo_mori(log_p, log_p))
         flat = rotated.reshape(count, -1)
         sums[1:] += batch.copies * (flat @ flat.T)
-    sums = gather(sums).sum(0)
+        team.tick()
+    sums = team.gather(sums).sum(0)
     return sums[0], sums[1:] - np.outer(sums[0], sums[0])
 
 
-def match_values(batches: list[Batch], targets: Array, gather: Gather = alone) -> Solution:
-    """Minimise ln Z + γ·targets. `gather` stacks an array from all holders of blocks along a new first axis."""
-    state = _diagonalise(batches, np.zeros(len(targets)), gather)
+def match_values(batches: list[Batch], targets: Array, team: Team) -> Solution:
+    """Minimise ln Z + γ·targets."""
+    state = _diagonalise(batches, np.zeros(len(targets)) if team.gamma is None else team.gamma, team)
     previous = np.inf
     for _ in range(200):
-        means, covariance = _moments(batches, state, gather)
+        means, covariance = _moments(batches, state, team)
         residual = float(abs(means - targets).max())
         if residual < 2e-15 or previous / 2 < residual < 1e-13:
             break
@@ -81,11 +94,11 @@ def match_values(batches: list[Batch], targets: Array, gather: Gather = alone) -
         if abs(step).max() < 1e-13 or abs(state.gamma).max() > 500:
             break
         for _ in range(30):
-            trial = _diagonalise(batches, state.gamma + step, gather)
+            trial = _diagonalise(batches, state.gamma + step, team)
             if trial.log_partition + trial.gamma @ targets <= objective + 1e-12:
                 break
             step /= 2
-        state = trial
+        state, team.gamma = trial, trial.gamma
     if not residual < ACCEPTED_RESIDUAL:
         raise NoState
     return state

@@ -49,13 +49,13 @@ class FockSpace:
         """c†_i c_j."""
         return (self.c(i, spin).T @ self.c(j, spin)).tocsr()
 
-    def X(self, i: int, j: int) -> Operator:
-        """c†_i c_j, averaged over spin."""
-        return (self.hop(i, j, UP) + self.hop(i, j, DOWN)) / 2
+    def X(self, i: int, j: int, sign: int = 1) -> Operator:
+        """c†_i c_j, averaged over spin. With `sign` = −1 it is half the difference between the spins."""
+        return (self.hop(i, j, UP) + sign * self.hop(i, j, DOWN)) / 2
 
-    def F(self, i: int, j: int) -> Operator:
-        """n_i↓ c†_i↑ c_j↑, averaged over spin."""
-        return (self.n(i, DOWN) @ self.hop(i, j, UP) + self.n(i, UP) @ self.hop(i, j, DOWN)) / 2
+    def F(self, i: int, j: int, sign: int = 1) -> Operator:
+        """n_i↓ c†_i↑ c_j↑, averaged over spin as in `X`."""
+        return (self.n(i, DOWN) @ self.hop(i, j, UP) + sign * self.n(i, UP) @ self.hop(i, j, DOWN)) / 2
 
     def nn(self, i: int, j: int, same_spin: bool) -> Operator:
         """n_i↑ n_j↑ or n_i↑ n_j↓, averaged over spin."""

@@ -1,14 +1,18 @@
 """A cluster as the lattice defines it: its Hamiltonian, its constrained operators and their values."""
 
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from itertools import combinations
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
 from ..arrays import Array, Pair
+from ..channel import CHARGE, Channel
 from ..model import Model
 from .fock import FockSpace, Operator, fock_space
+
+Made = TypeVar("Made")
 
 
 class Constraint(NamedTuple):
@@ -18,12 +22,12 @@ class Constraint(NamedTuple):
     i: int
     j: int
 
-    def operator(self, fock: FockSpace) -> Operator:
+    def operator(self, fock: FockSpace, sign: int = 1) -> Operator:
         i, j = self.i, self.j
         if self.kind == "re":
-            return (fock.X(i, j) + fock.X(j, i)) / 2
+            return (fock.X(i, j, sign) + fock.X(j, i, sign)) / 2
         if self.kind == "im":
-            return (fock.X(i, j) - fock.X(j, i)) / 2j
+            return (fock.X(i, j, sign) - fock.X(j, i, sign)) / 2j
         return fock.nn(i, j, same_spin=self.kind == "same")
 
     def image(self, permutation: tuple[int, ...]) -> tuple["Constraint", int]:
@@ -57,7 +61,10 @@ def mirrors(offsets: tuple[Pair, ...]) -> tuple[tuple[int, ...], ...]:
 
 @dataclass(frozen=True, eq=False)
 class Cluster:
-    """`hopping` and the equilibrium `X` have shape (n, n); `nn` is (same spin, opposite spin)."""
+    """`hopping` and the equilibrium `X` have shape (n, n); `nn` is (same spin, opposite spin).
+
+    All the constraints in `names` shape the initial state. The `channel` decides which follow the lattice.
+    """
 
     hopping: Array
     U: float
@@ -67,6 +74,8 @@ class Cluster:
     X: Array
     d: float
     nn: tuple[float, float] | None = None
+    channel: Channel = CHARGE
+    damping: float = 0.0
 
     @property
     def fock(self) -> FockSpace:
@@ -75,6 +84,11 @@ class Cluster:
     @property
     def constraints(self) -> list[Constraint]:
         return list_constraints(len(self.X), self.names)
+
+    def followed(self) -> list[Operator]:
+        """The operators whose values the bath must keep equal to the lattice's."""
+        constraints = list_constraints(len(self.X), self.channel.followed(self.names))
+        return [constraint.operator(self.fock, self.channel.sign) for constraint in constraints]
 
     def hamiltonian(self) -> Operator:
         return self.fock.hamiltonian(self.hopping, self.U)
@@ -93,9 +107,18 @@ class Cluster:
         )
 
 
+def for_each(clusters: Iterable[Cluster], make: Callable[[int, Cluster], Made]) -> list[Made]:
+    """`make(number, cluster)` for each cluster, but only once for those that are the same."""
+    made: list[tuple[Cluster, Made]] = []
+    for number, cluster in enumerate(clusters):
+        twins = [result for other, result in made if other.same_as(cluster)]
+        made.append((cluster, twins[0] if twins else make(number, cluster)))
+    return [result for _, result in made]
+
+
 def bohr_width(model: Model, offsets: tuple[Pair, ...]) -> float:
     """The highest frequency of an isolated cluster: the widest spectrum of any sector."""
     fock = fock_space(len(offsets))
-    H = fock.hamiltonian(model.hopping * model.bonds(offsets), model.U).toarray()
+    H = fock.hamiltonian(model.hopping_matrix(offsets), model.U).toarray()
     sectors = (fock.sector(up, down) for up in range(fock.sites + 1) for down in range(up + 1))
     return max(float(np.ptp(np.linalg.eigvalsh(H[np.ix_(states, states)]))) for states in sectors)

@@ -7,7 +7,7 @@ import numpy as np
 from ..arrays import Array
 from ..errors import InputError
 from .blocks import Block, Levels, list_sectors, make_blocks
-from .entropy import Batch, Gather, NoState, Solution, alone, match_values
+from .entropy import Batch, NoState, Solution, Team, match_values
 from .fock import Operator
 from .operators import Cluster
 
@@ -61,27 +61,31 @@ def _levels(blocks: list[Block], solution: Solution, temperature: float) -> list
     return [Levels(block, vectors[0], log_p[0], -temperature * log_p[0]) for block, vectors, log_p in parts]
 
 
-def _thermal(cluster: Cluster, blocks: list[Block], gather: Gather) -> InitialState:
+def _thermal(cluster: Cluster, blocks: list[Block], team: Team) -> InitialState:
     """The Gibbs state of a Hamiltonian whose couplings are tuned."""
     operators, targets = _symmetric_constraints(cluster)
     fixed = _fixed_part(cluster)
-    batches = [_whole_block(block, block.restrict(fixed).toarray(), operators) for block in blocks]
-    solution = match_values(batches, targets, gather)
+    batches = []
+    for block in blocks:
+        batches.append(_whole_block(block, block.restrict(fixed).toarray(), operators))
+        team.tick()
+    solution = match_values(batches, targets, team)
     H = cluster.temperature * sum((gamma * A for gamma, A in zip(solution.gamma, operators, strict=True)), fixed)
     return InitialState(H, _levels(blocks, solution, cluster.temperature))
 
 
-def _weighted(cluster: Cluster, blocks: list[Block], gather: Gather) -> InitialState:
+def _weighted(cluster: Cluster, blocks: list[Block], team: Team) -> InitialState:
     """exp(−βH − Σ γ P(A)), where P keeps the blocks within the eigenspaces of H."""
     operators, targets = _symmetric_constraints(cluster)
     H, fixed = cluster.hamiltonian(), _fixed_part(cluster)
-    scale = max(abs(cluster.U), cluster.hopping.max(), 1e-300)
+    scale = max(abs(cluster.U), abs(cluster.hopping).max(), 1e-300)
     batches, places, levels = [], [], []
     for block in blocks:
         energies, vectors = np.linalg.eigh(block.restrict(H).toarray())
         starts = np.flatnonzero(np.diff(energies, prepend=-np.inf) > DEGENERATE * scale)
         sizes = np.diff(starts, append=len(energies))
         images = [block.restrict(A) @ vectors for A in (fixed, *operators)]
+        team.tick()
         levels.append(Levels(block, vectors, np.zeros_like(energies), energies))
         for size in np.unique(sizes):
             columns = starts[sizes == size, None] + np.arange(size)
@@ -89,7 +93,7 @@ def _weighted(cluster: Cluster, blocks: list[Block], gather: Gather) -> InitialS
             projected = np.array([left @ image[:, columns].transpose(1, 0, 2) for image in images])
             batches.append(Batch(projected[0], projected[1:], block.copies))
             places.append((levels[-1], columns))
-    solution = match_values(batches, targets, gather)
+    solution = match_values(batches, targets, team)
     for (part, columns), rotation, log_p in zip(places, solution.vectors, solution.log_weights, strict=True):
         part.vectors[:, columns] = (part.vectors[:, columns].transpose(1, 0, 2) @ rotation).transpose(1, 0, 2)
         part.log_weights[columns] = log_p
@@ -107,7 +111,9 @@ def _reduced(cluster: Cluster, blocks: list[Block], measured: Array) -> InitialS
         p, vectors = np.linalg.eigh(block.restrict(measured))
         exponent = -(vectors * np.log(np.maximum(abs(p), SMALLEST_WEIGHT))) @ vectors.T
         batches.append(_whole_block(block, exponent, operators))
-    return InitialState(cluster.hamiltonian(), _levels(blocks, match_values(batches, targets), cluster.temperature))
+    return InitialState(
+        cluster.hamiltonian(), _levels(blocks, match_values(batches, targets, Team()), cluster.temperature)
+    )
 
 
 def initial_state(
@@ -116,11 +122,11 @@ def initial_state(
     *,
     measured: Array | None = None,
     blocks: list[Block] | None = None,
-    gather: Gather = alone,
+    team: Team | None = None,
 ) -> InitialState:
     """The state `kind`, from the `measured` reduced density matrix if that is the kind.
 
-    Several processes can share the work: each passes its own `blocks`, and a `gather` that joins them.
+    Several processes can share the work: each passes its own `blocks`, and the `team` that joins them.
     """
     if blocks is None:
         sectors = list_sectors(cluster.fock.sites, fold_spin=False)
@@ -129,7 +135,7 @@ def initial_state(
         if kind == "reduced":
             assert measured is not None
             return _reduced(cluster, blocks, measured)
-        return (_thermal if kind == "thermal" else _weighted)(cluster, blocks, gather)
+        return (_thermal if kind == "thermal" else _weighted)(cluster, blocks, team or Team())
     except NoState:
         values = f"equilibrium.X (n = {cluster.X[0, 0]:.6g} a spin, {cluster.X[0, 1]:.6g} between neighbours)"
         values += f", equilibrium.d = {cluster.d:.6g}" * ("d" in cluster.names)

@@ -7,19 +7,17 @@ from typing import Any
 
 from ..errors import InputError
 from ..model import Model
-from .reader import anchored, read_document, to_sections
-from .sections import (
-    KEYS,
-    SOURCE_KEYS,
+from ..settings import (
     CheckpointSettings,
     ClusterSettings,
-    Config,
     EquilibriumSettings,
     ParallelSettings,
     Probe,
     SpectrumSettings,
     TimeGrid,
 )
+from .reader import anchored, read_document, to_sections
+from .sections import KEYS, SOURCE_KEYS, Config
 from .values import Broken
 
 SMALLEST_AMPLITUDE = 1e-30
@@ -37,13 +35,13 @@ def make_config(document: Mapping[str, Any], overrides: Iterable[str] = ()) -> C
     given = {name: {key: _parse(name, key, value) for key, value in keys.items()} for name, keys in sections.items()}
     equilibrium_source = given["equilibrium"].get("source", "ctint")
     model = _model(given["model"], equilibrium_source)
-    clusters = _clusters(given["clusters"], direct=bool(given["spectrum"]) and not given["time"])
+    clusters = _clusters(given["clusters"], model, direct=bool(given["spectrum"]) and not given["time"])
     return Config(
         model=model,
         equilibrium=_equilibrium(given["equilibrium"], model),
         probe=_probe(given["probe"], model, clusters),
         clusters=clusters,
-        time=_time(given["time"]),
+        time=_time(({"engine": "chains"} if model.next_hopping else {}) | given["time"]),
         parallel=ParallelSettings(**given["parallel"]),
         checkpoint=CheckpointSettings(**given["checkpoint"]),
         spectrum=SpectrumSettings(**given["spectrum"]),
@@ -95,8 +93,11 @@ def _equilibrium(given: dict[str, Any], model: Model) -> EquilibriumSettings:
     return EquilibriumSettings(**given)
 
 
-def _clusters(given: dict[str, Any], direct: bool) -> ClusterSettings:
-    return ClusterSettings(**({"bath": "linear"} if direct else {}) | given)
+def _clusters(given: dict[str, Any], model: Model, direct: bool) -> ClusterSettings:
+    defaults: dict[str, Any] = {"bath": "linear"} if direct else {}
+    if model.next_hopping and min(model.size) > 1:
+        defaults["shape"] = "2x2"
+    return ClusterSettings(**defaults | given)
 
 
 def _probe(given: dict[str, Any], model: Model, clusters: ClusterSettings) -> Probe:
@@ -107,7 +108,8 @@ def _probe(given: dict[str, Any], model: Model, clusters: ClusterSettings) -> Pr
         raise InputError(f"probe.duration must be 0, for a kick, or at least 1e-9; got {given['duration']:g}.")
     if given.get("protocol") == "A":
         nonlinear = clusters.bath == "lindblad" and clusters.shape != "none"
-        return Probe(**{"antisymmetrize": nonlinear} | given)
+        given.setdefault("antisymmetrize", nonlinear)
+        return Probe(**given)
     if wavelength is not None:
         if q is not None:
             raise InputError(f"give probe.wavelength or probe.q, not both; got {wavelength:g} and {list(q)}.")

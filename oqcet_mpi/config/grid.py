@@ -3,9 +3,10 @@
 import hashlib
 import json
 import re
+from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping
 from copy import deepcopy
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import product
 from pathlib import Path
 from typing import Any
@@ -29,19 +30,31 @@ class Member:
     sections: Sections
 
 
-def read_members(path: Path, overrides: Iterable[str] = ()) -> list[Member]:
+def read_members(path: Path, overrides: Iterable[str] = (), earlier: Mapping[str, Any] | None = None) -> list[Member]:
     """Every combination of the lists, which stand in place of single values or in a [sweep] table.
 
-    Each of several [[sweep]] tables gives combinations of its own.
+    Each of several [[sweep]] tables gives combinations of its own. No two members share a name, nor take one that
+    stands for other values among the `earlier` ones.
     """
     document, overrides, members = read_document(path), list(overrides), {}
     tables: Any = next((document.pop(name) for name in list(document) if name.lower() == "sweep"), {})
     for table in tables if isinstance(tables, list) and tables else [tables]:
         for member in _combinations(to_sections(document, path.parent, ()), table, path.parent, overrides):
-            members[member.name] = member
+            members[_contents(member.values)] = member
             if len(members) > MOST_MEMBERS:
                 raise InputError(f"a sweep may have at most {MOST_MEMBERS} members; the lists in {path} give more.")
-    return list(members.values())
+    known = {_contents(values): name for name, values in (earlier or {}).items()}
+    # Some file systems ignore letter case.
+    uses = Counter(name.lower() for name in [*known.values(), *(m.name for k, m in members.items() if k not in known)])
+    return [
+        replace(m, name=known.get(k) or (m.name if uses[m.name.lower()] == 1 else _name(m.values, distinct=True)))
+        for k, m in members.items()
+    ]
+
+
+def _contents(values: Any) -> str:
+    """Equal for equal values, 4 and 4.0 alike."""
+    return json.dumps(json.loads(json.dumps(values, default=str), parse_int=float), sort_keys=True)
 
 
 def _combinations(sections: Sections, table: Any, folder: Path, overrides: list[str]) -> Iterator[Member]:
@@ -110,11 +123,14 @@ def _text(value: Any) -> str:
     return repr(value).removesuffix(".0") if isinstance(value, float) else str(value)
 
 
-def _name(values: dict[str, Any]) -> str:
-    """A name that is safe in a shell and on any file system. A digest stands in for what had to go."""
+def _name(values: dict[str, Any], distinct: bool = False) -> str:
+    """A name that is safe in a shell and on any file system. A digest stands in for what had to go.
+
+    A `distinct` name has the keys in full, and always the digest.
+    """
     short = [key.partition(".")[2] for key in values]
-    labels = short if len(set(short)) == len(short) else list(values)
+    labels = short if len(set(short)) == len(short) and not distinct else list(values)
     full = ",".join(f"{label}={_text(value)}" for label, value in zip(labels, values.values(), strict=True))
     safe = re.sub(r"[^A-Za-z0-9=,.+_-]", "_", full)[:LONGEST_NAME] or "single"
     digest = hashlib.sha256(json.dumps(values, default=str).encode()).hexdigest()[:8]
-    return safe if safe == full or not full else f"{safe}-{digest}"
+    return safe if (safe == full or not full) and not distinct else f"{safe}-{digest}"

@@ -1,18 +1,10 @@
 """What combines with what. Each refusal names the nearest combination that works."""
 
-import json
-import math
-from pathlib import PurePath
-
-from ..cluster.operators import bohr_width
+from ..channel import CHANNELS
 from ..errors import InputError
-from ..lattice.shapes import box, cluster_families
+from ..lattice.shapes import cluster_families
+from ..settings import WEAK_PROBE
 from .sections import Config
-
-# The Runge-Kutta scheme is stable to 3.34 on the imaginary axis; the margin covers the estimate of the frequency.
-STABLE_PHASE = 2.8
-# A Taylor step amplifies a frequency ω at the rate (hω)⁴/8h. This is the largest exponent we accept over a run.
-TAYLOR_GROWTH = 5.0
 
 
 def _refuse(problem: str, remedy: str) -> InputError:
@@ -27,11 +19,16 @@ def _check_clusters(config: Config) -> None:
         return
     if not cluster_families(clusters.shape, "average", size):
         raise _refuse(f'clusters.shape = "{clusters.shape}" does not fit model.size = {list(size)}', 'shape = "2x1"')
+    if config.model.next_hopping and clusters.shape == "2x1" and min(size) > 1:
+        raise _refuse(
+            'bonds cannot relax a current across a diagonal, so model.next_hopping rules out clusters.shape = "2x1"',
+            'shape = "2x2"' + ' with constraints = ["X", "d"]' * ("nn" in clusters.constraints),
+        )
     if "nn" in clusters.constraints:
         if clusters.shape != "2x1":
             raise _refuse(
                 f'clusters.constraints with "nn" needs bonds; got shape = "{clusters.shape}"',
-                'constraints = ["X", "d"], or shape = "2x1"',
+                'constraints = ["X", "d"]' + ', or shape = "2x1"' * (not config.model.next_hopping),
             )
         if source == "triqs" or (source == "table" and config.equilibrium.nn is None):
             raise _refuse(
@@ -51,13 +48,31 @@ def _check_clusters(config: Config) -> None:
         )
 
 
+def _check_extensions(config: Config) -> None:
+    """What goes beyond the published method needs the linear bath, and some of it a weak probe."""
+    clusters, probe, chains = config.clusters, config.probe, config.time.engine == "chains"
+    spin = f'probe.channel = "{probe.channel}"' * (not CHANNELS[probe.channel].even)
+    used = [spin, "model.next_hopping" * bool(config.model.next_hopping), "clusters.damping" * bool(clusters.damping)]
+    if any(used) and clusters.shape != "none" and clusters.bath == "lindblad":
+        raise _refuse(f'{next(filter(None, used))} is not part of clusters.bath = "lindblad"', 'bath = "linear"')
+    if config.model.next_hopping and not chains:
+        raise _refuse('time.engine = "stencil" has no model.next_hopping', 'engine = "chains"')
+    if (spin or chains) and abs(probe.amplitude) > WEAK_PROBE:
+        cause = spin or 'time.engine = "chains"'
+        raise _refuse(
+            f"{cause} holds only to first order in the probe, so probe.amplitude must be at most {WEAK_PROBE:g}; "
+            f"got {probe.amplitude:g}",
+            f"amplitude = {WEAK_PROBE:g}" + ', or engine = "stencil"' * (not spin and not config.model.next_hopping),
+        )
+
+
 def check_real_time(config: Config) -> None:
     """Refuse what `oqcet run` cannot do."""
     clusters, probe, time = config.clusters, config.probe, config.time
     if clusters.shape in ("3x2", "4x2"):
         raise _refuse(
             f'clusters.shape = "{clusters.shape}" is too large for time stepping',
-            'oqcet direct with bath = "linear", or shape = "2x2"',
+            'bath = "linear", with either oqcet direct or shape = "2x2"',
         )
     if time.end is None:
         raise InputError("time.end is missing; it is required for a run.")
@@ -66,29 +81,12 @@ def check_real_time(config: Config) -> None:
     if probe.duration >= time.end:
         raise InputError(f"probe.duration must be shorter than time.end = {time.end:g}; got {probe.duration:g}.")
     _check_clusters(config)
+    _check_extensions(config)
     if (clusters.shape, clusters.bath) == ("2x2", "lindblad") and (probe.q is None or 0 not in probe.q):
         given = 'probe.protocol = "A"' if probe.q is None else f"probe.q = {list(probe.q)}"
         raise _refuse(
             f'clusters.shape = "2x2" with bath = "lindblad" needs protocol "B" with q along an axis; got {given}',
             'bath = "linear"',
-        )
-    _check_step(config, time.end)
-
-
-def _check_step(config: Config, end: float) -> None:
-    model, time = config.model, config.time
-    shape = config.clusters.shape
-    local = abs(model.U) if shape == "none" else bohr_width(model, box(shape))
-    band = 8 * model.hopping
-    if band + local == 0:
-        return
-    limit = STABLE_PHASE / (band + local)
-    if time.integrator == "taylor2":
-        limit = min(limit / STABLE_PHASE, (8 * TAYLOR_GROWTH / (end * max(band, local) ** 4)) ** (1 / 3))
-    if time.step > limit:
-        raise InputError(
-            f"time.step must be at most {limit:.3g} for {time.integrator} to be stable with these energies; "
-            f"got {time.step:g}. Try {time.sample_every / math.ceil(4 * time.sample_every / limit):.12g}."
         )
 
 
@@ -102,36 +100,20 @@ def check_direct(config: Config) -> None:
                 'bath = "linear", or oqcet run',
             )
         if "nn" in clusters.constraints:
-            raise _refuse('clusters.constraints with "nn" needs time stepping', '["X", "d"], or oqcet run')
+            raise _refuse(
+                'clusters.constraints with "nn" needs time stepping', 'constraints = ["X", "d"], or oqcet run'
+            )
         if clusters.initial_state == "reduced":
-            raise _refuse('clusters.initial_state = "reduced" needs time stepping', '"weighted", or oqcet run')
+            raise _refuse(
+                'clusters.initial_state = "reduced" needs time stepping', 'initial_state = "weighted", or oqcet run'
+            )
     _check_clusters(config)
 
 
-EQUILIBRIUM_KEYS = ("model.", "equilibrium.")
-DIRECT_KEYS = (*EQUILIBRIUM_KEYS, "clusters.", "spectrum.")
-RUN_KEYS = (*EQUILIBRIUM_KEYS, "probe.", "clusters.", "time.", "parallel.symmetry")
-FREE_KEYS = ("time.end", "equilibrium.max_seconds", "equilibrium.max_sweeps")
-
-
-def defining_values(config: Config, prefixes: tuple[str, ...]) -> dict[str, str]:
-    """The keys under these prefixes that decide a result, each with its value as text."""
-    flat = {f"{name}.{key}": value for name, keys in config.to_dict().items() for key, value in keys.items()}
-    if "equilibrium.path" in flat:  # a project may move to another disk
-        flat["equilibrium.path"] = PurePath(flat["equilibrium.path"]).name
-    return {key: json.dumps(value) for key, value in flat.items() if key.startswith(prefixes) and key not in FREE_KEYS}
-
-
-def check_unchanged(config: Config, stored: Config, prefixes: tuple[str, ...], origin: object) -> None:
-    """Refuse to continue stored work with other physics."""
-    now, then = defining_values(config, prefixes), defining_values(stored, prefixes)
-    changed = [
-        f"{'probe.q (probe.wavelength)' if key == 'probe.q' else key} was {then.get(key, 'not set')} "
-        f"and is now {now.get(key, 'not set')}"
-        for key in then | now
-        if now.get(key) != then.get(key)
-    ]
-    if changed:
-        raise InputError(
-            f"cannot resume from {origin}: {'; '.join(changed)}. Restore the value, or use another folder."
-        )
+def input_warnings(config: Config) -> tuple[str, ...]:
+    """What is allowed, but doubtful."""
+    model, clusters = config.model, config.clusters
+    return (
+        f"the automatic damping has been tested only at T ≥ J = {model.hopping:g}, and model.temperature is "
+        f"{model.temperature:g}. A constant rate cannot give a Fermi liquid; compare with other rates.",
+    ) * (clusters.damping == "auto" and clusters.shape != "none" and model.temperature < model.hopping)

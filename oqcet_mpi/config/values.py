@@ -156,3 +156,10 @@ def duration(value: Any) -> float:
             raise Broken('a number of seconds, or "hours:minutes:seconds"')
         value = sum(int(part or 0) * unit for part, unit in zip(match.groups(), (86400, 3600, 60, 1), strict=True))
     return float(number(0, 1e9, above=True)(value))
+
+
+def damping(value: Any) -> float | str:
+    try:
+        return choice("auto")(value) if isinstance(value, str) else number(0)(value)
+    except Broken:
+        raise Broken('"auto", or one finite rate of at least 0 without quotes') from None

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from itertools import combinations_with_replacement
 
 import numpy as np
@@ -10,10 +11,12 @@ from ..arrays import Array
 from ..cluster.blocks import Levels, kubo_mori
 from ..cluster.operators import Cluster
 from .binning import NODES, add_poles, bin_edges, node_frequencies
+from .ledger import Ledger
 from .operators import Adapted, Label, adapt, list_labels
 
 KUBO_MORI, KICK = 0, 1
 CHUNK = 1 << 22  # numbers in one temporary array
+POLES_AT_ONCE = 2_000_000  # after so many, the bins go into the ledger
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,11 +29,14 @@ class ClusterResponse:
     to_values: Array  # (z, read, constrained)
 
 
-def _add_pair(left: Levels, right: Levels, operators: Adapted, columns: Array, edges: Array, out: Array) -> None:
+def _add_pair(
+    left: Levels, right: Levels, operators: Adapted, columns: Array, edges: Array, out: Array, tick: Callable[[], None]
+) -> None:
     """The poles between the levels of two blocks. Those of the reverse order follow by transposition."""
     elements = np.empty((len(left.energies), len(right.energies), len(operators.matrices)))
     for r, matrix in enumerate(operators.matrices):
         elements[..., r] = left.vectors.T @ ((left.block.basis.T @ (matrix @ right.block.basis)) @ right.vectors)
+        tick()
     change = np.exp(right.log_weights)[None, :] - np.exp(left.log_weights)[:, None]
     weights = np.array([kubo_mori(left.log_weights, right.log_weights), change]).reshape(2, -1)
     weights *= left.block.copies / (2 if left is right else 1)
@@ -40,14 +46,8 @@ def _add_pair(left: Levels, right: Levels, operators: Adapted, columns: Array, e
     add_poles(np.argsort(bins), bins, places, elements.reshape(len(omega), -1), weights, columns, out)
 
 
-def _resolvents(levels: list[Levels], operators: Adapted, columns: Array, z: Array) -> Array:
-    """Tr[B R S] over these levels, with R = (−iz + i[H, ·])⁻¹; shape (z, columns, combinations)."""
-    edges = bin_edges(z, float(np.ptp(np.concatenate([[0], *(part.energies for part in levels)]))))
-    binned = np.zeros((len(edges) - 1, len(NODES), len(columns), len(operators.signs)))
-    for left, right in combinations_with_replacement(levels, 2):
-        parity = tuple(a * b for a, b in zip(left.block.parity, right.block.parity, strict=True))
-        if left.block.sector == right.block.sector and parity == operators.parity:
-            _add_pair(left, right, operators, columns, edges, binned)
+def _resolvents(binned: Array, edges: Array, operators: Adapted, columns: Array, z: Array) -> Array:
+    """Tr[B R S] over the binned poles, with R = (−iz + i[H, ·])⁻¹; shape (z, columns, combinations)."""
     used = binned.any((1, 2, 3))
     omega, flat = node_frequencies(edges)[used].ravel(), binned[used].reshape(-1, binned[0, 0].size)
     reverse = operators.signs[columns[:, 0]] * np.where(columns[:, 1] == KICK, -1, 1)
@@ -59,27 +59,75 @@ def _resolvents(levels: list[Levels], operators: Adapted, columns: Array, z: Arr
     return result
 
 
-def cluster_response(
-    cluster: Cluster, levels: list[Levels], z: Array, total: Callable[[Array], Array]
-) -> ClusterResponse:
-    """δF = F R ρ_k + (F R S)(A R S)⁻¹ (a − A R ρ_k). `total` adds up what the holders of other sectors have."""
-    constrained, read = list_labels(cluster)
-    sites, count = cluster.fock.sites, len(constrained)
-    sources = np.zeros((len(z), count + len(read), count), complex)
-    kicks = np.zeros((len(z), count + len(read), sites), complex)
-    means = np.zeros(count + len(read))
-    for operators in adapt(cluster, constrained + read):
-        rows = operators.rows
-        baths, densities = (np.flatnonzero(rows[:, :width].any(1)) for width in (count, sites))
-        columns = np.array([(r, KUBO_MORI) for r in baths] + [(r, KICK) for r in densities]).reshape(-1, 2)
-        if len(columns):
-            traces = rows.T @ _resolvents(levels, operators, columns, z).swapaxes(1, 2)
-            sources += traces[..., : len(baths)] @ rows[baths, :count]
-            kicks += -2j * traces[..., len(baths) :] @ rows[densities, :sites]  # the pulse acts on both spins
-        for part in levels if operators.parity == (1, 1) else ():
-            rho = part.block.copies * (part.vectors * np.exp(part.log_weights)) @ part.vectors.T
-            means += rows.T @ [part.block.restrict(matrix).multiply(rho).sum() for matrix in operators.matrices]
-    sources, kicks, means = total(sources), total(kicks), total(means)
-    sources -= (1j / z)[:, None, None] * np.outer(means, means[:count])
-    to_values = np.linalg.solve(sources[:, :count].swapaxes(1, 2), sources[:, count:].swapaxes(1, 2)).swapaxes(1, 2)
-    return ClusterResponse(constrained, read, kicks[:, count:] - to_values @ kicks[:, :count], to_values)
+class Traces:
+    """The sums over a cluster's levels, built up in a ledger under `name`. Damping turns z into z + iγ."""
+
+    def __init__(self, cluster: Cluster, z: Array, ledger: Ledger, name: str) -> None:
+        self.cluster, self.z, self.ledger, self.name = cluster, z + 1j * cluster.damping, ledger, name
+        self.constrained, self.read = list_labels(cluster)
+        self.adapted = adapt(cluster, self.constrained + self.read)
+
+    def _columns(self, operators: Adapted) -> tuple[Array, Array, Array]:
+        """The combinations that hold a source and those that hold a density, and the columns that they give."""
+        widths = (len(self.constrained), self.cluster.fock.sites)
+        baths, densities = (np.flatnonzero(operators.rows[:, :width].any(1)) for width in widths)
+        return (
+            baths,
+            densities,
+            np.array([(r, KUBO_MORI) for r in baths] + [(r, KICK) for r in densities]).reshape(-1, 2),
+        )
+
+    def add_levels(self, levels: list[Levels], tick: Callable[[float], None]) -> None:
+        """Enter what these levels give, unless it is there. They must make up whole sectors."""
+        ledger, edges = (
+            self.ledger,
+            bin_edges(self.z, float(np.ptp(np.concatenate([[0], *(p.energies for p in levels)])))),
+        )
+        pairs = [
+            pair for pair in combinations_with_replacement(levels, 2) if pair[0].block.sector == pair[1].block.sector
+        ]
+        whole, done = sum(len(left.energies) * len(right.energies) for left, right in pairs), 0
+        for operators in self.adapted:
+            columns = self._columns(operators)[2]
+            own = [p for p in pairs if tuple(np.multiply(p[0].block.parity, p[1].block.parity)) == operators.parity]
+            binned = np.zeros((len(edges) - 1, len(NODES), len(columns), len(operators.signs)))
+            pieces: list[str] = []
+            poles = 0
+            for number, (left, right) in enumerate(own if len(columns) else (), 1):
+                piece = f"{self.name} {left.block.sector} {left.block.parity} {right.block.parity}"
+                done += (count := len(left.energies) * len(right.energies))
+                if piece not in ledger.done:
+                    _add_pair(left, right, operators, columns, edges, binned, partial(tick, done / whole))
+                    pieces, poles = [*pieces, piece], poles + count
+                if pieces and (poles >= POLES_AT_ONCE or number == len(own)):
+                    ledger.add(
+                        f"{self.name} {operators.parity}",
+                        _resolvents(binned, edges, operators, columns, self.z),
+                        pieces,
+                    )
+                    binned[:], pieces, poles = 0, [], 0
+
+    def means(self, levels: list[Levels]) -> Array:
+        """What these levels give to the operators' equilibrium values. Those that are odd in spin have none."""
+        means = np.zeros(len(self.constrained) + len(self.read))
+        for operators in self.adapted if self.cluster.channel.even else ():
+            for part in levels if operators.parity == (1, 1) else ():
+                rho = part.block.copies * (part.vectors * np.exp(part.log_weights)) @ part.vectors.T
+                means += operators.rows.T @ [part.block.restrict(A).multiply(rho).sum() for A in operators.matrices]
+        return means
+
+    def response(self, means: Array, total: Callable[[Array], Array]) -> ClusterResponse:
+        """δF = F R ρ_k + (F R S)(A R S)⁻¹ (a − A R ρ_k). `total` adds up the ledgers of all ranks."""
+        z, sites, count = self.z, self.cluster.fock.sites, len(self.constrained)
+        sources = np.zeros((len(z), len(means), count), complex)
+        kicks = np.zeros((len(z), len(means), sites), complex)
+        for operators in self.adapted:
+            if (own := self.ledger.sums.get(f"{self.name} {operators.parity}")) is not None:
+                rows, (baths, densities, _) = operators.rows, self._columns(operators)
+                traces = rows.T @ own.swapaxes(1, 2)
+                sources += traces[..., : len(baths)] @ rows[baths, :count]
+                kicks += -2j * traces[..., len(baths) :] @ rows[densities, :sites]  # the pulse acts on both spins
+        sources, kicks = total(sources), total(kicks)
+        sources -= (1j / z)[:, None, None] * np.outer(means, means[:count])
+        to_values = np.linalg.solve(sources[:, :count].swapaxes(1, 2), sources[:, count:].swapaxes(1, 2)).swapaxes(1, 2)
+        return ClusterResponse(self.constrained, self.read, kicks[:, count:] - to_values @ kicks[:, :count], to_values)

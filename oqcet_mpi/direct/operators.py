@@ -21,17 +21,17 @@ def list_labels(cluster: Cluster) -> tuple[list[Label], list[Label]]:
     pairs = list(permutations(sites, 2))
     constrained = [("X", i, i) for i in sites] + [("X", i, j) for i, j in pairs]
     read = [("Y", i, j) for i, j in pairs]
-    if "d" in cluster.names:
+    if "d" in cluster.channel.followed(cluster.names):
         constrained += [("d", i, i) for i in sites]
         read += [("I", i, j) for i, j in pairs if cluster.hopping[i, j]]
     return constrained, read
 
 
-def _matrix(fock: FockSpace, label: Label) -> Operator:
+def _matrix(fock: FockSpace, label: Label, sign: int) -> Operator:
     kind, i, j = label
     if kind in ("X", "d"):
-        return fock.X(i, j) if kind == "X" else fock.d(i)
-    return fock.F(i, j) - (fock.F(j, i) if kind == "Y" else fock.F(i, j)).T
+        return fock.X(i, j, sign) if kind == "X" else fock.d(i)
+    return fock.F(i, j, sign) - (fock.F(j, i, sign) if kind == "Y" else fock.F(i, j, sign)).T
 
 
 def _transposed(label: Label) -> tuple[Label, int]:
@@ -53,7 +53,7 @@ def adapt(cluster: Cluster, labels: list[Label]) -> list[Adapted]:
     place, one = {label: k for k, label in enumerate(labels)}, np.eye(len(labels))
     first, second = (one[[place[kind, m[i], m[j]] for kind, i, j in labels]] for m in cluster.mirrors)
     transpose = np.array([sign * one[place[image]] for image, sign in map(_transposed, labels)])
-    matrices = [_matrix(cluster.fock, label) for label in labels]
+    matrices = [_matrix(cluster.fock, label, cluster.channel.sign) for label in labels]
     result = []
     for a, b in PARITIES:
         rows, signs = [], []

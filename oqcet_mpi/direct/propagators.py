@@ -49,8 +49,3 @@ def propagators(model: Model, occupations: Array, q: Array, z: Array, reach: Pai
         g.append(1j * np.tensordot(sums[:, :plain], wide[0], 1).swapaxes(1, 2))
         h.append(-np.tensordot(sums[:, plain:], narrow[0], 1).swapaxes(1, 2))
     return np.concatenate(g), np.concatenate(h)
-
-
-def bubble(model: Model, occupations: Array, q: Array, z: Array) -> Array:
-    """χ0_q(z) for both spins, from these occupations."""
-    return 2 * propagators(model, occupations, q, z, (0, 0))[1][:, 0, 0]

@@ -1,32 +1,49 @@
 """χ_q(ω + iη) of the linear bath, with the cluster's sectors and then the wave vectors spread over the ranks."""
 
 import math
+from collections.abc import Callable
+from dataclasses import dataclass, field
 from functools import partial
 
 import numpy as np
 
-from ..analysis.spectra import Spectrum, spectrum_warnings
 from ..arrays import Array
+from ..channel import CHARGE, Channel
 from ..cluster.blocks import list_sectors, make_blocks
-from ..cluster.operators import Cluster
+from ..cluster.entropy import Team
+from ..cluster.operators import Cluster, for_each
 from ..cluster.states import initial_state
-from ..config.sections import Config
 from ..equilibrium.state import Equilibrium
 from ..lattice.shapes import Family, box, cluster_families
-from ..lattice.zone import irreducible, requested_points
+from ..lattice.zone import irreducible, path_points, requested_points
 from ..model import Model
 from ..parallel.decomposition import deal
 from ..parallel.memory import INTERPRETER
+from ..parallel.schedule import Watch
 from ..parallel.world import Comm, root_first, stacked, summed
 from ..report import Reporter
+from ..settings import ClusterSettings, SpectrumSettings
+from ..spectrum import Spectrum, spectrum_warnings
+from . import health
 from .binning import FINENESS, add_poles
-from .cluster_response import ClusterResponse, cluster_response
+from .cluster_response import ClusterResponse, Traces
 from .embedding import Embedding
-from .health import direct_warnings
-from .propagators import bubble
+from .ledger import Ledger
+from .propagators import propagators
 
-# χ_q(iη) is also found at these η, in units of the bandwidth, for the static limit.
+# χ_q(iη) is also found at these η, in units of the bandwidth, for the static limit and to test stability.
 STATIC_ETA = np.geomspace(1e-1, 1e-6, 16)
+SURVEY = 24  # about so many points of Γ-X-M-Γ are tested for order, whichever q were asked for
+
+
+@dataclass(frozen=True)
+class Request:
+    """What the direct solver is asked to find."""
+
+    model: Model
+    clusters: ClusterSettings
+    spectrum: SpectrumSettings
+    channel: Channel = CHARGE
 
 
 def _own_sectors(sites: int, comm: Comm) -> list[tuple[int, int]]:
@@ -35,66 +52,146 @@ def _own_sectors(sites: int, comm: Comm) -> list[tuple[int, int]]:
     return [sector for sector, rank in zip(sectors, owner, strict=True) if rank == comm.rank]
 
 
-def memory_need(config: Config, comm: Comm) -> float:
-    """Bytes on this rank, roughly."""
-    model, settings = config.model, config.spectrum
-    omega = settings.frequencies(model)
+def _sizes(request: Request) -> tuple[Array, int, int]:
+    """The frequencies, and the numbers of wave vectors and of the cluster's sites."""
+    model, settings, shape = request.model, request.spectrum, request.clusters.shape
     points = model.sites if settings.q == "all" else len(requested_points(settings.q, model.size))
-    need = INTERPRETER + 100 * model.sites + 16 * len(omega) * points * (4 if comm.rank == 0 else 2)
-    if config.clusters.shape == "none":
-        return need
-    n = len(box(config.clusters.shape))
+    return settings.frequencies(model), points, 0 if shape == "none" else len(box(shape))
+
+
+def memory_need(request: Request, comm: Comm) -> float:
+    """Bytes on this rank, roughly."""
+    omega, points, n = _sizes(request)
+    need = INTERPRETER + 100 * request.model.sites + 16 * len(omega) * points * (4 if comm.rank == 0 else 2)
     sizes = [math.comb(n, up) * math.comb(n, down) for up, down in _own_sectors(n, comm)]
-    matrices = 8 * sum(size**2 / 4 for size in sizes) * (4 * n if config.clusters.initial_state == "thermal" else 2)
+    matrices = 8 * sum(size**2 / 4 for size in sizes) * (4 * n if request.clusters.initial_state == "thermal" else 2)
     temporaries = 8 * max(sizes, default=0) ** 2 / 16 * 12 * n
-    bins = 2 * FINENESS * min(np.ptp(omega) / settings.eta, 25 * len(omega)) + 400
+    bins = 2 * FINENESS * min(np.ptp(omega) / request.spectrum.eta, 25 * len(omega)) + 400
     return need + matrices + temporaries + (64 * len(omega) + 8 * bins) * 2 * n**4
 
 
-def _respond(cluster: Cluster, kind: str, z: Array, comm: Comm) -> ClusterResponse:
-    blocks = make_blocks(cluster.fock, cluster.mirrors, _own_sectors(cluster.fock.sites, comm), fold_spin=True)
-    state = initial_state(cluster, kind, blocks=blocks, gather=partial(stacked, comm))
-    return cluster_response(cluster, state.levels, z, partial(summed, comm))
-
-
-def _responses(
-    config: Config, equilibrium: Equilibrium, families: list[Family], z: Array, comm: Comm
-) -> list[ClusterResponse]:
-    made: list[tuple[Cluster, ClusterResponse]] = []
-    for family in families:
-        cluster = equilibrium.cluster(config.model, family.offsets, config.clusters.constraints)
-        twin = next((response for other, response in made if other.same_as(cluster)), None)
-        made.append((cluster, twin or _respond(cluster, config.clusters.initial_state, z, comm)))
-    return [response for _, response in made]
+def rough_seconds(request: Request) -> float:
+    """A model of the time on one core. It serves only to compare runs."""
+    omega, points, n = _sizes(request)
+    return 1e-6 * math.comb(2 * n, n) ** 2 + 2e-9 * (n + 3) * len(omega) * points * request.model.sites
 
 
 def _warm_up() -> None:
-    bubble(Model((2, 1), 1.0, 1.0), np.ones((2, 1)), np.array([1, 0]), np.array([1j]))
+    propagators(Model((2, 1), 1.0, 1.0), np.ones((2, 1)), np.array([1, 0]), np.array([1j]), (0, 0))
     none, table = np.zeros(0, int), np.zeros((0, 2))
     add_poles(none, none, np.zeros(0), table, table, table.astype(int), np.zeros((0,) * 4))
 
 
-def solve_direct(config: Config, equilibrium: Equilibrium, comm: Comm, report: Reporter) -> Spectrum:
-    model, settings, clusters = config.model, config.spectrum, config.clusters
-    omega, static_eta = settings.frequencies(model), STATIC_ETA * (8 * model.hopping or 1)
-    z = np.concatenate([omega + 1j * settings.eta, 1j * static_eta])
-    root_first(comm, _warm_up)
-    # The clusters act on X through U alone, and have nothing to pass on without hopping.
-    families = cluster_families(clusters.shape, clusters.overlap, model.size) if model.U and model.hopping else []
-    if families:
-        report.say(f"  finding the response of the {clusters.shape} cluster")
-    embedding = Embedding(model, equilibrium, families, _responses(config, equilibrium, families, z, comm), z)
+@dataclass
+class Solver:
+    """The `ledger` may be saved whenever the `watch` asks for it, and `solve` goes on from what it holds."""
 
-    q = requested_points(settings.q, model.size)
-    distinct, places = irreducible(q, model.size, equilibrium.isotropic)
-    chi = np.zeros((len(distinct), len(z)), complex)
-    with report.progress("wave vectors") as update:
-        for k in range(comm.rank, len(distinct), comm.size):
-            if distinct[k].any():  # charge is conserved, so q = 0 has no response
-                chi[k] = embedding.chi(distinct[k])
-            update(min((k + comm.size) / len(distinct), 1), f"{min(k + comm.size, len(distinct))} of {len(distinct)}")
-    chi = summed(comm, chi)[places].T
+    comm: Comm
+    report: Reporter = field(default_factory=lambda: Reporter(False))
+    ledger: Ledger = field(default_factory=Ledger)
+    watch: Watch | None = None
 
-    chi, static = chi[: len(omega)], (static_eta, chi[len(omega) :].real)
-    warnings = spectrum_warnings(omega, q, chi) + direct_warnings(config, q, *static)
-    return Spectrum(omega, q, chi, "direct", np.full(len(q), settings.eta), static=static, warnings=warnings)
+    def tick(self, update: Callable[[float, str], None], done: float, detail: str) -> None:
+        update(done, detail)
+        if self.watch is not None:
+            self.watch.tick()
+
+    def meet(self) -> None:
+        if self.watch is not None:
+            self.watch.meet()
+
+    def _respond(self, kind: str, z: Array, number: int, cluster: Cluster) -> ClusterResponse:
+        comm, kept, name = self.comm, self.ledger.kept, f"cluster {number}"
+        traces = Traces(cluster, z, self.ledger, name)
+        if f"{name} means" not in kept:
+            blocks = make_blocks(cluster.fock, cluster.mirrors, _own_sectors(cluster.fock.sites, comm), fold_spin=True)
+            with self.report.progress("cluster") as update:
+                team = _Ranks(self, f"{name} gamma", partial(self.tick, update, 0.0, "finding its initial state"))
+                levels = initial_state(cluster, kind, blocks=blocks, team=team).levels
+                traces.add_levels(levels, lambda done: self.tick(update, done, "finding its response"))
+            self.meet()
+            kept[f"{name} means"] = summed(comm, traces.means(levels))
+        return traces.response(kept[f"{name} means"], partial(summed, comm))
+
+    def _each_wave(self, embedding: Embedding, q: Array, part: slice, name: str) -> Array:
+        """χ with shape (z, q)."""
+        comm, ledger = self.comm, self.ledger
+        chi = ledger.sums.setdefault(name, np.zeros((len(q), len(embedding.z[part])), complex))
+        # Charge and spin are conserved, so q = 0 has no response.
+        own = [k for k in range(comm.rank, len(q), comm.size) if q[k].any() and f"{name} {k}" not in ledger.done]
+        report = self.report if name == "wave vectors" else Reporter(False)
+        with report.progress(name, own[0] / len(q) if own else 1.0) as update:
+            for k in own:
+                chi[k] = embedding.chi(q[k], part)
+                ledger.done.add(f"{name} {k}")
+                self.tick(update, min(k + comm.size, len(q)) / len(q), f"{min(k + comm.size, len(q))} of {len(q)}")
+        self.meet()
+        return summed(comm, chi.copy()).T
+
+    def solve(self, request: Request, equilibrium: Equilibrium) -> Spectrum:
+        model, settings, clusters, channel = request.model, request.spectrum, request.clusters, request.channel
+        omega, static_eta = settings.frequencies(model), STATIC_ETA * (model.bandwidth or 1)
+        root_first(self.comm, _warm_up)
+        # The clusters act on X through U alone, and have nothing to pass on without hopping.
+        families = cluster_families(clusters.shape, clusters.overlap, model.size) if model.U and model.hops else []
+        damping = clusters.damping_rate(model) if families else 0.0
+        z = np.concatenate([omega + 1j * settings.eta, 1j * static_eta, [0] * bool(damping)])
+        grid, ladder = slice(len(omega)), slice(len(omega), len(omega) + len(static_eta))
+        made = (
+            equilibrium.cluster(model, family.offsets, clusters.constraints, channel, damping) for family in families
+        )
+        responses = for_each(made, partial(self._respond, clusters.initial_state, z))
+        embedding = Embedding(model, equilibrium, channel.sign, families, responses, z)
+
+        q, path = requested_points(settings.q, model.size), path_points("G-X-M-G", model.size)
+        distinct, places = irreducible(q, model.size, equilibrium.isotropic)
+        chi = self._each_wave(embedding, distinct, slice(ladder.stop), "wave vectors")[:, places]
+        others = np.unique(np.vstack([path[0][:: len(path[0]) // SURVEY + 1], path[0][path[1]]]), axis=0)
+        static = np.hstack([chi[ladder], self._each_wave(embedding, others, ladder, "survey")]).real
+        rates = health.growth_rates(static_eta, static, settings.eta if families and not damping else None)
+        every_q, stable = np.vstack([q, others]), rates[: len(q)] == 0
+
+        sigma, dc = self._conductivity(model, families, embedding, grid, damping)
+        warnings = spectrum_warnings(omega, q[stable], chi[grid][:, stable], "Try a larger spectrum.eta.")
+        warnings += health.coarse_lattice(model, q, settings.eta) + health.instability(
+            channel.name, every_q, rates, len(q)
+        )
+        return Spectrum(
+            omega,
+            q,
+            chi[grid],
+            "direct",
+            np.full(len(q), settings.eta),
+            static=(static_eta, static[:, : len(q)]),
+            warnings=warnings + (health.NESTED,) * (clusters.overlap == "nested" and bool(families)),
+            sigma=sigma,
+            dc=dc,
+            unstable=tuple(dict.fromkeys((int(x), int(y)) for x, y in every_q[rates > 0])),
+            channel=channel.name,
+            model=model,
+        )
+
+    @staticmethod
+    def _conductivity(
+        model: Model, families: list[Family], embedding: Embedding, grid: slice, damping: float
+    ) -> tuple[Array | None, float | None]:
+        """σ on the grid, and at z = 0. A cluster that closes on itself along x has no limit q → 0."""
+        if model.size[0] <= max([2, *(x + 1 for family in families for x, _ in family.offsets)]):
+            return None, None
+        return embedding.conductivity(grid), float(embedding.conductivity(slice(-1, None))[0].real) if damping else None
+
+
+class _Ranks(Team):
+    """The ranks as a team for Newton's method, whose iterate goes into the ledger under `name`."""
+
+    def __init__(self, solver: Solver, name: str, tick: Callable[[], None]) -> None:
+        self.solver, self.name, self._tick, self.gamma = solver, name, tick, solver.ledger.kept.get(name)
+
+    def gather(self, values: Array) -> Array:
+        self.solver.meet()
+        if self.gamma is not None:
+            self.solver.ledger.kept[self.name] = self.gamma
+        return stacked(self.solver.comm, values)
+
+    def tick(self) -> None:
+        self._tick()

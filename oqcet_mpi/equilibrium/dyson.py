@@ -8,6 +8,7 @@ from scipy.special import expit
 
 from ..arrays import Array, Pair
 from ..model import Model, folded
+from .occupancies import rarest_occupancy
 from .state import Equilibrium, SelfEnergy, resize, symmetrise
 
 LONGEST_SIDE = 256  # a larger lattice gets this one's X, padded with zeros
@@ -21,7 +22,7 @@ def matsubara(temperature: float, count: int) -> Array:
 
 def frequency_count(model: Model) -> int:
     """Enough frequencies that the analytic tail is right to about 1e-6 in X and d."""
-    return int(8 + 12 * (abs(model.U) + 8 * model.hopping) / (2 * np.pi * model.temperature))
+    return int(8 + 12 * model.energy_span / (2 * np.pi * model.temperature))
 
 
 def _cosines(length: int) -> Array:
@@ -106,10 +107,12 @@ def from_self_energy(model: Model, sigma: SelfEnergy, mu: float) -> Equilibrium:
     X = resize(solved.X, model.size)
     if model.size[0] == model.size[1] and np.array_equal(solved.X, solved.X.T):
         X = symmetrise(X, True)
-    warnings = edge_warning(model, sigma)
-    if not max(0, 2 * X[0, 0] - 1) <= solved.d <= X[0, 0]:
-        warnings += (f"no state has d = {solved.d:.3g} at this density: Σ is too noisy, or not that of this model.",)
-    return Equilibrium(X, solved.d, mu, self_energy=sigma, warnings=warnings)
+    return Equilibrium(X, solved.d, mu, self_energy=sigma, warnings=doubts(model, sigma, X, solved.d))
+
+
+def doubts(model: Model, sigma: SelfEnergy, X: Array, d: float) -> tuple[str, ...]:
+    impossible = f"no state has d = {d:.3g} at this density: Σ is too noisy, or not that of this model."
+    return edge_warning(model, sigma) + (impossible,) * (rarest_occupancy(X[0, 0], d) < 0)
 
 
 def edge_warning(model: Model, sigma: SelfEnergy) -> tuple[str, ...]:

@@ -33,13 +33,14 @@ class Ensemble:
 
     def __init__(self, model: Model, positions: tuple[Pair, ...]) -> None:
         self.model, self._fock = model, fock_space(len(positions))
-        H = self._fock.hamiltonian(model.hopping * model.bonds(positions), model.U)
+        H = self._fock.hamiltonian(model.hopping_matrix(positions), model.U)
         sectors = list_sectors(len(positions), fold_spin=True)
         self._blocks = make_blocks(self._fock, mirrors(positions), sectors, fold_spin=True)
         self._spectra = [np.linalg.eigh(block.restrict(H).toarray()) for block in self._blocks]
         sizes = [len(energies) for energies, _ in self._spectra]
         self._energies = np.concatenate([energies for energies, _ in self._spectra])
         self._numbers = np.repeat([sum(block.sector) for block in self._blocks], sizes)
+        self._moments = np.repeat([block.sector[0] - block.sector[1] for block in self._blocks], sizes)
         self._copies = np.repeat([block.copies for block in self._blocks], sizes)
         self.mu = self._tuned_mu() if model.mu is None else model.mu
         self._weights = np.split(self._probabilities(self.mu), np.cumsum(sizes)[:-1])
@@ -50,7 +51,7 @@ class Ensemble:
     def _tuned_mu(self) -> float:
         model = self.model
         span, wanted = (
-            abs(model.U) + 8 * model.hopping + 750 * model.temperature,
+            model.energy_span + 750 * model.temperature,
             (model.density or 0) * self._fock.sites,
         )
         return float(brentq(lambda mu: self._probabilities(mu) @ self._numbers - wanted, -span, span, xtol=1e-14))
@@ -59,6 +60,10 @@ class Ensemble:
         """dn/dμ."""
         p = self._probabilities(self.mu)
         return float(p @ (self._numbers - p @ self._numbers) ** 2 / (self.model.temperature * self._fock.sites))
+
+    def spin_susceptibility(self) -> float:
+        """dm/dh for m = n↑ − n↓ in a uniform field that couples to it."""
+        return float(self._probabilities(self.mu) @ self._moments**2 / (self.model.temperature * self._fock.sites))
 
 
 class ExactLattice(Ensemble):
@@ -101,7 +106,7 @@ class ExactLattice(Ensemble):
             mu=self.mu,
             nn=neighbour_correlators(moments, square),
             moments=moments,
-            measured={"compressibility": np.array(self.compressibility())},
+            measured={name: np.array(getattr(self, name)()) for name in ("compressibility", "spin_susceptibility")},
         )
 
     def _density(self, weights: Array) -> Operator:

@@ -4,9 +4,9 @@ import numpy as np
 from scipy.optimize import brentq
 from scipy.special import expit
 
-from ..config.sections import EquilibriumSettings
 from ..errors import InputError
 from ..model import Model, folded
+from ..settings import EquilibriumSettings
 from .reduced import gaussian_moments, neighbour_correlators
 from .state import Equilibrium, symmetrise
 
@@ -26,7 +26,7 @@ def free_equilibrium(model: Model) -> Equilibrium:
             return 2 * filling(level) - (model.density or 0)
         return level + model.U * filling(level) - model.mu
 
-    span = 4 * model.hopping + abs(model.U) + abs(model.mu or 0) + 750 * T
+    span = model.energy_span + abs(model.mu or 0) + 750 * T
     level = brentq(miss, -span, span, xtol=1e-15, rtol=1e-15, maxiter=500)
     square = model.size[0] == model.size[1]
     X = symmetrise(np.fft.ifft2(expit((level - energies) / T)).real, square)

@@ -1,12 +1,17 @@
 """The equilibrium state of the lattice, whatever its source."""
 
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
 from ..arrays import Array, Pair
+from ..channel import CHARGE, Channel
 from ..cluster.operators import Cluster, mirrors
+from ..digest import digest
 from ..model import Model
+
+ORIGIN_DIGITS = 8
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,6 +55,23 @@ class Equilibrium:
         """Whether x and y can be exchanged."""
         return np.array_equal(self.X, self.X.T) and (self.nn is None or np.array_equal(self.nn[0], self.nn[1]))
 
+    @property
+    def identity(self) -> str:
+        """A digest of X and d. Every result records that of the state it started from."""
+        return digest(self.X, np.array(self.d))
+
+    @property
+    def origin(self) -> str:
+        """A digest of the data behind the state. It does not depend on the large lattice, nor on round-off."""
+        if self.bins:
+            return digest(self.bins["scalars"], self.bins["M"])
+        if self.self_energy is not None:
+            parts: list[Any] = [self.self_energy.static, self.self_energy.dynamic]
+        else:
+            quarter = self.X[: len(self.X) // 2 + 1, : self.X.shape[1] // 2 + 1].round(ORIGIN_DIGITS)
+            parts = [self.d, np.argwhere(quarter), quarter[quarter != 0], () if self.nn is None else self.nn]
+        return digest(*(np.round(part, ORIGIN_DIGITS) + 0.0 for part in parts))
+
     def occupations(self) -> Array:
         """⟨n_k⟩ per spin, shape (Lx, Ly)."""
         return np.fft.fft2(self.X).real
@@ -58,7 +80,14 @@ class Equilibrium:
         """Kinetic energy plus U d, for a site."""
         return float(2 * (model.dispersion() * self.occupations()).mean() + model.U * self.d)
 
-    def cluster(self, model: Model, offsets: tuple[Pair, ...], names: tuple[str, ...]) -> Cluster:
+    def cluster(
+        self,
+        model: Model,
+        offsets: tuple[Pair, ...],
+        names: tuple[str, ...],
+        channel: Channel = CHARGE,
+        damping: float = 0.0,
+    ) -> Cluster:
         """The cluster on these sites, with the constraints `names`."""
         sites = np.array(offsets)
         delta = (sites[None] - sites[:, None]) % model.size
@@ -66,8 +95,8 @@ class Equilibrium:
         if "nn" in names and self.nn is not None:
             same, opposite = self.nn[offsets[1][1]]
             nn = float(same), float(opposite)
-        X, hopping = self.X[delta[..., 0], delta[..., 1]], model.hopping * model.bonds(offsets)
-        return Cluster(hopping, model.U, model.temperature, mirrors(offsets), names, X, self.d, nn)
+        X, hopping = self.X[delta[..., 0], delta[..., 1]], model.hopping_matrix(offsets)
+        return Cluster(hopping, model.U, model.temperature, mirrors(offsets), names, X, self.d, nn, channel, damping)
 
 
 def symmetrise(values: Array, isotropic: bool) -> Array:

@@ -3,10 +3,9 @@
 import math
 from dataclasses import replace
 
-from ..config.sections import Config
 from ..errors import InputError
 from ..model import Model
-from .ctint.estimates import from_bins
+from .ctint.estimates import from_bins, shortfalls
 from .dyson import from_self_energy
 from .simple import DENSITY_TOLERANCE, free_equilibrium
 from .state import Equilibrium, resize, symmetrise
@@ -18,10 +17,12 @@ def model_of(state: Equilibrium, model: Model) -> Model:
     return replace(model, density=None if math.isnan(density) else float(density))
 
 
-def transfer(state: Equilibrium, stored: Config, model: Model, origin: object) -> Equilibrium:
-    """With a self-energy, Dyson's equation is solved on the new lattice. Otherwise X is padded or folded."""
-    old = stored.model
-    checks = [(key, getattr(old, key), 1e-12) for key in ("hopping", "U", "temperature")]
+def transfer(state: Equilibrium, old: Model, source: str, model: Model, origin: object) -> Equilibrium:
+    """A state that `source` gave for the model `old`, on the lattice of `model`. `origin` names its file.
+
+    With a self-energy, Dyson's equation is solved on the new lattice. Otherwise X is padded or folded.
+    """
+    checks = [(key, getattr(old, key), 1e-12) for key in ("hopping", "next_hopping", "U", "temperature")]
     checks += [
         ("density", state.density, DENSITY_TOLERANCE),
         ("mu", state.mu, 1e-4 + 3 * float(state.errors.get("mu", 0))),
@@ -33,10 +34,11 @@ def transfer(state: Equilibrium, stored: Config, model: Model, origin: object) -
     if old.size == model.size:
         return state
     if state.bins:
-        return from_bins(model_of(state, model), state.bins)
+        carried = from_bins(model_of(state, model), state.bins)
+        return replace(carried, warnings=carried.warnings + shortfalls(state))
     if state.self_energy is not None:
         return replace(from_self_energy(model, state.self_energy, state.mu), notes=state.notes)
-    if stored.equilibrium.source == "free" or (stored.equilibrium.source == "ctint" and old.U == 0):
+    if source == "free" or (source == "ctint" and old.U == 0):
         return free_equilibrium(replace(old, size=model.size))
     X = symmetrise(resize(state.X, model.size), state.isotropic and model.size[0] == model.size[1])
     note = f"X was carried over from a {old.size[0]}×{old.size[1]} lattice; there is no Σ to solve for it anew"

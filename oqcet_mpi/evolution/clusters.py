@@ -1,74 +1,118 @@
 """One rank's share of the clusters."""
 
 from collections.abc import Callable
+from dataclasses import dataclass
 
 import numpy as np
 
 from ..arrays import Array
 from ..cluster import kernels
-from ..cluster.tables import Tables, kicked
-from ..lattice import local
-from ..parallel.exchange import Reduction
-from ..parallel.world import Comm
-from .layout import Layout
-from .state import Register
-from .stopwatch import Stopwatch
+from ..cluster.tables import Tables
+from ..lanes import BATCH, aligned_zeros, batched
+from ..lattice.terms import Summation, Terms
+from ..parallel.exchange import Table
+from .sites import Sites
+from .state import Part, Register
 
-CLOSURE_TAG, TARGET_TAG = 2, 3
+CLOSURE_KIND = 2
+KICKED_AT_ONCE = 8  # batches
+
+
+@dataclass(frozen=True, eq=False)
+class Members:
+    """This rank's clusters of one family."""
+
+    tables: Tables
+    numbers: Array
+    positions: Array  # (clusters, n, 2)
+    pulse: Array  # (batches, n, BATCH)
+    K: Array  # their rows of the table that the sites read
+    targets: Summation  # gives (batches, constraints, BATCH) from the sites' rows
+    scratch: kernels.Scratch
+    readout: Array
+
+
+def _part(name: str, batches: Array, total: int, numbers: Array, *axes: str) -> Part:
+    def place(rows: slice) -> tuple[Array, slice, Array]:
+        batch, lane = np.divmod(np.arange(rows.start, rows.stop), BATCH)
+        return batch, slice(None), lane
+
+    def put(rows: slice, values: Array) -> None:
+        batches[place(rows)] = values
+
+    return Part(name, (int(total), batches.shape[1]), axes, numbers, lambda rows: batches[place(rows)], put)
 
 
 class Clusters:
-    """The lattice writes its sites' values or derivatives into `site_rows`, for the clusters to follow."""
+    """They give K to the sites, and follow the derivatives or values in the sites' rows."""
 
-    def __init__(self, comm: Comm, layout: Layout, tables: list[Tables], stopwatch: Stopwatch) -> None:
-        tiling, cell = layout.tiling, layout.cell
-        self.tables, self.stopwatch = tables, stopwatch
-        self.scratch = [kernels.make_scratch(family) for family in tables]
-        self.positions = [sites[own] for sites, own in zip(tiling.positions, layout.clusters(comm.rank), strict=True)]
-        self.pulses = [np.ascontiguousarray(cell.pulse[cell.point(sites)]) for sites in self.positions]
-        self.fields = [np.zeros_like(pulse) for pulse in self.pulses]
-        closure = [tiling.closure(layout.sites(comm.rank))]
-        self.closure = Reduction(comm, layout.cluster_owner, tiling.width, closure, CLOSURE_TAG)
-        self.K = np.split(self.closure.rows, np.cumsum([len(sites) for sites in self.positions]))[:-1]
-        self.targets = Reduction(comm, layout.site_owner, local.WIDTH, layout.targets(comm.rank), TARGET_TAG)
-        self.site_rows = self.targets.rows
+    def __init__(self, sites: Sites, tables: list[Tables]) -> None:
+        node, layout, tiling, cell = sites.node, sites.layout, sites.layout.tiling, sites.cell
+        self.sites, self.node, self.stopwatch, self.totals = sites, node, sites.stopwatch, np.diff(tiling.first)
+        self.table = Table(node, layout.closure_routes(), CLOSURE_KIND)
+        self.closure = Summation(tiling.closure(sites.own), self.table.values, self.table.row_of)
+        own = layout.clusters(node.comm.rank)
+        self.families = [
+            Members(
+                tables=tables[f],
+                numbers=own[f],
+                positions=tiling.positions[f][own[f]],
+                pulse=batched(cell.pulse[cell.point(tiling.positions[f][own[f]])]),
+                K=self.table.rows(tiling.first[f] + own[f]),
+                targets=Summation(Terms(*map(batched, terms)), sites.table.values, sites.table.row_of),
+                scratch=tables[f].scratch(),
+                readout=aligned_zeros(4 * tables[f].X0.size, BATCH),
+            )
+            for f, terms in enumerate(layout.targets(own))
+        ]
         self.failure: Array | None = None  # the sites of the first cluster whose fit had no solution
 
     def zeros(self, width: Callable[[Tables], int]) -> list[Array]:
-        return [
-            np.zeros((len(sites), width(family))) for sites, family in zip(self.positions, self.tables, strict=True)
-        ]
+        return [aligned_zeros(len(family.pulse), width(family.tables), BATCH) for family in self.families]
 
     def kick(self, rho: list[Array], amplitude: float) -> None:
-        for state, family, pulse in zip(rho, self.tables, self.pulses, strict=True):
-            for start in range(0, len(state), 64):
-                state[start : start + 64] = kicked(family, amplitude * pulse[start : start + 64])
+        for state, family in zip(rho, self.families, strict=True):
+            for start in range(0, len(state), KICKED_AT_ONCE):
+                phases = amplitude * family.pulse[start : start + KICKED_AT_ONCE].swapaxes(1, 2)
+                state[start : start + KICKED_AT_ONCE] = family.tables.kicked(phases).swapaxes(1, 2)
 
-    def correlations(self, rho: list[Array], time: float) -> Array:
-        """K on this rank's sites: every cluster's, reduced with the overlap weights."""
-        for family, scratch, state, K in zip(self.tables, self.scratch, rho, self.K, strict=True):
-            kernels.read_correlations(family, scratch, state, K)
+    def read(self, rho: list[Array]) -> None:
+        """Put each cluster's K into `table`."""
+        for family, state in zip(self.families, rho, strict=True):
+            tables = family.tables
+            kernels.read_correlations(tables.stack, tables.X0, float(tables.sign), family.readout, state, family.K)
         self.stopwatch.lap("clusters")
-        (K,) = self.closure()
+
+    def correlations(self, time: float) -> Array:
+        """K on this rank's sites, once `table` has been exchanged: the clusters', with the overlap weights."""
+        K = self.closure()
         self.stopwatch.lap("reductions")
         return K
 
     def follow(
-        self, kernel: Callable[..., int], now: Register, out: Register, rates: list[Array], field: float, *step: float
+        self, kernel: Callable[..., int], now: Register, out: Register, rates: list[Array], *step: float
     ) -> None:
-        """Advance ρ with one of the kernels that fit the rates to `site_rows`."""
-        targets = self.targets()
-        self.stopwatch.lap("reductions")
-        for f, family in enumerate(self.tables):
-            np.multiply(self.pulses[f], field, self.fields[f])
+        """Advance ρ with one of the kernels that fit the rates to the sites' rows. `step` are its last arguments."""
+        self.node.exchange(self.sites.table)
+        for f, family in enumerate(self.families):
+            targets, stack, count = family.targets(), family.tables.stack, len(family.numbers)
+            self.stopwatch.lap("reductions")
             failed = kernel(
-                family, self.scratch[f], now.rho[f], out.rho[f], rates[f], self.fields[f], targets[f], *step
+                stack, family.scratch, count, now.rho[f], out.rho[f], rates[f], family.pulse, targets, *step
             )
             if failed >= 0 and self.failure is None:
-                self.failure = self.positions[f][failed]
-        self.stopwatch.lap("clusters")
+                self.failure = family.positions[failed]
+            self.stopwatch.lap("clusters")
 
     def mismatch(self, rho: list[Array]) -> float:
-        """The largest difference between a cluster's constraint and its value in `site_rows`."""
-        parts = zip(rho, self.tables, self.targets(), strict=True)
-        return max((abs(state @ f.constraints.T - values).max(initial=0) for state, f, values in parts), default=0.0)
+        """The largest difference between a cluster's constraint and its value in the sites' rows."""
+        self.node.exchange(self.sites.table)
+        parts = zip(self.families, rho, strict=True)
+        return max((kernels.largest_mismatch(f.tables.stack, state, f.targets()) for f, state in parts), default=0.0)
+
+    def parts(self, rho: list[Array], rates: list[Array]) -> list[Part]:
+        return [
+            _part(f"{name}_{f}", batches[f], self.totals[f], family.numbers, f"cluster_{f}", f"{axis}_{f}")
+            for f, family in enumerate(self.families)
+            for name, axis, batches in (("rho", "rho_entry", rho), ("rates", "rate", rates))
+        ]

@@ -2,32 +2,30 @@
 
 from ..cluster.baths import keeps_mirror, lindblad_bath, linear_bath
 from ..cluster.jumps import JumpOperators, published_jumps
-from ..cluster.operators import Cluster
+from ..cluster.operators import Cluster, for_each
 from ..cluster.states import initial_state
 from ..cluster.tables import Tables, make_tables
-from ..config.sections import Config
 from ..equilibrium.reduced import reduced_matrix
 from ..equilibrium.state import Equilibrium
 from ..errors import InputError
 from ..lattice.shapes import Family
+from .problem import Problem
 
 
 def family_tables(
-    config: Config, equilibrium: Equilibrium, families: list[Family], jumps: JumpOperators | None = None
+    problem: Problem, equilibrium: Equilibrium, families: list[Family], jumps: JumpOperators | None = None
 ) -> list[Tables]:
     """`jumps` replaces the published jump operators."""
-    made: list[tuple[Cluster, Tables]] = []
-    for family in families:
-        cluster = equilibrium.cluster(config.model, family.offsets, config.clusters.constraints)
-        twin = next((tables for other, tables in made if other.same_as(cluster)), None)
-        made.append((cluster, twin or _tables(config, equilibrium, family, cluster, jumps)))
-    return [tables for _, tables in made]
+    model, settings = problem.model, problem.clusters
+    options = (settings.constraints, problem.channel, settings.damping_rate(model))
+    clusters = (equilibrium.cluster(model, family.offsets, *options) for family in families)
+    return for_each(clusters, lambda f, cluster: _tables(problem, equilibrium, families[f], cluster, jumps))
 
 
 def _tables(
-    config: Config, equilibrium: Equilibrium, family: Family, cluster: Cluster, jumps: JumpOperators | None
+    problem: Problem, equilibrium: Equilibrium, family: Family, cluster: Cluster, jumps: JumpOperators | None
 ) -> Tables:
-    settings, measured = config.clusters, None
+    settings, measured = problem.clusters, None
     if "nn" in settings.constraints and equilibrium.nn is None:
         raise InputError('clusters.constraints with "nn" needs neighbour correlators; this equilibrium has none.')
     if settings.initial_state == "reduced":
@@ -44,9 +42,10 @@ def _tables(
     elif cluster.fock.sites == 4 and "d" in settings.constraints and settings.jump_set != "projected":
         remedy = f'clusters.jump_set is "{settings.jump_set}". Nearest that works: "projected", or bath = "linear".'
     bath = lindblad_bath(cluster, state, jumps or published_jumps(settings.constraints, settings.jump_set), remedy)
-    if config.parallel.symmetry and not keeps_mirror(cluster, bath):
+    if (problem.symmetry or problem.time.engine == "chains") and not keeps_mirror(cluster, bath):
         raise InputError(
             "these jump operators treat the two ends of a symmetric bond differently, which breaks the "
-            "lattice's mirrors. Set parallel.symmetry = false, or use symmetric ones."
+            "lattice's mirrors. Use symmetric ones, or set parallel.symmetry = false and "
+            'time.engine = "stencil".'
         )
     return make_tables(cluster, state, bath)

@@ -56,17 +56,16 @@ def taylor(system: System, trajectory: Trajectory, interval: Interval, field: fl
 
     The lattice's Taylor polynomial is evaluated as a midpoint step, from which it differs by O(α² h³).
     """
-    sites, clusters, h = system.sites, system.clusters, interval.length
-    now, half = trajectory.now, system.spare
-    K = clusters.correlations(now.rho, interval.start)
-    midway = K + (K - trajectory.last_K) * (h / 2 / interval.last) if interval.last else K
-    sites.prepare(now.X, field)
-    sites.advance(now, half, K, 0.0, h / 2, clusters.site_rows)
-    sites.prepare(half.X, field)
-    sites.advance(half, now, midway, -1.0, h, clusters.site_rows)
+    h, now, half = interval.length, trajectory.now, system.spare
+    K = system.close(now, interval.start)
+    midway = K + (K - trajectory.last_K) * (h / 2 / interval.last) if interval.last else K.copy()
     trajectory.last_K[:] = K
+    system.advance_lattice(now, half, K, field, 0.0, h / 2)
+    system.node.barrier()  # some rank may still be reading the density
+    system.close(half, interval.start)  # for its density alone: the clusters have not moved yet
+    system.advance_lattice(half, now, midway, field, -1.0, h)
     system.values(now)
-    clusters.follow(follow_values, now, half, trajectory.rates, field, h)
+    system.clusters.follow(follow_values, now, half, trajectory.rates, field, h)
     now.rho, half.rho = half.rho, now.rho
 
 
@@ -85,7 +84,7 @@ def intervals(step: int, h: float, duration: float) -> list[Interval]:
 
 def take_step(system: System) -> None:
     """Advance every trajectory by one step."""
-    time, duration = system.config.time, system.config.probe.duration
+    time, duration = system.problem.time, system.problem.probe.duration
     method = runge_kutta if time.integrator == "rk4" else taylor
     for trajectory in system.trajectories:
         for interval in intervals(system.step, time.step, duration):

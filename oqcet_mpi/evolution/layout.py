@@ -1,4 +1,4 @@
-"""How a run is laid out: its cell, its clusters, and who owns which. Needs no communication."""
+"""How a run is laid out: its cell, its clusters, who owns which, and what travels. Needs no communication."""
 
 from dataclasses import dataclass
 from itertools import pairwise
@@ -7,20 +7,31 @@ import numpy as np
 
 from ..arrays import Array
 from ..cluster.operators import list_constraints
-from ..config.sections import Config
+from ..lattice import local
 from ..lattice.cell import Cell, make_cell
+from ..lattice.patch import neighbour_sites
 from ..lattice.shapes import cluster_families
-from ..lattice.tiling import Terms, Tiling, make_tiling
-from ..parallel.decomposition import bisect
+from ..lattice.terms import Terms
+from ..lattice.tiling import Tiling, make_tiling
+from ..parallel.decomposition import fewest_ghosts, within_nodes
+from ..parallel.exchange import Routes
+from .problem import Problem
 
 
 @dataclass(frozen=True, eq=False)
 class Layout:
-    config: Config
+    """The sites are divided among the nodes, and each cluster goes with a site. `of_rank` is each rank's node."""
+
+    problem: Problem
     cell: Cell
     tiling: Tiling
+    of_rank: Array
     site_owner: Array
     cluster_owner: Array
+
+    @property
+    def site_node(self) -> Array:
+        return self.of_rank[self.site_owner]
 
     def sites(self, rank: int) -> Array:
         return np.flatnonzero(self.site_owner == rank)
@@ -29,24 +40,43 @@ class Layout:
         """For each family, which of its clusters the rank owns."""
         return [np.flatnonzero(self.cluster_owner[start:stop] == rank) for start, stop in pairwise(self.tiling.first)]
 
-    def targets(self, rank: int) -> list[Terms]:
-        """For each family, how the rank's clusters read their constraints from the sites."""
-        names = self.config.clusters.constraints
+    def targets(self, clusters: list[Array]) -> list[Terms]:
+        """For each family, how these of its clusters read their constraints from the sites."""
         return [
-            self.tiling.targets(number, own, list_constraints(len(family.offsets), names))
-            for number, (family, own) in enumerate(zip(self.tiling.families, self.clusters(rank), strict=True))
+            self.tiling.targets(number, own, list_constraints(len(family.offsets), self.problem.followed))
+            for number, (family, own) in enumerate(zip(self.tiling.families, clusters, strict=True))
         ]
 
+    def _routes(self, home: Array, reads: list[tuple[Array, Terms]], width: int) -> Routes:
+        """Each read has the node of each row of its terms."""
+        pairs = [(terms.items[terms.weights != 0], nodes[np.nonzero(terms.weights)[0]]) for nodes, terms in reads]
+        items, readers = (np.concatenate([np.zeros(0, int), *(pair[k] for pair in pairs)]) for k in (0, 1))
+        return Routes(self.of_rank, home, items, readers, 8 * width)
 
-def reach(config: Config) -> int:
-    """The longest Δ along an axis that the closed equations read."""
-    return 2 if "nn" in config.clusters.constraints else 1
+    def closure_routes(self) -> Routes:
+        """Those of the clusters' K, to the sites."""
+        reads = [(self.site_node, self.tiling.closure(np.arange(len(self.site_owner))))] if self.of_rank.any() else []
+        return self._routes(self.of_rank[self.cluster_owner], reads, self.tiling.width)
+
+    def target_routes(self) -> Routes:
+        """Those of the sites' rows, to the clusters."""
+        nodes = np.split(self.of_rank[self.cluster_owner], self.tiling.first[1:])[:-1]
+        terms = self.targets([np.arange(len(part)) for part in nodes]) if self.of_rank.any() else []
+        return self._routes(self.site_node, list(zip(nodes, terms, strict=False)), local.WIDTH)
+
+    def plane_routes(self) -> Routes:
+        """Those of the stencil's planes."""
+        nodes, (rows, columns) = self.site_node, self.cell.plane
+        items = neighbour_sites(self.cell, np.arange(len(nodes)))[0].ravel()
+        return Routes(self.of_rank, nodes, items, np.repeat(nodes, 4), 16 * rows * (columns + 2), spread=True)
 
 
-def make_layout(config: Config, isotropic: bool, ranks: int) -> Layout:
-    size, q = config.model.size, config.probe.q
-    cell = make_cell(size, q, symmetry=config.parallel.symmetry, isotropic=isotropic, reach=reach(config))
-    families = cluster_families(config.clusters.shape, config.clusters.overlap, size, q is not None and q[0] == 0)
-    tiling = make_tiling(cell, families)
-    owner = bisect(cell.site_positions, ranks)
-    return Layout(config, cell, tiling, owner, owner[tiling.home_sites()])
+def make_layout(problem: Problem, isotropic: bool, of_rank: Array) -> Layout:
+    size, q, clusters = problem.model.size, problem.probe.q, problem.clusters
+    cell = make_cell(size, q, symmetry=problem.symmetry, isotropic=isotropic, reach=problem.reach)
+    tiling = make_tiling(cell, cluster_families(clusters.shape, clusters.overlap, size, q is not None and q[0] == 0))
+    neighbours = neighbour_sites(cell, np.arange(len(cell.sites)))[0]
+    nodes = fewest_ghosts(cell.site_positions, neighbours, np.bincount(of_rank))
+    homes = np.split(nodes[tiling.home_sites()], tiling.first[1:])
+    cluster_owner = np.concatenate([within_nodes(home, of_rank) for home in homes])
+    return Layout(problem, cell, tiling, of_rank, within_nodes(nodes, of_rank), cluster_owner)

@@ -1,100 +1,129 @@
 """What a run will do and what it will need, before anything is allocated."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
-from ..config.sections import Config
-from ..lattice.cell import plane_shape
-from ..lattice.patch import make_patch
+from ..captions import describe_clusters, describe_model
+from ..lanes import BATCH
 from ..parallel.memory import INTERPRETER, check_fits
+from ..parallel.node import Node, node_of
 from ..parallel.world import Comm, largest
-from ..report import in_bytes, listing
-from .layout import Layout, reach
+from ..report import Reporter, in_bytes, listing
+from ..settings import WEAK_PROBE
+from .engines import ENGINES
+from .layout import Layout, make_layout
+from .problem import Problem
 from .series import BLOCK
 
 TABLES_PER_SITE = 200  # bytes of index tables for each lattice site, on every rank
 MAPS_PER_SITE = 5000  # bytes of short-range rows and reduction terms for each owned site
+# Seconds of a stage on one core, roughly: for a byte that the engine holds, for a site, and for a number of a ρ.
+BYTE_SECONDS, SITE_SECONDS, RHO_SECONDS = 8e-11, 3e-7, 3e-9
+WORTH_SWITCHING = 4.0
 
 
-def plane_bytes(config: Config) -> int:
-    rows, columns = plane_shape(config.model.size, config.probe.q, config.parallel.symmetry, reach(config))
-    return 16 * rows * (columns + 2)
-
-
-def _copies(config: Config) -> int:
-    return 3 if config.probe.antisymmetrize else 2
-
-
-def _need(config: Config, ranks: int, sites: float, own: float, ghosts: int = 0, rho: int = 0) -> float:
-    samples = config.time.samples
+def _common(problem: Problem, ranks: int, sites: float, own: float) -> float:
+    samples = problem.time.samples
     series = 8 * (2 * sites + 4) * min(samples / ranks + BLOCK, samples) + 64 * samples
-    state = (_copies(config) * own + ghosts) * plane_bytes(config) + 8 * _copies(config) * rho
-    return INTERPRETER + state + series + TABLES_PER_SITE * config.model.sites + MAPS_PER_SITE * own
+    return INTERPRETER + series + TABLES_PER_SITE * problem.model.sites + MAPS_PER_SITE * own
 
 
-def memory_need(layout: Layout, rank: int, ranks: int) -> float:
-    """Bytes on one rank."""
-    patch = make_patch(layout.cell, layout.sites(rank))
-    sizes = [math.comb(2 * len(family.offsets), len(family.offsets)) ** 2 for family in layout.tiling.families]
-    rho = sum(size * len(own) for size, own in zip(sizes, layout.clusters(rank), strict=True))
-    return _need(layout.config, ranks, len(layout.site_owner), len(patch.sites), patch.ghosts, rho)
+def _rho_sizes(layout: Layout) -> list[int]:
+    return [math.comb(2 * len(family.offsets), len(family.offsets)) ** 2 for family in layout.tiling.families]
 
 
-def least_memory(config: Config, ranks: int) -> float:
+def memory_need(layout: Layout, rank: int) -> float:
+    """Bytes on one rank, with its share of what the node holds once."""
+    problem, needs = layout.problem, ENGINES[layout.problem.time.engine].needs(layout, rank)
+    rho = sum(size * (len(own) + BATCH) for size, own in zip(_rho_sizes(layout), layout.clusters(rank), strict=True))
+    common = _common(problem, len(layout.of_rank), len(layout.site_owner), len(layout.sites(rank)))
+    sharers = np.count_nonzero(layout.of_rank == layout.of_rank[rank])
+    return float(common + 8 * (len(problem.signs) + 1) * rho + needs.private + needs.shared / sharers)
+
+
+def _least_sites(problem: Problem) -> float:
+    points = problem.model.sites
+    if problem.probe.q is not None:
+        points = math.lcm(*(L // math.gcd(L, m) for L, m in zip(problem.model.size, problem.probe.q, strict=True)))
+    return points / (8 if problem.symmetry else 1)
+
+
+def least_memory(problem: Problem, ranks: int) -> float:
     """A lower bound on the bytes a rank, which costs nothing to find."""
-    points = config.model.sites
-    if config.probe.q is not None:
-        points = math.lcm(*(L // math.gcd(L, m) for L, m in zip(config.model.size, config.probe.q, strict=True)))
-    sites = points / (8 if config.parallel.symmetry else 1)
-    return _need(config, ranks, sites, sites / ranks)
-
-
-def check_memory(comm: Comm, config: Config, layout: Layout | None = None) -> None:
-    """Without a layout, check the lower bound."""
-    need = least_memory(config, comm.size) if layout is None else memory_need(layout, comm.rank, comm.size)
-    size, end = list(config.model.size), config.time.end
-    what = f"model.size = {size} under protocol {config.probe.protocol} to time.end = {end:g}"
-    remedies = ["more nodes", "a smaller lattice", "fewer samples"]
-    remedies += ["parallel.symmetry = true"] * (not config.parallel.symmetry)
-    remedies += ["protocol B"] * (config.probe.q is None)
-    check_fits(comm, need, what, f"Use {', or '.join(remedies)}.")
-
-
-def describe_model(config: Config) -> str:
-    model = config.model
-    filling = f", n = {model.density:g}" if model.density else "" if model.mu is None else f", μ = {model.mu:g}"
+    sites = _least_sites(problem)
     return (
-        f"{model.size[0]}×{model.size[1]}, J = {model.hopping:g}, U = {model.U:g}, T = {model.temperature:g}{filling}"
+        _common(problem, ranks, sites, sites / ranks) + ENGINES[problem.time.engine].least_bytes(problem, sites) / ranks
     )
 
 
-def describe_clusters(config: Config) -> str:
-    clusters = config.clusters
-    if clusters.shape == "none":
-        return "none (time-dependent Hartree-Fock)"
-    overlap = "" if clusters.shape == "2x1" else f", {clusters.overlap} overlaps"
-    constraints = "+".join(clusters.constraints)
-    return f"{clusters.shape}, {constraints}, {clusters.bath} bath, {clusters.initial_state} state{overlap}"
+def rough_seconds(problem: Problem) -> float:
+    """A model of the time on one core. It serves only to compare runs."""
+    sites, shape = _least_sites(problem), problem.clusters.shape
+    rho = {"none": 0, "2x1": 72}.get(shape, 4900) * (3 if problem.clusters.bath == "lindblad" else 1)
+    held = ENGINES[problem.time.engine].least_bytes(problem, sites)
+    return (
+        5 * problem.time.steps * len(problem.signs) * (BYTE_SECONDS * held + (SITE_SECONDS + RHO_SECONDS * rho) * sites)
+    )
 
 
-def describe(comm: Comm, layout: Layout, writer: str) -> str:
-    config, cell = layout.config, layout.cell
-    probe, time = config.probe, config.time
-    need = largest(comm, memory_need(layout, comm.rank, comm.size))[0]
-    counts = np.bincount(layout.site_owner, minlength=comm.size)
+def _chains_would_help(problem: Problem) -> bool:
+    chains, seconds = replace(problem, time=replace(problem.time, engine="chains")), rough_seconds(problem)
+    return abs(problem.probe.amplitude) <= WEAK_PROBE and seconds > max(WORTH_SWITCHING * rough_seconds(chains), 10)
+
+
+def check_memory(comm: Comm, problem: Problem, layout: Layout | None = None) -> None:
+    """Without a layout, check the lower bound."""
+    need = least_memory(problem, comm.size) if layout is None else memory_need(layout, comm.rank)
+    size, end = list(problem.model.size), problem.time.end
+    what = f"model.size = {size} under protocol {problem.probe.protocol} to time.end = {end:g}"
+    remedies = ['time.engine = "chains"'] * _chains_would_help(problem) + ["more nodes", "a smaller lattice"]
+    remedies += ["an earlier time.end"] + ["parallel.symmetry = true"] * (not problem.symmetry)
+    remedies += ["protocol B"] * (problem.probe.q is None)
+    check_fits(comm, need, what, f"Use {', or '.join(remedies)}.")
+
+
+def lay_out(problem: Problem, isotropic: bool, comm: Comm, most: int | None, report: Reporter) -> tuple[Node, Layout]:
+    """On nodes of at most so many ranks, or on single ranks if they cannot share memory. Refuses what does not fit."""
+    node = node_of(comm, most)
+    layout = make_layout(problem, isotropic, node.of_rank)
+    check_memory(comm, problem, layout)
+    shared = ENGINES[problem.time.engine].needs(layout, comm.rank).shared + MAPS_PER_SITE * len(layout.site_owner)
+    if reason := node.cannot_share(shared):
+        report.warn(f"the ranks cannot share memory ({reason}), so they send messages instead, which is slower.")
+        return lay_out(problem, isotropic, comm, 1, report)
+    return node, layout
+
+
+def describe(node: Node, layout: Layout, source: str, writer: str) -> str:
+    problem, cell, comm = layout.problem, layout.cell, node.comm
+    probe, time, own = problem.probe, problem.time, memory_need(layout, comm.rank)
+    need, machine = largest(comm, own, node_of(comm).local.allreduce(own))
+    counts, sizes = np.bincount(layout.site_node, minlength=node.count), np.bincount(node.of_rank)
+    strength = f"α = {'±' * probe.antisymmetrize}{probe.amplitude:g}"
     pulse = f"boxcar of {probe.duration:g}" if probe.duration else "kick"
     wave = "every q" if probe.q is None else f"q = {list(probe.q)}"
-    state = (_copies(config) - 1) * len(cell.sites) * 16 * math.prod(cell.plane)
+    saved = len(problem.signs) * ENGINES[time.engine].needs(layout, comm.rank).saved
+    engine = (
+        f"stencil, with {cell.plane[0]}×{cell.plane[1]} of X on each site" if time.engine == "stencil" else time.engine
+    )
+    if _chains_would_help(problem):
+        engine += '; time.engine = "chains" would be several times faster'
+
+    def span(values: np.ndarray) -> str:
+        return " to ".join(dict.fromkeys(map(str, (values.min(), values.max()))))
+
     lines = {
-        "model": describe_model(config),
-        "equilibrium": config.equilibrium.source,
-        "probe": f"{probe.protocol}, {wave}, {pulse}, α = {'±' * probe.antisymmetrize}{probe.amplitude:g}",
-        "clusters": f"{describe_clusters(config)}; {len(layout.cluster_owner)} evolved",
-        "sites": f"{len(cell.sites)} of the cell's {len(cell.positions)}, with {cell.plane[0]}×{cell.plane[1]} of X",
+        "model": describe_model(problem.model),
+        "equilibrium": source,
+        "probe": f"{probe.channel}, {probe.protocol}, {wave}, {pulse}, {strength}",
+        "clusters": f"{describe_clusters(problem.clusters)}; {len(layout.cluster_owner)} evolved",
+        "sites": f"{len(cell.sites)} of the cell's {len(cell.positions)}",
+        "engine": engine,
         "time": f"{time.steps} {time.integrator} steps of {time.step:g} to t = {time.steps * time.step:g}, "
         f"{time.samples} samples",
-        "ranks": f"{comm.size}, with {counts.min()} to {counts.max()} sites each; {writer} writer",
-        "memory": f"{in_bytes(need)} a rank; X takes {in_bytes(state)} in a checkpoint",
+        "ranks": f"{comm.size}, sharing memory in groups of {span(sizes)} with {span(counts)} sites; {writer} writer",
+        "memory": f"{in_bytes(need)} a rank, {in_bytes(machine)} a node; X takes {in_bytes(saved)} in a checkpoint",
     }
     return f"Plan\n{listing(lines)}"

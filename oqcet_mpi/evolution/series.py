@@ -3,11 +3,12 @@
 import numpy as np
 
 from ..arrays import Array
+from ..choices import DIAGNOSTICS
 from ..lattice import local
+from ..parallel.exchange import Everywhere
 from ..parallel.world import largest
 from .system import System
 
-DIAGNOSTICS = ("charge", "energy", "largest_rate", "mismatch")
 BLOCK = 16  # successive samples that go to one rank
 
 
@@ -19,11 +20,12 @@ class Series:
 
     def __init__(self, system: System) -> None:
         self.system, self.cell = system, system.layout.cell
-        comm, numbers = system.comm, np.arange(system.config.time.samples)
+        comm, numbers = system.comm, np.arange(system.problem.time.samples)
         self.sites = len(self.cell.sites)
         self.numbers = numbers[numbers // BLOCK % comm.size == comm.rank]
         self.rows = np.zeros((len(self.numbers), 2 * self.sites + len(DIAGNOSTICS)))
         self.weights = np.bincount(self.cell.site_of) / len(self.cell.site_of)
+        self.table = Everywhere(system.node, system.layout.site_owner, 3)
         self.count = 0
 
     @property
@@ -33,16 +35,17 @@ class Series:
 
     def record(self) -> None:
         """Take the next sample."""
-        system, gather = self.system, self.system.sites.everywhere
+        system, sites = self.system, self.sites
         row = np.zeros(self.rows.shape[1])
         rate = mismatch = 0.0
         for trajectory, sign in zip(system.trajectories, (1, -1), strict=False):
             values, share = system.values(trajectory.now), sign / len(system.trajectories)
-            density = 2 * gather(values[:, local.REAL + local.CENTRE])
-            row[: self.sites] += share * density
-            row[self.sites : 2 * self.sites] += share * gather(values[:, local.DOUBLE])
+            own = 2 * values[:, local.REAL + local.CENTRE], values[:, local.DOUBLE], system.sites.energies(values)
+            density, double, energy = self.table.gathered(np.column_stack(own)).T
+            row[:sites] += share * density
+            row[sites : 2 * sites] += share * double
             if sign == 1:
-                row[-4:-2] = self.weights @ density, self.weights @ gather(system.sites.energies(values))
+                row[-4:-2] = (self.weights * density).sum(), (self.weights * energy).sum()
             rate = max([rate, *(abs(rates).max(initial=0) for rates in trajectory.rates)])
             mismatch = max(mismatch, system.clusters.mismatch(trajectory.now.rho))
         row[-2:] = largest(system.comm, rate, mismatch)
@@ -63,7 +66,7 @@ class Series:
 
     def chi(self, rows: Array) -> Array:
         """χ_q(t), shape (samples, wave vectors)."""
-        response, w = self.density(rows) / self.system.config.probe.amplitude, self.cell.pulse
+        response, w = self.density(rows) / self.system.problem.probe.amplitude, self.cell.pulse
         if self.cell.q is None:
             return np.fft.fft2(response.reshape(-1, *self.cell.size)).real.reshape(response.shape)
         # Summed in one order for any number of rows, so that the last bit does not depend on the slab.

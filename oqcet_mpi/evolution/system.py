@@ -1,64 +1,109 @@
 """The method: lattice equations closed by clusters whose baths make them follow the lattice."""
 
+from collections.abc import Callable
+from dataclasses import replace
+
 import numpy as np
 
 from ..arrays import Array
 from ..cluster.kernels import follow_slopes
 from ..cluster.tables import Tables
-from ..lattice import local, stencil
-from ..parallel.world import Comm
+from ..lattice import local
+from ..parallel.node import Node
 from .clusters import Clusters
+from .engines import ENGINES
 from .layout import Layout
 from .sites import Sites
-from .state import Register, Trajectory
+from .state import Part, Register, Trajectory
 from .stopwatch import Stopwatch
 
 
 class System:
-    """The coupled equations on one rank. With `antisymmetrize` there are two trajectories, for ±α."""
+    """The coupled equations on one rank. With `antisymmetrize` there are two trajectories, for ±α.
 
-    def __init__(self, comm: Comm, layout: Layout, X0: Array, tables: list[Tables]) -> None:
-        self.comm, self.layout, self.config = comm, layout, layout.config
-        self.stopwatch = Stopwatch()
-        self.sites = Sites(comm, layout, X0, self.stopwatch)
-        self.clusters = Clusters(comm, layout, tables, self.stopwatch)
+    `pace` is called with the share done of a long set-up, and with 1 before the ranks communicate again.
+    """
+
+    def __init__(
+        self,
+        node: Node,
+        layout: Layout,
+        X0: Array,
+        tables: list[Tables],
+        pace: Callable[[float], None] = lambda _: None,
+    ) -> None:
+        self.node, self.comm, self.layout, self.problem = node, node.comm, layout, layout.problem
+        self.stopwatch, self.step, engine = Stopwatch(), 0, ENGINES[layout.problem.time.engine]
+        self.sites = Sites(node, layout, X0, self.stopwatch, engine.linear)
+        self.far = engine(self.sites, X0, pace)
+        self.clusters = Clusters(self.sites, tables)
         self.spare = self._register()
-        self.step = 0
-        probe = self.config.probe
         self.trajectories = [
             Trajectory(
-                sign * probe.amplitude,
+                sign * self.problem.probe.amplitude,
                 self._register(),
-                self.clusters.zeros(lambda family: len(family.select)),
-                np.zeros_like(self.clusters.closure.results[0]),
+                self.clusters.zeros(lambda family: family.rates),
+                np.zeros_like(self.clusters.closure.result),
             )
-            for sign in ((1, -1) if probe.antisymmetrize else (1,))
+            for sign in self.problem.signs
         ]
 
     def stage(self, trajectory: Trajectory, time: float, field: float, a: float, b: float) -> None:
         """y ← y + a (y − y_before) + b dy/dt, for the whole state y, in the potential φ_r = field × w_r."""
         now, out = trajectory.now, self.spare
         # The clusters close the lattice equations with K, the connected part of ⟨n↓ c†↑ c↑⟩.
-        K = self.clusters.correlations(now.rho, time)
-        # V = φ + U n.
-        self.sites.prepare(now.X, field)
-        # dX/dt = i{−J Σ_u [X(r+u, r') − X(r, r'+u)] + (V_r − V_r') X + U Y}, and dd/dt = −4J Σ_u Im F.
-        self.sites.advance(now, out, K, a, b, self.clusters.site_rows)
+        K = self.close(now, time)
+        self.advance_lattice(now, out, K, field, a, b)
         # dρ/dt = −i[H, ρ − ρ0] + Σ Γ_l G_l ρ, with the Γ that give the constraints the lattice's derivatives.
         self.clusters.follow(follow_slopes, now, out, trajectory.rates, field, a, b)
         trajectory.now, self.spare = out, now
 
+    def advance_lattice(self, now: Register, out: Register, K: Array, field: float, a: float, b: float) -> None:
+        # dX/dt = i{[h, X] + (V_r − V_r') X + U Y}, with V = φ + U n and Y(r, r') = K(r, r') − K*(r', r).
+        self.far.advance(self.step, now.X, out.X, K, field, a, b)
+        # dd/dt = 4 Σ_r' h_rr' Im F(r, r'), with F = K + n X.
+        self.sites.advance(now.pairs, out.pairs, K, a, b)
+
+    def close(self, register: Register, time: float) -> Array:
+        """Gather what the lattice equations need: the short-range X, n everywhere, and K, which is returned."""
+        self.clusters.read(register.rho)
+        self.far.read(register.X, self.sites.values)
+        self.sites.density.own[:] = self.sites.own_density
+        self.node.exchange(self.clusters.table, self.sites.density)
+        return self.clusters.correlations(time)
+
     def kick(self) -> None:
         """Apply the pulse at t = 0, unless it has a duration."""
-        for trajectory in self.trajectories if self.config.probe.duration == 0 else ():
-            self.sites.kick(trajectory.now.X, trajectory.amplitude)
+        for trajectory in self.trajectories if self.problem.probe.duration == 0 else ():
+            self.far.kick(trajectory.now.X, trajectory.amplitude)
             self.clusters.kick(trajectory.now.rho, trajectory.amplitude)
 
     def values(self, register: Register) -> Array:
         """Put the sites' short-range values where the clusters read them."""
-        stencil.read_values(register.X, register.pairs, self.clusters.site_rows)
-        return self.clusters.site_rows
+        self.node.barrier()  # some rank may still be reading what was there
+        self.far.read(register.X, self.sites.rows)
+        self.sites.rows[:, local.DOUBLE :] = register.pairs
+        return self.sites.rows
+
+    def parts(self) -> list[Part]:
+        """The whole state, as views through which it is saved and restored."""
+        total, own, listed = len(self.layout.site_owner), self.sites.own, []
+        for group, trajectory in zip(("plus", "minus"), self.trajectories, strict=False):
+            parts = [
+                *self.far.parts(trajectory.now.X, self.step),
+                Part.of("pairs", trajectory.now.pairs, total, own, "site", "pair_entry"),
+                Part.of("last_K", trajectory.last_K, total, own, "site", "offset", "direction", "part"),
+                *self.clusters.parts(trajectory.now.rho, trajectory.rates),
+            ]
+            listed += [replace(part, name=f"{group}/{part.name}") for part in parts]
+        return listed
+
+    def clear(self) -> None:
+        """Back to equilibrium, after a checkpoint has been read only in part."""
+        for part in self.parts():
+            for row in range(len(part.numbers)):
+                part.put(slice(row, row + 1), np.zeros((1, *part.shape[1:])))
 
     def _register(self) -> Register:
-        pairs = np.zeros((self.sites.shape[0], local.PAIR_WIDTH))
-        return Register(np.zeros(self.sites.shape), pairs, self.clusters.zeros(lambda family: len(family.rho0)))
+        pairs = np.zeros((len(self.sites.own), local.PAIR_WIDTH))
+        return Register(self.far.zeros(), pairs, self.clusters.zeros(lambda family: len(family.rho0)))

@@ -3,6 +3,7 @@
 import io
 from collections.abc import Sequence
 from contextlib import AbstractContextManager
+from dataclasses import replace
 from pathlib import Path
 
 import matplotlib.style
@@ -11,10 +12,15 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from ..arrays import Array
+from ..captions import describe_clusters, describe_model
+from ..channel import CHANNELS
+from ..config.sections import Config
 from ..errors import InputError
+from ..labelled import energy_unit, unit_name
 from ..model import Model
 from ..storage.files import write_bytes
 
+MOST_PANELS = 48
 FORMATS = (".png", ".pdf", ".svg")
 PALETTE = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#882255", "#999933")
 STYLE = {
@@ -59,18 +65,54 @@ def legend(axes: Axes, **options: object) -> None:
 
 
 class Units:
-    """Labels for the energy unit of the input. With J = 0.25 that is the half-bandwidth 4J."""
+    """Labels and factors for the unit of energy: that of the input, or with `hopping` J."""
 
     def __init__(self, models: Sequence[Model], hopping: bool = False) -> None:
-        values = {model.hopping for model in models}
-        self.name = "J" if hopping or values == {1.0} else "4J" if values == {0.25} else "energy"
+        values, self.hopping = {model.hopping for model in models}, hopping
+        if hopping and 0 in values:
+            raise InputError("energies cannot be given in units of the hopping, since model.hopping is 0.")
+        self.name = "J" if hopping else energy_unit(values.pop() if len(values) == 1 else None)
+
+    def energy(self, model: Model) -> float:
+        """The unit, in that of this model's input."""
+        return model.hopping if self.hopping else 1.0
 
     def of(self, quantity: str, power: int) -> str:
         """The label of a quantity with the dimension energy^power."""
-        if power == 0:
-            return f"${quantity}$"
-        inverse = "1/(4J)" if self.name == "4J" else f"1/{self.name}"
-        return f"${quantity}$  [{self.name if power == 1 else inverse}]"
+        return f"${quantity}$" + f"  [{unit_name(self.name, power)}]" * bool(power)
+
+    def caption(self, model: Model) -> str:
+        unit, mu = self.energy(model), model.mu
+        scaled = {name: getattr(model, name) / unit for name in ("U", "temperature", "hopping", "next_hopping")}
+        return describe_model(replace(model, **scaled, mu=mu and mu / unit))
+
+
+def symbol(configs: Sequence[Config], base: str = r"\chi") -> str:
+    """A quantity's symbol, marked if all the results are of the spin channel."""
+    return base + "^s" * all(not CHANNELS[config.probe.channel].even for config in configs)
+
+
+def spectral(configs: Sequence[Config]) -> str:
+    return rf"-\mathrm{{Im}}\,{symbol(configs)}_q(\omega)"
+
+
+def title(figure: Figure, configs: Sequence[Config], units: Units) -> None:
+    """What all the results have in common."""
+    lines = []
+    for texts in ([units.caption(c.model) for c in configs], [describe_clusters(c.clusters) for c in configs]):
+        lines.append(
+            ", ".join(word for word in texts[0].split(", ") if all(word in text.split(", ") for text in texts))
+        )
+    if len(channels := {config.probe.channel for config in configs}) == 1:
+        lines[0] = f"{channels.pop().capitalize()} response, {lines[0]}".rstrip(", ")
+    wide = figure.get_figwidth() > 0.075 * len(";  ".join(lines))
+    figure.suptitle((";  " if wide else "\n").join(filter(None, lines)), fontsize=9)
+
+
+def limited(count: int) -> int:
+    if count > MOST_PANELS:
+        raise InputError(f"a figure may have at most {MOST_PANELS} panels; this one would have {count}.")
+    return count
 
 
 def wave_name(model: Model, q: Array) -> str:

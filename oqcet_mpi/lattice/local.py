@@ -1,25 +1,28 @@
 """The short-range quantities that a site trades with the clusters, and their places in its rows.
 
-A site's row of values (or of their time derivatives) holds Re and Im of δX[r, Δ] for the nine Δ of OFFSETS,
-then its two-particle quantities: δd, and its halves of δ⟨n n⟩ on its four bonds, same spins before opposite.
-A bond's correlator is the sum of the halves of its two ends, each of which needs only that site's plane.
+A site's row of values (or of their time derivatives) holds Re and Im of δX[r, Δ] for the Δ of NEAR, then its
+two-particle quantities: δd, and its halves of δ⟨n n⟩ on its four bonds, same spins before opposite.
+A bond's correlator is the sum of the halves of its two ends, each of which needs only that site's X.
 """
 
 import numpy as np
 
 from ..arrays import Array
-from ..model import NEIGHBOURS
 
-OFFSETS = np.array([(x, y) for x in (-1, 0, 1) for y in (-1, 0, 1)])
-STEPS = np.array(NEIGHBOURS)
+STEPS = np.array([(1, 0), (-1, 0), (0, 1), (0, -1)])
+OFFSETS = np.array([(x, y) for x in (-1, 0, 1) for y in (-1, 0, 1)])  # the pairs that a cluster can hold
+NEAR = np.vstack([OFFSETS, 2 * STEPS])  # the equations of ⟨n n⟩ also read X two steps away
 CENTRE = 4
-REAL, IMAGINARY, DOUBLE, SAME, OPPOSITE, WIDTH = 0, 9, 18, 19, 23, 27
+REAL, IMAGINARY, DOUBLE, SAME, OPPOSITE, WIDTH = 0, 13, 26, 27, 31, 35
 PAIR_WIDTH = WIDTH - DOUBLE
+
+_PLACES = np.zeros((5, 5), int)
+_PLACES[tuple(NEAR.T)] = np.arange(len(NEAR))
 
 
 def offset_number(delta: Array) -> Array:
-    """The places in OFFSETS of Δ with shape (..., 2)."""
-    return 3 * delta[..., 0] + delta[..., 1] + CENTRE
+    """The places in NEAR of Δ with shape (..., 2)."""
+    return _PLACES[delta[..., 0], delta[..., 1]]
 
 
 def step_number(step: Array) -> Array:
@@ -28,3 +31,4 @@ def step_number(step: Array) -> Array:
 
 
 STEP_OFFSETS = offset_number(STEPS)
+DIFFERENCES = offset_number(STEPS[:, None] - STEPS[None])  # the place of u − v

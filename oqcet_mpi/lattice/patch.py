@@ -1,4 +1,4 @@
-"""A set of sites with the ghost planes that its stencil reads."""
+"""A set of sites with the planes that its stencil reads, and its rows divided among the ranks that share it."""
 
 from dataclasses import dataclass
 
@@ -8,42 +8,55 @@ from ..arrays import Array
 from .cell import Cell
 from .local import STEPS
 
-STRIP = 4  # sites are swept in strips this wide, so that a plane is still in cache when its neighbours need it
+# X[r, Δ] is driven by the neighbours' X[r + u, Δ − u], which have the same far end r + Δ. So the stencil takes a
+# few values of the far end's x at a time, and goes through the sites in strips. What it reads then stays in cache.
+BLOCK_BYTES = 32 * 1024
+STRIP = 8
 
 
 @dataclass(frozen=True, eq=False)
 class Patch:
-    """Planes are numbered: the patch's own, then the `foreign` ones, then the mirror images of either."""
+    """Planes are numbered: first the patch's own, then the `foreign` ones."""
 
     sites: Array  # the irreducible sites, rising
     foreign: Array  # the sites of other patches whose planes are needed, rising
-    neighbours: Array  # (sites, 4): the plane at r + u
-    own_images: Array  # (images, 6): the image's plane, the source's plane, and the operation's four entries
-    foreign_images: Array
+    neighbours: Array  # (sites, 4): the plane from which that at r + u is read
+    turns: Array  # (sites, 4, 3): whether it is read transposed, with x reversed, and with y reversed
     interior: Array  # places in `sites` that need no foreign plane, in the order to sweep them
     boundary: Array
 
-    @property
-    def ghosts(self) -> int:
-        return len(self.foreign) + len(self.own_images) + len(self.foreign_images)
+
+def neighbour_sites(cell: Cell, sites: Array) -> tuple[Array, Array]:
+    """The irreducible site of each r + u, and the number of the operation that leads there; both (sites, 4)."""
+    points = cell.point(cell.site_positions[sites][:, None] + STEPS)
+    return cell.site_of[points], cell.operation_of[points]
 
 
 def make_patch(cell: Cell, sites: Array) -> Patch:
-    positions = cell.site_positions[sites]
-    points = cell.point(positions[:, None] + STEPS)
-    source, operation = cell.site_of[points], cell.operation_of[points]
+    positions, (source, operation) = cell.site_positions[sites], neighbour_sites(cell, sites)
     foreign = np.setdiff1d(source, sites)
     plane_of = np.zeros(len(cell.sites), int)
     plane_of[np.concatenate([sites, foreign])] = np.arange(len(sites) + len(foreign))
-    neighbours = plane_of[source]
-    waits = neighbours.max(1) >= len(sites)
-
-    mirrored, which = np.unique(points[operation > 0], return_inverse=True)
-    planes = len(sites) + len(foreign) + np.arange(len(mirrored))
-    neighbours[operation > 0] = planes[which]
-    entries = cell.operations[cell.operation_of[mirrored]].reshape(-1, 4)
-    images = np.column_stack([planes, plane_of[cell.site_of[mirrored]], entries])
-    own = images[:, 1] < len(sites)
-
+    matrices = cell.operations[operation]
+    turns = np.concatenate([matrices[..., :1, 0] == 0, matrices.sum(-1) < 0], axis=-1)
+    waits = plane_of[source].max(1) >= len(sites)
     order = np.lexsort((positions[:, 1], positions[:, 0], positions[:, 1] // STRIP))
-    return Patch(sites, foreign, neighbours, images[own], images[~own], order[~waits[order]], order[waits[order]])
+    return Patch(sites, foreign, plane_of[source], turns, order[~waits[order]], order[waits[order]])
+
+
+def share_of_rows(sites: Array, plane: tuple[int, int], rank: int, ranks: int, reverse: bool = False) -> Array:
+    """One rank's even part of the rows of these sites, as pieces (site, first x of the far end, number of rows).
+
+    Some ranks get one row more. With `reverse` they are the last ranks, which evens out two such divisions.
+    """
+    rows, total = plane[0], len(sites) * plane[0]
+    firsts = np.arange(0, rows, max(BLOCK_BYTES // (16 * plane[1]), 1))
+    pieces = np.column_stack(
+        [np.tile(sites, len(firsts)), *np.repeat([firsts, np.diff(firsts, append=rows)], len(sites), 1)]
+    )
+    counts = total // ranks + (np.arange(ranks)[:: -1 if reverse else 1] < total % ranks)
+    ends, low = np.cumsum(pieces[:, 2]), counts[:rank].sum()
+    starts = ends - pieces[:, 2]
+    first, last = np.maximum(starts, low), np.minimum(ends, low + counts[rank])
+    pieces[:, 1], pieces[:, 2] = pieces[:, 1] + first - starts, last - first
+    return np.ascontiguousarray(pieces[last > first])

@@ -1,7 +1,6 @@
 """The irreducible clusters of a cell, and the two linear maps between them and the sites."""
 
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 
@@ -10,18 +9,7 @@ from ..cluster.operators import Constraint
 from . import local
 from .cell import Cell
 from .shapes import Family, pair_holders
-
-
-class Terms(NamedTuple):
-    """out[...] = Σ_t weights[..., t] source[items[..., t], columns[..., t]]; a weight of zero is no term."""
-
-    items: Array
-    columns: Array
-    weights: Array
-
-    @staticmethod
-    def zeros(*shape: int) -> "Terms":
-        return Terms(np.zeros(shape, int), np.zeros(shape, int), np.zeros(shape))
+from .terms import Terms
 
 
 @dataclass(frozen=True, eq=False)

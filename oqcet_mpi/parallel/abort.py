@@ -2,27 +2,14 @@
 
 import sys
 import time
-import traceback
 from collections.abc import Callable
 
-from mpi4py import MPI
-
-from ..errors import OqcetError, RunStopped
+from ..errors import describe_failure
+from .library import MPI
 from .world import Comm
 
 PATIENCE = 3.0  # seconds to wait for the other ranks to fail too
 NOTICE_TAG = 5
-
-
-def _describe(problem: BaseException, rank: int) -> tuple[int, str]:
-    if isinstance(problem, OqcetError):
-        return problem.exit_code, f"oqcet: {'stopped' if isinstance(problem, RunStopped) else 'error'}: {problem}"
-    if isinstance(problem, KeyboardInterrupt):
-        return 1, "oqcet: interrupted."
-    if isinstance(problem, MemoryError):
-        return 1, f"oqcet: error: rank {rank} ran out of memory. Use more nodes, or a smaller problem."
-    trace = "".join(traceback.format_exception(problem))
-    return 1, f"{trace}oqcet: error: unexpected failure on rank {rank}: {problem!r}"
 
 
 def _everyone_arrives(side: Comm) -> bool:
@@ -51,7 +38,7 @@ def guarded(comm: Comm, command: Callable[[], int | None]) -> int:
     try:
         code = command() or 0
     except (Exception, KeyboardInterrupt) as problem:
-        code, message = _describe(problem, comm.rank)
+        code, message = describe_failure(problem, comm.rank)
         together = _everyone_arrives(side)
         if comm.rank == 0 if together else _lowest_to_fail(side):
             print(message, file=sys.stderr, flush=True)

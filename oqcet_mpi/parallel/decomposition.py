@@ -5,18 +5,18 @@ import numpy as np
 from ..arrays import Array
 
 
-def bisect(positions: Array, ranks: int) -> Array:
-    """The owner of each point, by recursive bisection across the longer side.
+def bisect(positions: Array, shares: Array) -> Array:
+    """The part of each point, by recursive bisection across the longer side.
 
-    The counts differ by one at most, for any number of ranks; with more ranks than points some own none.
+    Each part's count is in proportion to its share, to within one point. With few points some parts have none.
     """
-    owner = np.zeros(len(positions), int)
-    starts = -(-len(positions) * np.arange(ranks + 1) // ranks)
-    pending = [(np.arange(len(positions)), 0, ranks)]
+    part = np.zeros(len(positions), int)
+    starts = -(-len(positions) * np.cumsum([0, *shares]) // np.sum(shares))
+    pending = [(np.arange(len(positions)), 0, len(shares))]
     while pending:
         points, low, high = pending.pop()
         if high - low == 1 or not len(points):
-            owner[points] = low
+            part[points] = low
             continue
         middle = (low + high) // 2
         coordinates = positions[points]
@@ -24,6 +24,29 @@ def bisect(positions: Array, ranks: int) -> Array:
         points = points[np.lexsort((coordinates[:, 1 - axis], coordinates[:, axis]))]
         cut = starts[middle] - starts[low]
         pending += [(points[:cut], low, middle), (points[cut:], middle, high)]
+    return part
+
+
+def fewest_ghosts(positions: Array, neighbours: Array, shares: Array) -> Array:
+    """The bisection, along the axes or along the diagonals, whose worst part has the fewest foreign `neighbours`.
+
+    A diamond has √2 times fewer neighbours than a square of its area, but fits less well into a rectangle.
+    """
+
+    def worst(part: Array) -> int:
+        away = part[neighbours] != part[:, None]
+        pairs = np.unique((part[:, None] * len(part) + neighbours)[away])
+        return int(np.bincount(pairs // len(part)).max(initial=0))
+
+    return min((bisect(positions @ frame, shares) for frame in ([[1, 0], [0, 1]], [[1, 1], [1, -1]])), key=worst)
+
+
+def within_nodes(home: Array, of_rank: Array) -> Array:
+    """The rank of each item of the node `home`: successive items, in counts that differ by one at most."""
+    owner = np.zeros(len(home), int)
+    for node in np.unique(home):
+        items, ranks = np.flatnonzero(home == node), np.flatnonzero(of_rank == node)
+        owner[items] = ranks[np.arange(len(items)) * len(ranks) // len(items)]
     return owner
 
 

@@ -1,120 +1,164 @@
-"""Moving rows of distributed arrays between ranks. Each rank holds the rows it owns, in rising global order."""
+"""Moving rows of tables between nodes. A node holds the rows that it owns once, in rising global order."""
 
 import math
+import weakref
+from typing import NamedTuple
 
 import numpy as np
-from mpi4py import MPI
 
 from ..arrays import Array
-from ..compiled import kernel
-from ..lattice.tiling import Terms
-from .world import Comm
+from .library import MPI
+from .node import Node
 
 # Rows of at least this many bytes travel from where they lie. Smaller ones are packed.
 LARGE_ROW = 32 * 1024
+FIRST_TAG, KINDS = 16, 4  # the tags below are those of storage and of aborting
 
 
-def messages(numbers: Array, packed: bool) -> list[Array]:
-    """How these rows of one rank travel: packed into one message, or as one for each stretch of numbers."""
-    cuts = np.flatnonzero((np.diff(numbers) != 1) & (not packed)) + 1
-    return np.split(numbers, cuts) if len(numbers) else []
+class Message(NamedTuple):
+    """Between two ranks: places among the rows that the sender's node owns, and among the receiver's ghosts."""
+
+    sender: int
+    receiver: int
+    rows: Array
+    ghosts: Array
+
+
+def _places(groups: Array) -> Array:
+    """For each entry, how many of its group come before it."""
+    order = np.argsort(groups, kind="stable")
+    places = np.empty(len(groups), int)
+    places[order] = np.arange(len(groups)) - np.searchsorted(groups[order], groups[order])
+    return places
+
+
+def _spread(nodes: Array, of_rank: Array) -> Array:
+    """A rank for each task of these nodes, such that every node's tasks are divided evenly over its ranks."""
+    ranks, sizes = np.argsort(of_rank, kind="stable"), np.bincount(of_rank)
+    return ranks[np.cumsum(sizes)[nodes] - sizes[nodes] + _places(nodes) * sizes[nodes] // np.bincount(nodes)[nodes]]
+
+
+class Routes:
+    """Which rows travel. `home` is each row's node, and row `items`[k] is read on the node `readers`[k].
+
+    A row goes once to each node that reads it: between the leaders, or with `spread` between all their ranks.
+    """
+
+    def __init__(
+        self, of_rank: Array, home: Array, items: Array, readers: Array, row_bytes: int, spread: bool = False
+    ) -> None:
+        away = home[items] != readers
+        self.readers, self.items = np.divmod(np.unique(readers[away] * len(home) + items[away]), max(len(home), 1))
+        self.home, self.row_bytes, self.packed = home, row_bytes, row_bytes < LARGE_ROW
+        ends, leaders = (home[self.items], self.readers), np.unique(of_rank, return_index=True)[1]
+        senders, receivers = (_spread(nodes, of_rank) if spread else leaders[nodes] for nodes in ends)
+        table = np.column_stack([senders, receivers, _places(home)[self.items], _places(self.readers)])
+        table = table[np.lexsort(table.T[::-1])]
+        steps = np.diff(table, axis=0)
+        cuts = np.flatnonzero(steps[:, :2].any(1) | ((steps[:, 2:] != 1).any(1) & (not self.packed))) + 1
+        self.messages = [Message(int(p[0, 0]), int(p[0, 1]), p[:, 2], p[:, 3]) for p in np.split(table, cuts) if len(p)]
+
+    def needed(self, node: int) -> Array:
+        """The rows that this node receives, in the order of its ghosts."""
+        return self.items[self.readers == node]
+
+
+def _free(bound: dict[int, list["MPI.Prequest"]]) -> None:
+    for request in (request for requests in bound.values() for request in requests):
+        if not MPI.Is_finalized():
+            request.Free()
 
 
 class Halo:
-    """A nonblocking fetch of the `needed` rows of other ranks, rising, into `ghosts`."""
+    """This rank's part in fetching its node's `ghosts`, with persistent requests. Halos in use differ in `kind`."""
 
-    def __init__(self, comm: Comm, owner: Array, needed: Array, ghosts: Array, tag: int) -> None:
-        self.comm, self.ghosts, self.tag = comm, ghosts, tag
-        row = ghosts.shape[1:]
-        self.packed = 8 * math.prod(row) < LARGE_ROW
-        expected = [needed[owner[needed] == rank] for rank in range(comm.size)]
-        wanted, own = comm.alltoall(expected), np.flatnonzero(owner == comm.rank)
-        # A message has its partner, its places among the rows, and a buffer if it is packed.
+    def __init__(self, node: Node, routes: Routes, ghosts: Array, kind: int) -> None:
+        self.comm, self.ghosts, self.packed, self.kind = node.comm, ghosts, routes.packed, kind
+        rank = node.comm.rank
         self.sends, self.receives = (
-            [
-                (rank, np.searchsorted(known, part), np.empty((len(part) * self.packed, *row)))
-                for rank, numbers in enumerate(side)
-                for part in messages(numbers, self.packed)
-            ]
-            for side, known in ((wanted, own), (expected, needed))
+            [(m, np.empty((len(m.rows) * self.packed, *ghosts.shape[1:]))) for m in routes.messages if m[end] == rank]
+            for end in (0, 1)
         )
-        self.requests: list[MPI.Request] = []
+        self.bound: dict[int, list[MPI.Prequest]] = {}  # for each array that has been sent from
+        self.requests: list[MPI.Prequest] = []
+        weakref.finalize(self, _free, self.bound)
+
+    def _bind(self, rows: Array) -> list["MPI.Prequest"]:
+        """Requests may start in any order, so each message between two ranks has a tag of its own."""
+        requests = []
+        for side, init, array in (
+            (self.receives, self.comm.Recv_init, self.ghosts),
+            (self.sends, self.comm.Send_init, rows),
+        ):
+            incoming = side is self.receives
+            partners = np.array([message.sender if incoming else message.receiver for message, _ in side], int)
+            for (message, buffer), partner, number in zip(side, partners, _places(partners), strict=True):
+                places = message.ghosts if incoming else message.rows
+                memory = buffer if self.packed else array[places[0] : places[-1] + 1]
+                requests.append(init(memory, int(partner), FIRST_TAG + KINDS * int(number) + self.kind))
+        return requests
 
     def start(self, rows: Array) -> None:
-        for rank, places, buffer in self.receives:
-            target = buffer if self.packed else self.ghosts[places[0] : places[-1] + 1]
-            self.requests.append(self.comm.Irecv(target, rank, self.tag))
-        for rank, places, buffer in self.sends:
-            source = rows.take(places, 0, buffer, "clip") if self.packed else rows[places[0] : places[-1] + 1]
-            self.requests.append(self.comm.Isend(source, rank, self.tag))
+        if not (self.sends or self.receives):
+            return
+        if id(rows) not in self.bound:
+            self.bound[id(rows)] = self._bind(rows)
+        for message, buffer in self.sends if self.packed else ():
+            rows.take(message.rows, 0, buffer, "clip")
+        self.requests = self.bound[id(rows)]
+        MPI.Prequest.Startall(self.requests)
 
-    def progress(self) -> None:
-        """Most MPI libraries move large messages only inside their own calls."""
-        if self.requests and MPI.Request.Testall(self.requests):
-            self.requests.clear()
+    def progress(self) -> bool:
+        """Whether all has arrived. Most MPI libraries move large messages only inside their own calls."""
+        return not self.requests or MPI.Request.Testall(self.requests)
 
     def finish(self) -> None:
-        MPI.Request.Waitall(self.requests)
-        self.requests.clear()
-        for _, places, buffer in self.receives if self.packed else ():
-            self.ghosts[places] = buffer
+        if self.requests:
+            MPI.Request.Waitall(self.requests)
+            self.requests = []
+        for message, buffer in self.receives if self.packed else ():
+            self.ghosts[message.ghosts] = buffer
 
 
-@kernel
-def _sum_terms(source: Array, places: Array, weights: Array, out: Array) -> None:
-    for i in range(len(out)):
-        total = 0.0
-        for t in range(places.shape[1]):
-            total += weights[i, t] * source[places[i, t]]
-        out[i] = total
+class Table:
+    """A node's rows of a distributed table, followed by those that it fetches. Row i lies at `row_of`[i]."""
 
+    def __init__(self, node: Node, routes: Routes, kind: int) -> None:
+        own, needed = np.flatnonzero(routes.home == node.number), routes.needed(node.number)
+        self.values = node.zeros(len(own) + len(needed), routes.row_bytes // 8)
+        self.row_of = np.zeros(max(len(routes.home), 1), int)
+        self.row_of[np.concatenate([own, needed])] = np.arange(len(self.values))
+        self.halo = Halo(node, routes, self.values[len(own) :], kind)
+        self.finish = self.halo.finish
 
-def foreign_items(terms: list[Terms], owner: Array, rank: int) -> Array:
-    """The rows of other ranks that these terms read."""
-    items = np.unique(np.concatenate([np.zeros(0, int), *(part.items[part.weights != 0] for part in terms)]))
-    return items[owner[items] != rank]
+    def rows(self, items: Array) -> Array:
+        """A view of these rows, which must be successive among the node's."""
+        return self.values[self.row_of[items[0]] : self.row_of[items[-1]] + 1] if len(items) else self.values[:0]
 
-
-class Reduction:
-    """Weighted sums over rows that lie on any rank. Fill `rows`, then call for one array per set of terms.
-
-    The terms are added in one order whoever owns them, so the result does not depend on the rank count.
-    """
-
-    def __init__(self, comm: Comm, owner: Array, width: int, terms: list[Terms], tag: int) -> None:
-        own, needed = np.flatnonzero(owner == comm.rank), foreign_items(terms, owner, comm.rank)
-        self.source = np.zeros((len(own) + len(needed) + 1, width))  # the last row is zero, for absent terms
-        self.rows = self.source[: len(own)]
-        self.halo = Halo(comm, owner, needed, self.source[len(own) : -1], tag)
-        row_of = np.full(len(owner) + 1, len(self.source) - 1)
-        row_of[np.concatenate([own, needed])] = np.arange(len(self.source) - 1)
-        self.results = [np.zeros(part.items.shape[:-1]) for part in terms]
-        self.sums = []
-        for part, result in zip(terms, self.results, strict=True):
-            places = row_of[np.where(part.weights != 0, part.items, -1)] * width + part.columns
-            shape = (result.size, places.shape[-1])
-            self.sums.append((places.astype(np.uint64).reshape(shape), part.weights.reshape(shape), result.ravel()))
-
-    def __call__(self) -> list[Array]:
-        self.halo.start(self.rows)
-        self.halo.finish()
-        for places, weights, result in self.sums:
-            _sum_terms(self.source.ravel(), places, weights, result)
-        return self.results
+    def start(self) -> None:
+        self.halo.start(self.values)
 
 
 class Everywhere:
-    """One number for each row, gathered on every rank in global order."""
+    """A table that every node has whole. A rank fills `own`, and only the leaders take part in gathering it."""
 
-    def __init__(self, comm: Comm, owner: Array) -> None:
-        self.comm = comm
-        self.counts = np.bincount(owner, minlength=comm.size)
-        self.places = np.argsort(np.argsort(owner, kind="stable"))
-        self.own = np.zeros(self.counts[comm.rank])
-        self.by_rank, self.result = np.zeros(len(owner)), np.zeros(len(owner))
+    def __init__(self, node: Node, owner: Array, *row: int) -> None:
+        self.node, order = node, np.lexsort((owner, node.of_rank[owner]))
+        self.values, self.row_of = node.zeros(len(owner), *row), np.argsort(order)
+        mine = np.flatnonzero(owner[order] == node.comm.rank)
+        self.own = self.values[mine[0] : mine[-1] + 1] if len(mine) else self.values[:0]
+        counts = np.bincount(node.of_rank[owner], minlength=node.count) * math.prod(row)
+        self.message = (self.values, (counts.tolist(), (np.cumsum(counts) - counts).tolist()))
 
-    def __call__(self, values: Array) -> Array:
-        """The result is overwritten by the next call."""
-        self.own[:] = values
-        self.comm.Allgatherv(self.own, (self.by_rank, self.counts))
-        return self.by_rank.take(self.places, None, self.result, "clip")
+    def start(self) -> None:
+        self.node.leaders.Allgatherv(MPI.IN_PLACE, self.message)
+
+    def finish(self) -> None:
+        """The gathering is done by `start`."""
+
+    def gathered(self, own: Array) -> Array:
+        """The whole table in global order, from each rank's rows."""
+        self.node.barrier()  # some rank may still be reading the last
+        self.own[:] = own
+        self.node.exchange(self)
+        return self.values[self.row_of]

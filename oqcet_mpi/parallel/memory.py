@@ -8,10 +8,10 @@ from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
 
-from mpi4py import MPI
-
 from ..errors import InputError
 from ..report import in_bytes
+from .library import MPI
+from .node import node_of
 from .world import Comm, together
 
 INTERPRETER = 220e6  # Python, NumPy, numba and MPI, measured
@@ -39,11 +39,9 @@ def _limits() -> Iterator[float]:
 
 
 def _on_node(comm: Comm, need: float) -> tuple[float, int]:
-    """The sum of `need` over the ranks of this node, and their number."""
-    node = comm.Split_type(MPI.COMM_TYPE_SHARED)
-    total, ranks = node.allreduce(need), node.size
-    node.Free()
-    return total, ranks
+    """The sum of `need` over the ranks of this machine, and their number."""
+    machine = node_of(comm).local
+    return machine.allreduce(need), machine.size
 
 
 def fits(comm: Comm, need: float) -> bool:
@@ -68,6 +66,15 @@ def check_fits(comm: Comm, need: float, what: str, remedy: str) -> None:
 def peak_memory() -> int:
     """The most that this process has had resident, in bytes."""
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024)
+
+
+def peak_of_all(comm: Comm) -> int:
+    """The ranks' peaks added up, with the memory that they now share counted once."""
+    shared = own = 0
+    with suppress(OSError, IndexError):
+        shared = 1024 * int(Path("/proc/self/status").read_text().split("RssShmem:")[1].split()[0])
+        own = 1024 * int(Path("/proc/self/smaps_rollup").read_text().split("Pss_Shmem:")[1].split()[0])
+    return int(comm.allreduce(peak_memory() - (shared - own if own else 0)))
 
 
 def forget_peak() -> None:

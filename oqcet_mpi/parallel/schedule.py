@@ -4,16 +4,22 @@ import math
 import os
 import signal
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import NamedTuple
 
-from ..config.sections import CheckpointSettings
+import numpy as np
+
+from ..errors import RunStopped
+from ..settings import CheckpointSettings
+from .library import MPI
 from .signals import Inbox
 from .world import Comm, largest
 
 SLOW_DISK = 100e6  # bytes a second, assumed until a checkpoint has been timed
 LONGEST_MARGIN = 10.0  # seconds for shutting down; a tenth of the budget if that is less
+TICK = 0.25  # seconds between two votes of a Watch
+LEAST_WORK = 1.0  # seconds that a Watch allows even when the budget is spent, so that every job gains something
 
 
 class Verdict(NamedTuple):
@@ -37,16 +43,16 @@ class Schedule:
         self.saving_takes = checkpoint_bytes / SLOW_DISK
         self.saved = self.asked = time.time()
 
-    def poll(self, failed: bool = False) -> Verdict:
-        """Call after each piece of work. The budget must still hold two such pieces and two checkpoints."""
+    def concerns(self, failed: bool) -> list[float]:
+        """This rank's view after a piece of work. The budget must still hold two such pieces and two checkpoints."""
         now = time.time()
         piece, self.asked = now - self.asked, now
         late = now + 2 * (piece + self.saving_takes) + self.margin >= self.deadline
-        caught, late, due, failed = largest(
-            self.comm, self.inbox.signal, late, now >= self.saved + self.interval, failed
-        )
-        reason = signal.Signals(int(caught)).name if caught else "the wall-time budget" if late else None
-        return Verdict(reason, bool(reason or due), bool(failed))
+        return [self.inbox.signal, late, now >= self.saved + self.interval, failed]
+
+    def poll(self, failed: bool = False) -> Verdict:
+        """Call on all ranks after each piece of work."""
+        return _verdict(*largest(self.comm, *self.concerns(failed)))
 
     @contextmanager
     def saving(self) -> Iterator[None]:
@@ -54,3 +60,61 @@ class Schedule:
         yield
         self.saved = self.asked = time.time()
         self.saving_takes = self.saved - began
+
+
+def _verdict(caught: float, late: float, due: float, failed: float) -> Verdict:
+    reason = signal.Signals(int(caught)).name if caught else "the wall-time budget" if late else None
+    return Verdict(reason, bool(reason or due), bool(failed))
+
+
+class Watch:
+    """Saving and stopping for work that the ranks do at their own pace.
+
+    Each rank calls `tick` whenever its work could be saved, and `meet` before any other communication. Both feed
+    one sequence of nonblocking reductions, so all ranks reach the same verdicts, and nobody waits in `tick`.
+    `save` is collective. `give_up` is asked on each rank; it ends the work with the message `given_up`.
+    """
+
+    def __init__(
+        self,
+        schedule: Schedule,
+        what: str,
+        save: Callable[[], None] | None = None,
+        give_up: Callable[[], bool] = lambda: False,
+        given_up: str = "",
+    ) -> None:
+        self.schedule, self.what, self.save, self.give_up, self.given_up = schedule, what, save, give_up, given_up
+        self.flags, self.began = np.zeros(5), time.time()
+        self.request: MPI.Request | None = None
+
+    def _post(self, busy: bool) -> "MPI.Request":
+        self.flags[:] = [*self.schedule.concerns(self.give_up()), busy]
+        if time.time() < self.began + LEAST_WORK:
+            self.flags[1] = self.flags[3] = 0
+        return self.schedule.comm.Iallreduce(MPI.IN_PLACE, self.flags, MPI.MAX)
+
+    def tick(self) -> None:
+        if self.request is None and time.time() >= self.schedule.asked + TICK:
+            self.request = self._post(busy=True)
+        if self.request is not None and self.request.Test():
+            self.request = None
+            self.obey(_verdict(*self.flags[:4]))
+
+    def meet(self) -> None:
+        """Wait until all ranks are here."""
+        busy = True
+        while busy:
+            (self._post(busy=False) if self.request is None else self.request).Wait()
+            self.request, busy = None, bool(self.flags[4])
+            self.obey(_verdict(*self.flags[:4]))
+
+    def obey(self, verdict: Verdict) -> None:
+        if verdict.save or verdict.failed:
+            with self.schedule.saving():
+                if self.save is not None:
+                    self.save()
+        if verdict.failed:
+            raise RunStopped(self.given_up)
+        if verdict.stop:
+            saved = "; it is saved" * (self.save is not None)
+            raise RunStopped(f"{verdict.stop} ended {self.what}{saved}. Continue with --resume.")

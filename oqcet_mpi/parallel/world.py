@@ -4,10 +4,10 @@ from collections.abc import Callable
 from typing import TypeAlias, TypeVar
 
 import numpy as np
-from mpi4py import MPI
 
 from ..arrays import Array
 from ..errors import OqcetError
+from .library import MPI
 
 Comm: TypeAlias = MPI.Intracomm
 Value = TypeVar("Value")
@@ -16,10 +16,6 @@ SELF = MPI.COMM_SELF
 
 def world(comm: Comm | None = None) -> Comm:
     return MPI.COMM_WORLD if comm is None else comm
-
-
-def library() -> str:
-    return " ".join(MPI.Get_library_version().splitlines()[0].split(",")[0].strip("\0").split())
 
 
 def on_root(comm: Comm, action: Callable[[], Value]) -> Value:

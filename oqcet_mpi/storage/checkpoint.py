@@ -9,40 +9,27 @@ import h5py
 import numpy as np
 
 from ..arrays import Array
-from ..config.rules import RUN_KEYS, check_unchanged
+from ..config.identity import RUN_KEYS, check_unchanged, refusal
 from ..errors import InputError, StorageError
 from ..evolution.series import Series
-from ..lattice.stencil import pad
+from ..evolution.state import Part
 from ..parallel.world import on_root, together
 from ..report import Reporter
-from .files import add, reading, stamp, stored_config, writing
+from .files import Damaged, Stamp, add, reading, stored_config, writing
 from .folder import checkpoint_path, checkpoints, remove
 from .writers import Rows, runs, write_distributed
 
 GENERATIONS = 2
 
 
-def _contents(series: Series) -> list[Rows]:
-    """Each `fetch` gives a view of the live state, so this one list serves for saving and for restoring."""
-    system = series.system
-    layout, rank = system.layout, system.comm.rank
-    sites, clusters, counts = layout.sites(rank), layout.clusters(rank), np.diff(layout.tiling.first)
+def _parts(series: Series) -> list[Part]:
+    """Views of the live state, so this one list serves for saving and for restoring."""
+    samples = Part.of("samples", series.rows, series.count, series.numbers[: series.held], "sample", "sample_entry")
+    return [samples, *series.system.parts()]
 
-    def rows(name: str, values: Array, total: int, numbers: Array, *axes: str) -> Rows:
-        return Rows(name, (int(total), *values.shape[1:]), axes, numbers, values.__getitem__)
 
-    listed = [rows("samples", series.rows, series.count, series.numbers[: series.held], "sample", "sample_entry")]
-    for group, trajectory in zip(("plus", "minus"), system.trajectories, strict=False):
-        now, total = trajectory.now, len(layout.site_owner)
-        listed += [
-            rows(f"{group}/X", now.X[..., 1:-1], total, sites, "site", "dx", "part", "dy"),
-            rows(f"{group}/pairs", now.pairs, total, sites, "site", "pair_entry"),
-            rows(f"{group}/last_K", trajectory.last_K, total, sites, "site", "offset", "direction", "part"),
-        ]
-        for f, (rho, rates) in enumerate(zip(now.rho, trajectory.rates, strict=True)):
-            listed.append(rows(f"{group}/rho_{f}", rho, counts[f], clusters[f], f"cluster_{f}", f"rho_entry_{f}"))
-            listed.append(rows(f"{group}/rates_{f}", rates, counts[f], clusters[f], f"cluster_{f}", f"rate_{f}"))
-    return listed
+def _rows(part: Part) -> Rows:
+    return Rows(part.name, part.shape, part.axes, part.numbers, part.get)
 
 
 def _checksums(values: Array) -> list[int]:
@@ -67,36 +54,41 @@ def _header_checksum(file: h5py.File) -> int:
 
 
 def checkpoint_bytes(series: Series) -> int:
-    return sum(rows.shape[0] * rows.row_bytes for rows in _contents(series))
+    return sum(rows.shape[0] * rows.row_bytes for rows in map(_rows, _parts(series)))
 
 
-def write_checkpoint(folder: Path, writer: str, series: Series, identity: dict[str, str]) -> Path:
-    """`identity` holds digests of what the state depends on beyond the configuration."""
-    system = series.system
+def _identity(stamp: Stamp, jumps: str) -> dict[str, str]:
+    """Digests of what the state depends on beyond the configuration."""
+    return {"jump operators": jumps, "equilibrium values": stamp.equilibrium}
+
+
+def write_checkpoint(folder: Path, writer: str, series: Series, stamp: Stamp, jumps: str) -> Path:
+    """`jumps` is "published", or a digest of the user's own jump operators."""
+    system, identity = series.system, _identity(stamp, jumps)
     path = checkpoint_path(folder, system.step)
 
     def header(file: h5py.File) -> None:
-        stamp(file, "checkpoint", system.config, system.comm.size)
+        stamp.apply(file, "checkpoint")
         file.attrs.update(step=system.step, identity=json.dumps(identity))
         file.attrs["crc32"] = _header_checksum(file)
         add(file, "position", series.cell.site_positions, "site", "axis")
 
-    datasets = [part for rows in _contents(series) for part in _with_checksums(rows)]
+    datasets = [part for rows in map(_rows, _parts(series)) for part in _with_checksums(rows)]
     write_distributed(system.comm, writer, path, header, datasets)
     on_root(system.comm, lambda: remove(checkpoints(folder)[GENERATIONS:]))
     return path
 
 
-def _read_header(path: Path, series: Series, identity: dict[str, str]) -> int:
-    config = series.system.config
+def _read_header(path: Path, stamp: Stamp, jumps: str) -> int:
+    config = stamp.config
     with reading(path, "checkpoint") as file:
         if file.attrs["crc32"] != _header_checksum(file):
             raise ValueError("the checksum of its header is wrong")
         stored, step, known = stored_config(file), int(file.attrs["step"]), json.loads(file.attrs["identity"])
     check_unchanged(config, stored, RUN_KEYS, path)
-    for name, digest in identity.items():
+    for name, digest in _identity(stamp, jumps).items():
         if known[name] != digest:
-            raise InputError(f"cannot resume from {path}: it was made with other {name}.")
+            raise refusal(path, f"it was made with other {name}")
     if step > config.time.steps:
         raise InputError(
             f"time.end must be at least {step * config.time.step:g}, which {path} has reached; got {config.time.end:g}."
@@ -106,7 +98,8 @@ def _read_header(path: Path, series: Series, identity: dict[str, str]) -> int:
 
 def _read_rows(path: Path, series: Series) -> None:
     with reading(path, "checkpoint") as file:
-        for rows in _contents(series):
+        for part in _parts(series):
+            rows = _rows(part)
             dataset, sums = file[rows.name], file[f"crc32/{rows.name}"]
             if dataset.shape != rows.shape:
                 raise ValueError(f"/{rows.name} has the shape {dataset.shape}, not {rows.shape}")
@@ -115,16 +108,14 @@ def _read_rows(path: Path, series: Series) -> None:
                     values = dataset[run]
                     if _checksums(values) != sums[run].tolist():
                         raise ValueError(f"a checksum of /{rows.name} is wrong")
-                    rows.fetch(slab)[place] = values
+                    part.put(slice(slab.start + place.start, slab.start + place.stop), values)
 
 
-def _read(path: Path, series: Series, identity: dict[str, str]) -> None:
+def _read(path: Path, series: Series, stamp: Stamp, jumps: str) -> None:
     system = series.system
-    system.step = on_root(system.comm, lambda: _read_header(path, series, identity))
-    series.count = system.step // system.config.time.stride + 1
+    system.step = on_root(system.comm, lambda: _read_header(path, stamp, jumps))
+    series.count = system.step // system.problem.time.stride + 1
     together(system.comm, lambda: _read_rows(path, series))
-    for trajectory in system.trajectories:
-        pad(trajectory.now.X)
 
 
 def _set_aside(paths: list[Path]) -> None:
@@ -133,15 +124,18 @@ def _set_aside(paths: list[Path]) -> None:
             path.replace(path.with_name(f"damaged-{path.name}"))
 
 
-def restore(folder: Path, series: Series, identity: dict[str, str], report: Reporter) -> Path | None:
+def restore(folder: Path, series: Series, stamp: Stamp, jumps: str, report: Reporter) -> Path | None:
     """Load the newest sound checkpoint, and return it; None if there is none at all."""
-    comm, problems = series.system.comm, []
+    comm = series.system.comm
+    problems: list[str] = []
     paths = on_root(comm, lambda: checkpoints(folder))
     for path in paths:
         try:
-            _read(path, series, identity)
+            if problems:  # the damaged one's chains are longer than this one's, and must not show through
+                series.system.clear()
+            _read(path, series, stamp, jumps)
             break
-        except StorageError as problem:
+        except Damaged as problem:
             problems.append(str(problem))
     if not paths:
         return None

@@ -1,6 +1,7 @@
-"""equilibrium.h5, and montecarlo.h5, which holds a Monte Carlo run that is not finished."""
+"""equilibrium.h5."""
 
 import json
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -8,13 +9,11 @@ import h5py
 import numpy as np
 
 from ..config.sections import Config
-from ..equilibrium.ctint.chain import Chain
-from ..equilibrium.ctint.solver import Progress
 from ..equilibrium.dyson import matsubara
 from ..equilibrium.reduced import reduced_matrix
 from ..equilibrium.state import Equilibrium, SelfEnergy
 from ..lattice.shapes import box
-from .files import add, add_axis, reading, stamp, stored_config, write_whole
+from .files import Stamp, add, add_axis, read_all, reading, stored_config, write_whole
 
 AXES = {
     "X": ("dx", "dy"),
@@ -22,6 +21,7 @@ AXES = {
     "moments": ("string_up", "string_down"),
     "direct_X": ("small_dx", "small_dy"),
     "static_chi": ("small_mx", "small_my"),
+    "static_spin_chi": ("small_mx", "small_my"),
 }
 BIN_AXES = {
     "scalars": ("chain", "scalar"),
@@ -31,6 +31,8 @@ BIN_AXES = {
     "moments": ("chain", *AXES["moments"]),
     "history": ("chain", "round", "scalar"),
     "size": ("axis",),
+    "spin": ("chain", "class_or_weight"),
+    "vertices": ("chain", "time_site_spin", "vertex"),
 }
 
 
@@ -40,13 +42,11 @@ def _add_all(group: h5py.Group, values: dict[str, Any], axes: dict[str, Any]) ->
             add(group, name, value, *axes.get(name, ()))
 
 
-def _read_all(group: h5py.Group) -> dict[str, Any]:
-    return {name: dataset[()] for name, dataset in group.items()}
+def save_equilibrium(path: Path, state: Equilibrium, stamp: Stamp) -> None:
+    config = stamp.config
 
-
-def save_equilibrium(path: Path, state: Equilibrium, config: Config, ranks: int) -> None:
     def fill(file: h5py.File) -> None:
-        stamp(file, "equilibrium", config, ranks)
+        replace(stamp, equilibrium=state.identity).apply(file, "equilibrium")
         file.attrs.update(notes=json.dumps(state.notes), warnings=json.dumps(state.warnings))
         _add_all(file, {"X": state.X, "d": state.d, "mu": state.mu, "nn": state.nn, "moments": state.moments}, AXES)
         _add_all(file, {"density": state.density, "energy": state.energy(config.model)}, AXES)
@@ -74,33 +74,12 @@ def load_equilibrium(path: Path) -> tuple[Equilibrium, Config]:
             nn=file["nn"][()] if "nn" in file else None,
             moments=file["moments"][()] if "moments" in file else None,
             self_energy=None if sigma is None else SelfEnergy(float(sigma["static"][()]), sigma["dynamic"][()]),
-            measured=_read_all(file["measured"]),
-            errors=_read_all(file["errors"]),
-            bins=_read_all(file["bins"]),
+            measured=read_all(file["measured"]),
+            errors=read_all(file["errors"]),
+            bins=read_all(file["bins"]),
             notes=tuple(json.loads(file.attrs["notes"])),
             warnings=tuple(json.loads(file.attrs["warnings"])),
         )
+        if file.attrs.get("equilibrium", state.identity) != state.identity:
+            raise ValueError("its values are not those that were written")
         return state, stored_config(file)
-
-
-def save_progress(path: Path, progress: Progress, config: Config, ranks: int) -> None:
-    def fill(file: h5py.File) -> None:
-        stamp(file, "montecarlo", config, ranks)
-        file.attrs["progress"] = json.dumps({key: value for key, value in vars(progress).items() if key != "chains"})
-        for chain in progress.chains:
-            group = file.create_group(f"chains/{chain.number}")
-            group.update(vertices=chain.vertices, history=chain.history)
-            group.create_group("sums").update(chain.sums)
-
-    write_whole(path, fill)
-
-
-def load_progress(path: Path) -> Progress:
-    with reading(path, "montecarlo") as file:
-        groups = [file[f"chains/{number}"] for number in range(len(file["chains"]))]
-        chains = [
-            Chain(number, group["vertices"][()], _read_all(group["sums"]), group["history"][()])
-            for number, group in enumerate(groups)
-        ]
-        values = json.loads(file.attrs["progress"])
-        return Progress(**values | {"chains": chains, "estimates_of_mu": tuple(values["estimates_of_mu"])})

@@ -1,11 +1,13 @@
 """What all our HDF5 files share: their stamp, their axes, and how they come into being."""
 
+import errno
 import io
 import json
 import os
 import uuid
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -15,7 +17,7 @@ import numpy as np
 from ..config.build import make_config
 from ..config.sections import Config
 from ..errors import InputError, StorageError
-from ..parallel.world import library
+from ..hdf5 import open_hdf5
 from ..version import FORMAT_VERSION, VERSION
 
 # The 1.8 layout has checksums on its metadata, and every HDF5 in use reads it.
@@ -24,15 +26,46 @@ UNFINISHED = ".unfinished"
 HDF5_ERRORS = (OSError, KeyError, ValueError, RuntimeError, TypeError, IndexError)
 
 
-def stamp(file: h5py.File, kind: str, config: Config, ranks: int) -> None:
-    file.attrs.update(
-        kind=kind,
-        format_version=FORMAT_VERSION,
-        config=json.dumps(config.to_dict()),
-        code_version=VERSION,
-        ranks=ranks,
-        mpi_library=library(),
-    )
+REMEDIES = {
+    "equilibrium": "Restore it from a copy, or delete it and repeat the command that made it with --resume.",
+    "response": "oqcet run --resume rebuilds it.",
+    "spectrum": "Delete it, and repeat the command that made it, with --resume if that was oqcet direct.",
+    "band": "oqcet band makes it anew.",
+    "montecarlo": "Delete it; --resume then starts the sampling again.",
+    "direct": "Delete it; --resume then starts the spectrum again.",
+}
+
+
+class Damaged(StorageError):
+    """A file is there, and is not what it should be."""
+
+
+@dataclass(frozen=True)
+class Stamp:
+    """Where a file comes from. `equilibrium` is the identity of the state that its result started from."""
+
+    config: Config
+    ranks: int = 1
+    mpi_library: str = "none"
+    equilibrium: str = ""
+
+    def apply(self, file: h5py.File, kind: str) -> None:
+        file.attrs.update(
+            kind=kind,
+            format_version=FORMAT_VERSION,
+            config=json.dumps(self.config.to_dict()),
+            code_version=VERSION,
+            ranks=self.ranks,
+            mpi_library=self.mpi_library,
+            equilibrium=self.equilibrium,
+        )
+
+
+def stored_stamp(file: h5py.File) -> Stamp:
+    """Of format 1, only the checkpoints know their equilibrium."""
+    attrs = file.attrs
+    state = attrs.get("equilibrium") or json.loads(attrs.get("identity", "{}")).get("equilibrium values", "")
+    return Stamp(stored_config(file), int(attrs["ranks"]), attrs["mpi_library"], state)
 
 
 def stored_config(file: h5py.File) -> Config:
@@ -60,13 +93,17 @@ def add(group: h5py.Group, name: str, values: Any, *axes: str) -> None:
     label_axes(group.create_dataset(name, data=values), axes)
 
 
+def read_all(group: h5py.Group) -> dict[str, Any]:
+    return {name: dataset[()] for name, dataset in group.items()}
+
+
 @contextmanager
 def reading(path: Path, kind: str) -> Iterator[h5py.File]:
     """Open one of our files. Whatever HDF5 finds wrong with it, then or later, becomes one StorageError."""
     if not path.is_file():
         raise InputError(f"{path} does not exist.")
     try:
-        with h5py.File(path, "r") as file:
+        with open_hdf5(path) as file:
             if file.attrs.get("kind") != kind:
                 raise ValueError(f"it is not an oqcet {kind} file")
             if file.attrs["format_version"] > FORMAT_VERSION:
@@ -75,8 +112,10 @@ def reading(path: Path, kind: str) -> Iterator[h5py.File]:
                     f"{FORMAT_VERSION}. Upgrade oqcet."
                 )
             yield file
+    except PermissionError:
+        raise StorageError(f"cannot read {path}: permission denied. Ask its owner for the right to read it.") from None
     except HDF5_ERRORS as problem:
-        raise StorageError(f"{path} is damaged or unreadable: {problem}.") from None
+        raise Damaged(f"{path} is damaged or unreadable: {problem}. {REMEDIES.get(kind, '')}".rstrip()) from None
 
 
 @contextmanager
@@ -86,8 +125,14 @@ def writing(path: Path) -> Iterator[None]:
         yield
     except (OSError, RuntimeError) as problem:
         cause = os.strerror(problem.errno) if isinstance(problem, OSError) and problem.errno else str(problem)
-        remedy = "Free some space or quota, or check the folder's permissions"
-        if "lock" in str(problem):
+        code, remedy = getattr(problem, "errno", None), "Free some space or quota"
+        if code in (errno.EACCES, errno.EPERM, errno.EROFS):
+            remedy = f"Get permission to write in {path.parent} and to its files, or choose another output folder"
+        elif code == errno.EFBIG:
+            remedy = "Raise the limit on the size of a file (ulimit -f)"
+        elif code in (errno.ENOTDIR, errno.EEXIST, errno.EISDIR, errno.ENOENT):
+            remedy = "Check the path: a folder is missing, or a file and a folder have one name"
+        elif code == errno.ENOLCK or "unable to lock" in str(problem):
             remedy = "This file system refuses HDF5's locks; export HDF5_USE_FILE_LOCKING=FALSE"
         raise StorageError(f"cannot write {path}: {cause}. Earlier files are intact. {remedy}.") from None
 
@@ -123,7 +168,7 @@ def write_bytes(path: Path, data: bytes | memoryview) -> None:
             unfinished.write_bytes(data)
             publish(unfinished, path)
         finally:
-            if unfinished.exists():
+            with suppress(OSError):
                 unfinished.unlink()
 
 

@@ -1,17 +1,19 @@
-"""An output folder: the names in it, and the right to write to it. Rank 0 looks, and tells the others."""
+"""An output folder: the names in it, and the right to write to it."""
 
 import re
+import shutil
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import contextmanager
+from itertools import count
 from pathlib import Path
 
 from ..errors import InputError
-from ..parallel.world import Comm, on_root
 from .files import UNFINISHED, writing
 from .lock import locked
 
 EQUILIBRIUM, MONTE_CARLO, RESPONSE = "equilibrium.h5", "montecarlo.h5", "response.h5"
-SPECTRUM, BAND = "spectrum.h5", "band.h5"
+SPECTRUM, BAND, DIRECT = "spectrum.h5", "band.h5", "direct.h5"
+RESAMPLES = "resamples"  # the folder of an error band that is not finished
 CHECKPOINT = re.compile(r"checkpoint-(\d+)\.h5")
 
 
@@ -24,19 +26,28 @@ def checkpoints(folder: Path) -> list[Path]:
     return sorted((path for path in folder.glob("checkpoint-*") if CHECKPOINT.fullmatch(path.name)), reverse=True)
 
 
-def outputs(folder: Path) -> list[Path]:
-    """The results in a folder, in an order of removal that never leaves a checkpoint without its equilibrium."""
-    named = (folder / name for name in (BAND, SPECTRUM, RESPONSE, MONTE_CARLO, EQUILIBRIUM))
+def results(folder: Path) -> list[Path]:
+    """The files that were made from the folder's equilibrium."""
+    named = (folder / name for name in (BAND, DIRECT, SPECTRUM, RESPONSE))
     return checkpoints(folder)[::-1] + [path for path in named if path.exists()]
+
+
+def outputs(folder: Path) -> list[Path]:
+    """All that a folder holds, in an order of removal that never leaves a result without its equilibrium."""
+    return results(folder) + [path for name in (MONTE_CARLO, EQUILIBRIUM) if (path := folder / name).exists()]
 
 
 def check_free(folder: Path, *, resume: bool, overwrite: bool) -> None:
     """Refuse a folder that already has results, unless told what to do with them."""
     if resume and overwrite:
         raise InputError("give --resume or --overwrite, not both.")
-    if folder.exists() and not folder.is_dir():
-        raise InputError(f"the output {folder} exists and is not a folder.")
-    if not (resume or overwrite) and (found := outputs(folder)):
+    try:
+        if folder.exists() and not folder.is_dir():
+            raise InputError(f"the output {folder} exists and is not a folder.")
+        found = outputs(folder)
+    except PermissionError:
+        raise InputError(f"cannot look into {folder}: permission denied. Choose another output folder.") from None
+    if found and not (resume or overwrite):
         raise InputError(
             f"the output folder {folder} already holds {found[-1].name}. "
             "Continue with --resume, replace the results with --overwrite, or use another folder."
@@ -44,21 +55,27 @@ def check_free(folder: Path, *, resume: bool, overwrite: bool) -> None:
 
 
 @contextmanager
-def claimed(comm: Comm, folder: Path, *, resume: bool, overwrite: bool) -> Iterator[None]:
+def claimed(folder: Path) -> Iterator[None]:
     """Hold the folder's lock, after sweeping up what killed jobs left half written."""
-    with ExitStack() as stack:
-
-        def claim() -> None:
-            try:
-                folder.mkdir(parents=True, exist_ok=True)
-            except OSError as problem:
-                raise InputError(f"cannot make the output folder {folder}: {problem.strerror}.") from None
-            stack.enter_context(locked(folder))
-            check_free(folder, resume=resume, overwrite=overwrite)
-            remove(list(folder.glob(f".*.h5.*{UNFINISHED}")) + list(folder.glob(f".*trial.*{UNFINISHED}")))
-
-        on_root(comm, claim)
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError as problem:
+        raise InputError(f"cannot make the output folder {folder}: {problem.strerror}. Choose another.") from None
+    with locked(folder):
+        remove(list(folder.glob(f".*.h5.*{UNFINISHED}")) + list(folder.glob(f".*trial.*{UNFINISHED}")))
         yield
+
+
+def set_aside(folder: Path, moved: list[Path], copied: list[Path]) -> Path:
+    """Keep results that are no longer the folder's own in a new folder inside it, and return that."""
+    target = next(path for number in count(1) if not (path := folder / f"earlier-{number}").exists())
+    with writing(target):
+        target.mkdir()
+        for path in filter(Path.exists, copied):
+            shutil.copyfile(path, target / path.name)
+        for path in moved:
+            path.replace(target / path.name)
+    return target
 
 
 def remove(paths: list[Path]) -> None:

@@ -4,9 +4,8 @@ import json
 from pathlib import Path
 from typing import Any
 
-from ..errors import StorageError
 from ..version import FORMAT_VERSION, VERSION
-from .files import write_bytes
+from .files import Damaged, write_bytes
 
 MANIFEST = "sweep.json"
 
@@ -16,13 +15,16 @@ def save_manifest(folder: Path, members: list[dict[str, Any]]) -> None:
     write_bytes(folder / MANIFEST, json.dumps(content, indent=1, default=str).encode())
 
 
-def member_folders(folder: Path) -> list[Path] | None:
-    """None if the folder holds no sweep."""
+def load_manifest(folder: Path) -> dict[str, Any] | None:
+    """The values of each member by the name of its folder; None if the folder holds no sweep."""
     if not (path := folder / MANIFEST).is_file():
         return None
     try:
-        return [folder / member["folder"] for member in json.loads(path.read_bytes())["members"]]
+        return {str(member["folder"]): member["values"] for member in json.loads(path.read_bytes())["members"]}
     except (OSError, ValueError, KeyError, TypeError) as problem:
-        raise StorageError(
-            f"{path} is damaged or unreadable: {problem}. oqcet sweep --resume writes it anew."
-        ) from None
+        raise Damaged(f"{path} is damaged or unreadable: {problem}. oqcet sweep --resume writes it anew.") from None
+
+
+def member_folders(folder: Path) -> list[Path] | None:
+    members = load_manifest(folder)
+    return None if members is None else [folder / name for name in members]

@@ -2,25 +2,28 @@
 
 from collections.abc import Callable
 from pathlib import Path
+from typing import Any
 
 import h5py
 import numpy as np
 
 from ..arrays import Array
-from ..evolution.series import DIAGNOSTICS, Series
-from .files import add, add_axis, stamp
+from ..choices import DIAGNOSTICS
+from ..evolution.series import Series
+from ..parallel.world import SELF
+from .files import Stamp, add, add_axis, reading
 from .writers import Rows, write_distributed
 
 
-def write_response(path: Path, writer: str, series: Series, status: str, jumps: str) -> None:
-    """`status` is "complete", "unfinished" or "failed". `jumps` is "published", or a digest of the user's own."""
-    comm, config, q = series.system.comm, series.system.config, series.wave_vectors()
+def write_response(path: Path, writer: str, series: Series, stamp: Stamp, notes: dict[str, Any]) -> None:
+    """`notes` become attributes; docs/files.md lists them."""
+    comm, q = series.system.comm, series.wave_vectors()
     points = len(series.cell.positions)
 
     def header(file: h5py.File) -> None:
-        stamp(file, "response", config, comm.size)
-        file.attrs.update(status=status, jump_operators=jumps)
-        add_axis(file, "time", np.arange(series.count) * config.time.sample_every)
+        stamp.apply(file, "response")
+        file.attrs.update(notes)
+        add_axis(file, "time", np.arange(series.count) * stamp.config.time.sample_every)
         add(file, "q", q, "q_index", "axis")
         add(file, "position", series.cell.positions, "point", "axis")
 
@@ -38,3 +41,28 @@ def write_response(path: Path, writer: str, series: Series, status: str, jumps: 
         *(rows(name, column(index)) for index, name in enumerate(DIAGNOSTICS)),
     ]
     write_distributed(comm, writer, path, header, datasets)
+
+
+def copy_beginning(source: Path, path: Path, stamp: Stamp) -> None:
+    """Write the samples up to the stamp's time.end as a complete run. On one process."""
+    count = stamp.config.time.samples
+    with reading(source, "response") as old:
+
+        def header(file: h5py.File) -> None:
+            file.attrs.update(dict(old.attrs) | {"status": "complete"})
+            stamp.apply(file, "response")
+            add_axis(file, "time", old["time"][:count])
+            add(file, "q", old["q"][()], "q_index", "axis")
+            add(file, "position", old["position"][()], "point", "axis")
+
+        datasets = [
+            Rows(
+                name,
+                (count, *old[name].shape[1:]),
+                tuple(axis.label for axis in old[name].dims),
+                np.arange(count),
+                old[name].__getitem__,
+            )
+            for name in ("chi", "delta_n", "delta_d", *DIAGNOSTICS)
+        ]
+        write_distributed(SELF, "rank0", path, header, datasets)

@@ -1,20 +1,25 @@
 """spectrum.h5, and band.h5, which holds χ from resampled equilibria."""
 
 import json
+from contextlib import suppress
 from pathlib import Path
 
 import h5py
 
-from ..analysis.spectra import Spectrum
 from ..arrays import Array
-from ..config.sections import Config
-from .files import add, add_axis, reading, stamp, stored_config, write_whole
+from ..spectrum import Spectrum
+from .files import Damaged, Stamp, add, add_axis, reading, stored_stamp, write_whole
+from .folder import DIRECT, SPECTRUM
+
+CONDUCTIVITY = {"sigma": ("omega",), "sigma_error": ("omega",), "dc": (), "dc_error": ()}
 
 
-def save_spectrum(path: Path, spectrum: Spectrum, config: Config, ranks: int) -> None:
+def save_spectrum(path: Path, spectrum: Spectrum, stamp: Stamp) -> None:
     def fill(file: h5py.File) -> None:
-        stamp(file, "spectrum", config, ranks)
+        stamp.apply(file, "spectrum")
         file.attrs.update(method=spectrum.method, warnings=json.dumps(spectrum.warnings))
+        if spectrum.unstable:
+            add(file, "unstable", spectrum.unstable, "unstable_index", "axis")
         if spectrum.length is not None:
             file.attrs["length"] = spectrum.length
         add_axis(file, "omega", spectrum.omega)
@@ -23,6 +28,9 @@ def save_spectrum(path: Path, spectrum: Spectrum, config: Config, ranks: int) ->
         for name, values in {"chi": spectrum.chi, "error": spectrum.error, **spectrum.references}.items():
             if values is not None:
                 add(file, f"references/{name}" if name in spectrum.references else name, values, "omega", "q_index")
+        for name, axes in CONDUCTIVITY.items():
+            if (values := getattr(spectrum, name)) is not None:
+                add(file, name, values, *axes)
         if spectrum.static is not None:
             add_axis(file, "static_eta", spectrum.static[0])
             add(file, "static_chi", spectrum.static[1], "static_eta", "q_index")
@@ -30,8 +38,9 @@ def save_spectrum(path: Path, spectrum: Spectrum, config: Config, ranks: int) ->
     write_whole(path, fill)
 
 
-def load_spectrum(path: Path) -> tuple[Spectrum, Config]:
+def load_spectrum(path: Path) -> tuple[Spectrum, Stamp]:
     with reading(path, "spectrum") as file:
+        stamp = stored_stamp(file)
         spectrum = Spectrum(
             omega=file["omega"][()],
             q=file["q"][()],
@@ -43,23 +52,37 @@ def load_spectrum(path: Path) -> tuple[Spectrum, Config]:
             static=(file["static_eta"][()], file["static_chi"][()]) if "static_chi" in file else None,
             references={name: dataset[()] for name, dataset in file.get("references", {}).items()},
             warnings=tuple(json.loads(file.attrs["warnings"])),
+            unstable=tuple((int(x), int(y)) for x, y in file.get("unstable", ())),
+            channel=stamp.config.probe.channel,
+            model=stamp.config.model,
+            **{name: file[name][()] for name in CONDUCTIVITY if name in file},
         )
-        return spectrum, stored_config(file)
+        return spectrum, stamp
 
 
-def save_band(path: Path, time: Array, q: Array, deviations: Array, config: Config, ranks: int) -> None:
+def save_band(path: Path, time: Array, q: Array, deviations: Array, dc_error: float | None, stamp: Stamp) -> None:
     """`deviations` (resamples, times, q) are scaled so that their sum of squares is the variance of χ."""
 
     def fill(file: h5py.File) -> None:
-        stamp(file, "band", config, ranks)
+        stamp.apply(file, "band")
         add_axis(file, "time", time)
         add(file, "q", q, "q_index", "axis")
         add(file, "deviations", deviations, "resample", "time", "q_index")
         add(file, "error", (deviations**2).sum(0) ** 0.5, "time", "q_index")
+        if dc_error is not None:
+            add(file, "dc_error", dc_error)
 
     write_whole(path, fill)
 
 
-def load_band(path: Path) -> Array:
+def load_band(path: Path) -> tuple[Array, float | None, Stamp]:
     with reading(path, "band") as file:
-        return file["deviations"][()]
+        return file["deviations"][()], file["dc_error"][()] if "dc_error" in file else None, stored_stamp(file)
+
+
+def holds_direct(folder: Path) -> bool:
+    """Whether the folder has the work of the direct solver, of which there is no other copy."""
+    if (path := folder / SPECTRUM).exists():
+        with suppress(Damaged), reading(path, "spectrum") as file:
+            return bool(file.attrs["method"] == "direct")
+    return (folder / DIRECT).exists()

@@ -17,12 +17,15 @@ import numpy as np
 
 from ..arrays import Array
 from ..errors import InputError, StorageError
+from ..hdf5 import open_hdf5
 from ..parallel.world import Comm, largest, on_root, together
 from .files import LAYOUT, aside, label_axes, publish, writing
 
 SLAB_BYTES = 8 << 20  # far below the 2 GiB that one MPI-IO call can carry
 METADATA_BYTES = 1 << 16
 SLAB_TAG = 4
+
+_left_open: list[h5py.File] = []
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,14 +93,20 @@ def write_distributed(
 
     try:
         on_root(comm, guarded(lambda: _make_room(unfinished, header, datasets)))
+        if writer == "mpio":  # a rank that cannot open the file must say so before the others wait for it
+            together(comm, guarded(lambda: open(unfinished, "r+b").close()))
         transfer = _write_collectively if writer == "mpio" else _stream_to_root
         together(comm, guarded(lambda: transfer(comm, unfinished, [rows for rows in datasets if rows.shape[0]])))
         on_root(comm, guarded(lambda: publish(unfinished, path)))
-    except StorageError:
-        if comm.rank == 0:
-            with suppress(OSError):
-                unfinished.unlink()
-        raise
+    finally:
+        discard(comm, unfinished)
+
+
+def discard(comm: Comm, path: Path) -> None:
+    """Let rank 0 remove a file if it is there. This does not communicate, so it may follow a failure on one rank."""
+    if comm.rank == 0:
+        with suppress(OSError):
+            path.unlink()
 
 
 def _reserve(path: Path, size: int) -> None:
@@ -117,7 +126,7 @@ def _reserve(path: Path, size: int) -> None:
 
 def _make_room(path: Path, header: Callable[[h5py.File], None], datasets: list[Rows]) -> None:
     _reserve(path, METADATA_BYTES + sum(rows.shape[0] * rows.row_bytes + 32 * sum(rows.shape) for rows in datasets))
-    with h5py.File(path, "w", libver=LAYOUT) as file:
+    with open_hdf5(path, "w", libver=LAYOUT) as file:
         header(file)
         for rows in datasets:
             options = h5py.h5p.create(h5py.h5p.DATASET_CREATE)
@@ -132,23 +141,25 @@ def _write_collectively(comm: Comm, path: Path, datasets: list[Rows]) -> None:
     transfer = h5py.h5p.create(h5py.h5p.DATASET_XFER)
     transfer.set_dxpl_mpio(h5py.h5fd.MPIO_COLLECTIVE)
     failures = []
-    with h5py.File(path, "r+", driver="mpio", comm=comm) as file:
-        for rows in datasets:
-            dataset, slabs = file[rows.name], rows.slabs()
-            for turn in range(int(largest(comm, len(slabs))[0])):
-                values = rows.values(slabs[turn]) if turn < len(slabs) else np.zeros(1, rows.dtype)
-                source, target = h5py.h5s.create_simple(values.shape), dataset.id.get_space()
-                target.select_none()
-                if turn >= len(slabs):
-                    source.select_none()
-                for _, run in runs(rows.numbers[slabs[turn]]) if turn < len(slabs) else ():
-                    start = (run.start,) + (0,) * (len(rows.shape) - 1)
-                    target.select_hyperslab(start, (run.stop - run.start, *rows.shape[1:]), op=h5py.h5s.SELECT_OR)
-                try:
-                    dataset.id.write(source, target, values, dxpl=transfer)
-                except (OSError, RuntimeError) as problem:  # go on, or the other ranks would wait for ever
-                    failures.append(problem)
-        file.flush()
+    # Closing is collective too. So there is no `with`, and the file stays open if this rank alone should raise.
+    _left_open.append(file := open_hdf5(path, "r+", driver="mpio", comm=comm))
+    for rows in datasets:
+        dataset, slabs = file[rows.name], rows.slabs()
+        for turn in range(int(largest(comm, len(slabs))[0])):
+            values = rows.values(slabs[turn]) if turn < len(slabs) else np.zeros(1, rows.dtype)
+            source, target = h5py.h5s.create_simple(values.shape), dataset.id.get_space()
+            target.select_none()
+            if turn >= len(slabs):
+                source.select_none()
+            for _, run in runs(rows.numbers[slabs[turn]]) if turn < len(slabs) else ():
+                start = (run.start,) + (0,) * (len(rows.shape) - 1)
+                target.select_hyperslab(start, (run.stop - run.start, *rows.shape[1:]), op=h5py.h5s.SELECT_OR)
+            try:
+                dataset.id.write(source, target, values, dxpl=transfer)
+            except (OSError, RuntimeError) as problem:  # go on, or the other ranks would wait for ever
+                failures.append(problem)
+    file.flush()
+    _left_open.pop().close()
     if failures:
         raise failures[0]
 
@@ -167,7 +178,7 @@ def _stream_to_root(comm: Comm, path: Path, datasets: list[Rows]) -> None:
                         values = np.empty((slab.stop - slab.start, *rows.shape[1:]), rows.dtype)
                         comm.Recv(values, rank, SLAB_TAG)
                     try:
-                        file = file or stack.enter_context(h5py.File(path, "r+"))
+                        file = file or stack.enter_context(open_hdf5(path, "r+"))
                         for place, run in runs(numbers[slab]) if failure is None else ():
                             file[rows.name][run] = values[place]
                     except (OSError, RuntimeError) as problem:
@@ -188,15 +199,15 @@ def trial_write(comm: Comm, writer: str, folder: Path) -> None:
 
     def read_back() -> None:
         try:
-            with h5py.File(path, "r") as file:
+            with open_hdf5(path) as file:
                 if np.array_equal(file["ranks"], np.arange(comm.size)):
                     return
             cause = 'the values differ; set parallel.writer = "rank0"'
         except OSError as problem:
-            cause = f"{problem}; use a file system that all nodes share, and HDF5_USE_FILE_LOCKING=FALSE"
+            cause = f"{problem}; use a file system that all nodes share"
         raise StorageError(f"rank {comm.rank} cannot read back a trial file in {folder}: {cause}.")
 
     try:
         together(comm, read_back)
     finally:
-        on_root(comm, path.unlink)
+        discard(comm, path)

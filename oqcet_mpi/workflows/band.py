@@ -1,6 +1,12 @@
-"""An error band on χ, by repeating a result with groups of Monte Carlo chains left out."""
+"""An error band, by repeating a result with groups of Monte Carlo chains left out.
 
+Each repeat is an ordinary job in a folder of its own, so it checks its memory, stops and resumes like any other.
+"""
+
+import shutil
+from collections.abc import Iterable
 from dataclasses import replace
+from functools import partial
 from os import PathLike
 from pathlib import Path
 
@@ -10,19 +16,24 @@ from ..analysis.result import Result
 from ..analysis.spectra import standard_error
 from ..arrays import Array
 from ..cluster.jumps import JumpOperators
+from ..config.build import make_config
+from ..config.identity import DIRECT_KEYS, RUN_KEYS, check_unchanged
 from ..config.sections import Config
-from ..direct.solver import solve_direct
+from ..digest import digest
 from ..equilibrium.ctint.estimates import resampled
 from ..equilibrium.state import Equilibrium
 from ..equilibrium.transfer import model_of
-from ..errors import InputError
-from ..evolution.in_memory import evolve, make_system, warm_up
-from ..evolution.plan import check_memory
-from ..parallel.world import Comm, on_root, root_first, world
+from ..errors import InputError, RunStopped
+from ..parallel.world import Comm, on_root, world
 from ..report import Reporter
+from ..settings import CheckpointSettings
 from ..storage import folder as names
+from ..storage.equilibrium import save_equilibrium
 from ..storage.spectrum import load_spectrum, save_band, save_spectrum
-from .run import jump_digest, stored_samples
+from .direct import direct_job
+from .job import Job, started
+from .run import jump_digest, run_job
+from .stored import stored_samples
 
 
 def error_band(
@@ -30,60 +41,81 @@ def error_band(
     *,
     resamples: int = 8,
     jumps: JumpOperators | None = None,
+    overrides: Iterable[str] = (),
     comm: Comm | None = None,
     quiet: bool = False,
 ) -> Result:
-    """Add the jackknife error of χ to a result. It costs `resamples` more runs. Collective over `comm`."""
-    comm, path = world(comm), Result(folder).folder
-    report = Reporter(comm.rank == 0 and not quiet)
-    config, state, direct = on_root(comm, lambda: _read(path, resamples, jumps))
-    if not direct:
-        check_memory(comm, config)
-        root_first(comm, lambda: warm_up(config.time.integrator))
+    """Add the jackknife error of χ, and of σ where there is one, to a result. Collective over `comm`.
 
-    def respond(state: Equilibrium) -> Array | None:
-        if direct:
-            chi = solve_direct(config, state, comm, Reporter(False)).chi
-        else:
-            series = evolve(make_system(config, state, comm, jumps))
-            rows = series.gathered()
-            chi = series.chi(rows if comm.rank == 0 else rows[:1])
-        return chi if comm.rank == 0 else None
-
-    with names.claimed(comm, path, resume=True, overwrite=False):
-        curves, model = [], model_of(state, config.model)
-        with report.progress("resampling") as update:
-            for group in range(resamples):
-                curves.append(
-                    respond(comm.bcast(None if comm.rank else resampled(model, state.bins, group, resamples)))
-                )
-                update((group + 1) / resamples, f"{group + 1} of {resamples}")
-        report.say(on_root(comm, lambda: _save(path, config, np.array(curves), comm.size)))
+    It costs `resamples` more runs, and goes on by itself from where an earlier call was stopped. `overrides` may
+    change the keys of [checkpoint], `parallel.writer` and `parallel.ranks_per_node`.
+    """
+    path = Result(folder).folder
+    config, state, direct = on_root(world(comm), lambda: _read(path, resamples, jumps, overrides))
+    with started(config, path, comm, quiet, True, False) as job, job.claimed():
+        parent = path / names.RESAMPLES / digest(state.identity, f"{resamples} {config.time.end}")
+        for group in range(resamples):
+            job.report.say(f"Resample {group + 1} of {resamples}")
+            # Its plan and its warnings would be those of the result itself.
+            part = replace(job, folder=parent / str(group), report=Reporter(False, job.report.speaks))
+            on_root(job.comm, lambda part=part, group=group: _prepare(part, state, group, resamples))  # type: ignore[misc]
+            try:
+                (direct_job if direct else partial(run_job, jumps=jumps))(part)
+            except RunStopped as stop:
+                reason = str(stop).partition(" ended ")[0]
+                raise RunStopped(
+                    f"{reason} ended resample {group + 1}; it is saved. Repeat the command to go on."
+                ) from None
+            on_root(job.comm, lambda part=part: names.remove(names.checkpoints(part.folder)))  # type: ignore[misc]
+        job.report.say(on_root(job.comm, lambda: _save(job, [Result(parent / str(k)) for k in range(resamples)])))
+        on_root(job.comm, lambda: shutil.rmtree(path / names.RESAMPLES, ignore_errors=True))
     return Result(path)
 
 
-def _read(path: Path, resamples: int, jumps: JumpOperators | None) -> tuple[Config, Equilibrium, bool]:
+def _read(
+    path: Path, resamples: int, jumps: JumpOperators | None, overrides: Iterable[str]
+) -> tuple[Config, Equilibrium, bool]:
     result = Result(path)
-    config, state = result.config, result.equilibrium
+    stored, state = result.config, result.equilibrium
     if not state.bins:
         raise InputError(f"an error band needs Monte Carlo bins, and the equilibrium in {path} has none.")
     if not 2 <= resamples <= (chains := len(state.bins["scalars"])):
         raise InputError(f"resamples must be between 2 and the number of chains, {chains}; got {resamples}.")
+    # The budget of the job that made the result is not that of this one.
+    config = make_config(replace(stored, checkpoint=CheckpointSettings()).to_dict(), overrides)
+    check_unchanged(config, stored, DIRECT_KEYS if result.is_direct else RUN_KEYS, path)
     if not result.is_direct:
-        stored_samples(config, path, jump_digest(config, jumps))
+        stored_samples(config, path, jump_digest(config.clusters, jumps), state)
+        if len(result.time) < 2 or result.time[-1] <= config.probe.duration:
+            raise InputError(f"the run in {path} has too few samples for an error band; continue it first.")
         config = replace(config, time=replace(config.time, end=float(result.time[-1])))
-    return config, state, result.is_direct
+    # Each repeat finds its state in its folder, and needs no source.
+    return replace(config, equilibrium=replace(config.equilibrium, source="ctint", path=None)), state, result.is_direct
 
 
-def _save(path: Path, config: Config, curves: Array, ranks: int) -> str:
-    result = Result(path)
-    deviations = (curves - curves.mean(0)) * np.sqrt(1 - 1 / len(curves))
-    error = standard_error(deviations)
-    target = path / (names.SPECTRUM if result.is_direct else names.BAND)
+def _prepare(part: Job, state: Equilibrium, group: int, groups: int) -> None:
+    if not (path := part.folder / names.EQUILIBRIUM).exists():
+        save_equilibrium(path, resampled(model_of(state, part.config.model), state.bins, group, groups), part.stamp())
+
+
+def _deviations(values: list[Array] | list[float]) -> Array:
+    """Scaled so that their squares add up to the variance."""
+    return (values - np.mean(values, axis=0)) * np.sqrt(1 - 1 / len(values))
+
+
+def _save(job: Job, repeats: list[Result]) -> str:
+    result, limits = Result(job.folder), [repeat.dc for repeat in repeats if repeat.dc is not None]
+    dc_error = float(np.linalg.norm(_deviations(limits))) if limits else None
+    target = job.folder / (names.SPECTRUM if result.is_direct else names.BAND)
     if result.is_direct:
-        save_spectrum(target, replace(load_spectrum(target)[0], error=error), config, ranks)
+        (spectrum, stamp), spectra = load_spectrum(target), [repeat.spectrum() for repeat in repeats]
+        chi, error = spectrum.chi, standard_error(_deviations([each.chi for each in spectra]))
+        sigmas = [each.sigma for each in spectra if each.sigma is not None and spectrum.sigma is not None]
+        sigma_error = standard_error(_deviations(sigmas)) if sigmas else None
+        save_spectrum(target, replace(spectrum, error=error, sigma_error=sigma_error, dc_error=dc_error), stamp)
     else:
-        save_band(target, result.time, result.q, deviations, config, ranks)
-    return (
-        f"The Monte Carlo error of χ is at most {abs(error).max() / (abs(curves).max() or 1):.1e} of its peak: {target}"
-    )
+        deviations = _deviations([repeat.chi for repeat in repeats])
+        chi, error = result.chi, standard_error(deviations)
+        stamp = replace(job.stamp(result.equilibrium.identity), config=result.config)
+        save_band(target, result.time, result.q, deviations, dc_error, stamp)
+    return f"The Monte Carlo error of χ is at most {abs(error).max() / (abs(chi).max() or 1):.1e} of its peak: {target}"

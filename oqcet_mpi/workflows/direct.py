@@ -1,24 +1,31 @@
 """The frequency-space solver, from a configuration to spectrum.h5."""
 
 import time
+from collections.abc import Callable
+from dataclasses import replace
+from functools import cache
 from os import PathLike
-from pathlib import Path
 
 from ..analysis.result import Result
-from ..analysis.spectra import sum_rule_line
-from ..config.rules import DIRECT_KEYS, check_direct, check_unchanged
+from ..analysis.spectra import conductivity_line, sum_rule_line
+from ..captions import describe_clusters, describe_model
+from ..config.rules import input_warnings
 from ..config.sections import Config
-from ..direct.solver import memory_need, solve_direct
-from ..errors import InputError
-from ..evolution.plan import describe_clusters, describe_model
-from ..parallel.memory import check_fits, peak_memory
-from ..parallel.signals import catching_signals
-from ..parallel.world import Comm, largest, on_root, world
-from ..report import Reporter, clock, in_bytes, listing
+from ..direct.ledger import Ledger
+from ..direct.solver import Request, Solver, memory_need
+from ..equilibrium.state import Equilibrium
+from ..parallel.memory import check_fits, peak_of_all
+from ..parallel.schedule import Watch
+from ..parallel.world import Comm, largest, on_root
+from ..report import clock, in_bytes, listing
+from ..spectrum import Spectrum
 from ..storage import folder as names
-from ..storage.files import reading, stored_config
 from ..storage.spectrum import save_spectrum
-from .equilibrium import at_hand, settle
+from ..storage.unfinished import load_ledger, save_ledger
+from .job import Job, started
+from .requests import checked_request
+from .starting_state import look_for_state, settle
+from .stored import has_spectrum
 
 
 def run_direct(
@@ -31,53 +38,81 @@ def run_direct(
     comm: Comm | None = None,
     quiet: bool = False,
 ) -> Result:
-    """Write χ_q(ω + iη) of the linear bath to `folder`/spectrum.h5. Collective over `comm`.
+    """Write χ_q(ω + iη) and σ(ω + iη) of the linear bath to `spectrum.h5` in `folder`. Collective over `comm`.
 
-    `resume` reuses the folder's equilibrium, and does nothing if the spectrum is there.
+    `resume` goes on from the folder's equilibrium and from a spectrum that was stopped, and does nothing if the
+    spectrum is there.
     """
-    comm, path = world(comm), Path(folder)
-    report = Reporter(comm.rank == 0 and not quiet)
-    check_direct(config)
-    on_root(comm, lambda: names.check_free(path, resume=resume, overwrite=overwrite or (dry_run and not resume)))
-    if resume and on_root(comm, lambda: _is_complete(config, path)):
-        report.say(f"The spectrum in {path} is complete; nothing to do.")
-        return Result(path)
-    settings, need = config.spectrum, memory_need(config, comm)
-    omega = settings.frequencies(config.model)
+    with started(config, folder, comm, quiet, resume, overwrite) as job:
+        direct_job(job, dry_run)
+    return Result(folder)
+
+
+def direct_job(job: Job, dry_run: bool = False) -> None:
+    config, comm, report, folder = job.config, job.comm, job.report, job.folder
+    request = checked_request(config)
+    job.check_free(dry_run)
+    start = look_for_state(job)
+    complete = job.resume and on_root(comm, lambda: has_spectrum(config, folder, start.state if start.stored else None))
+    if complete and start.stored:
+        report.say(f"The spectrum in {folder} is complete; nothing to do.")
+        return
+    need = memory_need(request, comm)
+    report.say(_plan(request, comm, need))
+    check_fits(comm, need, "this spectrum", "Use fewer frequencies or wave vectors, a larger η, or more nodes.")
+    for warning in input_warnings(config):
+        report.warn(warning)
+    if dry_run:
+        return
+
+    with job.claimed():
+        # A quick state is stored only when there is something to save, so that a refusal leaves the folder as it was.
+        store = cache(lambda: settle(job, start))
+        state = store() if start.state is None or job.resume else start.state
+        if job.resume and on_root(comm, lambda: has_spectrum(config, folder, state)):
+            report.say(f"The spectrum in {folder} is complete.")
+            return
+        began, spectrum = time.monotonic(), _solve(job, request, state, store)
+        store()
+        spectrum = replace(spectrum, warnings=input_warnings(config) + spectrum.warnings)
+        on_root(comm, lambda: save_spectrum(folder / names.SPECTRUM, spectrum, job.stamp(state.identity)))
+        on_root(comm, lambda: names.remove([folder / names.DIRECT]))
+    for warning in spectrum.warnings[len(input_warnings(config)) :]:
+        report.warn(warning)
+    peak = in_bytes(peak_of_all(comm))
+    report.say(f"{sum_rule_line(spectrum, config.model, state)}\n{conductivity_line(spectrum, config.model, state)}")
+    report.say(f"Done in {clock(time.monotonic() - began)}, with {peak} over all ranks: {folder / names.SPECTRUM}")
+
+
+def _plan(request: Request, comm: Comm, need: float) -> str:
+    settings, omega = request.spectrum, request.spectrum.frequencies(request.model)
     lines = {
-        "model": describe_model(config),
-        "clusters": describe_clusters(config),
-        "spectrum": f"{len(omega)} frequencies from {omega[0]:g} to {omega[-1]:g}, η = {settings.eta:g}, "
-        f"q: {settings.q if isinstance(settings.q, str) else len(settings.q)}",
+        "model": describe_model(request.model),
+        "clusters": describe_clusters(request.clusters),
+        "spectrum": f"{request.channel.name}, {len(omega)} frequencies from {omega[0]:g} to {omega[-1]:g}, "
+        f"η = {settings.eta:g}, q: {settings.q if isinstance(settings.q, str) else len(settings.q)}",
         "ranks": f"{comm.size}, with about {in_bytes(largest(comm, need)[0])} of memory a rank",
     }
-    report.say(f"Plan\n{listing(lines)}")
-    check_fits(comm, need, "this spectrum", "Use fewer frequencies or wave vectors, a larger η, or more nodes.")
-    known = on_root(comm, lambda: at_hand(config, path if resume else None))
-    if dry_run:
-        return Result(path)
-
-    with names.claimed(comm, path, resume=resume, overwrite=overwrite):
-        # From a quick source the spectrum comes first, so that a refusal leaves the folder as it was.
-        began, spectrum = time.monotonic(), None if known is None else solve_direct(config, known, comm, report)
-        with catching_signals() as inbox:
-            state = settle(config, path, known, overwrite, comm, report, inbox)
-        if spectrum is None:
-            began, spectrum = time.monotonic(), solve_direct(config, state, comm, report)
-        on_root(comm, lambda: save_spectrum(path / names.SPECTRUM, spectrum, config, comm.size))
-    for warning in spectrum.warnings:
-        report.warn(warning)
-    peak = in_bytes(largest(comm, peak_memory())[0])
-    report.say(sum_rule_line(spectrum, config.model, state))
-    report.say(f"Done in {clock(time.monotonic() - began)}, with {peak} a rank: {path / names.SPECTRUM}")
-    return Result(path)
+    return f"Plan\n{listing(lines)}"
 
 
-def _is_complete(config: Config, folder: Path) -> bool:
-    path = folder / names.SPECTRUM
-    if (folder / names.RESPONSE).exists():
-        raise InputError(f'{folder} holds a real-time run. Use another folder, with equilibrium.source = "file".')
-    if path.exists():
-        with reading(path, "spectrum") as file:
-            check_unchanged(config, stored_config(file), DIRECT_KEYS, path)
-    return path.exists()
+def _solve(job: Job, request: Request, state: Equilibrium, store: Callable[[], object]) -> Spectrum:
+    comm, path, ledger = job.comm, job.folder / names.DIRECT, Ledger()
+
+    def load() -> tuple[set[str], dict] | None:
+        if not (job.resume and path.exists()):
+            return None
+        ledger.sums = (saved := load_ledger(path)).sums  # they count once, on this rank
+        return saved.done, saved.kept
+
+    def save() -> None:
+        store()
+        whole = Ledger(set().union(*comm.allgather(ledger.done)), {}, ledger.kept)
+        for name in sorted(set().union(*comm.allgather(set(ledger.sums)))):
+            whole.sums[name] = comm.allreduce(ledger.sums.get(name, 0))
+        on_root(comm, lambda: save_ledger(path, whole, job.stamp(state.identity)))
+
+    if saved := on_root(comm, load):
+        ledger.done, ledger.kept = saved
+        job.report.say(f"Resuming from {path.name}")
+    return Solver(comm, job.report, ledger, Watch(job.schedule(), "the direct solver", save)).solve(request, state)

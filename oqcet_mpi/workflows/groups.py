@@ -1,27 +1,44 @@
 """Groups of ranks that work side by side, and how many of them the nodes' memory holds."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from ..config.sections import Config
 from ..direct import solver as direct_solver
+from ..equilibrium.ctint.chain import mean_order_bound
 from ..evolution import plan
 from ..evolution.layout import make_layout
 from ..parallel.memory import fits
+from ..parallel.node import node_of
 from ..parallel.world import SELF, Comm
-from .direct import run_direct
-from .equilibrium import will_be_isotropic
+from .requests import problem_of, request_of
+from .sources import will_be_isotropic
 
 
 @dataclass(frozen=True)
 class Task:
-    """Work for one group of ranks, in the folder `name`."""
+    """Work for one group of ranks, in the folder `name`. `kind` is "run", "direct" or "equilibrium".
+
+    `source` names the task that finds its equilibrium, if there is one.
+    """
 
     name: str
     config: Config
-    solver: Callable[..., object]
+    kind: str
+    source: str | None = None
+
+    @property
+    def cost(self) -> float:
+        """A rough model, good for putting tasks of one sweep in order."""
+        if self.kind == "equilibrium":
+            return mean_order_bound(
+                replace(self.config.model, size=self.config.equilibrium.size or self.config.model.size)
+            )
+        if self.kind == "direct":
+            return direct_solver.rough_seconds(request_of(self.config))
+        return plan.rough_seconds(problem_of(self.config))
 
 
 @contextmanager
@@ -34,31 +51,33 @@ def split(comm: Comm, groups: int) -> Iterator[tuple[int, Comm]]:
     group.Free()  # not after an exception: this is collective, and the other ranks may not come
 
 
-def groups_that_fit(tasks: list[Task], wanted: int, comm: Comm) -> int:
-    """`wanted`, halved until every group could hold the largest task at the same time.
-
-    A task that is too large even for one group does not count: it will be refused on its own.
-    """
-    if wanted == 1:
-        return 1
+def largest_first(tasks: list[Task], comm: Comm) -> list[Task]:
+    """By memory. One that is too large even for all ranks together is left out: it will be refused on its own."""
     by_size = sorted(tasks, key=lambda task: _least_memory(task, SELF), reverse=True)
-    largest = next((task for task in by_size if _fits(task, 1, comm)), None)
-    while wanted > 1 and largest and not _fits(largest, wanted, comm):
+    return next((by_size[k:] for k, task in enumerate(by_size) if fit_together([task], comm)), [])
+
+
+def groups_that_fit(largest: Task, wanted: int, comm: Comm) -> int:
+    """`wanted`, halved until every group could hold this task at the same time."""
+    while wanted > 1 and not fit_together([largest] * wanted, comm):
         wanted = math.ceil(wanted / 2)
     return wanted
 
 
 def _least_memory(task: Task, group: Comm) -> float:
-    if task.solver is run_direct:
-        return direct_solver.memory_need(task.config, group)
-    return plan.least_memory(task.config, group.size)
+    if task.kind == "direct":
+        return direct_solver.memory_need(request_of(task.config), group)
+    return plan.least_memory(problem_of(task.config), group.size)
 
 
-def _fits(task: Task, groups: int, comm: Comm) -> bool:
-    with split(comm, groups) as (_, group):
+def fit_together(tasks: list[Task], comm: Comm) -> bool:
+    """Whether every node has room for all its groups, when there is one for each of these tasks."""
+    with split(comm, len(tasks)) as (number, group):
+        task, config = tasks[number], tasks[number].config
+        need = _least_memory(task, group)
         # The layout of a lattice that is far too large would itself take long.
-        possible = fits(comm, _least_memory(task, group))
-        if possible and task.solver is not run_direct:
-            layout = make_layout(task.config, will_be_isotropic(task.config), group.size)
-            return fits(comm, plan.memory_need(layout, group.rank, group.size))
-        return possible
+        if fits(comm, need) and task.kind == "run":
+            nodes = node_of(group, config.parallel.ranks_per_node).of_rank
+            layout = make_layout(problem_of(config), will_be_isotropic(config.model, config.equilibrium), nodes)
+            need = plan.memory_need(layout, group.rank)
+        return fits(comm, need)

@@ -5,8 +5,9 @@ from support import miss
 
 from oqcet_mpi import Model, run
 from oqcet_mpi.analysis.references import references_in_frequency
-from oqcet_mpi.analysis.spectra import paper_broadening, response_warnings, spectrum_warnings, sum_rule_line, transform
+from oqcet_mpi.analysis.spectra import paper_broadening, response_warnings, sum_rule_line, transform
 from oqcet_mpi.checks.standard import standard_config
+from oqcet_mpi.spectrum import spectrum_warnings
 
 TIME, OMEGA, Q = np.linspace(0, 200, 2001), np.linspace(0, 3, 301), np.array([[8, 0]])
 MODEL = Model((128, 128), 1.0, 1.0)
@@ -42,9 +43,9 @@ def test_each_warning_comes_when_it_should():
     assert "grows" in response_warnings(MODEL, TIME, Q, oscillator(-0.005), None)[0]
     assert "recurrence" in response_warnings(MODEL, TIME, 8 * Q, oscillator(0.0), None)[0]
     assert "rings" in response_warnings(MODEL, TIME, Q, oscillator(0.0), np.array([0.001]))[0]
-    assert spectrum_warnings(OMEGA, Q, transform(TIME, oscillator(0.05), OMEGA)) == ()
+    assert spectrum_warnings(OMEGA, Q, transform(TIME, oscillator(0.05), OMEGA), "") == ()
     acausal = oscillator(0.05) + 0.1 * np.sin(2 * TIME)[:, None]
-    assert "negative spectral weight" in spectrum_warnings(OMEGA, Q, transform(TIME, acausal, OMEGA))[0]
+    assert "negative spectral weight" in spectrum_warnings(OMEGA, Q, transform(TIME, acausal, OMEGA), "")[0]
 
 
 @pytest.fixture(scope="module")

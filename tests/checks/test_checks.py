@@ -32,8 +32,8 @@ def test_the_scaling_tool_reports_measurements_and_a_labelled_model(here):
     command = [sys.executable, ROOT / "tools/scripts/scaling.py", "1", "2", "-o", "out", "--set=model.size=12"]
     out, _ = finish(start(command))
     kinds = [line.split(",")[:2] for line in (here / "out/scaling.csv").read_text().splitlines()[1:]]
-    assert kinds == [["measured", "1"], ["measured", "2"], *(["model", str(2**k)] for k in range(11))]
-    assert "model: 2 µs a message" in out
+    assert kinds == [["measured", "1"], ["measured", "2"], *(["model", str(128 * 2**k)] for k in range(5))]
+    assert "model: 128 cores and 400 GB/s" in out
     step = json.loads((here / "out/bench-2.json").read_text())["step"]
     assert set(step["part_seconds"]) == {"stencil", "clusters", "halo wait", "reductions", "I/O"}
     assert step["element_seconds"] == pytest.approx(step["step_seconds"] * 2 / (10 * 28 * 144))

@@ -11,7 +11,8 @@ from oqcet_mpi.cluster.baths import lindblad_bath
 from oqcet_mpi.cluster.jumps import published_jumps
 from oqcet_mpi.cluster.liouville import liouville_space
 from oqcet_mpi.cluster.states import initial_state
-from oqcet_mpi.cluster.tables import kicked, make_tables
+from oqcet_mpi.cluster.tables import make_tables
+from oqcet_mpi.lanes import batched
 from oqcet_mpi.lattice.shapes import box
 
 CONFIG = standard_config("model.size=8")
@@ -38,7 +39,7 @@ def expectations(rho):
 
 def test_the_generator_is_that_of_qutip():
     qutip = pytest.importorskip("qutip")
-    rho = SPACE.unpack(TABLES.rho0 + kicked(TABLES, np.array([[0.3, -0.2]]))[0])
+    rho = SPACE.unpack(TABLES.rho0 + TABLES.kicked(np.array([[0.3, -0.2]]))[0])
     generators = lindblad_bath(BOND, STATE, JUMPS, "").generators
     for (group, pair), sign in product(zip(GROUPS, generators, strict=True), (0, 1)):
         jumps = [qutip.Qobj(L.conj().T if sign else L) for L in group]
@@ -53,7 +54,7 @@ def test_the_generator_is_that_of_qutip():
 def test_the_kernels_find_the_rates_that_made_the_demand(seed):
     rng = np.random.default_rng(seed)
     delta, rates, field, h = (
-        kicked(TABLES, rng.normal(0, 0.05, (1, 2))),
+        TABLES.kicked(rng.normal(0, 0.05, (1, 2))),
         rng.normal(0, 0.05, 6),
         rng.normal(size=2),
         0.02,
@@ -65,22 +66,24 @@ def test_the_kernels_find_the_rates_that_made_the_demand(seed):
             state, rates
         )
 
-    slope, scratch = generate(rho, RHO0), kernels.make_scratch(TABLES)
-    before = rng.normal(size=delta.shape)
-    out, found = before.copy(), np.zeros((1, 6))
-    assert (
-        kernels.follow_slopes(TABLES, scratch, delta, out, found, field[None], expectations(slope)[None], 0.3, h) == -1
-    )
-    assert miss(found[0], rates) < 1e-11
+    def follow(kernel, out, targets, *step):
+        out, found, pulse = batched(out), batched(np.zeros((1, 6))), batched(field[None] / 2)
+        arrays = (batched(delta), out, found, pulse, batched(targets[None]))
+        assert kernel(TABLES.stack, TABLES.scratch(), 1, *arrays, 2.0, *step) == -1
+        return out[..., 0], found[0, :, 0]
+
+    slope, before = generate(rho, RHO0), rng.normal(size=delta.shape)
+    out, found = follow(kernels.follow_slopes, before, expectations(slope), 0.3, h)
+    assert miss(found, rates) < 1e-11
     assert miss(out, delta + 0.3 * (delta - before) + h * SPACE.pack(slope)) < 1e-13
 
-    end, found = rho + h * slope + h**2 / 2 * generate(slope) - RHO0, np.zeros((1, 6))
-    assert kernels.follow_values(TABLES, scratch, delta, out, found, field[None], expectations(end)[None], h) == -1
-    assert miss(found[0], rates) < 1e-9
+    end = rho + h * slope + h**2 / 2 * generate(slope) - RHO0
+    out, found = follow(kernels.follow_values, before, expectations(end), h)
+    assert miss(found, rates) < 1e-9
     assert miss(out[0], SPACE.pack(end)) < 1e-11
 
     K = np.zeros((1, 8))
-    kernels.read_correlations(TABLES, scratch, delta, K)
+    kernels.read_correlations(TABLES.stack, TABLES.X0, 1.0, np.zeros((16, 8)), batched(delta), K)
     fock = BOND.fock
 
     def connected(state):

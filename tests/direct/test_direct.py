@@ -1,22 +1,12 @@
 import numpy as np
 import pytest
 from plain_direct import plain_chi
-from support import DATA, miss, simulate
+from support import DATA, GRID, miss, simulate, solve
 
 from oqcet_mpi import ExactLattice, load_config, run_direct
 from oqcet_mpi.analysis.spectra import transform
 from oqcet_mpi.checks.standard import quick_equilibrium, standard_config
-from oqcet_mpi.direct import solver
 from oqcet_mpi.direct.propagators import propagators
-from oqcet_mpi.parallel.world import SELF
-from oqcet_mpi.report import Reporter
-
-GRID = "clusters.bath=linear spectrum.omega={stop=3,count=31} spectrum.eta=0.4"
-
-
-def solve(case):
-    config = standard_config(f"{GRID} {case}")
-    return solver.solve_direct(config, quick_equilibrium(config), SELF, Reporter(False))
 
 
 @pytest.mark.parametrize(
@@ -109,16 +99,23 @@ def test_a_coarse_lattice_is_warned_of_and_the_result_can_be_plotted(tmp_path, o
     assert np.array_equal(type(result)(tmp_path).spectrum().chi, before)
 
 
-@pytest.mark.parametrize(("share", "unstable"), [(0.95, False), (1.05, True)])
-def test_a_density_wave_is_warned_of_beyond_the_stoner_criterion(share, unstable):
-    """At half filling, Hartree-Fock is unstable at (π, π) once −U ⟨2ε tanh(ε/2T) / (4ε² + 0⁺)⟩ exceeds 1."""
+@pytest.mark.parametrize(("channel", "sign"), [("charge", -1), ("spin", 1)])
+def test_order_is_reported_beyond_the_stoner_criterion(channel, sign):
+    """Hartree-Fock is unstable at q once |U| ⟨(f_k − f_{k+q}) Δ / (Δ² + 0⁺)⟩ exceeds 1, with Δ = ε_{k+q} − ε_k."""
     band = np.cos(np.arange(32) * np.pi / 16)
     energy = -0.5 * np.add.outer(band, band)
-    U = -share / (2 * energy * np.tanh(energy) / (4 * energy**2 + 1e-9)).mean()
-    case = "model.size=32 model.density=1 equilibrium.source=free clusters.shape=none spectrum.q=[[4,0],[16,16]]"
-    warnings = solve(f"{case} model.U={U}").warnings
-    assert len(warnings) == unstable
-    assert all("positive at 1 of the 2" in text and "q = [16, 16]" in text for text in warnings)
+    f, bubbles = 1 / (1 + np.exp(2 * energy)), np.zeros((17, 17))
+    for q in np.ndindex(bubbles.shape):
+        change, gap = (np.roll(values, q, (0, 1)) - values for values in (f, energy))
+        bubbles[q] = -(change * gap / (gap**2 + 1e-9)).mean()
+    case = f"model.size=32 model.density=1 equilibrium.source=free clusters.shape=none probe.channel={channel}"
+    stable = solve(f"{case} spectrum.q=[[4,0],[16,16]] model.U={0.95 * sign / bubbles.max()}")
+    assert (stable.warnings, stable.unstable) == ((), ())
+    case += f" model.U={1.05 * sign / bubbles[16, 16]}"
+    (asked,), other = solve(f"{case} spectrum.q=[[4,0],[16,16]]").warnings, solve(f"{case} spectrum.q=[4,0]")
+    assert all(words in asked for words in (f"unstable to {channel} order", "positive at 1 of the 2"))
+    assert (16, 16) in other.unstable
+    assert "other than those asked for" in other.warnings[0]
 
 
 def test_nested_overlaps_are_warned_of():

@@ -2,19 +2,19 @@ import numpy as np
 import pytest
 from support import miss
 
-from oqcet_mpi.checks.standard import quick_equilibrium, standard_system
+from oqcet_mpi.checks.standard import quick_equilibrium, standard_config, standard_system
 from oqcet_mpi.lattice import local, stencil
 from oqcet_mpi.lattice.cell import make_cell
 from oqcet_mpi.model import all_points
 from oqcet_mpi.parallel.world import SELF
 
 
-@pytest.mark.parametrize("size", [(5, 3), (3, 6), (4, 9), (8, 8)])
+@pytest.mark.parametrize("size", [(5, 3), (3, 6), (4, 9), (8, 8), (2, 19)])
 def test_a_stage_is_that_of_the_matrix_equation(size):
     """The twin: dX/dt = i[h, X] + iUY on the N×N matrix X(r, r'), far from equilibrium."""
     case = f"model.size={list(size)} probe.protocol=A clusters.shape=none parallel.symmetry=false".replace(", ", ",")
     system, rng, points = standard_system(case, SELF), np.random.default_rng(1), all_points(size)
-    model, sites, now, out = system.config.model, system.sites, system.trajectories[0].now, system.spare
+    model, sites, now, out = system.problem.model, system.sites, system.trajectories[0].now, system.spare
     N, here = model.sites, np.arange(model.sites)[:, None]
 
     def site(positions):
@@ -32,17 +32,21 @@ def test_a_stage_is_that_of_the_matrix_equation(size):
     held = np.zeros((N, N))
     held[here, near] = 1
     K *= held - np.eye(N)
-    X, hopping = quick_equilibrium(system.config).X.ravel()[site(points - points[:, None])] + delta, model.bonds(points)
+    X, hopping = (
+        quick_equilibrium(standard_config(case)).X.ravel()[site(points - points[:, None])] + delta,
+        model.bonds(points),
+    )
     h = -model.hopping * hopping + np.diag(0.7 * (np.arange(N) == 0) + model.U * X.diagonal().real)
     slope = 1j * (h @ X - X @ h + model.U * (K - K.conj().T))
     double = -4 * model.hopping * (hopping * (K + X.diagonal()[:, None] * X).imag).sum(1)
 
     now.X[:], out.X[:] = planes(delta), planes(before)
     both = np.stack([K[here, near], K[near, here]], -1)
-    sites.prepare(now.X, 0.7)
-    sites.advance(now, out, np.stack([both.real, both.imag], -1), 0.3, 0.1, rows := system.clusters.site_rows)
+    system.close(now, 0.0)
+    system.advance_lattice(now, out, np.stack([both.real, both.imag], -1), 0.7, 0.3, 0.1)
+    rows = sites.rows[:, :9] + 1j * sites.rows[:, local.IMAGINARY : local.IMAGINARY + 9]
     assert miss(out.X, planes(delta + 0.3 * (delta - before) + 0.1 * slope)) < 1e-14
-    assert miss(rows[:, : local.IMAGINARY] + 1j * rows[:, local.IMAGINARY : local.DOUBLE], slope[here, near]) < 1e-14
+    assert miss(rows, slope[here, near]) < 1e-14
     assert miss(out.pairs[:, 0], 0.1 * double) < 1e-14
 
 

@@ -12,7 +12,7 @@ import pytest
 from support import LAUNCHER, finish, miss, start, wait_until
 
 from oqcet_mpi import Result
-from oqcet_mpi.parallel.launch import THREAD_VARIABLES
+from oqcet_mpi.launch import THREAD_VARIABLES
 
 RUN = "oqcet run input.toml -o out --resume --set clusters.bath=linear"
 ENDLESS = f"{RUN} --set time.end=1e5 --set checkpoint.every_seconds=0.2"

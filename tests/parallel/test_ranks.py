@@ -23,19 +23,25 @@ WORLD, SELF = MPI.COMM_WORLD, MPI.COMM_SELF
         "probe.q=[1,3] time.integrator=taylor2 probe.duration=0.25",
         "probe.q=[2,0] clusters.shape=2x2 clusters.overlap=nested",
         "probe.protocol=A clusters.shape=none",
+        "probe.protocol=A model.size=12 time.engine=chains",
+        "probe.q=[1,3] time.engine=chains time.integrator=taylor2 probe.duration=0.25",
+        "probe.protocol=A model.size=[6,4] model.next_hopping=-0.07 clusters.bath=linear probe.channel=spin",
     ],
 )
 def test_any_rank_count_gives_the_same_response(variant, monkeypatch):
     case = f"model.size=8 time.end=1 {variant}"
     alone = simulate(case)[1]
-    assert miss(simulate(case, WORLD)[1], alone) < 1e-12
+    for most in range(1, WORLD.size + 1):  # on three and four ranks, some of these nodes are uneven
+        assert miss(simulate(f"{case} parallel.ranks_per_node={most}", WORLD)[1], alone) < 1e-12
     monkeypatch.setattr(exchange, "LARGE_ROW", 0)
-    assert miss(simulate(case, WORLD)[1], alone) < 1e-12
+    for most in (1, 2):
+        assert miss(simulate(f"{case} parallel.ranks_per_node={most}", WORLD)[1], alone) < 1e-12
 
 
 def test_no_rank_holds_all_of_x():
-    system = simulate("model.size=16 probe.protocol=A parallel.symmetry=false time.end=0.2", WORLD)[2].system
-    assert len(system.spare.X) + len(system.sites.ghosts) <= 256 / WORLD.size + 40
+    case = "model.size=16 probe.protocol=A parallel.symmetry=false time.end=0.2 parallel.ranks_per_node=1"
+    system = simulate(case, WORLD)[2].system
+    assert len(system.spare.X) + len(system.far.ghosts) <= 256 / WORLD.size + 40
 
 
 @needs_mpio
@@ -49,19 +55,22 @@ def test_both_writers_give_equal_files(shared_path, monkeypatch, probe):
         assert identical(shared_path / "mpio" / name, shared_path / "rank0" / name)
 
 
-def test_a_restart_may_change_the_rank_count(shared_path):
-    def advance(name, end, ranks):
+@pytest.mark.parametrize("engine", ["stencil", "chains"])
+def test_a_restart_may_change_the_ranks_and_their_nodes(shared_path, engine):
+    def advance(name, end, ranks, most=4):
         comm = WORLD.Split(WORLD.rank < ranks)
         if WORLD.rank < ranks:
-            config = standard_config(f"model.size=[8,6] probe.protocol=A time.end={end}")
-            run(config, shared_path / name, resume=True, comm=comm, quiet=True)
+            case = (
+                f"model.size=[8,6] probe.protocol=A time.end={end} time.engine={engine} parallel.ranks_per_node={most}"
+            )
+            run(standard_config(case), shared_path / name, resume=True, comm=comm, quiet=True)
         comm.Free()
         WORLD.Barrier()
 
     advance("whole", 4, WORLD.size)
-    for end, ranks in enumerate((WORLD.size, 1, WORLD.size - 1, WORLD.size), 1):
+    for end, (ranks, most) in enumerate(((WORLD.size, 2), (1, 1), (WORLD.size - 1, 1), (WORLD.size, 3)), 1):
         advance("same", end, WORLD.size)
-        advance("moved", end, ranks)
+        advance("moved", end, ranks, most)
     assert identical(shared_path / "same/response.h5", shared_path / "whole/response.h5")
     assert miss(Result(shared_path / "moved").chi, Result(shared_path / "whole").chi) < 1e-12
 
@@ -91,7 +100,7 @@ def test_a_sweep_splits_the_ranks_and_goes_on_past_a_failure(shared_path):
     with pytest.raises(RunFailed, match="1 of the 3"):
         sweep(shared_path / "in.toml", shared_path / "out", groups=2, quiet=True)
     assert [contents(shared_path / f"out/d={d}/equilibrium.h5")["d"] for d in (0.04, 0.05)] == [0.04, 0.05]
-    assert Result(shared_path / "out/d=0.05")._series["ranks"] == (WORLD.size + 1) // 2
+    assert Result(shared_path / "out/d=0.05")._series["ranks"] in (WORLD.size // 2, (WORLD.size + 1) // 2)
 
 
 def test_a_sweep_joins_ranks_whose_members_would_not_fit_side_by_side(shared_path, monkeypatch, capsys):

@@ -11,10 +11,10 @@ import pytest
 from support import DATA, ROOT, contents, finish, identical, miss, start
 
 from oqcet_mpi import InputError, Result, load_config, run
-from oqcet_mpi.config.sections import CheckpointSettings
 from oqcet_mpi.parallel.schedule import Schedule
 from oqcet_mpi.parallel.signals import Inbox
 from oqcet_mpi.parallel.world import SELF
+from oqcet_mpi.settings import CheckpointSettings
 from oqcet_mpi.storage import lock, writers
 from oqcet_mpi.storage.manifest import member_folders
 

@@ -9,8 +9,7 @@ from paper_figures import units
 from oqcet_mpi import ExactLattice, Result, transport
 from oqcet_mpi.analysis.compressibility import static_response
 from oqcet_mpi.analysis.spectra import transform
-from oqcet_mpi.figures.plots import SPECTRAL
-from oqcet_mpi.figures.style import colour, panels, wave_name
+from oqcet_mpi.figures.style import colour, panels, spectral, wave_name
 from oqcet_mpi.figures.transport import draw_spectrum
 from oqcet_mpi.report import table
 
@@ -24,7 +23,7 @@ def resistivity(results: list[Result]) -> Figure:
         (row,) = (r for r in rows if (r.config.clusters.shape, r.config.model.temperature, r.q[0]) == (shape, 0.5, 16))
         draw_spectrum(panel, row, colour(number), f"{shape}, λ = 16, T = 0.5")
         panel.lines[-1].set(color="black", label=f"hydrodynamic fit, misfit {row.fit.misfit:.0%}")
-        panel.set(xlabel=unit.of(r"\omega", 1), ylabel=unit.of(SPECTRAL, -1))
+        panel.set(xlabel=unit.of(r"\omega", 1), ylabel=unit.of(spectral([results[0].config]), -1))
         panel.set_ylim(0, 1.25 * abs(row.chi.imag).max())
         panel.legend(loc="upper right")
     for m, marker in ((16, "o"), (32, "s")):
@@ -44,12 +43,12 @@ def resistivity(results: list[Result]) -> Figure:
     return figure
 
 
-def _look(result: Result) -> dict[str, Any]:
+def _look(result: Result, named: bool = True) -> dict[str, Any]:
     clusters = result.config.clusters
     return {
         "color": colour(SHAPES.index(clusters.shape)),
         "linestyle": "--" if clusters.initial_state == "thermal" else "-",
-        "label": f"{clusters.shape}, {clusters.initial_state}",
+        "label": f"{clusters.shape}, {clusters.initial_state}" * named,
         "linewidth": 1.0,
     }
 
@@ -79,10 +78,12 @@ def accuracy(results: list[Result]) -> Figure:
         panel.fill_between(first.omega, exact, color="0.85", label="exact")
         for result in small:
             ours = -result.spectrum().at(q).imag
-            panel.plot(first.omega, ours, **_look(result) | {"label": None})
+            panel.plot(first.omega, ours, **_look(result, named=False))
             errors[_look(result)["label"]].append(np.linalg.norm(ours - exact) / np.linalg.norm(exact))
         panel.set(
-            xlabel=unit.of(r"\omega", 1), ylabel=unit.of(SPECTRAL, -1), title=f"4×2 lattice, {wave_name(model, q)}"
+            xlabel=unit.of(r"\omega", 1),
+            ylabel=unit.of(spectral([results[0].config]), -1),
+            title=f"4×2 lattice, {wave_name(model, q)}",
         )
         panel.legend()
     header = ["", "T=0.5: λ=8", "worst q", "T=0.8: λ=8", "worst q", *(f"rms at {q}" for q in first.q.tolist())]

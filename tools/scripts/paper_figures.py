@@ -6,11 +6,11 @@ from scipy.signal import find_peaks
 
 from oqcet_mpi import Result, Spectrum, plot, transport
 from oqcet_mpi.analysis.collection import gather
-from oqcet_mpi.analysis.spectra import negative_weight
-from oqcet_mpi.figures.plots import SPECTRAL, Drawing
-from oqcet_mpi.figures.style import Units, colour, panels
+from oqcet_mpi.figures.drawing import Drawing
+from oqcet_mpi.figures.style import Units, colour, panels, spectral
 from oqcet_mpi.figures.transport import draw_compressibility, draw_release
 from oqcet_mpi.report import table
+from oqcet_mpi.spectrum import negative_weight
 
 PEAK = 0.03  # a peak counts if it stands out by this share of the tallest
 ETA_MAX = 0.1
@@ -36,7 +36,7 @@ def constraints(results: list[Result]) -> Figure:
         panel.legend(loc="upper center")
         print(f"  {label}: peaks at {peaks(spectrum)}")
     axes[-1].set_xlabel(units(results).of(r"\omega", 1) + "   (grey line: U)")
-    figure.supylabel(units(results).of(SPECTRAL, -1), fontsize=9)
+    figure.supylabel(units(results).of(spectral([results[0].config]), -1), fontsize=9)
     return figure
 
 
@@ -102,7 +102,12 @@ def trends(results: list[Result]) -> Figure:
         above, below, shade = *axes[temperatures.index(T) :: 3], colour(int(np.log2(row.wavelength / 7)))
         spectrum = result.spectrum(eta_max=ETA_MAX)
         above.plot(spectrum.omega, -spectrum.chi[:, 0].imag, color=shade, label=f"λ = {row.wavelength:.0f}")
-        above.set(xlabel=unit.of(r"\omega", 1), ylabel=unit.of(SPECTRAL, -1), title=f"T = {T:g}", xlim=(0, 2.4))
+        above.set(
+            xlabel=unit.of(r"\omega", 1),
+            ylabel=unit.of(spectral([results[0].config]), -1),
+            title=f"T = {T:g}",
+            xlim=(0, 2.4),
+        )
         draw_release(below, row, shade, "")
         below.set(xlabel=unit.of("t", -1), ylabel="$n_q(t)/n_q(0)$ after release", xlim=(0, 80))
         half = row.time[np.argmax(row.release / row.release[0] < 0.5)]
@@ -123,6 +128,10 @@ def windows(results: list[Result]) -> Figure:
             right.plot(omega, -spectrum.chi[:, 0].imag, color=colour(number), label=f"Blackman to t = {length}")
             print(f"  {bath}, to t = {length}: negative weight {negative_weight(omega, spectrum.chi)[0]:.2%}")
         right.axhline(0, color="0.7", linewidth=0.5, zorder=0)
-        right.set(xlabel=units(results).of(r"\omega", 1), ylabel=units(results).of(SPECTRAL, -1), xlim=(0, 0.5))
+        right.set(
+            xlabel=units(results).of(r"\omega", 1),
+            ylabel=units(results).of(spectral([results[0].config]), -1),
+            xlim=(0, 0.5),
+        )
     axes[3].legend(loc="upper right")
     return figure

@@ -1,5 +1,6 @@
 """One seeded Markov chain, advanced a round at a time."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -59,7 +60,7 @@ class Sampler:
             expansion=_laplace_expansion(),
         )
         # M(τ) is smooth, and its Legendre coefficients fall like exp(−l²/βΩ) for a spectrum of width Ω.
-        width = beta * (abs(model.U) + 8 * model.hopping)
+        width = beta * model.energy_span
         orders, self.bins = 6 + int(np.sqrt(14 * width)), TIME_BINS * (1 + int(width / 32))
         primitives = legendre.legval(np.linspace(-1, 1, self.bins + 1), legendre.legint(np.eye(orders)))
         self.projection = np.diff(primitives) * self.bins / 2
@@ -67,34 +68,50 @@ class Sampler:
         self.capacity = int(bound + 12 * np.sqrt(bound) + 32)
         # Enough sweeps to replace each vertex a few dozen times.
         self.thermalisation = 16 + int(100 * bound / walk.MOVES_PER_SWEEP)
+        # A move costs the square of the order. This many sweeps take about a tenth of a second.
+        self.piece = walk.SWEEPS_PER_SNAPSHOT * max(int(4e5 / (bound + 1) ** 2), 1)
 
 
 @dataclass
 class Chain:
-    """`vertices` has the rows time, site and spin. `sums` holds all rounds, `history` each round's scalars."""
+    """`vertices` has the rows time, site and spin. `sums` holds all rounds, `history` each round's scalars.
+
+    `discarded` counts the sweeps of thermalisation that the chain has behind it in the round that has begun.
+    """
 
     number: int
     vertices: Array = field(default_factory=lambda: np.zeros((3, 0)))
     sums: dict[str, Array] = field(default_factory=dict)
     history: Array = field(default_factory=lambda: np.zeros((0, walk.SCALARS)))
+    discarded: int = 0
 
-    def advance(self, sampler: Sampler, round_number: int, discard: int, sweeps: int) -> None:
-        """Its random numbers depend only on the seed, the chain and the round, and so not on the ranks."""
-        system, order = sampler.system, self.vertices.shape[1]
-        rng = np.random.default_rng([sampler.seed, self.number, round_number])
+    def advance(self, sampler: Sampler, round_number: int, discard: int, sweeps: int) -> Iterator[int]:
+        """Thermalise, then measure. It yields the sweeps done since the last yield, and may be saved or dropped there.
+
+        Its random numbers depend only on the seed, the chain and the round, and so not on ranks or interruptions.
+        """
+        system, order, piece = sampler.system, self.vertices.shape[1], sampler.piece
+        bits = np.random.PCG64([sampler.seed, self.number, round_number])
+        rng = np.random.Generator(bits.advance(self.discarded * walk.MOVES_PER_SWEEP * 5) if self.discarded else bits)
         time, site, spin = np.pad(self.vertices, ((0, 0), (0, sampler.capacity - order)))
         vertices = walk.Vertices(time.copy(), site.astype(np.uint32), spin.astype(int))
-        classes = system.G0.shape[1]
-        shapes = (walk.SCALARS, (sampler.bins, classes), classes, classes, (len(strings(4)),) * 2)
+        classes, M = system.G0.shape[1], np.zeros((2, sampler.capacity, sampler.capacity))
+        shapes = (walk.SCALARS, (sampler.bins, classes), classes, classes, (len(strings(4)),) * 2, classes + 1)
         tally = walk.Tally(*(np.zeros(shape) for shape in shapes))
-        for count, measure in ((discard, False), (sweeps, True)):
+        for count, measure in ((discard - self.discarded, False), (sweeps, True)):
             snapshots = -(-count // walk.SWEEPS_PER_SNAPSHOT) if measure else 0
             first = rng.random(snapshots)
             apart = rng.permutation(snapshots) + rng.random(snapshots)  # spread evenly over [0, β)
             times = system.beta * np.column_stack([first, (first + apart / max(snapshots, 1)) % 1])
-            random = rng.random((count, walk.MOVES_PER_SWEEP, 5))
-            order = walk.walk(system, vertices, order, random, times, tally)
-        self.vertices = np.array(vertices, float)[:, :order]
+            sign = walk.invert(system, vertices, order, M) if count else 0.0
+            for start in range(0, count, piece):
+                random = rng.random((min(piece, count - start), walk.MOVES_PER_SWEEP, 5))
+                later = times[start // walk.SWEEPS_PER_SNAPSHOT :]
+                order, sign = walk.walk(system, vertices, order, sign, M, random, later, tally)
+                if not measure:
+                    self.vertices, self.discarded = np.array(vertices, float)[:, :order], self.discarded + len(random)
+                yield len(random)
+        self.vertices, self.discarded = np.array(vertices, float)[:, :order], 0
         measured = tally._replace(M=sampler.projection @ tally.M)._asdict()
         self.sums = {name: self.sums.get(name, 0) + value for name, value in measured.items()}
         self.history = np.vstack([self.history, tally.scalars])

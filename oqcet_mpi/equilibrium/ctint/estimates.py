@@ -13,6 +13,7 @@ from ...arrays import Array, Pair
 from ...errors import RunFailed
 from ...model import Model
 from .. import dyson
+from ..occupancies import carry_d, carry_X, rarest_occupancy
 from ..reduced import neighbour_correlators, symmetrise_moments
 from ..state import Equilibrium, SelfEnergy, resize
 from . import walk
@@ -22,13 +23,18 @@ Sums = Mapping[str, Array]
 SUMMED = walk.Tally._fields
 JACKKNIFE_SIDE = 32  # the errors are found on a lattice no larger than this
 POOR_SIGN = 0.3
+RESOLVED = 20.0  # the Σ route resolves a probability that is this many of its errors above zero
+SHORTFALL = "the Monte Carlo error is"  # how the warning of a missed target begins
 
 
 class Estimator:
-    """Turns sums into physics. `small` is the Monte Carlo lattice, and `mu` the chemical potential sampled."""
+    """Turns sums into physics. `small` is the Monte Carlo lattice, and `mu` the chemical potential sampled.
 
-    def __init__(self, model: Model, small: Pair, mu: float) -> None:
-        self.model, self.small, self.mu = model, replace(model, size=small), mu
+    Those of "X" and "d" that `equal_time` names come from their equal-time estimators, and not from Σ.
+    """
+
+    def __init__(self, model: Model, small: Pair, mu: float, equal_time: tuple[str, ...] = ()) -> None:
+        self.model, self.small, self.mu, self.equal_time = model, replace(model, size=small), mu, equal_time
         self.classes = symmetry_classes(small)
         self.members = np.bincount(self.classes.ravel())
 
@@ -53,34 +59,63 @@ class Estimator:
         scalars = sums["scalars"] / sums["scalars"][walk.SNAPSHOT_SIGN]
         weight, sites, beta = sums["scalars"][walk.SNAPSHOT_SIGN], self.small.sites, 1 / self.small.temperature
         density = scalars[walk.DENSITY] / sites
-        return {
+        values = {
             "direct_X": self._spread(sums["X"]) / (2 * weight),
             "direct_d": scalars[walk.DOUBLE] / sites,
             "compressibility": beta * (scalars[walk.NUMBER_SQUARED] - scalars[walk.DENSITY] ** 2) / sites,
             "static_chi": -beta * np.fft.fft2(self._spread(sums["susceptibility"]) / weight - density**2).real,
             "order": sums["scalars"][walk.ORDER] / sums["scalars"][walk.SIGN],
         }
+        if "spin" in sums:
+            spin = -beta * np.fft.fft2(self._spread(sums["spin"][:-1]) / sums["spin"][-1]).real
+            values |= {"static_spin_chi": spin, "spin_susceptibility": -spin[0, 0]}
+        return values
+
+    def _chosen(self, X: Array, d: float, direct: Sums) -> tuple[Array, float]:
+        """The Σ route's X and d, or in their place the equal-time values, carried to the same density."""
+        n = float(direct["direct_X"][0, 0])
+        if "X" in self.equal_time:
+            X = carry_X(direct["direct_X"], (self.model.density or 2 * n) / 2, (X.shape[0], X.shape[1]))
+        return X, carry_d(float(direct["direct_d"]), n, float(X[0, 0])) if "d" in self.equal_time else d
 
     def core(self, sums: Sums) -> dict[str, Array]:
-        """The direct values, and those of the Σ route on a lattice of moderate size."""
+        """The direct values, and the chosen X and d on a lattice of moderate size."""
         values = self.direct(sums)
         solved = dyson.solve(self.model, self.self_energy(sums), self.mu, JACKKNIFE_SIDE)
-        mu = self.mu + solved.shift / values["compressibility"]
-        return values | {"X": solved.X, "d": np.array(solved.d), "mu": mu, "density": 2 * solved.X[0, 0]}
+        X, d = self._chosen(solved.X, solved.d, values)
+        shift = 2 * (X[0, 0] - values["direct_X"][0, 0]) if "X" in self.equal_time else solved.shift
+        mu = self.mu + shift / values["compressibility"]
+        return values | {"X": X, "d": np.array(d), "mu": mu, "density": 2 * X[0, 0]}
+
+    def _neighbours(self, moments: Array, measured: float, n: float) -> Array:
+        """⟨n n⟩, carried from the `measured` density to n. Among scarce particles its connected part goes as n²."""
+        connected = neighbour_correlators(moments, self.small.size[0] == self.small.size[1]) - measured**2
+        return connected * ((n * (1 - n) / (measured * (1 - measured))) ** 2 if self.equal_time else 1) + n**2
 
     def everything(self, sums: Sums) -> dict[str, Array]:
         values, square = self.core(sums), self.small.size[0] == self.small.size[1]
         moments = symmetrise_moments(sums["moments"] / sums["moments"][0, 0], square)
-        # The connected part is carried over to the large lattice's density.
-        nn = neighbour_correlators(moments, square) - values["direct_X"][0, 0] ** 2 + values["X"][0, 0] ** 2
-        return values | {"moments": moments, "nn": nn}
+        return values | {
+            "moments": moments,
+            "nn": self._neighbours(moments, values["direct_X"][0, 0], values["X"][0, 0]),
+        }
 
     def equilibrium(self, sums: Sums) -> Equilibrium:
-        values = self.everything(sums)
-        state = dyson.from_self_energy(self.model, self.self_energy(sums), self.mu)
-        nn = values["nn"] - values["X"][0, 0] ** 2 + state.X[0, 0] ** 2
-        measured = {name: value for name, value in values.items() if name not in ("X", "d", "mu", "nn", "moments")}
-        return replace(state, mu=float(values["mu"]), nn=nn, moments=values["moments"], measured=measured)
+        values, sigma = self.everything(sums), self.self_energy(sums)
+        state = dyson.from_self_energy(self.model, sigma, self.mu)
+        X, d = self._chosen(state.X, state.d, values)
+        note = f"{' and '.join(self.equal_time)}: measured at equal times, since the noise of Σ is too large here"
+        return replace(
+            state,
+            X=X,
+            d=d,
+            mu=float(values["mu"]),
+            nn=self._neighbours(values["moments"], values["direct_X"][0, 0], X[0, 0]),
+            moments=values["moments"],
+            measured={name: value for name, value in values.items() if name not in ("X", "d", "mu", "nn", "moments")},
+            notes=(note,) * bool(self.equal_time),
+            warnings=dyson.doubts(self.model, sigma, X, d),
+        )
 
 
 def controlled(model: Model, bins: Sums) -> dict[str, Array]:
@@ -129,7 +164,7 @@ def average_sign(bins: Sums) -> tuple[float, float]:
     if mean <= 5 * error:
         raise RunFailed(
             f"the average Monte Carlo sign is {mean:.2g} ± {error:.1g}, too small to measure anything. "
-            "Raise model.temperature, or lower equilibrium.size."
+            "Raise model.temperature or lower equilibrium.size, and start again with --overwrite."
         )
     return float(mean), float(error)
 
@@ -139,15 +174,33 @@ def leading_error(errors: Sums) -> float:
     return float(max(errors["d"], errors["X"][:2, 0].max(), errors["X"][0, :2].max()))
 
 
-def _estimator(model: Model, bins: Sums) -> Estimator:
-    return Estimator(model, (int(bins["size"][0]), int(bins["size"][1])), float(bins["mu"]))
+def shortfalls(state: Equilibrium) -> tuple[str, ...]:
+    """The warning that sampling ended before its target, if there is one."""
+    return tuple(warning for warning in state.warnings if warning.startswith(SHORTFALL))
+
+
+def best_estimator(model: Model, bins: Sums) -> tuple[Estimator, dict[str, Array]]:
+    """The estimator for these controlled bins, and the errors of its core values.
+
+    Σ carries X and d to the large lattice, but its noise is absolute. Where a site is hardly ever doubly occupied,
+    singly occupied or empty, that noise can hide the probability, which equal-time estimators still resolve.
+    """
+    estimator = Estimator(model, (int(bins["size"][0]), int(bins["size"][1])), float(bins["mu"]))
+    values, errors = estimator.core(total(bins)), jackknife(estimator, bins, everything=False)
+    n, noise = values["direct_X"][0, 0], leading_error({"X": errors["X"], "d": np.zeros(())})
+    rarest = min(rarest_occupancy(n, values["direct_d"]), rarest_occupancy(values["X"][0, 0], values["d"]))
+    if min(n, 1 - n) < RESOLVED**2 * noise and leading_error({"X": errors["direct_X"], "d": np.zeros(())}) < noise / 2:
+        estimator.equal_time = ("X", "d")
+    elif rarest < RESOLVED * errors["d"] and (errors["direct_d"] < errors["d"] or rarest <= 0):
+        estimator.equal_time = ("d",)
+    return estimator, jackknife(estimator, bins, everything=False) if estimator.equal_time else errors
 
 
 def from_bins(model: Model, bins: Sums) -> Equilibrium:
     """The state on the model's lattice, with errors, and with warnings where it should not be trusted."""
-    estimator = _estimator(model, bins)
     sign, sign_error = average_sign(bins)
     quiet = controlled(model, bins)
+    estimator = best_estimator(model, quiet)[0]
     state, errors = estimator.equilibrium(total(quiet)), jackknife(estimator, quiet, everything=True)
     errors |= {"X": resize(errors["X"], model.size), "sign": np.array(sign_error)}
     # The variance between chains over that between rounds, which is 2τ in rounds if they are correlated.
@@ -162,5 +215,5 @@ def from_bins(model: Model, bins: Sums) -> Equilibrium:
 
 def resampled(model: Model, bins: Sums, group: int, groups: int) -> Equilibrium:
     """The state with one of `groups` groups of chains left out."""
-    estimator = _estimator(model, bins)
-    return estimator.equilibrium(total(controlled(model, bins), np.arange(len(bins["scalars"])) % groups != group))
+    quiet = controlled(model, bins)
+    return best_estimator(model, quiet)[0].equilibrium(total(quiet, np.arange(len(bins["scalars"])) % groups != group))

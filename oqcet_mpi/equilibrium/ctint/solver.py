@@ -1,19 +1,19 @@
-"""Independent chains spread over the ranks: tune μ, then sample until the errors are small enough."""
+"""Independent chains: tune μ, then sample until the errors are small enough. Each process advances some of them."""
 
+import math
 import time
-from collections.abc import Callable
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 from scipy.optimize import brentq
 from scipy.special import softmax
 
 from ...arrays import Array
-from ...config.sections import EquilibriumSettings
 from ...errors import InputError, RunFailed
 from ...model import Model
-from ...parallel.world import Comm, Value, on_root, root_first
-from ...report import Reporter
+from ...settings import EquilibriumSettings
 from ..state import Equilibrium
 from . import estimates, walk
 from .chain import Chain, Sampler, mean_order_bound
@@ -24,11 +24,16 @@ LARGEST_ORDER = 3000
 MOST_SITES = 400
 TUNING_ROUNDS = 30
 FINE_TUNING_ROUNDS = 4
+OVERDRAFT = 20.0  # seconds by which max_seconds may be passed, if that brings the first measurement
 
 
 @dataclass
 class Progress:
-    """All that a Monte Carlo run needs to go on. `chains` are this rank's own, or all of them when saved."""
+    """All that a Monte Carlo run needs to go on. `chains` are one process's own, or all of them when saved.
+
+    `round_number` seeds the round that has begun, and `rounds` counts those completed at this μ. `cold` chains have
+    sums but no vertices, and must thermalise first.
+    """
 
     mu: float
     tuning: bool
@@ -36,6 +41,17 @@ class Progress:
     round_number: int = 0
     estimates_of_mu: tuple[float, ...] = ()
     seconds: float = 0.0
+    rounds: int = 0
+    cold: bool = False
+
+
+class Judgement(NamedTuple):
+    """What a look at all chains gives: a step in μ while tuning, and later the error or the final state."""
+
+    step: float = 0.0
+    close: bool = False
+    error: float = math.inf
+    state: Equilibrium | None = None
 
 
 def check_size(model: Model, settings: EquilibriumSettings) -> None:
@@ -58,121 +74,178 @@ def _first_guess(model: Model) -> float:
         energies = (shifts - mu) * [0, 1, 1, 2] + [0, 0, 0, model.U]
         return float((softmax(-energies / model.temperature, axis=1) @ [0, 1, 1, 2]).mean() - (model.density or 0))
 
-    span = abs(model.U) + 4 * model.hopping + 750 * model.temperature
+    span = abs(model.U) + model.bandwidth / 2 + 750 * model.temperature
     return model.U / 2 if model.density == 1 else float(brentq(miss, -span, span))
 
 
-def all_chains(comm: Comm, chains: list[Chain]) -> list[Chain]:
-    """Every chain, in order, on rank 0."""
-    return sorted((chain for part in comm.gather(chains) or [] for chain in part), key=lambda chain: chain.number)
+def sweeps_allowed(settings: EquilibriumSettings) -> int:
+    """max_sweeps, rounded up to whole rounds."""
+    return -(-settings.max_sweeps // ROUND) * ROUND
+
+
+def continuation(state: Equilibrium, then: EquilibriumSettings, now: EquilibriumSettings) -> Progress | None:
+    """Where to go on from, if a budget cut this state's sampling short and has been raised since."""
+    bins = state.bins
+    if not bins or not (then.target_error == 0 or estimates.shortfalls(state)):
+        return None
+    timed_out = bins["sweeps"] < sweeps_allowed(then)
+    seconds = (then.max_seconds or 0.0) * timed_out
+    if bins["sweeps"] >= sweeps_allowed(now) or (now.max_seconds or math.inf) <= seconds:
+        return None
+    chains = [
+        Chain(number, sums={name: bins[name][number] for name in estimates.SUMMED if name in bins}, history=history)
+        for number, history in enumerate(bins["history"])
+    ]
+    for chain, vertices in zip(chains, bins.get("vertices", ()), strict=False):
+        chain.vertices = vertices[:, vertices[2] != 0]
+    rounds = len(chains[0].history)
+    # Format 1 kept neither the vertices nor the round's number, which tuning raises by TUNING_ROUNDS at most.
+    number = int(bins.get("round_number", rounds + TUNING_ROUNDS))
+    return Progress(float(bins["mu"]), False, chains, number, (), float(seconds), rounds, "vertices" not in bins)
 
 
 class Solver:
-    """Call `advance` until it returns the state. In between, `progress` may be saved."""
+    """Each round: run through `sweep` and call `close_round`. If that asks for it, `judge` all chains in one
+    place, and let every process `accept` the outcome. `progress` may be saved whenever `sweep` yields.
+    """
 
     def __init__(
-        self, model: Model, settings: EquilibriumSettings, comm: Comm, report: Reporter, saved: Progress | None = None
+        self, model: Model, settings: EquilibriumSettings, own: slice = slice(None), saved: Progress | None = None
     ) -> None:
         assert settings.size is not None
-        self.model, self.settings, self.comm, self.report = model, settings, comm, report
-        self.small = replace(model, size=settings.size)
-        # Particle-hole symmetry fixes μ at half filling, on a lattice without odd rings.
-        symmetric = model.density == 1 and all(side % 2 == 0 or side == 1 for side in settings.size)
+        self.model, self.settings, self.small = model, settings, replace(model, size=settings.size)
+        # Particle-hole symmetry fixes μ at half filling, if every hop changes the sublattice.
+        bipartite = all(side % 2 == 0 or side == 1 for side in settings.size)
+        symmetric = model.density == 1 and bipartite and all(sum(offset) % 2 for offset, _ in model.hops)
         start = saved or Progress(
             mu=_first_guess(self.small) if model.mu is None else model.mu,
             tuning=model.mu is None and not symmetric,
             chains=[Chain(number) for number in range(settings.chains)],
         )
-        self.progress = replace(start, chains=start.chains[comm.rank :: comm.size])
+        self.progress = replace(start, chains=start.chains[own])
         self.sampler = Sampler(self.small, start.mu, settings.seed)
-        self.rounds = len(start.chains[0].history)
-        self.fraction = 0.0
-        root_first(comm, lambda: Chain(0).advance(self.sampler, 0, 0, 1))
+        self.fraction, self.spent = 0.0, False
+        self._round_began, self._seconds_left = start.seconds, 0.0
 
-    def advance(self) -> Equilibrium | None:
-        """One round."""
-        started, progress = time.monotonic(), self.progress
-        discard = self.sampler.thermalisation // (4 if progress.round_number else 1) if self.rounds == 0 else 0
-        for chain in progress.chains:
-            chain.advance(self.sampler, progress.round_number, discard, ROUND)
-        progress.round_number += 1
-        self.rounds += 1
-        progress.seconds = self.comm.bcast(progress.seconds + time.monotonic() - started)
+    def warm_up(self) -> None:
+        list(Chain(0).advance(self.sampler, 0, 0, 1))
+
+    @property
+    def activity(self) -> str:
+        progress = self.progress
+        if progress.round_number == 0 or progress.cold:
+            return "thermalising"
         if progress.tuning:
-            self._tune()
-            return None
-        settings = self.settings
-        spent = self.rounds * ROUND >= settings.max_sweeps or progress.seconds >= (settings.max_seconds or np.inf)
+            return f"tuning μ, round {progress.round_number + 1}"
+        return f"{progress.rounds * ROUND} sweeps a chain"
+
+    def sweep(self) -> Iterator[float]:
+        """Take this process's chains through the round, yielding now and then the share of it that is done."""
+        progress, full = self.progress, self.sampler.thermalisation
+        discard = full if progress.round_number == 0 or progress.cold else 0 if progress.rounds else full // 4
+        waiting = [chain for chain in progress.chains if len(chain.history) == progress.rounds]
+        whole, left = len(progress.chains) * (discard + ROUND), sum(discard + ROUND - c.discarded for c in waiting)
+        tuning = (FINE_TUNING_ROUNDS - len(progress.estimates_of_mu)) * progress.tuning
+        for chain in waiting:
+            began = time.monotonic()
+            for count in chain.advance(self.sampler, progress.round_number, discard, ROUND):
+                seconds, left = time.monotonic() - began, left - count
+                progress.seconds += seconds
+                self._seconds_left = seconds / count * (left + tuning * len(progress.chains) * (full // 4 + ROUND))
+                yield 1 - left / whole
+                began = time.monotonic()
+
+    def hopeless(self) -> bool:
+        """Whether max_seconds has run out with the first measurement still far away."""
+        overdrawn = self.progress.seconds >= (self.settings.max_seconds or math.inf)
+        return overdrawn and self.progress.rounds == 0 and self._seconds_left > OVERDRAFT
+
+    def close_round(self, seconds: float) -> bool:
+        """Whether the chains must now be judged. `seconds` is the time sampled, on which all processes agree."""
+        progress, settings = self.progress, self.settings
+        progress.round_number, progress.rounds = progress.round_number + 1, progress.rounds + 1
+        # A round cannot be cut short, so none is begun that would end past the budget.
+        expected = 2 * seconds - self._round_began if progress.rounds > 1 else seconds
+        progress.seconds, progress.cold, self._round_began = seconds, False, seconds
+        self.spent = progress.rounds * ROUND >= settings.max_sweeps or expected >= (settings.max_seconds or math.inf)
         # The errors are looked at about eight times while the statistics double.
-        due = self.rounds >= FIRST_CHECK and self.rounds % (1 << max(self.rounds.bit_length() - 4, 0)) == 0
-        if not (spent or due):
-            return None
-        error = self._on_bins(self._error)
-        self.fraction = max(
-            (settings.target_error / max(error, 1e-300)) ** 2,
-            self.rounds * ROUND / settings.max_sweeps,
-            progress.seconds / (settings.max_seconds or np.inf),
-        )
-        if error > settings.target_error and not spent:
-            return None
-        state = self._on_bins(lambda bins: estimates.from_bins(self.model, bins))
-        if error > settings.target_error > 0:
+        due = progress.rounds % (1 << max(progress.rounds.bit_length() - 4, 0)) == 0
+        return progress.tuning or self.spent or (due and progress.rounds >= FIRST_CHECK)
+
+    def judge(self, chains: list[Chain]) -> Judgement:
+        """From all the chains, in order."""
+        bins, target = self._bins(chains), self.settings.target_error
+        if self.progress.tuning:
+            return self._newton_step(bins)
+        error = self._error(bins)
+        if error > target and not self.spent:
+            return Judgement(error=error)
+        state = estimates.from_bins(self.model, bins)
+        if error > target > 0:
             missed = (
-                f"the Monte Carlo error is {error:.1e}, above equilibrium.target_error = {settings.target_error:g}. "
-                "Raise equilibrium.max_sweeps or max_seconds."
+                f"{estimates.SHORTFALL} {error:.1e}, above equilibrium.target_error = {target:g}. "
+                "Raise equilibrium.max_sweeps or max_seconds, and give --resume."
             )
             state = replace(state, warnings=(*state.warnings, missed))
-        return state
+        return Judgement(error=error, state=state)
 
-    def _on_bins(self, action: Callable[[dict[str, Array]], Value]) -> Value:
-        chains = all_chains(self.comm, self.progress.chains)
+    def accept(self, judgement: Judgement) -> None:
+        progress, settings = self.progress, self.settings
+        if progress.tuning:
+            self._tune(judgement.step, judgement.close)
+            return
+        self.fraction = max(
+            (settings.target_error / max(judgement.error, 1e-300)) ** 2,
+            progress.rounds * ROUND / settings.max_sweeps,
+            progress.seconds / (settings.max_seconds or math.inf),
+        )
 
-        def bins() -> dict[str, Array]:
-            sums = {name: np.array([chain.sums[name] for chain in chains]) for name in estimates.SUMMED}
-            facts = {"mu": self.progress.mu, "size": self.small.size, "sweeps": self.rounds * ROUND}
-            facts |= {"density": self.model.density or np.nan, "history": [chain.history for chain in chains]}
-            return sums | {name: np.array(value) for name, value in facts.items()}
-
-        return on_root(self.comm, lambda: action(bins()))
-
-    def _estimator(self) -> estimates.Estimator:
-        return estimates.Estimator(replace(self.model, density=None), self.small.size, self.progress.mu)
+    def _bins(self, chains: list[Chain]) -> dict[str, Array]:
+        progress, longest = self.progress, max(1, *(chain.vertices.shape[1] for chain in chains))
+        entries = {name: [chain.sums[name] for chain in chains] for name in estimates.SUMMED} | {
+            "mu": progress.mu,
+            "size": self.small.size,
+            "sweeps": progress.rounds * ROUND,
+            "density": self.model.density or np.nan,
+            "history": [chain.history for chain in chains],
+            "vertices": [np.pad(chain.vertices, ((0, 0), (0, longest - chain.vertices.shape[1]))) for chain in chains],
+            "round_number": progress.round_number,
+        }
+        return {name: np.array(value) for name, value in entries.items()}
 
     def _error(self, bins: dict[str, Array]) -> float:
         """At fixed μ, so that meeting a requested density does not count as knowing it."""
         try:
             estimates.average_sign(bins)
         except RunFailed:
-            if self.rounds < 16 * FIRST_CHECK:
-                return np.inf
+            if self.progress.rounds < 16 * FIRST_CHECK:
+                return math.inf
             raise
-        del bins["moments"]
-        quiet = estimates.controlled(self.model, bins)
-        return estimates.leading_error(estimates.jackknife(self._estimator(), quiet, everything=False))
+        quiet = estimates.controlled(self.model, {name: bins[name] for name in bins if name != "moments"})
+        return estimates.leading_error(estimates.best_estimator(replace(self.model, density=None), quiet)[1])
 
-    def _newton_step(self, bins: dict[str, Array]) -> tuple[float, bool]:
+    def _newton_step(self, bins: dict[str, Array]) -> Judgement:
         """The step in μ, and whether the density is already close."""
         estimates.average_sign(bins)
-        values, scalars = self._estimator().direct(estimates.total(bins)), bins["scalars"]
-        miss = (self.model.density or 0) - 2 * values["direct_X"][0, 0]
-        scatter = (
-            scalars[:, walk.DENSITY] / self.small.sites - 2 * values["direct_X"][0, 0] * scalars[:, walk.SNAPSHOT_SIGN]
-        )
-        noise = np.linalg.norm(scatter) / scalars[:, walk.SNAPSHOT_SIGN].sum()
-        reach = self.model.temperature + 2 * self.model.hopping
+        estimator = estimates.Estimator(self.model, self.small.size, self.progress.mu)
+        values, scalars, wanted = estimator.direct(estimates.total(bins)), bins["scalars"], self.model.density or 0
+        density = 2 * values["direct_X"][0, 0]
+        scatter = scalars[:, walk.DENSITY] / self.small.sites - density * scalars[:, walk.SNAPSHOT_SIGN]
+        noise, miss = np.linalg.norm(scatter) / scalars[:, walk.SNAPSHOT_SIGN].sum(), wanted - density
+        reach = self.model.temperature + self.model.bandwidth / 4
         step = miss / max(values["compressibility"], abs(miss) / reach, 1e-300)
-        return float(step), bool(abs(miss) < max(0.01, 3 * noise))
+        return Judgement(float(step), bool(abs(miss) < max(min(0.01, 0.03 * min(wanted, 2 - wanted)), 3 * noise)))
 
-    def _tune(self) -> None:
+    def _tune(self, step: float, close: bool) -> None:
         """Newton steps with the measured compressibility; once close, the mean of a few such estimates."""
         progress = self.progress
-        step, close = self._on_bins(self._newton_step)
         progress.estimates_of_mu += (progress.mu + step,) * close
         progress.mu = float(np.mean(progress.estimates_of_mu)) if close else progress.mu + step
         progress.tuning = len(progress.estimates_of_mu) < FINE_TUNING_ROUNDS
         if progress.tuning and progress.round_number >= TUNING_ROUNDS:
-            raise RunFailed(f"μ could not be tuned to model.density = {self.model.density:g}. Give model.mu instead.")
-        if not progress.tuning:
-            self.report.say(f"  μ tuned to {progress.mu:.4f} in {progress.round_number} rounds")
-        progress.chains = [Chain(chain.number, chain.vertices) for chain in progress.chains]
-        self.sampler, self.rounds = Sampler(self.small, progress.mu, self.settings.seed), 0
+            raise RunFailed(
+                f"μ could not be tuned to model.density = {self.model.density:g}. "
+                f"Start again with --overwrite, and give model.mu instead; the last estimate was {progress.mu:.4g}."
+            )
+        progress.chains, progress.rounds = [Chain(chain.number, chain.vertices) for chain in progress.chains], 0
+        self.sampler = Sampler(self.small, progress.mu, self.settings.seed)

@@ -42,6 +42,7 @@ class Tally(NamedTuple):
     X: Array  # (classes,)
     susceptibility: Array  # (classes,): ⟨n_i(τ) n_j(0)⟩ at random τ
     moments: Array  # (70, 70)
+    spin: Array  # (classes + 1,): the same for m = n↑ − n↓, and then its own weight, since older chains lack it
 
 
 @inline
@@ -60,7 +61,7 @@ def _diagonal(system: System, spin: int, sigma: int) -> float:
 
 
 @algebra_kernel
-def _invert(system: System, vertices: Vertices, k: int, M: Array) -> float:
+def invert(system: System, vertices: Vertices, k: int, M: Array) -> float:
     """Compute M anew, and return the configuration's sign."""
     sign = -1.0 if system.U > 0 and k % 2 else 1.0
     D = np.empty((k, k))
@@ -192,18 +193,18 @@ def _minors(system: System, G: Array) -> Array:
 
 @algebra_kernel
 def _snapshot(system: System, vertices: Vertices, k: int, M: Array, sign: float, times: Array, tally: Tally) -> None:
-    """Equal-time correlators at two times, and the density correlation between them, by Wick's theorem."""
+    """Equal-time correlators at two times, and the density and spin correlations between them, by Wick's theorem."""
     N = len(system.classes)
     outgoing = [_lines(system, vertices, k, time, 1.0) for time in times]
     incoming = [_lines(system, vertices, k, time, -1.0) for time in times]
     matrices = [M[sigma, :k, :k].copy() for sigma in range(2)]
     right = [[matrix @ lines for lines in incoming] for matrix in matrices]
-    density, exchange = np.zeros((2, N)), np.zeros((N, N))
+    density, moment, exchange = np.zeros((2, N)), np.zeros((2, N)), np.zeros((N, N))
     for t in range(2):
         up, down = _green(system, 0.0, outgoing[t], right[0][t]), _green(system, 0.0, outgoing[t], right[1][t])
         fluctuation = 0.0
         for i in range(N):
-            density[t, i] = up[i, i] + down[i, i]
+            density[t, i], moment[t, i] = up[i, i] + down[i, i], up[i, i] - down[i, i]
             tally.scalars[DOUBLE] += sign * up[i, i] * down[i, i]
             for j in range(N):
                 tally.X[system.classes[i, j]] += sign * (up[i, j] + down[i, j])
@@ -219,18 +220,20 @@ def _snapshot(system: System, vertices: Vertices, k: int, M: Array, sign: float,
     for i in range(N):
         for j in range(N):
             tally.susceptibility[system.classes[i, j]] += 2 * sign * (density[0, i] * density[1, j] - exchange[i, j])
+            tally.spin[system.classes[i, j]] += sign * (moment[0, i] * moment[1, j] - exchange[i, j])
+    tally.spin[-1] += sign
 
 
 @algebra_kernel
-def walk(system: System, vertices: Vertices, k: int, random: Array, times: Array, tally: Tally) -> int:
-    """Sweep from the first k vertices, and return the new order.
+def walk(
+    system: System, vertices: Vertices, k: int, sign: float, M: Array, random: Array, times: Array, tally: Tally
+) -> tuple[int, float]:
+    """Sweep from the first k vertices, whose sign and M are given, and return the new order and sign.
 
     `random` has shape (sweeps, moves, 5). `times` (snapshots, 2) is empty while the chain only thermalises.
     The chain is lifted: it inserts until a move is refused and then removes, so the order mixes faster.
     """
-    capacity = len(vertices.time)
-    M, work = np.zeros((2, capacity, capacity)), np.zeros((5, capacity))
-    sign = _invert(system, vertices, k, M)
+    work = np.zeros((5, len(vertices.time)))
     for sweep in range(len(random)):
         growing = random[sweep, 0, 0] < 0.5
         for numbers in random[sweep]:
@@ -248,4 +251,4 @@ def walk(system: System, vertices: Vertices, k: int, random: Array, times: Array
             _measure_M(system, vertices, k, M, sign, tally)
             if sweep % SWEEPS_PER_SNAPSHOT == 0:
                 _snapshot(system, vertices, k, M, sign, times[sweep // SWEEPS_PER_SNAPSHOT], tally)
-    return k
+    return k, sign

@@ -7,9 +7,10 @@ from pathlib import Path
 import h5py
 import numpy as np
 
-from ...config.sections import EquilibriumSettings
 from ...errors import InputError
+from ...hdf5 import open_hdf5
 from ...model import Model
+from ...settings import EquilibriumSettings
 from .. import dyson
 from ..state import Equilibrium, SelfEnergy
 from . import archive
@@ -28,7 +29,7 @@ def triqs_equilibrium(model: Model, settings: EquilibriumSettings) -> Equilibriu
         raise InputError(f"equilibrium.path must name a file; got {path}.")
     count = dyson.frequency_count(model)
     try:
-        with h5py.File(path, "r") as file:
+        with open_hdf5(path) as file:
             group = _choose(file, settings.group, model)
             name = group.name
             functions = [on_regular_mesh(archive.read_block(block, count), count) for block in archive.blocks(group)]
@@ -42,7 +43,7 @@ def triqs_equilibrium(model: Model, settings: EquilibriumSettings) -> Equilibriu
         )
     values = averager.lattice(averager.spins([function.values for function in functions]), settings.size, model.size)
     highest = (2 * len(values) - 1) * np.pi / beta
-    if len(values) < FEWEST_FREQUENCIES or highest < abs(model.U) + 8 * model.hopping:
+    if len(values) < FEWEST_FREQUENCIES or highest < model.energy_span:
         raise InputError(
             f"{name} ends at ω = {highest:.3g}, after {len(values)} frequencies: too early to fit its tail."
         )

@@ -7,7 +7,7 @@
 #SBATCH --requeue
 #SBATCH --open-mode=append
 #
-# A run that resubmits itself on exit code 75, and stops on any other failure.
+# A run that resubmits itself when its time runs out. scancel --signal=USR1 stops it for good, with a checkpoint.
 #   sbatch jobs/resubmit.slurm CONFIG DIR [--set section.key=value …]
 set -euo pipefail
 # Submit from the checkout, or export OQCET_HOME: SLURM runs a copy of this script, from another folder.

@@ -1,8 +1,4 @@
-"""Short vectors and prefetching for numba kernels.
-
-The compiler does not vectorise a loop that prefetches, and the stencil needs both. These are LLVM's portable
-vectors: `load(array, index, 4)` gives four numbers that +, − and × act on at once. Nothing checks bounds.
-"""
+"""The vector path of `lanes`: LLVM's portable short vectors and prefetching, as numba intrinsics."""
 
 import operator
 from collections.abc import Callable
@@ -50,6 +46,14 @@ def load(_: Any, array: Any, index: Any, count: Any) -> Typed:
 
     known = isinstance(count, types.IntegerLiteral) and array.layout == "C"
     return (Lanes(count.literal_value)(array, types.intp, count), generate) if known else None
+
+
+@intrinsic(prefer_literal=True)
+def zero(_: Any, count: Any) -> Typed:
+    def generate(*_: Any) -> Any:
+        return ir.VectorType(DOUBLE, count.literal_value)(None)
+
+    return (Lanes(count.literal_value)(count), generate) if isinstance(count, types.IntegerLiteral) else None
 
 
 @intrinsic

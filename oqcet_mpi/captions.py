@@ -1,0 +1,20 @@
+"""A model and its clusters in a few words, for plans and figures."""
+
+from .model import Model
+from .settings import ClusterSettings
+
+
+def describe_model(model: Model) -> str:
+    filling = f", n = {model.density:g}" if model.density else "" if model.mu is None else f", μ = {model.mu:g}"
+    hopping = f"J = {model.hopping:g}" + f", t′ = {model.next_hopping:g}" * bool(model.next_hopping)
+    return f"{model.size[0]}×{model.size[1]}, {hopping}, U = {model.U:g}, T = {model.temperature:g}{filling}"
+
+
+def describe_clusters(clusters: ClusterSettings) -> str:
+    if clusters.shape == "none":
+        return "none (time-dependent Hartree-Fock)"
+    words = [clusters.shape, "+".join(clusters.constraints), f"{clusters.bath} bath", f"{clusters.initial_state} state"]
+    words += [f"{clusters.overlap} overlaps"] * (clusters.shape != "2x1")
+    if clusters.damping:
+        words.append("automatic damping" if clusters.damping == "auto" else f"damping {clusters.damping:g}")
+    return ", ".join(words)

@@ -1,0 +1,38 @@
+"""Which keys decide a stored result, and whether they are still the same."""
+
+import json
+
+from ..errors import InputError
+from .sections import Config
+
+EQUILIBRIUM_KEYS = ("model.", "equilibrium.")
+DIRECT_KEYS = (*EQUILIBRIUM_KEYS, "probe.channel", "clusters.", "spectrum.")
+RUN_KEYS = (*EQUILIBRIUM_KEYS, "probe.", "clusters.", "time.", "parallel.symmetry")
+BUDGET_KEYS = ("equilibrium.max_seconds", "equilibrium.max_sweeps")
+# A run can be extended and sampling continued. A source file may move: `Equilibrium.origin` stands for its contents.
+FREE_KEYS = ("time.end", *BUDGET_KEYS, "equilibrium.path")
+
+
+def defining_values(config: Config, prefixes: tuple[str, ...]) -> dict[str, str]:
+    """The keys under these prefixes that decide a result, each with its value as text."""
+    flat = {f"{name}.{key}": value for name, keys in config.to_dict().items() for key, value in keys.items()}
+    return {key: json.dumps(value) for key, value in flat.items() if key.startswith(prefixes) and key not in FREE_KEYS}
+
+
+def refusal(origin: object, reason: str) -> InputError:
+    return InputError(
+        f"cannot resume from {origin}: {reason}. Undo the change, use another folder, or start again with --overwrite."
+    )
+
+
+def check_unchanged(config: Config, stored: Config, prefixes: tuple[str, ...], origin: object) -> None:
+    """Refuse to continue stored work with other physics."""
+    now, then = defining_values(config, prefixes), defining_values(stored, prefixes)
+    changed = [
+        f"{'probe.q (probe.wavelength)' if key == 'probe.q' else key} was {then.get(key, 'not set')} "
+        f"and is now {now.get(key, 'not set')}"
+        for key in then | now
+        if now.get(key) != then.get(key)
+    ]
+    if changed:
+        raise refusal(origin, "; ".join(changed))

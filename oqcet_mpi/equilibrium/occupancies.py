@@ -1,0 +1,34 @@
+"""The probabilities of a site's four states, and small changes of density that keep them positive."""
+
+import math
+
+import numpy as np
+
+from ..arrays import Array, Pair
+from .state import resize, symmetrise
+
+
+def rarest_occupancy(n: float, d: float | Array) -> float:
+    """The least of the probabilities to be doubly occupied, to hold one given spin, and to be empty."""
+    return float(np.min([d, n - d, 1 - 2 * n + d]))
+
+
+def carry_d(d: float, n: float, new: float) -> float:
+    """d at a nearby density of one spin, keeping double × empty / single².
+
+    That ratio does not depend on the density for an atom, for a free gas or for any dilute gas.
+    """
+    if rarest_occupancy(n, d) <= 0:
+        return d + new**2 - n**2
+    ratio, scarce = d * (1 - 2 * n + d) / (n - d) ** 2, min(new, 1 - new)
+    linear = 1 - 2 * scarce + 2 * ratio * scarce
+    pairs = 2 * ratio * scarce**2 / (linear + math.sqrt(linear**2 + 4 * (1 - ratio) * ratio * scarce**2))
+    return pairs + max(2 * new - 1, 0)  # above half filling these were pairs of holes
+
+
+def carry_X(X: Array, new: float, size: Pair) -> Array:
+    """X on the lattice `size` at a nearby density, scaled as for a dilute gas of particles or of holes."""
+    n = X[0, 0]
+    carried = resize(X, size) * (new * (1 - new) / (n * (1 - n)))
+    carried[0, 0] = new
+    return symmetrise(carried, size[0] == size[1] and X.shape[0] == X.shape[1])

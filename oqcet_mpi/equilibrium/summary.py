@@ -1,0 +1,31 @@
+"""An equilibrium state in a few lines."""
+
+import numpy as np
+
+from ..model import Model
+from ..report import listing, with_error
+from .occupancies import carry_d
+from .state import Equilibrium
+
+MEASURED = {"dn/dμ": "compressibility", "spin χ": "spin_susceptibility", "sign": "sign", "mean order": "order"}
+
+
+def describe_state(state: Equilibrium, model: Model, source: str) -> str:
+    errors, measured = state.errors, state.measured
+    bond = (1, 0) if model.size[0] > 1 else (0, min(1, model.size[1] - 1))
+
+    def shown(value: object, name: str, index: tuple[int, ...] = ()) -> str:
+        error = float(np.asarray(errors[name])[index]) if name in errors else None
+        return with_error(float(np.asarray(value)[index]), error)
+
+    lines = {"n": shown(state.density, "density"), "X(bond)": shown(state.X, "X", bond), "d": shown(state.d, "d")}
+    if "direct_d" in measured:
+        # The chains sampled a slightly different density, which can move d by more than its error.
+        d = carry_d(float(measured["direct_d"]), float(measured["direct_X"][0, 0]), state.density / 2)
+        lines["X(bond)"] += f"   (equal-time estimator {shown(measured['direct_X'], 'direct_X', bond)})"
+        lines["d"] += f"   (equal-time estimator at this n {shown(d, 'direct_d')})"
+    if np.isfinite(state.mu):
+        lines["μ"] = shown(state.mu, "mu")
+    lines["energy"] = with_error(state.energy(model))
+    lines |= {label: shown(measured[name], name) for label, name in MEASURED.items() if name in measured}
+    return "\n".join([f"Equilibrium ({source})", *(f"  {note}" for note in state.notes), listing(lines)])

@@ -1,0 +1,193 @@
+"""The engine that carries the far field as Chebyshev chains, to first order in the probe (our extension).
+
+The sites keep their own short-range X. Each stage takes its sources to the irreducible q, advances the chains, and
+brings the derivatives back. The batches of q are dealt to the ranks in turn; a node's ranks share the few FFTs.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+from scipy import fft
+
+from ..arrays import Array
+from ..lanes import BATCH, aligned_zeros, batched
+from ..lattice import chains, local
+from ..lattice.fourier import Fourier
+from ..lattice.moments import Moments, make_catalogue
+from ..lattice.shapes import cluster_families, pair_holders
+from ..lattice.terms import Summation, Terms
+from ..parallel.exchange import Everywhere
+from .far_field import FarField, Needs
+from .layout import Layout
+from .problem import Problem
+from .sites import Sites
+from .state import Part
+
+FOURIER_BYTES = 250  # of index tables for each lattice site, on a rank that does an FFT
+
+
+class ChainState(NamedTuple):
+    near: Array  # (this rank's sites, 26): the short-range δX
+    entries: Array  # the chains, laid out as Chains says
+
+
+def _offsets(problem: Problem) -> tuple[Array, Array, Array]:
+    """The channels, the potential first; each one's share where a short side repeats it; and the offsets to read."""
+    model, clusters, size = problem.model, problem.clusters, problem.model.size
+    holders = pair_holders(cluster_families(clusters.shape, clusters.overlap, size), size)
+    real = [(x, y) for x, y in local.NEAR.tolist() if (size[0] > 1 or not x) and (size[1] > 1 or not y)]
+    held = [(x, y) for x, y in real if max(abs(x), abs(y)) == 1 and (x % size[0], y % size[1]) in holders]
+    channels = np.array([(0, 0), *held])
+    shares = 1 / (~((channels[:, None] - channels) % size).any(-1)).sum(1)
+    wanted = {(0, 0), *held, *(offset for offset, _ in model.hops)}
+    return channels, shares, np.array([offset for offset in real if offset in wanted or "nn" in problem.followed])
+
+
+def _lengths(widths: Array, step: int, problem: Problem) -> Array:
+    """Of the chains of these W, after so many steps."""
+    return chains.chain_length(widths.round(9) * step * problem.time.step)
+
+
+class ChainEngine(FarField):
+    linear = True
+
+    def __init__(self, sites: Sites, X0: Array, pace: Callable[[float], None]) -> None:
+        node, problem, cell = sites.node, sites.problem, sites.cell
+        self.sites, self.node, self.problem, self.stopwatch = sites, node, problem, sites.stopwatch
+        self.fourier = fourier = Fourier(problem.model, cell)
+        self.channels, shares, readouts = _offsets(problem)
+        owner = np.arange(len(fourier.q)) // BATCH % node.comm.size
+        self.own = np.flatnonzero(owner == node.comm.rank)
+        self.chains = self._make_chains(X0, readouts, pace)
+        self.step, self.lengths = -1, np.zeros(0, int)
+        self.work = aligned_zeros(len(self.channels) * int(np.diff(self.chains.starts).max(initial=0)) * BATCH)
+        self.columns = (
+            np.add.outer([local.REAL, local.IMAGINARY], local.offset_number(readouts)).ravel().astype(np.uint64)
+        )
+
+        # There: the sites' sources, their FFTs, the chains' sources.
+        self.sources = Everywhere(node, sites.layout.site_owner, len(local.OFFSETS))
+        self.spectra = node.zeros(len(fields := fourier.fields(self.channels)), 2 * len(fourier.half))
+        self.there = [
+            (Summation(fourier.to_grid(field), self.sources.values, self.sources.row_of), self.spectra[f].view(complex))
+            for f, field in list(enumerate(fields))[node.local.rank :: node.local.size]
+        ]
+        self.drives = Summation(Terms(*map(batched, fourier.to_waves(self.own, self.channels, shares))), self.spectra)
+        # And back: the chains' derivatives, their FFTs, the sites' derivatives.
+        self.read_out = aligned_zeros(len(self.chains.widths), len(readouts), BATCH)
+        self.derivatives = Everywhere(node, owner, len(readouts))
+        self.grids = node.zeros(len(fields := fourier.fields(readouts)), len(cell.positions))
+        self.back = [
+            (
+                Summation(fourier.to_spectrum(field, readouts), self.derivatives.values, self.derivatives.row_of),
+                self.grids[f],
+            )
+            for f, field in list(enumerate(fields))[node.local.rank :: node.local.size]
+        ]
+        self.slopes = Summation(fourier.to_sites(sites.own, readouts), self.grids, result=sites.rows)
+
+    def _make_chains(self, X0: Array, readouts: Array, pace: Callable[[float], None]) -> chains.Chains:
+        """With room, and with moments, for the whole run."""
+        fourier, model, catalogue = self.fourier, self.problem.model, make_catalogue(readouts, self.channels)
+        widths, tables = batched(fourier.widths[self.own, None])[:, 0], len(catalogue.offsets)
+        rooms = _lengths(widths[:, 0], self.problem.time.steps, self.problem) + 1
+        starts, moments = np.cumsum([0, *rooms]), Moments(model, X0, catalogue)
+        values = aligned_zeros(int(starts[-1]) * tables * BATCH)
+        for k, wave in enumerate(model.wave_vectors(fourier.q[self.own])):
+            batch, lane = divmod(k, BATCH)
+            block = values[starts[batch] * tables * BATCH : starts[batch + 1] * tables * BATCH]
+            block.reshape(tables, -1, BATCH)[:, :-1, lane] = moments(wave, widths[batch, lane], rooms[batch] - 1)
+            pace(starts[batch] / starts[-1])
+        pace(1.0)
+        return chains.Chains(np.ascontiguousarray(widths), starts, values, tables, catalogue.table_of, catalogue.signs)
+
+    @staticmethod
+    def _bytes(problem: Problem, entries: float) -> float:
+        channels, _, readouts = _offsets(problem)
+        tables = len(make_catalogue(readouts, channels).offsets)
+        return 8 * entries * ((len(problem.signs) + 1) * len(channels) + tables)
+
+    @staticmethod
+    def least_bytes(problem: Problem, sites: float) -> float:
+        width = problem.model.bandwidth / 4 * (problem.probe.q is None)  # the mean over the zone is larger
+        return ChainEngine._bytes(problem, sites * float(_lengths(np.array(width), problem.time.steps, problem)))
+
+    @staticmethod
+    def needs(layout: Layout, rank: int) -> Needs:
+        problem, points = layout.problem, len(layout.cell.positions)
+        widths, channels = Fourier(problem.model, layout.cell).widths, len(_offsets(problem)[0])
+        lengths = _lengths(widths[::BATCH], problem.time.steps, problem)
+        private = ChainEngine._bytes(problem, BATCH * float(lengths[rank :: len(layout.of_rank)].sum()))
+        return Needs(private + FOURIER_BYTES * points, 250 * points, 8.0 * len(widths) * channels * lengths[0])
+
+    def zeros(self) -> ChainState:
+        entries = aligned_zeros(int(self.chains.starts[-1]) * len(self.channels) * BATCH)
+        return ChainState(np.zeros((len(self.sites.own), local.DOUBLE)), entries)
+
+    def _chain(self, X: ChainState, k: int) -> Array:
+        """A view of the k-th of this rank's q, with shape (channels, room)."""
+        start, stop = self.chains.starts[k // BATCH : k // BATCH + 2] * len(self.channels) * BATCH
+        return X.entries[start:stop].reshape(len(self.channels), -1, BATCH)[..., k % BATCH]
+
+    def kick(self, X: ChainState, amplitude: float) -> None:
+        sites, cell = self.sites, self.sites.cell
+        w = sites.pulse[sites.place(cell.site_positions[sites.own][:, None] + local.NEAR)]
+        X.near[:] = np.hstack(sites.kicked(amplitude * (w[:, local.CENTRE, None] - w), sites.near.X0))
+        self.node.barrier()
+        drives = self._drives(np.zeros((len(sites.own), len(local.OFFSETS), 2, 2)), amplitude * w[:, local.CENTRE])
+        for k in range(len(self.own)):
+            self._chain(X, k)[0, 0] = 2 * drives[k // BATCH, 0, k % BATCH]
+
+    def read(self, X: ChainState, values: Array) -> None:
+        values[:, : local.DOUBLE] = X.near
+
+    def _drives(self, K: Array, potential: Array) -> Array:
+        """The sources s_c of this rank's q."""
+        chains.site_sources(self.problem.model.U, K, potential, self.sources.own)
+        self.node.exchange(self.sources)
+        for grid, spectrum in self.there:
+            spectrum[:] = fft.rfft2(grid().reshape(self.fourier.shape)).ravel()
+        self.node.barrier()
+        return self.drives()
+
+    def advance(self, step: int, now: ChainState, out: ChainState, K: Array, field: float, a: float, b: float) -> None:
+        sites, shape, lap = self.sites, self.fourier.shape, self.stopwatch.lap
+        if step != self.step:
+            self.step, self.lengths = step, _lengths(self.chains.widths[:, 0], step + 1, self.problem)
+        potential = sites.hartree * sites.density.own
+        drives = self._drives(
+            K, potential + field * sites.pulse[sites.near.around[:, local.CENTRE]] if field else potential
+        )
+        lap("transforms")
+        chains.advance_chains(
+            self.chains, self.lengths, drives, now.entries, out.entries, self.work, a, b, self.read_out
+        )
+        self.derivatives.own[:] = self.read_out.swapaxes(1, 2).reshape(-1, self.read_out.shape[1])[: len(self.own)]
+        self.node.exchange(self.derivatives)
+        lap("chains")
+        for spectrum, grid in self.back:
+            grid[:] = fft.irfft2(spectrum().view(complex).reshape(shape[0], -1), shape).ravel()
+        self.node.barrier()
+        chains.advance_near(self.columns, now.near, out.near, self.slopes(), a, b)
+        lap("transforms")
+
+    def parts(self, X: ChainState, step: int) -> list[Part]:
+        shape = (len(self.channels), int(_lengths(self.fourier.widths[0], step, self.problem)))
+
+        def get(rows: slice) -> Array:
+            values = np.zeros((rows.stop - rows.start, *shape))
+            for k, row in enumerate(values, rows.start):
+                chain = self._chain(X, k)[:, : shape[1]]
+                row[:, : chain.shape[1]] = chain
+            return values
+
+        def put(rows: slice, values: Array) -> None:
+            for k, row in enumerate(values, rows.start):
+                chain = self._chain(X, k)[:, : shape[1]]
+                chain[:] = row[:, : chain.shape[1]]
+
+        return [
+            Part.of("near", X.near, len(self.sites.cell.sites), self.sites.own, "site", "near_entry"),
+            Part("chains", (len(self.fourier.q), *shape), ("wave", "channel", "link"), self.own, get, put),
+        ]

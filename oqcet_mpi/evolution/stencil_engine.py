@@ -1,0 +1,122 @@
+"""The engine that keeps X for all pairs of sites. A node holds its planes once, and its ranks share their rows."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from ..arrays import Array
+from ..lattice import local, stencil
+from ..lattice.cell import plane_shape
+from ..lattice.patch import make_patch, share_of_rows
+from ..parallel.exchange import Halo
+from .far_field import FarField, Needs
+from .layout import Layout
+from .problem import Problem
+from .sites import Sites
+from .state import Part
+
+HALO_KIND = 0
+PROGRESS_CALLS = 8  # the interior is swept in this many parts, with a call into MPI after each
+
+
+def plane_bytes(problem: Problem) -> int:
+    rows, columns = plane_shape(problem.model.size, problem.probe.q, problem.symmetry, problem.reach)
+    return 16 * rows * (columns + 2)
+
+
+class StencilEngine(FarField):
+    """δX has the shape (the node's sites, Nx, 2, Ny + 2). `early` counts the halos that the interior has hidden."""
+
+    linear = False
+
+    def __init__(self, sites: Sites, X0: Array, pace: Callable[[float], None]) -> None:
+        node, layout, cell, model = sites.node, sites.layout, sites.cell, sites.problem.model
+        self.sites, self.node, self.stopwatch, self.early = sites, node, sites.stopwatch, 0
+        patch, (rows, columns) = make_patch(cell, np.flatnonzero(layout.site_node == node.number)), cell.plane
+        self.shape = (len(patch.sites), rows, 2, columns + 2)
+        first = int(np.searchsorted(patch.sites, sites.own[0])) if len(sites.own) else 0
+        self.own = slice(first, first + len(sites.own))
+        _, firsts = np.unique(local.OFFSETS % cell.plane, axis=0, return_index=True)
+        self.geometry = stencil.Geometry(
+            J=model.hopping,
+            U=model.U,
+            X0=np.ascontiguousarray(X0[np.ix_(cell.plane_offsets(0), cell.plane_offsets(1))]),
+            neighbours=np.ascontiguousarray(patch.neighbours),
+            turns=np.ascontiguousarray(patch.turns),
+            positions=np.ascontiguousarray(cell.site_positions[patch.sites] % cell.plane),
+            window=sites.place(np.moveaxis(np.indices(cell.plane), 0, -1)),
+            distinct=np.isin(np.arange(len(local.OFFSETS)), firsts),
+        )
+        interior = share_of_rows(patch.interior, cell.plane, node.local.rank, node.local.size)
+        self.boundary = share_of_rows(patch.boundary, cell.plane, node.local.rank, node.local.size, reverse=True)
+        self.pieces = np.vstack([interior, self.boundary])
+        self.rows = np.array(
+            sorted({x + i for x, count in np.unique(self.pieces[:, 1:], axis=0) for i in range(count)}), int
+        )
+        self.potential, self.V = np.zeros(len(cell.sites)), np.zeros((rows, 2 * columns))
+        self.scratch = np.zeros((4, *self.shape[2:]))
+        self.ghosts = node.zeros(len(patch.foreign), *self.shape[1:])
+        self.halo = Halo(node, layout.plane_routes(), self.ghosts, HALO_KIND)
+        self.interior = np.array_split(interior, 1 if self.halo.packed or node.count == 1 else PROGRESS_CALLS)
+
+    @staticmethod
+    def least_bytes(problem: Problem, sites: float) -> float:
+        return (len(problem.signs) + 1) * sites * plane_bytes(problem)
+
+    @staticmethod
+    def needs(layout: Layout, rank: int) -> Needs:
+        problem, cell = layout.problem, layout.cell
+        patch = make_patch(cell, np.flatnonzero(layout.site_node == layout.of_rank[rank]))
+        shared = StencilEngine.least_bytes(problem, len(patch.sites)) + len(patch.foreign) * plane_bytes(problem)
+        return Needs(2 * plane_bytes(problem), shared, 16 * len(cell.sites) * math.prod(cell.plane))
+
+    def zeros(self) -> Array:
+        X = self.node.zeros(*self.shape)
+        stencil.touch(self.geometry, self.pieces, X)
+        self.node.barrier()
+        return X
+
+    def kick(self, X: Array, amplitude: float) -> None:
+        """X(r, r') gains the phase exp(iα(w_r − w_r'))."""
+        w = self.sites.pulse[self.geometry.window]
+        for plane, (x, y) in zip(X[self.own], self.geometry.positions[self.own], strict=True):
+            angle = amplitude * (w[x, y] - np.roll(w, (-x, -y), (0, 1)))
+            plane[:, 0, 1:-1], plane[:, 1, 1:-1] = self.sites.kicked(angle, self.geometry.X0)
+            stencil.pad(plane)
+
+    def read(self, X: Array, values: Array) -> None:
+        stencil.read_near(X[self.own], values)
+
+    def advance(self, step: int, now: Array, out: Array, K: Array, field: float, a: float, b: float) -> None:
+        """The interior is swept while the halo travels, and then the boundary."""
+        sites, geometry, halo, lap, V = self.sites, self.geometry, self.halo, self.stopwatch.lap, self.potential
+        halo.start(now)
+        lap("halo wait")
+        np.multiply(sites.density.values, sites.hartree, V)
+        if field:
+            V += field * sites.pulse
+        stencil.fill_window(geometry.window, self.rows, V, self.V)
+        for part in self.interior:
+            stencil.sweep(geometry, part, now, self.ghosts, out, V, self.V, self.scratch, a, b)
+            lap("stencil")
+            arrived = halo.progress()
+            lap("halo wait")
+        if self.node.count > 1:
+            self.early += arrived
+            halo.finish()
+            self.node.barrier()
+            lap("halo wait")
+            stencil.sweep(geometry, self.boundary, now, self.ghosts, out, V, self.V, self.scratch, a, b)
+        self.node.barrier()
+        stencil.short_range(geometry, self.own.start, now, self.ghosts, out, V, sites.near.around, K, b, sites.rows)
+        lap("stencil")
+
+    def parts(self, X: Array, step: int) -> list[Part]:
+        own, shape = X[self.own], (len(self.sites.cell.sites), *X[..., 1:-1].shape[1:])
+
+        def put(rows: slice, values: Array) -> None:
+            own[rows, ..., 1:-1] = values
+            stencil.pad(own[rows])
+
+        return [Part("X", shape, ("site", "dx", "part", "dy"), self.sites.own, lambda rows: own[rows, ..., 1:-1], put)]

@@ -1,0 +1,161 @@
+"""The results to be drawn, the choices made for them, and their curves against time and frequency."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from ..analysis.collection import long_waves
+from ..analysis.result import Result
+from ..arrays import Array, Pair
+from ..config.sections import Config
+from ..errors import InputError
+from ..spectrum import Spectrum
+from .style import REFERENCE_NAMES, Units, colour, plain, spectral, symbol, wave_name
+
+DASHES = {"bubble": ":", "rpa": "--", "hartree_fock": "-."}
+SIGMA = r"\sigma"
+
+
+@dataclass
+class Drawing:
+    """`omega_range` is in the units shown. `warnings` collects those of the spectra that were drawn."""
+
+    results: list[tuple[str, Result]]
+    q: Sequence[Pair] | None = None
+    window: dict[str, Any] = field(default_factory=dict)
+    references: bool = False
+    times: Sequence[float] | None = None
+    omega_range: Sequence[float] | None = None
+    hopping: bool = False
+    warnings: list[str] = field(default_factory=list)
+
+    def __post_init__(self) -> None:
+        self.configs: list[Config] = [result.config for _, result in self.results]
+        self.units = Units([config.model for config in self.configs], self.hopping)
+        if (span := self.omega_range) is not None and not (len(span) == 2 and -math.inf < span[0] < span[1] < math.inf):
+            raise InputError(f"the frequency range must be two finite numbers, the lower first; got {list(span)}.")
+
+    def unit(self, result: Result) -> float:
+        return self.units.energy(result.config.model)
+
+    def spectrum(self, result: Result, q: Array | None) -> Spectrum:
+        mixed = result.is_direct and not all(other.is_direct for _, other in self.results)
+        window = {} if mixed else dict(self.window)
+        if self.omega_range is not None and not result.is_direct:
+            window["omega"] = np.linspace(self.omega_range[0], self.omega_range[1], 801) * self.unit(result)
+        spectrum = result.spectrum(q=q, references=self.references and q is not None, **window)
+        self.warnings += [warning for warning in spectrum.warnings if warning not in self.warnings]
+        return spectrum
+
+    def shown(self, omega: Array) -> Array:
+        """Which of these frequencies, in the units shown, are in the range or next to it."""
+        low, high = self.omega_range or (-math.inf, math.inf)
+        step = omega[1] - omega[0] if len(omega) > 1 else 0
+        if not (inside := (omega >= low - step) & (omega <= high + step)).any():
+            raise InputError(f"the frequency range must overlap the spectrum's, {omega[0]:g} to {omega[-1]:g}.")
+        return inside
+
+    def broadening(self, result: Result, spectrum: Spectrum) -> str:
+        unit, eta = self.unit(result), spectrum.eta
+        if not eta.any():
+            return f"Blackman to t = {(spectrum.length or 0) * unit:g}"
+        return f"η {'up to' if np.ptp(eta) else '='} {eta.max() / unit:.3g}"
+
+    def _curves(self) -> Iterator[tuple[str, str, Result, Array]]:
+        """The colour, name, result and wave vector of each curve."""
+        listed = [(label, result, q) for label, result in self.results for q in long_waves(result, self.q)]
+        waves = [wave_name(result.config.model, q) for _, result, q in listed]
+        for number, ((label, result, q), wave) in enumerate(zip(listed, waves, strict=True)):
+            parts = (
+                ["OQCET"] * self.references + [plain(label)] * bool(label) + [wave] * (len(set(waves)) > 1 or not label)
+            )
+            yield colour(number), ", ".join(parts), result, q
+
+    def _draw(self, axes: Axes, x: Array, y: Array, error: Array | None, others: dict[str, Array], **line: Any) -> None:
+        first = not axes.lines
+        axes.plot(x, y, **line)
+        if error is not None:
+            axes.fill_between(x, y - error, y + error, color=line["color"], alpha=0.25, linewidth=0)
+        alone = sum(1 for _ in self._curves()) == 1 if others else False
+        for number, (name, curve) in enumerate(others.items(), 1):
+            shade, label = colour(number) if alone else line["color"], REFERENCE_NAMES[name] if first else None
+            axes.plot(x, curve, DASHES[name], color=shade, linewidth=0.9, alpha=0.8, label=label, zorder=1)
+
+    def in_time(self, axes: Axes) -> None:
+        some = not all(result.is_direct for _, result in self.results)
+        for shade, name, result, q in self._curves():
+            if result.is_direct and some:
+                continue
+            others = {key: curve[:, 0] for key, curve in result.references(q).items()} if self.references else {}
+            error = None if result.error is None else result.error[:, (result.q == q).all(1).argmax()]
+            time, chi = result.time * self.unit(result), result.after_kick(q)[:, 0]
+            self._draw(axes, time, chi, error, others, color=shade, label=name, linewidth=0.9)
+        axes.axhline(0, color="0.7", linewidth=0.5, zorder=0)
+        axes.set(xlabel=self.units.of("t", -1), ylabel=self.units.of(f"{symbol(self.configs)}_q(t)", 0))
+
+    def in_frequency(self, axes: Axes) -> None:
+        windows, ends = set(), []
+        for shade, name, result, q in self._curves():
+            spectrum, unit = self.spectrum(result, q), self.unit(result)
+            if result.unstable:
+                continue
+            part = self.shown(omega := spectrum.omega / unit)
+            others = {key: -unit * curve[part, 0].imag for key, curve in spectrum.references.items()}
+            error = None if spectrum.error is None else unit * spectrum.error[part, 0].imag
+            self._draw(axes, omega[part], -unit * spectrum.chi[part, 0].imag, error, others, color=shade, label=name)
+            windows.add(self.broadening(result, spectrum))
+            ends.append(_visible_end(omega, spectrum.chi.imag))
+        self._finish(axes, self.units.of(spectral(self.configs), -1), windows, ends)
+
+    def conductivity(self, axes: Axes) -> None:
+        """Re σ(ω), with its dc limit as a dot."""
+        windows, ends = set(), []
+        for number, (label, result) in enumerate(self.results):
+            if not result.is_direct or (spectrum := self.spectrum(result, None)).sigma is None:
+                raise InputError(
+                    f"{result.folder} has no conductivity. oqcet direct gives one if Lx exceeds the cluster."
+                )
+            if result.unstable:
+                continue
+            part, line = (
+                self.shown(omega := spectrum.omega / self.unit(result)),
+                {"color": colour(number), "label": plain(label)},
+            )
+            error = None if spectrum.sigma_error is None else spectrum.sigma_error[part].real
+            self._draw(axes, omega[part], spectrum.sigma[part].real, error, {}, **line)
+            if spectrum.dc is not None and omega[part][0] <= 0:
+                axes.plot(0, spectrum.dc, "o", color=colour(number), ms=4, clip_on=False)
+            windows.add(self.broadening(result, spectrum) + "; dots: η → 0" * (spectrum.dc is not None))
+            ends.append(_visible_end(omega, spectrum.sigma.real[:, None]))
+        self._finish(axes, rf"$\mathrm{{Re}}\,{symbol(self.configs, SIGMA)}(\omega)$  [$e^2/\hbar$]", windows, ends)
+
+    def _finish(self, axes: Axes, ylabel: str, windows: set[str], ends: list[float]) -> None:
+        if self.omega_range is not None:
+            axes.set_xlim(*self.omega_range)
+        elif ends and max(ends) > axes.get_xlim()[0]:
+            axes.set_xlim(right=max(ends))
+        axes.axhline(0, color="0.7", linewidth=0.5, zorder=0)
+        axes.set(xlabel=self.units.of(r"\omega", 1), ylabel=ylabel)
+        axes.set_title(windows.pop() if len(windows) == 1 else "", loc="right", fontsize=8)
+        mark_unstable(axes, self.results)
+
+
+def mark_unstable(axes: Axes, results: Sequence[tuple[str, Result]]) -> None:
+    """Say which results were not drawn."""
+    lines = [
+        f"{plain(label)}{': ' * bool(label)}unstable to {result.config.probe.channel} order, so there is no spectrum"
+        for label, result in results
+        if result.unstable
+    ]
+    if lines:
+        axes.text(0.5, 0.5, "\n".join(lines), color="firebrick", ha="center", va="center", transform=axes.transAxes)
+
+
+def _visible_end(omega: Array, weight: Array) -> float:
+    """A little above the last frequency at which a curve stands out from zero."""
+    visible = (abs(weight) >= 0.005 * abs(weight).max()).any(1)
+    return float(min(omega[-1], omega[0] + 1.2 * (omega[visible].max() - omega[0])))

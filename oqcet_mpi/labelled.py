@@ -1,0 +1,72 @@
+"""Results as xarray datasets, with long names and units."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from .arrays import Array
+from .captions import describe_model
+from .errors import InputError
+from .model import Model
+
+# Each variable's long name, and its power of energy. None stands for that of χ on the given axis.
+VARIABLES: dict[str, tuple[str, int | None]] = {
+    "time": ("time", -1),
+    "omega": ("frequency", 1),
+    "chi": ("{} response", None),
+    "error": ("Monte Carlo error of the {} response", None),
+    "bubble": ("{} response of the free gas", None),
+    "rpa": ("{} response in the random-phase approximation", None),
+    "hartree_fock": ("{} response in time-dependent Hartree-Fock", None),
+    "eta": ("broadening", 1),
+    "sigma": ("{} conductivity", 0),
+    "sigma_error": ("Monte Carlo error of the {} conductivity", 0),
+    "dc": ("dc {} conductivity", 0),
+    "dc_error": ("Monte Carlo error of the dc {} conductivity", 0),
+    "charge": ("change of the total {} for a site", 0),
+    "energy": ("change of the energy for a site", 1),
+    "largest_rate": ("largest bath rate", 1),
+    "mismatch": ("largest difference between a cluster and the lattice", 0),
+}
+
+
+def energy_unit(hopping: float | None) -> str:
+    """The name of the input's unit of energy. With J = 0.25 that is the half-bandwidth."""
+    return {1.0: "J", 0.25: "4J"}.get(hopping or 0, "energy")
+
+
+def unit_name(energy: str, power: int) -> str:
+    return {0: "1", 1: energy, -1: "1/(4J)" if energy == "4J" else f"1/{energy}"}[power]
+
+
+def dataset(
+    axis: str,
+    grid: Array,
+    q: Array,
+    values: Mapping[str, Any],
+    model: Model | None,
+    channel: str,
+    notes: dict[str, str],
+) -> Any:
+    """`axis` is "time" or "omega". Values that are None are left out."""
+    try:
+        import xarray
+    except ImportError:
+        raise InputError("to_xarray needs the package xarray: pip install xarray") from None
+
+    def variable(name: str, value: Any) -> tuple[Any, Any, dict[str, str]]:
+        words, power = VARIABLES[name]
+        units = unit_name(energy_unit(model.hopping if model else None), -(axis == "omega") if power is None else power)
+        dimensions = ("q",) if name == "eta" else (axis, "q")[: np.ndim(value)]
+        return dimensions, value, {"long_name": words.format(channel), "units": "e²/ħ" if "conduct" in words else units}
+
+    coordinates: dict[str, Any] = {axis: variable(axis, grid)}
+    for k, name in enumerate("xy"):
+        coordinates[f"m{name}"] = ("q", q[:, k], {"long_name": f"q{name} L{name} / 2π", "units": "1"})
+        if model is not None:
+            labels = {"long_name": f"wave vector along {name}", "units": "1/lattice spacing"}
+            coordinates[f"q{name}"] = ("q", model.wave_vectors(q)[:, k], labels)
+    notes = notes | {"channel": channel} | ({} if model is None else {"model": describe_model(model)})
+    variables = {name: variable(name, value) for name, value in values.items() if value is not None}
+    return xarray.Dataset(variables, coordinates, notes).set_xindex("mx").set_xindex("my")

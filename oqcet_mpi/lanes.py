@@ -1,0 +1,69 @@
+"""Several numbers at once, for the kernels.
+
+`load(array, index, WIDTH)` gives WIDTH entries of a contiguous array, counted through all its axes, on which +, −
+and × act together. Nothing checks bounds. The compiler finds no such vectors by itself in a loop that prefetches, or
+that keeps sums over a sparse row in registers.
+
+On processors other than x86-64 and ARM64, or with OQCET_PLAIN_KERNELS=1, WIDTH is 1 and the same kernels are
+ordinary numba loops.
+"""
+
+import math
+import os
+import platform
+from typing import Any
+
+import numpy as np
+
+from .arrays import Array
+from .compiled import inline
+from .kernel_cache import PLAIN_VARIABLE
+
+__all__ = ["BATCH", "PLAIN", "WIDTH", "aligned_zeros", "batched", "flush", "load", "prefetch", "store", "zero"]
+
+PLAIN = os.environ.get(PLAIN_VARIABLE) == "1" or platform.machine().lower() not in (
+    "x86_64",
+    "amd64",
+    "aarch64",
+    "arm64",
+)
+BATCH = 8  # clusters or chains that lie side by side in the last axis of their arrays
+WIDTH = 1 if PLAIN else BATCH
+
+if PLAIN:
+
+    @inline
+    def load(array: Array, index: int, count: int) -> Any:
+        return array.flat[index]
+
+    @inline
+    def store(array: Array, index: int, value: Any) -> None:
+        array.flat[index] = value
+
+    @inline
+    def zero(count: int) -> Any:
+        return 0.0
+
+    @inline
+    def flush(value: Any, limit: float) -> Any:
+        return 0.0 if abs(value) < limit else value
+
+    @inline
+    def prefetch(array: Array, index: int) -> None:
+        return
+
+else:
+    from .vectors import flush, load, prefetch, store, zero
+
+
+def aligned_zeros(*shape: int) -> Array:
+    """Zeros that begin on a cache line, so that no batch straddles two."""
+    spare = np.zeros(math.prod(shape) + BATCH)
+    first = -spare.ctypes.data % (8 * BATCH) // 8
+    return spare[first : first + math.prod(shape)].reshape(shape)
+
+
+def batched(rows: Array) -> Array:
+    """From shape (count, n, ...) to (batches, n, BATCH, ...), filled up with zeros."""
+    padded = np.pad(rows, [(0, -len(rows) % BATCH)] + [(0, 0)] * (rows.ndim - 1))
+    return np.ascontiguousarray(padded.reshape(len(padded) // BATCH, BATCH, *rows.shape[1:]).swapaxes(1, 2))

@@ -1,0 +1,101 @@
+"""The transforms between the irreducible sites and the irreducible q, for the chains.
+
+A field Z_Δ(r) such as δX[r, Δ] is taken about the middle of its pair: Z_Δ(q) = Σ_r e^{−iq·(r + Δ/2)} Z_Δ(r). It is
+Hermitian and even under inversion, so Z_Δ(q) is real, and one real FFT of Re Z + Im Z gives it. An operation g
+of the point group has Z_{gΔ}(gq) = Z_Δ(q), so one offset of each class is enough. Each map here is a set of Terms.
+"""
+
+import numpy as np
+
+from ..arrays import Array
+from ..model import Model
+from . import local
+from .cell import Cell
+from .terms import Terms
+
+
+class Fourier:
+    """`shape` is that of the FFT: the lattice under protocol A, and the distinct phases under B."""
+
+    def __init__(self, model: Model, cell: Cell) -> None:
+        self.model, self.cell, size, points = model, cell, np.array(cell.size), len(cell.positions)
+        if cell.q is None:
+            self.shape, self.waves, self.place = cell.size, cell.positions, np.arange(points)
+        else:
+            self.shape, self.waves = (1, points), np.outer(np.arange(points), cell.q) % size
+            self.place = np.rint(cell.positions @ (cell.q / size) * points).astype(int) % points
+        self.number = np.zeros(cell.size, int)
+        self.number[tuple(self.waves.T)] = np.arange(points)
+        self.operations = np.concatenate([cell.operations, -cell.operations])
+        images = np.array([self._wave(self.waves @ g.T) for g in cell.operations])
+        kept, inverse = np.unique(images.min(0), return_inverse=True)
+        # The q of a batch should have chains of about one length. This order is part of the checkpoint format.
+        widths = model.pair_band_edge(model.wave_vectors(self.waves[kept]))
+        order = np.argsort(-widths.round(9), kind="stable")
+        self.q, self.widths = self.waves[kept[order]], widths[order]
+        self.q_of, self.operation_of = np.argsort(order)[inverse], images.argmin(0)
+        self.half = np.flatnonzero(np.arange(points) % self.shape[1] <= self.shape[1] // 2)  # what a real FFT gives
+
+    def _wave(self, q: Array) -> Array:
+        return self.number[tuple((q % self.cell.size).T)]
+
+    def _leading(self, offset: Array) -> tuple[tuple[int, int], Array]:
+        """The offset that stands for this one's class, and the operation that leads there."""
+        images = [(int(x), int(y)) for x, y in self.operations @ offset]
+        return max(images), self.operations[images.index(max(images))]
+
+    def fields(self, offsets: Array) -> list[tuple[int, int]]:
+        """One of each class."""
+        return sorted({self._leading(offset)[0] for offset in offsets})
+
+    def to_grid(self, field: tuple[int, int]) -> Terms:
+        """From the sites' nine values of Re Z + Im Z to the grid of one field."""
+        cell, points = self.cell, np.argsort(self.place)
+        columns = local.offset_number(cell.operations[cell.operation_of[points]] @ field)
+        return Terms(cell.site_of[points, None], columns[:, None], np.ones((len(points), 1)))
+
+    def to_waves(self, own: Array, offsets: Array, weights: Array) -> Terms:
+        """From the FFTs of the offsets' fields, as pairs of real numbers, to `weights` × Z_Δ(q) for these q."""
+        terms, fields = Terms.zeros(len(own), len(offsets), 2), self.fields(offsets)
+        place_of = np.full(len(self.waves), -1)
+        place_of[self.half] = np.arange(len(self.half))
+        for c, offset in enumerate(offsets):
+            field, g = self._leading(offset)
+            direct, opposite = (place_of[self._wave(sign * self.q[own] @ g.T)] for sign in (1, -1))
+            angle = self.model.wave_vectors(self.q[own]) @ offset / 2
+            terms.items[:, c] = fields.index(field)
+            terms.columns[:, c] = 2 * np.where(direct < 0, opposite, direct)[:, None] + np.arange(2)
+            # Z is Re − Im of e^{−i angle} F, and F(−q) is the conjugate of F(q).
+            terms.weights[:, c, 0] = weights[c] * (np.cos(angle) + np.sin(angle))
+            terms.weights[:, c, 1] = weights[c] * (np.sin(angle) - np.cos(angle)) * np.where(direct < 0, -1, 1)
+        return terms
+
+    def to_spectrum(self, field: tuple[int, int], offsets: Array) -> Terms:
+        """From Z_Δ(q), with a row for each irreducible q and a column for each offset, to one field's FFT."""
+        model, numbers = self.model, self.q_of[self.half]
+        g, waves = self.cell.operations[self.operation_of[self.half]], model.wave_vectors(self.waves[self.half])
+        column_of = np.zeros(len(local.NEAR), int)
+        column_of[local.offset_number(offsets)] = np.arange(len(offsets))
+        # gq is the irreducible q only up to a reciprocal vector, which costs a sign.
+        turned, beyond = g @ field, np.einsum("kab,kb->ka", g, waves) - model.wave_vectors(self.q[numbers])
+        phase = np.exp(0.5j * waves @ field) * np.rint(np.cos((beyond * turned).sum(1) / 2))
+        terms = Terms.zeros(len(numbers), 2, 2)
+        terms.items[:] = numbers[:, None, None]
+        for t, sign in enumerate((1, -1)):
+            weight = phase * (1 - 1j * sign) / 2
+            terms.columns[..., t] = column_of[local.offset_number(sign * turned)][:, None]
+            terms.weights[..., t] = np.column_stack([weight.real, weight.imag])
+        return terms
+
+    def to_sites(self, sites: Array, offsets: Array) -> Terms:
+        """From the grids of the offsets' fields to the rows of these sites."""
+        cell, fields, terms = self.cell, self.fields(offsets), Terms.zeros(len(sites), local.WIDTH, 2)
+        for offset, s in zip(offsets, local.offset_number(offsets), strict=True):
+            field, g = self._leading(offset)
+            positions = cell.site_positions[sites] @ g.T
+            places = self.place[cell.point(np.stack([positions, -positions - field], 1))]
+            for column, weights in ((local.REAL + s, (0.5, 0.5)), (local.IMAGINARY + s, (0.5, -0.5))):
+                terms.items[:, column], terms.columns[:, column] = fields.index(field), places
+                terms.weights[:, column] = weights
+        terms.weights[:, local.IMAGINARY + local.CENTRE] = 0
+        return terms

@@ -1,0 +1,118 @@
+"""The moments through which the chains give X at short range. They alone know the lattice's size.
+
+For the offset Δ and the channel c they are i^m (1/N) Σ_p e^{ip·Δ} f_c(p) T_m(w/W). That is real, and a cluster's
+channel enters only through the difference of the two offsets.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import Array, Pair
+from ..compiled import kernel
+from ..lanes import BATCH, WIDTH, aligned_zeros, load, store, zero
+from ..model import Model, folded
+
+CHUNK = 192  # values of p that share the first-level cache
+NEGLIGIBLE = 1e-13  # X0 is cut off where it stays below this
+
+
+@dataclass(frozen=True, eq=False)
+class Catalogue:
+    """The distinct tables of moments: each has an offset, and is `weighted` with n_k − n_{k−q} or not."""
+
+    offsets: Array
+    weighted: Array
+    table_of: Array  # as in Chains
+    signs: Array
+
+
+def make_catalogue(readouts: Array, channels: Array) -> Catalogue:
+    """Both are lists of offsets; the first channel is (0, 0), and stands for the potential."""
+    found: dict[tuple[bool, Pair], int] = {}
+    table_of, signs = np.zeros((len(readouts), len(channels)), int), np.ones((len(readouts), len(channels), 2))
+    for r, c in np.ndindex(table_of.shape):
+        x, y = (readouts[r] - channels[c]).tolist()
+        table_of[r, c] = found.setdefault((c == 0, max((x, y), (-x, -y))), len(found))
+        if (x, y) < (-x, -y):  # the moments that hold a sine change sign
+            signs[r, c, int(c > 0)] = -1
+    return Catalogue(np.array([offset for _, offset in found]), np.array([kind for kind, _ in found]), table_of, signs)
+
+
+@kernel
+def _accumulate(ratio: Array, factors: Array, work: Array, out: Array) -> None:
+    """out[m, table, lane] += Σ_p factors[m mod 2, table, p] T_m(ratio[p]), with the p spread over the lanes.
+
+    The arrays of p have a leading axis of chunks. `work` holds two polynomials.
+    """
+    tables = factors.shape[2]
+    for chunk in range(len(ratio)):
+        x = ratio[chunk]
+        for p in range(CHUNK):
+            work[0, p], work[1, p] = 1.0, x[p]
+        for m in range(len(out)):
+            T, other, rows = work[m & 1], work[1 - (m & 1)], factors[chunk, m & 1]
+            for p in range(0, CHUNK if m > 1 else 0, WIDTH):
+                store(T, p, 2.0 * load(x, p, WIDTH) * load(other, p, WIDTH) - load(T, p, WIDTH))
+            for table in range(tables):
+                s0, s1, s2, s3, row = zero(WIDTH), zero(WIDTH), zero(WIDTH), zero(WIDTH), rows[table]
+                for p in range(0, CHUNK, 4 * WIDTH):
+                    s0 = s0 + load(row, p, WIDTH) * load(T, p, WIDTH)
+                    s1 = s1 + load(row, p + WIDTH, WIDTH) * load(T, p + WIDTH, WIDTH)
+                    s2 = s2 + load(row, p + 2 * WIDTH, WIDTH) * load(T, p + 2 * WIDTH, WIDTH)
+                    s3 = s3 + load(row, p + 3 * WIDTH, WIDTH) * load(T, p + 3 * WIDTH, WIDTH)
+                place = (m * tables + table) * BATCH
+                store(out, place, load(out, place, WIDTH) + ((s0 + s1) + (s2 + s3)))
+
+
+@kernel
+def _fill_factors(along_x: Array, along_y: Array, weighted: Array, change: Array, chunks: Array) -> None:
+    """cos(p·Δ) and sin(p·Δ) from the phases along each axis; for a weighted table, −sin and cos times `change`."""
+    for table in range(len(weighted)):
+        chunk, p = 0, 0
+        for i in range(change.shape[0]):
+            for j in range(change.shape[1]):
+                phase = along_x[table, i] * along_y[table, j]
+                if weighted[table]:
+                    phase = complex(-phase.imag * change[i, j], phase.real * change[i, j])
+                chunks[chunk, 0, table, p], chunks[chunk, 1, table, p] = phase.real, phase.imag
+                chunk, p = (chunk + 1, 0) if p + 1 == CHUNK else (chunk, p + 1)
+
+
+class Moments:
+    """Call with a wave vector, its W and a length, for the moments with shape (tables, length)."""
+
+    def __init__(self, model: Model, X0: Array, catalogue: Catalogue) -> None:
+        self.model, self.catalogue = model, catalogue
+        quarter = X0[: len(X0) // 2 + 1, : X0.shape[1] // 2 + 1] * np.outer(*(np.bincount(folded(L)) for L in X0.shape))
+        x, y = np.argwhere(abs(quarter) > NEGLIGIBLE).max(0, initial=0)
+        self.series = quarter[: x + 1, : y + 1]  # n_k = Σ series[a, b] cos(a kx) cos(b ky)
+
+    def _grid(self, axis: int, q: float, length: int) -> Array:
+        """The lattice's p along an axis, as multiples of π/count. Fewer serve if they integrate the moments exactly."""
+        L, degree = self.model.size[axis], length + self.series.shape[axis] + 4
+        count, shift = (L, round(q * L / (2 * np.pi)) % 2) if degree >= L else (degree, 0)
+        return (2 * np.arange(count) + shift) / count
+
+    def _occupations(self, kx: Array, ky: Array) -> Array:
+        x, y = (np.cos(np.outer(k, np.arange(n))) for k, n in zip((kx, ky), self.series.shape, strict=True))
+        return x @ self.series @ y.T
+
+    def __call__(self, q: Array, W: float, length: int) -> Array:
+        x, y = (self._grid(axis, q[axis], length) for axis in (0, 1))
+        # Every term is even in p, so half the grid is enough.
+        half = x[x <= 1]
+        weights = np.where((half == 0) | (half == 1), 1, 2) / (len(x) * len(y))
+        px, py = np.pi * half, np.pi * y
+        above, below = (px + q[0] / 2, py + q[1] / 2), (px - q[0] / 2, py - q[1] / 2)
+        chunks, offsets = -(-len(px) * len(py) // CHUNK), self.catalogue.offsets
+        ratio, factors = aligned_zeros(chunks, CHUNK), aligned_zeros(chunks, 2, len(offsets), CHUNK)
+        ratio.flat[: len(px) * len(py)] = (self.model.band(*below) - self.model.band(*above)) / (W or np.inf)
+        along_x, along_y = np.exp(1j * np.outer(offsets[:, 0], px)) * weights, np.exp(1j * np.outer(offsets[:, 1], py))
+        change = self._occupations(*above) - self._occupations(*below)
+        _fill_factors(along_x, along_y, self.catalogue.weighted, change, factors)
+        sums = aligned_zeros(length, len(offsets), BATCH)
+        _accumulate(ratio, factors, aligned_zeros(2, CHUNK), sums)
+        scale = (-1.0) ** ((np.arange(length) + 1) // 2)
+        scale[0] = 0.5  # a chain's first entry is 2b_0
+        return sums.sum(2).T * scale

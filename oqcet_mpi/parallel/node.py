@@ -1,0 +1,139 @@
+"""Ranks that share memory. We call such a group a node, although a machine may hold several."""
+
+import ctypes
+import math
+import mmap
+import os
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+from typing import Protocol
+
+import numpy as np
+
+from ..arrays import Array
+from .library import MPI
+from .world import Comm
+
+
+class Exchange(Protocol):
+    """Communication between nodes that their leaders do for all."""
+
+    def start(self) -> None: ...
+
+    def finish(self) -> None: ...
+
+
+def _new_segment(size: int) -> int:
+    """Memory without a name: it needs no room in /dev/shm, and goes with the last process, however that ends."""
+    create = getattr(ctypes.CDLL(None, use_errno=True), "memfd_create", None)
+    if create is None:
+        raise OSError(0, "this system has no memfd_create")
+    if (descriptor := create(b"oqcet", 1)) < 0:  # the flag closes it in child processes
+        raise OSError(ctypes.get_errno(), os.strerror(ctypes.get_errno()))
+    try:
+        os.ftruncate(descriptor, size)
+    except OSError:
+        os.close(descriptor)
+        raise
+    return descriptor
+
+
+def _commit_room() -> float:
+    """Where the kernel does not overcommit, touching a shared page beyond this would be a bus error."""
+    try:
+        if Path("/proc/sys/vm/overcommit_memory").read_text().strip() != "2":
+            return math.inf
+        sizes = dict(line.split()[:2] for line in Path("/proc/meminfo").read_text().splitlines())
+        return 1024 * (int(sizes["CommitLimit:"]) - int(sizes["Committed_AS:"]))
+    except (OSError, KeyError):
+        return math.inf
+
+
+class Node:
+    """`local` holds this node's ranks, of which the first leads. `of_rank` is the node of each rank of `comm`."""
+
+    def __init__(self, comm: Comm, most: int | None) -> None:
+        machine = comm.Split_type(MPI.COMM_TYPE_SHARED)
+        self.comm, self.local = comm, machine.Split(machine.rank // (most or machine.size))
+        machine.Free()
+        self.leads = self.local.rank == 0
+        self.leaders = comm.Split(not self.leads)
+        self.of_rank = np.unique(comm.allgather(self.local.bcast(comm.rank)), return_inverse=True)[1]
+        self.number, self.count = int(self.of_rank[comm.rank]), int(self.of_rank.max()) + 1
+        self.barrier: Callable[[], None] = self.local.Barrier if self.local.size > 1 else lambda: None
+
+    def exchange(self, *exchanges: Exchange) -> None:
+        """Make what each rank has written visible on its node, and let the leaders trade what others need."""
+        self.barrier()
+        if self.count > 1:
+            for each in exchanges if self.leads else ():
+                each.start()
+            for each in exchanges if self.leads else ():
+                each.finish()
+            self.barrier()
+
+    def _map(self, size: int) -> mmap.mmap | str:
+        """One segment on all the node's ranks, or the reason why there is none."""
+        descriptor, offer, memory, problem = -1, None, None, ""
+        try:
+            if self.leads:
+                descriptor = _new_segment(size)
+                offer = f"/proc/{os.getpid()}/fd/{descriptor}", os.fstat(descriptor)[1:3]
+        except OSError as failure:
+            problem = failure.strerror or str(failure)
+        try:
+            if (offer := self.local.bcast(offer)) is not None:
+                # In a container of its own, a rank sees other processes under the same numbers.
+                if os.stat(offer[0])[1:3] != offer[1]:
+                    raise OSError(0, "the ranks cannot see each other's processes")
+                with open(offer[0], "r+b", buffering=0) as file:
+                    memory = mmap.mmap(file.fileno(), size)
+        except OSError as failure:
+            problem = failure.strerror or str(failure)
+        problem = max(self.local.allgather(problem))
+        if descriptor >= 0:
+            os.close(descriptor)
+        return problem if problem or memory is None else memory
+
+    def cannot_share(self, size: float) -> str:
+        """Why some node cannot share its `size` bytes, or "" if all can. Collective over `comm`."""
+        outcome = self._map(max(int(size), 1)) if self.local.size > 1 else ""
+        problem = outcome if isinstance(outcome, str) else "too little may be committed" * (size > _commit_room())
+        return max(self.comm.allgather(problem))
+
+    def zeros(self, *shape: int) -> Array:
+        """An array that the node holds once. Its pages are not touched. Collective over the node."""
+        if self.local.size == 1 or not math.prod(shape):
+            return np.zeros(shape)
+        if isinstance(memory := self._map(8 * math.prod(shape)), str):
+            raise MemoryError(memory)
+        return np.frombuffer(memory).reshape(shape)
+
+
+def _forget(_comm: Comm, _key: int, nodes: dict[int | None, Node]) -> None:
+    for node in nodes.values():
+        node.local.Free()
+        node.leaders.Free()
+
+
+@cache
+def _key() -> int:
+    return MPI.Comm.Create_keyval(delete_fn=_forget)  # type: ignore[arg-type]
+
+
+def node_of(comm: Comm, most: int | None = None) -> Node:
+    """This rank's node, of at most so many ranks. It is made once, and goes when `comm` is freed. Collective."""
+    if comm.size == 1:
+        return _alone()
+    if (nodes := comm.Get_attr(_key())) is None:
+        comm.Set_attr(_key(), nodes := {})
+    assert isinstance(nodes, dict)
+    if most not in nodes:
+        nodes[most] = Node(comm, most)
+    return nodes[most]
+
+
+@cache
+def _alone() -> Node:
+    return Node(MPI.COMM_SELF, 1)

@@ -1,0 +1,108 @@
+"""The sections of a configuration as plain values, with their defaults. Each layer takes those that it needs."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .arrays import Array, Pair
+from .model import Model
+
+# The automatic damping, in units of J, for each bond that a cluster's site has lost. The number is empirical.
+DAMPING_PER_BOND = 0.6
+# The largest amplitude for equations that hold only to first order in the probe.
+WEAK_PROBE = 1e-3
+
+
+@dataclass(frozen=True)
+class EquilibriumSettings:
+    source: str = "ctint"
+    size: Pair | None = None
+    seed: int = 1
+    chains: int = 32
+    target_error: float = 1e-4
+    max_sweeps: int = 8192
+    max_seconds: float | None = None
+    X: tuple[tuple[float, ...], ...] | None = None
+    d: float | None = None
+    nn: tuple[float, float] | None = None
+    path: str | None = None
+    group: str | None = None
+    hartree: str = "auto"
+
+
+@dataclass(frozen=True)
+class Probe:
+    protocol: str = "B"
+    q: Pair | None = None
+    amplitude: float = 1e-6
+    duration: float = 0.0
+    antisymmetrize: bool = False
+    channel: str = "charge"
+
+
+@dataclass(frozen=True)
+class ClusterSettings:
+    shape: str = "2x1"
+    constraints: tuple[str, ...] = ("X", "d")
+    bath: str = "lindblad"
+    initial_state: str = "weighted"
+    overlap: str = "average"
+    jump_set: str = "projected"
+    damping: float | str = 0.0
+
+    def damping_rate(self, model: Model) -> float:
+        """γ in the term −γ(ρ − ρ0). The sites of an a×b cluster have lost 2/a + 2/b bonds on average."""
+        if self.shape == "none":
+            return 0.0
+        if isinstance(self.damping, str):
+            return DAMPING_PER_BOND * model.hopping * sum(2 / int(side) for side in self.shape.split("x"))
+        return self.damping
+
+
+@dataclass(frozen=True)
+class TimeGrid:
+    end: float | None = None
+    step: float = 0.1
+    sample_every: float = 0.2
+    integrator: str = "rk4"
+    engine: str = "stencil"
+
+    @property
+    def stride(self) -> int:
+        """Steps between two samples."""
+        return round(self.sample_every / self.step)
+
+    @property
+    def samples(self) -> int:
+        """Samples in the whole run, with the one at t = 0."""
+        return int((self.end or 0) / self.sample_every + 1e-6) + 1
+
+    @property
+    def steps(self) -> int:
+        return (self.samples - 1) * self.stride
+
+
+@dataclass(frozen=True)
+class ParallelSettings:
+    symmetry: bool = True
+    writer: str = "auto"
+    ranks_per_node: int | None = None
+
+
+@dataclass(frozen=True)
+class CheckpointSettings:
+    every_steps: int = 0
+    every_seconds: float = 600.0
+    wall_time: float | None = None
+
+
+@dataclass(frozen=True)
+class SpectrumSettings:
+    q: str | tuple[Pair, ...] = "G-X-M-G"
+    omega: dict[str, float] | None = None
+    eta: float = 0.02
+
+    def frequencies(self, model: Model, count: int = 601) -> Array:
+        """The requested grid, or else `count` points over the upper Hubbard band."""
+        grid = self.omega or {"start": 0, "stop": model.energy_span or 1, "count": count}
+        return np.linspace(grid["start"], grid["stop"], int(grid["count"]))

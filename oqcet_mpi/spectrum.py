@@ -1,0 +1,112 @@
+"""A spectrum as a value, and the doubts that hold for one from either solver."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from .arrays import Array, Pair
+from .errors import InputError
+from .labelled import dataset
+from .model import Model
+
+NEGATIVE_WEIGHT = 0.02
+
+
+@dataclass(frozen=True, eq=False)
+class Spectrum:
+    """The response χ_q(ω) on a grid of frequencies and wave vectors.
+
+    Attributes:
+        omega: The frequencies.
+        q: The integers (mx, my) of each wave vector.
+        chi: χ, complex, with shape (frequencies, wave vectors).
+        method: "blackman", "lorentzian" or "direct".
+        eta: The broadening of each wave vector, which is 0 for Blackman's window.
+        length: The time up to which χ(t) was used.
+        error: The Monte Carlo errors of the real and the imaginary part, as one complex number.
+        static: From the direct solver, some small η and χ_q(iη) for each.
+        references: The bubble, RPA and Hartree-Fock, if they were asked for.
+        warnings: What is doubtful about this spectrum.
+        sigma: From the direct solver, the conductivity σ(ω + iη) along x.
+        dc: With damped clusters, the limit of σ for ω and η → 0.
+        sigma_error: The Monte Carlo error of `sigma`, in the form of `error`.
+        dc_error: The Monte Carlo error of `dc`.
+        unstable: Wave vectors at which the state was found unstable to order. There `chi` is not a spectrum.
+        channel: "charge" or "spin".
+        model: The model, whose size gives `q` its meaning.
+    """
+
+    omega: Array
+    q: Array
+    chi: Array
+    method: str
+    eta: Array
+    length: float | None = None
+    error: Array | None = None
+    static: tuple[Array, Array] | None = None
+    references: dict[str, Array] = field(default_factory=dict)
+    warnings: tuple[str, ...] = ()
+    sigma: Array | None = None
+    dc: float | None = None
+    sigma_error: Array | None = None
+    dc_error: float | None = None
+    unstable: tuple[Pair, ...] = ()
+    channel: str = "charge"
+    model: Model | None = None
+
+    def at(self, q: Pair) -> Array:
+        """χ_q(ω) for the integers q = (mx, my)."""
+        return self.chi[:, column_of(self.q, q)]
+
+    def to_xarray(self) -> Any:
+        """An `xarray.Dataset` with χ as a complex variable over `omega` and `q`. It needs the package xarray."""
+        curves = {"chi": self.chi, "error": self.error, **self.references}
+        lines = {
+            "sigma": self.sigma,
+            "sigma_error": self.sigma_error,
+            "eta": self.eta,
+            "dc": self.dc,
+            "dc_error": self.dc_error,
+        }
+        notes = {"method": self.method, "warnings": "\n".join(self.warnings)}
+        return dataset("omega", self.omega, self.q, curves | lines, self.model, self.channel, notes)
+
+
+def column_of(stored: Array, q: Pair) -> int:
+    matches = np.flatnonzero((stored == q).all(1))
+    if not len(matches):
+        some = ", ".join(str(point) for point in stored[:6].tolist()) + ", …" * (len(stored) > 6)
+        raise InputError(f"q = {[int(m) for m in q]} is not in this result, which has {some}.")
+    return int(matches[0])
+
+
+def recurrence_time(model: Model, q: Array) -> Array:
+    """When a particle-hole pair of each q has been round the lattice: for t′ = 0, L / (4J |sin(q/2)|)."""
+    waves, speeds = model.wave_vectors(q), np.zeros(np.shape(q))
+    for offset, amplitude in model.hops:
+        speeds += 2 * abs(amplitude * np.sin(waves @ offset / 2)[..., None] * offset)
+    return 1 / np.maximum((speeds / model.size).max(-1), 1e-300)
+
+
+def worst_of(q: Array, bad: Array, measure: Array) -> tuple[str, float]:
+    worst = int(np.argmax(np.where(bad, measure, -np.inf)))
+    return f"q = {q[worst].tolist()}" + f" (the worst of {bad.sum()})" * int(bad.sum() > 1), float(measure[worst])
+
+
+def responding(q: Array, chi: Array) -> Array:
+    return q.any(1) & (abs(chi).max(0) > 1e-12)
+
+
+def negative_weight(omega: Array, chi: Array) -> Array:
+    """The share of ∫|Im χ| dω that has the wrong sign, for each q."""
+    weight = -np.sign(omega)[:, None] * chi.imag
+    return np.maximum(-weight, 0).sum(0) / np.maximum(abs(weight).sum(0), 1e-300)
+
+
+def spectrum_warnings(omega: Array, q: Array, chi: Array, remedy: str) -> tuple[str, ...]:
+    shares = negative_weight(omega, chi)
+    if not (bad := (shares > NEGATIVE_WEIGHT) & responding(q, chi)).any():
+        return ()
+    place, share = worst_of(q, bad, shares)
+    return (f"negative spectral weight: {share:.0%} of the total at {place}. {remedy}",)

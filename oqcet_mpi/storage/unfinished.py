@@ -1,0 +1,51 @@
+"""montecarlo.h5 and direct.h5, which hold a Monte Carlo run and a direct spectrum until they are finished."""
+
+import json
+from pathlib import Path
+
+import h5py
+
+from ..direct.ledger import Ledger
+from ..equilibrium.ctint.chain import Chain
+from ..equilibrium.ctint.solver import Progress
+from .files import Stamp, read_all, reading, write_whole
+
+
+def save_progress(path: Path, progress: Progress, stamp: Stamp) -> None:
+    def fill(file: h5py.File) -> None:
+        stamp.apply(file, "montecarlo")
+        file.attrs["progress"] = json.dumps({key: value for key, value in vars(progress).items() if key != "chains"})
+        for chain in progress.chains:
+            group = file.create_group(f"chains/{chain.number}")
+            group.update(vertices=chain.vertices, history=chain.history)
+            group.attrs["discarded"] = chain.discarded
+            group.create_group("sums").update(chain.sums)
+
+    write_whole(path, fill)
+
+
+def load_progress(path: Path) -> Progress:
+    with reading(path, "montecarlo") as file:
+        groups = [file[f"chains/{number}"] for number in range(len(file["chains"]))]
+        chains = [
+            Chain(number, g["vertices"][()], read_all(g["sums"]), g["history"][()], int(g.attrs.get("discarded", 0)))
+            for number, g in enumerate(groups)
+        ]
+        # Format 1 was saved only between two rounds, and did not count them.
+        values = {"rounds": len(chains[0].history)} | json.loads(file.attrs["progress"])
+        return Progress(**values | {"chains": chains, "estimates_of_mu": tuple(values["estimates_of_mu"])})
+
+
+def save_ledger(path: Path, ledger: Ledger, stamp: Stamp) -> None:
+    def fill(file: h5py.File) -> None:
+        stamp.apply(file, "direct")
+        file["done"] = json.dumps(sorted(ledger.done))
+        file.create_group("sums").update(ledger.sums)
+        file.create_group("kept").update(ledger.kept)
+
+    write_whole(path, fill)
+
+
+def load_ledger(path: Path) -> Ledger:
+    with reading(path, "direct") as file:
+        return Ledger(set(json.loads(file["done"][()])), read_all(file["sums"]), read_all(file["kept"]))

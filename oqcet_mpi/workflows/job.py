@@ -1,0 +1,78 @@
+"""What every workflow has: a configuration, a folder, ranks and a voice. Rank 0 looks at files for all."""
+
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
+from os import PathLike
+from pathlib import Path
+
+from .. import kernel_cache
+from ..config.sections import Config
+from ..errors import InputError
+from ..launch import launcher_mismatch
+from ..parallel.library import MISSING, library
+from ..parallel.schedule import Schedule
+from ..parallel.signals import Inbox, catching_signals
+from ..parallel.world import Comm, on_root, world
+from ..report import Reporter
+from ..storage import folder as names
+from ..storage.files import Stamp
+
+
+@dataclass(frozen=True)
+class Job:
+    config: Config
+    folder: Path
+    comm: Comm
+    report: Reporter
+    inbox: Inbox
+    resume: bool = False
+    overwrite: bool = False
+
+    def stamp(self, equilibrium: str = "") -> Stamp:
+        return Stamp(self.config, self.comm.size, library(), equilibrium)
+
+    def schedule(self, checkpoint_bytes: int = 0) -> Schedule:
+        return Schedule(self.comm, self.config.checkpoint, self.inbox, checkpoint_bytes)
+
+    def check_free(self, dry_run: bool = False) -> None:
+        overwrite = self.overwrite or (dry_run and not self.resume)
+        on_root(self.comm, lambda: names.check_free(self.folder, resume=self.resume, overwrite=overwrite))
+
+    @contextmanager
+    def claimed(self) -> Iterator[None]:
+        """Hold the folder. Another job may have filled it since it was last looked at."""
+        with ExitStack() as stack:
+            on_root(self.comm, lambda: stack.enter_context(names.claimed(self.folder)))
+            self.check_free()
+            yield
+
+
+@contextmanager
+def announcing_compilation(report: Reporter) -> Iterator[None]:
+    """Say once why nothing happens for a while."""
+    said: list[bool] = []
+
+    def announce() -> None:
+        if not said and kernel_cache.listeners[0] is announce:  # the outermost use speaks
+            said.append(True)
+            report.say("Compiling the kernels. This takes up to a minute, and later runs find them in a cache.")
+
+    kernel_cache.listeners.append(announce)
+    try:
+        yield
+    finally:
+        kernel_cache.listeners.remove(announce)
+
+
+@contextmanager
+def started(
+    config: Config, folder: str | PathLike[str], comm: Comm | None, quiet: bool, resume: bool, overwrite: bool
+) -> Iterator[Job]:
+    """From here on, the stop signals are noted and do not kill."""
+    comm = world(comm)
+    if MISSING and (problem := launcher_mismatch(1, MISSING)):
+        raise InputError(problem)
+    report = Reporter(comm.rank == 0 and not quiet)
+    with catching_signals() as inbox, announcing_compilation(report):
+        yield Job(config, Path(folder), comm, report, inbox, resume, overwrite)

@@ -1,0 +1,53 @@
+"""A Monte Carlo run on all ranks, which can be stopped within seconds and resumed."""
+
+from dataclasses import replace
+
+from ..equilibrium.ctint.chain import Chain
+from ..equilibrium.ctint.solver import Progress, Solver
+from ..equilibrium.state import Equilibrium
+from ..parallel.schedule import Watch
+from ..parallel.world import Comm, largest, on_root, root_first
+from ..storage.folder import MONTE_CARLO
+from ..storage.unfinished import load_progress, save_progress
+from .job import Job
+
+
+def _all_chains(comm: Comm, chains: list[Chain]) -> list[Chain]:
+    """Every chain, in order, on rank 0."""
+    return sorted((chain for part in comm.gather(chains) or [] for chain in part), key=lambda chain: chain.number)
+
+
+def sample(job: Job, earlier: Progress | None = None) -> tuple[Equilibrium, Progress]:
+    """Go on from the folder's montecarlo.h5, or else from `earlier`, or else begin."""
+    comm, settings, path = job.comm, job.config.equilibrium, job.folder / MONTE_CARLO
+    saved = on_root(comm, lambda: load_progress(path) if path.exists() else None) or earlier
+    resumed = f", resumed after round {saved.round_number}" if saved else ""
+    job.report.say(f"CT-INT on {'×'.join(map(str, settings.size or ()))} with {settings.chains} chains{resumed}")
+    solver = Solver(job.config.model, settings, slice(comm.rank, None, comm.size), saved)
+    root_first(comm, solver.warm_up)
+
+    def save() -> None:
+        progress = replace(solver.progress, chains=_all_chains(comm, solver.progress.chains))
+        on_root(comm, lambda: save_progress(path, progress, job.stamp()))
+
+    too_short = (
+        f"equilibrium.max_seconds = {settings.max_seconds or 0:g} ran out long before the first measurement. "
+        "The chains are saved. Raise it, and continue with --resume."
+    )
+    watch = Watch(job.schedule(), "the Monte Carlo run", save, solver.hopeless, too_short)
+    with job.report.progress("sampling") as update:
+        while True:
+            for share in solver.sweep():
+                update(solver.fraction, solver.activity + f", {share:.0%} of this round" * (not solver.progress.rounds))
+                watch.tick()
+            watch.meet()
+            if solver.close_round(float(largest(comm, solver.progress.seconds)[0])):
+                chains, tuning = _all_chains(comm, solver.progress.chains), solver.progress.tuning
+                judgement = on_root(comm, lambda chains=chains: solver.judge(chains))  # type: ignore[misc]
+                if judgement.state is not None:
+                    update(1.0, solver.activity)
+                    return judgement.state, solver.progress
+                solver.accept(judgement)
+                if tuning and not solver.progress.tuning:
+                    job.report.say(f"  μ tuned to {solver.progress.mu:.4f} in {solver.progress.round_number} rounds")
+            watch.obey(watch.schedule.poll())

@@ -1,0 +1,29 @@
+"""From a whole configuration to the few values that each solver takes."""
+
+from ..channel import CHANNELS
+from ..config.rules import check_direct, check_real_time
+from ..config.sections import Config
+from ..direct.solver import Request
+from ..evolution.problem import Problem
+from ..evolution.stability import check_step
+
+
+def problem_of(config: Config) -> Problem:
+    return Problem(config.model, config.probe, config.clusters, config.time, config.parallel.symmetry)
+
+
+def request_of(config: Config) -> Request:
+    return Request(config.model, config.clusters, config.spectrum, CHANNELS[config.probe.channel])
+
+
+def checked_problem(config: Config) -> Problem:
+    """Refuses what a real-time run cannot do."""
+    check_real_time(config)
+    check_step(config.model, config.clusters, config.time)
+    return problem_of(config)
+
+
+def checked_request(config: Config) -> Request:
+    """Refuses what the direct solver cannot do."""
+    check_direct(config)
+    return request_of(config)

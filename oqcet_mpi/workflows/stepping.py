@@ -1,0 +1,130 @@
+"""A time evolution in a folder: its checkpoints, its stopping, and its response.h5."""
+
+import json
+import time
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ..cluster.tables import Tables
+from ..direct.solver import Request, Solver
+from ..equilibrium.state import Equilibrium
+from ..errors import RunFailed, RunStopped
+from ..evolution.layout import Layout
+from ..evolution.loop import Observer, evolve, warm_up
+from ..evolution.problem import Problem
+from ..evolution.series import Series
+from ..evolution.system import System
+from ..parallel.memory import peak_of_all
+from ..parallel.node import Node
+from ..parallel.schedule import Verdict, Watch
+from ..parallel.world import root_first
+from ..report import clock, in_bytes, listing
+from ..settings import SpectrumSettings
+from ..storage.checkpoint import checkpoint_bytes, restore, write_checkpoint
+from ..storage.folder import RESPONSE
+from ..storage.response import write_response
+from .job import Job
+
+QUIET_SET_UP = 2.0  # seconds; a shorter set-up is not worth a line
+
+
+def _survey(job: Job, problem: Problem, state: Equilibrium) -> dict[str, Any]:
+    """What no time series can give, from the direct solver: the dc conductivity, and where the state is unstable."""
+    clusters, q = problem.clusters, problem.probe.q
+    solvable = clusters.shape == "none" or ("nn" not in clusters.constraints and clusters.initial_state != "reduced")
+    if not (solvable and (clusters.damping_rate(problem.model) or not problem.channel.even)):
+        return {}
+    grid = SpectrumSettings("G-X-M-G" if q is None else (q,), {"start": 0, "stop": 0, "count": 1})
+    spectrum = Solver(job.comm).solve(
+        Request(problem.model, replace(clusters, bath="linear"), grid, problem.channel), state
+    )
+    warnings = [warning for warning in spectrum.warnings if spectrum.unstable and "unstable" in warning]
+    for warning in warnings:
+        job.report.warn(warning)
+    notes = {"unstable": json.dumps(spectrum.unstable), "warnings": json.dumps(warnings)}
+    return notes | ({} if spectrum.dc is None else {"dc": spectrum.dc})
+
+
+class Stepping(Observer):
+    """`stored` counts the samples that response.h5 has from before. `jumps` is the digest of the jump operators."""
+
+    def __init__(self, job: Job, writer: str, state: Equilibrium, jumps: str, stored: int) -> None:
+        self.job, self.writer, self.state, self.jumps, self.stored = job, writer, state, jumps, stored
+        self.stamp, self.grid, self.verdict = job.stamp(state.identity), job.config.time, Verdict(None, False, False)
+        self.update: Callable[[float, str], None] = lambda *_: None
+
+    def _make_series(self, node: Node, layout: Layout, tables: list[Tables]) -> Series:
+        job, watch = self.job, Watch(self.job.schedule(), "the set-up")
+        with job.report.progress("setting up") as update:
+
+            def pace(done: float) -> None:
+                if time.time() > watch.began + QUIET_SET_UP:
+                    update(done, "the moments of the chains")
+                (watch.tick if done < 1 else watch.meet)()
+
+            series = Series(System(node, layout, self.state.X, tables, pace))
+        if source := restore(job.folder, series, self.stamp, self.jumps, job.report):
+            job.report.say(f"Resuming from {source.name} at t = {series.system.step * self.grid.step:g}")
+        elif self.stored:
+            job.report.warn("there is no checkpoint, so the evolution starts again from t = 0.")
+        return series
+
+    def run(self, node: Node, layout: Layout, tables: list[Tables]) -> Series:
+        job, grid = self.job, self.grid
+        self.notes = {"jump_operators": self.jumps} | _survey(job, layout.problem, self.state)
+        root_first(job.comm, lambda: warm_up(grid))
+        series = self._make_series(node, layout, tables)
+        self.schedule, first, began = job.schedule(checkpoint_bytes(series)), series.system.step, time.monotonic()
+        if first == grid.steps:
+            self._save_samples(series, "complete")
+        try:
+            with job.report.progress("evolving", first / grid.steps) as self.update:
+                evolve(series, self)
+        except RunFailed as failure:
+            self._save_samples(series, "failed")
+            raise RunFailed(f"{failure} The samples so far are in {job.folder / RESPONSE}.") from None
+        job.report.say(
+            f"Done: {grid.steps - first} steps in {clock(time.monotonic() - began)}. The last checkpoint, "
+            f"{in_bytes(checkpoint_bytes(series))}, took {self.schedule.saving_takes:.2f} s."
+        )
+        return series
+
+    def any_failed(self, series: Series, failed: bool) -> bool:
+        self.verdict = self.schedule.poll(failed)
+        return self.verdict.failed
+
+    def after_step(self, series: Series) -> None:
+        step, every = series.system.step, self.job.config.checkpoint.every_steps
+        now, done = step * self.grid.step, step == self.grid.steps
+        if done or self.verdict.save or (every and step % every == 0):
+            with self.schedule.saving():
+                # The samples go first, so that they always reach as far as the newest checkpoint.
+                self._save_samples(series, "complete" if done else "unfinished")
+                saved = write_checkpoint(self.job.folder, self.writer, series, self.stamp, self.jumps)
+            if self.verdict.stop and not done:
+                raise RunStopped(
+                    f"{self.verdict.stop} ended the run at t = {now:g}; {saved} holds it. Continue with --resume."
+                )
+        self.update(step / self.grid.steps, f"t = {now:g}")
+
+    def _save_samples(self, series: Series, status: str) -> None:
+        if series.count >= self.stored:
+            write_response(self.job.folder / RESPONSE, self.writer, series, self.stamp, self.notes | {"status": status})
+
+
+def summary(job: Job, series: Series) -> str:
+    config, values = job.config, series.diagnostics()
+    after = np.arange(series.count) * config.time.sample_every >= config.probe.duration * (1 - 1e-9)
+    energy = values["energy"][after]
+    lines = {
+        f"{config.probe.channel} drift": f"{abs(values['charge']).max():.1e} a site",
+        "energy drift": f"{abs(energy - energy[:1]).max(initial=0):.1e} a site, after the pulse",
+        "mismatch": f"{values['mismatch'].max():.1e} between clusters and lattice",
+        "largest rate": f"{values['largest_rate'].max():.1e}",
+        "peak memory": f"{in_bytes(peak_of_all(job.comm))} over all ranks",
+        "response": str(job.folder / RESPONSE),
+    }
+    return listing(lines)

@@ -1,0 +1,118 @@
+"""What a folder holds from before: whether it may be continued, and what becomes of it if it may not. On one rank."""
+
+import math
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import NamedTuple
+
+from ..config.identity import DIRECT_KEYS, EQUILIBRIUM_KEYS, RUN_KEYS, check_unchanged, refusal
+from ..config.sections import Config
+from ..equilibrium.ctint.solver import Progress, continuation, sweeps_allowed
+from ..equilibrium.state import Equilibrium
+from ..errors import InputError
+from ..report import Reporter
+from ..storage import folder as names
+from ..storage.equilibrium import load_equilibrium, save_equilibrium
+from ..storage.files import Damaged, Stamp, reading, stored_stamp
+from ..storage.spectrum import holds_direct
+from .sources import quick_state
+
+OTHER_FOLDER = 'Use another folder; equilibrium.source = "file" takes over the state of this one.'
+
+
+class Start(NamedTuple):
+    """What is known of the equilibrium before any long work.
+
+    `state` is None if a solver must find it. `further` is where sampling goes on, to improve the stored state.
+    """
+
+    state: Equilibrium | None
+    stored: bool = False
+    further: Progress | None = None
+    warnings: tuple[str, ...] = ()
+
+
+def stamp_in(path: Path) -> Stamp:
+    with reading(path, path.stem.partition("-")[0]) as file:
+        return stored_stamp(file)
+
+
+def find_start(config: Config, resumed: Path | None) -> Start:
+    """From the `resumed` folder if that has a state, and else from the source. Refuses a state of other physics."""
+    settings = config.equilibrium
+    if resumed is not None and (path := resumed / names.MONTE_CARLO).exists():
+        check_unchanged(config, stamp_in(path).config, EQUILIBRIUM_KEYS, path)
+    if resumed is None or not (path := resumed / names.EQUILIBRIUM).exists():
+        return Start(quick_state(config.model, settings))
+    state, stored = load_equilibrium(path)
+    check_unchanged(config, stored, EQUILIBRIUM_KEYS, path)
+    if settings.path is not None:
+        source = Path(settings.path)
+        if not source.exists() and source.name == Path(stored.equilibrium.path or "").name:
+            return Start(state, True, None, (f"{source} is gone, so the state stored in {path} is used unchecked.",))
+        if (now := quick_state(config.model, settings)) is not None and now.origin != state.origin:
+            raise refusal(path, f"the contents of equilibrium.path, {source}, are not those that it was made from")
+    elif settings.source == "ctint" and state.bins:
+        if further := continuation(state, stored.equilibrium, settings):
+            return Start(None, False, further)
+        shorter = (settings.max_seconds or math.inf) < (stored.equilibrium.max_seconds or math.inf)
+        if shorter or state.bins["sweeps"] > sweeps_allowed(settings):
+            kept = f"{path} has {state.bins['sweeps']} sweeps a chain, from a larger budget; it is kept."
+            return Start(state, True, None, (kept,))
+    return Start(state, True)
+
+
+def adopt(folder: Path, state: Equilibrium, stamp: Stamp, report: Reporter) -> None:
+    """Make this the folder's equilibrium. Results of another go into a folder of their own."""
+    path, results = folder / names.EQUILIBRIUM, names.results(folder)
+    known = set()
+    for result in results:
+        with suppress(Damaged):
+            known.add(stamp_in(result).equilibrium)
+    if path.exists():
+        known.add(load_equilibrium(path)[0].identity)
+    if results and known - {"", state.identity}:
+        earlier = names.set_aside(folder, results, [path])
+        report.warn(f"the equilibrium has changed, so the results of the old one have moved to {earlier}.")
+    save_equilibrium(path, state, stamp)
+
+
+def _check_result(config: Config, path: Path, keys: tuple[str, ...], state: Equilibrium | None) -> None:
+    stamp = stamp_in(path)
+    check_unchanged(config, stamp.config, keys, path)
+    if state is not None and stamp.equilibrium not in ("", state.identity):
+        raise refusal(path, f"it was made from another state than the {names.EQUILIBRIUM} beside it")
+
+
+@dataclass(frozen=True)
+class Samples:
+    count: int = 0
+    status: str = "unfinished"
+
+
+def stored_samples(config: Config, folder: Path, jumps: str, state: Equilibrium | None) -> Samples:
+    """What the folder has of this same run. A damaged time series counts as none, and is rebuilt."""
+    path = folder / names.RESPONSE
+    if holds_direct(folder) and not path.exists():
+        raise InputError(f"{folder} holds a spectrum of oqcet direct. {OTHER_FOLDER}")
+    for checkpoint in names.checkpoints(folder)[:1]:
+        with suppress(Damaged):
+            _check_result(config, checkpoint, RUN_KEYS, state)
+    if path.exists():
+        with suppress(Damaged), reading(path, "response") as file:
+            _check_result(config, path, RUN_KEYS, state)
+            if file.attrs["jump_operators"] != jumps:
+                raise refusal(path, "it was made with other jump operators")
+            return Samples(len(file["time"]), file.attrs["status"])
+    return Samples()
+
+
+def has_spectrum(config: Config, folder: Path, state: Equilibrium | None) -> bool:
+    """Whether the direct solver has finished this same spectrum there."""
+    foreign = (folder / names.SPECTRUM).exists() and stamp_in(folder / names.SPECTRUM) and not holds_direct(folder)
+    if foreign or (folder / names.RESPONSE).exists() or names.checkpoints(folder):
+        raise InputError(f"{folder} holds a real-time run. {OTHER_FOLDER}")
+    for path in filter(Path.exists, (folder / names.SPECTRUM, folder / names.DIRECT)):
+        _check_result(config, path, DIRECT_KEYS, state)
+    return (folder / names.SPECTRUM).exists()
