@@ -66,13 +66,13 @@ def store(_: Any, array: Any, index: Any, values: Any) -> Typed:
 
 @intrinsic
 def prefetch(_: Any, array: Any, index: Any) -> Typed:
-    """Ask for a line of memory in the second-level cache. An index past the end does no harm."""
+    """Ask for a line of memory. An index past the end does no harm."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
         address = _address(context, builder, signature, arguments, ir.IntType(8))
         kind = ir.FunctionType(ir.VoidType(), [address.type, INT, INT, INT])
         function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
-        builder.call(function, [address, INT(0), INT(2), INT(1)])
+        builder.call(function, [address, INT(0), INT(3), INT(1)])
 
     return types.void(array, types.intp), generate
 

@@ -11,6 +11,7 @@ from ..lattice import local
 from ..lattice.cell import Cell, make_cell
 from ..lattice.patch import neighbour_sites
 from ..lattice.shapes import cluster_families
+from ..lattice.stencil import row_length
 from ..lattice.terms import Terms
 from ..lattice.tiling import Tiling, make_tiling
 from ..parallel.decomposition import fewest_ghosts, within_nodes
@@ -68,7 +69,7 @@ class Layout:
         """Those of the stencil's planes."""
         nodes, (rows, columns) = self.site_node, self.cell.plane
         items = neighbour_sites(self.cell, np.arange(len(nodes)))[0].ravel()
-        return Routes(self.of_rank, nodes, items, np.repeat(nodes, 4), 16 * rows * (columns + 2), spread=True)
+        return Routes(self.of_rank, nodes, items, np.repeat(nodes, 4), 16 * rows * row_length(columns), spread=True)
 
 
 def make_layout(problem: Problem, isotropic: bool, of_rank: Array) -> Layout:

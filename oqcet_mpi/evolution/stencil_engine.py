@@ -6,6 +6,7 @@ from collections.abc import Callable
 import numpy as np
 
 from ..arrays import Array
+from ..lanes import BATCH
 from ..lattice import local, stencil
 from ..lattice.cell import plane_shape
 from ..lattice.patch import make_patch, share_of_rows
@@ -22,11 +23,11 @@ PROGRESS_CALLS = 8  # the interior is swept in this many parts, with a call into
 
 def plane_bytes(problem: Problem) -> int:
     rows, columns = plane_shape(problem.model.size, problem.probe.q, problem.symmetry, problem.reach)
-    return 16 * rows * (columns + 2)
+    return 16 * rows * stencil.row_length(columns)
 
 
 class StencilEngine(FarField):
-    """δX has the shape (the node's sites, Nx, 2, Ny + 2). `early` counts the halos that the interior has hidden."""
+    """δX has the shape (the node's sites, Nx, 2, row length). `early` counts the halos that the interior has hidden."""
 
     linear = False
 
@@ -34,7 +35,8 @@ class StencilEngine(FarField):
         node, layout, cell, model = sites.node, sites.layout, sites.cell, sites.problem.model
         self.sites, self.node, self.stopwatch, self.early = sites, node, sites.stopwatch, 0
         patch, (rows, columns) = make_patch(cell, np.flatnonzero(layout.site_node == node.number)), cell.plane
-        self.shape = (len(patch.sites), rows, 2, columns + 2)
+        self.shape, self.columns = (len(patch.sites), rows, 2, stencil.row_length(columns)), columns
+        self.entries = slice(1, columns + 1)
         first = int(np.searchsorted(patch.sites, sites.own[0])) if len(sites.own) else 0
         self.own = slice(first, first + len(sites.own))
         _, firsts = np.unique(local.OFFSETS % cell.plane, axis=0, return_index=True)
@@ -44,6 +46,7 @@ class StencilEngine(FarField):
             X0=np.ascontiguousarray(X0[np.ix_(cell.plane_offsets(0), cell.plane_offsets(1))]),
             neighbours=np.ascontiguousarray(patch.neighbours),
             turns=np.ascontiguousarray(patch.turns),
+            edges=patch.edges,
             positions=np.ascontiguousarray(cell.site_positions[patch.sites] % cell.plane),
             window=sites.place(np.moveaxis(np.indices(cell.plane), 0, -1)),
             distinct=np.isin(np.arange(len(local.OFFSETS)), firsts),
@@ -56,7 +59,7 @@ class StencilEngine(FarField):
         )
         self.potential, self.V = np.zeros(len(cell.sites)), np.zeros((rows, 2 * columns))
         self.scratch = np.zeros((4, *self.shape[2:]))
-        self.ghosts = node.zeros(len(patch.foreign), *self.shape[1:])
+        self.ghosts = self._planes(len(patch.foreign))
         self.halo = Halo(node, layout.plane_routes(), self.ghosts, HALO_KIND)
         self.interior = np.array_split(interior, 1 if self.halo.packed or node.count == 1 else PROGRESS_CALLS)
 
@@ -71,8 +74,15 @@ class StencilEngine(FarField):
         shared = StencilEngine.least_bytes(problem, len(patch.sites)) + len(patch.foreign) * plane_bytes(problem)
         return Needs(2 * plane_bytes(problem), shared, 16 * len(cell.sites) * math.prod(cell.plane))
 
+    def _planes(self, count: int) -> Array:
+        """Shared by the node, with entry 1 at the start of a cache line."""
+        size = count * math.prod(self.shape[1:])
+        memory = self.node.zeros(size + BATCH)
+        first = -(memory.ctypes.data + 8) % (8 * BATCH) // 8
+        return memory[first : first + size].reshape(count, *self.shape[1:])
+
     def zeros(self) -> Array:
-        X = self.node.zeros(*self.shape)
+        X = self._planes(self.shape[0])
         stencil.touch(self.geometry, self.pieces, X)
         self.node.barrier()
         return X
@@ -82,11 +92,11 @@ class StencilEngine(FarField):
         w = self.sites.pulse[self.geometry.window]
         for plane, (x, y) in zip(X[self.own], self.geometry.positions[self.own], strict=True):
             angle = amplitude * (w[x, y] - np.roll(w, (-x, -y), (0, 1)))
-            plane[:, 0, 1:-1], plane[:, 1, 1:-1] = self.sites.kicked(angle, self.geometry.X0)
-            stencil.pad(plane)
+            plane[:, 0, self.entries], plane[:, 1, self.entries] = self.sites.kicked(angle, self.geometry.X0)
+            stencil.pad(plane, self.columns)
 
     def read(self, X: Array, values: Array) -> None:
-        stencil.read_near(X[self.own], values)
+        stencil.read_near(X[self.own], self.columns, values)
 
     def advance(self, step: int, now: Array, out: Array, K: Array, field: float, a: float, b: float) -> None:
         """The interior is swept while the halo travels, and then the boundary."""
@@ -113,10 +123,14 @@ class StencilEngine(FarField):
         lap("stencil")
 
     def parts(self, X: Array, step: int) -> list[Part]:
-        own, shape = X[self.own], (len(self.sites.cell.sites), *X[..., 1:-1].shape[1:])
+        own, shape = X[self.own], (len(self.sites.cell.sites), *X[..., self.entries].shape[1:])
 
         def put(rows: slice, values: Array) -> None:
-            own[rows, ..., 1:-1] = values
-            stencil.pad(own[rows])
+            own[rows, ..., self.entries] = values
+            stencil.pad(own[rows], self.columns)
 
-        return [Part("X", shape, ("site", "dx", "part", "dy"), self.sites.own, lambda rows: own[rows, ..., 1:-1], put)]
+        return [
+            Part(
+                "X", shape, ("site", "dx", "part", "dy"), self.sites.own, lambda rows: own[rows, ..., self.entries], put
+            )
+        ]

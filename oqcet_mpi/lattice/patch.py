@@ -11,7 +11,7 @@ from .local import STEPS
 # X[r, Δ] is driven by the neighbours' X[r + u, Δ − u], which have the same far end r + Δ. So the stencil takes a
 # few values of the far end's x at a time, and goes through the sites in strips. What it reads then stays in cache.
 BLOCK_BYTES = 32 * 1024
-STRIP = 8
+STRIP = 12
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,6 +22,7 @@ class Patch:
     foreign: Array  # the sites of other patches whose planes are needed, rising
     neighbours: Array  # (sites, 4): the plane from which that at r + u is read
     turns: Array  # (sites, 4, 3): whether it is read transposed, with x reversed, and with y reversed
+    edges: Array  # (sites,): the step that leaves the site's strip, or 0
     interior: Array  # places in `sites` that need no foreign plane, in the order to sweep them
     boundary: Array
 
@@ -41,7 +42,8 @@ def make_patch(cell: Cell, sites: Array) -> Patch:
     turns = np.concatenate([matrices[..., :1, 0] == 0, matrices.sum(-1) < 0], axis=-1)
     waits = plane_of[source].max(1) >= len(sites)
     order = np.lexsort((positions[:, 1], positions[:, 0], positions[:, 1] // STRIP))
-    return Patch(sites, foreign, plane_of[source], turns, order[~waits[order]], order[waits[order]])
+    edges = np.select([positions[:, 1] % STRIP == STRIP - 1, positions[:, 1] % STRIP == 0], [2, 3])
+    return Patch(sites, foreign, plane_of[source], turns, edges, order[~waits[order]], order[waits[order]])
 
 
 def share_of_rows(sites: Array, plane: tuple[int, int], rank: int, ranks: int, reverse: bool = False) -> Array:

@@ -1,7 +1,7 @@
 """The lattice equation for δX = X − X0 on all pairs of sites, fused with the update of a Runge-Kutta stage.
 
-A plane δX[r, ·] has the shape (Nx, 2, Ny + 2): for each Δx a row with a real and an imaginary part, each with a
-periodic copy at either end.
+A plane δX[r, ·] has the shape (Nx, 2, row_length(Ny)): for each Δx a row with a real and an imaginary part. A part
+holds Δy = 0 … Ny − 1 from entry 1 on, with a periodic copy at either end.
 """
 
 from typing import Any, NamedTuple
@@ -10,7 +10,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..compiled import inline, kernel
-from ..lanes import WIDTH, flush, load, prefetch, store
+from ..lanes import BATCH, WIDTH, flush, load, prefetch, store
 from .local import CENTRE, IMAGINARY, NEAR, OFFSETS, REAL, STEPS
 
 # Far from a local probe δX is astronomically small. Flushing it keeps denormal numbers, which are slow, away.
@@ -26,9 +26,15 @@ class Geometry(NamedTuple):
     X0: Array  # (Nx, Ny)
     neighbours: Array  # as in Patch
     turns: Array
+    edges: Array
     positions: Array  # (sites, 2), within the window
     window: Array  # (Nx, Ny): where the δV of each of its points lies
     distinct: Array  # (9,): false where a short side makes this offset repeat an earlier one
+
+
+def row_length(columns: int) -> int:
+    """Long rows fill whole cache lines, so that all of them can begin on one."""
+    return columns + 2 if columns < 4 * BATCH else -(-(columns + 2) // BATCH) * BATCH
 
 
 @inline
@@ -47,21 +53,21 @@ def _ring(index: int, length: int) -> int:
 
 
 @inline
-def _at(plane: Array, x: int, y: int) -> complex:
-    row, column = _ring(x, plane.shape[0]), _ring(y, plane.shape[2] - 2) + 1
+def _at(plane: Array, columns: int, x: int, y: int) -> complex:
+    row, column = _ring(x, plane.shape[0]), _ring(y, columns) + 1
     return complex(plane[row, 0, column], plane[row, 1, column])
 
 
 @inline
-def _wrap(row: Array) -> None:
+def _wrap(row: Array, columns: int) -> None:
     for part in range(2):
-        row[part, 0], row[part, -1] = row[part, -2], row[part, 1]
+        row[part, 0], row[part, columns + 1] = row[part, columns], row[part, 1]
 
 
 @kernel
-def _turn_row(plane: Array, turn: Array, i: int, out: Array) -> None:
+def _turn_row(plane: Array, columns: int, turn: Array, i: int, out: Array) -> None:
     """Row i of δX[g r, g Δ], for an operation g that transposes or reverses y."""
-    rows, columns = plane.shape[0], plane.shape[2] - 2
+    rows = len(plane)
     for part in range(2):
         if turn[0]:
             column = (columns - i if turn[2] and i else i) + 1
@@ -72,14 +78,14 @@ def _turn_row(plane: Array, turn: Array, i: int, out: Array) -> None:
             origin = plane[rows - i if turn[1] and i else i, part]
             for j in range(columns):
                 out[part, np.uint64(j + 1)] = origin[np.uint64(columns + 1 - j)]
-    _wrap(out)
+    _wrap(out, columns)
 
 
 @inline
-def _row(plane: Array, turn: Array, i: int, scratch: Array) -> Array:
+def _row(plane: Array, columns: int, turn: Array, i: int, scratch: Array) -> Array:
     """A neighbour's row, where it lies if that is possible."""
     if turn[0] or turn[2]:
-        _turn_row(plane, turn, i, scratch)
+        _turn_row(plane, columns, turn, i, scratch)
         return scratch
     return plane[len(plane) - i if turn[1] and i else i]
 
@@ -95,14 +101,48 @@ def _hop(rows: tuple[Array, ...], k: int, lanes: int) -> Any:
 
 
 @inline
-def _update(rows: tuple[Array, ...], out: Array, k: int, V: Any, X0: Any, a: float, J: float, lanes: int) -> None:
-    """Advance `lanes` real entries from k on, and their imaginary parts. J and V = V_r − V_r' carry the step."""
+def _imaginary(rows: tuple[Array, ...], out: Array, k: int, V: Any, X0: Any, a: float, J: float, lanes: int) -> None:
+    """Advance the imaginary parts of `lanes` entries from k on. J and V = V_r − V_r' carry the step."""
     m = k + out.shape[1]
-    real, imaginary = load(rows[0], k, lanes), load(rows[0], m, lanes)
-    to_real = J * _hop(rows, m, lanes) - V * imaginary
-    to_imaginary = V * (X0 + real) - J * _hop(rows, k, lanes)
-    store(out, k, flush(real + a * (real - load(out, k, lanes)) + to_real, NEGLIGIBLE))
-    store(out, m, flush(imaginary + a * (imaginary - load(out, m, lanes)) + to_imaginary, NEGLIGIBLE))
+    now, change = load(rows[0], m, lanes), V * (X0 + load(rows[0], k, lanes)) - J * _hop(rows, k, lanes)
+    store(out, m, flush(now + a * (now - load(out, m, lanes)) + change, NEGLIGIBLE))
+
+
+@inline
+def _real(rows: tuple[Array, ...], out: Array, k: int, V: Any, a: float, J: float, lanes: int) -> None:
+    m = k + out.shape[1]
+    now, change = load(rows[0], k, lanes), J * _hop(rows, m, lanes) - V * load(rows[0], m, lanes)
+    store(out, k, flush(now + a * (now - load(out, k, lanes)) + change, NEGLIGIBLE))
+
+
+@inline
+def _cold_rows(lattice: Geometry, pieces: Array, number: int, far: int, X: Array, ghosts: Array, out: Array) -> Any:
+    """The rows that the sweep will soon need for the first time, and that are therefore not in cache.
+
+    They are a target and its eastern neighbour; at the edge of a strip, the neighbour beyond it; and the two rows
+    by which the east will overhang when its turn comes. Where there is none, a row that is in cache stands in.
+    """
+    site, first, count, length = pieces[number, 0], pieces[number, 1], pieces[number, 2], X.shape[1]
+    coming, row = site, far + AHEAD
+    if row >= first + count and number + 1 < len(pieces):
+        coming, row = pieces[number + 1, 0], pieces[number + 1, 1] + row - first - count
+    i, edge = _ring(row - lattice.positions[coming, 0], length), lattice.edges[coming]
+    east = _plane(X, ghosts, lattice.neighbours[coming, 0])[_ring(i - 1, length)]
+    beyond = overhang = out[site, _ring(far - lattice.positions[site, 0], length)]
+    if edge:
+        beyond = _plane(X, ghosts, lattice.neighbours[coming, edge])[i]
+    if far - first < 2:
+        row = (first - 1 if far == first else first + count) - lattice.positions[site, 0] - 1
+        overhang = _plane(X, ghosts, lattice.neighbours[site, 0])[_ring(row, length)]
+    return out[coming, i], east, beyond, overhang
+
+
+@inline
+def _prefetch_all(rows: tuple[Array, ...], k: int) -> None:
+    prefetch(rows[0], k)
+    prefetch(rows[1], k)
+    prefetch(rows[2], k)
+    prefetch(rows[3], k)
 
 
 @kernel
@@ -125,7 +165,7 @@ def sweep(
     """
     X0, J = lattice.X0, b * lattice.J
     length, columns = X0.shape
-    pitch, whole = 2 * (columns + 2), columns - columns % WIDTH
+    half, whole = X.shape[3], columns - columns % WIDTH
     for number in range(len(pieces)):
         site, first, count = pieces[number, 0], pieces[number, 1], pieces[number, 2]
         near, turns, own = lattice.neighbours[site], lattice.turns[site], X[site]
@@ -140,35 +180,31 @@ def sweep(
                 own[i],
                 own[before],
                 own[after],
-                _row(east, turns[0], before, scratch[0]),
-                _row(west, turns[1], after, scratch[1]),
-                _row(north, turns[2], i, scratch[2]),
-                _row(south, turns[3], i, scratch[3]),
+                _row(east, columns, turns[0], before, scratch[0]),
+                _row(west, columns, turns[1], after, scratch[1]),
+                _row(north, columns, turns[2], i, scratch[2]),
+                _row(south, columns, turns[3], i, scratch[3]),
             )
-            # What is not yet in cache a few rows on, perhaps in the next piece: the target, the east and the north.
-            coming, row = site, far + AHEAD
-            if row >= first + count and number + 1 < len(pieces):
-                coming, row = pieces[number + 1, 0], pieces[number + 1, 1] + row - first - count
-            ahead = _ring(row - lattice.positions[coming, 0], length) * pitch
-            next_out, next_east = out[coming], _plane(X, ghosts, lattice.neighbours[coming, 0])
-            next_north = _plane(X, ghosts, lattice.neighbours[coming, 2])
-            potentials, background = V[far], X0[i]
+            cold, potentials, background = _cold_rows(lattice, pieces, number, far, X, ghosts, out), V[far], X0[i]
+            # One pass for each part reads every row in the order in which it lies in memory.
             for j in range(0, whole, WIDTH):
-                for line in (2 * j, 2 * j + WIDTH):
-                    prefetch(next_out, ahead + line)
-                    prefetch(next_east, ahead + line)
-                    prefetch(next_north, ahead + line)
+                _prefetch_all(cold, j + 1)
                 drop = b * (here - load(potentials, y + j, WIDTH))
-                _update(rows, target, j + 1, drop, load(background, j, WIDTH), a, J, WIDTH)
+                _imaginary(rows, target, j + 1, drop, load(background, j, WIDTH), a, J, WIDTH)
+            for j in range(0, whole, WIDTH):
+                _prefetch_all(cold, half + j + 1)
+                _real(rows, target, j + 1, b * (here - load(potentials, y + j, WIDTH)), a, J, WIDTH)
             for j in range(whole, columns):
-                _update(rows, target, j + 1, b * (here - load(potentials, y + j, 1)), load(background, j, 1), a, J, 1)
-            _wrap(target)
+                rest = b * (here - load(potentials, y + j, 1))
+                _imaginary(rows, target, j + 1, rest, load(background, j, 1), a, J, 1)
+                _real(rows, target, j + 1, rest, a, J, 1)
+            _wrap(target, columns)
 
 
 @inline
-def _turned_at(plane: Array, turn: Array, x: int, y: int) -> complex:
+def _turned_at(plane: Array, columns: int, turn: Array, x: int, y: int) -> complex:
     first, second = (y, x) if turn[0] else (x, y)
-    return _at(plane, -first if turn[1] else first, -second if turn[2] else second)
+    return _at(plane, columns, -first if turn[1] else first, -second if turn[2] else second)
 
 
 @kernel
@@ -196,24 +232,24 @@ def short_range(
             hop, row, column = 0j, _ring(dx, rows), _ring(dy, columns)
             for u in range(4):
                 x, y = dx - STEPS[u, 0], dy - STEPS[u, 1]
-                hop += _turned_at(_plane(X, ghosts, near[u]), turns[u], x, y) - _at(own, x, y)
+                hop += _turned_at(_plane(X, ghosts, near[u]), columns, turns[u], x, y) - _at(own, columns, x, y)
             UY = lattice.U * complex(K[site, s, 0, 0] - K[site, s, 1, 0], K[site, s, 0, 1] + K[site, s, 1, 1])
             potential = V[around[site, CENTRE]] - V[around[site, s]]
-            bracket = -lattice.J * hop + potential * (lattice.X0[row, column] + _at(own, dx, dy)) + UY
+            bracket = -lattice.J * hop + potential * (lattice.X0[row, column] + _at(own, columns, dx, dy)) + UY
             slopes[site, REAL + s], slopes[site, IMAGINARY + s] = -bracket.imag, bracket.real
             if lattice.distinct[s]:
                 target = out[first + site, row]
                 target[0, column + 1] -= b * UY.imag
                 target[1, column + 1] += b * UY.real
-                _wrap(target)
+                _wrap(target, columns)
 
 
 @kernel
-def read_near(X: Array, values: Array) -> None:
+def read_near(X: Array, columns: int, values: Array) -> None:
     """The short-range X, into the sites' rows of values."""
     for site in range(len(X)):
         for s in range(len(NEAR)):
-            entry = _at(X[site], NEAR[s, 0], NEAR[s, 1])
+            entry = _at(X[site], columns, NEAR[s, 0], NEAR[s, 1])
             values[site, REAL + s], values[site, IMAGINARY + s] = entry.real, entry.imag
         values[site, IMAGINARY + CENTRE] = 0.0
 
@@ -235,6 +271,6 @@ def touch(lattice: Geometry, pieces: Array, X: Array) -> None:
             X[site, _ring(far - lattice.positions[site, 0], X.shape[1])] = 0.0
 
 
-def pad(planes: Array) -> None:
+def pad(planes: Array, columns: int) -> None:
     """Renew the periodic copies of planes whose entries were set."""
-    planes[..., 0], planes[..., -1] = planes[..., -2], planes[..., 1]
+    planes[..., 0], planes[..., columns + 1] = planes[..., columns], planes[..., 1]

@@ -9,7 +9,7 @@ from oqcet_mpi.model import all_points
 from oqcet_mpi.parallel.world import SELF
 
 
-@pytest.mark.parametrize("size", [(5, 3), (3, 6), (4, 9), (8, 8), (2, 19)])
+@pytest.mark.parametrize("size", [(5, 3), (3, 6), (4, 9), (8, 8), (2, 35)])
 def test_a_stage_is_that_of_the_matrix_equation(size):
     """The twin: dX/dt = i[h, X] + iUY on the N×N matrix X(r, r'), far from equilibrium."""
     case = f"model.size={list(size)} probe.protocol=A clusters.shape=none parallel.symmetry=false".replace(", ", ",")
@@ -23,8 +23,8 @@ def test_a_stage_is_that_of_the_matrix_equation(size):
     def planes(matrix):
         values = matrix[here, site(points[:, None] + points)].reshape(N, *size)
         padded = np.zeros_like(now.X)
-        padded[..., 1:-1] = np.stack([values.real, values.imag], 2)
-        stencil.pad(padded)
+        padded[..., 1 : size[1] + 1] = np.stack([values.real, values.imag], 2)
+        stencil.pad(padded, size[1])
         return padded
 
     noise, before, K = rng.normal(size=(3, N, N)) + 1j * rng.normal(size=(3, N, N))

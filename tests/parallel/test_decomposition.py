@@ -60,7 +60,7 @@ def test_eight_full_nodes_have_even_work_and_a_small_halo():
 
 def test_the_model_of_a_free_network_is_the_time_to_stream_the_planes():
     problem = problem_of(standard_config("model.size=64 probe.protocol=A parallel.symmetry=false clusters.shape=none"))
-    machine, plane = Machine(cores=4, memory=1e9, bandwidth=np.inf, latency=0, hop=0), 16 * 64 * 66
+    machine, plane = Machine(cores=4, memory=1e9, bandwidth=np.inf, latency=0, hop=0), 16 * 64 * 72
     assert model_stage(problem, 1, 4, machine, 0, 0)["stage_seconds"] == pytest.approx(3 * 4096 * plane / 1e9)
     # Sixteen squares of 16×16 each send and receive 64 planes.
     assert model_stage(problem, 16, 4, machine, 0, 0)["stage_seconds"] <= (3 * 256 + 128) * plane / 1e9 * (1 + 1e-12)
@@ -71,5 +71,5 @@ def test_a_node_counts_its_planes_once():
         layout = lay_out(LARGE, 1, ranks)
         return sum(plan.memory_need(layout, rank) - INTERPRETER for rank in range(ranks))
 
-    assert state(2) == pytest.approx(3 * 2145 * 16 * 128 * 130, rel=0.03)
+    assert state(2) == pytest.approx(3 * 2145 * 16 * 128 * 136, rel=0.03)
     assert state(16) < 1.05 * state(2)
