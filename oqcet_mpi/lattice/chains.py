@@ -15,7 +15,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..compiled import inline, kernel
-from ..lanes import BATCH, WIDTH, load, store, zero
+from ..lanes import BATCH, WIDTH, load, prefetch, store, zero
 
 UNROLL = 4  # every length is a multiple of this
 
@@ -59,35 +59,41 @@ def advance_chains(
     `slopes` (batches, readouts, BATCH) gets the time derivatives of X at the offsets that are read.
     """
     readouts, channels = chains.table_of.shape
+    starts, moments = chains.starts, chains.moments
     for batch in range(len(lengths)):
-        start, room, size = (
-            chains.starts[batch],
-            chains.starts[batch + 1] - chains.starts[batch],
-            lengths[batch] * BATCH,
-        )
+        room, size = (starts[batch + 1] - starts[batch]) * BATCH, lengths[batch] * BATCH
+        entries, tables = starts[batch] * channels * BATCH, starts[batch] * chains.tables * BATCH
+        next_room = (starts[min(batch + 2, len(lengths))] - starts[batch + 1]) * BATCH
         for lane in range(0, BATCH, WIDTH):
             half = 0.5 * load(chains.widths, batch * BATCH + lane, WIDTH)
             for c in range(channels):
-                first, kept = (start * channels + c * room) * BATCH + lane, c * size + lane
+                first, kept = entries + c * room + lane, c * size + lane
                 drive = load(sources, (batch * channels + c) * BATCH + lane, WIDTH)
                 slope = 2.0 * (drive - half * load(now, first + BATCH, WIDTH))
                 store(work, kept, slope)
                 _step(now, out, first, slope, a, b)
                 for m in range(BATCH, size, BATCH):
+                    # The moments are fetched while the chains move. There are about two tables for each channel.
+                    prefetch(moments, tables + 2 * c * room + m)
+                    prefetch(moments, tables + (2 * c + 1) * room + m)
                     slope = half * (load(now, first + m - BATCH, WIDTH) - load(now, first + m + BATCH, WIDTH))
                     store(work, kept + m, slope)
                     _step(now, out, first + m, slope, a, b)
             for r in range(readouts):
-                total = zero(WIDTH)
+                total, coming = zero(WIDTH), now if r & 1 else out
                 for c in range(channels):
-                    table, kept = (start * chains.tables + chains.table_of[r, c] * room) * BATCH + lane, c * size + lane
+                    table, kept = tables + chains.table_of[r, c] * room + lane, c * size + lane
+                    # And the next batch's chains while the moments are summed, a quarter of them for each readout.
+                    ahead = entries + channels * room + c * next_room + (r & 2) * BATCH
                     s0, s1, s2, s3 = zero(WIDTH), zero(WIDTH), zero(WIDTH), zero(WIDTH)
                     for m in range(0, size, UNROLL * BATCH):
                         i, j = table + m, kept + m
-                        s0 = s0 + load(chains.moments, i, WIDTH) * load(work, j, WIDTH)
-                        s1 = s1 + load(chains.moments, i + BATCH, WIDTH) * load(work, j + BATCH, WIDTH)
-                        s2 = s2 + load(chains.moments, i + 2 * BATCH, WIDTH) * load(work, j + 2 * BATCH, WIDTH)
-                        s3 = s3 + load(chains.moments, i + 3 * BATCH, WIDTH) * load(work, j + 3 * BATCH, WIDTH)
+                        prefetch(coming, ahead + m)
+                        prefetch(coming, ahead + m + BATCH)
+                        s0 = s0 + load(moments, i, WIDTH) * load(work, j, WIDTH)
+                        s1 = s1 + load(moments, i + BATCH, WIDTH) * load(work, j + BATCH, WIDTH)
+                        s2 = s2 + load(moments, i + 2 * BATCH, WIDTH) * load(work, j + 2 * BATCH, WIDTH)
+                        s3 = s3 + load(moments, i + 3 * BATCH, WIDTH) * load(work, j + 3 * BATCH, WIDTH)
                     total = total + chains.signs[r, c, 0] * (s0 + s2) + chains.signs[r, c, 1] * (s1 + s3)
                 store(slopes, (batch * readouts + r) * BATCH + lane, total)
 

@@ -22,9 +22,14 @@ class Terms(NamedTuple):
 
 @kernel
 def _sum_terms(source: Array, targets: Array, places: Array, weights: Array, out: Array) -> None:
+    """Most sums have one term or two, for which a loop over the terms would cost more than they do."""
+    if places.shape[1] == 1:
+        for i in range(len(targets)):
+            out[targets[i]] = weights[i, 0] * source[places[i, 0]]
+        return
     for i in range(len(targets)):
-        total = 0.0
-        for t in range(places.shape[1]):
+        total = weights[i, 0] * source[places[i, 0]] + weights[i, 1] * source[places[i, 1]]
+        for t in range(2, places.shape[1]):
             total += weights[i, t] * source[places[i, t]]
         out[targets[i]] = total
 
@@ -38,8 +43,8 @@ class Summation:
     def __init__(self, terms: Terms, source: Array, row_of: Array | None = None, result: Array | None = None) -> None:
         self.result = np.zeros(terms.items.shape[:-1]) if result is None else result
         items, columns, weights = (part.reshape(-1, part.shape[-1]) for part in terms)
-        targets = np.flatnonzero(weights.any(1))
-        items, columns, weights = items[targets], columns[targets], np.ascontiguousarray(weights[targets], float)
+        targets, used = np.flatnonzero(weights.any(1)), slice(1 + np.flatnonzero(weights.any(0)).max(initial=0))
+        items, columns, weights = (np.ascontiguousarray(part[targets, used]) for part in (items, columns, weights))
         places = (items if row_of is None else row_of[items]) * source.shape[1] + columns
         # An absent term reads what a present one does, and so nothing that another rank may be writing.
         places = np.where(weights != 0, places, np.take_along_axis(places, abs(weights).argmax(1)[:, None], 1))
