@@ -24,8 +24,10 @@ def _write(stream: TextIO, text: str) -> None:
 
 
 class Reporter:
-    def __init__(self, speaks: bool = True, shows_progress: bool = False) -> None:
+    def __init__(self, speaks: bool = True, shows_progress: bool = False, about: str = "") -> None:
+        """`about` goes before each warning, where several jobs share the standard error."""
         self.speaks, self.shows_progress = speaks, speaks or shows_progress
+        self.about = about and f"{about}: "
 
     def say(self, text: str) -> None:
         if self.speaks:
@@ -33,7 +35,7 @@ class Reporter:
 
     def warn(self, text: str) -> None:
         if self.speaks:
-            _write(sys.stderr, f"warning: {text}")
+            _write(sys.stderr, f"warning: {self.about}{text}")
 
     @contextmanager
     def progress(self, title: str, start: float = 0.0) -> Iterator[Callable[[float, str], None]]:

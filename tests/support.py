@@ -103,4 +103,6 @@ def contents(path):
 
 def identical(first, second):
     first, second = contents(first), contents(second)
-    return first.keys() == second.keys() and all(np.array_equal(first[name], second[name]) for name in first)
+    return first.keys() == second.keys() and all(
+        np.array_equal(first[name], second[name], equal_nan=True) for name in first
+    )

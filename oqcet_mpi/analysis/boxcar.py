@@ -46,7 +46,7 @@ def boxcar_warnings(omega: Array, duration: float, rate: float, linear: bool) ->
             f"the boxcar's form factor is zero at ω = {2 * np.pi / duration:.3g} and its multiples, so the probe tells "
             f"little there. Use a probe.duration below {5 / abs(omega).max():.2g}."
         )
-    if not linear and duration * rate > 1:
+    if not linear and duration * rate > 2:
         warnings.append(
             "the lindblad bath is not linear, so its spectrum depends on probe.duration even with the form factor "
             'divided out. Use a kick, or clusters.bath = "linear".'

@@ -27,11 +27,15 @@ SYMBOLS = {
     "model.mu": "μ",
     "model.next_hopping": "t′",
 }
+ENERGIES = ("model.temperature", "model.U", "model.mu", "model.next_hopping", "clusters.damping")
 UNLABELLED = ("probe.q", "probe.antisymmetrize", "equilibrium.X")
 
 
-def gather(sources: Sources, labels: Sequence[str] | None = None) -> list[tuple[str, Result]]:
-    """Each result with a label. A sweep stands for those of its members that have a result."""
+def gather(sources: Sources, labels: Sequence[str] | None = None, hopping: bool = False) -> list[tuple[str, Result]]:
+    """Each result with a label. A sweep stands for those of its members that have a result.
+
+    With `hopping` the labels give energies in units of J.
+    """
     results = []
     for source in [sources] if isinstance(sources, Result | str | PathLike) else sources:
         if isinstance(source, Result):
@@ -44,7 +48,13 @@ def gather(sources: Sources, labels: Sequence[str] | None = None) -> list[tuple[
         raise InputError("there is no result here yet.")
     if labels is not None and len(labels) != len(results):
         raise InputError(f"give one label for each of the {len(results)} results; got {len(labels)}.")
-    return list(zip(labels or _labels(results), results, strict=True))
+    return list(zip(labels or _labels(results, hopping), results, strict=True))
+
+
+def _shown_values(result: Result, prefixes: tuple[str, ...], hopping: bool) -> dict[str, str]:
+    values, unit = defining_values(result.config, prefixes), result.config.model.hopping
+    scaled = [key for key in ENERGIES if hopping and unit and values.get(key, '"auto"') != '"auto"']
+    return values | {key: f"{float(values[key]) / unit:.12g}" for key in scaled}
 
 
 def _phrase(key: str, value: str) -> str:
@@ -60,10 +70,10 @@ def _phrase(key: str, value: str) -> str:
     return f"{SYMBOLS.get(key, key.partition('.')[2])} = {text}" if named else text
 
 
-def _labels(results: list[Result]) -> list[str]:
+def _labels(results: list[Result], hopping: bool) -> list[str]:
     """Where the physics differs; failing that, also how the equilibrium was found; or else the folders."""
     for prefixes in (("model.", "probe.", "clusters."), ("model.", "equilibrium.", "probe.", "clusters.")):
-        values = [defining_values(result.config, prefixes) for result in results]
+        values = [_shown_values(result, prefixes, hopping) for result in results]
         common = [key for key in values[0] if key not in UNLABELLED and all(key in own for own in values)]
         keys = [key for key in common if len({own[key] for own in values}) > 1]
         labels = [", ".join(_phrase(key, own[key]) for key in keys) for own in values]
@@ -74,14 +84,14 @@ def _labels(results: list[Result]) -> list[str]:
     return [str(folder.relative_to(common_part)) for folder in folders]
 
 
-def temperature_series(results: Sequence[Result]) -> list[tuple[str, list[int]]]:
+def temperature_series(results: Sequence[Result], hopping: bool = False) -> list[tuple[str, list[int]]]:
     """The places of the results that differ only in temperature or in how they were probed, each set with a label.
 
     Two states of one temperature, as from two archives, go into different sets.
     """
     sets: dict[tuple[str, int], list[int]] = {}
     states: dict[tuple[str, float], list[str]] = {}
-    values = [defining_values(result.config, ("model.", "probe.channel", "clusters.")) for result in results]
+    values = [_shown_values(result, ("model.", "probe.channel", "clusters."), hopping) for result in results]
     for number, (result, own) in enumerate(zip(results, values, strict=True)):
         for key in ("model.temperature", "model.size", "model.mu"):  # a fixed density needs another μ at each T
             own.pop(key, None)

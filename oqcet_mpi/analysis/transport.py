@@ -85,7 +85,19 @@ def transport(
 
     `eta`, `eta_max` and `length` are those of `Result.spectrum`; by default η = 5/length.
     """
-    everything = gather(results)
+    return analyse_results(results, False, q, eta, eta_max, length)
+
+
+def analyse_results(
+    results: Sources,
+    hopping: bool,
+    q: Sequence[Pair] | None,
+    eta: float | None,
+    eta_max: float | None,
+    length: float | None,
+) -> list[Transport]:
+    """With `hopping` the labels, and they alone, give energies in units of J."""
+    everything = gather(results, None, hopping)
     listed = [(label, result) for label, result in everything if not result.unstable]
     left_out = tuple(
         f"the state in {result.folder} is unstable to {result.config.probe.channel} order at q = "
@@ -95,7 +107,11 @@ def transport(
     )
     if not listed:
         raise InputError(left_out[0])
-    series = {place: name for name, places in temperature_series([result for _, result in listed]) for place in places}
+    series = {
+        place: name
+        for name, places in temperature_series([result for _, result in listed], hopping)
+        for place in places
+    }
     points = [long_waves(result, q) for _, result in listed]
     numbers = [np.hypot(*result.config.model.wave_vectors(p).T) for (_, result), p in zip(listed, points, strict=True)]
     if not all(each.all() for each in numbers):

@@ -8,7 +8,7 @@ from scipy.special import expit
 
 from ..arrays import Array, Pair
 from ..model import Model, folded
-from .occupancies import rarest_occupancy
+from .occupancies import occupancies
 from .state import Equilibrium, SelfEnergy, resize, symmetrise
 
 LONGEST_SIDE = 256  # a larger lattice gets this one's X, padded with zeros
@@ -112,7 +112,7 @@ def from_self_energy(model: Model, sigma: SelfEnergy, mu: float) -> Equilibrium:
 
 def doubts(model: Model, sigma: SelfEnergy, X: Array, d: float) -> tuple[str, ...]:
     impossible = f"no state has d = {d:.3g} at this density: Σ is too noisy, or not that of this model."
-    return edge_warning(model, sigma) + (impossible,) * (rarest_occupancy(X[0, 0], d) < 0)
+    return edge_warning(model, sigma) + (impossible,) * bool(occupancies(X[0, 0], d).min() < 0)
 
 
 def edge_warning(model: Model, sigma: SelfEnergy) -> tuple[str, ...]:

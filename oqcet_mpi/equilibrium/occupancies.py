@@ -8,9 +8,9 @@ from ..arrays import Array, Pair
 from .state import resize, symmetrise
 
 
-def rarest_occupancy(n: float, d: float | Array) -> float:
-    """The least of the probabilities to be doubly occupied, to hold one given spin, and to be empty."""
-    return float(np.min([d, n - d, 1 - 2 * n + d]))
+def occupancies(n: float, d: float) -> Array:
+    """The probabilities to be doubly occupied, to hold one given spin, and to be empty."""
+    return np.array([d, n - d, 1 - 2 * n + d])
 
 
 def carry_d(d: float, n: float, new: float) -> float:
@@ -18,7 +18,7 @@ def carry_d(d: float, n: float, new: float) -> float:
 
     That ratio does not depend on the density for an atom, for a free gas or for any dilute gas.
     """
-    if rarest_occupancy(n, d) <= 0:
+    if occupancies(n, d).min() <= 0 or not 0 < new < 1:
         return d + new**2 - n**2
     ratio, scarce = d * (1 - 2 * n + d) / (n - d) ** 2, min(new, 1 - new)
     linear = 1 - 2 * scarce + 2 * ratio * scarce

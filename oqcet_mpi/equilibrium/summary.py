@@ -19,7 +19,9 @@ def describe_state(state: Equilibrium, model: Model, source: str) -> str:
         return with_error(float(np.asarray(value)[index]), error)
 
     lines = {"n": shown(state.density, "density"), "X(bond)": shown(state.X, "X", bond), "d": shown(state.d, "d")}
-    if "direct_d" in measured:
+    if model.density is not None and "density" in errors and errors["density"] < 1e-6:  # it was imposed
+        lines["n"] = with_error(state.density)
+    if "direct_d" in measured and not any("equal times" in note for note in state.notes):
         # The chains sampled a slightly different density, which can move d by more than its error.
         d = carry_d(float(measured["direct_d"]), float(measured["direct_X"][0, 0]), state.density / 2)
         lines["X(bond)"] += f"   (equal-time estimator {shown(measured['direct_X'], 'direct_X', bond)})"

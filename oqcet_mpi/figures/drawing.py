@@ -14,7 +14,7 @@ from ..arrays import Array, Pair
 from ..config.sections import Config
 from ..errors import InputError
 from ..spectrum import Spectrum
-from .style import REFERENCE_NAMES, Units, colour, plain, spectral, symbol, wave_name
+from .style import REFERENCE_NAMES, Units, colour, dashes, plain, spectral, symbol, wave_name
 
 DASHES = {"bubble": ":", "rpa": "--", "hartree_fock": "-."}
 SIGMA = r"\sigma"
@@ -65,15 +65,15 @@ class Drawing:
             return f"Blackman to t = {(spectrum.length or 0) * unit:g}"
         return f"η {'up to' if np.ptp(eta) else '='} {eta.max() / unit:.3g}"
 
-    def _curves(self) -> Iterator[tuple[str, str, Result, Array]]:
-        """The colour, name, result and wave vector of each curve."""
+    def _curves(self) -> Iterator[tuple[dict[str, Any], Result, Array]]:
+        """The look, result and wave vector of each curve."""
         listed = [(label, result, q) for label, result in self.results for q in long_waves(result, self.q)]
         waves = [wave_name(result.config.model, q) for _, result, q in listed]
         for number, ((label, result, q), wave) in enumerate(zip(listed, waves, strict=True)):
             parts = (
                 ["OQCET"] * self.references + [plain(label)] * bool(label) + [wave] * (len(set(waves)) > 1 or not label)
             )
-            yield colour(number), ", ".join(parts), result, q
+            yield _look(number, ", ".join(parts)), result, q
 
     def _draw(self, axes: Axes, x: Array, y: Array, error: Array | None, others: dict[str, Array], **line: Any) -> None:
         first = not axes.lines
@@ -87,26 +87,26 @@ class Drawing:
 
     def in_time(self, axes: Axes) -> None:
         some = not all(result.is_direct for _, result in self.results)
-        for shade, name, result, q in self._curves():
+        for look, result, q in self._curves():
             if result.is_direct and some:
                 continue
             others = {key: curve[:, 0] for key, curve in result.references(q).items()} if self.references else {}
             error = None if result.error is None else result.error[:, (result.q == q).all(1).argmax()]
             time, chi = result.time * self.unit(result), result.after_kick(q)[:, 0]
-            self._draw(axes, time, chi, error, others, color=shade, label=name, linewidth=0.9)
+            self._draw(axes, time, chi, error, others, **look, linewidth=0.9)
         axes.axhline(0, color="0.7", linewidth=0.5, zorder=0)
         axes.set(xlabel=self.units.of("t", -1), ylabel=self.units.of(f"{symbol(self.configs)}_q(t)", 0))
 
     def in_frequency(self, axes: Axes) -> None:
         windows, ends = set(), []
-        for shade, name, result, q in self._curves():
+        for look, result, q in self._curves():
             spectrum, unit = self.spectrum(result, q), self.unit(result)
             if result.unstable:
                 continue
             part = self.shown(omega := spectrum.omega / unit)
             others = {key: -unit * curve[part, 0].imag for key, curve in spectrum.references.items()}
             error = None if spectrum.error is None else unit * spectrum.error[part, 0].imag
-            self._draw(axes, omega[part], -unit * spectrum.chi[part, 0].imag, error, others, color=shade, label=name)
+            self._draw(axes, omega[part], -unit * spectrum.chi[part, 0].imag, error, others, **look)
             windows.add(self.broadening(result, spectrum))
             ends.append(_visible_end(omega, spectrum.chi.imag))
         self._finish(axes, self.units.of(spectral(self.configs), -1), windows, ends)
@@ -123,7 +123,7 @@ class Drawing:
                 continue
             part, line = (
                 self.shown(omega := spectrum.omega / self.unit(result)),
-                {"color": colour(number), "label": plain(label)},
+                _look(number, plain(label)),
             )
             error = None if spectrum.sigma_error is None else spectrum.sigma_error[part].real
             self._draw(axes, omega[part], spectrum.sigma[part].real, error, {}, **line)
@@ -142,6 +142,10 @@ class Drawing:
         axes.set(xlabel=self.units.of(r"\omega", 1), ylabel=ylabel)
         axes.set_title(windows.pop() if len(windows) == 1 else "", loc="right", fontsize=8)
         mark_unstable(axes, self.results)
+
+
+def _look(number: int, label: str) -> dict[str, Any]:
+    return {"color": colour(number), "linestyle": dashes(number), "label": label}
 
 
 def mark_unstable(axes: Axes, results: Sequence[tuple[str, Result]]) -> None:

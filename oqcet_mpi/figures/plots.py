@@ -39,7 +39,12 @@ def plot(
     if units not in UNITS:
         raise InputError(f"units must be one of {', '.join(UNITS)}; got {units!r}.")
     window = {"eta": eta, "eta_max": eta_max, "length": length}
-    return draw(Drawing(gather(results, labels), q, window, references, times, omega_range, units == "hopping"), kind)
+    return draw(
+        Drawing(
+            gather(results, labels, units == "hopping"), q, window, references, times, omega_range, units == "hopping"
+        ),
+        kind,
+    )
 
 
 def draw(drawing: Drawing, kind: str) -> Figure:
@@ -60,7 +65,10 @@ def draw(drawing: Drawing, kind: str) -> Figure:
 
 
 def _parts(drawing: Drawing, kind: str) -> list[Callable[[Axes], None]]:
-    """The overview of a run has χ(t) and its spectrum. That of the direct solver has σ in place of χ(t)."""
+    """The overview of a run has χ(t) and its spectrum. That of the direct solver has σ in place of χ(t).
+
+    That of a damped temperature series has σ and the resistivity.
+    """
 
     def resistivity(axes: Axes) -> None:
         _resistivity(drawing, axes)
@@ -77,7 +85,7 @@ def _parts(drawing: Drawing, kind: str) -> list[Callable[[Axes], None]]:
     parts: list[Callable[[Axes], None]] = [drawing.in_frequency]
     parts += [drawing.conductivity] * all(result.spectrum().sigma is not None for result in results)
     series = len({config.model.temperature for config in drawing.configs}) > 1 and all(r.dc for r in results)
-    return parts + [resistivity] * series
+    return [drawing.conductivity, resistivity] if series else parts
 
 
 def _resistivity(drawing: Drawing, axes: Axes) -> None:
@@ -85,7 +93,7 @@ def _resistivity(drawing: Drawing, axes: Axes) -> None:
     if all(result.dc is None for _, result in drawing.results):
         raise InputError('without damping the conductivity has no dc limit. Set clusters.damping = "auto".')
     drawing.warnings += [f"{r.folder} has no damping, and so no dc limit." for _, r in drawing.results if r.dc is None]
-    for number, (name, places) in enumerate(temperature_series(results) if results else ()):
+    for number, (name, places) in enumerate(temperature_series(results, drawing.hopping) if results else ()):
         line = [
             (r.config.model.temperature / drawing.unit(r), r.dc, r.dc_error or 0) for r in (results[k] for k in places)
         ]

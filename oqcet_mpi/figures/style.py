@@ -20,7 +20,7 @@ from ..labelled import energy_unit, unit_name
 from ..model import Model
 from ..storage.files import write_bytes
 
-MOST_PANELS = 48
+MOST_PANELS, LONGEST_LEGEND = 48, 8
 FORMATS = (".png", ".pdf", ".svg")
 PALETTE = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#882255", "#999933")
 STYLE = {
@@ -47,6 +47,11 @@ def colour(number: int) -> str:
     return PALETTE[number % len(PALETTE)]
 
 
+def dashes(number: int) -> str:
+    """Tells curves apart once the colours have run out."""
+    return ("-", "--", ":", "-.")[number // len(PALETTE) % 4]
+
+
 def panels(count: int, columns: int = 3, size: tuple[float, float] = (3.6, 2.7)) -> tuple[Figure, list[Axes]]:
     columns = min(count, columns)
     rows = -(-count // columns)
@@ -60,7 +65,19 @@ def plain(text: str) -> str:
 
 
 def legend(axes: Axes, **options: object) -> None:
-    if axes.get_legend_handles_labels()[0]:
+    """A long one goes beside the panel, and the figure grows to make room for it."""
+    count, figure = len(axes.get_legend_handles_labels()[0]), axes.figure
+    if count > LONGEST_LEGEND and isinstance(figure, Figure):
+        columns = -(-count // 14)
+        options |= {
+            "loc": "upper left",
+            "bbox_to_anchor": (1.01, 1),
+            "ncols": columns,
+            "fontsize": 7,
+            "borderaxespad": 0,
+        }
+        figure.set_figwidth(figure.get_figwidth() + 1.6 * columns)
+    if count:
         axes.legend(**options)
 
 

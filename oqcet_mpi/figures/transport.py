@@ -96,9 +96,7 @@ def _series(rows: list[Transport]) -> dict[str, list[Transport]]:
 
 
 def static_symbol(rows: list[Transport]) -> str:
-    return r"\chi_" + {1: "c", -1: "s"}.get(
-        int(np.mean([CHANNELS[row.config.probe.channel].sign for row in rows])), "0"
-    )
+    return rf"\chi_{{{','.join(sorted({row.config.probe.channel[0] for row in rows}))}}}"
 
 
 def trends_figure(rows: list[Transport], hopping: bool) -> Figure:

@@ -70,7 +70,9 @@ def write_plot(
     from ..figures.plots import draw
     from ..figures.style import save
 
-    drawing = Drawing(gather(folders, labels), q, window, references, times, omega_range, units == "hopping")
+    drawing = Drawing(
+        gather(folders, labels, units == "hopping"), q, window, references, times, omega_range, units == "hopping"
+    )
     target = output or Result(folders[0]).folder
     paths = save(draw(drawing, kind), target / kind if target.is_dir() else target)
     for warning in drawing.warnings:

@@ -15,7 +15,7 @@ from ..storage.equilibrium import load_equilibrium
 from ..storage.files import writing
 from ..storage.queue import new_queue, take
 from .direct import direct_job
-from .equilibrium import compute_equilibrium
+from .equilibrium import equilibrium_job
 from .groups import Task, split
 from .job import Job
 from .run import run_job
@@ -35,7 +35,14 @@ def work_through(sweep: Job, tasks: list[Task], groups: int, quiet: bool) -> tup
         number: int | None = first if tasks else None
         while number is not None:
             task, began = tasks[number], time.monotonic()
-            job = Job(task.config, sweep.folder / task.name, group, Reporter(group.rank == 0), sweep.inbox, resume=True)
+            job = Job(
+                task.config,
+                sweep.folder / task.name,
+                group,
+                Reporter(group.rank == 0, about=task.name),
+                sweep.inbox,
+                resume=True,
+            )
             try:
                 if stop := job.schedule().poll().stop:
                     raise RunStopped(f"{stop} ended the sweep.")
@@ -59,10 +66,7 @@ def _do(task: Task, job: Job) -> None:
     with _logged(job.comm, job.folder):
         if task.source is not None:
             on_root(job.comm, lambda: _hand_over(job, job.folder.with_name(task.source or "")))
-        if task.kind == "equilibrium":
-            compute_equilibrium(task.config, job.folder, resume=True, comm=job.comm)
-        else:
-            (run_job if task.kind == "run" else direct_job)(job)
+        {"equilibrium": equilibrium_job, "direct": direct_job, "run": run_job}[task.kind](job)  # type: ignore[operator]
 
 
 @contextmanager

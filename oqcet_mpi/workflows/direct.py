@@ -55,6 +55,8 @@ def direct_job(job: Job, dry_run: bool = False) -> None:
     start = look_for_state(job)
     complete = job.resume and on_root(comm, lambda: has_spectrum(config, folder, start.state if start.stored else None))
     if complete and start.stored:
+        for warning in start.warnings:
+            report.warn(warning)
         report.say(f"The spectrum in {folder} is complete; nothing to do.")
         return
     need = memory_need(request, comm)

@@ -5,7 +5,7 @@ from os import PathLike
 from ..config.sections import Config
 from ..equilibrium.state import Equilibrium
 from ..parallel.world import Comm
-from .job import started
+from .job import Job, started
 from .starting_state import look_for_state, settle
 
 
@@ -23,7 +23,11 @@ def compute_equilibrium(
     With `resume`, a Monte Carlo run goes on where it stopped, or samples further if its budget has been raised.
     """
     with started(config, folder, comm, quiet, resume, overwrite) as job:
-        job.check_free()
-        start = look_for_state(job)
-        with job.claimed():
-            return settle(job, start)
+        return equilibrium_job(job)
+
+
+def equilibrium_job(job: Job) -> Equilibrium:
+    job.check_free()
+    start = look_for_state(job)
+    with job.claimed():
+        return settle(job, start)

@@ -3,9 +3,16 @@ import pytest
 from scipy.integrate import quad
 from support import miss
 
-from oqcet_mpi import Model, run
+from oqcet_mpi import Model, run, transport
 from oqcet_mpi.analysis.references import references_in_frequency
-from oqcet_mpi.analysis.spectra import paper_broadening, response_warnings, sum_rule_line, transform
+from oqcet_mpi.analysis.spectra import (
+    exact_slope,
+    initial_slope,
+    paper_broadening,
+    response_warnings,
+    sum_rule_line,
+    transform,
+)
 from oqcet_mpi.checks.standard import standard_config
 from oqcet_mpi.spectrum import spectrum_warnings
 
@@ -73,3 +80,29 @@ def test_the_sum_rule_is_reported(free):
 
 def test_a_density_snapshot_is_the_inverse_transform(free):
     assert miss(free.density(2.0), 1e-8 * np.fft.ifft2(free.chi[20].reshape(8, 6)).real) < 1e-12
+
+
+@pytest.mark.parametrize("duration", [0.001, 0.13, 1, 2.5])
+def test_spectra_and_transport_do_not_depend_on_the_boxcars_duration(tmp_path, duration):
+    case = "model.size=8 probe.wavelength=4 clusters.bath=linear time.end=30"
+    kick, box = (
+        run(standard_config(f"{case} probe.duration={d}"), tmp_path / str(d), quiet=True) for d in (0, duration)
+    )
+    for window in ({}, {"eta": 0.2}, {"length": 12}):
+        assert miss(box.spectrum(**window).chi, kick.spectrum(**window).chi) < 1e-4
+    (ours,), (truth,) = transport(box), transport(kick)
+    assert (ours.fit.D, ours.chi_c) == pytest.approx((truth.fit.D, truth.chi_c), rel=1e-4)
+    assert miss(ours.release, truth.release) < 1e-4
+    assert any("form factor is zero at ω = 2.51" in text for text in box.spectrum().warnings) == (duration > 2)
+
+
+def test_the_references_follow_the_channel_and_the_diagonal_hopping(tmp_path):
+    case = "model.size=6 model.density=0.8 equilibrium.source=free clusters.shape=none probe.protocol=A model.U=0.7"
+    config = standard_config(
+        f"{case} probe.channel=spin model.next_hopping=-0.1 time.end=40 time.step=0.05 time.sample_every=0.1"
+    )
+    result = run(config, tmp_path, quiet=True)
+    assert miss(result.chi, result.references()["rpa"]) < 1e-4
+    closed = references_in_frequency(config.model, result.equilibrium, result.q, OMEGA + 0.4j, -1)
+    assert miss(result.spectrum(eta=0.4, omega=OMEGA).chi, closed["rpa"]) < 1e-4
+    assert miss(initial_slope(result.time, result.chi), exact_slope(config.model, result.equilibrium, result.q)) < 1e-4

@@ -1,9 +1,6 @@
-import json
-import sys
+from support import finish, miss, simulate, start
 
-import pytest
-from support import ROOT, finish, miss, simulate, start
-
+from oqcet_mpi import bench
 from oqcet_mpi.checks import comparisons, validate
 from oqcet_mpi.checks.baseline import Baseline
 from oqcet_mpi.checks.standard import quick_equilibrium, standard_config
@@ -28,13 +25,7 @@ def test_the_baseline_computes_the_same_response():
     assert miss(Baseline(config, quick_equilibrium(config)).chi(), simulate(case)[1][:, 0]) < 1e-4
 
 
-def test_the_scaling_tool_reports_measurements_and_a_labelled_model(here):
-    command = [sys.executable, ROOT / "tools/scripts/scaling.py", "1", "2", "-o", "out", "--set=model.size=12"]
-    out, _ = finish(start(command))
-    kinds = [line.split(",")[:2] for line in (here / "out/scaling.csv").read_text().splitlines()[1:]]
-    assert kinds == [["measured", "1"], ["measured", "2"], *(["model", str(128 * 2**k)] for k in range(5))]
-    assert "model: 128 cores and 400 GB/s" in out
-    step = json.loads((here / "out/bench-2.json").read_text())["step"]
-    assert set(step["part_seconds"]) == {"stencil", "clusters", "halo wait", "reductions", "I/O"}
-    assert step["element_seconds"] == pytest.approx(step["step_seconds"] * 2 / (10 * 28 * 144))
-    assert not list(here.glob("out/.bench*"))
+def test_the_benchmark_gives_the_share_of_each_part_of_the_chains(here):
+    figures = bench(["chains"], overrides=["model.size=8", "time.end=1"], quiet=True)["chains"]
+    assert set(figures["part_seconds"]) == {"chains", "transforms", "clusters", "reductions"}
+    assert min(figures["part_seconds"].values()) > 0

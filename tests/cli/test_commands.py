@@ -1,5 +1,6 @@
 import csv
 import json
+from itertools import pairwise
 
 import h5py
 import numpy as np
@@ -7,7 +8,8 @@ import pytest
 from support import contents
 
 import oqcet_mpi
-from oqcet_mpi import Result
+from oqcet_mpi import Result, kernel_cache, report
+from oqcet_mpi.workflows import stepping
 
 
 def test_a_run_says_its_plan_its_progress_and_its_drifts(here, oqcet):
@@ -63,6 +65,74 @@ def test_a_folder_name_stays_text_in_a_csv_file(here, oqcet):
     oqcet("transport =1+1 b -o table")
     with open("table/transport.csv") as file:
         assert [row["label"] for row in csv.DictReader(file)] == ["'=1+1", "b"]
+
+
+def test_energies_in_units_of_the_hopping_and_a_frequency_range(here, oqcet):
+    oqcet("run input.toml -o out --set probe.protocol=A")
+    given, scaled = (
+        oqcet_mpi.plot("out", q=[(2, 0)], **options).axes
+        for options in ({"omega_range": (0.5, 1)}, {"omega_range": (2, 4), "units": "hopping"})
+    )
+    assert (scaled[1].get_xlim(), scaled[1].get_xlabel()[-3:]) == ((2, 4), "[J]")
+    assert np.allclose(scaled[0].lines[0].get_xdata() * 4, given[0].lines[0].get_xdata())
+    assert np.allclose(scaled[1].lines[0].get_xydata(), given[1].lines[0].get_xydata() * [4, 0.25])
+    assert "lower first" in oqcet("plot out --omega-range 2 1", code=2).err
+
+
+def test_figures_say_what_they_show_and_do_not_overprint(here, oqcet):
+    oqcet("run input.toml -o out --set probe.protocol=A --set model.size=16")
+    assert oqcet_mpi.plot("out", q=[(2, 0)], references=True).axes[0].lines[0].get_label() == "OQCET, λ = 8"
+    assert oqcet_mpi.plot("out", "map", eta=0.3).axes[0].get_title("right") == "η = 0.3"
+    figure = oqcet_mpi.plot("out", "density")
+    figure.savefig("density.png")
+    boxes = [axes.get_tightbbox() for axes in figure.axes]
+    assert all(left.x1 <= right.x0 for left, right in pairwise(boxes))
+    assert all(tick == round(tick) for axes in figure.axes for tick in axes.get_xticks())
+
+
+def test_results_go_into_xarray_and_csv(here, oqcet):
+    oqcet("run input.toml -o out --set probe.protocol=A")
+    oqcet("direct input.toml -o d --set clusters.bath=linear --set clusters.damping=auto")
+    series, spectrum = Result("out").to_xarray(), Result("d").spectrum()
+    assert np.array_equal(series.chi.sel(mx=2).sel(my=7), Result("out").at((2, 7)))
+    assert (series.qy.sel(mx=2).sel(my=7), series.time.units) == (-np.pi / 4, "1/(4J)")
+    data = Result("d").to_xarray()
+    assert np.array_equal(data.chi, spectrum.chi)
+    assert (data.chi.dtype, data.chi.long_name, data.dc) == (complex, "charge response", spectrum.dc)
+    assert all({"units", "long_name"} <= set(variable.attrs) for variable in data.variables.values())
+
+    def exported(line, name):
+        oqcet(f"export {line}")
+        return np.genfromtxt(name, delimiter=",", names=True)
+
+    assert np.allclose(exported("out --q 2 7", "out/time.csv")["chi"], Result("out").at((2, 7)), 1e-9, 0)
+    table = exported("d --q 4 4 --q 1 0 -o two.csv", "two.csv")
+    assert np.allclose(table["im_chi"][table["mx"] == 1], spectrum.at((1, 0)).imag, 1e-9, 0)
+    assert np.allclose(
+        exported("d --curve conductivity", "d/conductivity.csv")["re_sigma"], spectrum.sigma.real, 1e-9, 0
+    )
+    assert len(exported("out --curve spectrum --q 1 0 --eta 1 --omega 0 1 5", "out/spectrum.csv")) == 5
+
+
+def test_init_writes_each_example_and_replaces_nothing(here, oqcet):
+    names = [line.split()[0] for line in oqcet("init").out.splitlines()[1:]]
+    assert {"demo", "resistivity", "cuprate", "array.slurm"} <= set(names)
+    for number, name in enumerate(names):
+        oqcet(f"init {name} -o {number}.txt")
+        assert (here / f"{number}.txt").read_text().startswith("#")
+    assert "--overwrite" in oqcet("init demo -o input.toml", code=2).err
+    assert "Did you mean demo" in oqcet("init dmeo", code=2).err
+    assert "oqcet keys" in oqcet("run --help").out
+    assert "time.engine" in oqcet("keys").out
+
+
+def test_the_first_minutes_are_explained(here, oqcet, monkeypatch, capsys):
+    monkeypatch.setattr(stepping, "warm_up", lambda _: [listener() for listener in kernel_cache.listeners * 2])
+    assert oqcet("run input.toml -o out").out.count("Compiling the kernels") == 1
+    monkeypatch.setattr(report, "FIRST_LINE", 0)
+    with report.Reporter().progress("work") as update:
+        update(0.001, "begun")
+    assert capsys.readouterr().out == "  work   0%  begun\n"
 
 
 def test_every_public_name_exists():

@@ -1,5 +1,7 @@
 """Monte Carlo values are compared within four standard errors, and the errors themselves are bounded."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from support import contents, miss
@@ -19,7 +21,15 @@ def agrees(state, name, value, truth, slack=1e-12):
     return np.all(abs(value - truth) <= 4 * state.errors[name] + slack)
 
 
-@pytest.fixture(scope="module", params=[(2, {"mu": 0.39}), ([3, 2], {"density": 0.83}), (2, {"mu": -1, "U": -1.5})])
+@pytest.fixture(
+    scope="module",
+    params=[
+        (2, {"mu": 0.39}),
+        ([3, 2], {"density": 0.83}),
+        (2, {"mu": -1, "U": -1.5}),
+        ([3, 2], {"density": 1, "next_hopping": -0.1}),
+    ],
+)
 def small(request, tmp_path_factory):
     config = configure(request.param[0], 2048, **request.param[1])
     return config.model, compute_equilibrium(config, tmp_path_factory.mktemp("small"), quiet=True)
@@ -34,11 +44,21 @@ def test_it_agrees_with_exact_diagonalisation(small):
     assert agrees(state, "mu", state.mu, exact.mu)
     assert agrees(state, "nn", state.nn, exact.nn)
     assert agrees(state, "compressibility", state.measured["compressibility"], exact.measured["compressibility"])
+    name = "spin_susceptibility"  # like dn/dμ it is that of the μ that was sampled, which is close to the exact one
+    assert agrees(state, name, state.measured[name], exact.measured[name])
+
+
+def test_so_it_does_with_a_diagonal_hopping_where_half_filling_needs_another_mu(tmp_path):
+    config = configure([3, 2], 2048, density=1, next_hopping=-0.1)
+    test_it_agrees_with_exact_diagonalisation(
+        (config.model, state := compute_equilibrium(config, tmp_path, quiet=True))
+    )
+    assert abs(state.mu - 1.875 / 2) > 10 * state.errors["mu"]
 
 
 def test_its_reduced_matrices_and_static_response_are_the_exact_ones(small):
     model, state = small
-    lattice = ExactLattice(type(model)(model.size, model.U, model.temperature, mu=float(state.bins["mu"])))
+    lattice = ExactLattice(replace(model, density=None, mu=float(state.bins["mu"])))
     chains = state.bins["moments"] / state.bins["moments"][:, 0, 0].mean()
     for shape in ("2x1", "2x2"):
         exact = reduced_matrix(lattice.equilibrium().moments, box(shape))
@@ -48,7 +68,7 @@ def test_its_reduced_matrices_and_static_response_are_the_exact_ones(small):
         assert np.all(abs(reduced_matrix(state.moments, box(shape)) - exact) <= 4.5 * error + 1e-9)
     # The Matsubara susceptibility is a second derivative of ln Z.
     fock, points = lattice._fock, [(x, y) for x in range(model.size[0]) for y in range(model.size[1])]
-    H = fock.hamiltonian(model.hopping * model.bonds(points), model.U)
+    H = fock.hamiltonian(model.hopping_matrix(points), model.U)
     n = [2 * fock.X(i, i) for i in range(model.sites)]
     sectors = [fock.sector(up, down) for up in range(model.sites + 1) for down in range(model.sites + 1)]
 
@@ -59,6 +79,18 @@ def test_its_reduced_matrices_and_static_response_are_the_exact_ones(small):
 
     exact = 2 * (free_energy(1e-3) - free_energy(0)) / 1e-6 / model.sites
     assert abs(state.measured["static_chi"][0, 1] - exact) < 4 * state.errors["static_chi"][0, 1] < 0.03 * abs(exact)
+
+
+@pytest.mark.parametrize(
+    "model", [{"density": 0.05}, {"density": 1.95}, {"mu": -2.5}, {"density": 1, "U": 7}, {"density": 1, "U": -7}]
+)
+def test_a_rare_occupancy_is_resolved_and_the_state_can_run(tmp_path, model):
+    config = configure([3, 2], 1024, "probe.q=[1,0]", "time.end=0.2", "time.step=0.05", "clusters.bath=linear", **model)
+    state, exact = run(config, tmp_path, quiet=True).equilibrium, ExactLattice(config.model).equilibrium()
+    ours, truth = (np.array([s.d, s.X[0, 0] - s.d, 1 - 2 * s.X[0, 0] + s.d]) for s in (state, exact))
+    assert "equal times" in state.notes[0]
+    assert miss(ours / truth, 1) < 0.15
+    assert agrees(state, "d", state.d, exact.d)
 
 
 def test_the_standard_point_by_both_estimators(tmp_path):
@@ -81,6 +113,16 @@ def test_published_values_at_half_filling(tmp_path):
     assert state.d == pytest.approx(0.14180, abs=1e-3)
     assert state.energy(config.model) == pytest.approx(0.7177, abs=1e-2)
     assert agrees(state, "compressibility", state.measured["compressibility"], 0.06616, 2e-4)
+
+
+def test_a_stored_state_of_another_diagonal_hopping_is_refused(here, oqcet):
+    oqcet("equilibrium input.toml -o first")
+    line = "equilibrium input.toml --set model.next_hopping=-0.05 -o"
+    assert "model.next_hopping was 0.0" in oqcet(f"{line} first --resume", code=2).err
+    assert (
+        "next_hopping must be 0"
+        in oqcet(f"{line} x --set equilibrium.source=file --set equilibrium.path=first", code=2).err
+    )
 
 
 def test_the_errors_match_the_scatter_over_twenty_seeds(tmp_path):

@@ -132,6 +132,40 @@ def test_either_order_of_the_sites_is_recognised(read, transposed):
     assert abs(found.dynamic[0] / found.dynamic[0, 0, 0] - shape).max() < 1e-4
 
 
+@pytest.mark.parametrize("indices", [FULL, POSITIVE])
+def test_untagged_meshes_are_known_by_their_fields(read, indices):
+    sigma = green_and_sigma((2, 2), indices)[1]
+
+    def fill(file):
+        for name in ("Sigma_iw", "Sigma_tau"):
+            write_blocks(file, name, sigma, sigma, indices, old=True)
+            for mesh in (file[f"{name}/up/mesh"], file[f"{name}/dn/mesh"]):
+                del mesh.attrs["TRIQS_HDF5_data_scheme"]
+                mesh.update({"size": len(indices)} | ({"min": 0.0, "max": 1 / T} if "tau" in name else {}))
+
+    assert is_exact(read(fill), (2, 2))
+
+
+def test_an_archive_without_a_self_energy_gets_one_short_list(read):
+    G = green_and_sigma((2, 2), FULL)[0]
+    with pytest.raises(InputError, match=r"It holds /G_0, /G_1, .* and 26 more, each of which decays") as refusal:
+        read(lambda file: [write_gf(file, f"G_{k}", G) for k in range(30)])
+    assert str(refusal.value).count("Green's function") == 1
+
+
+def test_a_diagonal_hopping_enters_dysons_equation(read):
+    model, fock = Model((2, 2), U, T, mu=MU, next_hopping=-0.06), FockSpace(4)
+    hopping = 0.5 * np.array([[0, 1, 1, 0], [1, 0, 0, 1], [1, 0, 0, 1], [0, 1, 1, 0]]) - 0.24 * np.eye(4)[::-1]
+    energies, vectors = np.linalg.eigh(fock.hamiltonian(hopping + MU * np.eye(4), U).toarray())
+    p, iw = np.exp(-energies / T) / np.exp(-energies / T).sum(), 1j * np.pi * T * (2 * POSITIVE + 1)
+    c = np.array([vectors.T @ fock.c(i, 0) @ vectors for i in range(4)]) * np.sqrt(np.add.outer(p, p))
+    kept = abs(c).max(0) > 1e-12
+    G = np.array([(c[:, kept] / (z - (energies[None] - energies[:, None])[kept])) @ c[:, kept].T for z in iw])
+    sigma = (iw[:, None, None] + MU) * np.eye(4) + hopping - np.linalg.inv(G)
+    state = read(lambda file: write_gf(file, "Sigma", sigma, POSITIVE), (2, 2), "model.next_hopping=-0.06")
+    assert abs(state.X - ExactLattice(model).equilibrium().X).max() < 1e-4
+
+
 def test_what_is_wrong_or_ambiguous_is_named(read):
     G, sigma = green_and_sigma((2, 2), FULL)
     lopsided = sigma + np.diag([0.3, 0, 0, 0])

@@ -2,7 +2,14 @@
 
 import numpy as np
 import pytest
+from scipy.linalg import expm
 from support import miss, simulate
+
+from oqcet_mpi import ExactLattice, FockSpace
+from oqcet_mpi.checks.standard import standard_system
+from oqcet_mpi.cluster import kernels
+from oqcet_mpi.evolution.integrators import take_step
+from oqcet_mpi.parallel.world import SELF
 
 VARIANTS = [
     "probe.protocol=A",
@@ -15,6 +22,9 @@ VARIANTS = [
     "probe.q=[4,0] time.integrator=taylor2 time.step=0.05",
     "probe.q=[2,2] probe.duration=0.33",
     "probe.q=[3,0] clusters.constraints=[X,d,nn]",
+    "probe.protocol=A clusters.bath=linear clusters.damping=auto",
+    "probe.q=[1,2] clusters.bath=linear clusters.damping=0.4 model.next_hopping=-0.075",
+    "probe.protocol=A clusters.bath=linear probe.channel=spin",
 ]
 
 
@@ -27,6 +37,67 @@ def test_conservation_and_that_symmetry_changes_nothing(variant):
     assert np.ptp(values["energy"][after]) < 1e-12 * 1e-3
     assert values["mismatch"].max() < 1e-12 * 1e-3
     assert miss(simulate(f"{case} parallel.symmetry=false")[1], chi) < 1e-10
+
+
+@pytest.mark.parametrize("bath", ["lindblad", "linear"])
+@pytest.mark.parametrize("engine", ["stencil", "chains"])
+def test_the_stored_deviations_are_those_from_a_stationary_state(bath, engine):
+    """A uniform potential commutes with a stationary state, and with nothing that moves. So the full equations, in
+    which ρ0 and X0 appear, must leave everything at rest, on each cluster and on the lattice.
+    """
+    case = "model.size=6 probe.protocol=A probe.duration=1 probe.amplitude=1e-3"
+    system = standard_system(
+        f"{case} clusters.bath={bath} time.engine={engine}",
+        SELF,
+    )
+    for pulse in (system.sites.pulse, *(family.pulse for family in system.clusters.families)):
+        pulse[:] = 1000
+    for _ in range(5):
+        take_step(system)
+    now = system.trajectories[0].now
+    assert max(abs(part).max(initial=0) for part in (system.values(now), *now.rho)) < 1e-14
+    for family in system.clusters.families:  # and ρ0 itself does not move under the cluster's Hamiltonian
+        out, rho0 = np.zeros((len(family.tables.rho0), 8)), np.repeat(family.tables.rho0[:, None], 8, 1)
+        kernels._add_product(family.tables.stack, kernels.FREE, 1.0, rho0, out)
+        assert abs(out).max() < 1e-14
+
+
+def test_the_nn_equations_are_exact_for_free_particles():
+    """At U = 0 the decoupling in P and Q is Wick's theorem, so ⟨n n⟩ must follow exact diagonalisation."""
+    case = "model.size=[3,2] model.U=0 model.density=0.7 equilibrium.source=free probe.protocol=A probe.amplitude=1e-8"
+    case += " clusters.shape=none clusters.constraints=[X,d,nn] parallel.symmetry=false time.end=2 time.step=0.02"
+    system = simulate(case)[2].system
+    lattice, pairs = ExactLattice(system.problem.model), system.trajectories[0].now.pairs / 1e-8
+    fock = lattice._fock
+    for far, there, back in ((2, 0, 1), (1, 2, 3)):  # a bond along x, and the doubled one along y
+        operators = [fock.nn(0, far, same_spin) for same_spin in (True, False)]
+        exact = lattice._response(operators, 2 * fock.X(0, 0), np.array([2.0]))[0].real
+        ours = [pairs[0, first + there] + pairs[far, first + back] for first in (1, 5)]
+        assert miss(ours, exact) < 1e-6
+
+
+def test_the_nn_equations_with_u_are_exact_on_two_sites():
+    """There P and Q vanish, and what is left is the term with F."""
+    case = "model.size=[2,1] model.mu=0.39 equilibrium.source=exact probe.protocol=A probe.amplitude=1e-4"
+    case += " probe.antisymmetrize=false clusters.constraints=[X,d,nn] clusters.bath=linear time.end=2 time.step=0.02"
+    system = simulate(case)[2].system
+    fock, pairs = FockSpace(2), system.trajectories[0].now.pairs
+    H = fock.hamiltonian(np.array([[0.39, 0.5], [0.5, 0.39]]), 1.875).toarray()
+    rho, U = expm(-2 * H), expm(-2j * H) @ expm(-2e-4j * fock.X(0, 0).toarray())
+    exact = np.trace(fock.nn(0, 1, False) @ (U @ rho @ U.conj().T - rho)).real / np.trace(rho)
+    assert pairs[0, 5] + pairs[1, 6] == pytest.approx(exact, rel=1e-3)
+
+
+def test_the_partial_jump_set_is_exact_on_its_own_lattice_and_differs_elsewhere():
+    case = "model.temperature=0.8 model.mu=0.37 clusters.shape=2x2 probe.q=[1,0] time.end=2 time.step=0.05"
+    time, chi, series = simulate(
+        f"{case} model.size=2 model.temperature=3 equilibrium.source=exact clusters.jump_set=partial"
+    )
+    assert miss(chi[:, 0], ExactLattice(series.system.problem.model).chi((1, 0), time)) < 1e-4
+    case += " model.size=4 equilibrium.X=[[0.41576,0.06044],[0.06044,0.00276]] equilibrium.d=0.06556"
+    runs = {name: simulate(f"{case} clusters.jump_set={name}") for name in ("partial", "projected")}
+    assert runs["partial"][2].diagnostics()["mismatch"].max() < 1e-18
+    assert 1e-5 < miss(runs["partial"][1], runs["projected"][1]) < 0.05
 
 
 def test_without_interaction_every_q_is_the_bubble():

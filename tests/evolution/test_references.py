@@ -17,4 +17,4 @@ def test_reference(path, tmp_path):
     else:
         result = run(load_config(path), tmp_path, quiet=True)
     for label, expected in zip(labels, values.T, strict=True):
-        assert miss(result.at(tuple(map(int, label.split()))), expected) < 1e-3
+        assert miss(result.sigma if label == "sigma" else result.at(tuple(map(int, label.split()))), expected) < 1e-3

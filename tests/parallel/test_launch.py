@@ -20,11 +20,13 @@ FAULTY = """
 import sys
 from oqcet_mpi.cli.main import main
 from oqcet_mpi.evolution.system import System
+from oqcet_mpi.parallel import abort
 
 def kick(self):
     if self.comm.rank > 0:
         raise ZeroDivisionError("on one rank")
 
+abort.PATIENCE = 1.0
 System.kick = kick
 sys.exit(main())
 """
@@ -35,6 +37,24 @@ def test_an_error_on_some_ranks_ends_the_job_with_one_message(here):
     _, err = finish(start([sys.executable, "faulty.py", *RUN.split()[1:]], ranks=3), code=1)
     assert err.count("oqcet: error") == 1
     assert "rank 1" in err
+
+
+@pytest.mark.parametrize(("command", "victim"), [("doctor", "writers.together"), (RUN[6:], "writers.runs")])
+def test_no_clean_up_waits_for_a_rank_that_failed_alone(here, command, victim):
+    """The others are then inside a collective call: for `runs`, a write through MPI-IO."""
+    script = f"""
+import sys
+from oqcet_mpi.cli.main import main
+from oqcet_mpi.parallel import abort
+from oqcet_mpi.parallel.world import world
+from oqcet_mpi.storage import writers
+
+abort.PATIENCE = 0.3
+if world().rank == {int(victim.endswith("together"))}:
+    {victim} = lambda *_: 1 / 0
+sys.exit(main())
+"""
+    assert "ZeroDivisionError" in finish(start([sys.executable, "-c", script, *command.split()], ranks=2), code=1)[1]
 
 
 def test_bad_input_on_several_ranks_gives_one_message(here):
@@ -48,6 +68,27 @@ def test_a_launcher_of_another_mpi_is_refused(here, oqcet, monkeypatch):
     monkeypatch.setenv("MV2_COMM_WORLD_RANK", "0")
     assert "started 4 processes, but MPI sees 1" in oqcet("run input.toml -o out", code=2).err
     assert "FAIL  launcher" in oqcet("doctor", code=1).out
+
+
+def test_a_shell_from_srun_is_no_launcher(here, oqcet, monkeypatch):
+    oqcet("run input.toml -o out")
+    for name, value in {"SLURM_STEP_NUM_TASKS": 4, "SLURM_PROCID": 0, "SLURM_TASK_PID": os.getppid()}.items():
+        monkeypatch.setenv(name, str(value))
+    oqcet("spectrum out")
+    assert "different MPI libraries" in oqcet("run input.toml -o out --resume", code=2).err
+    monkeypatch.setenv("SLURM_PTY_PORT", "40405")
+    oqcet("run input.toml -o out --resume")
+    monkeypatch.setenv("SLURM_TASK_PID", str(os.getpid()))  # started by another srun, typed into that shell
+    oqcet("run input.toml -o out --resume", code=2)
+
+
+def test_crays_launcher_is_recognised(here, oqcet, monkeypatch):
+    monkeypatch.setenv("PALS_RANKID", "3")
+    assert oqcet("run input.toml -o out") == oqcet("spectrum nowhere") == ("", "")
+    monkeypatch.setenv("PALS_RANKID", "0")
+    monkeypatch.setenv("PALS_LOCAL_SIZE", "4")
+    assert "started 4 processes" in oqcet("run input.toml -o out", code=2).err
+    assert not (here / "out").exists()
 
 
 @pytest.mark.parametrize(("given", "threads"), [({}, 1), ({"OMP_NUM_THREADS": "3"}, 3)])
@@ -83,7 +124,7 @@ assert [path.name for path in Path().glob("cache-*")] == ["cache-0"]
     assert (here / "cache-0").exists()
 
 
-@pytest.mark.parametrize("number", [signal.SIGTERM, signal.SIGUSR1, signal.SIGINT])
+@pytest.mark.parametrize("number", [signal.SIGTERM, signal.SIGUSR1])  # test_stopping.py sends SIGINT
 def test_a_signal_to_one_rank_stops_all_with_a_checkpoint(here, oqcet, number):
     job = start(ENDLESS, ranks=2)
     wait_until((here / "out/response.h5").exists, job)

@@ -1,14 +1,20 @@
 """On the ranks of the launcher, against one rank."""
 
+import errno
+import os
+import time
+
 import numpy as np
 import pytest
 from mpi4py import MPI
-from support import contents, identical, miss, needs_mpio, simulate
+from support import INPUT, contents, identical, miss, needs_mpio, simulate
 
-from oqcet_mpi import Result, RunFailed, compute_equilibrium, run, run_direct, sweep
-from oqcet_mpi.checks.standard import standard_config
-from oqcet_mpi.parallel import exchange, memory
+from oqcet_mpi import InputError, Result, RunFailed, compute_equilibrium, error_band, run, run_direct, sweep
+from oqcet_mpi.checks.scaling import traffic
+from oqcet_mpi.checks.standard import standard_config, standard_system
+from oqcet_mpi.parallel import exchange, memory, node
 from oqcet_mpi.storage import writers
+from oqcet_mpi.workflows import dealing
 
 pytestmark = [pytest.mark.mpi(min_size=2), pytest.mark.timeout(120)]
 WORLD, SELF = MPI.COMM_WORLD, MPI.COMM_SELF
@@ -36,6 +42,93 @@ def test_any_rank_count_gives_the_same_response(variant, monkeypatch):
     monkeypatch.setattr(exchange, "LARGE_ROW", 0)
     for most in (1, 2):
         assert miss(simulate(f"{case} parallel.ranks_per_node={most}", WORLD)[1], alone) < 1e-12
+
+
+def test_the_model_counts_the_bytes_that_are_really_sent(monkeypatch):
+    """Every persistent request is counted each time it is started."""
+    sizes, started = {}, np.zeros(2)
+
+    class Counting(MPI.Intracomm):
+        def Recv_init(self, memory, *rest):
+            sizes[id(request := super().Recv_init(memory, *rest))] = memory.nbytes, 0
+            return request
+
+        def Send_init(self, memory, *rest):
+            sizes[id(request := super().Send_init(memory, *rest))] = 0, memory.nbytes
+            return request
+
+    def finish(self, original=exchange.Halo.finish):
+        started[:] += np.sum([sizes[id(request)] for request in self.requests] or [(0, 0)], axis=0)
+        original(self)
+
+    monkeypatch.setattr(exchange.Halo, "finish", finish)
+    for most, size in ((1, 8), (2, 48), (3, 12)):
+        comm = WORLD.Dup()
+        system = standard_system(f"model.size={size} probe.protocol=A parallel.ranks_per_node={most}", Counting(comm))
+        started[:], layout = 0, system.layout
+        system.stage(system.trajectories[0], 0.0, 0.0, 0.0, 0.1)
+        routes = (layout.plane_routes(), layout.closure_routes(), layout.target_routes())
+        modelled = sum(traffic(each, layout.of_rank) for each in routes)[system.node.number, :2]
+        assert system.node.local.allreduce(started).tolist() == modelled.tolist()
+        assert modelled.all() == (most < WORLD.size)
+
+
+def test_a_node_holds_its_planes_once_and_under_no_name():
+    before = set(os.listdir("/dev/shm"))
+    system = standard_system("model.size=8 probe.protocol=A", WORLD)
+    system.spare.X[WORLD.rank] = WORLD.rank + 1
+    WORLD.Barrier()
+    assert system.spare.X[: WORLD.size, 0, 0, 1].tolist() == list(range(1, WORLD.size + 1))
+    assert (len(system.spare.X), len(system.far.ghosts)) == (15, 0)
+    assert not [name for name in set(os.listdir("/dev/shm")) - before if "oqcet" in name]
+
+
+@pytest.mark.parametrize("lack", ["missing", "too small"])
+def test_without_shared_memory_the_ranks_send_messages(shared_path, monkeypatch, capsys, lack):
+    def refuse(_):
+        raise OSError(errno.ENOSYS, "Function not implemented")
+
+    monkeypatch.setattr(node, *(("_new_segment", refuse) if lack == "missing" else ("_commit_room", lambda: 1000)))
+    case = "model.size=8 probe.protocol=A time.end=1"
+    assert miss(run(standard_config(case), shared_path).chi, simulate(case)[1]) < 1e-12
+    said = capsys.readouterr()
+    assert WORLD.rank or (said.err.count("\n"), "send messages" in said.err, "groups of 1 " in said.out) == (
+        1,
+        True,
+        True,
+    )
+
+
+@pytest.mark.parametrize("solver", [run, run_direct])
+def test_a_band_is_the_same_on_any_rank_count(shared_path, solver):
+    case = "equilibrium.source=ctint equilibrium.size=2 equilibrium.chains=8 equilibrium.max_sweeps=64 model.mu=0.39"
+    case += " model.size=4 probe.protocol=A time.end=1 clusters.bath=linear clusters.damping=auto"
+    case += " spectrum.omega={stop=1,count=4}"
+    bands = []
+    for comm, name in ((SELF, f"alone-{WORLD.rank}"), (WORLD, "spread")):
+        solver(standard_config(case), shared_path / name, comm=comm, quiet=True)
+        bands.append(error_band(shared_path / name, resamples=2, comm=comm, quiet=True))
+    alone, spread = (band.spectrum() for band in bands)
+    assert miss(spread.error, alone.error) < 1e-8
+    assert 0 < alone.dc_error == pytest.approx(spread.dc_error, rel=1e-6)
+    assert solver is run or miss(spread.sigma_error, alone.sigma_error) < 1e-6
+
+
+def test_idle_groups_take_the_next_member_and_the_longest_goes_first(shared_path, monkeypatch):
+    """The group with the longest member is held up until the other has done all the rest."""
+    if WORLD.rank == 0:
+        (shared_path / "in.toml").write_text(INPUT + "[sweep]\ntime.end = [1, 3, 9, 2]")
+    done = []
+
+    def work(job):
+        done.append(job.config.time.end)
+        (shared_path / f"done-{done[-1]}").touch()
+        while done[-1] == 9 and not (shared_path / "done-1.0").exists():
+            time.sleep(0.01)
+
+    monkeypatch.setattr(dealing, "run_job", work)
+    sweep(shared_path / "in.toml", shared_path / "out", groups=2, quiet=True)
+    assert done == ([9] if 2 * WORLD.rank < WORLD.size else [3, 2, 1])
 
 
 def test_no_rank_holds_all_of_x():
@@ -93,8 +186,6 @@ def test_the_direct_solver_gives_one_spectrum_on_any_rank_count(shared_path):
 
 
 def test_a_sweep_splits_the_ranks_and_goes_on_past_a_failure(shared_path):
-    from support import INPUT
-
     if WORLD.rank == 0:
         (shared_path / "in.toml").write_text(INPUT + "[sweep]\nequilibrium.d = [0.04, 0.9, 0.05]")
     with pytest.raises(RunFailed, match="1 of the 3"):
@@ -105,11 +196,9 @@ def test_a_sweep_splits_the_ranks_and_goes_on_past_a_failure(shared_path):
 
 def test_a_sweep_joins_ranks_whose_members_would_not_fit_side_by_side(shared_path, monkeypatch, capsys):
     """Beside the interpreters there is room for 1.5 of the 32×32 states. 512×512 is too large in any case."""
-    from support import INPUT
-
     if WORLD.rank == 0:
         (shared_path / "in.toml").write_text(INPUT + "[sweep]\nmodel.size = [8, 32, 512]")
-    room = WORLD.size * memory.INTERPRETER + 1.5 * 2 * 16 * 32**4
+    room = WORLD.size * memory.INTERPRETER + 1.5 * 2 * 16 * 32**3 * 40
     monkeypatch.setattr(memory, "_limits", lambda: [room])
     overrides = ["probe.protocol=A", "clusters.bath=linear", "parallel.symmetry=false", "time.end=0.2"]
     with pytest.raises(RunFailed, match=r"1 of the 3.*\n  size=512 .*memory"):
@@ -118,3 +207,7 @@ def test_a_sweep_joins_ranks_whose_members_would_not_fit_side_by_side(shared_pat
     sweep(shared_path / "in.toml", shared_path / "given", overrides=overrides, groups=2, dry_run=True)
     said = capsys.readouterr()
     assert WORLD.rank or ("2 at a time" in said.out and "--groups 1" in said.err)
+    overrides += ["sweep.model.size=[32]", "model.U=[1,2]"]
+    with pytest.raises(InputError, match="side by side. Use --groups 1"):
+        sweep(shared_path / "in.toml", shared_path / "twice", overrides=overrides, groups=2)
+    sweep(shared_path / "in.toml", shared_path / "twice", overrides=overrides, groups=1, dry_run=True)

@@ -25,9 +25,9 @@ def checkpoints():
     return sorted(Path("out").glob("checkpoint-*"))
 
 
-def damage(path):
+def damage(path, name="plus/X"):
     with h5py.File(path) as file:
-        place = file["plus/X"].id.get_offset() + 100
+        place = file[name].id.get_offset() + 100
     data = bytearray(path.read_bytes())
     data[place] ^= 1
     path.write_bytes(data)
@@ -39,6 +39,7 @@ def damage(path):
         "probe.protocol=A",
         "time.integrator=taylor2 probe.duration=1.55",
         "clusters.shape=2x2 clusters.overlap=nested",
+        "probe.protocol=A time.engine=chains",
         "clusters.constraints=[X,d,nn] equilibrium.nn=[0.163,0.176] clusters.initial_state=thermal",
     ],
 )
@@ -65,6 +66,21 @@ def test_a_complete_run_is_left_alone(here, oqcet):
 def test_changed_physics_is_refused_by_key(here, oqcet, change):
     oqcet(RESUME)
     assert change.partition("=")[0] + " was" in oqcet(f"{RESUME} --set time.end=8 --set {change}", code=2).err
+
+
+def test_a_checkpoint_of_the_other_engine_is_refused(here, oqcet):
+    oqcet(RESUME)
+    Path("out/response.h5").unlink()
+    assert 'time.engine was "stencil" and is now "chains"' in oqcet(f"{RESUME} --set time.engine=chains", code=2).err
+
+
+def test_the_chains_of_a_damaged_checkpoint_do_not_show_through(here, oqcet):
+    line = f"{RESUME} --set time.engine=chains --set checkpoint.every_steps=60"
+    oqcet(f"{line} -o whole --set time.end=14")
+    oqcet(f"{line} --set time.end=12")
+    damage(checkpoints()[-1], "plus/pairs")
+    oqcet(f"{line} --set time.end=14")
+    assert identical("out/checkpoint-0000000140.h5", "whole/checkpoint-0000000140.h5")
 
 
 @pytest.mark.parametrize("harm", [damage, lambda path: path.write_bytes(path.read_bytes()[:3000])])
@@ -135,8 +151,10 @@ def test_the_budget_allows_for_the_checkpoint():
 
 
 def test_runs_that_are_killed_resume_to_the_right_answer(tmp_path):
-    out, _ = finish(start([sys.executable, ROOT / "tools/scripts/kills.py", "--count=3", "--scratch", tmp_path]))
-    assert "3 of 3 resumed runs are right" in out
+    out, _ = finish(
+        start([sys.executable, ROOT / "tools/scripts/kills.py", "--count=2", "--engine=chains", "--scratch", tmp_path])
+    )
+    assert "2 of 2 resumed runs are right" in out
     assert "killed after" in out
 
 

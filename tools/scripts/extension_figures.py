@@ -53,7 +53,7 @@ def _look(result: Result, named: bool = True) -> dict[str, Any]:
     }
 
 
-def accuracy(results: list[Result]) -> Figure:
+def static(results: list[Result]) -> Figure:
     figure, axes = panels(6, 3, (3.6, 2.7))
     small, unit = [result for result in results if result.config.equilibrium.source == "exact"], units(results)
     errors: dict[str, list[Any]] = {_look(result)["label"]: [] for result in results}

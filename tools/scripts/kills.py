@@ -26,9 +26,9 @@ SERIES = ("time", "chi", "delta_n", "delta_d")
 TIMEOUT = 300
 
 
-def launch(scratch: Path, name: str, ranks: int, writer: str) -> "subprocess.Popen[bytes]":
+def launch(scratch: Path, name: str, ranks: int, *overrides: str) -> "subprocess.Popen[bytes]":
     command = ["mpiexec", "-n", str(ranks), sys.executable, "-m", "oqcet_mpi", "run", "input.toml", "-o", name]
-    return subprocess.Popen([*command, "--resume", "--quiet", f"--set=parallel.writer={writer}"], cwd=scratch)
+    return subprocess.Popen([*command, "--resume", "--quiet", *(f"--set={item}" for item in overrides)], cwd=scratch)
 
 
 def family(process: int) -> list[int]:
@@ -60,11 +60,17 @@ def agrees(folder: Path, truth: dict[str, np.ndarray], samples: int) -> bool:
     )
 
 
-def trial(scratch: Path, truth: dict[str, np.ndarray], duration: float, rng: random.Random, number: int) -> bool:
+def trial(
+    scratch: Path, truth: dict[str, np.ndarray], duration: float, rng: random.Random, number: int, engine: str
+) -> bool:
     """Every other kill waits for a checkpoint to be half written."""
     folder, ranks, resumed = scratch / "killed", rng.randint(2, 3), rng.randint(1, 3)
     writer = rng.choice(("auto", "rank0"))
-    job = launch(scratch, folder.name, ranks, writer)
+    settings, groups = (
+        (f"parallel.writer={writer}", engine),
+        [f"parallel.ranks_per_node={rng.randint(1, 3)}" for _ in range(2)],
+    )
+    job = launch(scratch, folder.name, ranks, *settings, groups[0])
     wait_for(folder, ".lock", job)
     victims = family(job.pid)
     time.sleep(rng.uniform(0, 0.8) * duration)
@@ -76,11 +82,11 @@ def trial(scratch: Path, truth: dict[str, np.ndarray], duration: float, rng: ran
             os.kill(victim, signal.SIGKILL)
     if job.wait() == 0:  # it was done before the kill
         shutil.rmtree(folder)
-        return trial(scratch, truth, 0.8 * duration, rng, number)
+        return trial(scratch, truth, 0.8 * duration, rng, number, engine)
     steps = max((int(path.stem.partition("-")[2]) for path in folder.glob("checkpoint-*.h5")), default=0)
     writing = any(folder.glob(".*.h5.*"))
     survived = steps == 0 or agrees(folder, truth, steps // 2 + 1)
-    finished = launch(scratch, folder.name, resumed, writer).wait(TIMEOUT) == 0
+    finished = launch(scratch, folder.name, resumed, *settings, groups[1]).wait(TIMEOUT) == 0
     right = survived and finished and agrees(folder, truth, len(truth["time"]))
     moment = f"killed after step {steps}{', while writing' * writing}"
     print(
@@ -94,19 +100,20 @@ def trial(scratch: Path, truth: dict[str, np.ndarray], duration: float, rng: ran
 def main() -> int:
     parser = ArgumentParser(prog="tools/kills", description=__doc__)
     parser.add_argument("--count", type=int, default=50)
+    parser.add_argument("--engine", choices=("stencil", "chains"), default="stencil")
     parser.add_argument("--seed", type=int, default=1)
     parser.add_argument("--scratch", type=Path, help="a folder on the file system to try (default: the temporary one)")
     options = parser.parse_args()
     with tempfile.TemporaryDirectory(dir=options.scratch) as name:
         scratch, rng = Path(name), random.Random(options.seed)
         (scratch / "input.toml").write_text(INPUT)
-        job = launch(scratch, "whole", 2, "rank0")
+        job = launch(scratch, "whole", 2, engine := f"time.engine={options.engine}")
         wait_for(scratch / "whole", "checkpoint-*", job)
         began = time.monotonic()
         if job.wait(TIMEOUT):
             return 1
         duration, truth = time.monotonic() - began, read(scratch / "whole")
-        right = sum(trial(scratch, truth, duration, rng, number) for number in range(options.count))
+        right = sum(trial(scratch, truth, duration, rng, number, engine) for number in range(options.count))
     print(f"{right} of {options.count} resumed runs are right")
     return int(right != options.count)
 

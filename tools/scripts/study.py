@@ -39,6 +39,7 @@ def main() -> None:
         compute(name, options.output, options.ranks)
 
     # These imports start MPI, which must wait until the launcher has done its work.
+    import accuracy_figures
     import extension_figures
     import paper_figures
 
@@ -47,7 +48,11 @@ def main() -> None:
 
     for name in names:
         print(f"\n{name}")
-        draw = getattr(paper_figures, name, None) or getattr(extension_figures, name)
+        draw = next(
+            getattr(module, name)
+            for module in (paper_figures, extension_figures, accuracy_figures)
+            if hasattr(module, name)
+        )
         with styled():
             figure = draw([result for _, result in gather(options.output / name)])
         print("Wrote", *save(figure, (options.figures or options.output) / name))

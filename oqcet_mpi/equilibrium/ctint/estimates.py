@@ -13,7 +13,7 @@ from ...arrays import Array, Pair
 from ...errors import RunFailed
 from ...model import Model
 from .. import dyson
-from ..occupancies import carry_d, carry_X, rarest_occupancy
+from ..occupancies import carry_d, carry_X, occupancies
 from ..reduced import neighbour_correlators, symmetrise_moments
 from ..state import Equilibrium, SelfEnergy, resize
 from . import walk
@@ -24,6 +24,7 @@ SUMMED = walk.Tally._fields
 JACKKNIFE_SIDE = 32  # the errors are found on a lattice no larger than this
 POOR_SIGN = 0.3
 RESOLVED = 20.0  # the Σ route resolves a probability that is this many of its errors above zero
+CLEARLY_BETTER = 1.2
 SHORTFALL = "the Monte Carlo error is"  # how the warning of a missed target begins
 
 
@@ -85,7 +86,13 @@ class Estimator:
         X, d = self._chosen(solved.X, solved.d, values)
         shift = 2 * (X[0, 0] - values["direct_X"][0, 0]) if "X" in self.equal_time else solved.shift
         mu = self.mu + shift / values["compressibility"]
-        return values | {"X": X, "d": np.array(d), "mu": mu, "density": 2 * X[0, 0]}
+        return values | {
+            "X": X,
+            "d": np.array(d),
+            "mu": mu,
+            "density": 2 * X[0, 0],
+            "occupancies": occupancies(X[0, 0], d),
+        }
 
     def _neighbours(self, moments: Array, measured: float, n: float) -> Array:
         """⟨n n⟩, carried from the `measured` density to n. Among scarce particles its connected part goes as n²."""
@@ -112,7 +119,11 @@ class Estimator:
             mu=float(values["mu"]),
             nn=self._neighbours(values["moments"], values["direct_X"][0, 0], X[0, 0]),
             moments=values["moments"],
-            measured={name: value for name, value in values.items() if name not in ("X", "d", "mu", "nn", "moments")},
+            measured={
+                name: value
+                for name, value in values.items()
+                if name not in ("X", "d", "mu", "nn", "moments", "occupancies")
+            },
             notes=(note,) * bool(self.equal_time),
             warnings=dyson.doubts(self.model, sigma, X, d),
         )
@@ -185,15 +196,23 @@ def best_estimator(model: Model, bins: Sums) -> tuple[Estimator, dict[str, Array
     Σ carries X and d to the large lattice, but its noise is absolute. Where a site is hardly ever doubly occupied,
     singly occupied or empty, that noise can hide the probability, which equal-time estimators still resolve.
     """
-    estimator = Estimator(model, (int(bins["size"][0]), int(bins["size"][1])), float(bins["mu"]))
-    values, errors = estimator.core(total(bins)), jackknife(estimator, bins, everything=False)
-    n, noise = values["direct_X"][0, 0], leading_error({"X": errors["X"], "d": np.zeros(())})
-    rarest = min(rarest_occupancy(n, values["direct_d"]), rarest_occupancy(values["X"][0, 0], values["d"]))
-    if min(n, 1 - n) < RESOLVED**2 * noise and leading_error({"X": errors["direct_X"], "d": np.zeros(())}) < noise / 2:
-        estimator.equal_time = ("X", "d")
-    elif rarest < RESOLVED * errors["d"] and (errors["direct_d"] < errors["d"] or rarest <= 0):
-        estimator.equal_time = ("d",)
-    return estimator, jackknife(estimator, bins, everything=False) if estimator.equal_time else errors
+
+    def judged(*equal_time: str) -> tuple[float, Estimator, dict[str, Array]]:
+        estimator = Estimator(model, (int(bins["size"][0]), int(bins["size"][1])), float(bins["mu"]), equal_time)
+        values, errors = estimator.core(total(bins)), jackknife(estimator, bins, everything=False)
+        # With few particles, X on a bond matters beside their density.
+        n, noise = values["X"][0, 0], max(errors["X"][:2, 0].max(), errors["X"][0, :2].max())
+        margins = [
+            *values["occupancies"] / np.maximum(errors["occupancies"], 1e-300),
+            min(n, 1 - n) / (noise or 1e-300),
+        ]
+        return float(np.nan_to_num(np.min(margins), nan=-np.inf)), estimator, errors
+
+    best = judged()
+    for names in (("d",), ("X", "d")):
+        if best[0] < RESOLVED and (other := judged(*names))[0] > max(best[0], 0) * CLEARLY_BETTER:
+            best = other
+    return best[1:]
 
 
 def from_bins(model: Model, bins: Sums) -> Equilibrium:
@@ -202,6 +221,7 @@ def from_bins(model: Model, bins: Sums) -> Equilibrium:
     quiet = controlled(model, bins)
     estimator = best_estimator(model, quiet)[0]
     state, errors = estimator.equilibrium(total(quiet)), jackknife(estimator, quiet, everything=True)
+    del errors["occupancies"]
     errors |= {"X": resize(errors["X"], model.size), "sign": np.array(sign_error)}
     # The variance between chains over that between rounds, which is 2τ in rounds if they are correlated.
     rounds = bins["history"][..., walk.ORDER] - state.measured["order"] * bins["history"][..., walk.SIGN]

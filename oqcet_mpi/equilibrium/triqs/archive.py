@@ -39,6 +39,25 @@ def tag(node: h5py.HLObject) -> str:
     return "Gf" if name.startswith("Gf") and isinstance(node, h5py.Group) and "data" in node else name
 
 
+def mesh_kind(mesh: h5py.Group) -> str:
+    """A mesh's type. Early releases tagged only the function, so an untagged mesh is known by its fields."""
+    if tag(mesh):
+        return tag(mesh)
+    if "MeshComponent0" in mesh:
+        return "MeshProduct"
+    if "periodization_matrix" in mesh:
+        return MOMENTUM_MESHES[0] if "bz" in mesh or "brillouin_zone" in mesh else LATTICE_MESHES[0]
+    if not all(name in mesh for name in ("size", "domain/beta", "domain/statistic")):
+        return "an unknown mesh"
+    # Imaginary times and Legendre coefficients have these fields too.
+    function = _text(mesh.parent.attrs.get("TRIQS_HDF5_data_scheme", ""))
+    if "domain/n_max" in mesh or "Legendre" in function:
+        return "MeshLegendre"
+    beta, ends = mesh["domain/beta"][()], [mesh[name][()] for name in ("min", "max") if name in mesh]
+    spans_beta = len(ends) == 2 and abs(sum(ends) - beta) < 1e-9 * beta
+    return "MeshImTime" if spans_beta or "ImTime" in function else "MeshImFreq"
+
+
 def find_functions(root: h5py.Group) -> list[h5py.Group]:
     """Every Gf and BlockGf at or below `root`, without the blocks themselves."""
     found = [root] if tag(root) in ("Gf", "BlockGf") else []
@@ -58,7 +77,7 @@ def blocks(group: h5py.Group) -> list[h5py.Group]:
 
 def _meshes(block: h5py.Group) -> list[h5py.Group]:
     mesh = block["mesh"]
-    if tag(mesh) != "MeshProduct":
+    if mesh_kind(mesh) != "MeshProduct":
         return [mesh]
     return [mesh[f"MeshComponent{i}"] for i in range(sum(name.startswith("MeshComponent") for name in mesh))]
 
@@ -72,10 +91,10 @@ def unsuitable(group: h5py.Group) -> str | None:
     if not blocks(group):
         return "has no blocks"
     meshes = _meshes(blocks(group)[0])
-    frequencies = [mesh for mesh in meshes if tag(mesh) in FREQUENCY_MESHES]
-    spaces = [mesh for mesh in meshes if tag(mesh) in MOMENTUM_MESHES + LATTICE_MESHES]
+    frequencies = [mesh for mesh in meshes if mesh_kind(mesh) in FREQUENCY_MESHES]
+    spaces = [mesh for mesh in meshes if mesh_kind(mesh) in MOMENTUM_MESHES + LATTICE_MESHES]
     if len(frequencies) != 1 or len(spaces) != len(meshes) - 1 or len(spaces) > 1:
-        return f"lives on {' × '.join(map(tag, meshes))}, not on one Matsubara frequency"
+        return f"lives on {' × '.join(map(mesh_kind, meshes))}, not on one Matsubara frequency"
     return None if _text(_domain(frequencies[0], "statistic")).startswith("F") else "is bosonic"
 
 
@@ -90,13 +109,14 @@ def _lattice(mesh: h5py.Group) -> Pair:
 def read_block(block: h5py.Group, count: int) -> Function:
     """A suitable block, with at most the first `count` frequencies of a regular mesh."""
     meshes, data = _meshes(block), block["data"]
-    axis = next(i for i, mesh in enumerate(meshes) if tag(mesh) in FREQUENCY_MESHES)
+    axis = next(i for i, mesh in enumerate(meshes) if mesh_kind(mesh) in FREQUENCY_MESHES)
     mesh, length = meshes[axis], data.shape[axis]
     beta, poles = float(_domain(mesh, "beta")), None
-    if tag(mesh) == "MeshDLRImFreq":
+    if mesh_kind(mesh) == "MeshDLRImFreq":
         rows, indices, poles = slice(0, length), mesh["dlr_if/if"][()], mesh["dlr_freq"][()] / beta
     else:
         positive = any(name in mesh and mesh[name][()] for name in ("positive_freq_only", "start_at_0"))
+        positive = positive or ("min" in mesh and mesh["min"][()] > 0)
         first = 0 if positive else length // 2
         indices = np.arange(min(count, length - first))
         rows = slice(first, first + len(indices))
@@ -112,6 +132,6 @@ def read_block(block: h5py.Group, count: int) -> Function:
         raise InputError(f"{data.name} holds values that are not finite.")
     space = meshes[1 - axis] if len(meshes) == 2 else None
     values = values.reshape(len(indices), *((1, 1) if space is None else _lattice(space)), *target).astype(complex)
-    if space is not None and tag(space) in MOMENTUM_MESHES:
+    if space is not None and mesh_kind(space) in MOMENTUM_MESHES:
         values = np.fft.ifft2(values, axes=(1, 2))
     return Function(beta, indices, values, poles)

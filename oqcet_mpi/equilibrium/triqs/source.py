@@ -1,6 +1,7 @@
 """Find the self-energy in an archive, settle its Hartree term, and hand it to the Dyson route."""
 
 import re
+from collections import defaultdict
 from dataclasses import replace
 from pathlib import Path
 
@@ -18,6 +19,7 @@ from .geometry import Averager
 from .tails import Tail, fit_tail, on_regular_mesh
 
 FEWEST_FREQUENCIES = 8
+MOST_LISTED = 4
 HARTREE_TOLERANCE = 0.03  # of U
 SELF_ENERGY_NAME = re.compile(r"sig|self", re.I)
 GREEN_NAME = re.compile(r"g(0|f|loc|imp|reen.*)?(_.*)?", re.I)
@@ -92,9 +94,18 @@ def _choose(file: h5py.File, wanted: str | None, model: Model) -> h5py.Group:
             "Choose one with equilibrium.group."
         )
     if not candidates:
-        reasons = "; ".join(f"{group.name} {objection}" for group, objection in verdicts[:10])
-        raise InputError(f"no self-energy in {file.filename}: {reasons or 'it has no TRIQS Gf or BlockGf'}.")
+        by_reason = defaultdict(list)
+        for group, objection in verdicts:
+            by_reason[objection].append(group.name)
+        held = [f"{_some(names)}, {'each of ' * (len(names) > 1)}which {reason}" for reason, names in by_reason.items()]
+        contents = _some(held, "; ") or f"no TRIQS Gf or BlockGf, but {_some(list(file[wanted or '/'])) or 'nothing'}"
+        raise InputError(f"no self-energy in {file.filename}. It holds {contents}.")
     return candidates[0]
+
+
+def _some(entries: list[str], separator: str = ", ") -> str:
+    more = len(entries) - MOST_LISTED
+    return separator.join(entries[:MOST_LISTED]) + f" and {more} more" * (more > 0)
 
 
 def _with_hartree_term(

@@ -1,0 +1,55 @@
+"""No machine code runs that was made from other sources."""
+
+import sys
+from pathlib import Path
+
+import pytest
+from support import finish, start
+
+from oqcet_mpi import kernel_cache
+from oqcet_mpi.compiled import kernel
+
+SCRIPT = """
+import resource, sys
+from oqcet_mpi import kernel_cache
+kernel_cache.listeners.append(lambda: print("compiled", end=" "))
+from toy.main import value
+if len(sys.argv) > 1:
+    resource.setrlimit(resource.RLIMIT_FSIZE, (2000, 2000))
+print(value(1.0))
+"""
+
+
+def test_the_cache_follows_every_source_and_survives_failed_writes(here):
+    def value(*flags):
+        return finish(start([sys.executable, "-B", "-c", SCRIPT, *flags], NUMBA_CACHE_DIR=str(here / "cache")))[
+            0
+        ].strip()
+
+    (here / "toy").mkdir()
+    Path("toy/main.py").write_text(
+        "from oqcet_mpi.compiled import kernel\nfrom .helper import add\n@kernel\ndef value(x): return add(x)"
+    )
+    Path("toy/helper.py").write_text(
+        "from oqcet_mpi.compiled import inline\nfrom . import constants\n@inline\ndef add(x): return x + constants.STEP"
+    )
+    Path("toy/constants.py").write_text("STEP = 1")
+    assert [value(), value()] == ["compiled 2.0", "2.0"]
+    Path("toy/constants.py").write_text("STEP = 2")
+    assert [value("full"), value()] == ["compiled 3.0", "compiled 3.0"]
+
+
+@pytest.mark.parametrize("harm", ["unwritable", "cut short"])
+def test_a_cache_that_cannot_be_used_only_means_compiling(here, monkeypatch, harm):
+    monkeypatch.setenv("NUMBA_CACHE_DIR", "input.toml/below" if harm == "unwritable" else "cache")
+    compiled = []
+    monkeypatch.setattr(kernel_cache, "listeners", [lambda: compiled.append(1)])
+
+    def double(x):
+        return 2 * x
+
+    for _ in range(2):
+        assert kernel(double)(21) == 42
+        for entry in here.glob("cache/oqcet/*/*"):
+            entry.write_bytes(entry.read_bytes()[:-100])
+    assert len(compiled) == 2
