@@ -9,10 +9,11 @@ from scipy import sparse
 from ..arrays import Array
 from ..lanes import BATCH
 from .baths import Bath, constraint_rows, fit_matrices
+from .fitting import Scratch, make_scratch
 from .fock import Operator
-from .kernels import Scratch, Stack, make_scratch
 from .liouville import liouville_space
 from .operators import Cluster
+from .stack import Stack
 from .states import InitialState
 
 ROUND_OFF = 1e-14

@@ -20,7 +20,10 @@ from .values import Parser, boolean, choice, integer, number
 
 @dataclass(frozen=True)
 class Config:
-    """A validated configuration. Make one with `load_config` or `make_config`."""
+    """A validated configuration. Make one with `load_config` or `make_config`.
+
+    It has one attribute for each section of an input file, and that has one for each key.
+    """
 
     model: Model
     equilibrium: EquilibriumSettings

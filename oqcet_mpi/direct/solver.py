@@ -108,6 +108,7 @@ class Solver:
             with self.report.progress("cluster") as update:
                 team = _Ranks(self, f"{name} gamma", partial(self.tick, update, 0.0, "finding its initial state"))
                 levels = initial_state(cluster, kind, blocks=blocks, team=team).levels
+            with self.report.progress("cluster") as update:
                 traces.add_levels(levels, lambda done: self.tick(update, done, "finding its response"))
             self.meet()
             kept[f"{name} means"] = summed(comm, traces.means(levels))

@@ -26,11 +26,15 @@ class SelfEnergy:
 class Equilibrium:
     """The correlators that start a run.
 
-    X: ⟨c†_r c_{r+Δ}⟩ per spin, shape (Lx, Ly), Δ = 0 first.
-    nn: ⟨n n⟩ of neighbours, indexed [axis, same or opposite spin].
-    moments: a plaquette's correlators, from which reduced density matrices follow (see `reduced`).
-    measured: other values by name, such as the compressibility. errors: standard errors, by the same names.
-    bins: the Monte Carlo averages of each chain.
+    Attributes:
+        X: ⟨c†_r c_{r+Δ}⟩ for one spin, with shape (Lx, Ly) and Δ = 0 first.
+        d: The double occupancy.
+        mu: The chemical potential, or NaN for a table without one.
+        nn: ⟨n n⟩ of neighbours, indexed by the axis and then by same or opposite spin.
+        moments: A plaquette's correlators, from which reduced density matrices follow.
+        measured: Other values by name, such as "compressibility" and "spin_susceptibility".
+        errors: The standard errors, under the names of the values.
+        bins: The Monte Carlo sums of each chain.
     """
 
     X: Array

@@ -7,6 +7,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..cluster import kernels
+from ..cluster.fitting import Scratch
 from ..cluster.tables import Tables
 from ..lanes import BATCH, aligned_zeros, batched
 from ..lattice.terms import Summation, Terms
@@ -28,7 +29,7 @@ class Members:
     pulse: Array  # (batches, n, BATCH)
     K: Array  # their rows of the table that the sites read
     targets: Summation  # gives (batches, constraints, BATCH) from the sites' rows
-    scratch: kernels.Scratch
+    scratch: Scratch
     readout: Array
 
 

@@ -48,7 +48,8 @@ class Schedule:
         now = time.time()
         piece, self.asked = now - self.asked, now
         late = now + 2 * (piece + self.saving_takes) + self.margin >= self.deadline
-        return [self.inbox.signal, late, now >= self.saved + self.interval, failed]
+        caught = self.inbox.signal or (self.inbox.elsewhere() if self.inbox.elsewhere else 0)
+        return [caught, late, now >= self.saved + self.interval, failed]
 
     def poll(self, failed: bool = False) -> Verdict:
         """Call on all ranks after each piece of work."""

@@ -8,12 +8,13 @@ from dataclasses import replace
 from pathlib import Path
 
 from ..errors import OqcetError, RunStopped
+from ..parallel.library import MPI
 from ..parallel.world import Comm, on_root
 from ..report import Reporter, clock
 from ..storage import folder as names
 from ..storage.equilibrium import load_equilibrium
 from ..storage.files import writing
-from ..storage.queue import new_queue, take
+from ..storage.queue import announce_stop, new_queue, stop_listener, take
 from .direct import direct_job
 from .equilibrium import equilibrium_job
 from .groups import Task, split
@@ -32,6 +33,7 @@ def work_through(sweep: Job, tasks: list[Task], groups: int, quiet: bool) -> tup
     tasks, groups = sorted(tasks, key=lambda task: -task.cost), max(min(groups, len(tasks)), 1)
     queue = on_root(comm, lambda: new_queue(sweep.folder))
     with split(comm, groups) as (first, group):
+        sweep.inbox.elsewhere = stop_listener(queue) if group.rank == 0 and groups > 1 else None
         number: int | None = first if tasks else None
         while number is not None:
             task, began = tasks[number], time.monotonic()
@@ -57,9 +59,21 @@ def work_through(sweep: Job, tasks: list[Task], groups: int, quiet: bool) -> tup
                 f"[{clock(time.monotonic() - began)}] {task.name} {status[task.name]}"
             )
             number = on_root(group, lambda: take(queue, groups, len(tasks)))
+    _wait_for_all(sweep, queue)
     ended = {name: state for part in comm.allgather(status) for name, state in part.items()}
     on_root(comm, lambda: shutil.rmtree(queue, ignore_errors=True))
     return {task.name: WAITING for task in tasks} | ended, max(comm.allgather(reason))
+
+
+def _wait_for_all(sweep: Job, queue: Path) -> None:
+    """A signal to any rank, idle or not, stops all the groups."""
+    sweep.inbox.elsewhere, request, announced = None, sweep.comm.Ibarrier(), False
+    while not request.Test():
+        if sweep.inbox.signal and not announced:
+            announce_stop(queue, sweep.inbox.signal)
+            announced = True
+        time.sleep(0.002)
+    sweep.inbox.signal = sweep.comm.allreduce(sweep.inbox.signal, MPI.MAX)
 
 
 def _do(task: Task, job: Job) -> None:

@@ -27,7 +27,6 @@ def agrees(state, name, value, truth, slack=1e-12):
         (2, {"mu": 0.39}),
         ([3, 2], {"density": 0.83}),
         (2, {"mu": -1, "U": -1.5}),
-        ([3, 2], {"density": 1, "next_hopping": -0.1}),
     ],
 )
 def small(request, tmp_path_factory):

@@ -7,7 +7,7 @@ from support import miss, simulate
 
 from oqcet_mpi import ExactLattice, FockSpace
 from oqcet_mpi.checks.standard import standard_system
-from oqcet_mpi.cluster import kernels
+from oqcet_mpi.cluster import stack
 from oqcet_mpi.evolution.integrators import take_step
 from oqcet_mpi.parallel.world import SELF
 
@@ -58,7 +58,7 @@ def test_the_stored_deviations_are_those_from_a_stationary_state(bath, engine):
     assert max(abs(part).max(initial=0) for part in (system.values(now), *now.rho)) < 1e-14
     for family in system.clusters.families:  # and ρ0 itself does not move under the cluster's Hamiltonian
         out, rho0 = np.zeros((len(family.tables.rho0), 8)), np.repeat(family.tables.rho0[:, None], 8, 1)
-        kernels._add_product(family.tables.stack, kernels.FREE, 1.0, rho0, out)
+        stack.add_product(family.tables.stack, stack.FREE, 1.0, rho0, out)
         assert abs(out).max() < 1e-14
 
 

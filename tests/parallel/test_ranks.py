@@ -2,6 +2,7 @@
 
 import errno
 import os
+import signal
 import time
 
 import numpy as np
@@ -9,11 +10,11 @@ import pytest
 from mpi4py import MPI
 from support import INPUT, contents, identical, miss, needs_mpio, simulate
 
-from oqcet_mpi import InputError, Result, RunFailed, compute_equilibrium, error_band, run, run_direct, sweep
+from oqcet_mpi import InputError, Result, RunFailed, RunStopped, compute_equilibrium, error_band, run, run_direct, sweep
 from oqcet_mpi.checks.scaling import traffic
 from oqcet_mpi.checks.standard import standard_config, standard_system
 from oqcet_mpi.parallel import exchange, memory, node
-from oqcet_mpi.storage import writers
+from oqcet_mpi.storage import queue, writers
 from oqcet_mpi.workflows import dealing
 
 pytestmark = [pytest.mark.mpi(min_size=2), pytest.mark.timeout(120)]
@@ -129,6 +130,23 @@ def test_idle_groups_take_the_next_member_and_the_longest_goes_first(shared_path
     monkeypatch.setattr(dealing, "run_job", work)
     sweep(shared_path / "in.toml", shared_path / "out", groups=2, quiet=True)
     assert done == ([9] if 2 * WORLD.rank < WORLD.size else [3, 2, 1])
+
+
+@pytest.mark.parametrize("state", ["busy", "idle"])
+def test_a_signal_to_one_group_of_a_sweep_stops_the_others(shared_path, monkeypatch, state):
+    if WORLD.rank == 0:
+        (shared_path / "in.toml").write_text(INPUT + "[sweep]\ntime.end = [1e6, 1]")
+
+    def work(job, original=dealing.run_job):
+        if job.config.time.end == 1 and WORLD.rank == WORLD.size - 1:
+            signal.raise_signal(signal.SIGUSR1)
+        if job.config.time.end > 1 or state == "busy":
+            original(job)
+
+    monkeypatch.setattr(dealing, "run_job", work)
+    monkeypatch.setattr(queue, "LOOK_EVERY", 0.01)
+    with pytest.raises(RunStopped, match="SIGUSR1"):
+        sweep(shared_path / "in.toml", shared_path / "out", groups=2, overrides=["clusters.bath=linear"], quiet=True)
 
 
 def test_no_rank_holds_all_of_x():

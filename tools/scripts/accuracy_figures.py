@@ -45,7 +45,8 @@ def _with(results: list[Result], shape: str, damped: bool) -> list[Result]:
 
 
 def _against_exact(results: list[Result], axes: list[Axes]) -> None:
-    lines, worst = [], []
+    lines: list[list[Any]] = []
+    worst: list[list[Any]] = []
     for (T, diagonal), name in EXACT.items():
         own = [r for r in results if (r.config.model.temperature, r.config.model.next_hopping) == (T, diagonal)]
         omega, exact = _exact_curves(name)
@@ -100,9 +101,10 @@ def _against_published(results: list[Result], axes: list[Axes]) -> None:
         for number, shape in enumerate(SHAPES):
             both = _with(own, shape, False) + _with(own, shape, True)
             correlators[-1].append(" → ".join(f"{_correlator(result):.3f}" for result in both) or "-")
-            resistivities[-1].append(1 / (both[1].dc or np.nan) if both else np.nan)
+            resistivities[-1].append(1 / (both[-1].dc or np.nan) if both else np.nan)
             x, look = place + 0.12 * (number - 1.5), {"color": colour(number), "ms": 4}
-            for result, face in zip(both, ("white", None), strict=False):
+            for result in both:
+                face = None if result.config.clusters.damping else "white"
                 axes[0].plot(x, _correlator(result) / correlator, "o", markerfacecolor=face, **look)  # type: ignore[arg-type]
             axes[1].plot(x, resistivities[-1][-1] / resistivity, "o", **look)  # type: ignore[arg-type]
     names = [f"U = {U}\nT = {T}" + f"\nt′ = {diagonal}" * bool(diagonal) for U, T, diagonal in PUBLISHED]
