@@ -11,7 +11,7 @@ from oqcet_mpi.config.grid import read_members
 from oqcet_mpi.config.sections import KEYS
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
-QUICK = sets("equilibrium.size=2 equilibrium.target_error=0.01 clusters.shape=2x1")
+QUICK = sets("equilibrium.size=2 equilibrium.chains=8 equilibrium.target_error=0.01 clusters.shape=2x1 model.size=64")
 
 
 def blocks(page, language):
@@ -26,7 +26,14 @@ def follow(page, oqcet, *quick):
         if words[0] == "tools/demo":
             finish(start([ROOT / words[0], "demo", *quick]))
         elif words[0] == "oqcet":
-            said.append(oqcet(words[1], *words[2:], *quick * (words[1] in ("run", "sweep"))))
+            said.append(
+                oqcet(
+                    words[1],
+                    *words[2:],
+                    *quick * (words[1] in ("run", "sweep")),
+                    *["--resamples=2"] * (words[1] == "band"),
+                )
+            )
         else:  # the first is running this, and test_installed.py does the second
             assert words[0] in ("tools/test", "pip")
     return said

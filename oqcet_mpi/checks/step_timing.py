@@ -14,6 +14,7 @@ from ..evolution.integrators import STAGES
 from ..evolution.loop import Observer, evolve
 from ..evolution.series import Series
 from ..evolution.system import System
+from ..parallel.node import node_of
 from ..parallel.world import Comm, largest, root_first, stacked
 from ..storage.checkpoint import checkpoint_bytes, write_checkpoint
 from ..storage.files import Stamp
@@ -25,6 +26,7 @@ PARTS = {
     "chains": ("chains", "transforms", "clusters", "reductions"),
 }
 TRIAD_BYTES = 256 << 20  # each array, on each rank: far beyond a core's share of any cache
+NODE_TRIAD_BYTES = 4 << 30
 TRIAD_REPEATS = 20
 
 
@@ -44,7 +46,9 @@ def timed(comm: Comm, action: Callable[[], object]) -> float:
 
 def triad_seconds(comm: Comm) -> float:
     """The best time of a = b + s c for 16 bytes of a, on each rank while all run it."""
-    a, b, c = np.ones((3, TRIAD_BYTES // 8 + 1111))  # arrays a power of two apart would compete for the cache
+    # On a full node the ranks' arrays together are beyond the cache, and must not use up its memory.
+    size = min(TRIAD_BYTES, NODE_TRIAD_BYTES // node_of(comm).local.size)
+    a, b, c = np.ones((3, size // 8 + 1111))  # arrays a power of two apart would compete for the cache
     root_first(comm, lambda: _triad(a[:1], b[:1], c[:1], 1.0))
     times = [timed(comm, lambda: _triad(a, b, c, 0.5)) for _ in range(TRIAD_REPEATS)]
     return min(times) / (len(a) / 2)

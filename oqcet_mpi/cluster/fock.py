@@ -27,6 +27,7 @@ class FockSpace:
         self.count: Array = self.bits.sum(1)
         self.spinless = [self._spinless(site) for site in range(sites)]
         one, parity = sparse.eye_array(2**sites), sparse.diags_array((-1.0) ** self.count)
+        self._hops: dict[tuple[int, int, int], Operator] = {}
         self._c = [
             [sparse.kron(c, one, format="csr") for c in self.spinless],
             [sparse.kron(parity, c, format="csr") for c in self.spinless],
@@ -47,7 +48,9 @@ class FockSpace:
 
     def hop(self, i: int, j: int, spin: int) -> Operator:
         """c†_i c_j."""
-        return (self.c(i, spin).T @ self.c(j, spin)).tocsr()
+        if (i, j, spin) not in self._hops:
+            self._hops[i, j, spin] = (self.c(i, spin).T @ self.c(j, spin)).tocsr()
+        return self._hops[i, j, spin].copy()
 
     def X(self, i: int, j: int, sign: int = 1) -> Operator:
         """c†_i c_j, averaged over spin. With `sign` = −1 it is half the difference between the spins."""

@@ -1,15 +1,21 @@
 """From the equilibrium to the tables of each family of clusters."""
 
+import numpy as np
+
 from ..cluster.baths import keeps_mirror, lindblad_bath, linear_bath
 from ..cluster.jumps import JumpOperators, published_jumps
 from ..cluster.operators import Cluster, for_each
 from ..cluster.states import initial_state
 from ..cluster.tables import Tables, make_tables
+from ..digest import digest
 from ..equilibrium.reduced import reduced_matrix
 from ..equilibrium.state import Equilibrium
 from ..errors import InputError
 from ..lattice.shapes import Family
 from .problem import Problem
+
+REMEMBERED = 24
+_memory: dict[tuple[object, ...], Tables] = {}  # the most recently used last
 
 
 def family_tables(
@@ -19,7 +25,21 @@ def family_tables(
     model, settings = problem.model, problem.clusters
     options = (settings.constraints, problem.channel, settings.damping_rate(model))
     clusters = (equilibrium.cluster(model, family.offsets, *options) for family in families)
-    return for_each(clusters, lambda f, cluster: _tables(problem, equilibrium, families[f], cluster, jumps))
+    return for_each(clusters, lambda f, cluster: _remembered(problem, equilibrium, families[f], cluster, jumps))
+
+
+def _remembered(
+    problem: Problem, equilibrium: Equilibrium, family: Family, cluster: Cluster, jumps: JumpOperators | None
+) -> Tables:
+    """A plaquette's tables take a second or two, and the members of a sweep often have the same."""
+    if jumps is not None or problem.clusters.initial_state == "reduced":
+        return _tables(problem, equilibrium, family, cluster, jumps)
+    values = (digest(value) if isinstance(value, np.ndarray) else value for value in vars(cluster).values())
+    key = (*values, problem.clusters)
+    _memory[key] = _memory.pop(key) if key in _memory else _tables(problem, equilibrium, family, cluster, None)
+    if len(_memory) > REMEMBERED:
+        del _memory[next(iter(_memory))]
+    return _memory[key]
 
 
 def _tables(

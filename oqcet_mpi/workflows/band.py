@@ -17,7 +17,7 @@ from ..analysis.spectra import standard_error
 from ..arrays import Array
 from ..cluster.jumps import JumpOperators
 from ..config.build import make_config
-from ..config.identity import DIRECT_KEYS, RUN_KEYS, check_unchanged
+from ..config.identity import DIRECT_KEYS, RUN_KEYS, check_unchanged, defining_values
 from ..config.sections import Config
 from ..digest import digest
 from ..equilibrium.ctint.estimates import resampled
@@ -28,12 +28,12 @@ from ..parallel.world import Comm, on_root, world
 from ..report import Reporter
 from ..settings import CheckpointSettings
 from ..storage import folder as names
-from ..storage.equilibrium import save_equilibrium
+from ..storage.equilibrium import load_equilibrium, save_equilibrium
 from ..storage.spectrum import load_spectrum, save_band, save_spectrum
 from .direct import direct_job
 from .job import Job, started
 from .run import jump_digest, run_job
-from .stored import stored_samples
+from .stored import Start, stored_samples
 
 
 def error_band(
@@ -53,20 +53,24 @@ def error_band(
     path = Result(folder).folder
     config, state, direct = on_root(world(comm), lambda: _read(path, resamples, jumps, overrides))
     with started(config, path, comm, quiet, True, False) as job, job.claimed():
-        parent = path / names.RESAMPLES / digest(state.identity, f"{resamples} {config.time.end}")
+        parent = (
+            path
+            / names.RESAMPLES
+            / digest(state.identity, f"{resamples} {config.time.end} {defining_values(config, DIRECT_KEYS + RUN_KEYS)}")
+        )
         for group in range(resamples):
             job.report.say(f"Resample {group + 1} of {resamples}")
             # Its plan and its warnings would be those of the result itself.
             part = replace(job, folder=parent / str(group), report=Reporter(False, job.report.speaks))
-            on_root(job.comm, lambda part=part, group=group: _prepare(part, state, group, resamples))  # type: ignore[misc]
+            start = on_root(job.comm, partial(_prepare, part, state, group, resamples))
             try:
-                (direct_job if direct else partial(run_job, jumps=jumps))(part)
+                (direct_job if direct else partial(run_job, jumps=jumps))(part, start=start)
             except RunStopped as stop:
                 reason = str(stop).partition(" ended ")[0]
                 raise RunStopped(
                     f"{reason} ended resample {group + 1}; it is saved. Repeat the command to go on."
                 ) from None
-            on_root(job.comm, lambda part=part: names.remove(names.checkpoints(part.folder)))  # type: ignore[misc]
+            on_root(job.comm, partial(_drop_checkpoints, part.folder))
         job.report.say(on_root(job.comm, lambda: _save(job, [Result(parent / str(k)) for k in range(resamples)])))
         on_root(job.comm, lambda: shutil.rmtree(path / names.RESAMPLES, ignore_errors=True))
     return Result(path)
@@ -89,13 +93,18 @@ def _read(
         if len(result.time) < 2 or result.time[-1] <= config.probe.duration:
             raise InputError(f"the run in {path} has too few samples for an error band; continue it first.")
         config = replace(config, time=replace(config.time, end=float(result.time[-1])))
-    # Each repeat finds its state in its folder, and needs no source.
-    return replace(config, equilibrium=replace(config.equilibrium, source="ctint", path=None)), state, result.is_direct
+    return config, state, result.is_direct
 
 
-def _prepare(part: Job, state: Equilibrium, group: int, groups: int) -> None:
+def _prepare(part: Job, state: Equilibrium, group: int, groups: int) -> Start:
+    """The repeat's state. It is stored, so that a repeat that was stopped goes on from the very same."""
     if not (path := part.folder / names.EQUILIBRIUM).exists():
         save_equilibrium(path, resampled(model_of(state, part.config.model), state.bins, group, groups), part.stamp())
+    return Start(load_equilibrium(path)[0], stored=True)
+
+
+def _drop_checkpoints(folder: Path) -> None:
+    names.remove(names.checkpoints(folder))
 
 
 def _deviations(values: list[Array] | list[float]) -> Array:

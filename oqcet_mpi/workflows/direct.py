@@ -25,7 +25,7 @@ from ..storage.unfinished import load_ledger, save_ledger
 from .job import Job, started
 from .requests import checked_request
 from .starting_state import look_for_state, settle
-from .stored import has_spectrum
+from .stored import Start, has_spectrum
 
 
 def run_direct(
@@ -48,11 +48,12 @@ def run_direct(
     return Result(folder)
 
 
-def direct_job(job: Job, dry_run: bool = False) -> None:
+def direct_job(job: Job, dry_run: bool = False, start: Start | None = None) -> None:
+    """`start` takes the place of what the folder and the source would give."""
     config, comm, report, folder = job.config, job.comm, job.report, job.folder
     request = checked_request(config)
     job.check_free(dry_run)
-    start = look_for_state(job)
+    start = start or look_for_state(job)
     complete = job.resume and on_root(comm, lambda: has_spectrum(config, folder, start.state if start.stored else None))
     if complete and start.stored:
         for warning in start.warnings:

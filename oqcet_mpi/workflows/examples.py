@@ -41,8 +41,9 @@ def write_example(name: str, output: Path | None, overwrite: bool, report: Repor
     path = path / source.name if path.is_dir() else path
     if path.exists() and not overwrite:
         raise InputError(f"{path} exists. Choose another name with -o, or give --overwrite.")
+    name = path.name if re.fullmatch(r"[\w.-]+", path.name) else source.name  # for the commands in its comments
     common = (JOBS / "common.sh").read_text(encoding="utf-8").partition("\n\n")[2]
-    text = source.read_text(encoding="utf-8").replace(f"jobs/{source.relative_to(JOBS)}", source.name)
+    text = source.read_text(encoding="utf-8").replace(f"jobs/{source.relative_to(JOBS)}", name)
     write_bytes(path, SOURCING.sub(lambda _: f"\n{common}", text).encode())
     report.say(f"Wrote {path}. Its first lines say how to run it.")
 

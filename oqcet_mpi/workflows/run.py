@@ -24,7 +24,7 @@ from .requests import checked_problem
 from .sources import will_be_isotropic
 from .starting_state import look_for_state, settle
 from .stepping import Stepping, summary
-from .stored import Samples, stored_samples
+from .stored import Samples, Start, stored_samples
 
 
 def run(
@@ -48,13 +48,14 @@ def run(
     return Result(folder)
 
 
-def run_job(job: Job, jumps: JumpOperators | None = None, dry_run: bool = False) -> None:
+def run_job(job: Job, jumps: JumpOperators | None = None, dry_run: bool = False, start: Start | None = None) -> None:
+    """`start` takes the place of what the folder and the source would give."""
     config, comm, report, folder = job.config, job.comm, job.report, job.folder
     problem, own_jumps = checked_problem(config), jump_digest(config.clusters, jumps)
     writer = choose_writer(comm, config.parallel.writer, folder)
     plan.check_memory(comm, problem)
     job.check_free(dry_run)
-    start = look_for_state(job)
+    start = start or look_for_state(job)
     known = start.state if start.stored else None
     stored = on_root(comm, lambda: stored_samples(config, folder, own_jumps, known)) if job.resume else Samples()
     if start.stored and stored.status == "complete" and stored.count >= config.time.samples:

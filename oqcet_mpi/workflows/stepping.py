@@ -37,7 +37,7 @@ def _survey(job: Job, problem: Problem, state: Equilibrium) -> dict[str, Any]:
     solvable = clusters.shape == "none" or ("nn" not in clusters.constraints and clusters.initial_state != "reduced")
     if not (solvable and (clusters.damping_rate(problem.model) or not problem.channel.even)):
         return {}
-    grid = SpectrumSettings("G-X-M-G" if q is None else (q,), {"start": 0, "stop": 0, "count": 1})
+    grid = SpectrumSettings((q or (0, 0),), {"start": 0, "stop": 0, "count": 1})
     spectrum = Solver(job.comm).solve(
         Request(problem.model, replace(clusters, bath="linear"), grid, problem.channel), state
     )

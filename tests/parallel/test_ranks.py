@@ -35,6 +35,7 @@ WORLD, SELF = MPI.COMM_WORLD, MPI.COMM_SELF
         "probe.protocol=A model.size=[6,4] model.next_hopping=-0.07 clusters.bath=linear probe.channel=spin",
     ],
 )
+@pytest.mark.nodes
 def test_any_rank_count_gives_the_same_response(variant, monkeypatch):
     case = f"model.size=8 time.end=1 {variant}"
     alone = simulate(case)[1]
@@ -45,6 +46,7 @@ def test_any_rank_count_gives_the_same_response(variant, monkeypatch):
         assert miss(simulate(f"{case} parallel.ranks_per_node={most}", WORLD)[1], alone) < 1e-12
 
 
+@pytest.mark.nodes
 def test_the_model_counts_the_bytes_that_are_really_sent(monkeypatch):
     """Every persistent request is counted each time it is started."""
     sizes, started = {}, np.zeros(2)

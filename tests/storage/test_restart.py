@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 from support import DATA, ROOT, contents, finish, identical, miss, start
 
-from oqcet_mpi import InputError, Result, load_config, run
+from oqcet_mpi import InputError, Result, load_config, run, run_direct
 from oqcet_mpi.parallel.schedule import Schedule
 from oqcet_mpi.parallel.signals import Inbox
 from oqcet_mpi.parallel.world import SELF
@@ -178,3 +178,31 @@ def test_an_unfinished_sweep_of_format_one_resumes_its_monte_carlo_run(tmp_path,
     oqcet("sweep --resume --set equilibrium.max_sweeps=128 -o", folder / "sweep", folder / "input.toml")
     assert "resumed after round 1" in (sampling / "log.txt").read_text()
     assert Result(folder / "sweep/single").equilibrium.bins["sweeps"] == 128
+
+
+def test_files_of_format_one_mean_charge_without_damping_or_a_diagonal_hopping():
+    for result in (Result(DATA / "format-1"), Result(DATA / "format-1/direct")):
+        config = result.config
+        assert (config.probe.channel, config.model.next_hopping, config.clusters.damping) == ("charge", 0, 0)
+        assert (result.dc, result.unstable, result.spectrum().sigma) == (None, (), None)
+
+
+def test_files_of_format_two_open_whole_and_resume(tmp_path, oqcet):
+    folder = shutil.copytree(DATA / "format-2", tmp_path / "old")
+    stored, config = contents(folder / "direct/spectrum.h5"), load_config(folder / "input.toml", ["time.end=2"])
+    assert np.array_equal(Result(folder / "direct").spectrum().sigma, stored["sigma"])
+    assert Result(folder).dc == pytest.approx(Result(folder / "direct").dc, rel=1e-4)
+    assert "Resuming from checkpoint" in oqcet("run --resume --set time.end=2 -o", folder, folder / "input.toml").out
+    assert miss(Result(folder).chi, run(config, tmp_path / "new", quiet=True).chi) < 1e-10
+    oqcet(
+        "direct --resume --set clusters.shape=2x1 --set model.next_hopping=0 -o",
+        folder / "stopped",
+        folder / "input.toml",
+    )
+    whole = run_direct(Result(folder / "stopped").config, tmp_path / "whole", quiet=True)
+    assert miss(Result(folder / "stopped").spectrum().chi, whole.spectrum().chi) < 1e-10
+    line = "equilibrium --resume --set equilibrium.source=ctint --set equilibrium.size=2 --set equilibrium.chains=8"
+    assert (
+        "resumed after round 1"
+        in oqcet(f"{line} --set equilibrium.max_sweeps=128 -o", folder / "sampled", folder / "input.toml").out
+    )

@@ -154,3 +154,14 @@ def test_a_state_of_format_one_samples_further(tmp_path, oqcet):
     assert abs(after.d - before.d) < 4 * before.errors["d"]
     assert after.errors["d"] < before.errors["d"] / 2
     assert identical(folder / "earlier-1/response.h5", DATA / "format-1/response.h5")
+
+
+def test_a_band_works_on_a_state_taken_over_from_a_file(here, oqcet):
+    oqcet("equilibrium input.toml -o first", *sets(f"{SAMPLED} equilibrium.max_sweeps=64"))
+    said = oqcet(
+        "run input.toml -o out --set equilibrium.source=file --set equilibrium.path=first --set model.size=12"
+    ).err
+    assert "in the run that made" in said  # only there can the missed target be made up for
+    shutil.rmtree("first")
+    oqcet("band out --resamples 2")
+    assert Result("out").error.max() > 0
