@@ -133,7 +133,8 @@ class ChainEngine(FarField):
     def kick(self, X: ChainState, amplitude: float) -> None:
         sites, cell = self.sites, self.sites.cell
         w = sites.pulse[sites.place(cell.site_positions[sites.own][:, None] + local.NEAR)]
-        X.near[:] = np.hstack(sites.kicked(amplitude * (w[:, local.CENTRE, None] - w), sites.near.X0))
+        kicked = np.hstack(sites.kicked(amplitude * (w[:, local.CENTRE, None] - w), sites.near.X0))
+        X.near[:, self.columns] += kicked[:, self.columns]
         self.node.barrier()
         drives = self._drives(np.zeros((len(sites.own), len(local.OFFSETS), 2, 2)), amplitude * w[:, local.CENTRE])
         for k in range(len(self.own)):
