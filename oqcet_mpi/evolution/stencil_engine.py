@@ -18,7 +18,9 @@ from .sites import Sites
 from .state import Part
 
 HALO_KIND = 0
-PROGRESS_CALLS = 8  # the interior is swept in this many parts, with a call into MPI after each
+# While the halo travels, the interior is swept in parts with a call into MPI after each. Some libraries move only a few
+# buffers in one call, so there is a part for every so many bytes that the rank receives.
+FEWEST_PARTS, PART_BYTES = 8, 32 * 1024
 
 
 def plane_bytes(problem: Problem) -> int:
@@ -61,7 +63,8 @@ class StencilEngine(FarField):
         self.scratch = np.zeros((4, *self.shape[2:]))
         self.ghosts = self._planes(len(patch.foreign))
         self.halo = Halo(node, layout.plane_routes(), self.ghosts, HALO_KIND)
-        self.interior = np.array_split(interior, 1 if self.halo.packed or node.count == 1 else PROGRESS_CALLS)
+        parts = 1 if self.halo.packed or node.count == 1 else max(FEWEST_PARTS, self.halo.bytes // PART_BYTES)
+        self.interior, self.part = interior, max(1, len(interior) // parts)
 
     @staticmethod
     def least_bytes(problem: Problem, sites: float) -> float:
@@ -107,10 +110,12 @@ class StencilEngine(FarField):
         if field:
             V += field * sites.pulse
         stencil.fill_window(geometry.window, self.rows, V, self.V)
-        for part in self.interior:
-            stencil.sweep(geometry, part, now, self.ghosts, out, V, self.V, self.scratch, a, b)
+        left, arrived = self.interior, False
+        while len(left):
+            count = len(left) if arrived else self.part
+            stencil.sweep(geometry, left[:count], now, self.ghosts, out, V, self.V, self.scratch, a, b)
             lap("stencil")
-            arrived = halo.progress()
+            left, arrived = left[count:], halo.progress()
             lap("halo wait")
         if self.node.count > 1:
             self.early += arrived

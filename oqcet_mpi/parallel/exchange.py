@@ -79,6 +79,7 @@ class Halo:
             [(m, np.empty((len(m.rows) * self.packed, *ghosts.shape[1:]))) for m in routes.messages if m[end] == rank]
             for end in (0, 1)
         )
+        self.bytes = routes.row_bytes * sum(len(message.rows) for message, _ in self.receives)
         self.bound: dict[int, list[MPI.Prequest]] = {}  # for each array that has been sent from
         self.requests: list[MPI.Prequest] = []
         weakref.finalize(self, _free, self.bound)
