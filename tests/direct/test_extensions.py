@@ -1,5 +1,7 @@
 """Damping, spin, the diagonal hopping and the conductivity, against what is known exactly."""
 
+import re
+
 import numpy as np
 import pytest
 from scipy.integrate import trapezoid
@@ -84,6 +86,12 @@ def test_the_conductivity_is_the_long_wavelength_limit_and_keeps_its_sum_rule(ca
     whole = np.pi * (0.5 * 0.078 + 0.3 * 0.012 if "next" in case else 0.5 * 0.078219)
     tail = wide.sigma[-1].real * 200  # it falls as 1/ω²
     assert trapezoid(wide.sigma.real, wide.omega) + tail == pytest.approx(whole, rel=2e-4)
+
+
+def test_a_wide_grid_is_said_to_hold_the_whole_conductivity(here, oqcet):
+    case = sets("clusters.bath=linear clusters.damping=auto spectrum.eta=0.2 spectrum.omega={stop=100,count=1001}")
+    share = re.search(r"conductivity: the grid holds (\S+)", oqcet("direct input.toml -o out", *case).out)[1]
+    assert float(share) == pytest.approx(1 - 2 * 0.2 / (100 * np.pi), abs=2e-4)  # less the tail of the broadening
 
 
 def test_the_dc_limit_does_not_depend_on_eta_and_needs_damping(here, oqcet):

@@ -8,6 +8,7 @@ from support import miss, simulate
 from oqcet_mpi import ExactLattice, FockSpace
 from oqcet_mpi.checks.standard import standard_system
 from oqcet_mpi.cluster import stack
+from oqcet_mpi.cluster.jumps import published_jumps
 from oqcet_mpi.evolution.integrators import take_step
 from oqcet_mpi.parallel.world import SELF
 
@@ -76,6 +77,20 @@ def test_the_nn_equations_are_exact_for_free_particles():
         assert miss(ours, exact) < 1e-6
 
 
+def test_a_strong_kick_of_free_particles_follows_the_one_particle_propagator():
+    case = "model.size=[5,4] model.U=0 model.mu=-0.1 equilibrium.source=free probe.protocol=A probe.amplitude=0.9"
+    case += " probe.antisymmetrize=false clusters.shape=none clusters.constraints=[X,d,nn] parallel.symmetry=false"
+    pairs = simulate(f"{case} time.end=2 time.step=0.02")[2].system.trajectories[0].now.pairs
+    ring = [np.roll(np.eye(L), 1, 0) + np.roll(np.eye(L), -1, 0) for L in (5, 4)]
+    h = -0.25 * (np.kron(ring[0], np.eye(4)) + np.kron(np.eye(5), ring[1]))
+    before = np.linalg.inv(np.eye(20) + expm((h + 0.1 * np.eye(20)) / 0.5))
+    U = expm(-2j * h) * np.exp(-0.9j * (np.arange(20) == 0))
+    after = U @ before @ U.conj().T
+    for far, there, back in ((4, 0, 1), (1, 2, 3)):
+        wick = [np.array([X[0, 0] * X[far, far]] * 2).real - [abs(X[0, far]) ** 2, 0] for X in (before, after)]
+        assert miss([pairs[0, first + there] + pairs[far, first + back] for first in (1, 5)], wick[1] - wick[0]) < 1e-6
+
+
 def test_the_nn_equations_with_u_are_exact_on_two_sites():
     """There P and Q vanish, and what is left is the term with F."""
     case = "model.size=[2,1] model.mu=0.39 equilibrium.source=exact probe.protocol=A probe.amplitude=1e-4"
@@ -98,6 +113,14 @@ def test_the_partial_jump_set_is_exact_on_its_own_lattice_and_differs_elsewhere(
     runs = {name: simulate(f"{case} clusters.jump_set={name}") for name in ("partial", "projected")}
     assert runs["partial"][2].diagnostics()["mismatch"].max() < 1e-18
     assert 1e-5 < miss(runs["partial"][1], runs["projected"][1]) < 0.05
+
+
+@pytest.mark.parametrize(("name", "bonds", "whole"), [("plain", 0, 0), ("partial", 0, 1), ("projected", 1, 1)])
+def test_each_jump_set_projects_the_waves_that_it_should(name, bonds, whole):
+    """A projected wave gives nothing where the other spin occupies one of its sites."""
+    fock = FockSpace(4)
+    rates = published_jumps(("X", "d"), name)(fock, 0)
+    assert [int(abs(rates[number][0] @ fock.n(0, 1)).max() == 0) for number in (4, 8)] == [bonds, whole]
 
 
 def test_without_interaction_every_q_is_the_bubble():
