@@ -11,6 +11,7 @@ from typing import TextIO
 from .launch import on_terminal
 
 FIRST_LINE, LOG_INTERVAL = 1.0, 30.0  # seconds before the first progress line in a log, and between two
+PAUSE = 3.0  # each tenth of the work also gets a line, unless the last was fewer seconds ago
 FIRST_ESTIMATE = 0.02  # the share of the work that must be done before the time left means anything
 
 
@@ -61,12 +62,13 @@ class Reporter:
 
                 yield draw
             return
-        due, tenth = began + FIRST_LINE, start + 0.1
+        due, tenth, last = began + FIRST_LINE, start + 0.1, -math.inf
 
         def log(done: float, detail: str) -> None:
-            nonlocal due, tenth
-            if self.shows_progress and ((now := time.monotonic()) >= due or done >= tenth - 1e-9):
-                done, due, tenth = min(done, 1.0), now + LOG_INTERVAL, done + 0.1
+            nonlocal due, tenth, last
+            now = time.monotonic()
+            if self.shows_progress and (now >= due or (done >= tenth - 1e-9 and (done >= 1 or now >= last + PAUSE))):
+                done, due, tenth, last = min(done, 1.0), now + LOG_INTERVAL, done + 0.1, now
                 _write(sys.stdout, f"  {title} {done:4.0%}  {with_estimate(done, detail)}")
 
         yield log
