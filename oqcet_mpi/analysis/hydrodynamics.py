@@ -44,7 +44,8 @@ class HydrodynamicFit:
     def chi(self, q: float, omega: Array, eta: float = 0.0) -> Array:
         """χ_q(ω + iη) at the wave number q = 2π/λ."""
         z, rate = np.asarray(omega) + 1j * eta, q**2 * self.D
-        return -self.chi_c / (1 - 1j * z / rate - z**2 / (rate * self.Gamma))
+        with np.errstate(invalid="ignore"):  # a fit that was impossible holds NaN
+            return -self.chi_c / (1 - 1j * z / rate - z**2 / (rate * self.Gamma))
 
     def release(self, q: float, time: Array, eta: float = 0.0) -> Array:
         """∫_t^∞ χ_q e^{−ηt'} dt'. For η = 0 it solves n'' + Γn' + ΓDq²n = 0 with n(0) = −χ_c and n'(0) = 0."""

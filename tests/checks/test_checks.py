@@ -1,3 +1,4 @@
+import pytest
 from support import finish, miss, simulate, start
 
 from oqcet_mpi import bench
@@ -7,6 +8,7 @@ from oqcet_mpi.checks.standard import quick_equilibrium, standard_config
 from oqcet_mpi.evolution import integrators
 
 
+@pytest.mark.alone
 def test_the_validation_passes_on_two_ranks_and_is_drawn(here):
     out, _ = finish(start("oqcet validate", ranks=2))
     assert "16 of 16 checks pass" in out

@@ -150,6 +150,7 @@ def test_the_budget_allows_for_the_checkpoint():
     assert (stops(10**6), stops(10**11)) == (None, "the wall-time budget")
 
 
+@pytest.mark.alone
 def test_runs_that_are_killed_resume_to_the_right_answer(tmp_path):
     out, _ = finish(
         start([sys.executable, ROOT / "tools/scripts/kills.py", "--count=2", "--engine=chains", "--scratch", tmp_path])
