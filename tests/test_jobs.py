@@ -45,7 +45,6 @@ def test_one_run_learns_the_time_left_and_keeps_its_arguments_as_text(here, sbat
     assert not (here / "x").exists()
 
 
-@pytest.mark.alone
 def test_a_run_resubmits_itself_until_it_is_done(here, sbatch, oqcet):
     sbatch("resubmit", "input.toml", "out", TIME_LEFT="0:00")
     assert (here / "requests").read_text() == "requeue 7\n"
@@ -115,7 +114,6 @@ def test_the_array_covers_its_lists(here, sbatch):
     assert "past the lists" in sbatch("array", "input.toml", "out", code=2, SLURM_ARRAY_TASK_ID="9")[1]
 
 
-@pytest.mark.alone
 def test_the_scaling_job_measures_whole_nodes_beside_a_labelled_model(here, sbatch):
     out, _ = sbatch("scaling", "out", "--set=model.size=12", "--steps=2", SLURM_JOB_NUM_NODES="2")
     assert [line.split()[1:5] for line in (here / "launches").read_text().splitlines()[:2]] == [
