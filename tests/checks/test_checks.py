@@ -1,4 +1,5 @@
-from support import miss, simulate
+import pytest
+from support import finish, miss, simulate, start
 
 from oqcet_mpi import bench
 from oqcet_mpi.checks import comparisons, validate
@@ -7,8 +8,10 @@ from oqcet_mpi.checks.standard import quick_equilibrium, standard_config
 from oqcet_mpi.evolution import integrators
 
 
-def test_the_validation_passes_and_is_drawn(here, oqcet):
-    assert "16 of 16 checks pass" in oqcet("validate").out
+@pytest.mark.alone
+def test_the_validation_passes_on_two_ranks_and_is_drawn(here):
+    out, _ = finish(start("oqcet validate", ranks=2))
+    assert "16 of 16 checks pass" in out
     assert (here / "validation/validation.png").exists()
 
 

@@ -63,8 +63,7 @@ def test_a_cluster_as_large_as_the_lattice_is_exact():
 )
 def test_it_equals_its_plain_twin(case):
     """The twin has no mirror blocks, so LAPACK gives it other vectors for the degenerate levels."""
-    count = 2 if "3x2" in case else 4  # the twin is slow for six sites
-    case += f" spectrum.q=[[1,0],[2,1]] spectrum.omega={{start=-0.1,stop=1.7,count={count}}} spectrum.eta=0.05"
+    case += " spectrum.q=[[1,0],[2,1]] spectrum.omega={start=-0.1,stop=1.7,count=4} spectrum.eta=0.05"
     spectrum, config = solve(case), standard_config(f"{GRID} {case}")
     state = quick_equilibrium(config)
     assert miss(spectrum.chi, plain_chi(config, state.X, state.d, spectrum.q, spectrum.omega + 0.05j)) < 1e-5

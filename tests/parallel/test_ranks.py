@@ -11,7 +11,6 @@ from mpi4py import MPI
 from support import INPUT, contents, identical, miss, needs_mpio, simulate
 
 from oqcet_mpi import InputError, Result, RunFailed, RunStopped, compute_equilibrium, error_band, run, run_direct, sweep
-from oqcet_mpi.checks import comparisons, validate
 from oqcet_mpi.checks.scaling import traffic
 from oqcet_mpi.checks.standard import standard_config, standard_system
 from oqcet_mpi.parallel import exchange, memory, node
@@ -232,8 +231,3 @@ def test_a_sweep_joins_ranks_whose_members_would_not_fit_side_by_side(shared_pat
     with pytest.raises(InputError, match="side by side. Use --groups 1"):
         sweep(shared_path / "in.toml", shared_path / "twice", overrides=overrides, groups=2)
     sweep(shared_path / "in.toml", shared_path / "twice", overrides=overrides, groups=1, dry_run=True)
-
-
-def test_the_validation_runs_on_several_ranks(shared_path, monkeypatch):
-    monkeypatch.setattr(validate, "COMPARISONS", [comparisons.free_gas, comparisons.two_levels])
-    assert validate.validate(shared_path, quiet=True)
