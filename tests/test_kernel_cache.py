@@ -11,20 +11,21 @@ from oqcet_mpi.compiled import kernel
 
 SCRIPT = """
 import resource, sys
-from oqcet_mpi import kernel_cache
-kernel_cache.listeners.append(lambda: print("compiled", end=" "))
 from toy.main import value
 if len(sys.argv) > 1:
     resource.setrlimit(resource.RLIMIT_FSIZE, (2000, 2000))
-print(value(1.0))
+result = value(1.0)
+print("compiled" * len(value.stats.cache_misses), result)
 """
 
 
-def test_the_cache_follows_every_source_and_survives_failed_writes(here):
-    def value(*flags):
-        return finish(start([sys.executable, "-B", "-c", SCRIPT, *flags], NUMBA_CACHE_DIR=str(here / "cache")))[
-            0
-        ].strip()
+@pytest.fixture
+def value(here):
+    """Runs a package whose one kernel has been compiled, and gives what it prints."""
+
+    def run(*flags):
+        out, _ = finish(start([sys.executable, "-B", "-c", SCRIPT, *flags], NUMBA_CACHE_DIR=str(here / "cache")))
+        return out.strip()
 
     (here / "toy").mkdir()
     Path("toy/main.py").write_text(
@@ -34,8 +35,18 @@ def test_the_cache_follows_every_source_and_survives_failed_writes(here):
         "from oqcet_mpi.compiled import inline\nfrom . import constants\n@inline\ndef add(x): return x + constants.STEP"
     )
     Path("toy/constants.py").write_text("STEP = 1")
-    assert [value(), value()] == ["compiled 2.0", "2.0"]
+    assert run() == "compiled 2.0"
+    return run
+
+
+def test_the_cache_serves_until_any_source_changes(value):
+    assert value() == "2.0"
     Path("toy/constants.py").write_text("STEP = 2")
+    assert value() == "compiled 3.0"
+
+
+def test_a_failed_write_leaves_no_way_back_to_the_old_kernel(value):
+    Path("toy/main.py").write_text(Path("toy/main.py").read_text() + " + 1")
     assert [value("full"), value()] == ["compiled 3.0", "compiled 3.0"]
 
 

@@ -87,9 +87,19 @@ def test_a_rare_occupancy_is_resolved_and_the_state_can_run(tmp_path, model):
     config = configure([3, 2], 1024, "probe.q=[1,0]", "time.end=0.2", "time.step=0.05", "clusters.bath=linear", **model)
     state, exact = run(config, tmp_path, quiet=True).equilibrium, ExactLattice(config.model).equilibrium()
     ours, truth = (np.array([s.d, s.X[0, 0] - s.d, 1 - 2 * s.X[0, 0] + s.d]) for s in (state, exact))
-    assert "equal times" in state.notes[0]
     assert miss(ours / truth, 1) < 0.15
     assert agrees(state, "d", state.d, exact.d)
+    assert "equal times" in state.notes[0]
+
+
+@pytest.mark.parametrize("density", [0.05, 1.95])
+def test_a_dilute_gas_runs_with_the_defaults(tmp_path, density):
+    """Pairs of holes are as rare as pairs of particles, for which a separate run found 7.37(5)e-5."""
+    model = {"size": 8, "U": 1.875, "temperature": 0.5, "density": density}
+    config = make_config({"model": model, "probe": {"wavelength": 4}, "time": {"end": 1}})
+    state = run(config, tmp_path, quiet=True).equilibrium
+    assert state.errors["d"] < 4e-6
+    assert abs(state.d - max(density - 1, 0) - 7.37e-5) < 4 * np.hypot(state.errors["d"], 5e-7)
 
 
 def test_the_standard_point_by_both_estimators(tmp_path):

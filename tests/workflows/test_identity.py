@@ -55,8 +55,8 @@ def test_two_archives_of_one_name_are_two_states(here, oqcet):
 def test_a_source_may_move_but_not_change(here, oqcet, command):
     line = f"{command} input.toml -o out --resume"
     oqcet(line, *DIRECT, *archive("a/solver.h5", 0.415))
-    oqcet(line, *DIRECT, *archive("b/renamed.h5", 0.415))
     assert "contents of equilibrium.path" in oqcet(line, *DIRECT, *archive("a/solver.h5", 0.41), code=2).err
+    oqcet(line, *DIRECT, *archive("b/renamed.h5", 0.415))
 
 
 def test_so_may_an_equilibrium_file_even_in_format_one(here, oqcet):
@@ -102,11 +102,11 @@ def test_an_earlier_end_gives_a_complete_run_and_keeps_the_rest(here, oqcet, sta
     for _ in range(3):
         said = oqcet(f"{line}40", *case, code=code).err
     old = contents("out/response.h5")
-    assert status != "failed" or "earlier time.end with --resume" in said
     oqcet(f"{line}0.2", *case)
     assert (Result("out").status, Result("out").time[-1], Result("out").config.time.end) == ("complete", 0.2, 0.2)
     assert np.array_equal(Result("out").chi, old["chi"][:2])
     assert (Result("out/earlier-1").status, len(Result("out/earlier-1").time)) == (status, len(old["time"]))
+    assert status != "failed" or "earlier time.end with --resume" in said
 
 
 def test_a_result_beside_another_equilibrium_is_refused(here, oqcet):
@@ -128,9 +128,10 @@ def test_a_larger_budget_samples_further_and_keeps_the_old_results_apart(here, o
     inner, name = "/single" * (command == "sweep"), "spectrum.h5" if command == "direct" else "response.h5"
     assert "Raise equilibrium.max_sweeps" in oqcet(f"{line}64 -o out").err
     shutil.copy(f"out{inner}/{name}", "old.h5")
-    assert "earlier-1" in oqcet(f"{line}192 -o out").err
-    oqcet(f"{line}192 -o fresh")
+    said = oqcet(f"{line}192 -o out").err
     assert sweeps(f"out{inner}") == 192
+    assert "earlier-1" in said
+    oqcet(f"{line}192 -o fresh")
     assert identical(f"out{inner}/{name}", f"fresh{inner}/{name}")
     assert identical(f"out{inner}/earlier-1/{name}", "old.h5")
     assert sweeps(f"out{inner}/earlier-1") == 64

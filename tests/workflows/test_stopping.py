@@ -2,6 +2,7 @@
 
 import itertools
 import os
+import shutil
 import signal
 from pathlib import Path
 
@@ -109,17 +110,34 @@ def test_the_direct_solver_resumes_in_each_of_its_phases(here, oqcet, interrupt)
     assert not Path("split/direct.h5").exists()
 
 
-def test_a_band_stops_inside_a_resample_and_goes_on(here, oqcet, interrupt, monkeypatch):
-    for name in ("whole", "split"):
-        oqcet(f"run input.toml -o {name}", *sets(SAMPLED))
+def test_the_direct_solver_heeds_the_budget(here, oqcet, monkeypatch):
+    monkeypatch.setattr(schedule, "LEAST_WORK", 0)
+    monkeypatch.setattr(schedule, "TICK", 0)
+    line = "direct input.toml -o out --resume --set clusters.bath=linear"
+    assert "wall-time budget" in oqcet(f"{line} --set checkpoint.wall_time=1e-9", code=75).err
+    oqcet(line)
+    assert Result("out").status == "complete"
+
+
+@pytest.mark.parametrize("command", ["run", "direct"])
+def test_a_band_checks_its_memory(here, oqcet, monkeypatch, command):
+    oqcet(f"{command} input.toml -o out --set clusters.bath=linear", *sets(SAMPLED))
+    monkeypatch.setattr(memory, "_limits", lambda: [1e6])
+    assert "memory" in oqcet("band out --resamples 2", code=2).err
+
+
+def test_a_band_heeds_slurms_end_time(here, oqcet, monkeypatch):
+    oqcet("run input.toml -o out", *sets(SAMPLED))
+    monkeypatch.setenv("SLURM_JOB_END_TIME", "1")
+    assert "wall-time budget" in oqcet("band out --resamples 2", code=75).err
+
+
+def test_a_band_stops_inside_a_resample_and_goes_on(here, oqcet, interrupt):
+    oqcet("run input.toml -o whole", *sets(SAMPLED))
+    shutil.copytree("whole", "split")
     oqcet("band whole --resamples 2")
-    with monkeypatch.context() as patch:
-        patch.setattr(memory, "_limits", lambda: [1e6])
-        assert "memory" in oqcet("band split --resamples 2", code=2).err
-    assert (
-        "wall-time budget ended resample 1"
-        in oqcet("band split --resamples 2 --set checkpoint.wall_time=1e-9", code=75).err
-    )
+    said = oqcet("band split --resamples 2 --set checkpoint.wall_time=1e-9", code=75).err
+    assert "wall-time budget ended resample 1" in said
     assert "model.U was" in oqcet("band split --set model.U=1", code=2).err
     interrupt(25)
     assert until_done("band split --resamples 2") == 3
