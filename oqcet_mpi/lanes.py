@@ -19,7 +19,7 @@ from .arrays import Array
 from .compiled import inline
 from .kernel_cache import PLAIN_VARIABLE
 
-__all__ = ["BATCH", "PLAIN", "WIDTH", "aligned_zeros", "batched", "flush", "load", "prefetch", "store", "zero"]
+__all__ = ["BATCH", "PLAIN", "WIDTH", "aligned_zeros", "batched", "flush", "load", "prefetch", "store", "total", "zero"]
 
 PLAIN = os.environ.get(PLAIN_VARIABLE) == "1" or platform.machine().lower() not in (
     "x86_64",
@@ -45,6 +45,10 @@ if PLAIN:
         return 0.0
 
     @inline
+    def total(value: Any) -> float:
+        return value
+
+    @inline
     def flush(value: Any, limit: float) -> Any:
         return 0.0 if abs(value) < limit else value
 
@@ -53,7 +57,7 @@ if PLAIN:
         return
 
 else:
-    from .vectors import flush, load, prefetch, store, zero
+    from .vectors import flush, load, prefetch, store, total, zero
 
 
 def aligned_zeros(*shape: int) -> Array:

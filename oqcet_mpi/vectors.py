@@ -65,6 +65,20 @@ def store(_: Any, array: Any, index: Any, values: Any) -> Typed:
 
 
 @intrinsic
+def total(_: Any, values: Any) -> Typed:
+    """The sum of the lanes, by halving."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        vector, count = arguments[0], values.count
+        while count := count // 2:
+            halves = (ir.VectorType(INT, count)(list(range(first, first + count))) for first in (0, count))
+            vector = builder.fadd(*(builder.shuffle_vector(vector, vector, half) for half in halves))
+        return builder.extract_element(vector, INT(0))
+
+    return types.float64(values), generate
+
+
+@intrinsic
 def prefetch(_: Any, array: Any, index: Any) -> Typed:
     """Ask for a line of memory. An index past the end does no harm."""
 

@@ -80,3 +80,13 @@ def test_the_plain_kernels_give_the_same_response(here, oqcet):
     for line, engine in zip(lines, ("stencil", "chains"), strict=True):
         oqcet(f"{line} -o vector --overwrite")
         assert miss(Result(engine).chi, Result("vector").chi) < 1e-12
+
+
+def test_the_plain_kernels_walk_the_same_markov_chain(here, oqcet):
+    """At an order of about 20, so that the rows of M take several vectors and end inside one."""
+    case = "equilibrium.source=ctint equilibrium.size=4 equilibrium.chains=8 equilibrium.max_sweeps=64 model.mu=0.39"
+    finish(start(["oqcet", "equilibrium", "input.toml", "-o", "plain", *sets(case)], OQCET_PLAIN_KERNELS="1"))
+    oqcet("equilibrium input.toml -o vector", *sets(case))
+    plain, vector = (Result(name).equilibrium.bins for name in ("plain", "vector"))
+    assert plain["vertices"].tolist() == vector["vertices"].tolist()
+    assert miss(plain["M"], vector["M"]) < 1e-9

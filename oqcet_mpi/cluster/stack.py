@@ -16,7 +16,8 @@ from ..lanes import BATCH, WIDTH, load, store, zero
 #   SOURCES      from the rates, indexed [l, sign], to the bath at ρ0
 #   PUSHES       from the potential on each site to −i[Σ φ n, ρ0]
 # From FIELDS on come −i[n_i, ·] for each site, and then the generator G for each rate and sign.
-FREE, CONSTRAINTS, SELECT, FITTED, READOUT, COLUMNS, SOURCES, PUSHES, FIELDS = range(9)
+# They are NumPy's integers, since numba would compile a kernel anew for each of Python's that it is called with.
+FREE, CONSTRAINTS, SELECT, FITTED, READOUT, COLUMNS, SOURCES, PUSHES, FIELDS = np.arange(9)
 
 
 class Stack(NamedTuple):
@@ -59,7 +60,7 @@ def add_product(stack: Stack, matrix: int, factor: float, vector: Array, out: Ar
 
 @kernel
 def add_weighted(stack: Stack, matrix: int, factors: Array, vector: Array, out: Array) -> None:
-    """Like `_add_product`, with a factor for each cluster."""
+    """Like `add_product`, with a factor for each cluster."""
     needed = False
     for factor in factors:
         needed |= factor != 0

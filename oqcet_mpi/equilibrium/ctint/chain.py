@@ -10,6 +10,7 @@ from ...arrays import Array, Pair
 from ...model import Model, all_points, folded
 from ..reduced import PLAQUETTE, strings
 from . import walk
+from .snapshot import take_snapshot
 
 TIME_BINS = 512
 
@@ -95,19 +96,23 @@ class Chain:
         rng = np.random.Generator(bits.advance(self.discarded * walk.MOVES_PER_SWEEP * 5) if self.discarded else bits)
         time, site, spin = np.pad(self.vertices, ((0, 0), (0, sampler.capacity - order)))
         vertices = walk.Vertices(time.copy(), site.astype(np.uint32), spin.astype(int))
-        classes, M = system.G0.shape[1], np.zeros((2, sampler.capacity, sampler.capacity))
+        classes, (M, work) = system.G0.shape[1], walk.make_room(sampler.capacity)
         shapes = (walk.SCALARS, (sampler.bins, classes), classes, classes, (len(strings(4)),) * 2, classes + 1)
         tally = walk.Tally(*(np.zeros(shape) for shape in shapes))
         for count, measure in ((discard - self.discarded, False), (sweeps, True)):
             snapshots = -(-count // walk.SWEEPS_PER_SNAPSHOT) if measure else 0
             first = rng.random(snapshots)
             apart = rng.permutation(snapshots) + rng.random(snapshots)  # spread evenly over [0, β)
-            times = system.beta * np.column_stack([first, (first + apart / max(snapshots, 1)) % 1])
+            times = iter(system.beta * np.column_stack([first, (first + apart / max(snapshots, 1)) % 1]))
             sign = walk.invert(system, vertices, order, M) if count else 0.0
             for start in range(0, count, piece):
                 random = rng.random((min(piece, count - start), walk.MOVES_PER_SWEEP, 5))
-                later = times[start // walk.SWEEPS_PER_SNAPSHOT :]
-                order, sign = walk.walk(system, vertices, order, sign, M, random, later, tally)
+                done = 0
+                for stop in range(1, len(random) + 1 if measure else 0, walk.SWEEPS_PER_SNAPSHOT):
+                    order, sign = walk.walk(system, vertices, order, sign, M, work, random[done:stop], True, tally)
+                    take_snapshot(system, vertices, M[:, :order, :order], sign, next(times), tally)
+                    done = stop
+                order, sign = walk.walk(system, vertices, order, sign, M, work, random[done:], measure, tally)
                 if not measure:
                     self.vertices, self.discarded = np.array(vertices, float)[:, :order], self.discarded + len(random)
                 yield len(random)
