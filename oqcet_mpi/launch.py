@@ -1,5 +1,7 @@
 """What the launcher tells a process. Importing this starts neither MPI nor NumPy."""
 
+import atexit
+import gc
 import os
 import sys
 from pathlib import Path
@@ -23,6 +25,15 @@ def limit_threads() -> None:
     """One BLAS thread a rank, unless the user has chosen. Works only before NumPy is imported."""
     if not any(name in os.environ for name in THREAD_VARIABLES):
         os.environ.update(dict.fromkeys(THREAD_VARIABLES, "1"))
+
+
+def collect_garbage_rarely() -> None:
+    """Python would search the many objects of our imports for cycles, again and again and once more at its exit.
+
+    That takes a quarter of a short command's time. Our large arrays are in no cycle, and go without it.
+    """
+    gc.set_threshold(50_000)
+    atexit.register(gc.freeze)
 
 
 def _in_slurm_shell() -> bool:

@@ -56,7 +56,7 @@ class Model:
     @property
     def hops(self) -> list[Hop]:
         """The hopping on this lattice. Everything that depends on the band follows from this list."""
-        return [hop for hop in self._all_hops if not (np.equal(self.size, 1) & np.not_equal(hop.offset, 0)).any()]
+        return [hop for hop in self._all_hops if all(self.size[axis] > 1 or not hop.offset[axis] for axis in (0, 1))]
 
     @property
     def bandwidth(self) -> float:
@@ -73,9 +73,9 @@ class Model:
 
     def band(self, kx: Array, ky: Array) -> Array:
         """ε_k on the grid of these components, shape (len(kx), len(ky))."""
-        energies = np.zeros((len(kx), len(ky)))
-        for x, y in sorted({(abs(x), abs(y)) for (x, y), _ in self.hops}):
-            total = sum(t for offset, t in self.hops if (abs(offset[0]), abs(offset[1])) == (x, y))
+        energies, hops = np.zeros((len(kx), len(ky))), self.hops
+        for x, y in sorted({(abs(x), abs(y)) for (x, y), _ in hops}):
+            total = sum(t for offset, t in hops if (abs(offset[0]), abs(offset[1])) == (x, y))
             energies -= total * np.outer(np.cos(x * kx), np.cos(y * ky))
         return energies
 

@@ -1,7 +1,7 @@
 """From the response to a boxcar back to χ(t), the response to a kick."""
 
 import numpy as np
-from scipy import fft
+import scipy
 
 from ..arrays import Array
 
@@ -24,17 +24,17 @@ def without_boxcar(time: Array, response: Array, duration: float, slope: Array, 
     corner = time * np.exp(-((time / width) ** 2))
     spread = np.minimum(time, duration) * (time + before) / width**2
     averaged = -(width**2) / (2 * duration) * np.exp(-((before / width) ** 2)) * np.expm1(-spread)
-    extra, eta, count = min(TAPER, len(time) - 1), DECAY / time[-1], fft.next_fast_len(PERIODS * len(time))
+    extra, eta, count = min(TAPER, len(time) - 1), DECAY / time[-1], scipy.fft.next_fast_len(PERIODS * len(time))
     weight = np.exp(-eta * time[1] * np.arange(len(time) + extra))[:, None]
     taper = np.cos(np.pi / 2 * np.arange(1, extra + 1) / (extra + 1))[:, None] ** 2
-    z = -2 * np.pi * fft.rfftfreq(count, time[1]) + 1j * eta
+    z = -2 * np.pi * scipy.fft.rfftfreq(count, time[1]) + 1j * eta
     form_factor, chi = np.expm1(1j * z * duration) / (1j * z * duration), np.outer(corner, slope)
     for part in np.array_split(np.arange(len(slope)), 1 + len(slope) * count // CHUNK):
         rest = response[:, part] - np.outer(averaged, slope[part])
         rest = np.vstack([rest, (2 * rest[-1] - rest[-2::-1][:extra]) * taper]) * weight
-        chi[:, part] += (fft.irfft(fft.rfft(rest, count, 0) / form_factor[:, None], count, 0)[: len(weight)] / weight)[
-            : len(time)
-        ]
+        chi[:, part] += (
+            scipy.fft.irfft(scipy.fft.rfft(rest, count, 0) / form_factor[:, None], count, 0)[: len(weight)] / weight
+        )[: len(time)]
     return chi
 
 

@@ -4,8 +4,7 @@ from dataclasses import dataclass, replace
 from itertools import product
 
 import numpy as np
-from scipy.integrate import trapezoid
-from scipy.optimize import least_squares
+import scipy
 
 from ..arrays import Array
 from ..errors import InputError
@@ -69,9 +68,12 @@ def fit_hydrodynamics(q: float, omega: Array, chi: Array, eta: float = 0.0) -> H
         return (-HydrodynamicFit(*np.exp(logs)).chi(q, omega, eta).imag - weight) / np.linalg.norm(weight)
 
     peak = omega[weight.argmax()]
-    scale = np.log([2 / np.pi * trapezoid(abs(weight) / omega, omega), peak / q**2, peak])
+    scale = np.log([2 / np.pi * scipy.integrate.trapezoid(abs(weight) / omega, omega), peak / q**2, peak])
     starts = (scale + [0, up, down] for up, down in product((0, 2), (-2, 0, 2)))
-    fits = (least_squares(residuals, start, bounds=(scale - SPAN, scale + SPAN), xtol=1e-12) for start in starts)
+    fits = (
+        scipy.optimize.least_squares(residuals, start, bounds=(scale - SPAN, scale + SPAN), xtol=1e-12)
+        for start in starts
+    )
     best = min(fits, key=lambda fit: fit.cost)
     fit = replace(HydrodynamicFit(*np.exp(best.x).tolist()), misfit=float(np.linalg.norm(best.fun)))
     doubts = {

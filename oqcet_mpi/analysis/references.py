@@ -6,8 +6,7 @@ The bubble and RPA use the free gas at the state's density. Hartree-Fock is RPA 
 from dataclasses import replace
 
 import numpy as np
-from scipy.fft import dct
-from scipy.signal import lfilter
+import scipy
 
 from ..arrays import Array
 from ..equilibrium.simple import free_equilibrium
@@ -40,7 +39,7 @@ def bubble_in_time(model: Model, occupations: Array, q: Array, time: Array) -> A
         factor = 4 * now**2 - 2
         for odd in range(count):
             moments[odd, k], before, now = changes @ now, now, factor * now - before
-    weights = -2 * dct(moments, 4, axis=0) / (count * model.sites)
+    weights = -2 * scipy.fft.dct(moments, 4, axis=0) / (count * model.sites)
     nodes = width * np.cos(np.pi * (2 * np.arange(count) + 1) / (4 * count))
     parts = np.array_split(time, 1 + len(time) * count // CHUNK)
     return np.concatenate([np.tensordot(np.sin(np.outer(part, nodes)), weights, 1) for part in parts])
@@ -56,7 +55,7 @@ def _bubble(model: Model, occupations: Array, q: Array, z: Array) -> Array:
 
 def _screened(bare: Array, U: float, step: float) -> Array:
     """χ = χ0 + (U/2) χ0 ∗ χ by the trapezoid rule, which is a recursive filter because χ0(0) = 0."""
-    return lfilter([1.0], np.concatenate([[1.0], -U / 2 * step * bare[1:]]), bare)
+    return scipy.signal.lfilter([1.0], np.concatenate([[1.0], -U / 2 * step * bare[1:]]), bare)
 
 
 def _occupations(model: Model, equilibrium: Equilibrium) -> Array:

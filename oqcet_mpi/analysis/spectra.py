@@ -1,7 +1,7 @@
 """From χ_q(t) to χ_q(ω), and the checks that a spectrum should pass."""
 
 import numpy as np
-from scipy.integrate import trapezoid
+import scipy
 
 from ..arrays import Array
 from ..equilibrium.state import Equilibrium
@@ -90,7 +90,12 @@ def sum_rule_line(spectrum: Spectrum, model: Model, equilibrium: Equilibrium, sl
     if not live.any() or positive.sum() < 2:
         return "f-sum rule: nothing to compare"
     omega = spectrum.omega[positive]
-    held = 2 / np.pi * trapezoid(omega[:, None] * spectrum.chi[positive][:, live].imag, omega, axis=0) / exact[live]
+    held = (
+        2
+        / np.pi
+        * scipy.integrate.trapezoid(omega[:, None] * spectrum.chi[positive][:, live].imag, omega, axis=0)
+        / exact[live]
+    )
     span = " to ".join(dict.fromkeys(f"{value:.4f}" for value in (held.min(), held.max())))
     line = f"f-sum rule: ω from {omega[0]:g} to {omega[-1]:g} holds {span} of it"
     return line if slope is None else f"{line}; dχ/dt at 0 misses it by {abs(slope[live] / exact[live] - 1).max():.1e}"
@@ -104,7 +109,6 @@ def conductivity_line(spectrum: Spectrum, model: Model, equilibrium: Equilibrium
         return "conductivity: " + (
             "the lattice is too short for one" if spectrum.sigma is None else "nothing to compare"
         )
-    line = (
-        f"conductivity: the grid holds {trapezoid(spectrum.sigma.real[positive], spectrum.omega[positive]) / exact:.4f}"
-    )
+    weight = scipy.integrate.trapezoid(spectrum.sigma.real[positive], spectrum.omega[positive])
+    line = f"conductivity: the grid holds {weight / exact:.4f}"
     return f"{line} of its sum rule" + ("" if spectrum.dc is None else f"; the dc resistivity is {1 / spectrum.dc:.4g}")

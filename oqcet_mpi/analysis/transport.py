@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-from scipy.integrate import cumulative_simpson, trapezoid
+import scipy
 
 from ..arrays import Array, Pair
 from ..config.identity import defining_values
@@ -199,7 +199,7 @@ def _release(result: Result, spectrum: Spectrum) -> tuple[Array, Array]:
     omega, chi, eta = spectrum.omega, spectrum.chi[:, 0], spectrum.eta[0]
     if not result.is_direct:
         time = result.time[result.time <= (spectrum.length or 0)]
-        integral = cumulative_simpson(
+        integral = scipy.integrate.cumulative_simpson(
             result.after_kick(spectrum.q)[: len(time), 0] * np.exp(-eta * time), x=time, initial=0
         )
         return time, integral[-1] - integral
@@ -209,7 +209,7 @@ def _release(result: Result, spectrum: Spectrum) -> tuple[Array, Array]:
     # (2/π) ∫ Im χ cos(ωt)/ω dω. The sum over the grid repeats in t, so it is taken over a quarter of that period.
     time = np.linspace(0, min(DECAY / eta, np.pi / (2 * omega[1])), RELEASE_SAMPLES)
     ratio = np.concatenate([[0], chi.imag[1:] / omega[1:]])
-    signal = 2 / np.pi * trapezoid(np.cos(np.outer(time, omega)) * ratio, omega)
+    signal = 2 / np.pi * scipy.integrate.trapezoid(np.cos(np.outer(time, omega)) * ratio, omega)
     # The term of ω = 0 is a constant, which the known value at t = 0 fixes.
     covered = abs(ratio[-1]) < 0.02 * abs(ratio).max()
     return (time, signal - signal[0] + chi[0].real) if covered else (np.zeros(0), np.zeros(0))

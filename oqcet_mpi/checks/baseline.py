@@ -6,7 +6,7 @@ from time import perf_counter
 from typing import Any
 
 import numpy as np
-from scipy.optimize import minimize
+import scipy
 
 from ..arrays import Array
 from ..cluster.baths import constraint_rows, lindblad_bath
@@ -84,7 +84,7 @@ class Baseline:
             )
 
         simplex = guess + h * np.vstack([np.zeros(len(guess)), np.eye(len(guess))])
-        return minimize(mismatch, guess, method="Nelder-Mead", options={"initial_simplex": simplex}).x
+        return scipy.optimize.minimize(mismatch, guess, method="Nelder-Mead", options={"initial_simplex": simplex}).x
 
     def chi(self) -> Array:
         """χ_q at the sample times."""

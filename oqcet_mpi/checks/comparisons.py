@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 
 import numpy as np
-from scipy.interpolate import CubicSpline
+import scipy
 
 from ..analysis.references import bubble_in_time
 from ..analysis.spectra import transform
@@ -105,7 +105,7 @@ def _fed(case: str, K: Array, grid: Array, keep: Array, comm: Comm) -> tuple[Arr
     there = cell.point(cell.positions[here] + OFFSETS)
     both = np.stack([K[:, here, there], K[:, there, here]], -1) * keep[:, None] * system.problem.probe.amplitude
     system.clusters = fed = Fed(system.sites, [])
-    fed.known = CubicSpline(grid, np.stack([both.real, both.imag], -1))
+    fed.known = scipy.interpolate.CubicSpline(grid, np.stack([both.real, both.imag], -1))
     return _curves(evolve(Series(system)))
 
 
@@ -115,7 +115,9 @@ def exact_closure(comm: Comm) -> Iterator[Check]:
         case = f"{EXACT} model.size={size} probe.protocol=A probe.antisymmetrize=false time.end=10 {FINE}"
         model, grid = standard_config(case).model, np.linspace(0, 10, 501)
         lattice, name = ExactLattice(model), f"{model.size[0]}×{model.size[1]}"
-        known = lattice.correlators(np.arange(model.sites) == 0, grid)
+        own = np.array_split(grid, comm.size)[comm.rank]
+        parts = comm.allgather(lattice.correlators(np.arange(model.sites) == 0, own))
+        known = {key: np.concatenate([part[key] for part in parts]) for key in ("K", "d")}
         time, chi, d = _fed(case, known["K"], grid, np.ones(len(OFFSETS)), comm)
         exact = lattice.chi((model.size[0] - 1, 1), time)
         yield _against(f"{name} fed exact Y and W: n", 1e-5, time, exact, chi)

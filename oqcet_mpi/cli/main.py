@@ -7,7 +7,7 @@ from collections.abc import Callable, Sequence
 from contextlib import ExitStack, redirect_stderr, redirect_stdout
 
 from ..errors import describe_failure
-from ..launch import GET_MPI, launched_as, launcher_mismatch, limit_threads
+from ..launch import GET_MPI, collect_garbage_rarely, launched_as, launcher_mismatch, limit_threads
 from ..parallel.signals import catching_signals
 from . import serial_commands
 from .parser import make_parser
@@ -17,6 +17,8 @@ RESUMABLE = ("run", "equilibrium", "direct", "sweep", "band")
 
 def main(arguments: Sequence[str] | None = None) -> int:
     limit_threads()
+    if arguments is None:  # the process is ours
+        collect_garbage_rarely()
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):  # a batch job's locale may have no Greek
             stream.reconfigure(errors="backslashreplace")

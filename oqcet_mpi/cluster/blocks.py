@@ -21,8 +21,9 @@ class Block:
     basis: Operator
     copies: int
 
-    def restrict(self, operator: Operator) -> Operator:
-        return self.basis.T @ (operator @ self.basis)
+    def restrict(self, operator: Operator, right: "Block | None" = None) -> Operator:
+        """The elements inside this block, or between it and `right`. Only the block's own rows are visited."""
+        return self.basis.T @ operator @ (right or self).basis
 
 
 @dataclass(frozen=True, eq=False)

@@ -35,7 +35,7 @@ def _add_pair(
     """The poles between the levels of two blocks. Those of the reverse order follow by transposition."""
     elements = np.empty((len(left.energies), len(right.energies), len(operators.matrices)))
     for r, matrix in enumerate(operators.matrices):
-        elements[..., r] = left.vectors.T @ ((left.block.basis.T @ (matrix @ right.block.basis)) @ right.vectors)
+        elements[..., r] = left.vectors.T @ (left.block.restrict(matrix, right.block) @ right.vectors)
         tick()
     change = np.exp(right.log_weights)[None, :] - np.exp(left.log_weights)[:, None]
     weights = np.array([kubo_mori(left.log_weights, right.log_weights), change]).reshape(2, -1)

@@ -3,8 +3,7 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.optimize import brentq
-from scipy.special import expit
+import scipy
 
 from ..arrays import Array, Pair
 from ..model import Model, folded
@@ -50,7 +49,7 @@ class Dyson:
         """n_k, and (T/N) Σ G (Σ − Σ∞). `level` is μ − Σ∞; the density n of a spin shapes only the tail."""
         xi, weight, pole = self.energies - level, self.U**2 * n * (1 - n), self.U * (1 - 2 * n) - level
         half = np.sqrt((xi - pole) ** 2 / 4 + weight + 1e-300)
-        upper, lower = (expit(-((xi + pole) / 2 + sign * half) / self.T) for sign in (1, -1))
+        upper, lower = (scipy.special.expit(-((xi + pole) / 2 + sign * half) / self.T) for sign in (1, -1))
         tail = weight / (self.iw - pole)
         G, reference = 1 / (self.iw - xi - self.sigma), 1 / (self.iw - xi - tail)
         f = (upper + lower) / 2 + (xi - pole) / (4 * half) * (upper - lower) + 2 * self.T * (G - reference).real.sum(0)
@@ -65,11 +64,13 @@ class Dyson:
         width = 0.02 * self.T
         while (self.filling(guess - width, n) - n) * (self.filling(guess + width, n) - n) > 0 and width < 1e7:
             width *= 4
-        return float(brentq(lambda level: self.filling(level, n) - n, guess - width, guess + width, xtol=1e-13))
+        return float(
+            scipy.optimize.brentq(lambda level: self.filling(level, n) - n, guess - width, guess + width, xtol=1e-13)
+        )
 
     def hartree_filling(self, mu: float) -> float:
         """The density of a spin when Σ∞ = U n is restored self-consistently."""
-        return float(brentq(lambda n: self.filling(mu - self.U * n, n) - n, 0, 1, xtol=1e-14))
+        return float(scipy.optimize.brentq(lambda n: self.filling(mu - self.U * n, n) - n, 0, 1, xtol=1e-14))
 
     def correlators(self, level: float, static: float) -> tuple[Array, float]:
         """X(Δ), and the Migdal-Galitskii d = (T/UN) Σ G Σ e^{iω0⁺}."""

@@ -4,9 +4,8 @@ from collections.abc import Iterator
 from itertools import product
 
 import numpy as np
+import scipy
 from scipy import sparse
-from scipy.optimize import brentq
-from scipy.special import softmax
 
 from ..arrays import Array, Pair
 from ..cluster.blocks import list_sectors, make_blocks
@@ -46,15 +45,15 @@ class Ensemble:
         self._weights = np.split(self._probabilities(self.mu), np.cumsum(sizes)[:-1])
 
     def _probabilities(self, mu: float) -> Array:
-        return softmax((mu * self._numbers - self._energies) / self.model.temperature + np.log(self._copies))
+        exponents = (mu * self._numbers - self._energies) / self.model.temperature
+        return scipy.special.softmax(exponents + np.log(self._copies))
 
     def _tuned_mu(self) -> float:
         model = self.model
-        span, wanted = (
-            model.energy_span + 750 * model.temperature,
-            (model.density or 0) * self._fock.sites,
+        span, wanted = model.energy_span + 750 * model.temperature, (model.density or 0) * self._fock.sites
+        return float(
+            scipy.optimize.brentq(lambda mu: self._probabilities(mu) @ self._numbers - wanted, -span, span, xtol=1e-14)
         )
-        return float(brentq(lambda mu: self._probabilities(mu) @ self._numbers - wanted, -span, span, xtol=1e-14))
 
     def compressibility(self) -> float:
         """dn/dμ."""

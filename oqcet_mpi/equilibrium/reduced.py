@@ -75,11 +75,15 @@ def neighbour_correlators(moments: Array, isotropic: bool) -> Array:
     return np.array([rows[0], rows[0]] if isotropic else rows)
 
 
+@cache
+def _dual_strings(sites: int) -> Array:
+    """Flattened matrices with Tr[dual_a^T O_b] = δ_ab."""
+    flat = np.array([string_operator(fock_space(sites), *string).toarray().ravel() for string in strings(sites)])
+    return np.linalg.solve(flat @ flat.T, flat)
+
+
 def reduced_matrix(moments: Array, offsets: tuple[Pair, ...]) -> Array:
     """The reduced density matrix of a bond or plaquette, in the basis of its FockSpace."""
-    fock = fock_space(len(offsets))
-    operators = np.array([string_operator(fock, *string).toarray() for string in strings(fock.sites)])
-    flat = operators.reshape(len(operators), -1)
-    dual = np.linalg.solve(flat @ flat.T, flat)  # Tr[dual_a^T O_b] = δ_ab
+    fock, dual = fock_space(len(offsets)), _dual_strings(len(offsets))
     pairs = dual.T @ select(moments, [PLAQUETTE.index(offset) for offset in offsets]) @ dual
     return pairs.reshape((2**fock.sites,) * 4).transpose(1, 3, 0, 2).reshape(fock.dimension, -1)

@@ -1,8 +1,7 @@
 """The sources that need no solver: a free Fermi gas, and a table of values."""
 
 import numpy as np
-from scipy.optimize import brentq
-from scipy.special import expit
+import scipy
 
 from ..errors import InputError
 from ..model import Model, folded
@@ -19,7 +18,7 @@ def free_equilibrium(model: Model) -> Equilibrium:
     energies, T = model.dispersion(), model.temperature
 
     def filling(level: float) -> float:
-        return float(expit((level - energies) / T).mean())
+        return float(scipy.special.expit((level - energies) / T).mean())
 
     def miss(level: float) -> float:
         if model.mu is None:
@@ -27,9 +26,9 @@ def free_equilibrium(model: Model) -> Equilibrium:
         return level + model.U * filling(level) - model.mu
 
     span = model.energy_span + abs(model.mu or 0) + 750 * T
-    level = brentq(miss, -span, span, xtol=1e-15, rtol=1e-15, maxiter=500)
+    level = scipy.optimize.brentq(miss, -span, span, xtol=1e-15, rtol=1e-15, maxiter=500)
     square = model.size[0] == model.size[1]
-    X = symmetrise(np.fft.ifft2(expit((level - energies) / T)).real, square)
+    X = symmetrise(np.fft.ifft2(scipy.special.expit((level - energies) / T)).real, square)
     mu = level + model.U * X[0, 0] if model.mu is None else model.mu
     moments = gaussian_moments(X)
     return Equilibrium(X, float(X[0, 0] ** 2), float(mu), neighbour_correlators(moments, square), moments)

@@ -106,7 +106,7 @@ class Equilibrium:
 def symmetrise(values: Array, isotropic: bool) -> Array:
     """The mean over the point group, acting on the last two axes. The result is symmetric to the last bit."""
     for axis in (-2, -1):
-        values = (values + np.roll(np.flip(values, axis), 1, axis)) / 2
+        values = (values + values.take(-np.arange(values.shape[axis]), axis)) / 2
     return (values + values.swapaxes(-2, -1)) / 2 if isotropic else values
 
 

@@ -8,7 +8,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
-from scipy import fft
+import scipy
 
 from ..arrays import Array
 from ..lanes import BATCH, aligned_zeros, batched
@@ -148,7 +148,7 @@ class ChainEngine(FarField):
         chains.site_sources(self.problem.model.U, K, potential, self.sources.own)
         self.node.exchange(self.sources)
         for grid, spectrum in self.there:
-            spectrum[:] = fft.rfft2(grid().reshape(self.fourier.shape)).ravel()
+            spectrum[:] = scipy.fft.rfft2(grid().reshape(self.fourier.shape)).ravel()
         self.node.barrier()
         return self.drives()
 
@@ -168,7 +168,7 @@ class ChainEngine(FarField):
         self.node.exchange(self.derivatives)
         lap("chains")
         for spectrum, grid in self.back:
-            grid[:] = fft.irfft2(spectrum().view(complex).reshape(shape[0], -1), shape).ravel()
+            grid[:] = scipy.fft.irfft2(spectrum().view(complex).reshape(shape[0], -1), shape).ravel()
         self.node.barrier()
         chains.advance_near(self.columns, now.near, out.near, self.slopes(), a, b)
         lap("transforms")

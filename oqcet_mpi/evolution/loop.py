@@ -2,8 +2,9 @@
 
 from dataclasses import replace
 
+import numpy as np
+
 from ..cluster.jumps import JumpOperators
-from ..equilibrium.simple import free_equilibrium
 from ..equilibrium.state import Equilibrium
 from ..model import Model
 from ..parallel.node import Node, node_of
@@ -54,4 +55,5 @@ def warm_up(time: TimeGrid) -> None:
     """Compile the kernels of this engine and integrator, or load them, by taking a step on four sites."""
     model, grid = Model((2, 2), 1.0, 1.0, density=1.0), replace(time, end=0.1, step=0.1, sample_every=0.1)
     problem = Problem(model, Probe("A"), ClusterSettings(constraints=("X",), bath="linear"), grid)
-    evolve(Series(make_system(problem, free_equilibrium(model), node_of(SELF))))
+    state = Equilibrium(np.array([[0.5, 0.1], [0.1, 0.0]]), d=0.2, mu=0.5)
+    evolve(Series(make_system(problem, state, node_of(SELF))))

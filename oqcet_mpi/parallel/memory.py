@@ -73,7 +73,8 @@ def peak_of_all(comm: Comm) -> int:
     shared = own = 0
     with suppress(OSError, IndexError):
         shared = 1024 * int(Path("/proc/self/status").read_text().split("RssShmem:")[1].split()[0])
-        own = 1024 * int(Path("/proc/self/smaps_rollup").read_text().split("Pss_Shmem:")[1].split()[0])
+        if shared and comm.size > 1:  # to answer, the system walks through all the pages of this process
+            own = 1024 * int(Path("/proc/self/smaps_rollup").read_text().split("Pss_Shmem:")[1].split()[0])
     return int(comm.allreduce(peak_memory() - (shared - own if own else 0)))
 
 

@@ -5,9 +5,10 @@ A bin is a whole chain. Chains share nothing, so no autocorrelation time, howeve
 
 from collections.abc import Mapping
 from dataclasses import replace
+from functools import lru_cache
 
 import numpy as np
-from scipy.special import spherical_jn
+import scipy
 
 from ...arrays import Array, Pair
 from ...errors import RunFailed
@@ -28,6 +29,12 @@ CLEARLY_BETTER = 1.2
 SHORTFALL = "the Monte Carlo error is"  # how the warning of a missed target begins
 
 
+@lru_cache(4)
+def _legendre_to_matsubara(frequencies: int, orders: int) -> Array:
+    n, l = np.arange(frequencies)[:, None], np.arange(orders)
+    return (2 * l + 1) * 1j ** (l + 1) * (-1.0) ** n * scipy.special.spherical_jn(l, (n + 0.5) * np.pi)
+
+
 class Estimator:
     """Turns sums into physics. `small` is the Monte Carlo lattice, and `mu` the chemical potential sampled.
 
@@ -38,6 +45,8 @@ class Estimator:
         self.model, self.small, self.mu, self.equal_time = model, replace(model, size=small), mu, equal_time
         self.classes = symmetry_classes(small)
         self.members = np.bincount(self.classes.ravel())
+        frequencies = dyson.matsubara(model.temperature, dyson.frequency_count(self.small))
+        self.G0 = 1 / (frequencies[:, None, None] + mu - model.U / 2 - self.small.dispersion())
 
     def _spread(self, values: Array) -> Array:
         """From sums over the pairs of sites in each class to the mean for each Δ."""
@@ -46,14 +55,10 @@ class Estimator:
     def self_energy(self, sums: Sums) -> SelfEnergy:
         """G = G0 − G0 M G0, so Σ = U/2 − M/(1 − G0 M)."""
         model, weight = self.small, 2 * sums["scalars"][walk.SIGN] / self.small.temperature
-        n, l = np.arange(dyson.frequency_count(model))[:, None], np.arange(len(sums["M"]))
-        transform = (2 * l + 1) * 1j ** (l + 1) * (-1.0) ** n * spherical_jn(l, (n + 0.5) * np.pi)
+        transform = _legendre_to_matsubara(dyson.frequency_count(model), len(sums["M"]))
         constant = sums["scalars"][walk.DIAGONAL] / (weight * model.sites)
         M = constant + np.fft.fft2(self._spread(transform @ sums["M"])) / weight
-        G0 = 1 / (
-            dyson.matsubara(model.temperature, len(n))[:, None, None] + self.mu - model.U / 2 - model.dispersion()
-        )
-        return SelfEnergy(float(model.U / 2 - constant), np.fft.ifft2(constant - M / (1 - G0 * M)))
+        return SelfEnergy(float(model.U / 2 - constant), np.fft.ifft2(constant - M / (1 - self.G0 * M)))
 
     def direct(self, sums: Sums) -> dict[str, Array]:
         """What is measured at equal times on the small lattice, and its static χ_q."""

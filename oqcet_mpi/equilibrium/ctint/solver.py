@@ -7,8 +7,7 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
-from scipy.optimize import brentq
-from scipy.special import softmax
+import scipy
 
 from ...arrays import Array
 from ...errors import InputError, RunFailed
@@ -72,10 +71,12 @@ def _first_guess(model: Model) -> float:
 
     def miss(mu: float) -> float:
         energies = (shifts - mu) * [0, 1, 1, 2] + [0, 0, 0, model.U]
-        return float((softmax(-energies / model.temperature, axis=1) @ [0, 1, 1, 2]).mean() - (model.density or 0))
+        return float(
+            (scipy.special.softmax(-energies / model.temperature, axis=1) @ [0, 1, 1, 2]).mean() - (model.density or 0)
+        )
 
     span = abs(model.U) + model.bandwidth / 2 + 750 * model.temperature
-    return model.U / 2 if model.density == 1 else float(brentq(miss, -span, span))
+    return model.U / 2 if model.density == 1 else float(scipy.optimize.brentq(miss, -span, span))
 
 
 def sweeps_allowed(settings: EquilibriumSettings) -> int:
