@@ -3,7 +3,10 @@ import os
 import pytest
 from hypothesis import settings
 
+from oqcet_mpi.launch import collect_garbage_rarely
+
 os.environ.setdefault("OMP_NUM_THREADS", "1")
+collect_garbage_rarely()
 settings.register_profile("quick", derandomize=True, deadline=None, max_examples=25, database=None)
 settings.load_profile("quick")
 

@@ -1,4 +1,5 @@
 import errno
+import re
 import resource
 import shutil
 import sys
@@ -151,12 +152,12 @@ def test_the_budget_allows_for_the_checkpoint():
 
 
 @pytest.mark.alone
-def test_runs_that_are_killed_resume_to_the_right_answer(tmp_path):
-    out, _ = finish(
-        start([sys.executable, ROOT / "tools/scripts/kills.py", "--count=2", "--engine=chains", "--scratch", tmp_path])
-    )
-    assert "2 of 2 resumed runs are right" in out
-    assert "killed after" in out
+@pytest.mark.parametrize(("engine", "count"), [("stencil", 3), ("chains", 2)])
+def test_runs_that_are_killed_resume_to_the_right_answer(tmp_path, engine, count):
+    options = [f"--count={count}", f"--engine={engine}", "--end=3", "--scratch", tmp_path]
+    out, _ = finish(start([sys.executable, ROOT / "tools/scripts/kills.py", *options]))
+    assert f"{count} of {count} resumed runs are right" in out
+    assert len(re.findall("killed after step [1-9]", out)) == count
 
 
 def test_files_of_format_one_open_whole_and_resume(tmp_path):

@@ -16,10 +16,10 @@ import h5py
 import numpy as np
 
 INPUT = """
-model = { size = 24, U = 1.875, temperature = 0.5, density = 0.83 }
+model = {{ size = 24, U = 1.875, temperature = 0.5, density = 0.83 }}
 equilibrium.source = "free"
 probe.protocol = "A"
-time.end = 12
+time.end = {end}
 checkpoint.every_steps = 5
 """
 SERIES = ("time", "chi", "delta_n", "delta_d")
@@ -63,7 +63,7 @@ def agrees(folder: Path, truth: dict[str, np.ndarray], samples: int) -> bool:
 def trial(
     scratch: Path, truth: dict[str, np.ndarray], duration: float, rng: random.Random, number: int, engine: str
 ) -> bool:
-    """Every other kill waits for a checkpoint to be half written."""
+    """Every other kill waits for a checkpoint to be half written. Every fifth may come before the first one."""
     folder, ranks, resumed = scratch / "killed", rng.randint(2, 3), rng.randint(1, 3)
     writer = rng.choice(("auto", "rank0"))
     settings, groups = (
@@ -73,6 +73,8 @@ def trial(
     job = launch(scratch, folder.name, ranks, *settings, groups[0])
     wait_for(folder, ".lock", job)
     victims = family(job.pid)
+    if number % 5 < 4:
+        wait_for(folder, "checkpoint-*", job)
     time.sleep(rng.uniform(0, 0.8) * duration)
     if number % 2:
         wait_for(folder, ".checkpoint-*", job)
@@ -101,12 +103,13 @@ def main() -> int:
     parser = ArgumentParser(prog="tools/kills", description=__doc__)
     parser.add_argument("--count", type=int, default=50)
     parser.add_argument("--engine", choices=("stencil", "chains"), default="stencil")
+    parser.add_argument("--end", type=float, default=12, help="time.end of the runs; they save at every 0.5")
     parser.add_argument("--seed", type=int, default=1)
     parser.add_argument("--scratch", type=Path, help="a folder on the file system to try (default: the temporary one)")
     options = parser.parse_args()
     with tempfile.TemporaryDirectory(dir=options.scratch) as name:
         scratch, rng = Path(name), random.Random(options.seed)
-        (scratch / "input.toml").write_text(INPUT)
+        (scratch / "input.toml").write_text(INPUT.format(end=options.end))
         job = launch(scratch, "whole", 2, engine := f"time.engine={options.engine}")
         wait_for(scratch / "whole", "checkpoint-*", job)
         began = time.monotonic()
