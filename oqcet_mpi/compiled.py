@@ -11,23 +11,14 @@ from .kernel_cache import KernelCache
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 
-def _compile(function: Function, **options: Any) -> Function:
-    dispatcher, source = numba.njit(error_model="numpy", **options)(function), Path(function.__code__.co_filename)
-    if source.is_file():
-        dispatcher._cache = KernelCache(source, function.__name__)
-    return cast(Function, dispatcher)
-
-
 def kernel(function: Function) -> Function:
     """A kernel that cannot allocate, and so counts no references. It keeps the written order of its sums."""
-    return _compile(function, fastmath={"contract"}, _nrt=False)
+    dispatcher = numba.njit(error_model="numpy", fastmath={"contract"}, _nrt=False, no_cfunc_wrapper=True)(function)
+    if (source := Path(function.__code__.co_filename)).is_file():
+        dispatcher._cache = KernelCache(source, function.__name__)
+    return cast(Function, dispatcher)
 
 
 def inline(function: Function) -> Function:
     """A helper that is pasted into the kernels that call it."""
     return cast(Function, numba.njit(inline="always")(function))
-
-
-def algebra_kernel(function: Function) -> Function:
-    """A kernel that may allocate, call BLAS and reorder its sums."""
-    return _compile(function, fastmath={"contract", "reassoc", "nsz", "arcp"})

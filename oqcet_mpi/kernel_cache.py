@@ -19,6 +19,7 @@ from typing import Any
 import numba
 from numba.core.caching import NullCache
 from numba.core.compiler import CompileResult
+from numba.core.runtime import rtsys
 from numba.core.serialize import dumps
 
 RELATIVE_IMPORT = re.compile(r"^\s*from (\.+)([\w.]*) import (\([^)]*\)|.*)", re.M)
@@ -79,7 +80,8 @@ class KernelCache(NullCache):
         return f"{self.prefix}-{hashlib.sha256(f'{signature} {codegen.magic_tuple()}'.encode()).hexdigest()[:16]}"
 
     def load_overload(self, signature: Any, context: Any) -> Any:
-        context.refresh()
+        # Numba's own cache would load its whole compiler here. Kernels that cannot allocate need none of it to run.
+        rtsys.initialize(context)
         for place in places():
             with suppress(OSError):
                 data = (place / self._entry(signature, context.codegen())).read_bytes()

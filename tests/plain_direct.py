@@ -59,10 +59,10 @@ class PlainCluster:
 
     def levels(self, kind, T):
         """For each sector: the energies, ln p and the vectors."""
-        spaces, frames = [], []
+        spaces, frames, hermitian = [], [], sparse.vstack(self.hermitian, "csr")
         for number, sector in enumerate(self.sectors):
-            E, V = np.linalg.eigh(elements([self.H], sector, np.eye(len(sector)))[0])
-            A, gaps = elements(self.hermitian, sector, V), np.flatnonzero(np.diff(E) > 1e-9) + 1
+            E, V = np.linalg.eigh(elements(self.H.tocsr(), sector, np.eye(len(sector)))[0])
+            A, gaps = elements(hermitian, sector, V), np.flatnonzero(np.diff(E) > 1e-9) + 1
             for space in np.split(np.arange(len(E)), gaps if kind == "weighted" else []):
                 spaces.append((np.diag(E[space] / T), A[:, space][:, :, space]))
                 frames.append((number, E[space], V[:, space]))
@@ -74,9 +74,9 @@ class PlainCluster:
     def traces(self, kind, T, z):
         """Tr[B R S]; shape (z, B, S). B runs over A, F and F†, and S over the bath's sources and the kicks."""
         count, densities = len(self.A), [self.pairs.index((i, i)) for i in range(self.sites)]
-        traces, mean = 0, 0
+        traces, mean, operators = 0, 0, sparse.vstack(self.A + self.F, "csr")
         for sector, (E, log_p, V) in zip(self.sectors, self.levels(kind, T), strict=True):
-            B, p = elements(self.A + self.F, sector, V), np.exp(log_p)
+            B, p = elements(operators, sector, V), np.exp(log_p)
             B = np.concatenate([B, B[count:].swapaxes(1, 2)])
             mean += B.diagonal(0, 1, 2) @ p
             S = np.concatenate([B[:count] * logarithmic_mean(log_p), 2 * B[densities] * (p - p[:, None])])
@@ -89,7 +89,9 @@ class PlainCluster:
 
 
 def elements(operators, sector, V):
-    return np.array([V.T @ (operator.tocsr()[sector][:, sector] @ V) for operator in operators])
+    """`operators` are stacked one above the other."""
+    rows = np.arange(0, *operators.shape)[:, None] + sector
+    return V.T @ (operators[rows.ravel()][:, sector] @ V).reshape(len(rows), len(sector), -1)
 
 
 def steps(model):

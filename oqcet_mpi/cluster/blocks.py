@@ -1,5 +1,6 @@
 """A cluster's Fock space, split by particle numbers and by parity under the two mirrors."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import product
 
@@ -21,9 +22,17 @@ class Block:
     basis: Operator
     copies: int
 
-    def restrict(self, operator: Operator, right: "Block | None" = None) -> Operator:
-        """The elements inside this block, or between it and `right`. Only the block's own rows are visited."""
-        return self.basis.T @ operator @ (right or self).basis
+    def restrict(self, operators: Operator, right: "Block | None" = None) -> Operator:
+        """The elements inside this block, or between it and `right`, of one operator or of several `side_by_side`.
+
+        The rows of the result run over the block's states, and for each of them over the operators.
+        """
+        return (self.basis.T @ operators).reshape((-1, self.basis.shape[0])) @ (right or self).basis
+
+    def each(self, operators: Operator, vectors: Array | None = None) -> Array:
+        """The restricted operators as dense matrices, or applied to `vectors`; shape (operators, states, columns)."""
+        dense = self.restrict(operators).toarray() if vectors is None else self.restrict(operators) @ vectors
+        return dense.reshape(self.basis.shape[1], -1, dense.shape[1]).swapaxes(0, 1)
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,6 +43,11 @@ class Levels:
     vectors: Array
     log_weights: Array
     energies: Array
+
+
+def side_by_side(operators: Sequence[Operator]) -> Operator:
+    """For `Block.restrict`, which takes hardly longer over many small operators than over one."""
+    return sparse.hstack([operator.tocsr() for operator in operators], format="csr")
 
 
 def list_sectors(sites: int, *, fold_spin: bool) -> list[Pair]:

@@ -51,7 +51,7 @@ def _row(stack: Stack, row: int, vector: Array, lane: int) -> Any:
 
 
 @kernel
-def add_product(stack: Stack, matrix: int, factor: float, vector: Array, out: Array) -> None:
+def add_product(stack: Stack, matrix: np.integer, factor: float, vector: Array, out: Array) -> None:
     for row in range(stack.first[matrix], stack.first[matrix + 1]):
         for lane in range(0, BATCH, WIDTH):
             place = stack.rows[row] + lane
@@ -59,7 +59,7 @@ def add_product(stack: Stack, matrix: int, factor: float, vector: Array, out: Ar
 
 
 @kernel
-def add_weighted(stack: Stack, matrix: int, factors: Array, vector: Array, out: Array) -> None:
+def add_weighted(stack: Stack, matrix: np.integer, factors: Array, vector: Array, out: Array) -> None:
     """Like `add_product`, with a factor for each cluster."""
     needed = False
     for factor in factors:

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..errors import InputError
-from .blocks import Block, Levels, list_sectors, make_blocks
+from .blocks import Block, Levels, list_sectors, make_blocks, side_by_side
 from .entropy import Batch, NoState, Solution, Team, match_values
 from .fock import Operator
 from .operators import Cluster
@@ -52,8 +52,8 @@ def _fixed_part(cluster: Cluster) -> Operator:
     )
 
 
-def _whole_block(block: Block, base: Array, operators: list[Operator]) -> Batch:
-    return Batch(base[None], np.array([block.restrict(A).toarray()[None] for A in operators]), block.copies)
+def _whole_block(block: Block, base: Array, operators: Operator) -> Batch:
+    return Batch(base[None], np.ascontiguousarray(block.each(operators))[:, None], block.copies)
 
 
 def _levels(blocks: list[Block], solution: Solution, temperature: float) -> list[Levels]:
@@ -64,10 +64,9 @@ def _levels(blocks: list[Block], solution: Solution, temperature: float) -> list
 def _thermal(cluster: Cluster, blocks: list[Block], team: Team) -> InitialState:
     """The Gibbs state of a Hamiltonian whose couplings are tuned."""
     operators, targets = _symmetric_constraints(cluster)
-    fixed = _fixed_part(cluster)
-    batches = []
+    fixed, stacked, batches = _fixed_part(cluster), side_by_side(operators), []
     for block in blocks:
-        batches.append(_whole_block(block, block.restrict(fixed).toarray(), operators))
+        batches.append(_whole_block(block, block.restrict(fixed).toarray(), stacked))
         team.tick()
     solution = match_values(batches, targets, team)
     H = cluster.temperature * sum((gamma * A for gamma, A in zip(solution.gamma, operators, strict=True)), fixed)
@@ -77,14 +76,14 @@ def _thermal(cluster: Cluster, blocks: list[Block], team: Team) -> InitialState:
 def _weighted(cluster: Cluster, blocks: list[Block], team: Team) -> InitialState:
     """exp(−βH − Σ γ P(A)), where P keeps the blocks within the eigenspaces of H."""
     operators, targets = _symmetric_constraints(cluster)
-    H, fixed = cluster.hamiltonian(), _fixed_part(cluster)
+    H, stacked = cluster.hamiltonian(), side_by_side([_fixed_part(cluster), *operators])
     scale = max(abs(cluster.U), abs(cluster.hopping).max(), 1e-300)
     batches, places, levels = [], [], []
     for block in blocks:
         energies, vectors = np.linalg.eigh(block.restrict(H).toarray())
         starts = np.flatnonzero(np.diff(energies, prepend=-np.inf) > DEGENERATE * scale)
         sizes = np.diff(starts, append=len(energies))
-        images = [block.restrict(A) @ vectors for A in (fixed, *operators)]
+        images = block.each(stacked, vectors)
         team.tick()
         levels.append(Levels(block, vectors, np.zeros_like(energies), energies))
         for size in np.unique(sizes):
@@ -106,11 +105,11 @@ def _reduced(cluster: Cluster, blocks: list[Block], measured: Array) -> InitialS
     An eigenvalue that noise has made negative is replaced by its size.
     """
     operators, targets = _symmetric_constraints(cluster)
-    batches = []
+    stacked, batches = side_by_side(operators), []
     for block in blocks:
-        p, vectors = np.linalg.eigh(block.restrict(measured))
+        p, vectors = np.linalg.eigh(block.basis.T @ measured @ block.basis)
         exponent = -(vectors * np.log(np.maximum(abs(p), SMALLEST_WEIGHT))) @ vectors.T
-        batches.append(_whole_block(block, exponent, operators))
+        batches.append(_whole_block(block, exponent, stacked))
     return InitialState(
         cluster.hamiltonian(), _levels(blocks, match_values(batches, targets, Team()), cluster.temperature)
     )

@@ -33,9 +33,11 @@ def _add_pair(
     left: Levels, right: Levels, operators: Adapted, columns: Array, edges: Array, out: Array, tick: Callable[[], None]
 ) -> None:
     """The poles between the levels of two blocks. Those of the reverse order follow by transposition."""
-    elements = np.empty((len(left.energies), len(right.energies), len(operators.matrices)))
-    for r, matrix in enumerate(operators.matrices):
-        elements[..., r] = left.vectors.T @ (left.block.restrict(matrix, right.block) @ right.vectors)
+    count, restricted = len(left.energies), left.block.restrict(operators.matrices, right.block)
+    elements = np.empty((count, len(right.energies), len(operators.signs)))
+    for part in np.array_split(np.arange(len(right.energies)), 1 + elements.size // CHUNK):
+        rotated = left.vectors.T @ (restricted @ right.vectors[:, part]).reshape(count, -1)
+        elements[:, part] = rotated.reshape(count, -1, len(part)).swapaxes(1, 2)
         tick()
     change = np.exp(right.log_weights)[None, :] - np.exp(left.log_weights)[:, None]
     weights = np.array([kubo_mori(left.log_weights, right.log_weights), change]).reshape(2, -1)
@@ -113,7 +115,10 @@ class Traces:
         for operators in self.adapted if self.cluster.channel.even else ():
             for part in levels if operators.parity == (1, 1) else ():
                 rho = part.block.copies * (part.vectors * np.exp(part.log_weights)) @ part.vectors.T
-                means += operators.rows.T @ [part.block.restrict(A).multiply(rho).sum() for A in operators.matrices]
+                entries = part.block.restrict(operators.matrices).tocoo()
+                row, which = np.divmod(entries.row, len(operators.signs))
+                traces = np.bincount(which, entries.data * rho[row, entries.col], len(operators.signs))
+                means += operators.rows.T @ traces
         return means
 
     def response(self, means: Array, total: Callable[[Array], Array]) -> ClusterResponse:

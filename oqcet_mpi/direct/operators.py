@@ -6,7 +6,7 @@ from itertools import permutations, product
 import numpy as np
 
 from ..arrays import Array, Pair
-from ..cluster.blocks import PARITIES
+from ..cluster.blocks import PARITIES, side_by_side
 from ..cluster.fock import FockSpace, Operator
 from ..cluster.operators import Cluster
 
@@ -46,7 +46,7 @@ class Adapted:
     parity: Pair
     rows: Array
     signs: Array
-    matrices: list[Operator]
+    matrices: Operator  # side by side
 
 
 def adapt(cluster: Cluster, labels: list[Label]) -> list[Adapted]:
@@ -64,5 +64,5 @@ def adapt(cluster: Cluster, labels: list[Label]) -> list[Adapted]:
                 signs.append(sign)
         if rows:
             combined = [sum(row[k] * matrices[k] for k in np.flatnonzero(row)) for row in rows]
-            result.append(Adapted((a, b), np.array(rows), np.array(signs), combined))
+            result.append(Adapted((a, b), np.array(rows), np.array(signs), side_by_side(combined)))
     return result

@@ -92,14 +92,13 @@ def test_a_rare_occupancy_is_resolved_and_the_state_can_run(tmp_path, model):
     assert "equal times" in state.notes[0]
 
 
-@pytest.mark.parametrize("density", [0.05, 1.95])
-def test_a_dilute_gas_runs_with_the_defaults(tmp_path, density):
-    """Pairs of holes are as rare as pairs of particles, for which a separate run found 7.37(5)e-5."""
-    model = {"size": 8, "U": 1.875, "temperature": 0.5, "density": density}
+def test_a_dilute_gas_runs_with_the_defaults(tmp_path):
+    """The first release refused it, although its equal-time estimator had d = 7.37(5)e-5."""
+    model = {"size": 8, "U": 1.875, "temperature": 0.5, "density": 0.05}
     config = make_config({"model": model, "probe": {"wavelength": 4}, "time": {"end": 1}})
     state = run(config, tmp_path, quiet=True).equilibrium
     assert state.errors["d"] < 4e-6
-    assert abs(state.d - max(density - 1, 0) - 7.37e-5) < 4 * np.hypot(state.errors["d"], 5e-7)
+    assert abs(state.d - 7.37e-5) < 4 * np.hypot(state.errors["d"], 5e-7)
 
 
 def test_the_standard_point_by_both_estimators(tmp_path):

@@ -7,7 +7,7 @@ The interaction is (U/2) Σ_s (n↑ − α↑)(n↓ − α↓) with α = ½ ± S
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import lapack
+import scipy
 
 from ...arrays import Array
 from ...compiled import inline, kernel
@@ -83,9 +83,9 @@ def invert(system: System, vertices: Vertices, k: int, M: Array) -> float:
     negative, D = k * (system.U > 0), np.empty((k, k))
     for sigma in range(2 if k else 0):
         _fill(system, vertices, sigma, D)
-        factors, pivots, _ = lapack.dgetrf(D)
-        negative += np.count_nonzero(factors.diagonal() < 0) + np.count_nonzero(pivots != np.arange(k))
-        M[sigma, :k, :k] = lapack.dgetri(factors, pivots, lwork=64 * k)[0]
+        factors, pivots, _ = scipy.linalg.lapack.dgetrf(D)
+        negative += int((factors.diagonal() < 0).sum() + (pivots != np.arange(k)).sum())
+        M[sigma, :k, :k] = scipy.linalg.lapack.dgetri(factors, pivots, lwork=64 * k)[0]
     return -1.0 if negative % 2 else 1.0
 
 
