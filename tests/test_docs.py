@@ -12,6 +12,7 @@ from oqcet_mpi.config.sections import KEYS
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 QUICK = sets("equilibrium.size=2 equilibrium.chains=8 equilibrium.target_error=0.01 clusters.shape=2x1 model.size=64")
+QUICK += sets("time.end=40")
 
 
 def blocks(page, language):

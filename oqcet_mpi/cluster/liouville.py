@@ -23,6 +23,7 @@ class LiouvilleSpace:
         entries, flat, mirrored = np.arange(len(m)), m * fock.dimension + n, n * fock.dimension + m
         shape = (fock.dimension**2, len(m))
         unit = np.where(m < n, 1j, 1)
+        self._phases = sparse.diags_array(unit.conj(), format="csr")
         self._pack = sparse.csr_array((unit.conj(), (entries, flat)), shape=shape[::-1])
         self._unpack = sparse.csr_array((unit, (flat, entries)), shape=shape)
         self._unpack += sparse.csr_array((unit.conj() * (m != n), (mirrored, entries)), shape=shape)
@@ -37,16 +38,26 @@ class LiouvilleSpace:
         """The complex rows that give Tr[A ρ]."""
         return sparse.vstack([A.T.reshape((1, -1)) for A in operators], format="csr") @ self._unpack
 
-    def _real(self, superoperator: Operator) -> Operator:
-        return (self._pack @ superoperator @ self._unpack).real.tocsr()
+    def _sandwich(self, A: Operator, B: Operator) -> Operator:
+        """ρ → A ρ B†: those rows of the Kronecker product of A and B* that belong to our pairs."""
+        A, B = sparse.csr_array(A)[self.left], sparse.csr_array(B)[self.right]
+        widths = np.diff(B.indptr)
+        starts = np.concatenate([[0], np.cumsum(np.diff(A.indptr) * widths)])
+        rows = np.repeat(np.arange(self.dimension), np.diff(starts))
+        a, b = np.divmod(np.arange(len(rows)) - starts[rows], widths[rows])
+        a, b = a + A.indptr[rows], b + B.indptr[rows]
+        columns = A.indices[a] * self.fock.dimension + B.indices[b]
+        return sparse.csr_array((A.data[a] * B.data[b].conj(), columns, starts), shape=self._pack.shape)
+
+    def _real(self, rows: Operator) -> Operator:
+        return (self._phases @ rows @ self._unpack).real.tocsr()
 
     def conjugation(self, unitary: Operator) -> Operator:
         """ρ → U ρ U†."""
-        return self._real(sparse.kron(unitary, unitary.conj(), format="csr"))
+        return self._real(self._sandwich(unitary, unitary))
 
-    def _sides(self, operator: Operator) -> tuple[Operator, Operator]:
-        one = self.fock.identity
-        return sparse.kron(operator, one, format="csr"), sparse.kron(one, operator.T, format="csr")
+    def _sides(self, hermitian: Operator) -> tuple[Operator, Operator]:
+        return self._sandwich(hermitian, self.fock.identity), self._sandwich(self.fock.identity, hermitian)
 
     def commutator(self, H: Operator) -> Operator:
         """ρ → −i[H, ρ]."""
@@ -56,7 +67,7 @@ class LiouvilleSpace:
     def dissipator(self, jumps: list[Operator]) -> Operator:
         """ρ → Σ L ρ L† − ½{L†L, ρ}."""
         left, right = self._sides(sum(L.conj().T @ L for L in jumps))
-        return self._real(sum(sparse.kron(L, L.conj(), format="csr") for L in jumps) - (left + right) / 2)
+        return self._real(sum(self._sandwich(L, L) for L in jumps) - (left + right) / 2)
 
 
 @cache

@@ -1,6 +1,7 @@
 """The paper's route from a self-energy to X and d: symmetrise, pad with zeros, solve Dyson's equation."""
 
 from dataclasses import dataclass, replace
+from functools import lru_cache
 
 import numpy as np
 import scipy
@@ -24,6 +25,7 @@ def frequency_count(model: Model) -> int:
     return int(8 + 12 * model.energy_span / (2 * np.pi * model.temperature))
 
 
+@lru_cache(8)
 def _cosines(length: int) -> Array:
     """cos(k Δ) for the k of half the zone (rows) and every Δ."""
     return np.cos(2 * np.pi * np.outer(np.arange(length // 2 + 1), np.arange(length)) / length)

@@ -1,6 +1,7 @@
 """Exact diagonalisation of a small periodic lattice: its equilibrium and its linear response."""
 
 from collections.abc import Iterator
+from functools import cache
 from itertools import product
 
 import numpy as np
@@ -25,6 +26,17 @@ def check_size(model: Model) -> None:
             f'model.size must hold at most {MOST_SITES} sites for equilibrium.source = "exact"; '
             f'got {list(model.size)}. Nearest that works: source = "ctint".'
         )
+
+
+@cache
+def _string_rows(sites: int, corners: tuple[int, ...]) -> list[Operator]:
+    """The strings of this plaquette and then each c†_0 c_i, as flat rows, for each particle number of one spin."""
+    fock = fock_space(sites)
+    operators = [string_operator(fock, *([corners[i] for i in part] for part in string)) for string in strings(4)]
+    operators += [string_operator(fock, [0], [site]) for site in range(sites)]
+    flat = sparse.vstack([operator.reshape((1, -1)) for operator in operators], format="csc")
+    sectors = (np.flatnonzero(fock.count == count) for count in range(sites + 1))
+    return [flat[:, np.add.outer(states << sites, states).ravel()] for states in sectors]
 
 
 class Ensemble:
@@ -85,14 +97,9 @@ class ExactLattice(Ensemble):
         return x % self.model.size[0] * self.model.size[1] + y % self.model.size[1]
 
     def equilibrium(self) -> Equilibrium:
-        fock, size, corners = self._fock, self.model.size, [self._site(*offset) for offset in PLAQUETTE]
-        operators = [string_operator(fock, *([corners[i] for i in part] for part in string)) for string in strings(4)]
-        operators += [string_operator(fock, [0], [site]) for site in range(fock.sites)]
-        rows = []
-        for count in range(fock.sites + 1):
-            states = np.flatnonzero(fock.count == count)
-            rows.append(sparse.vstack([operator[states][:, states].reshape((1, -1)) for operator in operators]))
-        values = np.zeros((len(operators),) * 2)
+        fock, size = self._fock, self.model.size
+        rows = _string_rows(fock.sites, tuple(self._site(*offset) for offset in PLAQUETTE))
+        values = np.zeros((rows[0].shape[0],) * 2)
         for (up, down), _, vectors, _, p in self._sectors():
             shape = ((fock.count == up).sum(), (fock.count == down).sum())
             rho = ((vectors * p) @ vectors.T).reshape(shape * 2).transpose(0, 2, 1, 3).reshape(shape[0] ** 2, -1)

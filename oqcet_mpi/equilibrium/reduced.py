@@ -34,13 +34,20 @@ def string_operator(fock: FockSpace, created: Sequence[int], removed: Sequence[i
     return result
 
 
-def select(moments: Array, labels: Sequence[int]) -> Array:
-    """The moments of the cluster whose site i is the plaquette's site labels[i]."""
+@cache
+def _relabelled(labels: tuple[int, ...]) -> tuple[Array, Array]:
+    """For each string of these sites, its place among the plaquette's and the sign from putting it in order."""
     places, signs = [], []
     for string in strings(len(labels)):
         created, removed = ([labels[i] for i in part] for part in string)
         places.append(strings(4).index((tuple(sorted(created)), tuple(sorted(removed)))))
         signs.append((-1) ** sum(a > b for part in (created, removed) for a, b in combinations(part, 2)))
+    return np.array(places), np.array(signs)
+
+
+def select(moments: Array, labels: Sequence[int]) -> Array:
+    """The moments of the cluster whose site i is the plaquette's site labels[i]."""
+    places, signs = _relabelled(tuple(labels))
     return moments[..., places, :][..., places] * np.outer(signs, signs)
 
 

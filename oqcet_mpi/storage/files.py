@@ -77,10 +77,10 @@ def stored_config(file: h5py.File) -> Config:
 
 def label_axes(dataset: h5py.Dataset, axes: Sequence[str]) -> None:
     """Attach the dimension scales of these names. One that the file lacks becomes a plain index."""
-    for dimension, (name, length) in enumerate(zip(axes, dataset.shape, strict=True)):
-        scale = dataset.file[name] if name in dataset.file else add_axis(dataset.file, name, np.arange(length))
-        dataset.dims[dimension].attach_scale(scale)
-        dataset.dims[dimension].label = name
+    file = dataset.file
+    for dimension, name, length in zip(dataset.dims, axes, dataset.shape, strict=True):
+        dimension.attach_scale(file[name] if name in file else add_axis(file, name, np.arange(length)))
+        dimension.label = name
 
 
 def add_axis(file: h5py.File, name: str, values: Any) -> h5py.Dataset:

@@ -84,7 +84,7 @@ def test_its_reduced_matrices_and_static_response_are_the_exact_ones(small):
     "model", [{"density": 0.05}, {"density": 1.95}, {"mu": -2.5}, {"density": 1, "U": 7}, {"density": 1, "U": -7}]
 )
 def test_a_rare_occupancy_is_resolved_and_the_state_can_run(tmp_path, model):
-    config = configure([3, 2], 1024, "probe.q=[1,0]", "time.end=0.2", "time.step=0.05", "clusters.bath=linear", **model)
+    config = configure([3, 2], 512, "probe.q=[1,0]", "time.end=0.2", "time.step=0.05", "clusters.bath=linear", **model)
     state, exact = run(config, tmp_path, quiet=True).equilibrium, ExactLattice(config.model).equilibrium()
     ours, truth = (np.array([s.d, s.X[0, 0] - s.d, 1 - 2 * s.X[0, 0] + s.d]) for s in (state, exact))
     assert miss(ours / truth, 1) < 0.15

@@ -144,7 +144,8 @@ def test_slurms_end_time_is_a_budget_even_if_no_signal_arrives(here):
     assert len(list(Path("out").glob("checkpoint-*"))) == 1
 
 
-def test_a_live_job_holds_its_folder_and_a_dead_one_does_not(here, oqcet):
+def test_a_live_job_holds_its_folder_and_a_dead_one_does_not(here, oqcet, monkeypatch):
+    monkeypatch.setattr("oqcet_mpi.storage.lock.PATIENCE", 0.3)
     job = start(ENDLESS)
     try:
         wait_until((here / "out/response.h5").exists, job)

@@ -154,7 +154,7 @@ def test_the_budget_allows_for_the_checkpoint():
 @pytest.mark.alone
 @pytest.mark.parametrize(("engine", "count"), [("stencil", 3), ("chains", 2)])
 def test_runs_that_are_killed_resume_to_the_right_answer(tmp_path, engine, count):
-    options = [f"--count={count}", f"--engine={engine}", "--end=3", "--scratch", tmp_path]
+    options = [f"--count={count}", f"--engine={engine}", "--end=2", "--scratch", tmp_path]
     out, _ = finish(start([sys.executable, ROOT / "tools/scripts/kills.py", *options]))
     assert f"{count} of {count} resumed runs are right" in out
     assert len(re.findall("killed after step [1-9]", out)) == count

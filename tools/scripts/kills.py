@@ -9,6 +9,7 @@ import sys
 import tempfile
 import time
 from argparse import ArgumentParser
+from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
 
@@ -16,13 +17,14 @@ import h5py
 import numpy as np
 
 INPUT = """
-model = {{ size = 24, U = 1.875, temperature = 0.5, density = 0.83 }}
-equilibrium.source = "free"
+model = {{ size = 24, U = 1.875, temperature = 0.5 }}
+equilibrium = {{ source = "table", X = [[0.415, 0.078], [0.078, 0.005]], d = 0.04 }}
 probe.protocol = "A"
 time.end = {end}
-checkpoint.every_steps = 5
+checkpoint.every_steps = {every}
 """
 SERIES = ("time", "chi", "delta_n", "delta_d")
+EVERY = 5  # steps between two checkpoints
 TIMEOUT = 300
 
 
@@ -40,9 +42,13 @@ def family(process: int) -> list[int]:
     return found
 
 
-def wait_for(folder: Path, pattern: str, job: "subprocess.Popen[bytes]") -> None:
+def saved_steps(folder: Path) -> int:
+    return max((int(path.stem.partition("-")[2]) for path in folder.glob("checkpoint-*.h5")), default=0)
+
+
+def wait_for(condition: Callable[[], object], job: "subprocess.Popen[bytes]") -> None:
     limit = time.monotonic() + TIMEOUT
-    while not any(folder.glob(pattern)) and job.poll() is None and time.monotonic() < limit:
+    while not condition() and job.poll() is None and time.monotonic() < limit:
         time.sleep(0.0005)
 
 
@@ -71,13 +77,14 @@ def trial(
         [f"parallel.ranks_per_node={rng.randint(1, 3)}" for _ in range(2)],
     )
     job = launch(scratch, folder.name, ranks, *settings, groups[0])
-    wait_for(folder, ".lock", job)
+    wait_for((folder / ".lock").exists, job)
     victims = family(job.pid)
-    if number % 5 < 4:
-        wait_for(folder, "checkpoint-*", job)
-    time.sleep(rng.uniform(0, 0.8) * duration)
+    last = 2 * (len(truth["time"]) - 1)  # a sample is two steps
+    earliest = rng.randint(1, last - 3 * EVERY) if number % 5 < 4 else 0
+    wait_for(lambda: saved_steps(folder) >= earliest, job)
+    time.sleep(rng.uniform(0, duration * EVERY / last))
     if number % 2:
-        wait_for(folder, ".checkpoint-*", job)
+        wait_for(lambda: any(folder.glob(".checkpoint-*")), job)
         time.sleep(rng.uniform(0, 0.005))
     for victim in victims if job.poll() is None else ():
         with suppress(ProcessLookupError):
@@ -85,8 +92,7 @@ def trial(
     if job.wait() == 0:  # it was done before the kill
         shutil.rmtree(folder)
         return trial(scratch, truth, 0.8 * duration, rng, number, engine)
-    steps = max((int(path.stem.partition("-")[2]) for path in folder.glob("checkpoint-*.h5")), default=0)
-    writing = any(folder.glob(".*.h5.*"))
+    steps, writing = saved_steps(folder), any(folder.glob(".*.h5.*"))
     survived = steps == 0 or agrees(folder, truth, steps // 2 + 1)
     finished = launch(scratch, folder.name, resumed, *settings, groups[1]).wait(TIMEOUT) == 0
     right = survived and finished and agrees(folder, truth, len(truth["time"]))
@@ -103,15 +109,17 @@ def main() -> int:
     parser = ArgumentParser(prog="tools/kills", description=__doc__)
     parser.add_argument("--count", type=int, default=50)
     parser.add_argument("--engine", choices=("stencil", "chains"), default="stencil")
-    parser.add_argument("--end", type=float, default=12, help="time.end of the runs; they save at every 0.5")
+    parser.add_argument("--end", type=int, default=12, help="time.end of the runs, at least 2 (default: 12)")
     parser.add_argument("--seed", type=int, default=1)
     parser.add_argument("--scratch", type=Path, help="a folder on the file system to try (default: the temporary one)")
     options = parser.parse_args()
+    if options.end < 2 or options.count < 1:
+        parser.error("--end must be at least 2, and --count at least 1")
     with tempfile.TemporaryDirectory(dir=options.scratch) as name:
         scratch, rng = Path(name), random.Random(options.seed)
-        (scratch / "input.toml").write_text(INPUT.format(end=options.end))
+        (scratch / "input.toml").write_text(INPUT.format(end=options.end, every=EVERY))
         job = launch(scratch, "whole", 2, engine := f"time.engine={options.engine}")
-        wait_for(scratch / "whole", "checkpoint-*", job)
+        wait_for(lambda: saved_steps(scratch / "whole"), job)
         began = time.monotonic()
         if job.wait(TIMEOUT):
             return 1

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
+from functools import cache
 
 import numpy as np
 from numpy.polynomial import legendre
@@ -27,15 +28,17 @@ def symmetry_classes(size: Pair) -> Array:
     return np.unique(x * size[1] + y, return_inverse=True)[1].reshape(size)
 
 
+@cache
 def _laplace_expansion() -> Array:
     """Each minor along its first row, in terms of smaller ones."""
     place = strings(4).index
     return np.array(
         [
-            (place((rows, columns)), rows[0], column, place((rows[1:], columns[:j] + columns[j + 1 :])), (-1) ** j)
+            (place((rows, columns)), rows[0], column, place((rows[1:], columns[:j] + columns[j + 1 :])), j % 2)
             for rows, columns in strings(4)[1:]
             for j, column in enumerate(columns)
-        ]
+        ],
+        np.uint32,
     )
 
 
@@ -51,13 +54,13 @@ class Sampler:
         G0 = np.fft.ifft2(-np.exp(-tau[:, None, None] * xi - np.logaddexp(0, -beta * xi))).real
         G0 = G0.reshape(len(tau), -1)[:, np.unique(classes, return_index=True)[1]]
         points = all_points(size)
-        delta, corners = (points[:, None] - points[None]) % size, (points[:, None] + np.array(PLAQUETTE)) % size
+        delta, corners = (points[:, None] - points[None]) % size, (np.array(PLAQUETTE)[:, None] + points) % size
         self.system = walk.System(
             beta=beta,
             U=model.U,
             G0=np.ascontiguousarray(np.vstack([G0, G0[-1:]])),
             classes=np.ascontiguousarray(classes[delta[..., 0], delta[..., 1]], np.uint32),
-            plaquettes=corners[..., 0] * size[1] + corners[..., 1],
+            plaquettes=np.ascontiguousarray(corners[..., 0] * size[1] + corners[..., 1], np.uint32),
             expansion=_laplace_expansion(),
         )
         # M(τ) is smooth, and its Legendre coefficients fall like exp(−l²/βΩ) for a spectrum of width Ω.

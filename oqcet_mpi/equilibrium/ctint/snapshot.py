@@ -66,15 +66,16 @@ def _expand_minors(system: System, G: Array, sign: float, minors: Array) -> None
 
     Those of the up spin carry the sign.
     """
-    N = len(system.plaquettes)
+    N = len(system.classes)
     for sigma in range(2):
         for t in range(2):
             green, out = G[t, t, sigma], minors[sigma, :, t * N :]
             for p in range(N):
                 out[0, p] = 1.0 if sigma else sign
-            for minor, row, column, cofactor, parity in system.expansion:
-                for p, sites in enumerate(system.plaquettes):
-                    out[minor, p] += parity * green[sites[column], sites[row]] * out[cofactor, p]
+            for minor, row, column, cofactor, odd in system.expansion:
+                left, right, parity = system.plaquettes[column], system.plaquettes[row], -1.0 if odd else 1.0
+                for p in range(N):
+                    out[minor, p] += parity * green[left[p], right[p]] * out[cofactor, p]
 
 
 def take_snapshot(system: System, vertices: Vertices, M: Array, sign: float, times: Array, tally: Tally) -> None:

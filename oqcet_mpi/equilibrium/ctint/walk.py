@@ -26,8 +26,8 @@ class System(NamedTuple):
     U: float
     G0: Array  # (times + 2, classes): G0(Δ, τ) from τ = 0⁺ to β⁻, the last row twice
     classes: Array  # (N, N): the symmetry class of the Δ between two sites
-    plaquettes: Array  # (N, 4)
-    expansion: Array  # (terms, 5): a minor, the row and column of an element, its cofactor's minor, and the sign
+    plaquettes: Array  # (4, N)
+    expansion: Array  # (terms, 5): a minor, the row and column of an element, its cofactor's minor, and 1 for minus
 
 
 class Vertices(NamedTuple):
