@@ -12,7 +12,6 @@ from oqcet_mpi.config.sections import KEYS
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 QUICK = sets("equilibrium.size=2 equilibrium.chains=8 equilibrium.target_error=0.01 clusters.shape=2x1 model.size=64")
-QUICK += sets("time.end=40")
 
 
 def blocks(page, language):
@@ -43,7 +42,7 @@ def follow(page, oqcet, *quick):
 def test_the_readmes_commands_run(here, oqcet):
     if Path(sys.prefix).resolve() != (ROOT / ".venv").resolve():
         pytest.skip("tools/demo would set up another environment")
-    assert len(follow("README.md", oqcet, *QUICK)) == 3
+    assert len(follow("README.md", oqcet, *QUICK, "--set=time.end=40")) == 3
     assert (here / "demo/overview.png").exists()
     assert (here / "out/overview.png").exists()
 

@@ -63,6 +63,10 @@ def test_a_wheel_is_complete_and_runs_on_one_process_without_mpi(here, oqcet):
     assert miss(Result("out").chi, Result("with").chi) < 1e-12
 
 
+def test_the_doctor_says_how_to_get_an_mpi_library(here):
+    assert "pip install mpich" in without("mpi4py.MPI", "doctor")[0]
+
+
 def test_several_ranks_without_mpi_are_a_clear_error(here):
     out, err = without("mpi4py.MPI", "run input.toml -o out", PMI_SIZE="2", PMI_RANK="0")
     assert "[2]" in out

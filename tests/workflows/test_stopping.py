@@ -82,6 +82,13 @@ def test_a_signal_to_one_of_two_ranks_stops_thermalisation(here):
     assert discarded() > 0
 
 
+def test_tuning_mu_shows_its_progress(here, oqcet, monkeypatch):
+    monkeypatch.setattr(report, "FIRST_LINE", 0)
+    monkeypatch.setattr(report, "LOG_INTERVAL", 0)
+    said = oqcet("equilibrium input.toml -o out", *sets(SAMPLED)).out
+    assert "tuning μ, round 2, 50% of this round" in said
+
+
 def test_sampling_stopped_inside_its_rounds_gives_the_same_bits(here, oqcet, interrupt, monkeypatch):
     oqcet("equilibrium input.toml -o whole", *sets(SAMPLED))
     make = solver.Sampler
