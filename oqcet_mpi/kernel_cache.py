@@ -25,6 +25,7 @@ from numba.core.serialize import dumps
 RELATIVE_IMPORT = re.compile(r"^\s*from (\.+)([\w.]*) import (\([^)]*\)|.*)", re.M)
 # Set this variable to 1 to compile the kernels without explicit vectors; see lanes.py.
 PLAIN_VARIABLE = "OQCET_PLAIN_KERNELS"
+COMPILER_SETTING = re.compile(rf"{PLAIN_VARIABLE}|NUMBA_(?!CACHE_DIR|.*THREAD).*")
 
 # Each is called before a kernel is compiled.
 listeners: list[Callable[[], None]] = []
@@ -43,7 +44,8 @@ def _sources(path: Path, found: dict[Path, bytes]) -> dict[Path, bytes]:
 
 @cache
 def _folder_name(path: Path) -> str:
-    tools = f"{sys.version} {numba.__version__} {os.environ.get(PLAIN_VARIABLE, '')}".encode()
+    settings = sorted(item for item in os.environ.items() if COMPILER_SETTING.fullmatch(item[0]))
+    tools = f"{sys.version} {numba.__version__} {settings}".encode()
     return f"{path.stem}-{hashlib.sha256(b''.join([tools, *_sources(path, {}).values()])).hexdigest()[:16]}"
 
 

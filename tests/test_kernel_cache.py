@@ -39,9 +39,12 @@ def value(here):
     return run
 
 
-def test_the_cache_serves_until_any_source_changes(value):
+def test_the_cache_serves_until_a_source_or_a_setting_of_the_compiler_changes(value, monkeypatch):
+    monkeypatch.setenv("NUMBA_NUM_THREADS", "1")
     assert value() == "2.0"
     Path("toy/constants.py").write_text("STEP = 2")
+    assert value() == "compiled 3.0"
+    monkeypatch.setenv("NUMBA_OPT", "0")  # one such run must not slow all later ones
     assert value() == "compiled 3.0"
 
 
