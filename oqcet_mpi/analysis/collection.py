@@ -1,7 +1,8 @@
 """Several results together: finding them, telling them apart, and choosing wave vectors to show."""
 
 import os
-from collections.abc import Sequence
+import warnings
+from collections.abc import Callable, Sequence
 from os import PathLike
 from pathlib import Path
 from typing import TypeAlias
@@ -17,7 +18,9 @@ from .result import Result
 
 Source: TypeAlias = Result | str | PathLike[str]
 Sources: TypeAlias = Source | Sequence[Source]
+Warn: TypeAlias = Callable[[str], object]
 
+MOST_NAMED = 3
 WAVELENGTHS = (32, 16, 8)
 SYMBOLS = {
     "model.temperature": "T",
@@ -31,10 +34,12 @@ ENERGIES = ("model.temperature", "model.U", "model.mu", "model.next_hopping", "c
 UNLABELLED = ("probe.q", "probe.antisymmetrize", "equilibrium.X")
 
 
-def gather(sources: Sources, labels: Sequence[str] | None = None, hopping: bool = False) -> list[tuple[str, Result]]:
+def gather(
+    sources: Sources, labels: Sequence[str] | None = None, hopping: bool = False, warn: Warn = warnings.warn
+) -> list[tuple[str, Result]]:
     """Each result with a label. A sweep stands for those of its members that have a result.
 
-    With `hopping` the labels give energies in units of J.
+    With `hopping` the labels give energies in units of J. `warn` is told of what is left out.
     """
     results = []
     for source in [sources] if isinstance(sources, Result | str | PathLike) else sources:
@@ -43,12 +48,26 @@ def gather(sources: Sources, labels: Sequence[str] | None = None, hopping: bool 
         elif (members := member_folders(Path(source))) is None:
             results.append(Result(source))
         else:
-            results += [Result(m) for m in members if (m / names.RESPONSE).exists() or (m / names.SPECTRUM).exists()]
+            results += _of_sweep(Path(source), members, warn)
     if not results:
         raise InputError("there is no result here yet.")
     if labels is not None and len(labels) != len(results):
         raise InputError(f"give one label for each of the {len(results)} results; got {len(labels)}.")
     return list(zip(labels or _labels(results, hopping), results, strict=True))
+
+
+def _result_file(folder: Path) -> Path | None:
+    return next((path for name in (names.RESPONSE, names.SPECTRUM) if (path := folder / name).exists()), None)
+
+
+def _of_sweep(folder: Path, members: list[Path], warn: Warn) -> list[Result]:
+    if own := _result_file(folder):
+        warn(f"{folder} holds both a sweep and a single result. This is the sweep; for the other, name {own}.")
+    found = [Result(member) for member in members if _result_file(member)]
+    if found and (missing := [member.name for member in members if not _result_file(member)]):
+        listed = "; ".join(missing[:MOST_NAMED]) + "; …" * (len(missing) > MOST_NAMED)
+        warn(f"{len(missing)} of the {len(members)} members of {folder} are left out, with no result yet: {listed}")
+    return found
 
 
 def _shown_values(result: Result, prefixes: tuple[str, ...], hopping: bool) -> dict[str, str]:

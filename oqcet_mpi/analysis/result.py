@@ -264,8 +264,7 @@ class Result:
         linear = config.clusters.bath == "linear" or config.clusters.shape == "none"
         warnings += boxcar_warnings(omega, config.probe.duration, model.energy_span, linear)
         warnings += tuple(json.loads(self._series.get("warnings", "[]")))
-        if self.status != "complete":
-            warnings += (f"the run in {self.folder} is {self.status}; it has reached t = {self.time[-1]:g}.",)
+        warnings += status_warnings(self)
         return Spectrum(
             omega,
             points,
@@ -303,3 +302,10 @@ class Result:
         z = whole.omega + 1j * whole.eta.max()
         curves = references_in_frequency(self.config.model, self.equilibrium, part.q, z, self._sign)
         return replace(self._stored(columns, False), references=curves)
+
+
+def status_warnings(result: Result) -> tuple[str, ...]:
+    """What must be said beside anything that is made from a run that did not reach its end."""
+    if result.status == "complete":
+        return ()
+    return (f"the run in {result.folder} is {result.status}; it has reached t = {result.time[-1]:g}.",)

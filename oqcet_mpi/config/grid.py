@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import os
 import re
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping
@@ -18,6 +19,7 @@ from .values import Broken
 
 MOST_MEMBERS = 10_000
 LONGEST_NAME = 120
+SOURCE = "equilibrium.path"
 TAKE_LISTS = ("size", "X", "nn", "q", "constraints")
 
 
@@ -43,13 +45,21 @@ def read_members(path: Path, overrides: Iterable[str] = (), earlier: Mapping[str
             members[_contents(member.values)] = member
             if len(members) > MOST_MEMBERS:
                 raise InputError(f"a sweep may have at most {MOST_MEMBERS} members; the lists in {path} give more.")
-    known = {_contents(values): name for name, values in (earlier or {}).items()}
+    known = {_contents(_movable(values, path.parent)): name for name, values in (earlier or {}).items()}
     # Some file systems ignore letter case.
     uses = Counter(name.lower() for name in [*known.values(), *(m.name for k, m in members.items() if k not in known)])
     return [
         replace(m, name=known.get(k) or (m.name if uses[m.name.lower()] == 1 else _name(m.values, distinct=True)))
         for k, m in members.items()
     ]
+
+
+def _movable(values: Any, folder: Path) -> Any:
+    """With a source inside the configuration's folder named from there, so that both can move together."""
+    source = values.get(SOURCE) if isinstance(values, dict) else None
+    if not (isinstance(source, str) and Path(source).is_relative_to(base := os.path.abspath(folder))):
+        return values
+    return values | {SOURCE: os.path.relpath(source, base)}
 
 
 def _contents(values: Any) -> str:
@@ -61,7 +71,7 @@ def _combinations(sections: Sections, table: Any, folder: Path, overrides: list[
     axes = {}
     for dotted, values in _flattened(table, ""):
         key = _proper(dotted)
-        axes[key] = _axis(key, anchored(values, folder) if key == "equilibrium.path" else values)
+        axes[key] = _axis(key, anchored(values, folder) if key == SOURCE else values)
     for dotted, value in map(split_override, overrides):
         if dotted.lower().startswith("sweep."):
             key = _proper(dotted[len("sweep.") :])
@@ -80,6 +90,7 @@ def _combinations(sections: Sections, table: Any, folder: Path, overrides: list[
         values, own = dict(zip(keys, combination, strict=True)), deepcopy(sections)
         for key, value in values.items():
             assign(own, key, value)
+        values = _movable(values, folder)
         yield Member(_name(values), values, own)
 
 

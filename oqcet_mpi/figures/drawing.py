@@ -9,7 +9,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from ..analysis.collection import long_waves
-from ..analysis.result import Result
+from ..analysis.result import Result, status_warnings
 from ..arrays import Array, Pair
 from ..config.sections import Config
 from ..errors import InputError
@@ -22,7 +22,7 @@ SIGMA = r"\sigma"
 
 @dataclass
 class Drawing:
-    """`omega_range` is in the units shown. `warnings` collects those of the spectra that were drawn."""
+    """`omega_range` is in the units shown. `warnings` collects those of the runs, and of the spectra drawn."""
 
     results: list[tuple[str, Result]]
     q: Sequence[Pair] | None = None
@@ -35,6 +35,7 @@ class Drawing:
 
     def __post_init__(self) -> None:
         self.configs: list[Config] = [result.config for _, result in self.results]
+        self.warnings += [warning for _, result in self.results for warning in status_warnings(result)]
         self.units = Units([config.model for config in self.configs], self.hopping)
         if (span := self.omega_range) is not None and not (len(span) == 2 and -math.inf < span[0] < span[1] < math.inf):
             raise InputError(f"the frequency range must be two finite numbers, the lower first; got {list(span)}.")

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..analysis.collection import gather, long_waves
-from ..analysis.result import Result
+from ..analysis.result import Result, status_warnings
 from ..analysis.spectra import initial_slope, sum_rule_line
 from ..arrays import Array
 from ..config.values import Broken, frequency_grid
@@ -33,7 +33,7 @@ def _frequencies(grid: Sequence[float] | None) -> Array | None:
 def write_spectrum(folder: Path, report: Reporter, grid: Sequence[float] | None, **window: Any) -> None:
     """A direct result keeps its spectrum, and can gain the references."""
     omega = _frequencies(grid)
-    for _, result in gather(folder):
+    for _, result in gather(folder, warn=report.warn):
         if result.is_direct and window["q"] is not None:
             raise InputError(f"--q would drop wave vectors from the only copy of the spectrum in {result.folder}.")
         spectrum, config, path = result.spectrum(omega=omega, **window), result.config, result.folder / names.SPECTRUM
@@ -70,9 +70,8 @@ def write_plot(
     from ..figures.plots import draw
     from ..figures.style import save
 
-    drawing = Drawing(
-        gather(folders, labels, units == "hopping"), q, window, references, times, omega_range, units == "hopping"
-    )
+    results = gather(folders, labels, hopping := units == "hopping", report.warn)
+    drawing = Drawing(results, q, window, references, times, omega_range, hopping)
     target = output or Result(folders[0]).folder
     paths = save(draw(drawing, kind), target / kind if target.is_dir() else target)
     for warning in drawing.warnings:
@@ -85,6 +84,8 @@ def _curve_columns(result: Result, curve: str, q: Any, report: Reporter, **windo
     points = long_waves(result, q)
     place = {"mx": points[:, :1], "my": points[:, 1:]}
     if curve == "time":
+        for warning in status_warnings(result):
+            report.warn(warning)
         columns = [(result.q == point).all(1).argmax() for point in points]
         chi, band = result.after_kick(points).T, np.nan if result.error is None else result.error[:, columns].T
         return place | {"time": result.time, "chi": chi, "error": np.asarray(band)}
@@ -110,7 +111,7 @@ def write_curves(
     **window: Any,
 ) -> None:
     """One row for each point of each curve. By default these are χ(t) of runs, and else the spectra."""
-    results, rows = gather(folders), []
+    results, rows = gather(folders, warn=report.warn), []
     curve = curve or ("spectrum" if any(result.is_direct for _, result in results) else "time")
     for label, result in results:
         columns = _curve_columns(result, curve, report=report, omega=_frequencies(grid), **window)

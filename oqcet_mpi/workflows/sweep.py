@@ -57,7 +57,7 @@ def sweep(
     members = on_root(comm, lambda: read_members(Path(config), overrides, _earlier_members(path)))
     tasks, shared, status = on_root(comm, lambda: _plan(members, solver))
     with started(tasks[0].config, path, comm, quiet, True, False) as job:
-        report, folders = job.report, [path / task.name for task in (*shared, *tasks)]
+        report, folders = job.report, [path / name for name in (*(task.name for task in shared), *status)]
         on_root(comm, lambda: _check_free(path, folders, resume, overwrite or (dry_run and not resume)))
         on_root(comm, lambda: _check_resumable(tasks if resume else [], path))
         groups = _choose_groups(tasks, groups, comm, report)

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
+from ..analysis.collection import gather
 from ..analysis.hydrodynamics import HydrodynamicFit
 from ..analysis.result import Result
 from ..analysis.transport import Transport, analyse_results
@@ -103,8 +104,8 @@ def write_transport(
     if yours is not None and not all(0 < value < math.inf for value in yours):
         raise InputError(f"--overlay needs D, Γ and χ_c, each finite and greater than 0; got {list(yours)}.")
     overlay = None if yours is None else HydrodynamicFit(yours[2], yours[0], yours[1])
-    hopping = units == "hopping"
-    rows, target = analyse_results(folders, hopping, **window), output or Result(folders[0]).folder
+    hopping, results = units == "hopping", [result for _, result in gather(folders, warn=report.warn)]
+    rows, target = analyse_results(results, hopping, **window), output or Result(folders[0]).folder
     scale = Units([row.config.model for row in rows], hopping)
     columns = [_columns(row, scale.energy(row.config.model), units) for row in rows]
     write_csv(target / "transport.csv", list(columns[0]), [list(row.values()) for row in columns])

@@ -44,3 +44,12 @@ def test_bad_lists_are_refused(here, table, words):
     table = table or "\n".join(f"model.{key} = {list(range(1, 200))}" for key in ("U", "mu", "hopping", "temperature"))
     with pytest.raises(InputError, match=words):
         members(here, f"{INPUT}[sweep]\n{table}")
+
+
+def test_members_that_were_named_by_a_whole_path_keep_their_names(here):
+    (here / "grid.toml").write_text(INPUT + '[sweep]\nequilibrium.path = ["a", "../b"]')
+    earlier = {"first": {"equilibrium.path": f"{here}/a"}, "second": {"equilibrium.path": f"{here.parent}/b"}}
+    found = read_members(here / "grid.toml", (), earlier)
+    assert [(m.name, m.sections["equilibrium"]["path"]) for m in found] == [
+        (name, values["equilibrium.path"]) for name, values in earlier.items()
+    ]

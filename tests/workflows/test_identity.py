@@ -166,3 +166,39 @@ def test_a_band_works_on_a_state_taken_over_from_a_file(here, oqcet):
     shutil.rmtree("first")
     oqcet("band out --resamples 2")
     assert Result("out").error.max() > 0
+
+
+@pytest.mark.parametrize("command", ["spectrum", "export", "plot --kind time -o a.png", "transport"])
+def test_a_run_beside_a_sweep_is_not_hidden_in_silence(here, oqcet, command):
+    oqcet("sweep input.toml -o out")
+    oqcet("run input.toml -o out --overwrite --set model.U=1")
+    assert "name out/response.h5" in oqcet(f"{command} out").err
+    assert "sweep" not in oqcet(f"{command} out/response.h5").err
+
+
+def test_an_overwritten_sweep_keeps_no_old_result_for_a_member_that_cannot_run(here, oqcet):
+    line = "sweep input.toml -o out --overwrite --set probe.wavelength=[4,8]"
+    oqcet(line)
+    oqcet(f"{line} --set model.size=12", code=1)
+    assert "no result yet: wavelength=8" in oqcet("export out").err
+    assert len(Path("out/time.csv").read_text().splitlines()) == 1 + 21
+    with pytest.warns(UserWarning, match="1 of the 2 members"):
+        assert [row.config.model.size for row in transport("out")] == [(12, 12)]
+
+
+@pytest.mark.parametrize("command", ["export", "plot --kind time -o a.png", "plot --kind diagnostics -o a.png"])
+def test_the_samples_of_a_failed_run_do_not_pass_for_a_result(here, oqcet, command):
+    oqcet("run input.toml -o out --set probe.amplitude=1 --set time.end=40", code=1)
+    assert "failed" in oqcet(f"{command} out").err
+
+
+@pytest.mark.parametrize("place", ["[sweep]\nequilibrium.path", "path"])
+def test_a_sweep_over_source_files_resumes_after_the_project_has_moved(here, oqcet, place):
+    for name, d in (("a", 0.04), ("b", 0.05)):
+        oqcet(f"equilibrium input.toml -o old/{name} --set equilibrium.d={d}")
+    before, after = INPUT.split("[equilibrium]")[0], INPUT[INPUT.index("[probe]") :]
+    Path("old/in.toml").write_text(f'{before}{after}[equilibrium]\nsource = "file"\n{place} = ["a", "b"]')
+    oqcet("sweep old/in.toml -o old/out")
+    Path("old").rename("new")
+    oqcet("sweep new/in.toml -o new/out --resume")
+    assert sorted(path.parent.name for path in here.glob("new/out/*/response.h5")) == ["path=a", "path=b"]
