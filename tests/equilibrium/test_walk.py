@@ -4,7 +4,7 @@ import numpy as np
 
 from oqcet_mpi import Model
 from oqcet_mpi.equilibrium.ctint import walk
-from oqcet_mpi.equilibrium.ctint.chain import Sampler
+from oqcet_mpi.equilibrium.ctint.chain import Chain, Sampler
 
 
 def matrices(system, vertices, k):
@@ -30,3 +30,15 @@ def test_the_moves_keep_the_inverse_and_the_sign():
         assert max(abs(inverse[:, :k, :k] @ D - np.eye(k)).max() for inverse in (M, fresh)) < 1e-7
         seen |= {("sign", sign), ("end", k % 8)}
     assert len(seen) == 10
+
+
+def test_every_measurement_is_weighted_with_the_sign(monkeypatch):
+    """The lattices that can be diagonalised quickly have hardly any negative weights to show this."""
+    sampler, invert, sums = Sampler(Model((3, 2), 2.0, 0.5), 0.4, 1), walk.invert, []
+    for factor in (1, -1):
+        monkeypatch.setattr(walk, "invert", lambda *arguments, factor=factor: factor * invert(*arguments))
+        list((chain := Chain(0)).advance(sampler, 0, 4, 8))
+        sums.append(chain.sums)
+    for name in walk.Tally._fields:
+        assert sums[0][name].any()
+        assert np.array_equal(sums[1][name], -sums[0][name]), name
