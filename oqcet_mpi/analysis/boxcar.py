@@ -32,9 +32,8 @@ def without_boxcar(time: Array, response: Array, duration: float, slope: Array, 
     for part in np.array_split(np.arange(len(slope)), 1 + len(slope) * count // CHUNK):
         rest = response[:, part] - np.outer(averaged, slope[part])
         rest = np.vstack([rest, (2 * rest[-1] - rest[-2::-1][:extra]) * taper]) * weight
-        chi[:, part] += (
-            scipy.fft.irfft(scipy.fft.rfft(rest, count, 0) / form_factor[:, None], count, 0)[: len(weight)] / weight
-        )[: len(time)]
+        divided = scipy.fft.irfft(scipy.fft.rfft(rest, count, 0) / form_factor[:, None], count, 0)
+        chi[:, part] += (divided[: len(weight)] / weight)[: len(time)]
     return chi
 
 

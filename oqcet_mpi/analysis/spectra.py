@@ -90,12 +90,8 @@ def sum_rule_line(spectrum: Spectrum, model: Model, equilibrium: Equilibrium, sl
     if not live.any() or positive.sum() < 2:
         return "f-sum rule: nothing to compare"
     omega = spectrum.omega[positive]
-    held = (
-        2
-        / np.pi
-        * scipy.integrate.trapezoid(omega[:, None] * spectrum.chi[positive][:, live].imag, omega, axis=0)
-        / exact[live]
-    )
+    moment = scipy.integrate.trapezoid(omega[:, None] * spectrum.chi[positive][:, live].imag, omega, axis=0)
+    held = 2 / np.pi * moment / exact[live]
     span = " to ".join(dict.fromkeys(f"{value:.4f}" for value in (held.min(), held.max())))
     line = f"f-sum rule: ω from {omega[0]:g} to {omega[-1]:g} holds {span} of it"
     return line if slope is None else f"{line}; dχ/dt at 0 misses it by {abs(slope[live] / exact[live] - 1).max():.1e}"

@@ -36,9 +36,8 @@ def _bloch(_: float, y: Array) -> list[complex]:
 def two_level_decay() -> tuple[Array, Array, Array, float]:
     """The times, the exact and our ρ (times, 2, 2), and the largest error of the fitted Γ."""
     time = STEP * np.arange(STEPS + 1)
-    solution = scipy.integrate.solve_ivp(
-        _bloch, time[[0, -1]], [1 + 0j, 0j], "DOP853", dense_output=True, rtol=1e-12, atol=1e-13
-    ).sol
+    options = {"method": "DOP853", "dense_output": True, "rtol": 1e-12, "atol": 1e-13}
+    solution = scipy.integrate.solve_ivp(_bloch, time[[0, -1]], [1 + 0j, 0j], **options).sol
     upper, coherence = solution(time)
     exact = np.array([[1 - upper, coherence], [coherence.conj(), upper]]).transpose(2, 0, 1)
 
