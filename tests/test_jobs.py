@@ -114,6 +114,15 @@ def test_the_array_covers_its_lists(here, sbatch):
     assert "past the lists" in sbatch("array", "input.toml", "out", code=2, SLURM_ARRAY_TASK_ID="9")[1]
 
 
+def test_on_one_node_the_scaling_job_doubles_the_ranks(here, sbatch):
+    """The stand-in leaves empty timings, and fails when the job goes on to measure the fixed costs."""
+    (here / "bin/srun").write_text(
+        """#!/bin/sh\necho '{"step": {}}' >out/bench-$3.json; echo "$@" | grep -q ' step '"""
+    )
+    sbatch("scaling", "out", code=1, SLURM_NTASKS="6")
+    assert sorted(path.name for path in here.glob("out/bench-*.json")) == [f"bench-{n}.json" for n in (1, 2, 4, 6)]
+
+
 def test_the_scaling_job_measures_whole_nodes_beside_a_labelled_model(here, sbatch):
     out, _ = sbatch("scaling", "out", "--set=model.size=12", "--steps=2", SLURM_JOB_NUM_NODES="2")
     assert [line.split()[1:5] for line in (here / "launches").read_text().splitlines()[:2]] == [

@@ -124,7 +124,7 @@ assert [path.name for path in Path().glob("cache-*")] == ["cache-0"]
     assert (here / "cache-0").exists()
 
 
-@pytest.mark.parametrize("number", [signal.SIGTERM, signal.SIGUSR1])  # test_stopping.py sends SIGINT
+@pytest.mark.parametrize("number", [signal.SIGTERM, signal.SIGUSR1, signal.SIGINT])
 def test_a_signal_to_one_rank_stops_all_with_a_checkpoint(here, oqcet, number):
     job = start(ENDLESS, ranks=2)
     wait_until((here / "out/response.h5").exists, job)
