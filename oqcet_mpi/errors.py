@@ -2,6 +2,8 @@
 
 import traceback
 
+MOST_LISTED = 4
+
 
 class OqcetError(Exception):
     """A failure whose message says all there is to say. Raised on every rank together."""
@@ -27,6 +29,12 @@ class RunFailed(OqcetError):
 
 class StorageError(OqcetError):
     """A file could not be written, or is damaged."""
+
+
+def some_of(entries: list[str], separator: str = ", ") -> str:
+    """A list that is short enough for a message."""
+    more = len(entries) - MOST_LISTED
+    return separator.join(entries[:MOST_LISTED]) + f" and {more} more" * (more > 0)
 
 
 def describe_failure(problem: BaseException, rank: int = 0) -> tuple[int, str]:

@@ -11,7 +11,7 @@ import numpy as np
 
 from ..arrays import Array, Pair
 from ..config.identity import defining_values
-from ..errors import InputError
+from ..errors import InputError, some_of
 from ..storage import folder as names
 from ..storage.manifest import member_folders
 from .result import Result
@@ -20,7 +20,6 @@ Source: TypeAlias = Result | str | PathLike[str]
 Sources: TypeAlias = Source | Sequence[Source]
 Warn: TypeAlias = Callable[[str], object]
 
-MOST_NAMED = 3
 WAVELENGTHS = (32, 16, 8)
 SYMBOLS = {
     "model.temperature": "T",
@@ -63,9 +62,10 @@ def _result_file(folder: Path) -> Path | None:
 def _of_sweep(folder: Path, members: list[Path], warn: Warn) -> list[Result]:
     if own := _result_file(folder):
         warn(f"{folder} holds both a sweep and a single result. This is the sweep; for the other, name {own}.")
-    found = [Result(member) for member in members if _result_file(member)]
-    if found and (missing := [member.name for member in members if not _result_file(member)]):
-        listed = "; ".join(missing[:MOST_NAMED]) + "; …" * (len(missing) > MOST_NAMED)
+    files = {member: _result_file(member) for member in members}
+    found = [Result(member) for member, file in files.items() if file]
+    if found and (missing := [member.name for member, file in files.items() if not file]):
+        listed = some_of(missing, "; ")
         warn(f"{len(missing)} of the {len(members)} members of {folder} are left out, with no result yet: {listed}")
     return found
 

@@ -85,19 +85,18 @@ def transport(
 
     `eta`, `eta_max` and `length` are those of `Result.spectrum`; by default η = 5/length.
     """
-    return analyse_results(results, False, q, eta, eta_max, length)
+    return analyse_results(gather(results), False, q, eta, eta_max, length)
 
 
 def analyse_results(
-    results: Sources,
+    everything: list[tuple[str, Result]],
     hopping: bool,
     q: Sequence[Pair] | None,
     eta: float | None,
     eta_max: float | None,
     length: float | None,
 ) -> list[Transport]:
-    """With `hopping` the labels, and they alone, give energies in units of J."""
-    everything = gather(results, None, hopping)
+    """Of results with their labels. With `hopping` the names of their series give energies in units of J."""
     listed = [(label, result) for label, result in everything if not result.unstable]
     left_out = tuple(
         f"the state in {result.folder} is unstable to {result.config.probe.channel} order at q = "

@@ -107,7 +107,7 @@ def _reduced(cluster: Cluster, blocks: list[Block], measured: Array) -> InitialS
     operators, targets = _symmetric_constraints(cluster)
     stacked, batches = side_by_side(operators), []
     for block in blocks:
-        p, vectors = np.linalg.eigh(block.basis.T @ measured @ block.basis)
+        p, vectors = np.linalg.eigh(block.restrict(measured))
         exponent = -(vectors * np.log(np.maximum(abs(p), SMALLEST_WEIGHT))) @ vectors.T
         batches.append(_whole_block(block, exponent, stacked))
     return InitialState(

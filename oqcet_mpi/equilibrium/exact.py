@@ -35,8 +35,8 @@ def _string_rows(sites: int, corners: tuple[int, ...]) -> list[Operator]:
     operators = [string_operator(fock, *([corners[i] for i in part] for part in string)) for string in strings(4)]
     operators += [string_operator(fock, [0], [site]) for site in range(sites)]
     flat = sparse.vstack([operator.reshape((1, -1)) for operator in operators], format="csc")
-    sectors = (np.flatnonzero(fock.count == count) for count in range(sites + 1))
-    return [flat[:, np.add.outer(states << sites, states).ravel()] for states in sectors]
+    # A matrix of one spin is flattened in the order in which the states of two spins are numbered.
+    return [flat[:, fock.sector(count, count)] for count in range(sites + 1)]
 
 
 class Ensemble:

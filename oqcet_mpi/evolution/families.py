@@ -31,7 +31,7 @@ def family_tables(
 def _remembered(
     problem: Problem, equilibrium: Equilibrium, family: Family, cluster: Cluster, jumps: JumpOperators | None
 ) -> Tables:
-    """A plaquette's tables take a second or two, and the members of a sweep often have the same."""
+    """A plaquette's tables take longer than a short run, and the members of a sweep often have the same."""
     if jumps is not None or problem.clusters.initial_state == "reduced":
         return _tables(problem, equilibrium, family, cluster, jumps)
     values = (digest(value) if isinstance(value, np.ndarray) else value for value in vars(cluster).values())

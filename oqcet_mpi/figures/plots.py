@@ -39,12 +39,8 @@ def plot(
     if units not in UNITS:
         raise InputError(f"units must be one of {', '.join(UNITS)}; got {units!r}.")
     window = {"eta": eta, "eta_max": eta_max, "length": length}
-    return draw(
-        Drawing(
-            gather(results, labels, units == "hopping"), q, window, references, times, omega_range, units == "hopping"
-        ),
-        kind,
-    )
+    labelled = gather(results, labels, hopping := units == "hopping")
+    return draw(Drawing(labelled, q, window, references, times, omega_range, hopping), kind)
 
 
 def draw(drawing: Drawing, kind: str) -> Figure:

@@ -104,7 +104,7 @@ def write_transport(
     if yours is not None and not all(0 < value < math.inf for value in yours):
         raise InputError(f"--overlay needs D, Γ and χ_c, each finite and greater than 0; got {list(yours)}.")
     overlay = None if yours is None else HydrodynamicFit(yours[2], yours[0], yours[1])
-    hopping, results = units == "hopping", [result for _, result in gather(folders, warn=report.warn)]
+    results = gather(folders, None, hopping := units == "hopping", report.warn)
     rows, target = analyse_results(results, hopping, **window), output or Result(folders[0]).folder
     scale = Units([row.config.model for row in rows], hopping)
     columns = [_columns(row, scale.energy(row.config.model), units) for row in rows]

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from support import contents, miss
+from support import identical, miss
 
 from oqcet_mpi import ExactLattice, Result, RunFailed, compute_equilibrium, error_band, make_config, run
 from oqcet_mpi.equilibrium.ctint import estimates
@@ -177,8 +177,7 @@ def test_an_interrupted_run_resumes_to_the_same_state(here, oqcet):
         oqcet(f"{line} -o split --resume --set checkpoint.wall_time=1e-6", code=75)
     assert "equilibrium.seed was" in oqcet(f"{line} -o split --resume --set equilibrium.seed=2", code=2).err
     assert "resumed after round 5" in oqcet(f"{line} -o split --resume").out
-    whole, split = contents("whole/equilibrium.h5"), contents("split/equilibrium.h5")
-    assert all(np.array_equal(whole[name], split[name], equal_nan=True) for name in whole)
+    assert identical("whole/equilibrium.h5", "split/equilibrium.h5")
     assert "(stored)" in oqcet(f"run {line.partition(' ')[2]} -o split --resume").out
 
 

@@ -9,7 +9,7 @@ from pathlib import Path
 import h5py
 import numpy as np
 import pytest
-from support import contents, finish, miss, sets, start, wait_until
+from support import contents, finish, identical, miss, sets, start, wait_until
 
 from oqcet_mpi import Result, report
 from oqcet_mpi.cli.main import main
@@ -95,8 +95,7 @@ def test_sampling_stopped_inside_its_rounds_gives_the_same_bits(here, oqcet, int
     monkeypatch.setattr(solver, "Sampler", lambda *arguments: setattr(made := make(*arguments), "piece", 12) or made)
     interrupt(37)
     assert until_done("equilibrium input.toml -o split --resume", *sets(SAMPLED)) > 5
-    whole, split = contents("whole/equilibrium.h5"), contents("split/equilibrium.h5")
-    assert all(np.array_equal(whole[name], split[name], equal_nan=True) for name in whole)
+    assert identical("whole/equilibrium.h5", "split/equilibrium.h5")
 
 
 def test_the_direct_solver_resumes_in_each_of_its_phases(here, oqcet, interrupt):

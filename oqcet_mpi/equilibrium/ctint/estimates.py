@@ -185,9 +185,14 @@ def average_sign(bins: Sums) -> tuple[float, float]:
     return float(mean), float(error)
 
 
+def _error_of_X(errors: Sums) -> float:
+    """The largest on a site and on a bond."""
+    return float(max(errors["X"][:2, 0].max(), errors["X"][0, :2].max()))
+
+
 def leading_error(errors: Sums) -> float:
     """The error that the stopping rule watches: the largest of those of d, and of X on a site and on a bond."""
-    return float(max(errors["d"], errors["X"][:2, 0].max(), errors["X"][0, :2].max()))
+    return max(float(errors["d"]), _error_of_X(errors))
 
 
 def shortfalls(state: Equilibrium) -> tuple[str, ...]:
@@ -206,7 +211,7 @@ def best_estimator(model: Model, bins: Sums) -> tuple[Estimator, dict[str, Array
         estimator = Estimator(model, (int(bins["size"][0]), int(bins["size"][1])), float(bins["mu"]), equal_time)
         values, errors = estimator.core(total(bins)), jackknife(estimator, bins, everything=False)
         # With few particles, X on a bond matters beside their density.
-        n, noise = values["X"][0, 0], max(errors["X"][:2, 0].max(), errors["X"][0, :2].max())
+        n, noise = values["X"][0, 0], _error_of_X(errors)
         margins = [
             *values["occupancies"] / np.maximum(errors["occupancies"], 1e-300),
             min(n, 1 - n) / (noise or 1e-300),

@@ -8,7 +8,7 @@ from pathlib import Path
 import h5py
 import numpy as np
 
-from ...errors import InputError
+from ...errors import InputError, some_of
 from ...hdf5 import open_hdf5
 from ...model import Model
 from ...settings import EquilibriumSettings
@@ -19,7 +19,6 @@ from .geometry import Averager
 from .tails import Tail, fit_tail, on_regular_mesh
 
 FEWEST_FREQUENCIES = 8
-MOST_LISTED = 4
 HARTREE_TOLERANCE = 0.03  # of U
 SELF_ENERGY_NAME = re.compile(r"sig|self", re.I)
 GREEN_NAME = re.compile(r"g(0|f|loc|imp|reen.*)?(_.*)?", re.I)
@@ -97,15 +96,14 @@ def _choose(file: h5py.File, wanted: str | None, model: Model) -> h5py.Group:
         by_reason = defaultdict(list)
         for group, objection in verdicts:
             by_reason[objection].append(group.name)
-        held = [f"{_some(names)}, {'each of ' * (len(names) > 1)}which {reason}" for reason, names in by_reason.items()]
-        contents = _some(held, "; ") or f"no TRIQS Gf or BlockGf, but {_some(list(file[wanted or '/'])) or 'nothing'}"
+        held = [
+            f"{some_of(names)}, {'each of ' * (len(names) > 1)}which {reason}" for reason, names in by_reason.items()
+        ]
+        contents = (
+            some_of(held, "; ") or f"no TRIQS Gf or BlockGf, but {some_of(list(file[wanted or '/'])) or 'nothing'}"
+        )
         raise InputError(f"no self-energy in {file.filename}. It holds {contents}.")
     return candidates[0]
-
-
-def _some(entries: list[str], separator: str = ", ") -> str:
-    more = len(entries) - MOST_LISTED
-    return separator.join(entries[:MOST_LISTED]) + f" and {more} more" * (more > 0)
 
 
 def _with_hartree_term(
