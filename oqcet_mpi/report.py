@@ -85,9 +85,17 @@ def in_bytes(count: float) -> str:
 
 
 def with_error(value: float, error: float | None = None) -> str:
-    if not error or error < 1e-10:
+    """With two digits of the error and the value to match, in any unit. An error of round-off is not shown."""
+    if math.isnan(value):
+        return "-"
+    if not (error and math.isfinite(error) and error > 1e-10 * abs(value)):
         return f"{value:.6g}"
-    return f"{value:{'.5f' if error > 1e-5 else '.6g'}} ± {error:.1e}"
+    digits = math.floor(math.log10(abs(value) or error)) - math.floor(math.log10(error)) + 2
+    return f"{f'{value:#.{max(digits, 3)}g}'.rstrip('.')} ± {error:.2g}"
+
+
+def percent(share: float) -> str:
+    return "-" if math.isnan(share) else f"{share:.1%}"
 
 
 def listing(lines: Mapping[str, str], width: int = 12) -> str:

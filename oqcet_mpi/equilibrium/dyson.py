@@ -13,6 +13,7 @@ from .state import Equilibrium, SelfEnergy, resize, symmetrise
 
 LONGEST_SIDE = 256  # a larger lattice gets this one's X, padded with zeros
 EDGE_LIMIT = 0.02
+PRECISION = 1e-6  # of X and d, from the end of the frequency sums
 
 
 def matsubara(temperature: float, count: int) -> Array:
@@ -21,7 +22,7 @@ def matsubara(temperature: float, count: int) -> Array:
 
 
 def frequency_count(model: Model) -> int:
-    """Enough frequencies that the analytic tail is right to about 1e-6 in X and d."""
+    """Enough frequencies that the analytic tail gives X and d to about PRECISION."""
     return int(8 + 12 * model.energy_span / (2 * np.pi * model.temperature))
 
 

@@ -9,6 +9,7 @@ from .ctint.estimates import from_bins, shortfalls
 from .dyson import from_self_energy
 from .simple import DENSITY_TOLERANCE, free_equilibrium
 from .state import Equilibrium, resize, symmetrise
+from .weak import weak_equilibrium
 
 
 def model_of(state: Equilibrium, model: Model) -> Model:
@@ -25,7 +26,7 @@ def transfer(state: Equilibrium, old: Model, source: str, model: Model, origin: 
     checks = [(key, getattr(old, key), 1e-12) for key in ("hopping", "next_hopping", "U", "temperature")]
     checks += [
         ("density", state.density, DENSITY_TOLERANCE),
-        ("mu", state.mu, 1e-4 + 3 * float(state.errors.get("mu", 0))),
+        ("mu", state.mu, 4e-4 * model.hopping + 1e-12 + 3 * float(state.errors.get("mu", 0))),
     ]
     for key, value, tolerance in checks:
         given = getattr(model, key)
@@ -38,8 +39,8 @@ def transfer(state: Equilibrium, old: Model, source: str, model: Model, origin: 
         return replace(carried, warnings=carried.warnings + shortfalls(state))
     if state.self_energy is not None:
         return replace(from_self_energy(model, state.self_energy, state.mu), notes=state.notes)
-    if source == "free" or (source == "ctint" and old.U == 0):
-        return free_equilibrium(replace(old, size=model.size))
+    if source in ("free", "ctint"):  # without bins, Monte Carlo was not needed
+        return (free_equilibrium if source == "free" else weak_equilibrium)(replace(old, size=model.size))
     X = symmetrise(resize(state.X, model.size), state.isotropic and model.size[0] == model.size[1])
     note = f"X was carried over from a {old.size[0]}×{old.size[1]} lattice; there is no Σ to solve for it anew"
     if min(*old.size, *model.size) <= 2:  # a doubled bond's correlators do not describe a single one

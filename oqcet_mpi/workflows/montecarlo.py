@@ -49,5 +49,5 @@ def sample(job: Job, earlier: Progress | None = None) -> tuple[Equilibrium, Prog
                     return judgement.state, solver.progress
                 solver.accept(judgement)
                 if tuning and not solver.progress.tuning:
-                    job.report.say(f"  μ tuned to {solver.progress.mu:.4f} in {solver.progress.round_number} rounds")
+                    job.report.say(f"  μ tuned to {solver.progress.mu:.4g} in {solver.progress.round_number} rounds")
             watch.obey(watch.schedule.poll())

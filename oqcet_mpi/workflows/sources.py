@@ -10,6 +10,7 @@ from ..equilibrium.simple import free_equilibrium, table_equilibrium
 from ..equilibrium.state import Equilibrium
 from ..equilibrium.transfer import transfer
 from ..equilibrium.triqs.source import triqs_equilibrium
+from ..equilibrium.weak import is_weak, weak_equilibrium
 from ..errors import InputError, StorageError
 from ..model import Model
 from ..settings import EquilibriumSettings
@@ -27,8 +28,10 @@ def quick_state(model: Model, settings: EquilibriumSettings) -> Equilibrium | No
         return triqs_equilibrium(model, settings)
     if settings.source == "exact":
         exact.check_size(model)
-    elif settings.source == "free" or model.U == 0:
+    elif settings.source == "free":
         return free_equilibrium(model)
+    elif is_weak(model):
+        return weak_equilibrium(model)
     else:
         solver.check_size(model, settings)
     return None

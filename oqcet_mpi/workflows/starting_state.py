@@ -2,7 +2,7 @@
 
 from ..equilibrium.exact import ExactLattice
 from ..equilibrium.state import Equilibrium
-from ..equilibrium.summary import describe_state
+from ..equilibrium.summary import describe_state, state_warnings
 from ..parallel.world import on_root
 from ..storage import folder as names
 from .job import Job
@@ -26,6 +26,6 @@ def settle(job: Job, start: Start) -> Equilibrium:
         on_root(comm, lambda: adopt(folder, state, job.stamp(), job.report))
         on_root(comm, lambda: names.remove([folder / names.MONTE_CARLO]))
     job.report.say(describe_state(state, config.model, "stored" if start.stored else config.equilibrium.source))
-    for warning in start.warnings + state.warnings:
+    for warning in start.warnings + state_warnings(state, config.clusters):
         job.report.warn(warning)
     return state

@@ -16,6 +16,7 @@ from ..config.identity import BUDGET_KEYS, EQUILIBRIUM_KEYS, defining_values
 from ..config.sections import Config
 from ..digest import digest
 from ..equilibrium.ctint.estimates import JACKKNIFE_SIDE
+from ..equilibrium.weak import is_weak
 from ..errors import InputError, RunFailed, RunStopped, StorageError
 from ..evolution.loop import warm_up
 from ..parallel.world import Comm, on_root, root_first, world
@@ -141,7 +142,7 @@ def _source(config: Config, swept_budget: bool) -> Task | None:
     A sampling budget is part of the name only if the sweep varies it. Otherwise raising it samples further.
     """
     settings = config.equilibrium
-    if settings.source == "ctint" and config.model.U:
+    if settings.source == "ctint" and not is_weak(config.model):
         # One Σ serves every lattice, so take the one on which the stopping rule judges all large ones.
         x, y = (1 if side == 1 else max(side, JACKKNIFE_SIDE) for side in settings.size or ())
         config = replace(config, model=replace(config.model, size=(x, y)), probe=Probe())

@@ -26,6 +26,8 @@ JACKKNIFE_SIDE = 32  # the errors are found on a lattice no larger than this
 POOR_SIGN = 0.3
 RESOLVED = 20.0  # the Σ route resolves a probability that is this many of its errors above zero
 CLEARLY_BETTER = 1.2
+FEWEST_EVENTS = 50  # a jackknife error from fewer events than this may be far too small
+DISAGREEMENT = 6.0  # standard errors
 SHORTFALL = "the Monte Carlo error is"  # how the warning of a missed target begins
 
 
@@ -200,6 +202,30 @@ def shortfalls(state: Equilibrium) -> tuple[str, ...]:
     return tuple(warning for warning in state.warnings if warning.startswith(SHORTFALL))
 
 
+def same_site_pairs(bins: Sums) -> float:
+    """About how often a sweep has ended with two vertices on one site. Without such pairs Σ has no dynamic part."""
+    scalars, sweeps = bins["scalars"], len(bins["scalars"]) * bins["sweeps"]
+    order = scalars[:, walk.ORDER].sum() / scalars[:, walk.SIGN].sum()
+    return float(sweeps * order**2 / (2 * bins["size"].prod()))
+
+
+def _disagreement(model: Model, bins: Sums) -> tuple[str, ...]:
+    """On the Monte Carlo lattice itself, the Σ route and the equal-time estimators must give one X and one d."""
+    size = (int(bins["size"][0]), int(bins["size"][1]))
+    estimator = Estimator(replace(model, size=size, density=None), size, float(bins["mu"]))
+    values, errors = estimator.core(total(bins)), jackknife(estimator, bins, everything=False)
+    gaps = {
+        name: np.max(abs(values[name] - values[direct]) / (np.hypot(errors[name], errors[direct]) + dyson.PRECISION))
+        for name, direct in (("X", "direct_X"), ("d", "direct_d"))
+    }
+    return tuple(
+        f"the two Monte Carlo estimators of {name} differ by {gap:.0f} standard errors, so its error is too small. "
+        "Sample longer: lower equilibrium.target_error, or raise equilibrium.chains."
+        for name, gap in gaps.items()
+        if gap > DISAGREEMENT
+    )
+
+
 def best_estimator(model: Model, bins: Sums) -> tuple[Estimator, dict[str, Array]]:
     """The estimator for these controlled bins, and the errors of its core values.
 
@@ -218,6 +244,8 @@ def best_estimator(model: Model, bins: Sums) -> tuple[Estimator, dict[str, Array
         ]
         return float(np.nan_to_num(np.min(margins), nan=-np.inf)), estimator, errors
 
+    if same_site_pairs(bins) < FEWEST_EVENTS:
+        return judged("X", "d")[1:]
     best = judged()
     for names in (("d",), ("X", "d")):
         if best[0] < RESOLVED and (other := judged(*names))[0] > max(best[0], 0) * CLEARLY_BETTER:
@@ -238,6 +266,14 @@ def from_bins(model: Model, bins: Sums) -> Equilibrium:
     inefficiency = rounds.sum(1).var() / max(rounds.shape[1] * rounds.var(), 1e-300)
     measured = state.measured | {"sign": np.array(sign), "inefficiency": inefficiency}
     warnings = state.warnings
+    if not estimator.equal_time:
+        warnings += _disagreement(model, quiet)
+    seen = float(state.measured["order"] * len(rounds) * bins["sweeps"] / walk.SWEEPS_PER_SNAPSHOT)
+    if seen < FEWEST_EVENTS:
+        warnings += (
+            f"the Monte Carlo measurements have met only about {seen:.0f} vertices, too few for their errors to be "
+            "trusted. Raise equilibrium.chains or equilibrium.size.",
+        )
     if sign < POOR_SIGN:
         warnings += (f"the average Monte Carlo sign is only {sign:.2f}; the cost grows as its inverse square.",)
     return replace(state, measured=measured, errors=errors, bins=dict(bins), warnings=warnings)
