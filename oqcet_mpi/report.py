@@ -2,6 +2,7 @@
 
 import math
 import os
+import re
 import sys
 import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
@@ -12,6 +13,7 @@ from .launch import on_terminal
 
 FIRST_LINE, LOG_INTERVAL = 1.0, 30.0  # seconds before the first progress line in a log, and between two
 PAUSE = 3.0  # each tenth of the work also gets a line, unless the last was fewer seconds ago
+NUMBER = re.compile(r"-?\d[\d.]*(e[-+]\d+)?")
 FIRST_ESTIMATE = 0.02  # the share of the work that must be done before the time left means anything
 
 
@@ -25,18 +27,20 @@ def _write(stream: TextIO, text: str) -> None:
 
 
 class Reporter:
-    def __init__(self, speaks: bool = True, shows_progress: bool = False, about: str = "") -> None:
-        """`about` goes before each warning, where several jobs share the standard error."""
-        self.speaks, self.shows_progress = speaks, speaks or shows_progress
-        self.about = about and f"{about}: "
+    def __init__(self, speaks: bool = True, shows_progress: bool = False, logs: bool = False) -> None:
+        """One that `logs` writes its warnings among its other words, and leaves it to its owner to pass them on."""
+        self.speaks, self.shows_progress, self.logs = speaks, speaks or shows_progress, logs
+        self.warnings: list[str] = []
 
     def say(self, text: str) -> None:
         if self.speaks:
             _write(sys.stdout, text)
 
     def warn(self, text: str) -> None:
-        if self.speaks:
-            _write(sys.stderr, f"warning: {self.about}{text}")
+        """Each warning is given once."""
+        if self.speaks and text not in self.warnings:
+            self.warnings.append(text)
+            _write(sys.stdout if self.logs else sys.stderr, f"warning: {text}")
 
     @contextmanager
     def progress(self, title: str, start: float = 0.0) -> Iterator[Callable[[float, str], None]]:
@@ -72,6 +76,25 @@ class Reporter:
                 _write(sys.stdout, f"  {title} {done:4.0%}  {with_estimate(done, detail)}")
 
         yield log
+
+
+def merged(warnings: Mapping[str, Sequence[str]]) -> list[str]:
+    """The warnings of several named results, with one line for each that they share.
+
+    Those that all the results have count as one even if their numbers differ.
+    """
+    alike: dict[str, dict[str, list[str]]] = {}
+    for name, texts in warnings.items():
+        for text in dict.fromkeys(texts):
+            alike.setdefault(NUMBER.sub("#", text), {}).setdefault(text, []).append(name)
+    lines = []
+    for holders in alike.values():
+        if 1 < len(warnings) == len({name for names in holders.values() for name in names}):
+            text, names = next(iter(holders.items()))
+            lines.append(f"all {len(warnings)} results{f', such as {names[0]}' * (len(holders) > 1)}: {text}")
+        else:
+            lines += [f"{'; '.join(names)}{': ' * any(names)}{text}" for text, names in holders.items()]
+    return lines
 
 
 def clock(seconds: float) -> str:

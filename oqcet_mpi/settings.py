@@ -13,6 +13,10 @@ DAMPING_PER_BOND = 0.6
 WEAK_PROBE = 1e-3
 
 
+class Unwritten(str):
+    """A default that the user did not write, and that a command may therefore replace by its own."""
+
+
 @dataclass(frozen=True)
 class EquilibriumSettings:
     source: str = "ctint"

@@ -42,12 +42,13 @@ def gather(
     """
     results = []
     for source in [sources] if isinstance(sources, Result | str | PathLike) else sources:
-        if isinstance(source, Result):
+        path = source.folder if isinstance(source, Result) else Path(source)
+        if isinstance(source, Result) and _result_file(path):
             results.append(source)
-        elif (members := member_folders(Path(source))) is None:
-            results.append(Result(source))
+        elif (members := member_folders(path)) is None:
+            results.append(Result(path))
         else:
-            results += _of_sweep(Path(source), members, warn)
+            results += _of_sweep(path, members, warn)
     if not results:
         raise InputError("there is no result here yet.")
     if labels is not None and len(labels) != len(results):

@@ -27,6 +27,7 @@ from ..storage.spectrum import load_band, load_spectrum
 from .boxcar import boxcar_warnings, without_boxcar
 from .spectra import (
     exact_slope,
+    growth_warnings,
     paper_broadening,
     response_warnings,
     standard_error,
@@ -302,6 +303,12 @@ class Result:
         z = whole.omega + 1j * whole.eta.max()
         curves = references_in_frequency(self.config.model, self.equilibrium, part.q, z, self._sign)
         return replace(self._stored(columns, False), references=curves)
+
+
+def time_warnings(result: Result, q: Array | None = None) -> tuple[str, ...]:
+    """What must be said beside χ(t) of a run, at these wave vectors or at all."""
+    columns = result._columns(q)
+    return growth_warnings(result.config.model, result.time, result.q[columns], result.chi[:, columns])
 
 
 def status_warnings(result: Result) -> tuple[str, ...]:

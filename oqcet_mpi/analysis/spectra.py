@@ -9,6 +9,7 @@ from ..model import Model
 from ..spectrum import Spectrum, recurrence_time, responding, worst_of
 
 GROWTH = 1.25
+LONGEST_RISE = 20.0  # in radians of the fastest particle-hole pair; the free gas peaks at about 2
 SLOPE_STENCIL = np.array([-25, 48, -36, 16, -3]) / 12
 
 
@@ -49,15 +50,27 @@ def transform(time: Array, chi: Array, omega: Array, eta: Array | float | None =
     return correction
 
 
+def growth_warnings(model: Model, time: Array, q: Array, chi: Array) -> tuple[str, ...]:
+    """Compares the rest of χ(t) with its beginning: the first third, and at least the whole of its first peak."""
+    size = abs(chi)
+    highest = np.maximum.accumulate(size)
+    past_peak = (size < highest / 2) | (np.outer(time, model.pair_band_edge(model.wave_vectors(q))) > LONGEST_RISE)
+    first_peak = np.where(past_peak.any(0), past_peak.argmax(0), len(time) - 1)
+    early = highest[np.maximum(first_peak, len(time) // 3), np.arange(len(q))]
+    ratios = highest[-1] / np.maximum(early, 1e-300)
+    if not (bad := responding(q, chi) & (ratios > GROWTH)).any():
+        return ()
+    place, ratio = worst_of(q, bad, ratios)
+    return (
+        f"the response grows: at {place} it becomes {ratio:.2g} times as large as in the first third of the "
+        f"time up to t = {time[-1]:g}. Use only the early times.",
+    )
+
+
 def response_warnings(model: Model, time: Array, q: Array, chi: Array, eta: Array | None) -> tuple[str, ...]:
     """What is doubtful about χ(t) over these times, as weighted by the broadening η."""
-    warnings, live, third = [], responding(q, chi), max(len(time) // 3, 1)
-    size = abs(chi)
-    early, late = size[:third].max(0), size[-third:].max(0)
-    turned = size[third - 1] < early  # before its first peak every response grows
-    if (bad := live & turned & (late > GROWTH * early)).any():
-        place, ratio = worst_of(q, bad, late / np.maximum(early, 1e-300))
-        warnings.append(f"the response grows: at {place} its last third is {ratio:.2g} times as large as its first.")
+    warnings, live, size = list(growth_warnings(model, time, q, chi)), responding(q, chi), abs(chi)
+    late = size[-max(len(time) // 3, 1) :].max(0)
     recurrence, decay = recurrence_time(model, q), np.zeros(len(q)) if eta is None else eta
     if (bad := live & (time[-1] > recurrence)).any():
         place, early_echo = worst_of(q, bad, -recurrence)

@@ -13,12 +13,16 @@ def _job(options: Namespace, comm: Comm) -> dict[str, Any]:
     return {"resume": options.resume, "overwrite": options.overwrite, "quiet": options.quiet, "comm": comm}
 
 
+def _solver_job(options: Namespace, comm: Comm) -> dict[str, Any]:
+    return _job(options, comm) | {"dry_run": options.dry_run, "keep_equilibrium": options.keep_equilibrium}
+
+
 def _config(options: Namespace, comm: Comm) -> "api.Config":
     return on_root(comm, lambda: api.load_config(options.config, options.set))
 
 
 def run(options: Namespace, comm: Comm) -> None:
-    api.run(_config(options, comm), options.output, dry_run=options.dry_run, **_job(options, comm))
+    api.run(_config(options, comm), options.output, **_solver_job(options, comm))
 
 
 def equilibrium(options: Namespace, comm: Comm) -> None:
@@ -26,12 +30,12 @@ def equilibrium(options: Namespace, comm: Comm) -> None:
 
 
 def direct(options: Namespace, comm: Comm) -> None:
-    api.run_direct(_config(options, comm), options.output, dry_run=options.dry_run, **_job(options, comm))
+    api.run_direct(_config(options, comm), options.output, **_solver_job(options, comm))
 
 
 def sweep(options: Namespace, comm: Comm) -> None:
-    settings = {"solver": options.solver, "groups": options.groups, "dry_run": options.dry_run}
-    api.sweep(options.config, options.output, overrides=options.set, **settings, **_job(options, comm))
+    settings = {"solver": options.solver, "groups": options.groups}
+    api.sweep(options.config, options.output, overrides=options.set, **settings, **_solver_job(options, comm))
 
 
 def band(options: Namespace, comm: Comm) -> None:

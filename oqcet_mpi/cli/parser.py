@@ -1,8 +1,10 @@
 """The commands and their flags."""
 
 from argparse import ArgumentParser
+from difflib import get_close_matches
+from itertools import takewhile
 from pathlib import Path
-from typing import NoReturn
+from typing import Any, NoReturn
 
 from ..choices import BENCH_CASES, CURVES, DEFAULT_BENCH_CASES, PLOT_KINDS, UNITS
 from ..version import VERSION
@@ -11,6 +13,18 @@ from ..version import VERSION
 class Parser(ArgumentParser):
     def error(self, message: str) -> NoReturn:
         self.exit(2, f"oqcet: error: {message}. See {self.prog} --help.\n")
+
+
+class CommandParser(Parser):
+    def parse_known_args(self, args: Any = None, namespace: Any = None) -> Any:
+        """An unknown flag is named first. argparse would take its value for CONFIG, and blame the real one."""
+        flags = [flag for action in self._actions for flag in action.option_strings]
+        for word in takewhile(lambda word: word != "--", args):
+            name = word.partition("=")[0]
+            if name.startswith("--") and " " not in name and not any(flag.startswith(name) for flag in flags):
+                close = get_close_matches(name, flags, n=1)
+                self.error(f"unknown flag {name}" + "".join(f"; the nearest is {flag}" for flag in close))
+        return super().parse_known_args(args, namespace)
 
 
 def _overrides(parser: ArgumentParser) -> None:
@@ -36,6 +50,11 @@ def _job(parser: ArgumentParser, *, dry_run: bool = True) -> None:
     parser.add_argument("--overwrite", action="store_true", help="replace the results in DIR")
     _quiet(parser)
     if dry_run:
+        parser.add_argument(
+            "--keep-equilibrium",
+            action="store_true",
+            help="as --resume, but results of other settings move to DIR/earlier-N and are made anew",
+        )
         parser.add_argument("--dry-run", action="store_true", help="check the input, print the plan and stop")
 
 
@@ -53,7 +72,7 @@ def make_parser() -> ArgumentParser:
         prog="oqcet", description="The charge and spin response of the 2D Hubbard model. Runs alone or under mpirun."
     )
     parser.add_argument("--version", action="version", version=f"oqcet {VERSION}")
-    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND", parser_class=CommandParser)
 
     def command(name: str, purpose: str) -> ArgumentParser:
         return commands.add_parser(name, help=purpose, description=purpose[0].upper() + purpose[1:] + ".")
@@ -70,7 +89,7 @@ def make_parser() -> ArgumentParser:
 
     sweep = command("sweep", "run every combination of the values that a configuration lists")
     _job(sweep)
-    sweep.add_argument("--solver", choices=("run", "direct"), help="default: run if CONFIG has time.end")
+    sweep.add_argument("--solver", choices=("run", "direct"), help="default: run if CONFIG is one for time steps")
     sweep.add_argument(
         "--groups", type=int, metavar="N", help="how many members run at once (default: one a rank, as memory allows)"
     )

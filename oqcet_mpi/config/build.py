@@ -1,9 +1,13 @@
 """From sections to a Config: parse each value, fill in what follows from the others."""
 
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
+from dataclasses import replace
 from os import PathLike
 from pathlib import Path
 from typing import Any
+
+import numpy as np
 
 from ..errors import InputError
 from ..model import Model
@@ -15,8 +19,9 @@ from ..settings import (
     Probe,
     SpectrumSettings,
     TimeGrid,
+    Unwritten,
 )
-from .reader import anchored, read_document, to_sections
+from .reader import Sections, anchored, read_document, to_sections
 from .sections import KEYS, SOURCE_KEYS, Config
 from .values import Broken
 
@@ -33,9 +38,10 @@ def make_config(document: Mapping[str, Any], overrides: Iterable[str] = ()) -> C
     """Validate nested dictionaries with the sections and keys of a configuration file."""
     sections = to_sections(document, Path(), overrides)
     given = {name: {key: _parse(name, key, value) for key, value in keys.items()} for name, keys in sections.items()}
-    equilibrium_source = given["equilibrium"].get("source", "ctint")
-    model = _model(given["model"], equilibrium_source)
-    clusters = _clusters(given["clusters"], model, direct=bool(given["spectrum"]) and not given["time"])
+    if "X" in given["equilibrium"]:
+        given["equilibrium"].setdefault("source", "table")
+    model = _model(given["model"], given["equilibrium"].get("source", "ctint"))
+    clusters = _clusters(given, model)
     return Config(
         model=model,
         equilibrium=_equilibrium(given["equilibrium"], model),
@@ -46,6 +52,27 @@ def make_config(document: Mapping[str, Any], overrides: Iterable[str] = ()) -> C
         checkpoint=CheckpointSettings(**given["checkpoint"]),
         spectrum=SpectrumSettings(**given["spectrum"]),
     )
+
+
+def for_direct(config: Config) -> Config:
+    """With the defaults of the direct solver in place of those that the user did not write."""
+    clusters = config.clusters
+    if not isinstance(clusters.bath, Unwritten) or clusters.shape == "none":
+        return config
+    return replace(config, clusters=replace(clusters, bath="linear"))
+
+
+def shortest_input(config: Config) -> Sections:
+    """The keys that differ from their defaults. Those left out can still follow a key that is changed later."""
+    sections = config.to_dict()
+    for keys in sections.values():
+        for key in list(keys):
+            value = keys.pop(key)
+            with suppress(InputError):
+                if make_config(sections) == config:
+                    continue
+            keys[key] = value
+    return sections
 
 
 def _parse(section: str, key: str, value: Any) -> Any:
@@ -93,11 +120,26 @@ def _equilibrium(given: dict[str, Any], model: Model) -> EquilibriumSettings:
     return EquilibriumSettings(**given)
 
 
-def _clusters(given: dict[str, Any], model: Model, direct: bool) -> ClusterSettings:
-    defaults: dict[str, Any] = {"bath": "linear"} if direct else {}
-    if model.next_hopping and min(model.size) > 1:
-        defaults["shape"] = "2x2"
-    return ClusterSettings(**defaults | given)
+def _clusters(given: Sections, model: Model) -> ClusterSettings:
+    keys = dict(given["clusters"])
+    if (model.next_hopping and min(model.size) > 1) or keys.get("overlap") == "nested":
+        keys.setdefault("shape", "2x2")
+    clusters = ClusterSettings(**keys)
+    if "bath" in keys:
+        return clusters
+    linear = bool(given["spectrum"] and not given["time"]) or _beyond_lindblad(clusters, model, given["probe"])
+    return replace(clusters, bath="linear" if linear else Unwritten("lindblad"))
+
+
+def _beyond_lindblad(clusters: ClusterSettings, model: Model, probe: Mapping[str, Any]) -> bool:
+    """Whether these keys ask for something that only the linear bath has."""
+    if clusters.shape == "none":
+        return False
+    along_an_axis = probe.get("protocol") != "A" and not np.mod(probe.get("q", (0, 0)), model.size).all()
+    published_shape = clusters.shape == "2x1" or (clusters.shape == "2x2" and along_an_axis)
+    return bool(
+        model.next_hopping or clusters.damping or probe.get("channel", "charge") != "charge" or not published_shape
+    )
 
 
 def _probe(given: dict[str, Any], model: Model, clusters: ClusterSettings) -> Probe:

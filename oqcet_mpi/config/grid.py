@@ -25,33 +25,55 @@ TAKE_LISTS = ("size", "X", "nn", "q", "constraints")
 
 @dataclass(frozen=True)
 class Member:
-    """`name` is that of its folder. `values` are those of the listed keys, and `sections` the whole configuration."""
+    """`name` is that of its folder. `values` are those of the listed keys, and `sections` the whole configuration.
+
+    `asks_spectrum` says whether the input has a [spectrum], be it empty.
+    """
 
     name: str
     values: dict[str, Any]
     sections: Sections
+    asks_spectrum: bool = False
+
+    @property
+    def is_direct(self) -> bool:
+        """Whether it is an input for the direct solver: it has no time.end, nor only keys of time stepping."""
+        time, probe = self.sections["time"], self.sections["probe"].keys() - {"channel"}
+        return "end" not in time and bool(self.asks_spectrum or self.sections["spectrum"] or not (time or probe))
 
 
-def read_members(path: Path, overrides: Iterable[str] = (), earlier: Mapping[str, Any] | None = None) -> list[Member]:
+def read_members(
+    source: Path | Mapping[str, Any], overrides: Iterable[str] = (), earlier: Mapping[str, Any] | None = None
+) -> list[Member]:
     """Every combination of the lists, which stand in place of single values or in a [sweep] table.
 
     Each of several [[sweep]] tables gives combinations of its own. No two members share a name, nor take one that
     stands for other values among the `earlier` ones.
     """
-    document, overrides, members = read_document(path), list(overrides), {}
+    document, folder = (read_document(source), source.parent) if isinstance(source, Path) else (_listed(source), Path())
+    overrides, members, asks_spectrum = list(overrides), {}, any(name.lower() == "spectrum" for name in document)
     tables: Any = next((document.pop(name) for name in list(document) if name.lower() == "sweep"), {})
     for table in tables if isinstance(tables, list) and tables else [tables]:
-        for member in _combinations(to_sections(document, path.parent, ()), table, path.parent, overrides):
-            members[_contents(member.values)] = member
+        for member in _combinations(to_sections(document, folder, ()), table, folder, overrides):
+            members[_contents(member.values)] = replace(member, asks_spectrum=asks_spectrum)
             if len(members) > MOST_MEMBERS:
-                raise InputError(f"a sweep may have at most {MOST_MEMBERS} members; the lists in {path} give more.")
-    known = {_contents(_movable(values, path.parent)): name for name, values in (earlier or {}).items()}
+                raise InputError(f"a sweep may have at most {MOST_MEMBERS} members; its lists give more.")
+    known = {_contents(_movable(values, folder)): name for name, values in (earlier or {}).items()}
     # Some file systems ignore letter case.
     uses = Counter(name.lower() for name in [*known.values(), *(m.name for k, m in members.items() if k not in known)])
     return [
         replace(m, name=known.get(k) or (m.name if uses[m.name.lower()] == 1 else _name(m.values, distinct=True)))
         for k, m in members.items()
     ]
+
+
+def _listed(value: Any) -> Any:
+    """A copy with lists, as a file has them, in place of a script's tuples, ranges and arrays."""
+    if isinstance(value, Mapping):
+        return {name: _listed(entry) for name, entry in value.items()}
+    if hasattr(value, "tolist"):
+        return value.tolist()
+    return [_listed(entry) for entry in value] if isinstance(value, list | tuple | range) else value
 
 
 def _movable(values: Any, folder: Path) -> Any:

@@ -19,20 +19,27 @@ def defining_values(config: Config, prefixes: tuple[str, ...]) -> dict[str, str]
     return {key: json.dumps(value) for key, value in flat.items() if key.startswith(prefixes) and key not in FREE_KEYS}
 
 
-def refusal(origin: object, reason: str) -> InputError:
-    return InputError(
-        f"cannot resume from {origin}: {reason}. Undo the change, use another folder, or start again with --overwrite."
+class Outdated(InputError):
+    """Stored work is not what is asked for now, but the equilibrium beside it still serves."""
+
+
+def refusal(origin: object, reason: str, equilibrium_serves: bool = True) -> InputError:
+    keep = "Give --keep-equilibrium, which keeps that state and computes the rest anew. Or undo"
+    return (Outdated if equilibrium_serves else InputError)(
+        f"cannot resume from {origin}: {reason}. {keep if equilibrium_serves else 'Undo'} the change, "
+        "use another folder, or start again with --overwrite."
     )
 
 
 def check_unchanged(config: Config, stored: Config, prefixes: tuple[str, ...], origin: object) -> None:
     """Refuse to continue stored work with other physics."""
     now, then = defining_values(config, prefixes), defining_values(stored, prefixes)
-    changed = [
-        f"{'probe.q (probe.wavelength)' if key == 'probe.q' else key} was {then.get(key, 'not set')} "
-        f"and is now {now.get(key, 'not set')}"
-        for key in then | now
-        if now.get(key) != then.get(key)
-    ]
-    if changed:
-        raise refusal(origin, "; ".join(changed))
+    if keys := [key for key in then | now if now.get(key) != then.get(key)]:
+        changes = (
+            f"{'probe.q (probe.wavelength)' if key == 'probe.q' else key} was {then.get(key, 'not set')} "
+            f"and is now {now.get(key, 'not set')}"
+            for key in keys
+        )
+        # One self-energy serves every lattice size.
+        serves = not any(key.startswith(EQUILIBRIUM_KEYS) and key != "model.size" for key in keys)
+        raise refusal(origin, "; ".join(changes), serves)

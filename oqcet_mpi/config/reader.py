@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from ..errors import InputError
-from .sections import ALTERNATIVES, KEYS
+from .sections import ALTERNATIVES, KEYS, OTHER_NAMES
 from .values import suggestion
 
 Sections = dict[str, dict[str, Any]]
@@ -74,10 +74,10 @@ def resolve_key(dotted: str) -> tuple[str, str]:
     homes = [f"{name}.{found}" for name, keys in KEYS.items() if (found := _spelt(last, keys))]
     if homes and (section or not given_key):
         raise InputError(f"unknown key {dotted}. Did you mean {' or '.join(homes)}?")
+    if hint := OTHER_NAMES.get(last.strip()) or OTHER_NAMES.get(last.strip().lower().replace("-", "_")):
+        raise InputError(f"unknown key {dotted}. Write {hint}.")
     if section is None:
         raise InputError(f"unknown section [{given_section}]. {suggestion(given_section, KEYS)}")
-    if (section, given_key.lower()) in (("model", "t"), ("model", "beta")):
-        raise InputError(f"unknown key {dotted}. Did you mean model.temperature, or model.hopping?")
     raise InputError(f"unknown key {dotted}. In [{section}]: {suggestion(given_key, KEYS[section])}")
 
 

@@ -100,6 +100,25 @@ KEYS: dict[str, dict[str, Parser]] = {
 # Two ways to say one thing: setting either on the command line replaces the other.
 ALTERNATIVES = {"model.density": "mu", "model.mu": "density", "probe.wavelength": "q", "probe.q": "wavelength"}
 
+# What other codes and papers call our keys, and what to write instead.
+OTHER_NAMES = {
+    name: hint
+    for names, hint in {
+        "beta β inverse_temperature": "model.temperature = 1/beta",
+        "T temp kt": "model.temperature = T; the hopping t is model.hopping",
+        "t j t1": "model.hopping = t, with ε_k = −2t(cos kx + cos ky); the temperature T is model.temperature",
+        "tp tprime t_prime t2 t' t′ tnnn": "model.next_hopping = t′ as an energy, which is (t′/t) × model.hopping",
+        "doping delta δ p x": "model.density = 1 − doping for holes, or 1 + doping for electrons",
+        "filling n occupation occupancy": "model.density = filling, counted for both spins: half filling is 1",
+        "chemical_potential μ": "model.mu, with half filling at U/2",
+        "interaction hubbard_u": "model.U",
+        "l lx ly nx ny length sites": "model.size = L, or [Lx, Ly]",
+        "dt timestep time_step": "time.step",
+        "tmax t_max": "time.end",
+        "broadening": "spectrum.eta",
+    }.items()
+    for name in names.split()
+}
 SOURCE_KEYS = {
     "ctint": ("size", "seed", "chains", "target_error", "max_sweeps", "max_seconds"),
     "table": ("X", "d", "nn"),

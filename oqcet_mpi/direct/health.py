@@ -5,7 +5,9 @@ import math
 import numpy as np
 
 from ..arrays import Array
+from ..lattice.zone import requested_points
 from ..model import Model
+from ..settings import SpectrumSettings
 from ..spectrum import recurrence_time
 
 ECHO = 0.1  # what the broadening may leave of the response at the lattice's recurrence
@@ -17,12 +19,24 @@ NESTED = (
 )
 
 
-def coarse_lattice(model: Model, q: Array, eta: float) -> tuple[str, ...]:
-    smallest = -math.log(ECHO) / recurrence_time(model, q).min()
-    return (
-        f"the {model.size[0]}×{model.size[1]} lattice is too coarse for spectrum.eta = {eta:g}: its discrete levels "
-        f"will show. Use η ≥ {1.05 * smallest:.2g}, or sides {1.05 * smallest / eta:.2g} times as long.",
-    ) * bool(eta < smallest)
+def resolution_warnings(model: Model, settings: SpectrumSettings) -> tuple[str, ...]:
+    """η must hide the lattice's discrete levels, and the spacing of frequencies that the user did not choose."""
+    eta, omega = settings.eta, settings.frequencies(model)
+    levels = -math.log(ECHO) / recurrence_time(model, requested_points(settings.q, model.size)).min()
+    spacing = omega[1] - omega[0] if settings.omega is None else 0
+    if eta >= max(levels, spacing):
+        return ()
+    problems, others = [], []
+    if eta < levels:
+        problems.append(
+            f"the {model.size[0]}×{model.size[1]} lattice is too coarse for spectrum.eta = {eta:g}: "
+            "its discrete levels will show"
+        )
+        others.append(f"sides {1.05 * levels / eta:.2g} times as long")
+    if eta < spacing:
+        problems.append(f"the default frequencies are {spacing:.2g} apart, more than spectrum.eta = {eta:g}")
+        others.append(f"spectrum.omega = {{ stop = {omega[-1]:g}, count = {math.ceil(omega[-1] / eta) + 1} }}")
+    return (f"{', and '.join(problems)}. Use η ≥ {1.05 * max(levels, spacing):.2g}, or {' and '.join(others)}.",)
 
 
 def growth_rates(static_eta: Array, static: Array, eta: float | None) -> Array:

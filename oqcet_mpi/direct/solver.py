@@ -154,7 +154,7 @@ class Solver:
 
         sigma, dc = self._conductivity(model, families, embedding, grid, damping)
         warnings = spectrum_warnings(omega, q[stable], chi[grid][:, stable], "Try a larger spectrum.eta.")
-        warnings += health.coarse_lattice(model, q, settings.eta) + health.instability(
+        warnings += health.resolution_warnings(model, settings) + health.instability(
             channel.name, every_q, rates, len(q)
         )
         return Spectrum(

@@ -4,10 +4,15 @@ import numpy as np
 
 from ..arrays import Array
 from ..errors import RunFailed
+from .problem import Problem
 from .system import System
 
 # Linear response keeps |δn| below 4|α|, since no commutator of densities is larger.
 RUNAWAY = 20.0
+AGAIN = (
+    "Run other settings with --keep-equilibrium, or all anew with --overwrite. "
+    "To keep the early times, give an earlier time.end with --resume."
+)
 
 
 def _sizes(system: System) -> Array:
@@ -26,26 +31,28 @@ def excess(system: System) -> float:
     return float(_sizes(system).max(initial=0) / (RUNAWAY * abs(system.problem.probe.amplitude)))
 
 
+def _advice(problem: Problem) -> str:
+    """The likeliest cause first. The step is none, since it has been checked to be stable."""
+    clusters, strong = problem.clusters, abs(problem.probe.amplitude) > 1e-4
+    if clusters.overlap == "nested":
+        return (
+            "Nested overlaps are known to do this: they subtract one discrete spectrum from another, "
+            'which is not causal. Use clusters.overlap = "average".'
+        )
+    advice = ["Try a smaller probe.amplitude."] * strong
+    if clusters.shape != "none" and clusters.bath == "lindblad":
+        advice.append('The Lindblad bath can let a response grow without bound; clusters.bath = "linear" does not.')
+    else:
+        advice.append(f"The state may be unstable to {problem.channel.name} order, which oqcet direct tests.")
+    advice += ['Taylor steps amplify too; try time.integrator = "rk4".'] * (problem.time.integrator == "taylor2")
+    return " ".join(advice)
+
+
 def diagnose(system: System) -> RunFailed:
     """The error for a run whose `excess` is above 1 on some rank. Collective."""
     problem, cell = system.problem, system.layout.cell
-    clusters, time = problem.clusters, system.step * problem.time.step
-    remedies = ["a smaller time.step"]
-    if abs(problem.probe.amplitude) > 1e-4:
-        remedies.insert(0, "a smaller probe.amplitude")
-    if clusters.shape != "none" and clusters.bath == "lindblad":
-        remedies.append('clusters.bath = "linear"')
-    remedy = f"Try {', or '.join(remedies)}, with --overwrite."
-    if clusters.shape == "none" or clusters.bath == "linear":
-        remedy = (
-            f"The state may be unstable to {problem.channel.name} order, which oqcet direct tests. If not: {remedy}"
-        )
-    if clusters.overlap == "nested":
-        remedy = (
-            "Nested overlaps are known to do this: they subtract one discrete spectrum from another, "
-            'which is not causal. Use clusters.overlap = "average", with --overwrite.'
-        )
-    remedy += " To keep the early times, give an earlier time.end with --resume."
+    time = system.step * problem.time.step
+    remedy = f"{_advice(problem)} {AGAIN}"
     failures = [sites for sites in system.comm.allgather(system.clusters.failure) if sites is not None]
     if failures:
         place = ", ".join(f"({x}, {y})" for x, y in failures[0] % cell.size)

@@ -140,7 +140,10 @@ def restore(folder: Path, series: Series, stamp: Stamp, jumps: str, report: Repo
     if not paths:
         return None
     if len(problems) == len(paths):
-        raise StorageError(f"no checkpoint can be resumed. {' '.join(problems)} Start again with --overwrite.")
+        raise StorageError(
+            f"no checkpoint can be resumed. {' '.join(problems)} Delete them, and --resume starts at t = 0 from the "
+            "stored equilibrium; --overwrite finds that anew too."
+        )
     if problems:
         report.warn(f"{' '.join(problems)} FALLING BACK to the older {path.name}; the damaged file is set aside.")
         on_root(comm, lambda: _set_aside(paths[: len(problems)]))

@@ -50,7 +50,8 @@ def check_free(folder: Path, *, resume: bool, overwrite: bool) -> None:
     if found and not (resume or overwrite):
         raise InputError(
             f"the output folder {folder} already holds {found[-1].name}. "
-            "Continue with --resume, replace the results with --overwrite, or use another folder."
+            "Continue with --resume, use its equilibrium for other settings with --keep-equilibrium, "
+            "replace everything with --overwrite, or use another folder."
         )
 
 

@@ -12,6 +12,7 @@ from pathlib import Path
 
 import numpy as np
 
+from ..analysis.collection import gather
 from ..analysis.result import Result
 from ..analysis.spectra import standard_error
 from ..arrays import Array
@@ -23,12 +24,15 @@ from ..digest import digest
 from ..equilibrium.ctint.estimates import resampled
 from ..equilibrium.state import Equilibrium
 from ..equilibrium.transfer import model_of
-from ..errors import InputError, RunStopped
+from ..errors import InputError, RunStopped, some_of
+from ..parallel.signals import catching_signals
 from ..parallel.world import Comm, on_root, world
 from ..report import Reporter
 from ..settings import CheckpointSettings
 from ..storage import folder as names
 from ..storage.equilibrium import load_equilibrium, save_equilibrium
+from ..storage.files import write_bytes
+from ..storage.manifest import member_folders
 from ..storage.spectrum import load_spectrum, save_band, save_spectrum
 from .direct import direct_job
 from .job import Job, started
@@ -45,13 +49,48 @@ def error_band(
     comm: Comm | None = None,
     quiet: bool = False,
 ) -> Result:
-    """Add the jackknife error of χ, and of σ where there is one, to a result. Collective over `comm`.
+    """Add the jackknife error of χ, and of σ where there is one, to a result or a sweep. Collective over `comm`.
 
     It costs `resamples` more runs, and goes on by itself from where an earlier call was stopped. `overrides` may
     change the keys of [checkpoint], `parallel.writer` and `parallel.ranks_per_node`.
     """
-    path = Result(folder).folder
-    config, state, direct = on_root(world(comm), lambda: _read(path, resamples, jumps, overrides))
+    path, comm, overrides = Result(folder).folder, world(comm), list(overrides)
+    if resamples < 2:
+        raise InputError(f"resamples must be at least 2; got {resamples}.")
+    if on_root(comm, lambda: member_folders(Path(folder))) is None:
+        _add_band(path, resamples, jumps, overrides, comm, quiet)
+        return Result(path)
+    report = Reporter(comm.rank == 0 and not quiet)
+    with catching_signals():  # one budget for all the members
+        for member in on_root(comm, lambda: _sampled_members(path, report)):
+            done = path / names.RESAMPLES / f"{member.name}-{resamples}"
+            if not on_root(comm, partial(_has_band, member, done)):
+                report.say(member.name)
+                _add_band(member, resamples, jumps, overrides, comm, quiet)
+                on_root(comm, partial(write_bytes, done, b""))
+    on_root(comm, lambda: shutil.rmtree(path / names.RESAMPLES, ignore_errors=True))
+    return Result(path)
+
+
+def _sampled_members(sweep: Path, report: Reporter) -> list[Path]:
+    sampled = {result.folder: bool(result.equilibrium.bins) for _, result in gather(sweep, warn=report.warn)}
+    if not any(sampled.values()):
+        raise InputError(f"an error band needs Monte Carlo bins, and no equilibrium in {sweep} has any.")
+    if without := [member.name for member, has_bins in sampled.items() if not has_bins]:
+        report.warn(f"these members have no Monte Carlo bins, and so get no band: {some_of(without, '; ')}")
+    return [member for member, has_bins in sampled.items() if has_bins]
+
+
+def _has_band(member: Path, done: Path) -> bool:
+    """Whether a band over this sweep that was stopped had finished the member."""
+    result = Result(member)
+    return done.exists() and (result.spectrum().error if result.is_direct else result.error) is not None
+
+
+def _add_band(
+    path: Path, resamples: int, jumps: JumpOperators | None, overrides: list[str], comm: Comm, quiet: bool
+) -> None:
+    config, state, direct = on_root(comm, lambda: _read(path, resamples, jumps, overrides))
     with started(config, path, comm, quiet, True, False) as job, job.claimed():
         parent = (
             path
@@ -73,7 +112,6 @@ def error_band(
             on_root(job.comm, partial(_drop_checkpoints, part.folder))
         job.report.say(on_root(job.comm, lambda: _save(job, [Result(parent / str(k)) for k in range(resamples)])))
         on_root(job.comm, lambda: shutil.rmtree(path / names.RESAMPLES, ignore_errors=True))
-    return Result(path)
 
 
 def _read(
@@ -83,7 +121,7 @@ def _read(
     stored, state = result.config, result.equilibrium
     if not state.bins:
         raise InputError(f"an error band needs Monte Carlo bins, and the equilibrium in {path} has none.")
-    if not 2 <= resamples <= (chains := len(state.bins["scalars"])):
+    if resamples > (chains := len(state.bins["scalars"])):
         raise InputError(f"resamples must be between 2 and the number of chains, {chains}; got {resamples}.")
     # The budget of the job that made the result is not that of this one.
     config = make_config(replace(stored, checkpoint=CheckpointSettings()).to_dict(), overrides)

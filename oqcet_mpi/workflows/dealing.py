@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, redirect_stdout
 from dataclasses import replace
 from pathlib import Path
+from typing import NamedTuple
 
 from ..errors import OqcetError, RunStopped
 from ..parallel.library import MPI
@@ -27,9 +28,16 @@ LOG = "log.txt"
 COMPLETE, FAILED, WAITING = "complete", "failed: ", "waiting"
 
 
-def work_through(sweep: Job, tasks: list[Task], groups: int, quiet: bool) -> tuple[dict[str, str], str]:
-    """How each task ended, and what stopped the work if anything did."""
-    comm, status, reason = sweep.comm, {}, ""
+class Outcome(NamedTuple):
+    """How each task ended, what it warned of, and what stopped the work if anything did."""
+
+    status: dict[str, str]
+    warnings: dict[str, list[str]]
+    stopped: str
+
+
+def work_through(sweep: Job, tasks: list[Task], groups: int, quiet: bool) -> Outcome:
+    comm, status, warnings, reason = sweep.comm, {}, {}, ""
     tasks, groups = sorted(tasks, key=lambda task: -task.cost), max(min(groups, len(tasks)), 1)
     queue = on_root(comm, lambda: new_queue(sweep.folder))
     with split(comm, groups) as (first, group):
@@ -37,14 +45,10 @@ def work_through(sweep: Job, tasks: list[Task], groups: int, quiet: bool) -> tup
         number: int | None = first if tasks else None
         while number is not None:
             task, began = tasks[number], time.monotonic()
-            job = Job(
-                task.config,
-                sweep.folder / task.name,
-                group,
-                Reporter(group.rank == 0, about=task.name),
-                sweep.inbox,
-                resume=True,
-            )
+            report = Reporter(group.rank == 0, logs=True)
+            job = Job(task.config, sweep.folder / task.name, group, report, sweep.inbox, resume=True, renew=sweep.renew)
+            if report.speaks:
+                warnings[task.name] = report.warnings
             try:
                 if stop := job.schedule().poll().stop:
                     raise RunStopped(f"{stop} ended the sweep.")
@@ -62,7 +66,8 @@ def work_through(sweep: Job, tasks: list[Task], groups: int, quiet: bool) -> tup
     _wait_for_all(sweep, queue)
     ended = {name: state for part in comm.allgather(status) for name, state in part.items()}
     on_root(comm, lambda: shutil.rmtree(queue, ignore_errors=True))
-    return {task.name: WAITING for task in tasks} | ended, max(comm.allgather(reason))
+    said = dict(sorted(item for part in comm.allgather(warnings) for item in part.items()))
+    return Outcome({task.name: WAITING for task in tasks} | ended, said, max(comm.allgather(reason)))
 
 
 def _wait_for_all(sweep: Job, queue: Path) -> None:
@@ -85,7 +90,7 @@ def _do(task: Task, job: Job) -> None:
 
 @contextmanager
 def _logged(group: Comm, folder: Path) -> Iterator[None]:
-    """Send what a task says to its own log. Its warnings stay on the standard error."""
+    """Send what a task says to its own log."""
     with ExitStack() as stack:
 
         def redirect() -> None:

@@ -3,12 +3,13 @@
 import time
 from collections.abc import Callable
 from dataclasses import replace
-from functools import cache
+from functools import cache, partial
 from os import PathLike
 
 from ..analysis.result import Result
 from ..analysis.spectra import conductivity_line, sum_rule_line
 from ..captions import describe_clusters, describe_model
+from ..config.build import for_direct
 from ..config.rules import input_warnings
 from ..config.sections import Config
 from ..direct.ledger import Ledger
@@ -23,7 +24,7 @@ from ..storage import folder as names
 from ..storage.spectrum import save_spectrum
 from ..storage.unfinished import load_ledger, save_ledger
 from .job import Job, started
-from .requests import checked_request
+from .requests import checked_request, request_warnings
 from .starting_state import look_for_state, settle
 from .stored import Start, has_spectrum
 
@@ -34,6 +35,7 @@ def run_direct(
     *,
     resume: bool = False,
     overwrite: bool = False,
+    keep_equilibrium: bool = False,
     dry_run: bool = False,
     comm: Comm | None = None,
     quiet: bool = False,
@@ -41,9 +43,9 @@ def run_direct(
     """Write χ_q(ω + iη) and σ(ω + iη) of the linear bath to `spectrum.h5` in `folder`. Collective over `comm`.
 
     `resume` goes on from the folder's equilibrium and from a spectrum that was stopped, and does nothing if the
-    spectrum is there.
+    spectrum is there. `keep_equilibrium` does the same, but sets a spectrum of other settings aside and makes it anew.
     """
-    with started(config, folder, comm, quiet, resume, overwrite) as job:
+    with started(for_direct(config), folder, comm, quiet, resume, overwrite, keep_equilibrium) as job:
         direct_job(job, dry_run)
     return Result(folder)
 
@@ -54,8 +56,8 @@ def direct_job(job: Job, dry_run: bool = False, start: Start | None = None) -> N
     request = checked_request(config)
     job.check_free(dry_run)
     start = start or look_for_state(job)
-    complete = job.resume and on_root(comm, lambda: has_spectrum(config, folder, start.state if start.stored else None))
-    if complete and start.stored:
+    finished = partial(has_spectrum, config, folder, start.state if start.stored else None)
+    if job.resume and job.look(finished) and start.stored:
         for warning in start.warnings:
             report.warn(warning)
         report.say(f"The spectrum in {folder} is complete; nothing to do.")
@@ -63,12 +65,13 @@ def direct_job(job: Job, dry_run: bool = False, start: Start | None = None) -> N
     need = memory_need(request, comm)
     report.say(_plan(request, comm, need))
     check_fits(comm, need, "this spectrum", "Use fewer frequencies or wave vectors, a larger η, or more nodes.")
-    for warning in input_warnings(config):
+    for warning in request_warnings(config):
         report.warn(warning)
     if dry_run:
         return
 
     with job.claimed():
+        job.retire(finished)
         # A quick state is stored only when there is something to save, so that a refusal leaves the folder as it was.
         store = cache(lambda: settle(job, start))
         state = store() if start.state is None or job.resume else start.state
@@ -80,7 +83,7 @@ def direct_job(job: Job, dry_run: bool = False, start: Start | None = None) -> N
         spectrum = replace(spectrum, warnings=input_warnings(config) + spectrum.warnings)
         on_root(comm, lambda: save_spectrum(folder / names.SPECTRUM, spectrum, job.stamp(state.identity)))
         on_root(comm, lambda: names.remove([folder / names.DIRECT]))
-    for warning in spectrum.warnings[len(input_warnings(config)) :]:
+    for warning in spectrum.warnings:
         report.warn(warning)
     peak = in_bytes(peak_of_all(comm))
     report.say(f"{sum_rule_line(spectrum, config.model, state)}\n{conductivity_line(spectrum, config.model, state)}")

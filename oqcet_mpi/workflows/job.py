@@ -1,12 +1,14 @@
 """What every workflow has: a configuration, a folder, ranks and a voice. Rank 0 looks at files for all."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from os import PathLike
 from pathlib import Path
+from typing import TypeVar
 
 from .. import kernel_cache
+from ..config.identity import Outdated
 from ..config.sections import Config
 from ..errors import InputError
 from ..launch import launcher_mismatch
@@ -18,9 +20,13 @@ from ..report import Reporter
 from ..storage import folder as names
 from ..storage.files import Stamp
 
+Found = TypeVar("Found")
+
 
 @dataclass(frozen=True)
 class Job:
+    """With `renew`, a job resumes the folder's equilibrium even if its results were made with other settings."""
+
     config: Config
     folder: Path
     comm: Comm
@@ -28,6 +34,7 @@ class Job:
     inbox: Inbox
     resume: bool = False
     overwrite: bool = False
+    renew: bool = False
 
     def stamp(self, equilibrium: str = "") -> Stamp:
         return Stamp(self.config, self.comm.size, library(), equilibrium)
@@ -38,6 +45,28 @@ class Job:
     def check_free(self, dry_run: bool = False) -> None:
         overwrite = self.overwrite or (dry_run and not self.resume)
         on_root(self.comm, lambda: names.check_free(self.folder, resume=self.resume, overwrite=overwrite))
+
+    def look(self, find: Callable[[], Found]) -> Found | None:
+        """What `find` says of the folder's results. None if they are outdated and may be renewed."""
+
+        def attempt() -> Found | None:
+            try:
+                return find()
+            except Outdated:
+                if not self.renew:
+                    raise
+                return None
+
+        return on_root(self.comm, attempt)
+
+    def retire(self, find: Callable[[], object]) -> None:
+        """In a claimed folder, set aside the results that `find` takes to be outdated."""
+        if self.renew and self.look(find) is None:
+            folder = self.folder
+            earlier = on_root(
+                self.comm, lambda: names.set_aside(folder, names.results(folder), [folder / names.EQUILIBRIUM])
+            )
+            self.report.say(f"The results of the earlier settings have moved to {earlier}.")
 
     @contextmanager
     def claimed(self) -> Iterator[None]:
@@ -67,7 +96,13 @@ def announcing_compilation(report: Reporter) -> Iterator[None]:
 
 @contextmanager
 def started(
-    config: Config, folder: str | PathLike[str], comm: Comm | None, quiet: bool, resume: bool, overwrite: bool
+    config: Config,
+    folder: str | PathLike[str],
+    comm: Comm | None,
+    quiet: bool,
+    resume: bool,
+    overwrite: bool,
+    renew: bool = False,
 ) -> Iterator[Job]:
     """From here on, the stop signals are noted and do not kill."""
     comm = world(comm)
@@ -75,4 +110,4 @@ def started(
         raise InputError(problem)
     report = Reporter(comm.rank == 0 and not quiet)
     with catching_signals() as inbox, announcing_compilation(report):
-        yield Job(config, Path(folder), comm, report, inbox, resume, overwrite)
+        yield Job(config, Path(folder), comm, report, inbox, resume or renew, overwrite and not renew, renew)

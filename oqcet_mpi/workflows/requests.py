@@ -1,8 +1,9 @@
 """From a whole configuration to the few values that each solver takes."""
 
 from ..channel import CHANNELS
-from ..config.rules import check_direct, check_real_time
+from ..config.rules import check_direct, check_real_time, input_warnings
 from ..config.sections import Config
+from ..direct.health import resolution_warnings
 from ..direct.solver import Request
 from ..evolution.problem import Problem
 from ..evolution.stability import check_step
@@ -21,6 +22,11 @@ def checked_problem(config: Config) -> Problem:
     check_real_time(config)
     check_step(config.model, config.clusters, config.time)
     return problem_of(config)
+
+
+def request_warnings(config: Config) -> tuple[str, ...]:
+    """What can be said against a direct spectrum before any work."""
+    return input_warnings(config) + resolution_warnings(config.model, config.spectrum)
 
 
 def checked_request(config: Config) -> Request:

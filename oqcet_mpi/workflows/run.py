@@ -1,10 +1,11 @@
 """A real-time run, from its checks to its last checkpoint."""
 
+from functools import partial
 from os import PathLike
 
 from scipy import sparse
 
-from ..analysis.result import Result
+from ..analysis.result import Result, time_warnings
 from ..cluster.fock import DOWN, UP, fock_space
 from ..cluster.jumps import JumpOperators
 from ..config.rules import input_warnings
@@ -33,6 +34,7 @@ def run(
     *,
     resume: bool = False,
     overwrite: bool = False,
+    keep_equilibrium: bool = False,
     dry_run: bool = False,
     jumps: JumpOperators | None = None,
     comm: Comm | None = None,
@@ -40,10 +42,11 @@ def run(
 ) -> Result:
     """Find the equilibrium, evolve it after the pulse, and write both to `folder`. Collective over `comm`.
 
+    `keep_equilibrium` resumes, but sets results of other settings aside and makes them anew.
     `jumps` replaces the published jump operators. Raises InputError before any long work, RunStopped when a
     signal or the wall-time budget has led to a checkpoint, and RunFailed if the equations fail.
     """
-    with started(config, folder, comm, quiet, resume, overwrite) as job:
+    with started(config, folder, comm, quiet, resume, overwrite, keep_equilibrium) as job:
         run_job(job, jumps, dry_run)
     return Result(folder)
 
@@ -56,8 +59,8 @@ def run_job(job: Job, jumps: JumpOperators | None = None, dry_run: bool = False,
     plan.check_memory(comm, problem)
     job.check_free(dry_run)
     start = start or look_for_state(job)
-    known = start.state if start.stored else None
-    stored = on_root(comm, lambda: stored_samples(config, folder, own_jumps, known)) if job.resume else Samples()
+    samples = partial(stored_samples, config, folder, own_jumps, start.state if start.stored else None)
+    stored = (job.look(samples) if job.resume else None) or Samples()
     if start.stored and stored.status == "complete" and stored.count >= config.time.samples:
         for warning in start.warnings:
             report.warn(warning)
@@ -78,6 +81,7 @@ def run_job(job: Job, jumps: JumpOperators | None = None, dry_run: bool = False,
 
     with job.claimed():
         trial_write(comm, writer, folder)
+        job.retire(samples)
         state = settle(job, start)
         stored = on_root(comm, lambda: stored_samples(config, folder, own_jumps, state))
         if stored.count >= config.time.samples:
@@ -87,6 +91,8 @@ def run_job(job: Job, jumps: JumpOperators | None = None, dry_run: bool = False,
             node, layout = plan.lay_out(problem, state.isotropic, comm, config.parallel.ranks_per_node, report)
         tables = tables or together(comm, lambda: family_tables(problem, state, families, jumps))
         report.say(summary(job, Stepping(job, writer, state, own_jumps, stored.count).run(node, layout, tables)))
+        for warning in on_root(comm, lambda: time_warnings(Result(folder))):
+            report.warn(warning)
 
 
 def _end_early(job: Job, stored: Samples, equilibrium: str) -> str:

@@ -11,7 +11,7 @@ from .stored import Start, adopt, find_start
 
 
 def look_for_state(job: Job) -> Start:
-    return on_root(job.comm, lambda: find_start(job.config, job.folder if job.resume else None))
+    return on_root(job.comm, lambda: find_start(job.config, job.folder if job.resume else None, job.renew))
 
 
 def settle(job: Job, start: Start) -> Equilibrium:

@@ -2,23 +2,25 @@
 
 import math
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import NamedTuple
 
-from ..config.identity import DIRECT_KEYS, EQUILIBRIUM_KEYS, RUN_KEYS, check_unchanged, refusal
+from ..config.identity import DIRECT_KEYS, EQUILIBRIUM_KEYS, RUN_KEYS, Outdated, check_unchanged, refusal
 from ..config.sections import Config
 from ..equilibrium.ctint.solver import Progress, continuation, sweeps_allowed
 from ..equilibrium.state import Equilibrium
-from ..errors import InputError
 from ..report import Reporter
 from ..storage import folder as names
 from ..storage.equilibrium import load_equilibrium, save_equilibrium
 from ..storage.files import Damaged, Stamp, reading, stored_stamp
 from ..storage.spectrum import holds_direct
-from .sources import quick_state
+from .sources import carried_over, quick_state
 
-OTHER_FOLDER = 'Use another folder; equilibrium.source = "file" takes over the state of this one.'
+OTHER_FOLDER = (
+    "Give --keep-equilibrium, which sets that aside. "
+    'Or use another folder; equilibrium.source = "file" takes over the state of this one.'
+)
 
 
 class Start(NamedTuple):
@@ -38,21 +40,37 @@ def stamp_in(path: Path) -> Stamp:
         return stored_stamp(file)
 
 
-def find_start(config: Config, resumed: Path | None) -> Start:
-    """From the `resumed` folder if that has a state, and else from the source. Refuses a state of other physics."""
+def _check_state(config: Config, stored: Config, path: Path, any_size: bool) -> None:
+    if any_size:
+        stored = replace(stored, model=replace(stored.model, size=config.model.size))
+    check_unchanged(config, stored, EQUILIBRIUM_KEYS, path)
+
+
+def find_start(config: Config, resumed: Path | None, any_size: bool = False) -> Start:
+    """From the `resumed` folder if that has a state, and else from the source. Refuses a state of other physics.
+
+    With `any_size`, a state on another lattice is carried over.
+    """
     settings = config.equilibrium
     if resumed is not None and (path := resumed / names.MONTE_CARLO).exists():
-        check_unchanged(config, stamp_in(path).config, EQUILIBRIUM_KEYS, path)
+        _check_state(config, stamp_in(path).config, path, any_size)
     if resumed is None or not (path := resumed / names.EQUILIBRIUM).exists():
         return Start(quick_state(config.model, settings))
     state, stored = load_equilibrium(path)
-    check_unchanged(config, stored, EQUILIBRIUM_KEYS, path)
+    _check_state(config, stored, path, any_size)
+    if stored.model.size != config.model.size:
+        if settings.source != "ctint" or not state.bins:
+            return Start(quick_state(config.model, settings))
+        further = continuation(state, stored.equilibrium, settings)
+        return Start(None if further else carried_over(path, config.model), False, further)
     if settings.path is not None:
         source = Path(settings.path)
         if not source.exists() and source.name == Path(stored.equilibrium.path or "").name:
             return Start(state, True, None, (f"{source} is gone, so the state stored in {path} is used unchecked.",))
         if (now := quick_state(config.model, settings)) is not None and now.origin != state.origin:
-            raise refusal(path, f"the contents of equilibrium.path, {source}, are not those that it was made from")
+            raise refusal(
+                path, f"the contents of equilibrium.path, {source}, are not those that it was made from", False
+            )
     elif settings.source == "ctint" and state.bins:
         if further := continuation(state, stored.equilibrium, settings):
             return Start(None, False, further)
@@ -95,7 +113,7 @@ def stored_samples(config: Config, folder: Path, jumps: str, state: Equilibrium 
     """What the folder has of this same run. A damaged time series counts as none, and is rebuilt."""
     path = folder / names.RESPONSE
     if holds_direct(folder) and not path.exists():
-        raise InputError(f"{folder} holds a spectrum of oqcet direct. {OTHER_FOLDER}")
+        raise Outdated(f"{folder} holds a spectrum of oqcet direct. {OTHER_FOLDER}")
     for checkpoint in names.checkpoints(folder)[:1]:
         with suppress(Damaged):
             _check_result(config, checkpoint, RUN_KEYS, state)
@@ -112,7 +130,7 @@ def has_spectrum(config: Config, folder: Path, state: Equilibrium | None) -> boo
     """Whether the direct solver has finished this same spectrum there."""
     foreign = (folder / names.SPECTRUM).exists() and stamp_in(folder / names.SPECTRUM) and not holds_direct(folder)
     if foreign or (folder / names.RESPONSE).exists() or names.checkpoints(folder):
-        raise InputError(f"{folder} holds a real-time run. {OTHER_FOLDER}")
+        raise Outdated(f"{folder} holds a real-time run. {OTHER_FOLDER}")
     for path in filter(Path.exists, (folder / names.SPECTRUM, folder / names.DIRECT)):
         _check_result(config, path, DIRECT_KEYS, state)
     return (folder / names.SPECTRUM).exists()

@@ -2,17 +2,19 @@
 
 import hashlib
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from os import PathLike
 from pathlib import Path
+from typing import Any
 
 from ..analysis.result import Result
-from ..config.build import make_config
+from ..config.build import for_direct, make_config, shortest_input
 from ..config.grid import Member, read_members
-from ..config.identity import BUDGET_KEYS, EQUILIBRIUM_KEYS, defining_values
+from ..config.identity import BUDGET_KEYS, EQUILIBRIUM_KEYS, Outdated, defining_values
+from ..config.rules import input_warnings
 from ..config.sections import Config
 from ..digest import digest
 from ..equilibrium.ctint.estimates import JACKKNIFE_SIDE
@@ -20,7 +22,7 @@ from ..equilibrium.weak import is_weak
 from ..errors import InputError, RunFailed, RunStopped, StorageError
 from ..evolution.loop import warm_up
 from ..parallel.world import Comm, on_root, root_first, world
-from ..report import Reporter
+from ..report import Reporter, merged
 from ..settings import Probe
 from ..storage import folder as names
 from ..storage.files import Damaged
@@ -28,12 +30,12 @@ from ..storage.manifest import MANIFEST, load_manifest, save_manifest
 from .dealing import COMPLETE, FAILED, LOG, WAITING, work_through
 from .groups import Task, fit_together, groups_that_fit, largest_first
 from .job import started
-from .requests import checked_problem, checked_request
+from .requests import checked_problem, checked_request, request_warnings
 from .stored import find_start, has_spectrum, stored_samples
 
 
 def sweep(
-    config: str | PathLike[str],
+    config: str | PathLike[str] | Config | Mapping[str, Any],
     folder: str | PathLike[str],
     *,
     overrides: Iterable[str] = (),
@@ -41,11 +43,14 @@ def sweep(
     groups: int | None = None,
     resume: bool = False,
     overwrite: bool = False,
+    keep_equilibrium: bool = False,
     dry_run: bool = False,
     comm: Comm | None = None,
     quiet: bool = False,
 ) -> list[Result]:
-    """Run each combination of the lists in the file `config`, in a folder of its own. Collective over `comm`.
+    """Run each combination of the lists in `config`, in a folder of its own. Collective over `comm`.
+
+    `config` is a file, dictionaries as for `make_config`, or a `Config`, whose lists then come from `overrides`.
 
     `solver` is "run" or "direct". `groups` members run at once: by default one a rank, or fewer if memory is short.
     If some fail, the others are finished before RunFailed is raised.
@@ -55,16 +60,20 @@ def sweep(
         raise InputError(f"groups must be at least 1; got {groups}.")
     if solver not in (None, "run", "direct"):
         raise InputError(f'solver must be "run" or "direct"; got {solver!r}.')
-    members = on_root(comm, lambda: read_members(Path(config), overrides, _earlier_members(path)))
+    resume, overwrite = resume or keep_equilibrium, overwrite and not keep_equilibrium
+    members = on_root(comm, lambda: read_members(_document(config), overrides, _earlier_members(path)))
     tasks, shared, status = on_root(comm, lambda: _plan(members, solver))
-    with started(tasks[0].config, path, comm, quiet, True, False) as job:
+    with started(tasks[0].config, path, comm, quiet, True, False, keep_equilibrium) as job:
         report, folders = job.report, [path / name for name in (*(task.name for task in shared), *status)]
         on_root(comm, lambda: _check_free(path, folders, resume, overwrite or (dry_run and not resume)))
-        on_root(comm, lambda: _check_resumable(tasks if resume else [], path))
+        on_root(comm, lambda: _check_resumable(tasks if resume else [], path, keep_equilibrium))
         groups = _choose_groups(tasks, groups, comm, report)
         report.say(f"Sweep of {len(members)} members, {groups} at a time, with {len(shared)} equilibria to solve for")
         for member in members:
             report.say(f"  {member.name}  {status[member.name].replace(WAITING, '')}".rstrip())
+        known = {t.name: (request_warnings if t.kind == "direct" else input_warnings)(t.config) for t in tasks}
+        for warning in merged(known):
+            report.warn(warning)
         if dry_run:
             return []
 
@@ -77,18 +86,26 @@ def sweep(
             record()
             # An equilibrium has work for as many ranks as it has chains.
             solvers = math.ceil(comm.size / max(task.config.equilibrium.chains for task in tasks))
-            states, stopped = work_through(job, shared, solvers, quiet)
+            states, _, stopped = work_through(job, shared, solvers, quiet)
             held = {task.name: states[task.source] for task in tasks if task.source and states[task.source] != COMPLETE}
             ready = [task for task in tasks if task.name not in held]
             grids = {(t.config.time.engine, t.config.time.integrator): t.config.time for t in ready if t.kind == "run"}
             for grid in grids.values():
                 root_first(comm, partial(warm_up, grid))
-            ended, stopped_later = work_through(job, ready, groups, quiet)
+            ended, warnings, stopped_later = work_through(job, ready, groups, quiet)
             status |= held | ended
             record()
+    for warning in merged({name: [w for w in said if w not in known[name]] for name, said in warnings.items()}):
+        report.warn(warning)
     _conclude(status, stopped or stopped_later, path)
     report.say(f"All {len(members)} members are complete: {path}")
     return [Result(path / member.name) for member in members]
+
+
+def _document(config: str | PathLike[str] | Config | Mapping[str, Any]) -> Path | Mapping[str, Any]:
+    if isinstance(config, Config):
+        return {name: keys for name, keys in shortest_input(config).items() if keys}
+    return config if isinstance(config, Mapping) else Path(config)
 
 
 def _earlier_members(path: Path) -> dict[str, object] | None:
@@ -105,8 +122,8 @@ def _plan(members: list[Member], solver: str | None) -> tuple[list[Task], list[T
     tasks, shared, status, problems = [], {}, {}, []
     for member in members:
         try:
-            config = make_config(member.sections)
-            direct = solver == "direct" or (solver is None and config.time.end is None and member.sections["spectrum"])
+            config, direct = make_config(member.sections), solver == "direct" or (solver is None and member.is_direct)
+            config = for_direct(config) if direct else config
             (checked_request if direct else checked_problem)(config)
         except InputError as problem:
             problems.append(problem)
@@ -160,16 +177,18 @@ def _check_free(path: Path, folders: list[Path], resume: bool, overwrite: bool) 
     for folder in (path, *folders):
         names.check_free(folder, resume=resume, overwrite=overwrite)
     if (path / MANIFEST).exists() and not (resume or overwrite):
-        raise InputError(f"the output folder {path} already holds a sweep. Give --resume or --overwrite.")
+        raise InputError(
+            f"the output folder {path} already holds a sweep. Give --resume, --keep-equilibrium or --overwrite."
+        )
 
 
-def _check_resumable(tasks: list[Task], path: Path) -> None:
+def _check_resumable(tasks: list[Task], path: Path, renew: bool) -> None:
     """Refuse other physics now, and not after its equilibrium has been found. Damage is each member's affair."""
     for task in tasks:
         folder = path / task.name
-        with suppress(StorageError):
+        with suppress(StorageError, *[Outdated] * renew):
             if (folder / names.EQUILIBRIUM).exists():
-                find_start(task.config, folder)
+                find_start(task.config, folder, renew)
             if task.kind == "run":
                 stored_samples(task.config, folder, "published", None)
             else:
