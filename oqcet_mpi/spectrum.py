@@ -1,6 +1,6 @@
 """A spectrum as a value, and the doubts that hold for one from either solver."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -35,6 +35,7 @@ class Spectrum:
         unstable: Wave vectors at which the state was found unstable to order. There `chi` is not a spectrum.
         channel: "charge" or "spin".
         model: The model, whose size gives `q` its meaning.
+        bulk: χ_q(iη) of the infinite lattice at the η of `static`, and its error, with shape (2, η, wave vectors).
     """
 
     omega: Array
@@ -54,6 +55,14 @@ class Spectrum:
     unstable: tuple[Pair, ...] = ()
     channel: str = "charge"
     model: Model | None = None
+    bulk: Array | None = None
+
+    def only(self, columns: Array) -> "Spectrum":
+        """With these of its wave vectors, and without references."""
+        picked = {name: getattr(self, name) for name in ("chi", "error", "eta", "bulk")}
+        picked = {name: values[..., columns] for name, values in picked.items() if values is not None}
+        static = None if self.static is None else (self.static[0], self.static[1][:, columns])
+        return replace(self, q=self.q[columns], static=static, references={}, **picked)
 
     def at(self, q: Pair) -> Array:
         """χ_q(ω) for the integers q = (mx, my)."""

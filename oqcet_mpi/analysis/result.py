@@ -182,7 +182,7 @@ class Result:
         if q is None:
             return np.arange(len(self.q))
         points, size = np.reshape(q, (-1, 2)) % self.config.model.size, self.config.model.size
-        if len(self.q) == size[0] * size[1] and not self.is_direct:  # the whole zone, in C order
+        if self.config.spectrum.q == "all" if self.is_direct else len(self.q) == size[0] * size[1]:  # in C order
             return points[:, 0] * size[1] + points[:, 1]
         return np.array([column_of(self.q, point) for point in points], int)
 
@@ -294,15 +294,14 @@ class Result:
 
     def _stored(self, columns: Array, references: bool) -> Spectrum:
         whole = self._direct[0]
-        static = None if whole.static is None else (whole.static[0], whole.static[1][:, columns])
-        part = replace(whole, q=whole.q[columns], chi=whole.chi[:, columns], eta=whole.eta[columns], static=static)
+        part = whole.only(columns)
         if not references:
-            return replace(part, references={}, error=None if whole.error is None else whole.error[:, columns])
+            return part
         from .references import references_in_frequency
 
         z = whole.omega + 1j * whole.eta.max()
         curves = references_in_frequency(self.config.model, self.equilibrium, part.q, z, self._sign)
-        return replace(self._stored(columns, False), references=curves)
+        return replace(part, references=curves)
 
 
 def time_warnings(result: Result, q: Array | None = None) -> tuple[str, ...]:

@@ -74,11 +74,11 @@ class Embedding:
         self.occupations = equilibrium.occupations()
         self.closure = Closure(model, model.size, families, responses)
 
-    def chi(self, q: Array, part: slice) -> Array:
-        """χ_q(z) for a part of the z."""
+    def chi(self, q: Array, part: slice, far_rate: float = 0.0) -> Array:
+        """χ_q(z) for a part of the z. The offsets that no cluster holds relax at the `far_rate`."""
         U, deltas, wave, z = self.model.U, self.closure.deltas, self.model.wave_vectors(q), self.z[part]
         reach = abs(deltas).max(0)
-        g, h = propagators(self.model, self.occupations, q, z, (int(reach[0]), int(reach[1])))
+        g, h = propagators(self.model, self.occupations, q, z + 1j * far_rate, (int(reach[0]), int(reach[1])))
         between = deltas[:, None] - deltas[None]
         g, h = g[:, between[..., 0], between[..., 1]], h[:, deltas[:, 0], deltas[:, 1]]
 
@@ -86,7 +86,7 @@ class Embedding:
         forms = self.closure.forms(wave, part, len(z))
         y = forms[:, :-1]
         y[..., 0] -= self.sign * (1 - np.exp(1j * deltas @ wave)) * self.X[tuple(deltas.T)]  # Y is the connected part
-        y[:] = 1j * U * g @ y
+        y[:] = g @ (1j * U * y + far_rate * np.eye(*y.shape[1:]))
         y[..., 0] += self.sign * U * h
         y[..., -1] += h
         forms[:, -1] *= -2 / z[:, None]

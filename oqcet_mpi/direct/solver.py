@@ -26,6 +26,7 @@ from ..settings import ClusterSettings, SpectrumSettings
 from ..spectrum import Spectrum, spectrum_warnings
 from . import health
 from .binning import FINENESS, add_poles
+from .bulk import bulk_chi, refined
 from .cluster_response import ClusterResponse, Traces
 from .embedding import Embedding
 from .ledger import Ledger
@@ -114,16 +115,16 @@ class Solver:
             kept[f"{name} means"] = summed(comm, traces.means(levels))
         return traces.response(kept[f"{name} means"], partial(summed, comm))
 
-    def _each_wave(self, embedding: Embedding, q: Array, part: slice, name: str) -> Array:
-        """χ with shape (z, q)."""
+    def _each_wave(self, name: str, q: Array, width: int, solve: Callable[[Array], Array]) -> Array:
+        """What `solve` gives for each q, with shape (width, q)."""
         comm, ledger = self.comm, self.ledger
-        chi = ledger.sums.setdefault(name, np.zeros((len(q), len(embedding.z[part])), complex))
+        chi = ledger.sums.setdefault(name, np.zeros((len(q), width), complex))
         # Charge and spin are conserved, so q = 0 has no response.
         own = [k for k in range(comm.rank, len(q), comm.size) if q[k].any() and f"{name} {k}" not in ledger.done]
         report = self.report if name == "wave vectors" else Reporter(False)
         with report.progress(name, own[0] / len(q) if own else 1.0) as update:
             for k in own:
-                chi[k] = embedding.chi(q[k], part)
+                chi[k] = solve(q[k])
                 ledger.done.add(f"{name} {k}")
                 self.tick(update, min(k + comm.size, len(q)) / len(q), f"{min(k + comm.size, len(q))} of {len(q)}")
         self.meet()
@@ -146,9 +147,16 @@ class Solver:
 
         q, path = requested_points(settings.q, model.size), path_points("G-X-M-G", model.size)
         distinct, places = irreducible(q, model.size, equilibrium.isotropic)
-        chi = self._each_wave(embedding, distinct, slice(ladder.stop), "wave vectors")[:, places]
+        chi = self._each_wave("wave vectors", distinct, ladder.stop, partial(embedding.chi, part=slice(ladder.stop)))
+        chi = chi[:, places]
+        fine = Embedding(*refined(model, equilibrium), channel.sign, families, responses, z)
+        finer = np.array(fine.model.size) // model.size
+        bulk = self._each_wave(
+            "bulk", distinct, 2 * len(static_eta), lambda q: np.hstack(bulk_chi(fine, q * finer, ladder))
+        )
         others = np.unique(np.vstack([path[0][:: len(path[0]) // SURVEY + 1], path[0][path[1]]]), axis=0)
-        static = np.hstack([chi[ladder], self._each_wave(embedding, others, ladder, "survey")]).real
+        survey = self._each_wave("survey", others, len(static_eta), partial(embedding.chi, part=ladder))
+        static = np.hstack([chi[ladder], survey]).real
         rates = health.growth_rates(static_eta, static, settings.eta if families and not damping else None)
         every_q, stable = np.vstack([q, others]), rates[: len(q)] == 0
 
@@ -168,6 +176,7 @@ class Solver:
             sigma=sigma,
             dc=dc,
             unstable=tuple(dict.fromkeys((int(x), int(y)) for x, y in every_q[rates > 0])),
+            bulk=bulk.real[:, places].reshape(2, len(static_eta), -1),
             channel=channel.name,
             model=model,
         )

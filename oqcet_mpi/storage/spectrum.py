@@ -34,6 +34,8 @@ def save_spectrum(path: Path, spectrum: Spectrum, stamp: Stamp) -> None:
         if spectrum.static is not None:
             add_axis(file, "static_eta", spectrum.static[0])
             add(file, "static_chi", spectrum.static[1], "static_eta", "q_index")
+        if spectrum.bulk is not None:
+            add(file, "bulk_chi", spectrum.bulk, "value_or_error", "static_eta", "q_index")
 
     write_whole(path, fill)
 
@@ -55,6 +57,7 @@ def load_spectrum(path: Path) -> tuple[Spectrum, Stamp]:
             unstable=tuple((int(x), int(y)) for x, y in file.get("unstable", ())),
             channel=stamp.config.probe.channel,
             model=stamp.config.model,
+            bulk=file["bulk_chi"][()] if "bulk_chi" in file else None,
             **{name: file[name][()] for name in CONDUCTIVITY if name in file},
         )
         return spectrum, stamp

@@ -1,0 +1,39 @@
+"""χ_q(iη) of the infinite lattice, for the static limit.
+
+Below its level spacing a finite lattice has another χ, which even depends on whether mx is odd. So the far field is
+given a rate that hides the levels of a fine lattice, and that rate is extrapolated to zero.
+"""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from ..arrays import Array
+from ..equilibrium.state import Equilibrium, resize
+from ..model import Model
+from .embedding import Embedding
+
+FINE_SIDE = 128
+SHORTEST_SIDE = 8  # a shorter side is taken to be meant, as the width of a ladder is
+ECHO_DECAY = 5.0  # by the lattice's recurrence, the lowest rate has damped the far field by e to this power
+
+
+def refined(model: Model, state: Equilibrium) -> tuple[Model, Equilibrium]:
+    """On a lattice that is fine enough, and that has all the wave vectors of this one."""
+    x, y = (side * math.ceil(FINE_SIDE / side) if side >= SHORTEST_SIDE else side for side in model.size)
+    return replace(model, size=(x, y)), replace(state, X=resize(state.X, (x, y)))
+
+
+def bulk_chi(fine: Embedding, q: Array, part: slice) -> tuple[Array, Array]:
+    """χ at a `part` of the z, from a parabola through three rates, and its error.
+
+    The error allows for q on a diagonal, where a saddle point makes χ converge more slowly than any polynomial.
+    """
+    model = fine.model
+    wide = np.array(model.size) >= SHORTEST_SIDE
+    speed = float(model.pair_band_edge(model.wave_vectors(q) * wide))
+    rate = ECHO_DECAY * speed / min(np.compress(wide, model.size), default=1)
+    first, second, third = (fine.chi(q, part, multiple * rate).real for multiple in (1, 2, 3))
+    curvature = first - 2 * second + third
+    return 2 * first - second + curvature, 3 * abs(curvature)
