@@ -13,6 +13,7 @@ from .launch import launched_as, limit_threads
 from .version import VERSION as __version__
 
 if TYPE_CHECKING:
+    from .analysis.curves import export
     from .analysis.hydrodynamics import HydrodynamicFit, fit_hydrodynamics
     from .analysis.result import Result
     from .analysis.transport import Transport, transport
@@ -40,6 +41,7 @@ if launched_as():
 
 _HOMES = {
     "analysis.hydrodynamics": ("HydrodynamicFit", "fit_hydrodynamics"),
+    "analysis.curves": ("export",),
     "figures.plots": ("plot",),
     "analysis.result": ("Result",),
     "spectrum": ("Spectrum",),
@@ -80,6 +82,7 @@ __all__ = [
     "compute_equilibrium",
     "doctor",
     "error_band",
+    "export",
     "fit_hydrodynamics",
     "load_config",
     "make_config",

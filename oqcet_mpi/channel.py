@@ -14,6 +14,15 @@ class Channel:
     sign: int
     density: str  # the symbol of n↑ + sign n↓
     susceptibility: str  # the name of its uniform static response
+    carrier: str  # the square of what a particle carries; nothing for n↑ − n↓, which is a pure number
+
+    @property
+    def conductivity_unit(self) -> str:
+        return f"{self.carrier or 1}/ħ"
+
+    @property
+    def resistivity_unit(self) -> str:
+        return "ħ" + f"/{self.carrier}" * bool(self.carrier)
 
     @property
     def even(self) -> bool:
@@ -25,5 +34,5 @@ class Channel:
         return constraints if self.even else ("X",)
 
 
-CHARGE, SPIN = Channel("charge", 1, "n", "compressibility"), Channel("spin", -1, "m", "spin_susceptibility")
+CHARGE, SPIN = Channel("charge", 1, "n", "compressibility", "e²"), Channel("spin", -1, "m", "spin_susceptibility", "")
 CHANNELS = {channel.name: channel for channel in (CHARGE, SPIN)}

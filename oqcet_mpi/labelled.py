@@ -7,6 +7,7 @@ import numpy as np
 
 from .arrays import Array
 from .captions import describe_model
+from .channel import CHANNELS
 from .errors import InputError
 from .model import Model
 
@@ -52,14 +53,17 @@ def dataset(
     """`axis` is "time" or "omega". Values that are None are left out."""
     try:
         import xarray
+
+        from .wave_index import WaveIndex
     except ImportError:
-        raise InputError("to_xarray needs the package xarray: pip install xarray") from None
+        raise InputError("to_xarray needs the extra [xarray]: pip install xarray h5netcdf") from None
 
     def variable(name: str, value: Any) -> tuple[Any, Any, dict[str, str]]:
         words, power = VARIABLES[name]
         units = unit_name(energy_unit(model.hopping if model else None), -(axis == "omega") if power is None else power)
         dimensions = ("q",) if name == "eta" else (axis, "q")[: np.ndim(value)]
-        return dimensions, value, {"long_name": words.format(channel), "units": "e²/ħ" if "conduct" in words else units}
+        units = CHANNELS[channel].conductivity_unit if "conduct" in words else units
+        return dimensions, value, {"long_name": words.format(channel), "units": units}
 
     coordinates: dict[str, Any] = {axis: variable(axis, grid)}
     for k, name in enumerate("xy"):
@@ -67,6 +71,9 @@ def dataset(
         if model is not None:
             labels = {"long_name": f"wave vector along {name}", "units": "1/lattice spacing"}
             coordinates[f"q{name}"] = ("q", model.wave_vectors(q)[:, k], labels)
+    if model is not None and axis == "omega" and len(q) < model.sites:
+        labels = {"long_name": "distance along the wave vectors", "units": "1/lattice spacing"}
+        coordinates["distance"] = ("q", model.path_distance(q), labels)
     notes = notes | {"channel": channel} | ({} if model is None else {"model": describe_model(model)})
     variables = {name: variable(name, value) for name, value in values.items() if value is not None}
-    return xarray.Dataset(variables, coordinates, notes).set_xindex("mx").set_xindex("my")
+    return xarray.Dataset(variables, coordinates, notes).set_xindex(["mx", "my"], WaveIndex)

@@ -108,6 +108,11 @@ class Model:
         size = np.array(self.size)
         return 2 * np.pi * np.where(2 * (q % size) > size, q % size - size, q % size) / size
 
+    def path_distance(self, q: Array) -> Array:
+        """How far each of these wave vectors is from the first, along the path through them."""
+        steps = self.wave_vectors(np.diff(q, axis=0, prepend=q[:1]))
+        return np.cumsum(np.hypot(*steps.T))
+
 
 def folded(length: int) -> Array:
     """|Δ| on a ring, for Δ = 0 … length − 1."""

@@ -33,9 +33,9 @@ def transport(options: Namespace) -> None:
 
 
 def export(options: Namespace) -> None:
-    from ..workflows.analysis import write_curves
+    from ..workflows.analysis import write_export
 
-    write_curves(options.folders, options.curve, options.output, Reporter(), options.omega, **_window(options))
+    write_export(options.folders, options.curve, options.output, Reporter(), options.omega, **_window(options))
 
 
 def init(options: Namespace) -> None:

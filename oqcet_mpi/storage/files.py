@@ -160,16 +160,23 @@ def publish(unfinished: Path, path: Path) -> None:
         return
 
 
-def write_bytes(path: Path, data: bytes | memoryview) -> None:
+@contextmanager
+def written_aside(path: Path) -> Iterator[Path]:
+    """The name under which to write a file, which then takes its place whole or not at all."""
     unfinished = aside(path)
     with writing(path):
         try:
             path.parent.mkdir(parents=True, exist_ok=True)
-            unfinished.write_bytes(data)
+            yield unfinished
             publish(unfinished, path)
         finally:
             with suppress(OSError):
                 unfinished.unlink()
+
+
+def write_bytes(path: Path, data: bytes | memoryview) -> None:
+    with written_aside(path) as unfinished:
+        unfinished.write_bytes(data)
 
 
 def write_whole(path: Path, fill: Callable[[h5py.File], None]) -> None:

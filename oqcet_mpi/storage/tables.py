@@ -1,12 +1,12 @@
 """CSV files."""
 
 import csv
-import io
 import math
 from collections.abc import Iterable, Sequence
+from itertools import chain
 from pathlib import Path
 
-from .files import write_bytes
+from .files import written_aside
 
 FORMULA_MARKS = ("=", "+", "-", "@")
 
@@ -19,6 +19,8 @@ def _cell(value: object) -> object:
 
 
 def write_csv(path: Path, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
-    text = io.StringIO()
-    csv.writer(text).writerows([header, *([_cell(value) for value in row] for row in rows)])
-    write_bytes(path, text.getvalue().encode(errors="replace"))
+    with (
+        written_aside(path) as unfinished,
+        open(unfinished, "w", encoding="utf-8", errors="replace", newline="") as file,
+    ):
+        csv.writer(file).writerows(chain([header], (map(_cell, row) for row in rows)))

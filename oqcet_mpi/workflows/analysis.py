@@ -6,17 +6,17 @@ from typing import Any
 
 import numpy as np
 
-from ..analysis.collection import gather, long_waves
-from ..analysis.result import Result, status_warnings
+from ..analysis.collection import gather
+from ..analysis.curves import write_curves
+from ..analysis.result import Result
 from ..analysis.spectra import initial_slope, sum_rule_line
 from ..arrays import Array
 from ..config.values import Broken, frequency_grid
 from ..errors import InputError
-from ..report import Reporter
+from ..report import Reporter, merged
 from ..storage import folder as names
 from ..storage.files import Stamp
 from ..storage.spectrum import holds_direct, load_spectrum, save_spectrum
-from ..storage.tables import write_csv
 
 
 def _frequencies(grid: Sequence[float] | None) -> Array | None:
@@ -32,8 +32,8 @@ def _frequencies(grid: Sequence[float] | None) -> Array | None:
 
 def write_spectrum(folder: Path, report: Reporter, grid: Sequence[float] | None, **window: Any) -> None:
     """A direct result keeps its spectrum, and can gain the references."""
-    omega = _frequencies(grid)
-    for _, result in gather(folder, warn=report.warn):
+    omega, warnings = _frequencies(grid), {}
+    for label, result in gather(folder, warn=report.warn):
         if result.is_direct and window["q"] is not None:
             raise InputError(f"--q would drop wave vectors from the only copy of the spectrum in {result.folder}.")
         spectrum, config, path = result.spectrum(omega=omega, **window), result.config, result.folder / names.SPECTRUM
@@ -43,13 +43,13 @@ def write_spectrum(folder: Path, report: Reporter, grid: Sequence[float] | None,
             save_spectrum(path, spectrum, Stamp(config, equilibrium=result.equilibrium.identity))
         elif spectrum.references:
             save_spectrum(path, spectrum, load_spectrum(path)[1])
-        for warning in spectrum.warnings:
-            report.warn(warning)
-        slope = None
+        warnings[label], slope = spectrum.warnings, None
         if not result.is_direct and config.probe.duration == 0:
             slope = initial_slope(result.time, result.after_kick(spectrum.q))
         report.say(sum_rule_line(spectrum, config.model, result.equilibrium, slope))
         report.say(f"{spectrum.method}, {len(spectrum.omega)} frequencies, {len(spectrum.q)} q: {path}")
+    for warning in merged(warnings):
+        report.warn(warning)
 
 
 def write_plot(
@@ -79,30 +79,7 @@ def write_plot(
     report.say("Wrote " + " and ".join(map(str, paths)))
 
 
-def _curve_columns(result: Result, curve: str, q: Any, report: Reporter, **window: Any) -> dict[str, Array]:
-    """Each column as an array that broadcasts to (wave vectors, times or frequencies)."""
-    points = long_waves(result, q)
-    place = {"mx": points[:, :1], "my": points[:, 1:]}
-    if curve == "time":
-        for warning in status_warnings(result):
-            report.warn(warning)
-        columns = [(result.q == point).all(1).argmax() for point in points]
-        chi, band = result.after_kick(points).T, np.nan if result.error is None else result.error[:, columns].T
-        return place | {"time": result.time, "chi": chi, "error": np.asarray(band)}
-    spectrum = result.spectrum(q=points, **window)
-    for warning in spectrum.warnings:
-        report.warn(warning)
-    name, values, error = "chi", spectrum.chi.T, spectrum.error
-    if curve == "conductivity":
-        if spectrum.sigma is None:
-            raise InputError(f"{result.folder} holds no conductivity; oqcet direct gives one.")
-        place, name, values, error = {}, "sigma", spectrum.sigma, spectrum.sigma_error
-    error = np.array(complex(np.nan, np.nan)) if error is None else error.T
-    parts = {f"re_{name}": values.real, f"im_{name}": values.imag, "re_error": error.real, "im_error": error.imag}
-    return place | {"omega": spectrum.omega, "eta": spectrum.eta[:, None] if place else spectrum.eta[0]} | parts
-
-
-def write_curves(
+def write_export(
     folders: list[Path],
     curve: str | None,
     output: Path | None,
@@ -110,18 +87,6 @@ def write_curves(
     grid: Sequence[float] | None,
     **window: Any,
 ) -> None:
-    """One row for each point of each curve. By default these are χ(t) of runs, and else the spectra."""
-    results, rows = gather(folders, warn=report.warn), []
-    curve = curve or ("spectrum" if any(result.is_direct for _, result in results) else "time")
-    for label, result in results:
-        columns = _curve_columns(result, curve, report=report, omega=_frequencies(grid), **window)
-        rows += [
-            [label, *row]
-            for row in zip(*(c.ravel().tolist() for c in np.broadcast_arrays(*columns.values())), strict=True)
-        ]
     target = output or Result(folders[0]).folder
-    path = target / f"{curve}.csv" if target.is_dir() else target
-    if path.suffix.lower() in (".h5", ".toml", ".json"):
-        raise InputError(f"the name of a CSV file must not end in {path.suffix}; got {path}.")
-    write_csv(path, ["label", *columns], rows)
-    report.say(f"Wrote {len(rows)} rows to {path}")
+    path, rows = write_curves(folders, target, curve, report.warn, omega=_frequencies(grid), **window)
+    report.say(f"Wrote {rows} rows to {path}")

@@ -1,0 +1,88 @@
+"""Curves as rows of a CSV file."""
+
+import warnings
+from collections.abc import Iterator, Sequence
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Array, Pair
+from ..choices import CURVES
+from ..errors import InputError
+from ..report import merged
+from ..storage.tables import write_csv
+from .collection import Sources, Warn, gather, long_waves
+from .result import Result, status_warnings, time_warnings
+
+Columns = dict[str, Array]  # each broadcasts to (wave vectors, times or frequencies)
+
+
+def export(
+    results: Sources,
+    path: str | PathLike[str],
+    curve: str | None = None,
+    *,
+    q: Sequence[Pair] | None = None,
+    eta: float | None = None,
+    eta_max: float | None = None,
+    length: float | None = None,
+    omega: Array | None = None,
+) -> Path:
+    """Write the curves of results, folders or sweeps as CSV, with a row for each point, and return the file's path.
+
+    `curve` is "time", "spectrum" or "conductivity"; by default χ(t) of runs, and else the spectra. If `path` is a
+    folder, the file in it is named after the curve. The other arguments are those of `Result.spectrum`.
+    """
+    window = {"eta": eta, "eta_max": eta_max, "length": length, "omega": omega}
+    return write_curves(results, Path(path), curve, warnings.warn, q, **window)[0]
+
+
+def write_curves(
+    sources: Sources, target: Path, curve: str | None, warn: Warn, q: Any, **window: Any
+) -> tuple[Path, int]:
+    """The file, and its number of rows."""
+    results = gather(sources, warn=warn)
+    curve = curve or ("spectrum" if any(result.is_direct for _, result in results) else "time")
+    if curve not in CURVES:
+        raise InputError(f"curve must be one of {', '.join(CURVES)}; got {curve!r}.")
+    path = target / f"{curve}.csv" if target.is_dir() else target
+    if path.suffix.lower() in (".h5", ".toml", ".json"):
+        raise InputError(f"the name of a CSV file must not end in {path.suffix}; got {path}.")
+    doubts: dict[str, list[str]] = {label: [] for label, _ in results}
+    tables = [(label, _columns(result, curve, q, doubts[label], window)) for label, result in results]
+    for warning in merged(doubts):
+        warn(warning)
+    write_csv(path, ["label", *tables[0][1]], (row for label, columns in tables for row in _rows(label, columns)))
+    return path, sum(np.broadcast(*columns.values()).size for _, columns in tables)
+
+
+def _rows(label: str, columns: Columns) -> Iterator[list[Any]]:
+    for curve in zip(*map(np.atleast_2d, np.broadcast_arrays(*columns.values())), strict=True):
+        yield from ([label, *row] for row in zip(*(values.tolist() for values in curve), strict=True))
+
+
+def _columns(result: Result, curve: str, q: Any, doubts: list[str], window: dict[str, Any]) -> Columns:
+    """Adds to the `doubts` what must be said of them."""
+    points = result.q if q is None and result.is_direct else long_waves(result, q)
+    if q is None and len(points) < len(result.q):
+        doubts.append(
+            f"only {len(points)} of the run's {len(result.q)} wave vectors are written; choose others with --q."
+        )
+    place = {"mx": points[:, :1], "my": points[:, 1:]}
+    if curve == "time":
+        columns = [(result.q == point).all(1).argmax() for point in points]
+        chi, band = result.after_kick(points).T, np.nan if result.error is None else result.error[:, columns].T
+        doubts += status_warnings(result) + time_warnings(result, points)
+        return place | {"time": result.time, "chi": chi, "error": np.asarray(band)}
+    spectrum = result.spectrum(q=points, **window)
+    doubts += spectrum.warnings
+    name, values, error = "chi", spectrum.chi.T, spectrum.error
+    if curve == "conductivity":
+        if spectrum.sigma is None:
+            raise InputError(f"{result.folder} holds no conductivity; oqcet direct gives one.")
+        place, name, values, error = {}, "sigma", spectrum.sigma, spectrum.sigma_error
+    error = np.array(complex(np.nan, np.nan)) if error is None else error.T
+    parts = {f"re_{name}": values.real, f"im_{name}": values.imag, "re_error": error.real, "im_error": error.imag}
+    return place | {"omega": spectrum.omega, "eta": spectrum.eta[:, None] if place else spectrum.eta[0]} | parts
