@@ -28,8 +28,9 @@ SYMBOLS = {
     "model.density": "n",
     "model.mu": "μ",
     "model.next_hopping": "t′",
+    "spectrum.eta": "η",
 }
-ENERGIES = ("model.temperature", "model.U", "model.mu", "model.next_hopping", "clusters.damping")
+ENERGIES = ("model.temperature", "model.U", "model.mu", "model.next_hopping", "clusters.damping", "spectrum.eta")
 UNLABELLED = ("probe.q", "probe.antisymmetrize", "equilibrium.X")
 
 
@@ -92,7 +93,8 @@ def _phrase(key: str, value: str) -> str:
 
 def _labels(results: list[Result], hopping: bool) -> list[str]:
     """Where the physics differs; failing that, also how the equilibrium was found; or else the folders."""
-    for prefixes in (("model.", "probe.", "clusters."), ("model.", "equilibrium.", "probe.", "clusters.")):
+    physics = ("model.", "probe.", "clusters.")
+    for prefixes in (physics, (*physics, "spectrum.eta"), (*physics, "equilibrium.", "spectrum.eta")):
         values = [_shown_values(result, prefixes, hopping) for result in results]
         common = [key for key in values[0] if key not in UNLABELLED and all(key in own for own in values)]
         keys = [key for key in common if len({own[key] for own in values}) > 1]
@@ -112,8 +114,11 @@ def temperature_series(results: Sequence[Result], hopping: bool = False) -> list
     sets: dict[tuple[str, int], list[int]] = {}
     states: dict[tuple[str, float], list[str]] = {}
     values = [_shown_values(result, ("model.", "probe.channel", "clusters."), hopping) for result in results]
+    # A fixed density needs another μ at each T. So μ tells the sets apart only if one temperature has several.
+    pairs = {(own["model.temperature"], own.get("model.mu")) for own in values}
+    one_mu = len(pairs) == len({T for T, _ in pairs})
     for number, (result, own) in enumerate(zip(results, values, strict=True)):
-        for key in ("model.temperature", "model.size", "model.mu"):  # a fixed density needs another μ at each T
+        for key in ("model.temperature", "model.size", *["model.mu"] * one_mu):
             own.pop(key, None)
         known = states.setdefault((repr(own), result.config.model.temperature), [])
         if (origin := result.equilibrium.origin) not in known:

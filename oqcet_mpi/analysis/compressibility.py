@@ -1,5 +1,6 @@
 """χ_c = −χ_q(ω = 0) for q → 0, with its error, and the values to compare it with."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
@@ -10,11 +11,16 @@ from ..arrays import Array
 from ..channel import CHANNELS
 from ..equilibrium.exact import Ensemble
 from ..lattice.shapes import box
+from ..report import with_error
+from ..spectrum import Spectrum, recurrence_time
 from .result import Result
 from .spectra import transform
 
 WINDOWS = np.linspace(1, 0.5, 6)  # the shares of χ(t) over which the static value must hold still
 SAME_Q = 1e-9
+AGREEMENT = 0.1
+SHORTEST_WAVE = 8  # in lattice spacings
+RESOLVED = 3.0  # η times the recurrence time, above which a lattice's levels hardly show
 
 
 class Static(NamedTuple):
@@ -25,24 +31,43 @@ class Static(NamedTuple):
     floor: Array
 
 
-def _plateau(ladder: Array) -> tuple[float, float]:
+def _plateau(ladder: Array, errors: Array) -> tuple[float, float]:
     """Where −χ_q(iη) first levels off as η falls, and how much it still moves there.
 
-    That is at η ≪ Dq². Still lower, η resolves a large cluster's discrete levels, and χ moves again.
+    That is at η ≪ Dq². Still lower, η resolves an undamped cluster's discrete levels, and χ moves again.
     """
     moves = abs(np.diff(ladder))
     k = int(moves[: np.argmax(ladder > 0.8 * ladder.max()) + 1].argmax())
     while k + 1 < len(moves) and moves[k + 1] < moves[k]:
         k += 1
-    return float(ladder[k : k + 2].mean()), float(moves[max(k - 1, 0) : k + 2].mean())
+    return float(ladder[k : k + 2].mean()), float(np.hypot(moves[max(k - 1, 0) : k + 2].mean(), errors[k]))
+
+
+def _level_shift(etas: Array, ladder: Array, recurrence: float) -> Array:
+    """How far a finite lattice's ladder lies from the static value that its rungs above the level spacing point to."""
+    low = max(int(np.count_nonzero(etas * recurrence > RESOLVED)) - 1, 1)
+    # 1/χ is linear in η where the response is diffusive.
+    slope = (1 / ladder[low - 1] - 1 / ladder[low]) / (etas[low - 1] - etas[low])
+    return abs(ladder - 1 / (1 / ladder[low] - slope * etas[low]))
+
+
+def _from_ladder(spectrum: Spectrum, etas: Array, finite: Array) -> Static:
+    """Results of file formats 1 and 2 have only the ladder of their own lattice."""
+    if spectrum.bulk is not None:
+        ladders, errors = -spectrum.bulk[0].T, spectrum.bulk[1].T
+    else:
+        assert spectrum.model is not None
+        ladders, recurrences = -finite.T, recurrence_time(spectrum.model, spectrum.q)
+        errors = np.array([_level_shift(etas, *pair) for pair in zip(ladders, recurrences, strict=True)])
+    value, error = np.array([_plateau(*pair) for pair in zip(ladders, errors, strict=True)]).T
+    return Static(value, error, ladders[:, -1])
 
 
 def static_response(result: Result, q: Array, length: float | None = None) -> Static:
     """From χ(iη) for a direct result; otherwise from Blackman windows of several lengths."""
     spectrum = result.spectrum(q=q) if result.is_direct else result.spectrum(q=q, length=length, omega=np.zeros(1))
     if spectrum.static is not None:
-        value, error = np.array([_plateau(ladder) for ladder in -spectrum.static[1].T]).T
-        return Static(value, error, -spectrum.static[1][-1])
+        return _from_ladder(spectrum, *spectrum.static)
     value, chi = -spectrum.chi[0].real, result.after_kick(q)
     counts = np.maximum(np.searchsorted(result.time, WINDOWS * (spectrum.length or 0) * (1 + 1e-9)), 2)
     shorter = np.array([-transform(result.time[:count], chi[:count], np.zeros(1))[0].real for count in counts])
@@ -50,21 +75,48 @@ def static_response(result: Result, q: Array, length: float | None = None) -> St
     return Static(value, np.hypot(abs(shorter - value).max(0), noise), value)
 
 
+def is_long(numbers: Array | float) -> Array:
+    """Whether waves of these wave numbers may stand for q → 0."""
+    return np.less(numbers, 2 * np.pi / SHORTEST_WAVE + SAME_Q)
+
+
 def long_wavelength_limit(numbers: Array, values: Array, errors: Array) -> tuple[float, float]:
     """The best of the static values at these wave numbers, with its drift in q added to its error.
 
-    The drift is the change to the next larger |q|, scaled like q² down to zero if that makes it larger.
+    The drift is the change to the next larger |q|, extended in a straight line down to zero if that makes it larger.
+    It is at least the difference from any longer wave, beyond that wave's error.
     """
+    if not len(numbers):
+        return math.nan, math.nan
     totals = []
     for q, value, error in zip(numbers, values, errors, strict=True):
         above, below = np.flatnonzero(numbers > q + SAME_Q), np.flatnonzero(numbers < q - SAME_Q)
         drift = 0.0
         if len(above) or len(below):
             other = above[numbers[above].argmin()] if len(above) else below[numbers[below].argmax()]
-            drift = abs(values[other] - value) * max(q**2 / abs(numbers[other] ** 2 - q**2), 1)
+            drift = abs(values[other] - value) * max(q / abs(numbers[other] - q), 1)
+        drift = (abs(values[below] - value) - errors[below]).max(initial=drift)
         totals.append(np.hypot(error, drift))
     best = int(np.argmin(totals))
     return float(values[best]), float(totals[best])
+
+
+def disagreement(
+    name: str, value: float, error: float, other: float, other_error: float, source: str
+) -> tuple[str, ...]:
+    """A warning if a static response misses that of the equilibrium's `source` by over a tenth, beyond both errors."""
+    if not abs(value - other) > AGREEMENT * abs(other) + math.hypot(*np.nan_to_num([error, other_error])):
+        return ()
+    return (
+        f"{name} = {with_error(value, error)} differs by {abs(value / other - 1):.0%} from the {source} value, "
+        f"{with_error(other, other_error)}. The approximation is poor here, and so is any D that follows from it.",
+    )
+
+
+def solver_name(result: Result) -> str:
+    """Where the equilibrium's own static responses come from."""
+    state = result.equilibrium
+    return "Monte Carlo" if state.bins else "first-order" if state.errors else "exact"
 
 
 def comparisons(result: Result) -> dict[str, float]:

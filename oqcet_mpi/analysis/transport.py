@@ -12,10 +12,20 @@ import scipy
 from ..arrays import Array, Pair
 from ..config.identity import defining_values
 from ..config.sections import Config
+from ..equilibrium.summary import state_warnings
 from ..errors import InputError
 from ..spectrum import Spectrum
 from .collection import Sources, gather, long_waves, temperature_series
-from .compressibility import SAME_Q, comparisons, long_wavelength_limit, static_response
+from .compressibility import (
+    SAME_Q,
+    SHORTEST_WAVE,
+    comparisons,
+    disagreement,
+    is_long,
+    long_wavelength_limit,
+    solver_name,
+    static_response,
+)
 from .hydrodynamics import FEWEST_FREQUENCIES, HydrodynamicFit, fit_hydrodynamics
 from .result import Result
 
@@ -31,7 +41,8 @@ class Transport:
 
     Attributes:
         static: −χ_q(0).
-        chi_c: Its limit for q → 0, over all the results with this physics: the compressibility.
+        chi_c: Its limit for q → 0, over all the results with this physics: the compressibility. It is NaN if none
+            of them has a wavelength of 8 sites or more.
         comparisons: The same quantity as "monte_carlo" (with "monte_carlo_error"), "atomic" and "isolated_cluster".
         fit: The hydrodynamic fit.
         omega: The frequencies that were fitted.
@@ -40,6 +51,8 @@ class Transport:
         dc_conductivity: σ for ω and η → 0, or NaN without damping.
         dc_error: Its Monte Carlo error, or NaN before `error_band`.
         series: A label that the rows of one temperature series share.
+        density: The filling n of the equilibrium.
+        solver: Where the comparison "monte_carlo" is from: "Monte Carlo", "exact" or "first-order".
     """
 
     label: str
@@ -61,16 +74,29 @@ class Transport:
     dc_conductivity: float = math.nan
     dc_error: float = math.nan
     series: str = ""
+    density: float = math.nan
+    solver: str = "Monte Carlo"
 
     @property
     def dc_resistivity(self) -> float:
-        """1/σ, in units of ħ/e²."""
+        """1/σ, in units of ħ/e² for charge and of ħ for spin."""
         return 1 / self.dc_conductivity
 
     @property
     def dc_D(self) -> float:
         """The diffusion constant σ/χ_c."""
         return self.dc_conductivity / self.chi_c
+
+    @property
+    def dc_D_error(self) -> float:
+        """From those of χ_c and, if it is known, of σ."""
+        noise = np.nan_to_num(self.dc_error / self.dc_conductivity)
+        return abs(self.dc_D) * math.hypot(noise, self.chi_c_error / self.chi_c)
+
+    @property
+    def is_long(self) -> bool:
+        """Whether the wave is long enough for hydrodynamics, so that the constants of `fit` mean something."""
+        return bool(is_long(2 * np.pi / self.wavelength))
 
 
 def transport(
@@ -118,20 +144,34 @@ def analyse_results(
     statics = [static_response(result, p, length) for (_, result), p in zip(listed, points, strict=True)]
     alike = defaultdict(list)
     for (_, result), number, static in zip(listed, numbers, statics, strict=True):
-        alike[_physics(result)].append([number, static.value, static.error])
+        alike[_physics(result)].append(np.array([number, static.value, static.error])[:, is_long(number)])
+
     rows: list[Transport] = []
     for place, ((label, result), p, static) in enumerate(zip(listed, points, statics, strict=True)):
-        pooled = np.hstack(alike[_physics(result)])
-        chi_c, chi_c_error = long_wavelength_limit(*pooled)
-        common: dict[str, Any] = {"label": label, "chi_c": chi_c, "chi_c_error": chi_c_error}
-        common |= {"comparisons": comparisons(result), "series": series[place]}
-        limits = {"dc_conductivity": result.dc, "dc_error": result.dc_error}
-        common |= {name: value for name, value in limits.items() if value is not None}
-        alone = ("the error of χ_c lacks its drift with q; give two wavelengths.",) * int(np.ptp(pooled[0]) < SAME_Q)
+        common, doubts = _limits(result, *np.hstack(alike[_physics(result)]))
         for point, values in zip(p, np.transpose(static).tolist(), strict=True):
-            row = _analyse(result, _broadened(result, point, eta, eta_max, length), *values, **common)
-            rows.append(replace(row, warnings=row.warnings + alone + left_out * (not rows)))
+            spectrum = _broadened(result, point, eta, eta_max, length)
+            row = _analyse(result, spectrum, *values, label=label, series=series[place], **common)
+            rows.append(replace(row, warnings=row.warnings + doubts + left_out * (not rows)))
     return rows
+
+
+def _limits(result: Result, numbers: Array, values: Array, errors: Array) -> tuple[dict[str, Any], tuple[str, ...]]:
+    """What the rows of a result share, from the static responses of all the long waves, and the doubts about it."""
+    (chi_c, error), others, solver = (
+        long_wavelength_limit(numbers, values, errors),
+        comparisons(result),
+        solver_name(result),
+    )
+    common = {"chi_c": chi_c, "chi_c_error": error, "comparisons": others, "solver": solver}
+    common |= {"density": result.equilibrium.density, "dc_conductivity": result.dc, "dc_error": result.dc_error}
+    name, doubts = f"χ_{result.config.probe.channel[0]}", state_warnings(result.equilibrium, result.config.clusters)
+    if not len(numbers):
+        doubts += (f"no wave has a length of {SHORTEST_WAVE} sites or more, so there is no {name} and no D.",)
+    elif np.ptp(numbers) < SAME_Q:
+        doubts += (f"the error of {name} lacks its drift with q; give two wavelengths of {SHORTEST_WAVE} or more.",)
+    doubts += disagreement(name, chi_c, error, others["monte_carlo"], others["monte_carlo_error"], solver)
+    return {key: value for key, value in common.items() if value is not None}, doubts
 
 
 def _analyse(result: Result, spectrum: Spectrum, static: float, error: float, floor: float, **common: Any) -> Transport:
@@ -145,10 +185,12 @@ def _analyse(result: Result, spectrum: Spectrum, static: float, error: float, fl
     time, release = _release(result, spectrum)
     if abs(fit.chi_c - static) > CONSISTENT * abs(static) + error:
         fit = replace(fit, doubts=(*fit.doubts, "its χ_c is not the static one"))
-    if abs(floor - static) > 2 * error + 1e-4:
+    if not is_long(number):
+        fit = replace(fit, doubts=("the wave is too short for hydrodynamics",))
+    if abs(floor - static) > 2 * error + 1e-3 * abs(static):
         warnings += (f"for η → 0 the cluster's discrete levels move −χ_q(iη) on, to {floor:.2g}.",)
     if not len(time):
-        warnings += ("the release signal needs frequencies from 0 over the whole spectrum, spaced by η or less.",)
+        warnings += ("the release signal needs spectrum.omega from 0 over the whole spectrum, spaced by η or less.",)
     return Transport(
         config=result.config,
         q=(int(q[0]), int(q[1])),

@@ -1,7 +1,7 @@
 """The results to be drawn, the choices made for them, and their curves against time and frequency."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -9,20 +9,22 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from ..analysis.collection import long_waves
-from ..analysis.result import Result, status_warnings
+from ..analysis.result import Result, status_warnings, time_warnings
 from ..arrays import Array, Pair
 from ..config.sections import Config
 from ..errors import InputError
+from ..report import merged
 from ..spectrum import Spectrum
-from .style import REFERENCE_NAMES, Units, colour, dashes, plain, spectral, symbol, wave_name
+from .style import PALETTE, REFERENCE_NAMES, Units, colour, dashes, plain, spectral, symbol, transport_unit, wave_name
 
 DASHES = {"bubble": ":", "rpa": "--", "hartree_fock": "-."}
 SIGMA = r"\sigma"
+BLACK = PALETTE.index("#000000")  # for the σ of a single result, beside whose waves it stands
 
 
 @dataclass
 class Drawing:
-    """`omega_range` is in the units shown. `warnings` collects those of the runs, and of the spectra drawn."""
+    """`omega_range` is in the units shown."""
 
     results: list[tuple[str, Result]]
     q: Sequence[Pair] | None = None
@@ -31,14 +33,21 @@ class Drawing:
     times: Sequence[float] | None = None
     omega_range: Sequence[float] | None = None
     hopping: bool = False
-    warnings: list[str] = field(default_factory=list)
 
     def __post_init__(self) -> None:
         self.configs: list[Config] = [result.config for _, result in self.results]
-        self.warnings += [warning for _, result in self.results for warning in status_warnings(result)]
+        self._warnings = {label: list(status_warnings(result)) for label, result in self.results}
         self.units = Units([config.model for config in self.configs], self.hopping)
         if (span := self.omega_range) is not None and not (len(span) == 2 and -math.inf < span[0] < span[1] < math.inf):
             raise InputError(f"the frequency range must be two finite numbers, the lower first; got {list(span)}.")
+
+    @property
+    def warnings(self) -> list[str]:
+        """Those of the runs, and of the curves drawn so far."""
+        return merged(self._warnings)
+
+    def warn(self, result: Result, texts: Iterable[str]) -> None:
+        self._warnings[next(label for label, other in self.results if other is result)] += texts
 
     def unit(self, result: Result) -> float:
         return self.units.energy(result.config.model)
@@ -49,7 +58,7 @@ class Drawing:
         if self.omega_range is not None and not result.is_direct:
             window["omega"] = np.linspace(self.omega_range[0], self.omega_range[1], 801) * self.unit(result)
         spectrum = result.spectrum(q=q, references=self.references and q is not None, **window)
-        self.warnings += [warning for warning in spectrum.warnings if warning not in self.warnings]
+        self.warn(result, spectrum.warnings)
         return spectrum
 
     def shown(self, omega: Array) -> Array:
@@ -70,7 +79,12 @@ class Drawing:
         """The look, result and wave vector of each curve."""
         listed = [(label, result, q) for label, result in self.results for q in long_waves(result, self.q)]
         waves = [wave_name(result.config.model, q) for _, result, q in listed]
+        # Several results keep their colours from panel to panel, as long as dashes can tell their waves apart.
+        names, results = list(dict.fromkeys(waves)), [result for _, result in self.results]
+        by_result = 1 < len(results) <= len(PALETTE) and len(names) <= 4 and len(listed) > len(results)
         for number, ((label, result, q), wave) in enumerate(zip(listed, waves, strict=True)):
+            if by_result and not self.references:
+                number = results.index(result) + len(PALETTE) * names.index(wave)
             parts = (
                 ["OQCET"] * self.references + [plain(label)] * bool(label) + [wave] * (len(set(waves)) > 1 or not label)
             )
@@ -95,6 +109,7 @@ class Drawing:
             error = None if result.error is None else result.error[:, (result.q == q).all(1).argmax()]
             time, chi = result.time * self.unit(result), result.after_kick(q)[:, 0]
             self._draw(axes, time, chi, error, others, **look, linewidth=0.9)
+            self.warn(result, time_warnings(result, q))
         axes.axhline(0, color="0.7", linewidth=0.5, zorder=0)
         axes.set(xlabel=self.units.of("t", -1), ylabel=self.units.of(f"{symbol(self.configs)}_q(t)", 0))
 
@@ -124,15 +139,16 @@ class Drawing:
                 continue
             part, line = (
                 self.shown(omega := spectrum.omega / self.unit(result)),
-                _look(number, plain(label)),
+                _look(number if len(self.results) > 1 else BLACK, plain(label)),
             )
             error = None if spectrum.sigma_error is None else spectrum.sigma_error[part].real
             self._draw(axes, omega[part], spectrum.sigma[part].real, error, {}, **line)
             if spectrum.dc is not None and omega[part][0] <= 0:
-                axes.plot(0, spectrum.dc, "o", color=colour(number), ms=4, clip_on=False)
+                axes.plot(0, spectrum.dc, "o", color=line["color"], ms=4, clip_on=False)
             windows.add(self.broadening(result, spectrum) + "; dots: η → 0" * (spectrum.dc is not None))
             ends.append(_visible_end(omega, spectrum.sigma.real[:, None]))
-        self._finish(axes, rf"$\mathrm{{Re}}\,{symbol(self.configs, SIGMA)}(\omega)$  [$e^2/\hbar$]", windows, ends)
+        quantity = rf"$\mathrm{{Re}}\,{symbol(self.configs, SIGMA)}(\omega)$"
+        self._finish(axes, quantity + transport_unit(self.configs), windows, ends)
 
     def _finish(self, axes: Axes, ylabel: str, windows: set[str], ends: list[float]) -> None:
         if self.omega_range is not None:

@@ -24,7 +24,7 @@ def maps(drawing: Drawing) -> Figure:
         if not {tuple(point) for point in points} <= {tuple(point) for point in result.q}:
             raise InputError(f'a map needs every q along {path}: protocol "A", or oqcet direct with that path.')
         spectrum = drawing.spectrum(result, points)
-        along = np.cumsum(np.hypot(*np.diff(2 * np.pi * points / size, axis=0, prepend=0.0).T))
+        along = result.config.model.path_distance(points)
         part = drawing.shown(omega := spectrum.omega / unit)
         curves = [(REFERENCE_NAMES[name], curve) for name, curve in spectrum.references.items()]
         for name, chi in [*curves, (plain(label) or "OQCET" * bool(curves), spectrum.chi)]:

@@ -1,5 +1,6 @@
 """The figures of `oqcet plot`."""
 
+import warnings
 from collections.abc import Callable, Sequence
 
 import numpy as np
@@ -13,7 +14,7 @@ from ..choices import PLOT_KINDS, UNITS
 from ..errors import InputError
 from .drawing import Drawing, mark_unstable
 from .images import maps, snapshots
-from .style import colour, legend, panels, plain, styled, symbol, title
+from .style import colour, dashes, legend, marker, panels, plain, styled, symbol, title, transport_unit
 
 
 def plot(
@@ -40,7 +41,10 @@ def plot(
         raise InputError(f"units must be one of {', '.join(UNITS)}; got {units!r}.")
     window = {"eta": eta, "eta_max": eta_max, "length": length}
     labelled = gather(results, labels, hopping := units == "hopping")
-    return draw(Drawing(labelled, q, window, references, times, omega_range, hopping), kind)
+    figure = draw(drawing := Drawing(labelled, q, window, references, times, omega_range, hopping), kind)
+    for warning in drawing.warnings:
+        warnings.warn(warning, stacklevel=2)
+    return figure
 
 
 def draw(drawing: Drawing, kind: str) -> Figure:
@@ -67,7 +71,7 @@ def _parts(drawing: Drawing, kind: str) -> list[Callable[[Axes], None]]:
     """
 
     def resistivity(axes: Axes) -> None:
-        _resistivity(drawing, axes)
+        _resistivity(drawing, axes, beside_curves=kind == "overview")
 
     if kind != "overview":
         return [
@@ -84,19 +88,25 @@ def _parts(drawing: Drawing, kind: str) -> list[Callable[[Axes], None]]:
     return [drawing.conductivity, resistivity] if series else parts
 
 
-def _resistivity(drawing: Drawing, axes: Axes) -> None:
+def _resistivity(drawing: Drawing, axes: Axes, beside_curves: bool) -> None:
+    """Beside the curves of the results, each point has its curve's colour, and the series differ by their markers."""
+    shades = {result: colour(number) for number, (_, result) in enumerate(drawing.results)}
     results = [result for _, result in drawing.results if result.dc is not None and not result.unstable]
     if all(result.dc is None for _, result in drawing.results):
         raise InputError('without damping the conductivity has no dc limit. Set clusters.damping = "auto".')
-    drawing.warnings += [f"{r.folder} has no damping, and so no dc limit." for _, r in drawing.results if r.dc is None]
+    for result in shades:
+        drawing.warn(result, ["there is no damping, and so no dc limit."] * (result.dc is None))
     for number, (name, places) in enumerate(temperature_series(results, drawing.hopping) if results else ()):
-        line = [
-            (r.config.model.temperature / drawing.unit(r), r.dc, r.dc_error or 0) for r in (results[k] for k in places)
-        ]
-        T, sigma, error = np.array(sorted(line)).T
-        axes.errorbar(T, 1 / sigma, error / sigma**2, fmt="o-", color=colour(number), ms=4, label=plain(name))
+        line = sorted((results[k] for k in places), key=lambda r: r.config.model.temperature / drawing.unit(r))
+        T, sigma, error = np.array(
+            [(r.config.model.temperature / drawing.unit(r), r.dc, r.dc_error or 0) for r in line]
+        ).T
+        shade = "0.5" if beside_curves else colour(number)
+        axes.errorbar(T, 1 / sigma, error / sigma**2, fmt=f"{marker(number)}-", color=shade, ms=4, label=plain(name))
+        if beside_curves:
+            axes.scatter(T, 1 / sigma, 26, [shades[r] for r in line], marker=marker(number), zorder=3)
     rho = symbol(drawing.configs, r"\rho")
-    axes.set(xlabel=drawing.units.of("T", 1), ylabel=rf"${rho}$  [$\hbar/e^2$]", xmargin=0.05)
+    axes.set(xlabel=drawing.units.of("T", 1), ylabel=f"${rho}${transport_unit(drawing.configs, True)}", xmargin=0.05)
     axes.set(xlim=(0, None), ylim=(0, None))
     axes.set_title("dc limit", loc="right", fontsize=8)
     mark_unstable(axes, drawing.results)
@@ -115,7 +125,9 @@ def _diagnostics(drawing: Drawing) -> Figure:
         for number, (label, result) in enumerate(drawing.results):
             unit, values = drawing.unit(result), result.diagnostics[name]
             values = (values - values[-1] * (name == "energy")) / unit**power
-            axes.plot(result.time * unit, values, color=colour(number), label=plain(label), linewidth=0.8)
+            axes.plot(
+                result.time * unit, values, dashes(number), color=colour(number), label=plain(label), linewidth=0.8
+            )
         axes.set(xlabel=units.of("t", -1))
         axes.set_title(words, loc="right")
     legend(all_axes[-1])

@@ -52,6 +52,10 @@ def dashes(number: int) -> str:
     return ("-", "--", ":", "-.")[number // len(PALETTE) % 4]
 
 
+def marker(number: int) -> str:
+    return "os^vDP<>"[number % 8]
+
+
 def panels(count: int, columns: int = 3, size: tuple[float, float] = (3.6, 2.7)) -> tuple[Figure, list[Axes]]:
     columns = min(count, columns)
     rows = -(-count // columns)
@@ -79,6 +83,21 @@ def legend(axes: Axes, **options: object) -> None:
         figure.set_figwidth(figure.get_figwidth() + 1.6 * columns)
     if count:
         axes.legend(**options)
+
+
+def shared_legend(figure: Figure, source: Axes) -> None:
+    """The entries of one panel, beside them all."""
+    handles, labels = source.get_legend_handles_labels()
+    columns = -(-len(labels) // int(5 * figure.get_figheight()))
+    figure.set_figwidth(figure.get_figwidth() + columns * (0.6 + 0.06 * max(map(len, labels))))
+    figure.legend(handles, labels, loc="outside right center", ncols=columns)
+
+
+def transport_unit(configs: Sequence[Config], inverse: bool = False) -> str:
+    """That of the conductivity, or of the resistivity, for the end of a label."""
+    channels = [CHANNELS[name] for name in sorted({config.probe.channel for config in configs})]
+    units = [channel.resistivity_unit if inverse else channel.conductivity_unit for channel in channels]
+    return f"  [{'; spin: '.join(units)}]"
 
 
 class Units:
@@ -113,8 +132,8 @@ def spectral(configs: Sequence[Config]) -> str:
     return rf"-\mathrm{{Im}}\,{symbol(configs)}_q(\omega)"
 
 
-def title(figure: Figure, configs: Sequence[Config], units: Units) -> None:
-    """What all the results have in common."""
+def title(figure: Figure, configs: Sequence[Config], units: Units, note: str = "") -> None:
+    """What all the results have in common, and a `note`."""
     lines = []
     for texts in ([units.caption(c.model) for c in configs], [describe_clusters(c.clusters) for c in configs]):
         lines.append(
@@ -122,6 +141,7 @@ def title(figure: Figure, configs: Sequence[Config], units: Units) -> None:
         )
     if len(channels := {config.probe.channel for config in configs}) == 1:
         lines[0] = f"{channels.pop().capitalize()} response, {lines[0]}".rstrip(", ")
+    lines += [note] * bool(note)
     wide = figure.get_figwidth() > 0.075 * len(";  ".join(lines))
     figure.suptitle((";  " if wide else "\n").join(filter(None, lines)), fontsize=9)
 

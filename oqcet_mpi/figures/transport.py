@@ -1,6 +1,8 @@
 """The figures of `oqcet transport`."""
 
 from collections import defaultdict
+from collections.abc import Iterator
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -10,9 +12,15 @@ from matplotlib.figure import Figure
 from ..analysis.hydrodynamics import HydrodynamicFit
 from ..analysis.transport import Transport
 from ..channel import CHANNELS
-from .style import Units, colour, legend, panels, plain, spectral, styled, title
+from .style import Units, colour, legend, marker, panels, plain, shared_legend, spectral, styled, title, transport_unit
 
 MOST_ROWS = 12
+# The name and the look of each. The first is named after the solver of the equilibrium.
+COMPARISONS: dict[str, tuple[str, dict[str, Any]]] = {
+    "monte_carlo": ("", {"marker": "x", "linestyle": "none", "ms": 5}),
+    "atomic": ("atomic limit", {"linestyle": ":", "linewidth": 0.8}),
+    "isolated_cluster": ("isolated cluster", {"linestyle": "--", "linewidth": 0.8}),
+}
 YOURS: dict[str, Any] = {"color": "black", "linestyle": ":", "label": "your values"}
 
 
@@ -35,55 +43,66 @@ def draw_release(axes: Axes, row: Transport, shade: str, label: str, unit: float
         axes.plot(row.time * unit, fitted / fitted[0], "--", color=shade, linewidth=0.9)
 
 
-def fits_figure(rows: list[Transport], hopping: bool, overlay: HydrodynamicFit | None) -> Figure:
-    """Each spectrum beside its release signal. `overlay` is in the units shown, and is drawn without broadening."""
-    rows, units = rows[:MOST_ROWS], Units([row.config.model for row in rows], hopping)
-    with styled():
-        figure, axes = panels(2 * len(rows), 2, (4.2, 2.3))
-        for row, left, right in zip(rows, axes[::2], axes[1::2], strict=True):
-            unit, q = energy_unit(row, hopping), 2 * np.pi / row.wavelength
-            draw_spectrum(left, row, colour(0), f"OQCET, η = {row.eta / unit:.3g}", unit)
-            left.lines[-1].set_label(f"{'poor ' * row.fit.poor}fit, misfit {row.fit.misfit:.0%}")
-            draw_release(right, row, colour(0), "", unit)
-            if overlay is not None:
-                left.plot(row.omega / unit, -overlay.chi(q, row.omega / unit).imag, **YOURS)
-                right.plot(row.time * unit, -overlay.release(q, row.time * unit) / overlay.chi_c, **YOURS)
-            left.set(xlabel=units.of(r"\omega", 1), ylabel=units.of(spectral([row.config]), -1))
-            left.set_title(f"{plain(row.label)}{', ' * bool(row.label)}λ = {row.wavelength:.4g}")
-            density = CHANNELS[row.config.probe.channel].density
-            right.set(xlabel=units.of("t", -1), ylabel=f"${density}_q(t)/{density}_q(0)$", title="after release")
-            legend(left)
-        title(figure, [row.config for row in rows], units)
-    return figure
+def _draw_fit(axes: Axes, row: Transport, units: Units, overlay: HydrodynamicFit | None) -> None:
+    unit, fit = units.energy(row.config.model), row.fit
+    draw_spectrum(axes, row, colour(0), f"OQCET, η = {row.eta / unit:.3g}", unit)
+    if row.is_long and np.isfinite(fit.misfit):
+        axes.lines[-1].set_label(f"{'poor ' * fit.poor}fit, misfit {fit.misfit:.0%}")
+    else:
+        axes.lines[-1].remove()
+    if overlay is not None:
+        axes.plot(row.omega / unit, -overlay.chi(2 * np.pi / row.wavelength, row.omega / unit).imag, **YOURS)
+    axes.set(xlabel=units.of(r"\omega", 1), ylabel=units.of(spectral([row.config]), -1))
+    axes.set_title(f"{plain(row.label)}{', ' * bool(row.label)}λ = {row.wavelength:.4g}")
+    legend(axes)
+
+
+def _draw_released(axes: Axes, row: Transport, units: Units, overlay: HydrodynamicFit | None) -> None:
+    unit, density = units.energy(row.config.model), CHANNELS[row.config.probe.channel].density
+    draw_release(axes, row, colour(0), "", unit)
+    if not row.is_long:
+        axes.lines[-1].remove()
+    if overlay is not None:
+        time = row.time * unit
+        axes.plot(time, -overlay.release(2 * np.pi / row.wavelength, time) / overlay.chi_c, **YOURS)
+    axes.set(xlabel=units.of("t", -1), ylabel=f"${density}_q(t)/{density}_q(0)$", title="after release")
+
+
+def fits_figures(rows: list[Transport], hopping: bool, overlay: HydrodynamicFit | None) -> Iterator[Figure]:
+    """Pages of each spectrum, beside its release signal if there is one. `overlay` is in the units shown."""
+    units = Units([row.config.model for row in rows], hopping)
+    for first in range(0, len(rows), MOST_ROWS):
+        page = rows[first : first + MOST_ROWS]
+        paired = any(len(row.time) for row in page)
+        with styled():
+            figure, axes = panels((1 + paired) * len(page), 2, (4.2, 2.3))
+            for row in page:
+                _draw_fit(axes.pop(0), row, units, overlay)
+                if len(row.time):
+                    _draw_released(axes.pop(0), row, units, overlay)
+                elif paired:
+                    axes.pop(0).remove()
+            part = f"rows {first + 1} to {first + len(page)} of {len(rows)}" * (len(rows) > MOST_ROWS)
+            title(figure, [row.config for row in page], units, part)
+        yield figure
 
 
 def draw_compressibility(axes: Axes, rows: list[Transport], shade: str, label: str, hopping: bool = False) -> None:
-    """χ_c against temperature, with the isolated cluster's."""
+    """χ_c of one series against temperature, and in the same colour what it can be compared with."""
     points = {row.config.model.temperature / energy_unit(row, hopping): row for row in rows}
     T = sorted(points)
     scale = np.array([energy_unit(points[t], hopping) for t in T])
 
     def values(name: str) -> np.ndarray:
-        return scale * [
-            points[t].comparisons[name] if name in points[t].comparisons else getattr(points[t], name) for t in T
-        ]
+        return scale * [points[t].comparisons.get(name, getattr(points[t], name, None)) for t in T]
 
-    channel = "" if CHANNELS[rows[0].config.probe.channel].even else ", spin"
-    if f"atomic limit{channel}" not in axes.get_legend_handles_labels()[1]:
-        axes.plot(T, values("atomic"), "-." if channel else ":", color="0.4", label=f"atomic limit{channel}")
-        if np.isfinite(values("monte_carlo")).any():
-            axes.errorbar(
-                T,
-                values("monte_carlo"),
-                values("monte_carlo_error"),
-                fmt="k^" if channel else "ks",
-                ms=3.5,
-                label=f"Monte Carlo{channel}",
-            )
-    isolated = f"isolated {rows[0].config.clusters.shape} cluster" + channel
-    if np.isfinite(values("isolated_cluster")).any() and isolated not in axes.get_legend_handles_labels()[1]:
-        axes.plot(T, values("isolated_cluster"), "--", color=shade, linewidth=0.8, label=isolated)
     axes.errorbar(T, values("chi_c"), values("chi_c_error"), fmt="o-", color=shade, ms=3.5, label=label or "OQCET")
+    for name, (words, look) in COMPARISONS.items():
+        if np.isfinite(values(name)).any():
+            error = values("monte_carlo_error") if name == "monte_carlo" else None
+            axes.errorbar(T, values(name), error, color=shade, **look)
+            if (words := words or rows[0].solver) not in axes.get_legend_handles_labels()[1]:
+                axes.plot([], [], color="0.3", label=words, **look)
     axes.margins(x=0.05)
 
 
@@ -99,26 +118,41 @@ def static_symbol(rows: list[Transport]) -> str:
     return rf"\chi_{{{','.join(sorted({row.config.probe.channel[0] for row in rows}))}}}"
 
 
+def _draw_trend(axes: Axes, line: list[Transport], key: str, power: int, hopping: bool, **look: Any) -> list[float]:
+    """One constant of the fits. Returns the values of the good ones."""
+    unit, poor = np.array([energy_unit(r, hopping) for r in line]), np.array([r.fit.poor for r in line])
+    T, y = [r.config.model.temperature for r in line] / unit, [getattr(r.fit, key) for r in line] / unit**power
+    axes.plot(T, np.where(poor, np.nan, y), ms=4, **look)
+    axes.plot(T[poor], y[poor], ms=4, markerfacecolor="white", linestyle="none", **look)
+    return y[~poor].tolist()
+
+
 def trends_figure(rows: list[Transport], hopping: bool) -> Figure:
-    """χ_c, and the fits' D, Γ and resistivity, against temperature. Poor fits have open symbols."""
+    """χ_c, and the fits' D, Γ and resistivity, against temperature. A series has one colour in all the panels."""
     units, static = Units([row.config.model for row in rows], hopping), static_symbol(rows)
     quantities = {"D": ("D", 1), "Gamma": (r"\Gamma", 1), "resistivity": (rf"\rho = 1/{static} D", 0)}
+    fitted = [row for row in rows if row.is_long and np.isfinite(row.fit.D)]
+    wavelengths, families = sorted({round(row.wavelength, 6) for row in fitted}), _series(rows)
     with styled():
-        figure, axes = panels(4, 2, (4.2, 2.8))
-        for number, (name, family) in enumerate(_series(rows).items()):
+        figure, axes = panels(4 if fitted else 1, 2, (4.2, 2.8))
+        for number, (name, family) in enumerate(families.items()):
             draw_compressibility(axes[0], family, colour(number), name, hopping)
-            for wavelength in sorted({row.wavelength for row in family}):
-                line = [row for row in family if row.wavelength == wavelength]
-                unit, poor = np.array([energy_unit(r, hopping) for r in line]), np.array([r.fit.poor for r in line])
-                T, shade = [r.config.model.temperature for r in line] / unit, colour(len(axes[1].lines) // 2)
-                for panel, (key, (_, power)) in zip(axes[1:], quantities.items(), strict=True):
-                    y = [getattr(r.fit, key) for r in line] / unit**power
-                    panel.plot(T, y, "o-", color=shade, ms=4, label=f"{name}, λ = {wavelength:.4g}".strip(", "))
-                    panel.plot(T[poor], y[poor], "o", color=shade, ms=4, markerfacecolor="white")
-        for panel, (symbol, power) in zip(axes, [(static, -1), *quantities.values()], strict=True):
+        axes[0].set(xlabel=units.of("T", 1), ylabel=units.of(static, -1))
+        for panel, (key, (symbol, power)) in zip(axes[1:], quantities.items(), strict=False):
+            good = []
+            for (number, family), (k, wavelength) in product(enumerate(families.values()), enumerate(wavelengths)):
+                if line := [row for row in family if round(row.wavelength, 6) == wavelength]:
+                    good += _draw_trend(panel, line, key, power, hopping, color=colour(number), marker=marker(k))
             panel.set(xlabel=units.of("T", 1), ylabel=units.of(symbol, power), xmargin=0.05)
-        legend(axes[0], fontsize=7)
-        legend(axes[-1], title="open symbols: poor fits", title_fontsize=8, fontsize=7)
+            if good:
+                panel.set(ylim=(0, 1.25 * max(good)), title="hydrodynamic fit")
+            else:
+                panel.set(yscale="log", title="every fit is poor")
+        for k, wavelength in enumerate(wavelengths):
+            axes[0].plot([], [], marker(k), color="0.3", ms=4, label=f"fit at λ = {wavelength:.4g}")
+        if any(row.fit.poor for row in fitted):
+            axes[0].plot([], [], "o", color="0.3", ms=4, markerfacecolor="white", label="poor fit, if within the axes")
+        shared_legend(figure, axes[0])
         title(figure, [row.config for row in rows], units)
     return figure
 
@@ -127,24 +161,25 @@ def dc_figure(rows: list[Transport], hopping: bool) -> Figure:
     """The dc resistivity and D = σ/χ_c against temperature."""
     units = Units([row.config.model for row in rows], hopping)
     with styled():
-        figure, (left, right) = panels(2, 2, (3.6, 2.8))
+        figure, axes = panels(2 if any(np.isfinite(row.dc_D) for row in rows) else 1, 2, (3.6, 2.8))
         for number, (name, family) in enumerate(_series(rows).items()):
             line = list({row.config.model.temperature: row for row in family}.values())
             unit, noise = np.array(
                 [(energy_unit(r, hopping), np.nan_to_num(r.dc_error / r.dc_conductivity)) for r in line]
             ).T
             T, rho, D, spread = np.array(
-                [(r.config.model.temperature, r.dc_resistivity, r.dc_D, r.chi_c_error / r.chi_c) for r in line]
+                [(r.config.model.temperature, r.dc_resistivity, r.dc_D, r.dc_D_error) for r in line]
             ).T
-            look: dict[str, Any] = {"fmt": "os^v"[number % 4] + "-", "color": colour(number), "ms": 4, "label": name}
-            left.errorbar(T / unit, rho, rho * noise, **look)
-            right.errorbar(T / unit, D / unit, D / unit * np.hypot(noise, spread), **look)
-        for axes, label in (
-            (left, r"$1/\sigma_\mathrm{dc}$  [$\hbar/e^2$]"),
-            (right, units.of(rf"D = \sigma_\mathrm{{dc}}/{static_symbol(rows)}", 1)),
-        ):
-            axes.set(xlabel=units.of("T", 1), ylabel=label, xmargin=0.05)
-            axes.set(xlim=(0, None), ylim=(0, None))
-        legend(left)
+            look: dict[str, Any] = {"fmt": f"{marker(number)}-", "color": colour(number), "ms": 4, "label": name}
+            for panel, values in zip(axes, ((rho, rho * noise), (D / unit, spread / unit)), strict=False):
+                panel.errorbar(T / unit, *values, **look)
+        labels = (
+            r"$1/\sigma_\mathrm{dc}$" + transport_unit([row.config for row in rows], inverse=True),
+            units.of(rf"D = \sigma_\mathrm{{dc}}/{static_symbol(rows)}", 1),
+        )
+        for panel, label in zip(axes, labels, strict=False):
+            panel.set(xlabel=units.of("T", 1), ylabel=label, xmargin=0.05)
+            panel.set(xlim=(0, None), ylim=(0, None))
+        legend(axes[0])
         title(figure, [row.config for row in rows], units)
     return figure

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -9,10 +10,11 @@ from ..analysis.collection import gather
 from ..analysis.hydrodynamics import HydrodynamicFit
 from ..analysis.result import Result
 from ..analysis.transport import Transport, analyse_results
+from ..channel import CHANNELS
 from ..errors import InputError
 from ..figures.style import Units, save
-from ..figures.transport import dc_figure, energy_unit, fits_figure, trends_figure
-from ..report import Reporter, table
+from ..figures.transport import dc_figure, energy_unit, fits_figures, trends_figure
+from ..report import Reporter, merged, percent, table, with_error
 from ..storage.tables import write_csv
 
 STATIC_NAMES = {"charge": "compressibility", "spin": "spin susceptibility"}
@@ -28,7 +30,10 @@ NOT_STORED = (
 
 def _columns(row: Transport, unit: float, units: str) -> dict[str, Any]:
     """The row of transport.csv. `unit` is the unit of energy."""
-    fit, model = row.fit, row.config.model
+    model, fit = (
+        row.config.model,
+        row.fit if row.is_long else replace(row.fit, chi_c=math.nan, D=math.nan, Gamma=math.nan),
+    )
     static = {
         "static": row.static,
         "static_error": row.static_error,
@@ -57,44 +62,61 @@ def _columns(row: Transport, unit: float, units: str) -> dict[str, Any]:
         "dc_resistivity": row.dc_resistivity,
         "dc_resistivity_error": row.dc_error / row.dc_conductivity**2,
         "dc_D": row.dc_D / unit,
+        "dc_D_error": row.dc_D_error / unit,
+        "density": row.density,
+        "next_hopping": model.next_hopping / unit,
+        "hopping": model.hopping / unit,
+        "shape": row.config.clusters.shape,
+        "solver": row.solver,
     }
 
 
-def _tables(rows: list[dict[str, Any]], overlay: HydrodynamicFit | None) -> str:
-    def spread(row: dict[str, Any], name: str) -> Any:
-        return row[name] if math.isnan(row[f"{name}_error"]) else f"{row[name]:.4f} ± {row[f'{name}_error']:.1g}"
+def _spread(row: dict[str, Any], name: str) -> str:
+    value, error = row[name], row[f"{name}_error"]
+    return with_error(value, error) if error > 0 or math.isnan(value) else f"{value:.4g}"
 
-    def place(row: dict[str, Any]) -> list[Any]:
-        return [row["label"] or "-", row["T"], row["wavelength"]]
 
-    static = [
-        [*place(row), *(spread(row, name) for name in ("static", "chi_c", "monte_carlo"))]
-        + [row["atomic"], row["isolated_cluster"]]
-        for row in rows
-    ]
-    names = ("eta", "fit_chi_c", "D", "Gamma", "conductivity", "resistivity")
-    fits = [[*place(row), *(row[name] for name in names), f"{row['misfit']:.1%}", row["verdict"]] for row in rows]
-    if overlay is not None:
-        yours = (overlay.chi_c, overlay.D, overlay.Gamma, overlay.conductivity, overlay.resistivity)
-        fits.append(["your values", "-", "-", "-", *yours, "-", "-"])
-    channels = {row["channel"] for row in rows}
-    heading = " and ".join(name for channel, name in STATIC_NAMES.items() if channel in channels).capitalize()
-    chi = "χ_c" if "charge" in channels else "χ_s"
-    parts = [
-        heading,
-        table(["result", "T", "λ", "−χ_q(0)", chi, "Monte Carlo", "atomic", "isolated cluster"], static),
-        "\nHydrodynamic fit",
-        table(["result", "T", "λ", "η", chi, "D", "Γ", "conductivity", "resistivity", "misfit", "fit"], fits),
-    ]
+def _place(row: dict[str, Any]) -> list[Any]:
+    return [row["label"] or "-", row["T"], row["wavelength"]]
+
+
+def _dc_table(rows: list[dict[str, Any]], chi: str) -> list[str]:
     limits = {
-        (row["label"], row["T"]): [*place(row)[:2], row["dc_conductivity"], spread(row, "dc_resistivity"), row["dc_D"]]
+        (row["label"], row["T"]): [*_place(row)[:2], row["dc_conductivity"]]
+        + [_spread(row, name) for name in ("dc_resistivity", "chi_c", "dc_D")]
         for row in rows
         if row["dc_conductivity"] > 0
     }
-    if limits:
-        header = ["result", "T", "conductivity", "dc resistivity", f"D = σ/{chi}"]
-        parts += ["\nThe dc limit, ω = 0 and η → 0", table(header, list(limits.values()))]
-    return "\n".join(parts)
+    header = ["result", "T", "conductivity", "dc resistivity", chi, f"D = σ/{chi}"]
+    return [f"The dc limit, ω = 0 and η → 0\n{table(header, list(limits.values()))}"] * bool(limits)
+
+
+def _static_table(rows: list[dict[str, Any]], chi: str) -> str:
+    lines = [
+        [*_place(row), *(_spread(row, name) for name in ("static", "chi_c", "monte_carlo"))]
+        + [row["atomic"], row["isolated_cluster"]]
+        for row in rows
+    ]
+    channels = {row["channel"] for row in rows}
+    heading = " and ".join(name for channel, name in STATIC_NAMES.items() if channel in channels).capitalize()
+    solvers = " or ".join(sorted({row["solver"] for row in rows if not math.isnan(row["monte_carlo"])}))
+    header = ["result", "T", "λ", "−χ_q(0)", chi, solvers or "Monte Carlo", "atomic", "isolated cluster"]
+    return f"{heading}\n{table(header, lines)}"
+
+
+def _fit_table(rows: list[dict[str, Any]], chi: str, overlay: HydrodynamicFit | None) -> str:
+    names = ("eta", "fit_chi_c", "D", "Gamma", "conductivity", "resistivity")
+    fits = [[*_place(row), *(row[name] for name in names), percent(row["misfit"]), row["verdict"]] for row in rows]
+    if overlay is not None:
+        yours = (overlay.chi_c, overlay.D, overlay.Gamma, overlay.conductivity, overlay.resistivity)
+        fits.append(["your values", "-", "-", "-", *yours, "-", "-"])
+    header = ["result", "T", "λ", "η", chi, "D", "Γ", "conductivity", "resistivity", "misfit", "fit"]
+    return f"Hydrodynamic fit\n{table(header, fits)}"
+
+
+def _tables(rows: list[dict[str, Any]], overlay: HydrodynamicFit | None) -> str:
+    chi = "χ_" + ",".join(sorted({row["channel"][0] for row in rows}))
+    return "\n\n".join([*_dc_table(rows, chi), _static_table(rows, chi), _fit_table(rows, chi, overlay)])
 
 
 def write_transport(
@@ -116,19 +138,31 @@ def write_transport(
         for time, signal in zip(row.time, row.release, strict=True)
     ]
     write_csv(target / "release.csv", ["label", "T", "mx", "my", "time", "signal", "relative"], signals)
-    figures, damped = (
-        {"transport": fits_figure(rows, hopping, overlay)},
-        [row for row in rows if row.dc_conductivity > 0],
-    )
-    for name, draw, some in (("trends", trends_figure, rows), ("dc", dc_figure, damped)):
+    pages = enumerate(fits_figures(rows, hopping, overlay), 1)
+    figures = {"transport" + f"-{number}" * (number > 1): figure for number, figure in pages}
+    damped = [row for row in rows if row.dc_conductivity > 0]
+    for name, draw, some in (
+        ("trends", trends_figure, [row for row in rows if row.chi_c > 0]),
+        ("dc", dc_figure, damped),
+    ):
         if len({row.config.model.temperature for row in some}) > 1:
             figures[name] = draw(some, hopping)
     for name, figure in figures.items():
         save(figure, target / name)
-    for warning in dict.fromkeys(f"{row.label}{': ' * bool(row.label)}{text}" for row in rows for text in row.warnings):
+    warnings: dict[str, list[str]] = {}
+    for row in rows:
+        warnings.setdefault(row.label, []).extend(row.warnings)
+    for warning in merged(warnings):
         report.warn(warning)
     report.say(_tables(columns, overlay))
     for text in dict.fromkeys(NOT_STORED if r.config.clusters.damping else NO_LIMIT for r in rows if r not in damped):
         report.say(f"\n{text}")
+    if any(row.solver == "Monte Carlo" and math.isnan(row.dc_error) for row in damped):
+        report.say("\nThe errors leave out the noise of the Monte Carlo equilibrium, which oqcet band adds.")
     report.say(f"\nEnergies are in units of {'the hopping' if hopping else 'the input'}, lengths in lattice spacings.")
+    for name in sorted({row.config.probe.channel for row in rows}):
+        channel = CHANNELS[name]
+        report.say(
+            f"A {name} conductivity is in {channel.conductivity_unit}, its resistivity in {channel.resistivity_unit}."
+        )
     report.say(f"Wrote transport.csv, release.csv and the figures {', '.join(figures)} in {target}")
