@@ -85,3 +85,10 @@ def test_links_lead_somewhere(page):
         if anchor:
             titles = re.findall(r"^#+ (.*)", path.read_text(), re.M)
             assert anchor in [re.sub(r"[^\w -]", "", title.lower()).replace(" ", "-") for title in titles]
+
+
+def test_every_column_of_the_transport_table_is_explained(here, oqcet):
+    oqcet("direct input.toml -o out --set spectrum.q=[1,0]")
+    oqcet("transport out")
+    columns = (here / "out/transport.csv").read_text().partition("\n")[0].split(",")
+    assert [name for name in columns if f"`{name}`" not in (ROOT / "docs/analysis.md").read_text()] == []

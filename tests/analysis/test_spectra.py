@@ -91,7 +91,7 @@ def test_spectra_and_transport_do_not_depend_on_the_boxcars_duration(tmp_path, d
     for window in ({}, {"eta": 0.2}, {"length": 12}):
         assert miss(box.spectrum(**window).chi, kick.spectrum(**window).chi) < 1e-4
     (ours,), (truth,) = transport(box), transport(kick)
-    assert (ours.fit.D, ours.chi_c) == pytest.approx((truth.fit.D, truth.chi_c), rel=1e-4)
+    assert (ours.fit.D, ours.static) == pytest.approx((truth.fit.D, truth.static), rel=1e-4)
     assert miss(ours.release, truth.release) < 1e-4
     assert any("form factor is zero at ω = 2.51" in text for text in box.spectrum().warnings) == (duration > 2)
 

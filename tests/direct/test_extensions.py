@@ -128,7 +128,7 @@ def test_a_sweep_is_drawn_against_temperature_and_the_cold_end_is_warned_of(here
         "sweep input.toml -o out --solver direct",
         *sets(f"{case} clusters.initial_state=thermal model.size=32 spectrum.q=[2,0] spectrum.eta=0.1"),
     )
-    assert said.err.count("tested only at T ≥ J") == 2
+    assert said.err.count("tested only at T ≥ J") == 1
     lines = [container.lines[0] for container in plot("out", "resistivity", units="hopping").axes[0].containers]
     assert [list(line.get_xdata()) for line in lines] == [[0.8, 2.4]] * 2
     assert lines[1].get_ydata()[1] == 1 / Result("out/temperature=0.6,channel=spin").dc
