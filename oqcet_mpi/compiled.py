@@ -1,21 +1,34 @@
 """The decorators that turn a function into a numba kernel."""
 
 from collections.abc import Callable
+from contextlib import suppress
+from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
 
-from .kernel_cache import KernelCache
+from .kernel_cache import make_cache
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 
+@cache
+def _private_options() -> dict[str, bool]:
+    """Those of them that this numba knows. They only save time."""
+    try:
+        from numba.core.cpu import CPUTargetOptions
+    except ImportError:
+        return {}
+    wanted = {"_nrt": False, "no_cfunc_wrapper": True}
+    return {name: value for name, value in wanted.items() if hasattr(CPUTargetOptions, name)}
+
+
 def kernel(function: Function) -> Function:
     """A kernel that cannot allocate, and so counts no references. It keeps the written order of its sums."""
-    dispatcher = numba.njit(error_model="numpy", fastmath={"contract"}, _nrt=False, no_cfunc_wrapper=True)(function)
-    if (source := Path(function.__code__.co_filename)).is_file():
-        dispatcher._cache = KernelCache(source, function.__name__)
+    dispatcher = numba.njit(error_model="numpy", fastmath={"contract"}, **_private_options())(function)
+    with suppress(Exception):  # without a source file, or if numba's own interfaces have changed, there is no cache
+        dispatcher._cache = make_cache(Path(function.__code__.co_filename), function.__name__)
     return cast(Function, dispatcher)
 
 

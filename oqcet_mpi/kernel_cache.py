@@ -17,10 +17,6 @@ from pathlib import Path
 from typing import Any
 
 import numba
-from numba.core.caching import NullCache
-from numba.core.compiler import CompileResult
-from numba.core.runtime import rtsys
-from numba.core.serialize import dumps
 
 RELATIVE_IMPORT = re.compile(r"^\s*from (\.+)([\w.]*) import (\([^)]*\)|.*)", re.M)
 # Set this variable to 1 to compile the kernels without explicit vectors; see lanes.py.
@@ -31,14 +27,31 @@ COMPILER_SETTING = re.compile(rf"{PLAIN_VARIABLE}|NUMBA_(?!CACHE_DIR|.*THREAD).*
 listeners: list[Callable[[], None]] = []
 
 
+@cache
+def _files_in(folder: Path) -> frozenset[str]:
+    """One listing takes the place of many questions to a file system that a thousand ranks may share."""
+    return frozenset(os.listdir(folder))
+
+
+@cache
+def _read(path: Path) -> tuple[bytes, list[Path]]:
+    """A file, and those that it imports from its own package."""
+    text, imported = path.read_bytes(), []
+    for dots, module, names in RELATIVE_IMPORT.findall(text.decode()):
+        base = path.parents[len(dots) - 1].joinpath(*module.split("."))
+        if module and f"{base.name}.py" in _files_in(base.parent):
+            imported.append(base.with_suffix(".py"))
+        else:
+            imported += [base / f"{name}.py" for name in re.findall(r"\w+", names) if f"{name}.py" in _files_in(base)]
+    return text, imported
+
+
 def _sources(path: Path, found: dict[Path, bytes]) -> dict[Path, bytes]:
     """A file and all that it imports from its own package, however indirectly."""
-    if path not in found and path.is_file():
-        found[path] = path.read_bytes()
-        for dots, module, names in RELATIVE_IMPORT.findall(found[path].decode()):
-            base = path.parents[len(dots) - 1].joinpath(*module.split("."))
-            for target in (base, *(base / name for name in re.findall(r"\w+", names))):
-                _sources(target.with_suffix(".py"), found)
+    if path not in found:
+        found[path], imported = _read(path)
+        for other in imported:
+            _sources(other, found)
     return found
 
 
@@ -71,8 +84,8 @@ def store(name: str, data: bytes) -> Path | None:
     return None
 
 
-class KernelCache(NullCache):
-    """Takes the place of a numba dispatcher's cache."""
+class KernelCache:
+    """Loads and saves through numba's private interfaces, so any error in them only means compiling."""
 
     def __init__(self, source: Path, name: str) -> None:
         self.prefix = f"{_folder_name(source)}/{name}"
@@ -81,7 +94,10 @@ class KernelCache(NullCache):
         """Nodes with different processors may share the folder."""
         return f"{self.prefix}-{hashlib.sha256(f'{signature} {codegen.magic_tuple()}'.encode()).hexdigest()[:16]}"
 
-    def load_overload(self, signature: Any, context: Any) -> Any:
+    def _load(self, signature: Any, context: Any) -> Any:
+        from numba.core.compiler import CompileResult
+        from numba.core.runtime import rtsys
+
         # Numba's own cache would load its whole compiler here. Kernels that cannot allocate need none of it to run.
         rtsys.initialize(context)
         for place in places():
@@ -89,10 +105,27 @@ class KernelCache(NullCache):
                 data = (place / self._entry(signature, context.codegen())).read_bytes()
                 if data[:32] == hashlib.sha256(data[32:]).digest():
                     return CompileResult._rebuild(context, *pickle.loads(data[32:]))
+        return None
+
+    def load_overload(self, *arguments: Any, **options: Any) -> Any:
+        with suppress(Exception):
+            if (result := self._load(*arguments, **options)) is not None:
+                return result
         for listener in listeners:
             listener()
         return None
 
-    def save_overload(self, signature: Any, result: Any) -> None:
-        if not result.library.has_dynamic_globals:  # addresses of this process mean nothing to the next
-            store(self._entry(signature, result.codegen), dumps(result._reduce()))
+    def save_overload(self, *arguments: Any, **_: Any) -> None:
+        with suppress(Exception):
+            from numba.core.serialize import dumps
+
+            signature, result = arguments
+            if not result.library.has_dynamic_globals:  # addresses of this process mean nothing to the next
+                store(self._entry(signature, result.codegen), dumps(result._reduce()))
+
+
+def make_cache(source: Path, name: str) -> Any:
+    """What takes the place of a dispatcher's cache. Whatever else numba asks of it is answered as for no cache."""
+    from numba.core.caching import NullCache
+
+    return type("Cache", (KernelCache, NullCache), {})(source, name)

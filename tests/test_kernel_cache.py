@@ -67,3 +67,17 @@ def test_a_cache_that_cannot_be_used_only_means_compiling(here, monkeypatch, har
         for entry in here.glob("cache/oqcet/*/*"):
             entry.write_bytes(entry.read_bytes()[:-100])
     assert len(compiled) == 2
+
+
+@pytest.mark.parametrize(
+    "name", ["compiler.CompileResult._rebuild", "compiler.CompileResult._reduce", "caching.NullCache"]
+)
+def test_a_change_in_numbas_private_interfaces_only_means_compiling(here, monkeypatch, name):
+    def triple(x):
+        return 3 * x
+
+    monkeypatch.setenv("NUMBA_CACHE_DIR", "cache")
+    if "_reduce" not in name:
+        kernel(triple)(1)
+    monkeypatch.setattr(f"numba.core.{name}", None)
+    assert kernel(triple)(14) == 42
