@@ -109,8 +109,8 @@ def responding(q: Array, chi: Array) -> Array:
 
 def negative_weight(omega: Array, chi: Array) -> Array:
     """The share of ∫|Im χ| dω that has the wrong sign, for each q."""
-    weight = -np.sign(omega)[:, None] * chi.imag
-    return np.maximum(-weight, 0).sum(0) / np.maximum(abs(weight).sum(0), 1e-300)
+    signed, whole = -np.sign(omega) @ chi.imag, abs(np.sign(omega)) @ abs(chi.imag)
+    return (whole - signed) / np.maximum(2 * whole, 1e-300)
 
 
 def spectrum_warnings(omega: Array, q: Array, chi: Array, remedy: str) -> tuple[str, ...]:

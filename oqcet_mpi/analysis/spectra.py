@@ -103,7 +103,9 @@ def sum_rule_line(spectrum: Spectrum, model: Model, equilibrium: Equilibrium, sl
     if not live.any() or positive.sum() < 2:
         return "f-sum rule: nothing to compare"
     omega = spectrum.omega[positive]
-    moment = scipy.integrate.trapezoid(omega[:, None] * spectrum.chi[positive][:, live].imag, omega, axis=0)
+    weights = np.zeros(len(positive))
+    weights[positive] = omega * np.convolve(np.diff(omega), [0.5, 0.5])  # of the trapezoid rule
+    moment = (weights @ spectrum.chi).imag[live]
     held = 2 / np.pi * moment / exact[live]
     span = " to ".join(dict.fromkeys(f"{value:.4f}" for value in (held.min(), held.max())))
     line = f"f-sum rule: ω from {omega[0]:g} to {omega[-1]:g} holds {span} of it"

@@ -3,19 +3,41 @@
 from dataclasses import dataclass, field
 
 from ..arrays import Array
+from ..parallel.world import Comm, each_on_root
 
 
 @dataclass
 class Ledger:
     """`sums` are this rank's shares of arrays that add up over the ranks, and hold the pieces of work in `done`.
 
-    `kept` is the same on all ranks.
+    `kept` is the same on all ranks. `rows` are this rank's part of tables that only rank 0 has whole, among its sums.
     """
 
     done: set[str] = field(default_factory=set)
     sums: dict[str, Array] = field(default_factory=dict)
     kept: dict[str, Array] = field(default_factory=dict)
 
+    rows: dict[str, dict[int, Array]] = field(default_factory=dict)
+
     def add(self, name: str, values: Array, pieces: list[str]) -> None:
         self.sums[name] = self.sums.get(name, 0) + values
         self.done.update(pieces)
+
+    def collect(self, comm: Comm) -> None:
+        """Move every rank's rows into the tables of rank 0."""
+        for rows in each_on_root(comm, self.rows):
+            for name, table in rows.items():
+                for number, row in table.items():
+                    self.sums[name][number] = row
+        self.rows.clear()
+
+    def whole(self, comm: Comm) -> "Ledger":
+        """All that the ranks have done, on rank 0."""
+        self.collect(comm)
+        total = Ledger(kept=self.kept)
+        for done, sums in each_on_root(comm, (self.done, self.sums)):
+            total.done |= done
+            total.sums |= {
+                name: total.sums[name] + share if name in total.sums else share for name, share in sums.items()
+            }
+        return total

@@ -34,6 +34,7 @@ from .propagators import propagators
 
 # χ_q(iη) is also found at these η, in units of the bandwidth, for the static limit and to test stability.
 STATIC_ETA = np.geomspace(1e-1, 1e-6, 16)
+SCRATCH = 60e6  # bytes of the bounded temporaries, which only a large cluster fills
 SURVEY = 24  # about so many points of Γ-X-M-Γ are tested for order, whichever q were asked for
 
 
@@ -63,12 +64,14 @@ def _sizes(request: Request) -> tuple[Array, int, int]:
 def memory_need(request: Request, comm: Comm) -> float:
     """Bytes on this rank, roughly."""
     omega, points, n = _sizes(request)
-    need = INTERPRETER + 100 * request.model.sites + 16 * len(omega) * points * (4 if comm.rank == 0 else 2)
+    table = 16 * (len(omega) + 3 * len(STATIC_ETA)) * points
+    # Rank 0 has the table of the distinct q, that of all q, and the file that is made of it.
+    need = INTERPRETER + 200 * request.model.sites + table * (3 if comm.rank == 0 else 1 / comm.size)
     sizes = [math.comb(n, up) * math.comb(n, down) for up, down in _own_sectors(n, comm)]
     matrices = 8 * sum(size**2 / 4 for size in sizes) * (4 * n if request.clusters.initial_state == "thermal" else 2)
     temporaries = 8 * max(sizes, default=0) ** 2 / 16 * 12 * n
     bins = 2 * FINENESS * min(np.ptp(omega) / request.spectrum.eta, 25 * len(omega)) + 400
-    return need + matrices + temporaries + (64 * len(omega) + 8 * bins) * 2 * n**4
+    return need + matrices + temporaries + SCRATCH * (n > 4) + (64 * len(omega) + 8 * bins) * 2 * n**4
 
 
 def rough_seconds(request: Request) -> float:
@@ -116,21 +119,25 @@ class Solver:
         return traces.response(kept[f"{name} means"], partial(summed, comm))
 
     def _each_wave(self, name: str, q: Array, width: int, solve: Callable[[Array], Array]) -> Array:
-        """What `solve` gives for each q, with shape (width, q)."""
+        """What `solve` gives for each q, with shape (width, q). Only rank 0 gets it."""
         comm, ledger = self.comm, self.ledger
-        chi = ledger.sums.setdefault(name, np.zeros((len(q), width), complex))
+        table = (
+            ledger.sums.setdefault(name, np.zeros((len(q), width), complex)) if comm.rank == 0 else np.zeros((0, width))
+        )
         # Charge and spin are conserved, so q = 0 has no response.
         own = [k for k in range(comm.rank, len(q), comm.size) if q[k].any() and f"{name} {k}" not in ledger.done]
         report = self.report if name == "wave vectors" else Reporter(False)
         with report.progress(name, own[0] / len(q) if own else 1.0) as update:
             for k in own:
-                chi[k] = solve(q[k])
+                (ledger.rows.setdefault(name, {}) if comm.rank else table)[k] = solve(q[k])
                 ledger.done.add(f"{name} {k}")
                 self.tick(update, min(k + comm.size, len(q)) / len(q), f"{min(k + comm.size, len(q))} of {len(q)}")
         self.meet()
-        return summed(comm, chi.copy()).T
+        ledger.collect(comm)
+        return table.T
 
-    def solve(self, request: Request, equilibrium: Equilibrium) -> Spectrum:
+    def solve(self, request: Request, equilibrium: Equilibrium) -> Spectrum | None:
+        """Only rank 0 gets the spectrum, which may be far larger than any rank's share of it."""
         model, settings, clusters, channel = request.model, request.spectrum, request.clusters, request.channel
         omega, static_eta = settings.frequencies(model), STATIC_ETA * (model.bandwidth or 1)
         root_first(self.comm, _warm_up)
@@ -148,7 +155,6 @@ class Solver:
         q, path = requested_points(settings.q, model.size), path_points("G-X-M-G", model.size)
         distinct, places = irreducible(q, model.size, equilibrium.isotropic)
         chi = self._each_wave("wave vectors", distinct, ladder.stop, partial(embedding.chi, part=slice(ladder.stop)))
-        chi = chi[:, places]
         fine = Embedding(*refined(model, equilibrium), channel.sign, families, responses, z)
         finer = np.array(fine.model.size) // model.size
         bulk = self._each_wave(
@@ -156,12 +162,15 @@ class Solver:
         )
         others = np.unique(np.vstack([path[0][:: len(path[0]) // SURVEY + 1], path[0][path[1]]]), axis=0)
         survey = self._each_wave("survey", others, len(static_eta), partial(embedding.chi, part=ladder))
+        if self.comm.rank:
+            return None
+        chi = chi[:, places]
         static = np.hstack([chi[ladder], survey]).real
         rates = health.growth_rates(static_eta, static, settings.eta if families and not damping else None)
         every_q, stable = np.vstack([q, others]), rates[: len(q)] == 0
 
         sigma, dc = self._conductivity(model, families, embedding, grid, damping)
-        warnings = spectrum_warnings(omega, q[stable], chi[grid][:, stable], "Try a larger spectrum.eta.")
+        warnings = spectrum_warnings(omega, q * stable[:, None], chi[grid], "Try a larger spectrum.eta.")
         warnings += health.resolution_warnings(model, settings) + health.instability(
             channel.name, every_q, rates, len(q)
         )

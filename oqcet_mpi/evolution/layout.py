@@ -1,5 +1,6 @@
 """How a run is laid out: its cell, its clusters, who owns which, and what travels. Needs no communication."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from itertools import pairwise
 
@@ -17,6 +18,12 @@ from ..lattice.tiling import Tiling, make_tiling
 from ..parallel.decomposition import fewest_ghosts, within_nodes
 from ..parallel.exchange import Routes
 from .problem import Problem
+
+PIECE = 1024  # sites or clusters whose terms are looked at together, so that no rank holds those of the whole lattice
+
+
+def _pieces(count: int) -> list[Array]:
+    return np.array_split(np.arange(count), count // PIECE + 1)
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,27 +50,36 @@ class Layout:
 
     def targets(self, clusters: list[Array]) -> list[Terms]:
         """For each family, how these of its clusters read their constraints from the sites."""
-        return [
-            self.tiling.targets(number, own, list_constraints(len(family.offsets), self.problem.followed))
-            for number, (family, own) in enumerate(zip(self.tiling.families, clusters, strict=True))
-        ]
+        return [self._targets(family, own) for family, own in enumerate(clusters)]
 
-    def _routes(self, home: Array, reads: list[tuple[Array, Terms]], width: int) -> Routes:
-        """Each read has the node of each row of its terms."""
-        pairs = [(terms.items[terms.weights != 0], nodes[np.nonzero(terms.weights)[0]]) for nodes, terms in reads]
-        items, readers = (np.concatenate([np.zeros(0, int), *(pair[k] for pair in pairs)]) for k in (0, 1))
+    def _targets(self, family: int, clusters: Array) -> Terms:
+        sites = len(self.tiling.families[family].offsets)
+        return self.tiling.targets(family, clusters, list_constraints(sites, self.problem.followed))
+
+    def _routes(self, home: Array, reads: Iterable[tuple[Array, Terms]], width: int) -> Routes:
+        """Each read has the node of each row of its terms. Of these only the few that cross nodes are kept."""
+        crossing = [np.zeros((2, 0), int)]
+        for nodes, terms in reads if self.of_rank.any() else ():
+            items, readers = terms.items[terms.weights != 0], nodes[np.nonzero(terms.weights)[0]]
+            crossing.append(np.array([items, readers])[:, home[items] != readers])
+        items, readers = np.hstack(crossing)
         return Routes(self.of_rank, home, items, readers, 8 * width)
 
     def closure_routes(self) -> Routes:
         """Those of the clusters' K, to the sites."""
-        reads = [(self.site_node, self.tiling.closure(np.arange(len(self.site_owner))))] if self.of_rank.any() else []
+        nodes = self.site_node
+        reads = ((nodes[sites], self.tiling.closure(sites)) for sites in _pieces(len(nodes)))
         return self._routes(self.of_rank[self.cluster_owner], reads, self.tiling.width)
 
     def target_routes(self) -> Routes:
         """Those of the sites' rows, to the clusters."""
-        nodes = np.split(self.of_rank[self.cluster_owner], self.tiling.first[1:])[:-1]
-        terms = self.targets([np.arange(len(part)) for part in nodes]) if self.of_rank.any() else []
-        return self._routes(self.site_node, list(zip(nodes, terms, strict=False)), local.WIDTH)
+        families = np.split(self.of_rank[self.cluster_owner], self.tiling.first[1:])[:-1]
+        reads = (
+            (nodes[clusters], self._targets(family, clusters))
+            for family, nodes in enumerate(families)
+            for clusters in _pieces(len(nodes))
+        )
+        return self._routes(self.site_node, reads, local.WIDTH)
 
     def plane_routes(self) -> Routes:
         """Those of the stencil's planes."""

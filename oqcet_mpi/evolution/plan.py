@@ -7,9 +7,9 @@ import numpy as np
 
 from ..captions import describe_clusters, describe_model
 from ..lanes import BATCH
-from ..parallel.memory import INTERPRETER, check_fits
+from ..parallel.memory import INTERPRETER, check_fits, describe_need
 from ..parallel.node import Node, node_of
-from ..parallel.world import Comm, largest
+from ..parallel.world import Comm
 from ..report import Reporter, in_bytes, listing
 from ..settings import WEAK_PROBE
 from .engines import ENGINES
@@ -99,7 +99,6 @@ def lay_out(problem: Problem, isotropic: bool, comm: Comm, most: int | None, rep
 def describe(node: Node, layout: Layout, source: str, writer: str) -> str:
     problem, cell, comm = layout.problem, layout.cell, node.comm
     probe, time, own = problem.probe, problem.time, memory_need(layout, comm.rank)
-    need, machine = largest(comm, own, node_of(comm).local.allreduce(own))
     counts, sizes = np.bincount(layout.site_node, minlength=node.count), np.bincount(node.of_rank)
     strength = f"α = {'±' * probe.antisymmetrize}{probe.amplitude:g}"
     pulse = f"boxcar of {probe.duration:g}" if probe.duration else "kick"
@@ -124,6 +123,6 @@ def describe(node: Node, layout: Layout, source: str, writer: str) -> str:
         "time": f"{time.steps} {time.integrator} steps of {time.step:g} to t = {time.steps * time.step:g}, "
         f"{time.samples} samples",
         "ranks": f"{comm.size}, sharing memory in groups of {span(sizes)} with {span(counts)} sites; {writer} writer",
-        "memory": f"{in_bytes(need)} a rank, {in_bytes(machine)} a node; X takes {in_bytes(saved)} in a checkpoint",
+        "memory": f"{describe_need(comm, own)}; X takes {in_bytes(saved)} in a checkpoint",
     }
     return f"Plan\n{listing(lines)}"

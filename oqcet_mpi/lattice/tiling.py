@@ -39,13 +39,13 @@ class Tiling:
 
     def closure(self, sites: Array) -> Terms:
         """From the clusters' K to K(r, r+Δ) and K(r+Δ, r): shape (sites, Δ, direction, real or imaginary)."""
-        cell = self.cell
+        cell, positions = self.cell, self.cell.positions[self.cell.sites[sites]]
         holders = pair_holders(self.families, cell.size)
         terms = Terms.zeros(len(sites), len(local.OFFSETS), 2, 2, max(map(len, holders.values()), default=1))
         for s, (x, y) in enumerate(local.OFFSETS):
             for t, (family, i, j, weight) in enumerate(holders.get((x % cell.size[0], y % cell.size[1]), [])):
                 offsets = self.families[family].offsets
-                corner = cell.point(cell.site_positions[sites] - offsets[i])
+                corner = cell.point(positions - offsets[i])
                 ends = self.label_of[family][corner][:, [i, j]]
                 entries = ends * len(offsets) + ends[:, ::-1]
                 terms.items[:, s, ..., t] = self.cluster_of[family][corner, None, None]

@@ -12,9 +12,10 @@ from ..errors import InputError
 from ..report import in_bytes
 from .library import MPI
 from .node import node_of
-from .world import Comm, together
+from .world import Comm, largest, together
 
-INTERPRETER = 220e6  # Python, NumPy, numba and MPI, measured
+# Measured: what Python, NumPy, numba and MPI take on each rank; and their code, which a machine holds once.
+INTERPRETER, LIBRARIES = 100e6, 190e6
 
 
 def _limits() -> Iterator[float]:
@@ -41,7 +42,12 @@ def _limits() -> Iterator[float]:
 def _on_node(comm: Comm, need: float) -> tuple[float, int]:
     """The sum of `need` over the ranks of this machine, and their number."""
     machine = node_of(comm).local
-    return machine.allreduce(need), machine.size
+    return machine.allreduce(need) + LIBRARIES, machine.size
+
+
+def describe_need(comm: Comm, need: float) -> str:
+    rank, node = largest(comm, need, _on_node(comm, need)[0])
+    return f"{in_bytes(rank)} a rank, {in_bytes(node)} a node"
 
 
 def fits(comm: Comm, need: float) -> bool:
@@ -68,14 +74,19 @@ def peak_memory() -> int:
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024)
 
 
+def _kilobytes(file: str, name: str) -> int:
+    """An entry of one of this process's files in /proc, in bytes."""
+    return 1024 * int(Path("/proc/self", file).read_text().split(f"{name}:")[1].split()[0])
+
+
 def peak_of_all(comm: Comm) -> int:
     """The ranks' peaks added up, with the memory that they now share counted once."""
-    shared = own = 0
+    shared = own = code = 0
     with suppress(OSError, IndexError):
-        shared = 1024 * int(Path("/proc/self/status").read_text().split("RssShmem:")[1].split()[0])
+        shared, code = (_kilobytes("status", name) for name in ("RssShmem", "RssFile"))
         if shared and comm.size > 1:  # to answer, the system walks through all the pages of this process
-            own = 1024 * int(Path("/proc/self/smaps_rollup").read_text().split("Pss_Shmem:")[1].split()[0])
-    return int(comm.allreduce(peak_memory() - (shared - own if own else 0)))
+            own = _kilobytes("smaps_rollup", "Pss_Shmem")
+    return int(comm.allreduce(peak_memory() - (shared - own if own else 0) - code * (not node_of(comm).leads)))
 
 
 def forget_peak() -> None:

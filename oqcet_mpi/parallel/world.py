@@ -1,6 +1,6 @@
 """Communicators, and ways for ranks to stay in agreement when something fails."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import TypeAlias, TypeVar
 
 import numpy as np
@@ -11,6 +11,7 @@ from .library import MPI
 
 Comm: TypeAlias = MPI.Intracomm
 Value = TypeVar("Value")
+TURN_TAG = 6
 SELF = MPI.COMM_SELF
 
 
@@ -60,3 +61,13 @@ def summed(comm: Comm, values: Array) -> Array:
     """Replace a contiguous array by its sum over the ranks."""
     comm.Allreduce(MPI.IN_PLACE, values, MPI.SUM)
     return values
+
+
+def each_on_root(comm: Comm, value: Value) -> Iterator[Value]:
+    """Every rank's value in turn on rank 0, and nothing on the others. Rank 0 holds one at a time."""
+    if comm.rank:
+        comm.ssend(value, 0, TURN_TAG)
+        return
+    yield value
+    for rank in range(1, comm.size):
+        yield comm.recv(source=rank, tag=TURN_TAG)

@@ -15,9 +15,9 @@ from ..config.sections import Config
 from ..direct.ledger import Ledger
 from ..direct.solver import Request, Solver, memory_need
 from ..equilibrium.state import Equilibrium
-from ..parallel.memory import check_fits, peak_of_all
+from ..parallel.memory import check_fits, describe_need, peak_of_all
 from ..parallel.schedule import Watch
-from ..parallel.world import Comm, largest, on_root
+from ..parallel.world import Comm, on_root
 from ..report import clock, in_bytes, listing
 from ..spectrum import Spectrum
 from ..storage import folder as names
@@ -80,14 +80,20 @@ def direct_job(job: Job, dry_run: bool = False, start: Start | None = None) -> N
             return
         began, spectrum = time.monotonic(), _solve(job, request, state, store)
         store()
-        spectrum = replace(spectrum, warnings=input_warnings(config) + spectrum.warnings)
-        on_root(comm, lambda: save_spectrum(folder / names.SPECTRUM, spectrum, job.stamp(state.identity)))
-        on_root(comm, lambda: names.remove([folder / names.DIRECT]))
-    for warning in spectrum.warnings:
-        report.warn(warning)
+        on_root(comm, lambda: _conclude(job, spectrum, state))
     peak = in_bytes(peak_of_all(comm))
-    report.say(f"{sum_rule_line(spectrum, config.model, state)}\n{conductivity_line(spectrum, config.model, state)}")
     report.say(f"Done in {clock(time.monotonic() - began)}, with {peak} over all ranks: {folder / names.SPECTRUM}")
+
+
+def _conclude(job: Job, spectrum: Spectrum | None, state: Equilibrium) -> None:
+    """On rank 0, which alone has the spectrum."""
+    assert spectrum is not None
+    model, spectrum = job.config.model, replace(spectrum, warnings=input_warnings(job.config) + spectrum.warnings)
+    save_spectrum(job.folder / names.SPECTRUM, spectrum, job.stamp(state.identity))
+    names.remove([job.folder / names.DIRECT])
+    for warning in spectrum.warnings:
+        job.report.warn(warning)
+    job.report.say(f"{sum_rule_line(spectrum, model, state)}\n{conductivity_line(spectrum, model, state)}")
 
 
 def _plan(request: Request, comm: Comm, need: float) -> str:
@@ -97,12 +103,12 @@ def _plan(request: Request, comm: Comm, need: float) -> str:
         "clusters": describe_clusters(request.clusters),
         "spectrum": f"{request.channel.name}, {len(omega)} frequencies from {omega[0]:g} to {omega[-1]:g}, "
         f"η = {settings.eta:g}, q: {settings.q if isinstance(settings.q, str) else len(settings.q)}",
-        "ranks": f"{comm.size}, with about {in_bytes(largest(comm, need)[0])} of memory a rank",
+        "ranks": f"{comm.size}, with {describe_need(comm, need)}",
     }
     return f"Plan\n{listing(lines)}"
 
 
-def _solve(job: Job, request: Request, state: Equilibrium, store: Callable[[], object]) -> Spectrum:
+def _solve(job: Job, request: Request, state: Equilibrium, store: Callable[[], object]) -> Spectrum | None:
     comm, path, ledger = job.comm, job.folder / names.DIRECT, Ledger()
 
     def load() -> tuple[set[str], dict] | None:
@@ -113,9 +119,7 @@ def _solve(job: Job, request: Request, state: Equilibrium, store: Callable[[], o
 
     def save() -> None:
         store()
-        whole = Ledger(set().union(*comm.allgather(ledger.done)), {}, ledger.kept)
-        for name in sorted(set().union(*comm.allgather(set(ledger.sums)))):
-            whole.sums[name] = comm.allreduce(ledger.sums.get(name, 0))
+        whole = ledger.whole(comm)
         on_root(comm, lambda: save_ledger(path, whole, job.stamp(state.identity)))
 
     if saved := on_root(comm, load):

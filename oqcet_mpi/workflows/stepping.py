@@ -41,6 +41,7 @@ def _survey(job: Job, problem: Problem, state: Equilibrium) -> dict[str, Any]:
     spectrum = Solver(job.comm).solve(
         Request(problem.model, replace(clusters, bath="linear"), grid, problem.channel), state
     )
+    spectrum = job.comm.bcast(spectrum)
     warnings = [warning for warning in spectrum.warnings if spectrum.unstable and "unstable" in warning]
     for warning in warnings:
         job.report.warn(warning)

@@ -1,3 +1,5 @@
+import tracemalloc
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -73,3 +75,12 @@ def test_a_node_counts_its_planes_once():
 
     assert state(2) == pytest.approx(3 * 2145 * 16 * 128 * 136, rel=0.03)
     assert state(16) < 1.05 * state(2)
+
+
+def test_no_rank_builds_the_terms_of_the_whole_lattice():
+    layout = lay_out(problem_of(standard_config("model.size=128 probe.protocol=A parallel.symmetry=false")), 8, 4)
+    tracemalloc.start()
+    layout.closure_routes(), layout.target_routes()
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 400 * 128**2
