@@ -15,6 +15,7 @@ from ..parallel.world import Comm
 from ..workflows.requests import problem_of
 from ..workflows.sources import quick_state
 
+SHARED_BYTES = 1 << 26  # more than any check shares
 # From `oqcet equilibrium jobs/demo.toml`, which has n = 0.83.
 STANDARD = {
     "model": {"size": 128, "U": 1.875, "temperature": 0.5},
@@ -48,7 +49,10 @@ def quick_equilibrium(config: Config) -> Equilibrium:
 
 def standard_system(overrides: str | Iterable[str], comm: Comm) -> System:
     config = standard_config(overrides)
-    return make_system(problem_of(config), quick_equilibrium(config), node_of(comm, config.parallel.ranks_per_node))
+    node = node_of(comm, config.parallel.ranks_per_node)
+    if node.cannot_share(SHARED_BYTES):
+        node = node_of(comm, 1)
+    return make_system(problem_of(config), quick_equilibrium(config), node)
 
 
 def standard_run(overrides: str | Iterable[str], comm: Comm) -> Series:

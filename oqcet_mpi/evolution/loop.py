@@ -7,6 +7,7 @@ import numpy as np
 from ..cluster.jumps import JumpOperators
 from ..equilibrium.state import Equilibrium
 from ..model import Model
+from ..parallel.fence import fence
 from ..parallel.node import Node, node_of
 from ..parallel.world import SELF, largest
 from ..settings import ClusterSettings, Probe, TimeGrid
@@ -57,3 +58,4 @@ def warm_up(time: TimeGrid) -> None:
     problem = Problem(model, Probe("A"), ClusterSettings(constraints=("X",), bath="linear"), grid)
     state = Equilibrium(np.array([[0.5, 0.1], [0.1, 0.0]]), d=0.2, mu=0.5)
     evolve(Series(make_system(problem, state, node_of(SELF))))
+    fence()

@@ -12,6 +12,7 @@ from typing import Protocol
 import numpy as np
 
 from ..arrays import Array
+from .fence import fence
 from .library import MPI
 from .world import Comm
 
@@ -61,7 +62,12 @@ class Node:
         self.leaders = comm.Split(not self.leads)
         self.of_rank = np.unique(comm.allgather(self.local.bcast(comm.rank)), return_inverse=True)[1]
         self.number, self.count = int(self.of_rank[comm.rank]), int(self.of_rank.max()) + 1
-        self.barrier: Callable[[], None] = self.local.Barrier if self.local.size > 1 else lambda: None
+        self.barrier: Callable[[], None] = self._fenced_barrier if self.local.size > 1 else lambda: None
+
+    def _fenced_barrier(self) -> None:
+        fence()
+        self.local.Barrier()
+        fence()
 
     def exchange(self, *exchanges: Exchange) -> None:
         """Make what each rank has written visible on its node, and let the leaders trade what others need."""

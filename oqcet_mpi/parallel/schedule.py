@@ -19,6 +19,7 @@ from .world import Comm, largest
 SLOW_DISK = 100e6  # bytes a second, assumed until a checkpoint has been timed
 LONGEST_MARGIN = 10.0  # seconds for shutting down; a tenth of the budget if that is less
 TICK = 0.25  # seconds between two votes of a Watch
+TESTS = 64  # in a row, since MPICH takes a reduction only one step further in each
 LEAST_WORK = 1.0  # seconds that a Watch allows even when the budget is spent, so that every job gains something
 
 
@@ -39,7 +40,10 @@ class Schedule:
     def __init__(self, comm: Comm, settings: CheckpointSettings, inbox: Inbox, checkpoint_bytes: int = 0) -> None:
         self.comm, self.interval, self.inbox = comm, settings.every_seconds, inbox
         self.deadline = deadline(settings, inbox.opened)
-        self.margin = min(LONGEST_MARGIN, max(self.deadline - inbox.opened, 0) / 10)
+        reserve = os.environ.get("OQCET_RESERVE_SECONDS", "")
+        self.margin = min(
+            float(reserve) if reserve.isdigit() else LONGEST_MARGIN, max(self.deadline - inbox.opened, 0) / 10
+        )
         self.saving_takes = checkpoint_bytes / SLOW_DISK
         self.saved = self.asked = time.time()
 
@@ -72,7 +76,7 @@ class Watch:
     """Saving and stopping for work that the ranks do at their own pace.
 
     Each rank calls `tick` whenever its work could be saved, and `meet` before any other communication. Both feed
-    one sequence of nonblocking reductions, so all ranks reach the same verdicts, and nobody waits in `tick`.
+    one sequence of nonblocking reductions, so all ranks reach the same verdicts, and `tick` waits only to stop.
     `save` is collective. `give_up` is asked on each rank; it ends the work with the message `given_up`.
     """
 
@@ -95,19 +99,25 @@ class Watch:
         return self.schedule.comm.Iallreduce(MPI.IN_PLACE, self.flags, MPI.MAX)
 
     def tick(self) -> None:
+        while self.schedule.inbox.signal:  # this rank has heard, so it does no more work while the others learn of it
+            self._vote(busy=True)
         if self.request is None and time.time() >= self.schedule.asked + TICK:
             self.request = self._post(busy=True)
-        if self.request is not None and self.request.Test():
+        if self.request is not None and any(self.request.Test() for _ in range(TESTS)):
             self.request = None
             self.obey(_verdict(*self.flags[:4]))
 
+    def _vote(self, busy: bool) -> bool:
+        """Finish the pending vote, or else a new one, and obey it. Returns whether any rank was busy."""
+        (self._post(busy) if self.request is None else self.request).Wait()
+        self.request = None
+        self.obey(_verdict(*self.flags[:4]))
+        return bool(self.flags[4])
+
     def meet(self) -> None:
         """Wait until all ranks are here."""
-        busy = True
-        while busy:
-            (self._post(busy=False) if self.request is None else self.request).Wait()
-            self.request, busy = None, bool(self.flags[4])
-            self.obey(_verdict(*self.flags[:4]))
+        while self._vote(busy=False):
+            pass
 
     def obey(self, verdict: Verdict) -> None:
         if verdict.save or verdict.failed:

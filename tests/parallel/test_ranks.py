@@ -7,8 +7,9 @@ import time
 
 import numpy as np
 import pytest
+from inputs import INPUT
 from mpi4py import MPI
-from support import INPUT, contents, identical, miss, needs_mpio, simulate
+from support import contents, identical, miss, needs_mpio, simulate
 
 from oqcet_mpi import InputError, Result, RunFailed, RunStopped, compute_equilibrium, error_band, run, run_direct, sweep
 from oqcet_mpi.checks.scaling import traffic
@@ -94,6 +95,7 @@ def test_without_shared_memory_the_ranks_send_messages(shared_path, monkeypatch,
     monkeypatch.setattr(node, *(("_new_segment", refuse) if lack == "missing" else ("_commit_room", lambda: 1000)))
     case = "model.size=8 probe.protocol=A time.end=1"
     assert miss(run(standard_config(case), shared_path).chi, simulate(case)[1]) < 1e-12
+    assert miss(simulate(case, WORLD)[1], simulate(case)[1]) < 1e-12  # as oqcet validate does
     said = capsys.readouterr()
     assert WORLD.rank or (said.err.count("\n"), "send messages" in said.err, "groups of 1 " in said.out) == (
         1,
@@ -218,7 +220,7 @@ def test_a_sweep_joins_ranks_whose_members_would_not_fit_side_by_side(shared_pat
     """Beside the interpreters there is room for 1.5 of the 32×32 states. 512×512 is too large in any case."""
     if WORLD.rank == 0:
         (shared_path / "in.toml").write_text(INPUT + "[sweep]\nmodel.size = [8, 32, 512]")
-    room = WORLD.size * memory.INTERPRETER + 1.5 * 2 * 16 * 32**3 * 40
+    room = memory.LIBRARIES + WORLD.size * memory.INTERPRETER + 1.5 * 2 * 16 * 32**3 * 40
     monkeypatch.setattr(memory, "_limits", lambda: [room])
     overrides = ["probe.protocol=A", "clusters.bath=linear", "parallel.symmetry=false", "time.end=0.2"]
     with pytest.raises(RunFailed, match=r"1 of the 3.*\n  size=512 .*memory"):
