@@ -4,6 +4,8 @@ import atexit
 import gc
 import os
 import sys
+from contextlib import suppress
+from functools import cache
 from pathlib import Path
 
 THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
@@ -18,13 +20,23 @@ SIZE_AND_RANK = (
 )
 LAUNCHERS = ("mpiexec", "mpirun", "orterun", "prterun")
 LAUNCHER_PREFIXES = ("OMPI_", "PMI", "PRTE_", "OPAL_", "HYDRA_", "MV2_", "PALS_", "SLURM_")
-GET_MPI = "For several ranks, load your centre's MPI module, or on a single machine run: pip install mpich"
+MPIEXEC_MARKS = ("OMPI_COMM_WORLD_SIZE", "MPI_LOCALNRANKS", "MV2_COMM_WORLD_SIZE", "PALS_RANKID")
+UNREACHABLE = "Open MPI cannot reach srun's other tasks without the plugin pmix"
 
 
+@cache
 def limit_threads() -> None:
-    """One BLAS thread a rank, unless the user has chosen. Works only before NumPy is imported."""
-    if not any(name in os.environ for name in THREAD_VARIABLES):
-        os.environ.update(dict.fromkeys(THREAD_VARIABLES, "1"))
+    """One thread a rank for each library, unless its own variable or OMP_NUM_THREADS says otherwise."""
+    default = os.environ.get("OMP_NUM_THREADS", "").split(",")[0] or "1"
+    for name in THREAD_VARIABLES:
+        os.environ[name] = os.environ.get(name) or default
+    if "numpy" in sys.modules:  # its library has read the variables already
+        from threadpoolctl import ThreadpoolController
+
+        for pool in ThreadpoolController().lib_controllers:
+            count = os.environ.get(f"{pool.internal_api.upper()}_NUM_THREADS", default)
+            if count.isdigit() and int(count):
+                pool.set_num_threads(int(count))
 
 
 def collect_garbage_rarely() -> None:
@@ -36,18 +48,50 @@ def collect_garbage_rarely() -> None:
     atexit.register(gc.freeze)
 
 
+def parent_of(process: int | str) -> int:
+    return int(Path(f"/proc/{process}/stat").read_text().rpartition(")")[2].split()[1])
+
+
 def _in_slurm_shell() -> bool:
     """A command typed into `srun --pty bash` inherits the variables of the shell's step, but is no task of it."""
-    return "SLURM_PTY_PORT" in os.environ and os.environ.get("SLURM_TASK_PID") != str(os.getpid())
+    task = os.environ.get("SLURM_TASK_PID")
+    if "SLURM_PTY_PORT" not in os.environ or task == str(os.getpid()):
+        return False
+    with suppress(OSError):  # another srun, typed into that shell, may have started us through a wrapper
+        if Path(f"/proc/{parent_of(str(task))}/comm").read_text().startswith("slurmstepd"):
+            return os.readlink(f"/proc/{task}/fd/0").startswith("/dev/pts/")
+    return True
+
+
+def under_srun() -> bool:
+    """Whether the variables of the launcher are those of a SLURM step, and not of an mpiexec inside it."""
+    return "SLURM_STEP_NUM_TASKS" in os.environ and not any(name in os.environ for name in MPIEXEC_MARKS)
+
+
+def alone_in_step() -> bool:
+    """Whether this process is inside a SLURM step, and has no partners there."""
+    only_task = os.environ.get("SLURM_STEP_NUM_TASKS") == "1" and "SLURM_HET_SIZE" not in os.environ
+    return under_srun() and (only_task or _in_slurm_shell())
 
 
 def launched_as() -> tuple[int, int] | None:
     """How many processes the launcher started, at least, and this one's place; None without a launcher."""
+    if under_srun() and _in_slurm_shell():
+        return None
     for size, rank in SIZE_AND_RANK:
         count, place = os.environ.get(size, "1" if rank == "PALS_RANKID" else ""), os.environ.get(rank, "")
-        if count.isdigit() and place.isdigit() and not (rank == "SLURM_PROCID" and _in_slurm_shell()):
+        if count.isdigit() and place.isdigit():
             return max(int(count), int(place) + 1), int(place)
     return None
+
+
+def how_to_get_mpi() -> str:
+    if "CRAY_MPICH_DIR" in os.environ:
+        return (
+            "mpi4py's wheel does not know the names of Cray's libraries: load the module cray-mpich-abi, "
+            'or run: MPICC="cc -shared" pip install --force-reinstall --no-cache-dir --no-binary mpi4py mpi4py'
+        )
+    return "For several ranks, load your centre's MPI module, or on a single machine run: pip install mpich"
 
 
 def launcher_mismatch(ranks: int, missing: str | None = None) -> str | None:
@@ -55,8 +99,11 @@ def launcher_mismatch(ranks: int, missing: str | None = None) -> str | None:
     launched = launched_as()
     if launched is None or launched[0] == 1 or ranks > 1:
         return None
+    if missing == UNREACHABLE:
+        return f"{missing}. Start it with srun --mpi=pmix, or with mpirun if 'srun --mpi=list' has no pmix."
     if missing:
-        return f"the launcher started {launched[0]} processes, but no MPI library can be loaded ({missing}). {GET_MPI}"
+        problem = f"the launcher started {launched[0]} processes, but no MPI library can be loaded ({missing})"
+        return f"{problem}. {how_to_get_mpi()}"
     return (
         f"the launcher started {launched[0]} processes, but MPI sees {ranks}: mpi4py and the launcher come from "
         "different MPI libraries. Use the mpiexec of the library that 'oqcet doctor' names, or load the MPI module "
@@ -74,7 +121,7 @@ def on_terminal() -> bool:
             folder = Path(f"/proc/{process}")
             if (folder / "comm").read_text().startswith(LAUNCHERS):
                 return os.readlink(folder / "fd/1").startswith(("/dev/pts/", "/dev/tty"))
-            process = int((folder / "stat").read_text().rpartition(")")[2].split()[1])
+            process = parent_of(process)
     except OSError:
         pass
     return False

@@ -11,10 +11,11 @@ from typing import NamedTuple
 
 import h5py
 import numba
+from threadpoolctl import threadpool_info
 
 from .. import kernel_cache
 from ..errors import OqcetError
-from ..launch import GET_MPI, THREAD_VARIABLES, launched_as, launcher_mismatch
+from ..launch import UNREACHABLE, how_to_get_mpi, launched_as, launcher_mismatch, limit_threads
 from ..parallel.library import MISSING, library
 from ..parallel.node import node_of
 from ..parallel.world import Comm, largest, on_root, world
@@ -37,6 +38,8 @@ class Finding(NamedTuple):
 def doctor(folder: str | PathLike[str] = ".", *, comm: Comm | None = None, quiet: bool = False) -> bool:
     """Print what was found, with a remedy for each problem. False if a run would fail. Collective over `comm`."""
     comm = world(comm)
+    if comm.size > 1:
+        limit_threads()
     findings = [
         Finding(OK, "versions", f"oqcet {VERSION}, Python {sys.version.split()[0]}, numba {numba.__version__}"),
         _library(),
@@ -55,8 +58,11 @@ def doctor(folder: str | PathLike[str] = ".", *, comm: Comm | None = None, quiet
 
 
 def _library() -> Finding:
+    if MISSING == UNREACHABLE:
+        return Finding(NOTE, "MPI library", "Open MPI, which was not started")
     if MISSING:
-        return Finding(NOTE, "MPI library", f"none can be loaded ({MISSING}), so only one process can work", GET_MPI)
+        text = f"none can be loaded ({MISSING}), so only one process can work"
+        return Finding(NOTE, "MPI library", text, how_to_get_mpi())
     return Finding(OK, "MPI library", f"{library()}, through mpi4py {version('mpi4py')}")
 
 
@@ -88,14 +94,14 @@ def _hdf5() -> Finding:
 
 
 def _threads(comm: Comm) -> Finding:
-    counts = [os.environ.get(name, "").split(",")[0] for name in THREAD_VARIABLES]
+    """As the loaded libraries themselves report them."""
     own = os.sched_getaffinity(0) if hasattr(os, "sched_getaffinity") else set(range(os.cpu_count() or 1))
     node = node_of(comm).local
     ranks, cores = node.size, len(set().union(*node.allgather(own)))
-    threads = max((int(count) for count in counts if count.isdigit()), default=len(own))
+    threads = max((pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas"), default=1)
     text = f"{threads} for each of {ranks} ranks on the first node, which gives them {cores} cores"
     if largest(comm, threads * ranks / cores)[0] > 1:
-        return Finding(NOTE, "threads", f"{text}: too many", "Export OMP_NUM_THREADS=1, and start a rank a core.")
+        return Finding(NOTE, "threads", f"{text}: too many", "Set every *_NUM_THREADS to 1, and start a rank a core.")
     return Finding(OK, "threads", text)
 
 

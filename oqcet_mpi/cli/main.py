@@ -7,8 +7,9 @@ from collections.abc import Callable, Sequence
 from contextlib import ExitStack, redirect_stderr, redirect_stdout
 
 from ..errors import describe_failure
-from ..launch import GET_MPI, collect_garbage_rarely, launched_as, launcher_mismatch, limit_threads
+from ..launch import collect_garbage_rarely, how_to_get_mpi, launched_as, launcher_mismatch, limit_threads
 from ..parallel.signals import catching_signals
+from ..parallel.slurm import suitable_launcher
 from . import serial_commands
 from .parser import make_parser
 
@@ -33,6 +34,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
             # Another rank's failure would make the launcher kill rank 0 before it has spoken.
             return int(leave.code or 0) if first else 0
 
+    if options.command == "launcher":  # it loads the MPI library, but must not start it
+        print(suitable_launcher())
+        return 0
     if command := getattr(serial_commands, options.command, None):
         return _alone(command, options) if first else 0
     with ExitStack() as stack:
@@ -65,5 +69,5 @@ def _on_all_ranks(options: Namespace, first: bool) -> int:
             print(f"oqcet: error: {mismatch}", file=sys.stderr)
             return 2
     elif MISSING and options.command != "doctor" and not getattr(options, "quiet", False):
-        print(f"note: no MPI library can be loaded, so this runs on one process. {GET_MPI}", file=sys.stderr)
+        print(f"note: no MPI library can be loaded, so this runs on one process. {how_to_get_mpi()}", file=sys.stderr)
     return guarded(comm, lambda: getattr(commands, options.command)(options, comm))

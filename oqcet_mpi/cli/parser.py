@@ -150,4 +150,5 @@ def make_parser() -> ArgumentParser:
 
     doctor = command("doctor", "check MPI, HDF5, threads and a folder")
     doctor.add_argument("folder", type=Path, nargs="?", default=Path(), metavar="DIR", help="default: this one")
+    command("launcher", "print the srun or mpirun command that suits the MPI library under SLURM")
     return parser

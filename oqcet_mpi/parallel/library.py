@@ -2,13 +2,15 @@
 
 from typing import TYPE_CHECKING
 
+from .slurm import start_mpi
+
 MISSING: str | None = None  # why there is no MPI
 
 if TYPE_CHECKING:
     from mpi4py import MPI
 else:
     try:
-        from mpi4py import MPI
+        MPI = start_mpi()
     except (ImportError, OSError, RuntimeError) as problem:
         from . import serial as MPI
 

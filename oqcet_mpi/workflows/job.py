@@ -11,7 +11,7 @@ from .. import kernel_cache
 from ..config.identity import Outdated
 from ..config.sections import Config
 from ..errors import InputError
-from ..launch import launcher_mismatch
+from ..launch import launcher_mismatch, limit_threads
 from ..parallel.library import MISSING, library
 from ..parallel.schedule import Schedule
 from ..parallel.signals import Inbox, catching_signals
@@ -108,6 +108,8 @@ def started(
     comm = world(comm)
     if MISSING and (problem := launcher_mismatch(1, MISSING)):
         raise InputError(problem)
+    if comm.size > 1:  # the launcher may be one that we do not know
+        limit_threads()
     report = Reporter(comm.rank == 0 and not quiet)
     with catching_signals() as inbox, announcing_compilation(report):
         yield Job(config, Path(folder), comm, report, inbox, resume or renew, overwrite and not renew, renew)
