@@ -1,15 +1,12 @@
 #!/usr/bin/env bash
 #SBATCH --job-name=oqcet-array
-#SBATCH --ntasks=4
-#SBATCH --mem-per-cpu=1G
 #SBATCH --time=00:30:00
-#SBATCH --signal=USR1@300
 #SBATCH --requeue
 #SBATCH --open-mode=append
 #SBATCH --array=0-8
 #
 # One run for each temperature and wavelength, in DIR/T…-wavelength…. Keep --array in step with the lists.
-#   sbatch jobs/array.slurm CONFIG DIR [--set section.key=value …]
+#   sbatch --ntasks=2 jobs/array.slurm CONFIG DIR [--set section.key=value …]
 set -euo pipefail
 # Submit from the checkout, or export OQCET_HOME: SLURM runs a copy of this script, from another folder.
 # shellcheck source=jobs/common.sh

@@ -5,24 +5,36 @@
 export PATH=${OQCET_HOME:+$OQCET_HOME/.venv/bin:}$PATH
 export OMP_NUM_THREADS=1
 
+# The script outlives a signal, so that oqcet can save its work and say why it stopped.
+signalled='' launched=''
+trap 'signalled=SIGTERM' TERM
+trap 'signalled=SIGUSR1; [[ -z $launched ]] || kill -USR1 "$launched" 2>/dev/null || true' USR1
+
 # One task of an array has the id of the whole array, so a task is named by both its numbers.
 job=${SLURM_ARRAY_JOB_ID:+${SLURM_ARRAY_JOB_ID}_${SLURM_ARRAY_TASK_ID:-}}
 job=${job:-$SLURM_JOB_ID}
 
-# Prints when the job ends, in seconds since the epoch, or nothing if it has no limit.
-end_of_job() {
-    local left hours
-    left=$(squeue --noheader --jobs="$job" --format=%L | head -n 1) || left=
-    if [[ $left =~ ^(([0-9]+)-)?(([0-9]+):)?([0-9]+):([0-9]+)$ ]]; then
+# Prints one of squeue's times for this job in seconds, or nothing if it has no limit.
+seconds_of() {
+    local text hours
+    text=$(squeue --noheader --jobs="$job" --format="$1" | head -n 1) || text=
+    if [[ $text =~ ^(([0-9]+)-)?(([0-9]+):)?([0-9]+):([0-9]+)$ ]]; then
         hours=$((10#${BASH_REMATCH[2]:-0} * 24 + 10#${BASH_REMATCH[4]:-0}))
-        echo $(($(date +%s) + (hours * 60 + 10#${BASH_REMATCH[5]}) * 60 + 10#${BASH_REMATCH[6]}))
+        echo $(((hours * 60 + 10#${BASH_REMATCH[5]}) * 60 + 10#${BASH_REMATCH[6]}))
     fi
 }
-# oqcet stops in time for SLURM_JOB_END_TIME, which older releases of SLURM do not set.
-export SLURM_JOB_END_TIME=${SLURM_JOB_END_TIME:-$(end_of_job)}
 
-# Set OQCET_LAUNCHER to "srun --mpi=pmix" or "mpirun" if plain srun does not suit your MPI.
-read -ra launcher <<<"${OQCET_LAUNCHER:-srun}"
+# oqcet stops by itself in time for SLURM_JOB_END_TIME, which older releases of SLURM do not set.
+# It keeps these seconds in reserve, or a tenth of the job if that is less.
+export OQCET_RESERVE_SECONDS=${OQCET_RESERVE_SECONDS:-300}
+if [[ -z ${SLURM_JOB_END_TIME:-} ]] && left=$(seconds_of %L) && [[ -n $left ]]; then
+    printf -v now '%(%s)T' -1
+    export SLURM_JOB_END_TIME=$((now + left))
+fi
+
+# Set OQCET_LAUNCHER, for example to "mpirun", to overrule the choice that suits the MPI library.
+chosen=${OQCET_LAUNCHER:-$(oqcet launcher || echo srun)} || chosen=srun
+read -ra launcher <<<"$chosen"
 if [[ ${launcher[0]##*/} == srun ]]; then
     # A site's KillOnBadExit would turn exit code 75 into that of a kill. If a rank dies alone, the others go soon after.
     launcher+=(--kill-on-bad-exit=0)
@@ -30,30 +42,44 @@ if [[ ${launcher[0]##*/} == srun ]]; then
 fi
 
 # run CONFIG DIR [more arguments of oqcet run]. Set OQCET_COMMAND to direct or sweep for those.
+# After a stop the exit code is 75, and $reason says why.
 run() {
-    "${launcher[@]}" oqcet "${OQCET_COMMAND:-run}" --resume --output="$2" "${@:3}" -- "$1"
+    local code=138 errors line
+    reason=
+    if [[ -z $signalled ]]; then
+        exec 3>&1 {errors}< <(exec "${launcher[@]}" oqcet "${OQCET_COMMAND:-run}" --resume --output="$2" "${@:3}" -- "$1" 2>&1 >&3)
+        launched=$!
+        while IFS= read -r -u "$errors" line || [[ -n $line ]]; do
+            printf '%s\n' "$line" >&2
+            [[ $line != *"oqcet: stopped: "* ]] || reason=${line#*oqcet: stopped: }
+        done
+        code=0
+        wait "$launched" || code=$?
+        launched=
+    fi
+    if [[ -z $reason ]] && ((code == 138)); then # SIGUSR1 came before Python could catch it
+        reason="${signalled:-SIGUSR1} ended the job before it began. Nothing is lost."
+        echo "oqcet: stopped: $reason" >&2
+    fi
+    [[ -z $reason ]] || code=75
+    return "$code"
 }
 
-# SLURM sends its warning up to a minute before the 300 seconds of --signal. A signal that comes earlier is a person's.
-near_the_end() {
-    local end
-    for end in "$SLURM_JOB_END_TIME" "$(end_of_job)"; do
-        [[ -z $end ]] || ((end == 0 || end - $(date +%s) > ${OQCET_WARNING_SECONDS:-300} + 90)) || return 0
-    done
-    return 1
+# Whether a signal is the warning that sbatch --signal=USR1@300 asks for, which comes up to a minute early.
+is_warning() {
+    local left limit
+    left=$(seconds_of %L) limit=$(seconds_of %l)
+    [[ $reason == SIGUSR1* && -n $left ]] && ((${limit:-0} > 300 && left <= ${OQCET_WARNING_SECONDS:-300} + 90))
 }
 
 # As run, but when time runs out the job goes back into the queue, with all the options it was submitted with.
 run_to_the_end() {
-    local code=0 errors reason
-    errors=$(mktemp)
-    { run "$@" 2>&1 >&3 3>&- | tee "$errors" >&2; } 3>&1 || code=$?
-    reason=$(sed -n 's/.*oqcet: stopped: //p' "$errors")
-    rm -f "$errors"
-    if [[ $code != 75 ]]; then
+    local code=0
+    run "$@" || code=$?
+    if [[ $code != 75 || $signalled == SIGTERM ]]; then # after scancel or scontrol requeue, SLURM has decided
         return "$code"
     fi
-    if [[ $reason == equilibrium.max_seconds* ]] || { [[ $reason == SIG* ]] && ! near_the_end; }; then
+    if [[ $reason == equilibrium.max_seconds* ]] || { [[ $reason == SIG* ]] && ! is_warning; }; then
         echo "Not resubmitting, since the job's time had not run out. Submit it again to go on." >&2
         return 75
     fi

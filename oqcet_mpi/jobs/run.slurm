@@ -1,12 +1,9 @@
 #!/usr/bin/env bash
 #SBATCH --job-name=oqcet
-#SBATCH --ntasks=32
-#SBATCH --mem-per-cpu=1G
 #SBATCH --time=01:00:00
-#SBATCH --signal=USR1@300
 #
 # One run. If time runs out it stops with a checkpoint and exit code 75; submit it again to go on.
-#   sbatch jobs/run.slurm CONFIG DIR [--set section.key=value …]
+#   sbatch --nodes=1 --ntasks-per-node=32 jobs/run.slurm CONFIG DIR [--set section.key=value …]
 set -euo pipefail
 # Submit from the checkout, or export OQCET_HOME: SLURM runs a copy of this script, from another folder.
 # shellcheck source=jobs/common.sh

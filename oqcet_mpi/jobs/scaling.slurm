@@ -1,18 +1,16 @@
 #!/usr/bin/env bash
 #SBATCH --job-name=oqcet-scaling
-#SBATCH --nodes=8
-#SBATCH --ntasks-per-node=128
 #SBATCH --time=01:00:00
 #SBATCH --exclusive
-#SBATCH --mem=0
 #
 # Strong scaling of a 128×128 step, on 1, 2, 4, … full nodes. On a single node it doubles the ranks instead.
-#   sbatch jobs/scaling.slurm DIR [options of tools/scaling, such as --set parallel.symmetry=false]
+#   sbatch --nodes=8 --ntasks-per-node=128 --mem=0 jobs/scaling.slurm DIR [options of tools/scaling, such as --set parallel.symmetry=false]
 set -euo pipefail
 # Submit from the checkout, or export OQCET_HOME: SLURM runs a copy of this script, from another folder.
 # shellcheck source=jobs/common.sh
 source "${OQCET_HOME:=$SLURM_SUBMIT_DIR}/jobs/common.sh"
 
+trap - TERM USR1 # a study has nothing to save
 nodes=${SLURM_JOB_NUM_NODES:-1}
 ranks=${SLURM_NTASKS:-$((nodes * ${SLURM_NTASKS_PER_NODE:-1}))}
 most=$((nodes > 1 ? nodes : ranks))
