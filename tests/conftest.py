@@ -35,7 +35,7 @@ def shared_path(tmp_path):
 @pytest.fixture
 def here(tmp_path, monkeypatch):
     """An empty working folder with a small input.toml."""
-    from support import INPUT
+    from inputs import INPUT
 
     monkeypatch.chdir(tmp_path)
     (tmp_path / "input.toml").write_text(INPUT)

@@ -17,23 +17,6 @@ from oqcet_mpi.workflows.requests import request_of
 
 ROOT = Path(__file__).parents[1]
 DATA = ROOT / "tests/data"
-INPUT = """
-[model]
-size = 8
-U = 1.875
-temperature = 0.5
-
-[equilibrium]
-source = "table"
-X = [[0.415, 0.0782, 0.0022], [0.0782, 0.0048, -0.0024], [0.0022, -0.0024, -0.0003]]
-d = 0.04
-
-[probe]
-wavelength = 4
-
-[time]
-end = 4.0
-"""
 GRID = "clusters.bath=linear spectrum.omega={stop=3,count=31} spectrum.eta=0.4"
 # Under Open MPI these allow root and more ranks than cores.
 LAUNCHER = {

@@ -1,4 +1,4 @@
-"""The batch scripts, under a stand-in for SLURM that starts real ranks."""
+"""What the batch scripts do that would take a real SLURM too long, under a stand-in. tests/slurm has the rest."""
 
 import json
 import re
@@ -6,9 +6,9 @@ import shutil
 import time
 
 import pytest
-from support import LAUNCHER, ROOT, finish, miss, start
+from support import LAUNCHER, ROOT, finish, start
 
-from oqcet_mpi import Result
+from oqcet_mpi.parallel.slurm import choose_launcher
 
 STAND_INS = {
     "srun": 'echo "${SLURM_JOB_END_TIME:-}" >end-time\n'
@@ -18,8 +18,8 @@ STAND_INS = {
     "scontrol": 'echo "$@" >>requests',
 }
 # The options that the scripts use, each as it stands in the manual of sbatch.
-OPTIONS = {"job-name", "ntasks", "mem-per-cpu", "mem", "time", "signal", "requeue", "open-mode", "array", "exclusive"}
-OPTIONS |= {"nodes", "ntasks-per-node"}
+# A job's size and memory are not among them.
+OPTIONS = {"job-name", "time", "requeue", "open-mode", "array", "exclusive"}
 
 
 @pytest.fixture
@@ -32,27 +32,34 @@ def sbatch(here):
     def submit(script, *arguments, code=0, **variables):
         copy = shutil.copy(ROOT / f"jobs/{script}.slurm", here / "slurm_script")
         job = {"SLURM_JOB_ID": "7", "SLURM_NTASKS": "2", "SLURM_SUBMIT_DIR": str(ROOT), "TIME_LEFT": "UNLIMITED"}
+        job["OQCET_LAUNCHER"] = "srun"
         return finish(start(["bash", copy, *arguments], PATH=f"{here}/bin:{LAUNCHER['PATH']}", **job | variables), code)
 
     return submit
 
 
-def test_one_run_learns_the_time_left_and_keeps_its_arguments_as_text(here, sbatch):
+def test_a_run_learns_a_time_limit_of_days(here, sbatch):
+    (here / "bin/srun").write_text('#!/bin/sh\necho "$SLURM_JOB_END_TIME" >end-time')
     before = time.time()
-    sbatch("run", "input.toml", "a b;$(touch x)", "--set", "time.end=1", TIME_LEFT="1-02:08:09")
+    sbatch("run", "input.toml", "out", TIME_LEFT="1-02:08:09")
     assert before - 1 <= int((here / "end-time").read_text()) - 94089 <= time.time()
-    assert Result("a b;$(touch x)").time[-1] == 1
-    assert not (here / "x").exists()
 
 
-def test_a_run_resubmits_itself_until_it_is_done(here, sbatch, oqcet):
-    sbatch("resubmit", "input.toml", "out", TIME_LEFT="0:00")
-    assert (here / "requests").read_text() == "requeue 7\n"
-    assert (here / "launches").read_text().startswith("--kill-on-bad-exit=0 oqcet run")
-    sbatch("resubmit", "input.toml", "out", SLURM_NTASKS="3")
-    assert (here / "requests").read_text() == "requeue 7\n"
-    oqcet("run input.toml -o whole")
-    assert miss(Result("out").chi, Result("whole").chi) < 1e-12
+@pytest.mark.parametrize(
+    ("library", "plugins", "launcher"),
+    [
+        (
+            "Open MPI v4.1.4",
+            "none\n\tpmi2\n\tpmix\nspecific pmix plugin versions available: pmix_v4",
+            "srun --mpi=pmix",
+        ),
+        ("Open MPI v5.0.3", "srun: none\nsrun: pmi2", "mpirun"),
+        ("MPICH Version: 4.3.0", "none pmi2 pmix", "srun --mpi=pmi2"),
+        ("MPI VERSION    : CRAY MPICH version 8.1.25", "none cray_shasta pmi2", "srun"),
+    ],
+)
+def test_the_launcher_suits_the_library(library, plugins, launcher):
+    assert choose_launcher(library, plugins) == launcher
 
 
 @pytest.mark.parametrize(
@@ -85,32 +92,32 @@ def test_a_task_of_an_array_names_itself_and_not_the_array(here, sbatch):
     assert (here / "launches").read_text().startswith("--mpi=pmix --kill-on-bad-exit=0 ")
 
 
-def test_a_script_from_init_needs_no_checkout(here, sbatch, oqcet):
-    oqcet("init resubmit")
-    (here / "bin/srun").write_text("#!/bin/sh\nexit 75")
-    job = {"SLURM_JOB_ID": "9", "SLURM_SUBMIT_DIR": str(here), "TIME_LEFT": "0:01"}
-    finish(start("bash resubmit.slurm input.toml out", PATH=f"{here}/bin:{LAUNCHER['PATH']}", **job))
-    assert (here / "requests").read_text() == "requeue 9\n"
-
-
-def test_srun_alone_is_no_proof_of_an_mpi_library(here, sbatch):
-    """With a Python that loads no library, and that ends the script when it is asked for an environment."""
+@pytest.mark.parametrize(
+    ("library", "variables", "code", "words"),
+    [
+        ("nothing", {}, 9, ("with the wheel MPI", "load an MPI module")),
+        ("libmpi_cray.so.12", {}, 1, ("cray-mpich-abi",)),
+        ("libmpi_cray.so.12", {"CRAYPE_VERSION": "2.7"}, 9, ("with the system MPI",)),
+    ],
+)
+def test_setup_takes_only_a_library_that_mpi4py_can_use(here, sbatch, library, variables, code, words):
+    """With srun, and a Python that loads one library and ends the script when it is asked for an environment."""
     for name in ("bash", "dirname", "tr", "grep", "paste", "cksum", "cat"):
         (here / "bin" / name).symlink_to(shutil.which(name))
-    (here / "bin/python3").write_text('#!/bin/sh\ncase "$*" in *version_info*) exit 0;; *) exit 9;; esac')
-    (here / "bin/python3").chmod(0o755)
+    for name in ("python3", "cc"):
+        (here / "bin" / name).write_text(
+            f'#!/bin/sh\ncase "$*" in *version_info*|*{library}) exit 0;; *) exit 9;; esac'
+        )
+        (here / "bin" / name).chmod(0o755)
     (here / "tools").mkdir()
     shutil.copy(ROOT / "setup.cfg", here)
-    said = finish(start([shutil.copy(ROOT / "tools/setup", "tools")], PATH=f"{here}/bin", OQCET_MPI=None), code=9)[1]
-    assert "with the wheel MPI" in said
-    assert "load an MPI module" in said
+    script = shutil.copy(ROOT / "tools/setup", "tools")
+    said = finish(start([script], PATH=f"{here}/bin", OQCET_MPI=None, **variables), code)[1]
+    assert all(word in said for word in words)
 
 
 def test_the_array_covers_its_lists(here, sbatch):
     assert "--array=0-8" in (ROOT / "jobs/array.slurm").read_text()
-    sbatch("array", "input.toml", "out", "--set=model.size=32", SLURM_ARRAY_TASK_ID="7")
-    config = Result("out/T0.8-wavelength16").config
-    assert (config.model.temperature, config.probe.q) == (0.8, (2, 0))
     assert "past the lists" in sbatch("array", "input.toml", "out", code=2, SLURM_ARRAY_TASK_ID="9")[1]
 
 

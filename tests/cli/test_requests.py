@@ -6,7 +6,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 import xarray
-from support import INPUT, identical, sets
+from inputs import INPUT
+from support import identical, sets
 
 import oqcet_mpi
 from oqcet_mpi import Result, load_config

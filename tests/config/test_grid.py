@@ -1,5 +1,5 @@
 import pytest
-from support import INPUT
+from inputs import INPUT
 
 from oqcet_mpi import InputError, make_config
 from oqcet_mpi.config.grid import read_members

@@ -4,7 +4,7 @@ import json
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from support import INPUT
+from inputs import INPUT
 
 from oqcet_mpi import InputError, load_config, make_config
 from oqcet_mpi.config.sections import KEYS

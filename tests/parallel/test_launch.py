@@ -2,17 +2,27 @@
 
 import os
 import pty
+import re
 import signal
 import subprocess
 import sys
 import time
 from pathlib import Path
+from types import SimpleNamespace
 
+import numba
 import pytest
-from support import LAUNCHER, finish, miss, start, wait_until
+from support import LAUNCHER, finish, miss, sets, start, wait_until
+from threadpoolctl import threadpool_limits
 
-from oqcet_mpi import Result
+from oqcet_mpi import Result, RunStopped
 from oqcet_mpi.launch import THREAD_VARIABLES
+from oqcet_mpi.parallel import schedule
+from oqcet_mpi.parallel.fence import fence
+from oqcet_mpi.parallel.node import Node
+from oqcet_mpi.parallel.signals import Inbox
+from oqcet_mpi.parallel.world import SELF
+from oqcet_mpi.settings import CheckpointSettings
 
 RUN = "oqcet run input.toml -o out --resume --set clusters.bath=linear"
 ENDLESS = f"{RUN} --set time.end=1e5 --set checkpoint.every_seconds=0.2"
@@ -91,7 +101,7 @@ def test_crays_launcher_is_recognised(here, oqcet, monkeypatch):
     assert not (here / "out").exists()
 
 
-@pytest.mark.parametrize(("given", "threads"), [({}, 1), ({"OMP_NUM_THREADS": "3"}, 3)])
+@pytest.mark.parametrize(("given", "threads"), [({}, 1), ({"OMP_NUM_THREADS": "2"}, min(2, os.cpu_count()))])
 def test_a_rank_has_one_thread_unless_told_otherwise(here, given, threads):
     out, _ = finish(start("oqcet doctor", ranks=2, **dict.fromkeys(THREAD_VARIABLES) | given))
     assert f"{threads} for each of 2 ranks" in out
@@ -165,3 +175,62 @@ def test_a_terminal_gets_a_bar(here):
         shown += os.read(ours, 4096)
     os.close(ours)
     assert b"\revolving" in shown
+
+
+@pytest.mark.parametrize("given", [{}, {"MKL_NUM_THREADS": "1"}])
+def test_the_library_that_numpy_has_loaded_gets_one_thread(given):
+    script = "import numpy, oqcet_mpi, scipy.linalg, threadpoolctl as t\n"
+    script += "print({p['num_threads'] for p in t.threadpool_info()})"
+    environment = dict.fromkeys(THREAD_VARIABLES) | given | {"PMI_SIZE": "2", "PMI_RANK": "0"}
+    assert finish(start([sys.executable, "-c", script], **environment))[0] == "{1}\n"
+
+
+def test_the_doctor_asks_the_library_for_its_threads(here, oqcet):
+    with threadpool_limits(5):
+        assert "5 for each of 1 ranks" in oqcet("doctor").out
+
+
+def test_a_nodes_barrier_has_a_fence_on_both_sides(monkeypatch):
+    calls, node = [], Node(SELF, 1)
+    monkeypatch.setattr("oqcet_mpi.parallel.node.fence", lambda: calls.append("fence"))
+    node.local = SimpleNamespace(Barrier=lambda: calls.append("barrier"))
+    node._fenced_barrier()
+    assert calls == ["fence", "barrier", "fence"]
+    (fresh := numba.njit(fence.py_func))()
+    assert "fence seq_cst" in fresh.inspect_llvm(())
+
+
+@pytest.mark.parametrize("signalled", [False, True])
+def test_a_stop_does_not_wait_for_a_library_that_moves_a_reduction_step_by_step(monkeypatch, signalled):
+    """Another rank has had the signal, or this one. A reduction takes ten calls of Test, as over many ranks."""
+
+    def reduce(_, flags, __):
+        flags[0], steps = signal.SIGUSR1, iter(range(10))
+        return SimpleNamespace(Test=lambda: next(steps) == 9, Wait=lambda: None)
+
+    monkeypatch.setattr(schedule, "TICK", 1e9 * signalled)
+    inbox = Inbox(signal.SIGUSR1 * signalled)
+    watch = schedule.Watch(schedule.Schedule(SimpleNamespace(Iallreduce=reduce), CheckpointSettings(), inbox), "it")
+    with pytest.raises(RunStopped):
+        watch.tick()
+
+
+WIDE = "probe.protocol=A parallel.symmetry=false time.end=0.2 clusters.bath=linear"
+
+
+@pytest.mark.parametrize(
+    ("command", "case"),
+    [
+        ("run", f"{WIDE} model.size=40 parallel.ranks_per_node=1"),
+        ("run", f"{WIDE} model.size=128 parallel.ranks_per_node=1 time.engine=chains"),
+        ("direct", "model.size=32 clusters.shape=none spectrum.q=all spectrum.omega={stop=3,count=8000}"),
+    ],
+)
+def test_the_plan_is_near_the_measured_peak(here, command, case):
+    out, _ = finish(start(["oqcet", command, "input.toml", "-o", "out", *sets(case)], ranks=2))
+    planned, measured = (
+        float(size) * 1e3 ** (unit == "G")
+        for words in ("a node", "over all ranks")
+        for size, unit in re.findall(rf"([\d.]+) ([MG])B {words}", out)
+    )
+    assert 0.95 * measured < planned < 1.35 * measured

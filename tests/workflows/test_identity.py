@@ -7,7 +7,8 @@ from pathlib import Path
 import h5py
 import numpy as np
 import pytest
-from support import DATA, INPUT, contents, identical, sets
+from inputs import INPUT
+from support import DATA, contents, identical, sets
 
 from oqcet_mpi import Result, StorageError, transport
 

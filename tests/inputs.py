@@ -1,0 +1,19 @@
+"""The small input of most tests. Importing this does not start MPI."""
+
+INPUT = """
+[model]
+size = 8
+U = 1.875
+temperature = 0.5
+
+[equilibrium]
+source = "table"
+X = [[0.415, 0.0782, 0.0022], [0.0782, 0.0048, -0.0024], [0.0022, -0.0024, -0.0003]]
+d = 0.04
+
+[probe]
+wavelength = 4
+
+[time]
+end = 4.0
+"""
