@@ -8,8 +8,8 @@ import os
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from .errors import InputError, OqcetError, RunFailed, RunStopped, StorageError
-from .launch import launched_as, limit_threads
+from .basics.errors import InputError, OqcetError, RunFailed, RunStopped, StorageError
+from .basics.launch import launched_as, limit_threads
 from .version import VERSION as __version__
 
 if TYPE_CHECKING:
@@ -26,8 +26,8 @@ if TYPE_CHECKING:
     from .equilibrium.exact import ExactLattice
     from .equilibrium.state import Equilibrium
     from .figures.plots import plot
-    from .model import Model
-    from .spectrum import Spectrum
+    from .spectra.spectrum import Spectrum
+    from .values.model import Model
     from .workflows.band import error_band
     from .workflows.direct import run_direct
     from .workflows.equilibrium import compute_equilibrium
@@ -44,7 +44,7 @@ _HOMES = {
     "analysis.curves": ("export",),
     "figures.plots": ("plot",),
     "analysis.result": ("Result",),
-    "spectrum": ("Spectrum",),
+    "spectra.spectrum": ("Spectrum",),
     "analysis.transport": ("Transport", "transport"),
     "checks.bench": ("bench",),
     "checks.doctor": ("doctor",),
@@ -54,7 +54,7 @@ _HOMES = {
     "config.sections": ("Config",),
     "equilibrium.exact": ("ExactLattice",),
     "equilibrium.state": ("Equilibrium",),
-    "model": ("Model",),
+    "values.model": ("Model",),
     "workflows.band": ("error_band",),
     "workflows.direct": ("run_direct",),
     "workflows.equilibrium": ("compute_equilibrium",),

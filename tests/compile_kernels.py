@@ -6,7 +6,7 @@ from oqcet_mpi import Model
 from oqcet_mpi.equilibrium.ctint.solver import Solver
 from oqcet_mpi.evolution.engines import ENGINES
 from oqcet_mpi.evolution.loop import warm_up
-from oqcet_mpi.settings import EquilibriumSettings, TimeGrid
+from oqcet_mpi.values.settings import EquilibriumSettings, TimeGrid
 
 for integrator in sys.argv[1:]:
     for engine in ENGINES:

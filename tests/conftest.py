@@ -3,7 +3,7 @@ import os
 import pytest
 from hypothesis import settings
 
-from oqcet_mpi.launch import collect_garbage_rarely
+from oqcet_mpi.basics.launch import collect_garbage_rarely
 
 os.environ.setdefault("OMP_NUM_THREADS", "1")
 collect_garbage_rarely()

@@ -78,7 +78,9 @@ def test_the_plain_kernels_give_the_same_response(here, oqcet):
     """One run that has every kernel of a stencil, and one of the chains. The first time, they are compiled."""
     case = "--set model.size=[8,35] --set probe.protocol=A --set time.end=1"
     lines = [f"run input.toml -o {engine} --set time.engine={engine} {case}" for engine in ("stencil", "chains")]
-    script = "import sys; from oqcet_mpi import lanes; from oqcet_mpi.cli.main import main; print(lanes.WIDTH)\n"
+    script = (
+        "import sys; from oqcet_mpi.compiler import lanes; from oqcet_mpi.cli.main import main; print(lanes.WIDTH)\n"
+    )
     script += "for line in sys.argv[1:]: main([*line.split(), '--quiet'])"
     assert finish(start([sys.executable, "-c", script, *lines], OQCET_PLAIN_KERNELS="1"))[0] == "1\n"
     for line, engine in zip(lines, ("stencil", "chains"), strict=True):

@@ -6,8 +6,8 @@ from pathlib import Path
 import pytest
 from support import finish, start
 
-from oqcet_mpi import kernel_cache
-from oqcet_mpi.compiled import kernel
+from oqcet_mpi.compiler import kernel_cache
+from oqcet_mpi.compiler.compiled import kernel
 
 SCRIPT = """
 import resource, sys
@@ -29,10 +29,10 @@ def value(here):
 
     (here / "toy").mkdir()
     Path("toy/main.py").write_text(
-        "from oqcet_mpi.compiled import kernel\nfrom .helper import add\n@kernel\ndef value(x): return add(x)"
+        "from oqcet_mpi.compiler.compiled import kernel\nfrom .helper import add\n@kernel\ndef value(x): return add(x)"
     )
     Path("toy/helper.py").write_text(
-        "from oqcet_mpi.compiled import inline\nfrom . import constants\n@inline\ndef add(x): return x + constants.STEP"
+        "from oqcet_mpi.compiler.compiled import inline\nfrom . import constants\n@inline\ndef add(x): return x + constants.STEP"
     )
     Path("toy/constants.py").write_text("STEP = 1")
     assert run() == "compiled 2.0"

@@ -3,7 +3,7 @@
 import numpy as np
 import scipy
 
-from ..arrays import Array
+from ..basics.arrays import Array
 
 # The transform is taken at Im z = DECAY/T over PERIODS × T, so what wraps round is smaller by e⁻²⁰.
 DECAY, PERIODS = 2.5, 8

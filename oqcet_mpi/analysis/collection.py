@@ -9,9 +9,9 @@ from typing import TypeAlias
 
 import numpy as np
 
-from ..arrays import Array, Pair
+from ..basics.arrays import Array, Pair
+from ..basics.errors import InputError, some_of
 from ..config.identity import defining_values
-from ..errors import InputError, some_of
 from ..storage import folder as names
 from ..storage.manifest import member_folders
 from .result import Result

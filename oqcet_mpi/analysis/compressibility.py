@@ -7,12 +7,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Array
-from ..channel import CHANNELS
+from ..basics.arrays import Array
 from ..equilibrium.exact import Ensemble
 from ..lattice.shapes import box
-from ..report import with_error
-from ..spectrum import Spectrum, recurrence_time
+from ..spectra.spectrum import Spectrum, recurrence_time
+from ..text.report import with_error
+from ..values.channel import CHANNELS
 from .result import Result
 from .spectra import transform
 

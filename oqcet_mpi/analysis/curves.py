@@ -8,11 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Array, Pair
-from ..choices import CURVES
-from ..errors import InputError
-from ..report import merged
+from ..basics.arrays import Array, Pair
+from ..basics.choices import CURVES
+from ..basics.errors import InputError
 from ..storage.tables import write_csv
+from ..text.report import merged
 from .collection import Sources, Warn, gather, long_waves
 from .result import Result, status_warnings, time_warnings
 

@@ -6,8 +6,8 @@ from itertools import product
 import numpy as np
 import scipy
 
-from ..arrays import Array
-from ..errors import InputError
+from ..basics.arrays import Array
+from ..basics.errors import InputError
 
 POOR_MISFIT = 0.15
 EXACT_MISFIT = 0.02  # only so close a fit can tell a narrow peak's own width from the broadening

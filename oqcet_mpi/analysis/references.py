@@ -8,11 +8,11 @@ from dataclasses import replace
 import numpy as np
 import scipy
 
-from ..arrays import Array
+from ..basics.arrays import Array
 from ..equilibrium.simple import free_equilibrium
 from ..equilibrium.state import Equilibrium
 from ..lattice.zone import irreducible
-from ..model import Model
+from ..values.model import Model
 
 PHASE_STEP = 0.15  # radians of the fastest oscillation between two points of the integral equation
 CHUNK = 1 << 18  # numbers in one temporary array

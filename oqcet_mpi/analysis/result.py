@@ -11,19 +11,19 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Array, Pair
-from ..channel import CHANNELS
-from ..choices import DIAGNOSTICS
+from ..basics.arrays import Array, Pair
+from ..basics.choices import DIAGNOSTICS
+from ..basics.errors import InputError, StorageError
 from ..config.sections import Config
 from ..equilibrium.state import Equilibrium
-from ..errors import InputError, StorageError
-from ..labelled import dataset
 from ..lattice.cell import make_cell
-from ..spectrum import Spectrum, column_of, spectrum_warnings
+from ..spectra.labelled import dataset
+from ..spectra.spectrum import Spectrum, column_of, spectrum_warnings
 from ..storage import folder as names
 from ..storage.equilibrium import load_equilibrium
 from ..storage.files import Stamp, reading, stored_stamp
 from ..storage.spectrum import load_band, load_spectrum
+from ..values.channel import CHANNELS
 from .boxcar import boxcar_warnings, without_boxcar
 from .spectra import (
     exact_slope,

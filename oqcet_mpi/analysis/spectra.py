@@ -3,10 +3,10 @@
 import numpy as np
 import scipy
 
-from ..arrays import Array
+from ..basics.arrays import Array
 from ..equilibrium.state import Equilibrium
-from ..model import Model
-from ..spectrum import Spectrum, recurrence_time, responding, worst_of
+from ..spectra.spectrum import Spectrum, recurrence_time, responding, worst_of
+from ..values.model import Model
 
 GROWTH = 1.25
 LONGEST_RISE = 20.0  # in radians of the fastest particle-hole pair; the free gas peaks at about 2

@@ -9,12 +9,12 @@ from typing import Any
 import numpy as np
 import scipy
 
-from ..arrays import Array, Pair
+from ..basics.arrays import Array, Pair
+from ..basics.errors import InputError
 from ..config.identity import defining_values
 from ..config.sections import Config
 from ..equilibrium.summary import state_warnings
-from ..errors import InputError
-from ..spectrum import Spectrum
+from ..spectra.spectrum import Spectrum
 from .collection import Sources, gather, long_waves, temperature_series
 from .compressibility import (
     SAME_Q,

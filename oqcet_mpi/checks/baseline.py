@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import scipy
 
-from ..arrays import Array
+from ..basics.arrays import Array
 from ..cluster.baths import constraint_rows, lindblad_bath
 from ..cluster.jumps import published_jumps
 from ..cluster.liouville import liouville_space
@@ -18,8 +18,8 @@ from ..config.sections import Config
 from ..equilibrium.state import Equilibrium
 from ..evolution.loop import evolve
 from ..evolution.series import Series
-from ..model import NEIGHBOURS
 from ..parallel.world import SELF
+from ..values.model import NEIGHBOURS
 from .standard import quick_equilibrium, standard_config, standard_system
 
 BASELINE_CASE = "model.size=16 probe.wavelength=4 parallel.symmetry=false time.end=5 time.sample_every=1"

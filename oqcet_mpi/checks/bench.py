@@ -16,26 +16,26 @@ from typing import Any
 
 import numpy as np
 
-from ..captions import describe_clusters, describe_model
-from ..choices import BENCH_CASES, DEFAULT_BENCH_CASES
+from ..basics.choices import BENCH_CASES, DEFAULT_BENCH_CASES
+from ..basics.errors import InputError, RunFailed
+from ..basics.launch import LAUNCHER_PREFIXES
 from ..config.sections import Config
 from ..direct.solver import Solver
 from ..equilibrium.ctint import solver, walk
-from ..errors import InputError, RunFailed
 from ..evolution import plan
 from ..evolution.families import family_tables
 from ..evolution.integrators import take_step
 from ..evolution.loop import warm_up
 from ..evolution.series import Series
 from ..evolution.system import System
-from ..launch import LAUNCHER_PREFIXES
 from ..parallel.library import library
 from ..parallel.memory import forget_peak, peak_of_all
 from ..parallel.signals import Inbox
 from ..parallel.world import Comm, on_root, root_first, world
-from ..report import Reporter, in_bytes, listing
-from ..settings import TimeGrid
 from ..storage.files import writing
+from ..text.captions import describe_clusters, describe_model
+from ..text.report import Reporter, in_bytes, listing
+from ..values.settings import TimeGrid
 from ..workflows.job import Job, announcing_compilation
 from ..workflows.montecarlo import sample
 from ..workflows.requests import checked_problem, request_of

@@ -8,7 +8,7 @@ import scipy
 
 from ..analysis.references import bubble_in_time
 from ..analysis.spectra import transform
-from ..arrays import Array
+from ..basics.arrays import Array
 from ..equilibrium.exact import ExactLattice
 from ..evolution.clusters import Clusters
 from ..evolution.loop import evolve

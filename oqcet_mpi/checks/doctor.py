@@ -13,15 +13,15 @@ import h5py
 import numba
 from threadpoolctl import threadpool_info
 
-from .. import kernel_cache
-from ..errors import OqcetError
-from ..launch import UNREACHABLE, how_to_get_mpi, launched_as, launcher_mismatch, limit_threads
+from ..basics.errors import OqcetError
+from ..basics.launch import UNREACHABLE, how_to_get_mpi, launched_as, launcher_mismatch, limit_threads
+from ..compiler import kernel_cache
 from ..parallel.library import MISSING, library
 from ..parallel.node import node_of
 from ..parallel.world import Comm, largest, on_root, world
-from ..report import Reporter, in_bytes
 from ..storage.files import writing
 from ..storage.writers import choose_writer, file_system, trial_write
+from ..text.report import Reporter, in_bytes
 from ..version import VERSION
 from .scratch import scratch_folder
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Array
+from ..basics.arrays import Array
 from ..evolution.layout import Layout, make_layout
 from ..evolution.problem import Problem
 from ..lattice.patch import make_patch, share_of_rows

@@ -8,7 +8,7 @@ from argparse import ArgumentParser, Namespace
 from pathlib import Path
 from typing import Any
 
-from ..errors import OqcetError
+from ..basics.errors import OqcetError
 
 MODEL_NODES = {1, 2, 4, 8, 16}
 CORES = 128
@@ -52,10 +52,10 @@ def _measured_rows(timings: dict[int, dict[str, Any]]) -> list[dict[str, Any]]:
 
 def _summarise(options: Namespace, timings: dict[int, dict[str, Any]], costs: dict[str, Any]) -> None:
     # These imports start MPI, which must wait until the launcher has done its work.
-    from ..captions import describe_model
     from ..evolution.integrators import STAGES
-    from ..report import table
     from ..storage.tables import write_csv
+    from ..text.captions import describe_model
+    from ..text.report import table
     from ..workflows.requests import problem_of
     from .bench import STEP_CASE
     from .scaling import Machine, model_stage

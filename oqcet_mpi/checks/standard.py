@@ -2,11 +2,11 @@
 
 from collections.abc import Iterable
 
+from ..basics.errors import InputError
 from ..config.build import make_config
 from ..config.sections import Config
 from ..equilibrium.exact import ExactLattice
 from ..equilibrium.state import Equilibrium
-from ..errors import InputError
 from ..evolution.loop import evolve, make_system
 from ..evolution.series import Series
 from ..evolution.system import System

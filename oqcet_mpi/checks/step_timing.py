@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Array
-from ..compiled import kernel
+from ..basics.arrays import Array
+from ..compiler.compiled import kernel
 from ..config.sections import Config
 from ..evolution.integrators import STAGES
 from ..evolution.loop import Observer, evolve

@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 import scipy
 
-from ..arrays import Array
+from ..basics.arrays import Array
 from ..cluster.baths import Bath
 from ..cluster.fock import UP
 from ..cluster.kernels import follow_slopes
@@ -17,8 +17,8 @@ from ..cluster.liouville import liouville_space
 from ..cluster.operators import Cluster
 from ..cluster.states import initial_state
 from ..cluster.tables import make_tables
+from ..compiler.lanes import batched
 from ..evolution.integrators import stages
-from ..lanes import batched
 
 OMEGA, E, GAMMA = 1.0, 1.0, 0.2
 STEP, STEPS = 0.0125, 1200

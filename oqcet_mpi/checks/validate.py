@@ -5,8 +5,8 @@ from pathlib import Path
 
 from ..evolution.loop import warm_up
 from ..parallel.world import Comm, on_root, root_first, world
-from ..report import Reporter
-from ..settings import TimeGrid
+from ..text.report import Reporter
+from ..values.settings import TimeGrid
 from ..workflows.job import announcing_compilation
 from .comparisons import COMPARISONS, Check
 

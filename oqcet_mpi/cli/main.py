@@ -6,8 +6,8 @@ from argparse import Namespace
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack, redirect_stderr, redirect_stdout
 
-from ..errors import describe_failure
-from ..launch import collect_garbage_rarely, how_to_get_mpi, launched_as, launcher_mismatch, limit_threads
+from ..basics.errors import describe_failure
+from ..basics.launch import collect_garbage_rarely, how_to_get_mpi, launched_as, launcher_mismatch, limit_threads
 from ..parallel.signals import catching_signals
 from ..parallel.slurm import suitable_launcher
 from . import serial_commands

@@ -6,7 +6,7 @@ from itertools import takewhile
 from pathlib import Path
 from typing import Any, NoReturn
 
-from ..choices import BENCH_CASES, CURVES, DEFAULT_BENCH_CASES, PLOT_KINDS, UNITS
+from ..basics.choices import BENCH_CASES, CURVES, DEFAULT_BENCH_CASES, PLOT_KINDS, UNITS
 from ..version import VERSION
 
 

@@ -3,7 +3,7 @@
 from argparse import Namespace
 from typing import Any
 
-from ..report import Reporter
+from ..text.report import Reporter
 
 
 def _window(options: Namespace) -> dict[str, Any]:

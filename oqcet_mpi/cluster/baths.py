@@ -6,8 +6,8 @@ from itertools import product
 import numpy as np
 from scipy import sparse
 
-from ..arrays import Array
-from ..errors import InputError
+from ..basics.arrays import Array
+from ..basics.errors import InputError
 from .blocks import kubo_mori
 from .fock import DOWN, UP, FockSpace, Operator
 from .jumps import JumpOperators

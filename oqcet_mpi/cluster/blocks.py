@@ -7,7 +7,7 @@ from itertools import product
 import numpy as np
 from scipy import sparse
 
-from ..arrays import Array, Pair
+from ..basics.arrays import Array, Pair
 from .fock import FockSpace, Operator
 
 PARITIES: tuple[Pair, ...] = ((1, 1), (1, -1), (-1, 1), (-1, -1))

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Array
+from ..basics.arrays import Array
 from .blocks import kubo_mori
 
 ACCEPTED_RESIDUAL = 1e-10

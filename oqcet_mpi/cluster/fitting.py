@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Array
-from ..compiled import inline, kernel
-from ..lanes import BATCH, WIDTH, aligned_zeros, load, store
+from ..basics.arrays import Array
+from ..compiler.compiled import inline, kernel
+from ..compiler.lanes import BATCH, WIDTH, aligned_zeros, load, store
 from .stack import COLUMNS, Stack, add_product
 
 FLIP_ALL_ROUNDS = 4  # after these, only the first wrong sign is flipped, which cannot cycle

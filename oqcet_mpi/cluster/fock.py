@@ -7,7 +7,7 @@ from typing import Any, TypeAlias
 import numpy as np
 from scipy import sparse
 
-from ..arrays import Array
+from ..basics.arrays import Array
 
 Operator: TypeAlias = Any  # a SciPy sparse array
 UP, DOWN = 0, 1

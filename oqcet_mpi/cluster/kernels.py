@@ -4,9 +4,9 @@ Clusters are worked on in batches. Each array has the shape (batches, entries, B
 depend on the others in its batch.
 """
 
-from ..arrays import Array
-from ..compiled import kernel
-from ..lanes import BATCH, WIDTH, load, store
+from ..basics.arrays import Array
+from ..compiler.compiled import kernel
+from ..compiler.lanes import BATCH, WIDTH, load, store
 from .fitting import Scratch, fit, fit_constant, place_rates, set_columns, take_signs
 from .stack import (
     CONSTRAINTS,

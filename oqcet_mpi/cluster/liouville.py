@@ -5,7 +5,7 @@ from functools import cache
 import numpy as np
 from scipy import sparse
 
-from ..arrays import Array
+from ..basics.arrays import Array
 from .fock import FockSpace, Operator, fock_space
 
 

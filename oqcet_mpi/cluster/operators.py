@@ -7,9 +7,9 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from ..arrays import Array, Pair
-from ..channel import CHARGE, Channel
-from ..model import Model
+from ..basics.arrays import Array, Pair
+from ..values.channel import CHARGE, Channel
+from ..values.model import Model
 from .fock import FockSpace, Operator, fock_space
 
 Made = TypeVar("Made")

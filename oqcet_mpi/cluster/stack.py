@@ -4,9 +4,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..arrays import Array
-from ..compiled import inline, kernel
-from ..lanes import BATCH, WIDTH, load, store, zero
+from ..basics.arrays import Array
+from ..compiler.compiled import inline, kernel
+from ..compiler.lanes import BATCH, WIDTH, load, store, zero
 
 # Places in the stack of sparse matrices:
 #   FREE         −i[H, ·] − γ

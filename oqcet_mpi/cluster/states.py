@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Array
-from ..errors import InputError
+from ..basics.arrays import Array
+from ..basics.errors import InputError
 from .blocks import Block, Levels, list_sectors, make_blocks, side_by_side
 from .entropy import Batch, NoState, Solution, Team, match_values
 from .fock import Operator

@@ -6,8 +6,8 @@ from itertools import product
 import numpy as np
 from scipy import sparse
 
-from ..arrays import Array
-from ..lanes import BATCH
+from ..basics.arrays import Array
+from ..compiler.lanes import BATCH
 from .baths import Bath, constraint_rows, fit_matrices
 from .fitting import Scratch, make_scratch
 from .fock import Operator

@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import InputError
-from ..model import Model
-from ..settings import (
+from ..basics.errors import InputError
+from ..values.model import Model
+from ..values.settings import (
     CheckpointSettings,
     ClusterSettings,
     EquilibriumSettings,

@@ -12,7 +12,7 @@ from itertools import product
 from pathlib import Path
 from typing import Any
 
-from ..errors import InputError
+from ..basics.errors import InputError
 from .reader import Sections, anchored, assign, read_document, resolve_key, split_override, to_sections
 from .sections import ALTERNATIVES, KEYS
 from .values import Broken

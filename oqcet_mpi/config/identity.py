@@ -2,7 +2,7 @@
 
 import json
 
-from ..errors import InputError
+from ..basics.errors import InputError
 from .sections import Config
 
 EQUILIBRIUM_KEYS = ("model.", "equilibrium.")

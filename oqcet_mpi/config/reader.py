@@ -8,7 +8,7 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
-from ..errors import InputError
+from ..basics.errors import InputError
 from .sections import ALTERNATIVES, KEYS, OTHER_NAMES
 from .values import suggestion
 

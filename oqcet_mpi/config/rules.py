@@ -1,9 +1,9 @@
 """What combines with what. Each refusal names the nearest combination that works."""
 
-from ..channel import CHANNELS
-from ..errors import InputError
+from ..basics.errors import InputError
 from ..lattice.shapes import cluster_families
-from ..settings import WEAK_PROBE
+from ..values.channel import CHANNELS
+from ..values.settings import WEAK_PROBE
 from .sections import Config
 
 

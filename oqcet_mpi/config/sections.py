@@ -3,9 +3,9 @@
 from dataclasses import asdict, dataclass
 from typing import Any
 
-from ..channel import CHANNELS
-from ..model import Model
-from ..settings import (
+from ..values.channel import CHANNELS
+from ..values.model import Model
+from ..values.settings import (
     CheckpointSettings,
     ClusterSettings,
     EquilibriumSettings,

@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterable, Mapping
 from numbers import Real
 from typing import Any
 
-from ..arrays import Pair
+from ..basics.arrays import Pair
 
 Parser = Callable[[Any], Any]
 LONGEST_SIDE = 4096

@@ -9,9 +9,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..arrays import Array
+from ..basics.arrays import Array
 from ..equilibrium.state import Equilibrium, resize
-from ..model import Model
+from ..values.model import Model
 from .embedding import Embedding
 
 FINE_SIDE = 128

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from ..arrays import Array, Pair
+from ..basics.arrays import Array, Pair
 from ..equilibrium.state import Equilibrium
 from ..lattice.shapes import Family, pair_holders
-from ..model import Model
-from .cluster_response import ClusterResponse
+from ..values.model import Model
+from .open_clusters.cluster_response import ClusterResponse
 from .propagators import propagators
 
 UNFOLDED = 32  # a side so long that no two offsets of a cluster coincide on it

@@ -4,11 +4,11 @@ import math
 
 import numpy as np
 
-from ..arrays import Array
+from ..basics.arrays import Array
 from ..lattice.zone import requested_points
-from ..model import Model
-from ..settings import SpectrumSettings
-from ..spectrum import recurrence_time
+from ..spectra.spectrum import recurrence_time
+from ..values.model import Model
+from ..values.settings import SpectrumSettings
 
 ECHO = 0.1  # what the broadening may leave of the response at the lattice's recurrence
 SLOWEST = 0.1  # as a share of η; what happens at lower rates hardly changes the spectrum

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field
 
-from ..arrays import Array
+from ..basics.arrays import Array
 from ..parallel.world import Comm, each_on_root
 
 

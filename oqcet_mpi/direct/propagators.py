@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from ..arrays import Array, Pair
-from ..compiled import kernel
-from ..model import Model
+from ..basics.arrays import Array, Pair
+from ..compiler.compiled import kernel
+from ..values.model import Model
 
 BATCH = 128  # frequencies that share the first-level cache
 

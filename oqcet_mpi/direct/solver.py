@@ -7,8 +7,7 @@ from functools import partial
 
 import numpy as np
 
-from ..arrays import Array
-from ..channel import CHARGE, Channel
+from ..basics.arrays import Array
 from ..cluster.blocks import list_sectors, make_blocks
 from ..cluster.entropy import Team
 from ..cluster.operators import Cluster, for_each
@@ -16,20 +15,21 @@ from ..cluster.states import initial_state
 from ..equilibrium.state import Equilibrium
 from ..lattice.shapes import Family, box, cluster_families
 from ..lattice.zone import irreducible, path_points, requested_points
-from ..model import Model
 from ..parallel.decomposition import deal
 from ..parallel.memory import INTERPRETER
 from ..parallel.schedule import Watch
 from ..parallel.world import Comm, root_first, stacked, summed
-from ..report import Reporter
-from ..settings import ClusterSettings, SpectrumSettings
-from ..spectrum import Spectrum, spectrum_warnings
+from ..spectra.spectrum import Spectrum, spectrum_warnings
+from ..text.report import Reporter
+from ..values.channel import CHARGE, Channel
+from ..values.model import Model
+from ..values.settings import ClusterSettings, SpectrumSettings
 from . import health
-from .binning import FINENESS, add_poles
 from .bulk import bulk_chi, refined
-from .cluster_response import ClusterResponse, Traces
 from .embedding import Embedding
 from .ledger import Ledger
+from .open_clusters.binning import FINENESS, add_poles
+from .open_clusters.cluster_response import ClusterResponse, Traces
 from .propagators import propagators
 
 # χ_q(iη) is also found at these η, in units of the bandwidth, for the static limit and to test stability.

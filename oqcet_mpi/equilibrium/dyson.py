@@ -6,8 +6,8 @@ from functools import lru_cache
 import numpy as np
 import scipy
 
-from ..arrays import Array, Pair
-from ..model import Model, folded
+from ..basics.arrays import Array, Pair
+from ..values.model import Model, folded
 from .occupancies import occupancies
 from .state import Equilibrium, SelfEnergy, resize, symmetrise
 

@@ -8,12 +8,12 @@ import numpy as np
 import scipy
 from scipy import sparse
 
-from ..arrays import Array, Pair
+from ..basics.arrays import Array, Pair
+from ..basics.errors import InputError
 from ..cluster.blocks import list_sectors, make_blocks
 from ..cluster.fock import Operator, fock_space
 from ..cluster.operators import mirrors
-from ..errors import InputError
-from ..model import NEIGHBOURS, Model, all_points
+from ..values.model import NEIGHBOURS, Model, all_points
 from .reduced import PLAQUETTE, neighbour_correlators, string_operator, strings, symmetrise_moments
 from .state import Equilibrium, symmetrise
 

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ..arrays import Array, Pair
+from ..basics.arrays import Array, Pair
 from .state import resize, symmetrise
 
 

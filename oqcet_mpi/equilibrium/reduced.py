@@ -11,7 +11,7 @@ from itertools import combinations, product
 import numpy as np
 from scipy import sparse
 
-from ..arrays import Array, Pair
+from ..basics.arrays import Array, Pair
 from ..cluster.fock import FockSpace, Operator, fock_space
 from ..cluster.operators import mirrors
 from ..lattice.shapes import box

@@ -3,9 +3,9 @@
 import numpy as np
 import scipy
 
-from ..errors import InputError
-from ..model import Model, folded
-from ..settings import EquilibriumSettings
+from ..basics.errors import InputError
+from ..values.model import Model, folded
+from ..values.settings import EquilibriumSettings
 from .reduced import gaussian_moments, neighbour_correlators
 from .state import Equilibrium, symmetrise
 

@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Array, Pair
-from ..channel import CHARGE, Channel
+from ..basics.arrays import Array, Pair
+from ..basics.digest import digest
 from ..cluster.operators import Cluster, mirrors
-from ..digest import digest
-from ..model import Model
+from ..values.channel import CHARGE, Channel
+from ..values.model import Model
 
 ORIGIN_DIGITS = 8
 

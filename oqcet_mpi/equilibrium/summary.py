@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from ..model import Model
-from ..report import listing, with_error
-from ..settings import ClusterSettings
+from ..text.report import listing, with_error
+from ..values.model import Model
+from ..values.settings import ClusterSettings
 from .occupancies import carry_d
 from .state import Equilibrium
 

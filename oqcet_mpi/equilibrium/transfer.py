@@ -3,8 +3,8 @@
 import math
 from dataclasses import replace
 
-from ..errors import InputError
-from ..model import Model
+from ..basics.errors import InputError
+from ..values.model import Model
 from .ctint.estimates import from_bins, shortfalls
 from .dyson import from_self_energy
 from .simple import DENSITY_TOLERANCE, free_equilibrium

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..model import Model
+from ..values.model import Model
 from .occupancies import carry_d
 from .simple import free_equilibrium
 from .state import Equilibrium

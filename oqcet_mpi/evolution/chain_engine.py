@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 import scipy
 
-from ..arrays import Array
-from ..lanes import BATCH, aligned_zeros, batched
+from ..basics.arrays import Array
+from ..compiler.lanes import BATCH, aligned_zeros, batched
 from ..lattice import chains, local
 from ..lattice.fourier import Fourier
 from ..lattice.moments import Moments, make_catalogue

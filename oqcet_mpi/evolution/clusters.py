@@ -5,11 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Array
+from ..basics.arrays import Array
 from ..cluster import kernels
 from ..cluster.fitting import Scratch
 from ..cluster.tables import Tables
-from ..lanes import BATCH, aligned_zeros, batched
+from ..compiler.lanes import BATCH, aligned_zeros, batched
 from ..lattice.terms import Summation, Terms
 from ..parallel.exchange import Table
 from .sites import Sites

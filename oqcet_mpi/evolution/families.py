@@ -2,15 +2,15 @@
 
 import numpy as np
 
+from ..basics.digest import digest
+from ..basics.errors import InputError
 from ..cluster.baths import keeps_mirror, lindblad_bath, linear_bath
 from ..cluster.jumps import JumpOperators, published_jumps
 from ..cluster.operators import Cluster, for_each
 from ..cluster.states import initial_state
 from ..cluster.tables import Tables, make_tables
-from ..digest import digest
 from ..equilibrium.reduced import reduced_matrix
 from ..equilibrium.state import Equilibrium
-from ..errors import InputError
 from ..lattice.shapes import Family
 from .problem import Problem
 

@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
-from ..arrays import Array
+from ..basics.arrays import Array
 from .layout import Layout
 from .problem import Problem
 from .sites import Sites

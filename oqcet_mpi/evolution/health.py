@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ..arrays import Array
-from ..errors import RunFailed
+from ..basics.arrays import Array
+from ..basics.errors import RunFailed
 from .problem import Problem
 from .system import System
 

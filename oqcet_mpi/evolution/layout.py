@@ -6,7 +6,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from ..arrays import Array
+from ..basics.arrays import Array
 from ..cluster.operators import list_constraints
 from ..lattice import local
 from ..lattice.cell import Cell, make_cell

@@ -6,11 +6,11 @@ import numpy as np
 
 from ..cluster.jumps import JumpOperators
 from ..equilibrium.state import Equilibrium
-from ..model import Model
 from ..parallel.fence import fence
 from ..parallel.node import Node, node_of
 from ..parallel.world import SELF, largest
-from ..settings import ClusterSettings, Probe, TimeGrid
+from ..values.model import Model
+from ..values.settings import ClusterSettings, Probe, TimeGrid
 from .families import family_tables
 from .health import diagnose, excess
 from .integrators import take_step

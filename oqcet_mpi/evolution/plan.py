@@ -5,13 +5,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..captions import describe_clusters, describe_model
-from ..lanes import BATCH
+from ..compiler.lanes import BATCH
 from ..parallel.memory import INTERPRETER, check_fits, describe_need
 from ..parallel.node import Node, node_of
 from ..parallel.world import Comm
-from ..report import Reporter, in_bytes, listing
-from ..settings import WEAK_PROBE
+from ..text.captions import describe_clusters, describe_model
+from ..text.report import Reporter, in_bytes, listing
+from ..values.settings import WEAK_PROBE
 from .engines import ENGINES
 from .layout import Layout, make_layout
 from .problem import Problem

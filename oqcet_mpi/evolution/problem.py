@@ -2,9 +2,9 @@
 
 from dataclasses import dataclass
 
-from ..channel import CHANNELS, Channel
-from ..model import Model
-from ..settings import ClusterSettings, Probe, TimeGrid
+from ..values.channel import CHANNELS, Channel
+from ..values.model import Model
+from ..values.settings import ClusterSettings, Probe, TimeGrid
 
 
 @dataclass(frozen=True)

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ..arrays import Array
-from ..choices import DIAGNOSTICS
+from ..basics.arrays import Array
+from ..basics.choices import DIAGNOSTICS
 from ..lattice import local
 from ..parallel.exchange import Everywhere
 from ..parallel.world import largest

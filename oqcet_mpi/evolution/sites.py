@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..arrays import Array
+from ..basics.arrays import Array
 from ..lattice import local, pairs
 from ..parallel.exchange import Everywhere, Table
 from ..parallel.node import Node

@@ -2,11 +2,11 @@
 
 import math
 
+from ..basics.errors import InputError
 from ..cluster.operators import bohr_width
-from ..errors import InputError
 from ..lattice.shapes import box
-from ..model import Model
-from ..settings import ClusterSettings, TimeGrid
+from ..values.model import Model
+from ..values.settings import ClusterSettings, TimeGrid
 
 # The Runge-Kutta scheme is stable to 3.34 on the imaginary axis; the margin covers the estimate of the frequency.
 STABLE_PHASE = 2.8

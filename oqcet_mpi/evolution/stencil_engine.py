@@ -5,8 +5,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..arrays import Array
-from ..lanes import BATCH
+from ..basics.arrays import Array
+from ..compiler.lanes import BATCH
 from ..lattice import local, stencil
 from ..lattice.cell import plane_shape
 from ..lattice.patch import make_patch, share_of_rows

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..arrays import Array
+from ..basics.arrays import Array
 from ..cluster.kernels import follow_slopes
 from ..cluster.tables import Tables
 from ..lattice import local

@@ -10,11 +10,11 @@ from matplotlib.axes import Axes
 
 from ..analysis.collection import long_waves
 from ..analysis.result import Result, status_warnings, time_warnings
-from ..arrays import Array, Pair
+from ..basics.arrays import Array, Pair
+from ..basics.errors import InputError
 from ..config.sections import Config
-from ..errors import InputError
-from ..report import merged
-from ..spectrum import Spectrum
+from ..spectra.spectrum import Spectrum
+from ..text.report import merged
 from .style import PALETTE, REFERENCE_NAMES, Units, colour, dashes, plain, spectral, symbol, transport_unit, wave_name
 
 DASHES = {"bubble": ":", "rpa": "--", "hartree_fock": "-."}

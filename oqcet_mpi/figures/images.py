@@ -7,9 +7,9 @@ from matplotlib.colors import PowerNorm
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from ..channel import CHANNELS
-from ..errors import InputError
+from ..basics.errors import InputError
 from ..lattice.zone import path_points
+from ..values.channel import CHANNELS
 from .drawing import Drawing, mark_unstable
 from .style import REFERENCE_NAMES, limited, panels, plain, spectral
 

@@ -8,10 +8,10 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from ..analysis.collection import Sources, gather, temperature_series
-from ..arrays import Pair
-from ..channel import CHANNELS
-from ..choices import PLOT_KINDS, UNITS
-from ..errors import InputError
+from ..basics.arrays import Pair
+from ..basics.choices import PLOT_KINDS, UNITS
+from ..basics.errors import InputError
+from ..values.channel import CHANNELS
 from .drawing import Drawing, mark_unstable
 from .images import maps, snapshots
 from .style import colour, dashes, legend, marker, panels, plain, styled, symbol, title, transport_unit

@@ -11,14 +11,14 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from ..arrays import Array
-from ..captions import describe_clusters, describe_model
-from ..channel import CHANNELS
+from ..basics.arrays import Array
+from ..basics.errors import InputError
 from ..config.sections import Config
-from ..errors import InputError
-from ..labelled import energy_unit, unit_name
-from ..model import Model
+from ..spectra.labelled import energy_unit, unit_name
 from ..storage.files import write_bytes
+from ..text.captions import describe_clusters, describe_model
+from ..values.channel import CHANNELS
+from ..values.model import Model
 
 MOST_PANELS, LONGEST_LEGEND = 48, 8
 FORMATS = (".png", ".pdf", ".svg")

@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 
 from ..analysis.hydrodynamics import HydrodynamicFit
 from ..analysis.transport import Transport
-from ..channel import CHANNELS
+from ..values.channel import CHANNELS
 from .style import Units, colour, legend, marker, panels, plain, shared_legend, spectral, styled, title, transport_unit
 
 MOST_ROWS = 12

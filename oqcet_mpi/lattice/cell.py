@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Array, Pair
-from ..model import all_points, folded
+from ..basics.arrays import Array, Pair
+from ..values.model import all_points, folded
 
 MIRRORS = [np.diag([x, y]) for x in (1, -1) for y in (1, -1)]
 POINT_GROUP = np.array(MIRRORS + [mirror[::-1] for mirror in MIRRORS])

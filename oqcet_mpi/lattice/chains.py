@@ -13,9 +13,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Array
-from ..compiled import inline, kernel
-from ..lanes import BATCH, WIDTH, load, prefetch, store, zero
+from ..basics.arrays import Array
+from ..compiler.compiled import inline, kernel
+from ..compiler.lanes import BATCH, WIDTH, load, prefetch, store, zero
 
 UNROLL = 4  # every length is a multiple of this
 

@@ -7,8 +7,8 @@ of the point group has Z_{gΔ}(gq) = Z_Δ(q), so one offset of each class is eno
 
 import numpy as np
 
-from ..arrays import Array
-from ..model import Model
+from ..basics.arrays import Array
+from ..values.model import Model
 from . import local
 from .cell import Cell
 from .terms import Terms

@@ -7,7 +7,7 @@ A bond's correlator is the sum of the halves of its two ends, each of which need
 
 import numpy as np
 
-from ..arrays import Array
+from ..basics.arrays import Array
 
 STEPS = np.array([(1, 0), (-1, 0), (0, 1), (0, -1)])
 OFFSETS = np.array([(x, y) for x in (-1, 0, 1) for y in (-1, 0, 1)])  # the pairs that a cluster can hold

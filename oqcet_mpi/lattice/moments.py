@@ -8,10 +8,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Array, Pair
-from ..compiled import kernel
-from ..lanes import BATCH, WIDTH, aligned_zeros, load, store, zero
-from ..model import Model, folded
+from ..basics.arrays import Array, Pair
+from ..compiler.compiled import kernel
+from ..compiler.lanes import BATCH, WIDTH, aligned_zeros, load, store, zero
+from ..values.model import Model, folded
 
 CHUNK = 192  # values of p that share the first-level cache
 NEGLIGIBLE = 1e-13  # X0 is cut off where it stays below this

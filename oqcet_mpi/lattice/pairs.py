@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Array
-from ..compiled import inline, kernel
+from ..basics.arrays import Array
+from ..compiler.compiled import inline, kernel
 from .local import CENTRE, DIFFERENCES, DOUBLE, IMAGINARY, OFFSETS, OPPOSITE, REAL, SAME, STEP_OFFSETS
 
 OTHER, SAME_SITE, NO_BOND = range(3)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from itertools import permutations
 from typing import NamedTuple
 
-from ..arrays import Pair
+from ..basics.arrays import Pair
 
 
 @dataclass(frozen=True)

@@ -8,9 +8,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..arrays import Array
-from ..compiled import inline, kernel
-from ..lanes import BATCH, WIDTH, flush, load, prefetch, store
+from ..basics.arrays import Array
+from ..compiler.compiled import inline, kernel
+from ..compiler.lanes import BATCH, WIDTH, flush, load, prefetch, store
 from .local import CENTRE, IMAGINARY, NEAR, OFFSETS, REAL, STEPS
 
 # Far from a local probe δX is astronomically small. Flushing it keeps denormal numbers, which are slow, away.

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Array
-from ..compiled import kernel
+from ..basics.arrays import Array
+from ..compiler.compiled import kernel
 
 
 class Terms(NamedTuple):

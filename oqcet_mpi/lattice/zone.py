@@ -4,8 +4,8 @@ from itertools import pairwise
 
 import numpy as np
 
-from ..arrays import Array, Pair
-from ..model import all_points
+from ..basics.arrays import Array, Pair
+from ..values.model import all_points
 
 
 def path_points(path: str, size: Pair) -> tuple[Array, list[int]]:

@@ -4,7 +4,7 @@ import sys
 import time
 from collections.abc import Callable
 
-from ..errors import describe_failure
+from ..basics.errors import describe_failure
 from .library import MPI
 from .world import Comm
 

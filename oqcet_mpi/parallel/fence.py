@@ -5,7 +5,7 @@ from typing import Any
 from numba import types
 from numba.extending import intrinsic
 
-from ..compiled import kernel
+from ..compiler.compiled import kernel
 
 
 @intrinsic

@@ -8,8 +8,8 @@ from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
 
-from ..errors import InputError
-from ..report import in_bytes
+from ..basics.errors import InputError
+from ..text.report import in_bytes
 from .library import MPI
 from .node import node_of
 from .world import Comm, largest, together

@@ -11,7 +11,7 @@ from typing import Protocol
 
 import numpy as np
 
-from ..arrays import Array
+from ..basics.arrays import Array
 from .fence import fence
 from .library import MPI
 from .world import Comm

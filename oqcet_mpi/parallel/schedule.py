@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..errors import RunStopped
-from ..settings import CheckpointSettings
+from ..basics.errors import RunStopped
+from ..values.settings import CheckpointSettings
 from .library import MPI
 from .signals import Inbox
 from .world import Comm, largest

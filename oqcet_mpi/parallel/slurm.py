@@ -9,7 +9,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
-from ..launch import UNREACHABLE, alone_in_step, under_srun
+from ..basics.launch import UNREACHABLE, alone_in_step, under_srun
 
 
 def _loaded_but_not_started() -> Any:

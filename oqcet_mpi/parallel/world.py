@@ -5,8 +5,8 @@ from typing import TypeAlias, TypeVar
 
 import numpy as np
 
-from ..arrays import Array
-from ..errors import OqcetError
+from ..basics.arrays import Array
+from ..basics.errors import OqcetError
 from .library import MPI
 
 Comm: TypeAlias = MPI.Intracomm

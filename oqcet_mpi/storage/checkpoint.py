@@ -8,13 +8,13 @@ from pathlib import Path
 import h5py
 import numpy as np
 
-from ..arrays import Array
+from ..basics.arrays import Array
+from ..basics.errors import InputError, StorageError
 from ..config.identity import RUN_KEYS, check_unchanged, refusal
-from ..errors import InputError, StorageError
 from ..evolution.series import Series
 from ..evolution.state import Part
 from ..parallel.world import on_root, together
-from ..report import Reporter
+from ..text.report import Reporter
 from .files import Damaged, Stamp, add, reading, stored_config, writing
 from .folder import checkpoint_path, checkpoints, remove
 from .writers import Rows, runs, write_distributed

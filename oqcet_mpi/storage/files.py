@@ -14,10 +14,10 @@ from typing import Any
 import h5py
 import numpy as np
 
+from ..basics.errors import InputError, StorageError
+from ..basics.hdf5 import open_hdf5
 from ..config.build import make_config
 from ..config.sections import Config
-from ..errors import InputError, StorageError
-from ..hdf5 import open_hdf5
 from ..version import FORMAT_VERSION, VERSION
 
 # The 1.8 layout has checksums on its metadata, and every HDF5 in use reads it.

@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from itertools import count
 from pathlib import Path
 
-from ..errors import InputError
+from ..basics.errors import InputError
 from .files import UNFINISHED, writing
 from .lock import locked
 

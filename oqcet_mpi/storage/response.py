@@ -7,8 +7,8 @@ from typing import Any
 import h5py
 import numpy as np
 
-from ..arrays import Array
-from ..choices import DIAGNOSTICS
+from ..basics.arrays import Array
+from ..basics.choices import DIAGNOSTICS
 from ..evolution.series import Series
 from ..parallel.world import SELF
 from .files import Stamp, add, add_axis, reading

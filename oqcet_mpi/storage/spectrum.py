@@ -6,8 +6,8 @@ from pathlib import Path
 
 import h5py
 
-from ..arrays import Array
-from ..spectrum import Spectrum
+from ..basics.arrays import Array
+from ..spectra.spectrum import Spectrum
 from .files import Damaged, Stamp, add, add_axis, reading, stored_stamp, write_whole
 from .folder import DIRECT, SPECTRUM
 

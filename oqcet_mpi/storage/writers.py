@@ -15,9 +15,9 @@ from pathlib import Path
 import h5py
 import numpy as np
 
-from ..arrays import Array
-from ..errors import InputError, StorageError
-from ..hdf5 import open_hdf5
+from ..basics.arrays import Array
+from ..basics.errors import InputError, StorageError
+from ..basics.hdf5 import open_hdf5
 from ..parallel.world import Comm, largest, on_root, together
 from .files import LAYOUT, aside, label_axes, publish, writing
 

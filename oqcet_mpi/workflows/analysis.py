@@ -10,13 +10,13 @@ from ..analysis.collection import gather
 from ..analysis.curves import write_curves
 from ..analysis.result import Result
 from ..analysis.spectra import initial_slope, sum_rule_line
-from ..arrays import Array
+from ..basics.arrays import Array
+from ..basics.errors import InputError
 from ..config.values import Broken, frequency_grid
-from ..errors import InputError
-from ..report import Reporter, merged
 from ..storage import folder as names
 from ..storage.files import Stamp
 from ..storage.spectrum import holds_direct, load_spectrum, save_spectrum
+from ..text.report import Reporter, merged
 
 
 def _frequencies(grid: Sequence[float] | None) -> Array | None:

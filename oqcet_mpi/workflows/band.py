@@ -15,25 +15,25 @@ import numpy as np
 from ..analysis.collection import gather
 from ..analysis.result import Result
 from ..analysis.spectra import standard_error
-from ..arrays import Array
+from ..basics.arrays import Array
+from ..basics.digest import digest
+from ..basics.errors import InputError, RunStopped, some_of
 from ..cluster.jumps import JumpOperators
 from ..config.build import make_config
 from ..config.identity import DIRECT_KEYS, RUN_KEYS, check_unchanged, defining_values
 from ..config.sections import Config
-from ..digest import digest
 from ..equilibrium.ctint.estimates import resampled
 from ..equilibrium.state import Equilibrium
 from ..equilibrium.transfer import model_of
-from ..errors import InputError, RunStopped, some_of
 from ..parallel.signals import catching_signals
 from ..parallel.world import Comm, on_root, world
-from ..report import Reporter
-from ..settings import CheckpointSettings
 from ..storage import folder as names
 from ..storage.equilibrium import load_equilibrium, save_equilibrium
 from ..storage.files import write_bytes
 from ..storage.manifest import member_folders
 from ..storage.spectrum import load_spectrum, save_band, save_spectrum
+from ..text.report import Reporter
+from ..values.settings import CheckpointSettings
 from .direct import direct_job
 from .job import Job, started
 from .run import jump_digest, run_job

@@ -8,14 +8,14 @@ from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
-from ..errors import OqcetError, RunStopped
+from ..basics.errors import OqcetError, RunStopped
 from ..parallel.library import MPI
 from ..parallel.world import Comm, on_root
-from ..report import Reporter, clock
 from ..storage import folder as names
 from ..storage.equilibrium import load_equilibrium
 from ..storage.files import writing
 from ..storage.queue import announce_stop, new_queue, stop_listener, take
+from ..text.report import Reporter, clock
 from .direct import direct_job
 from .equilibrium import equilibrium_job
 from .groups import Task, split

@@ -8,7 +8,6 @@ from os import PathLike
 
 from ..analysis.result import Result
 from ..analysis.spectra import conductivity_line, sum_rule_line
-from ..captions import describe_clusters, describe_model
 from ..config.build import for_direct
 from ..config.rules import input_warnings
 from ..config.sections import Config
@@ -18,11 +17,12 @@ from ..equilibrium.state import Equilibrium
 from ..parallel.memory import check_fits, describe_need, peak_of_all
 from ..parallel.schedule import Watch
 from ..parallel.world import Comm, on_root
-from ..report import clock, in_bytes, listing
-from ..spectrum import Spectrum
+from ..spectra.spectrum import Spectrum
 from ..storage import folder as names
 from ..storage.spectrum import save_spectrum
 from ..storage.unfinished import load_ledger, save_ledger
+from ..text.captions import describe_clusters, describe_model
+from ..text.report import clock, in_bytes, listing
 from .job import Job, started
 from .requests import checked_request, request_warnings
 from .starting_state import look_for_state, settle

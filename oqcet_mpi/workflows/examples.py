@@ -4,10 +4,10 @@ import re
 import textwrap
 from pathlib import Path
 
+from ..basics.errors import InputError
 from ..config.values import suggestion
-from ..errors import InputError
-from ..report import Reporter, listing
 from ..storage.files import write_bytes
+from ..text.report import Reporter, listing
 
 PACKAGE = Path(__file__).parents[1]
 JOBS = PACKAGE / "jobs"

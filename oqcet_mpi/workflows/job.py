@@ -7,18 +7,18 @@ from os import PathLike
 from pathlib import Path
 from typing import TypeVar
 
-from .. import kernel_cache
+from ..basics.errors import InputError
+from ..basics.launch import launcher_mismatch, limit_threads
+from ..compiler import kernel_cache
 from ..config.identity import Outdated
 from ..config.sections import Config
-from ..errors import InputError
-from ..launch import launcher_mismatch, limit_threads
 from ..parallel.library import MISSING, library
 from ..parallel.schedule import Schedule
 from ..parallel.signals import Inbox, catching_signals
 from ..parallel.world import Comm, on_root, world
-from ..report import Reporter
 from ..storage import folder as names
 from ..storage.files import Stamp
+from ..text.report import Reporter
 
 Found = TypeVar("Found")
 

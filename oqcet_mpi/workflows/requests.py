@@ -1,12 +1,12 @@
 """From a whole configuration to the few values that each solver takes."""
 
-from ..channel import CHANNELS
 from ..config.rules import check_direct, check_real_time, input_warnings
 from ..config.sections import Config
 from ..direct.health import resolution_warnings
 from ..direct.solver import Request
 from ..evolution.problem import Problem
 from ..evolution.stability import check_step
+from ..values.channel import CHANNELS
 
 
 def problem_of(config: Config) -> Problem:

@@ -6,20 +6,20 @@ from os import PathLike
 from scipy import sparse
 
 from ..analysis.result import Result, time_warnings
+from ..basics.digest import digest
+from ..basics.errors import InputError
 from ..cluster.fock import DOWN, UP, fock_space
 from ..cluster.jumps import JumpOperators
 from ..config.rules import input_warnings
 from ..config.sections import Config
-from ..digest import digest
-from ..errors import InputError
 from ..evolution import plan
 from ..evolution.families import family_tables
 from ..lattice.shapes import box
 from ..parallel.world import Comm, on_root, together
-from ..settings import ClusterSettings
 from ..storage import folder as names
 from ..storage.response import copy_beginning
 from ..storage.writers import choose_writer, trial_write
+from ..values.settings import ClusterSettings
 from .job import Job, started
 from .requests import checked_problem
 from .sources import will_be_isotropic

@@ -3,6 +3,7 @@
 from dataclasses import replace
 from pathlib import Path
 
+from ..basics.errors import InputError, StorageError
 from ..equilibrium import exact
 from ..equilibrium.ctint import solver
 from ..equilibrium.ctint.estimates import shortfalls
@@ -11,11 +12,10 @@ from ..equilibrium.state import Equilibrium
 from ..equilibrium.transfer import transfer
 from ..equilibrium.triqs.source import triqs_equilibrium
 from ..equilibrium.weak import is_weak, weak_equilibrium
-from ..errors import InputError, StorageError
-from ..model import Model
-from ..settings import EquilibriumSettings
 from ..storage.equilibrium import load_equilibrium
 from ..storage.folder import EQUILIBRIUM
+from ..values.model import Model
+from ..values.settings import EquilibriumSettings
 
 
 def quick_state(model: Model, settings: EquilibriumSettings) -> Equilibrium | None:

@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
+from ..basics.errors import RunFailed, RunStopped
 from ..cluster.tables import Tables
 from ..direct.solver import Request, Solver
 from ..equilibrium.state import Equilibrium
-from ..errors import RunFailed, RunStopped
 from ..evolution.layout import Layout
 from ..evolution.loop import Observer, evolve, warm_up
 from ..evolution.problem import Problem
@@ -21,11 +21,11 @@ from ..parallel.memory import peak_of_all
 from ..parallel.node import Node
 from ..parallel.schedule import Verdict, Watch
 from ..parallel.world import root_first
-from ..report import clock, in_bytes, listing
-from ..settings import SpectrumSettings
 from ..storage.checkpoint import checkpoint_bytes, restore, write_checkpoint
 from ..storage.folder import RESPONSE
 from ..storage.response import write_response
+from ..text.report import clock, in_bytes, listing
+from ..values.settings import SpectrumSettings
 from .job import Job
 
 QUIET_SET_UP = 2.0  # seconds; a shorter set-up is not worth a line

@@ -10,11 +10,11 @@ from ..config.identity import DIRECT_KEYS, EQUILIBRIUM_KEYS, RUN_KEYS, Outdated,
 from ..config.sections import Config
 from ..equilibrium.ctint.solver import Progress, continuation, sweeps_allowed
 from ..equilibrium.state import Equilibrium
-from ..report import Reporter
 from ..storage import folder as names
 from ..storage.equilibrium import load_equilibrium, save_equilibrium
 from ..storage.files import Damaged, Stamp, reading, stored_stamp
 from ..storage.spectrum import holds_direct
+from ..text.report import Reporter
 from .sources import carried_over, quick_state
 
 OTHER_FOLDER = (

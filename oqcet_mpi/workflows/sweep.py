@@ -11,22 +11,22 @@ from pathlib import Path
 from typing import Any
 
 from ..analysis.result import Result
+from ..basics.digest import digest
+from ..basics.errors import InputError, RunFailed, RunStopped, StorageError
 from ..config.build import for_direct, make_config, shortest_input
 from ..config.grid import Member, read_members
 from ..config.identity import BUDGET_KEYS, EQUILIBRIUM_KEYS, Outdated, defining_values
 from ..config.rules import input_warnings
 from ..config.sections import Config
-from ..digest import digest
 from ..equilibrium.ctint.estimates import JACKKNIFE_SIDE
 from ..equilibrium.weak import is_weak
-from ..errors import InputError, RunFailed, RunStopped, StorageError
 from ..evolution.loop import warm_up
 from ..parallel.world import Comm, on_root, root_first, world
-from ..report import Reporter, merged
-from ..settings import Probe
 from ..storage import folder as names
 from ..storage.files import Damaged
 from ..storage.manifest import MANIFEST, load_manifest, save_manifest
+from ..text.report import Reporter, merged
+from ..values.settings import Probe
 from .dealing import COMPLETE, FAILED, LOG, WAITING, work_through
 from .groups import Task, fit_together, groups_that_fit, largest_first
 from .job import started

@@ -10,12 +10,12 @@ from ..analysis.collection import gather
 from ..analysis.hydrodynamics import HydrodynamicFit
 from ..analysis.result import Result
 from ..analysis.transport import Transport, analyse_results
-from ..channel import CHANNELS
-from ..errors import InputError
+from ..basics.errors import InputError
 from ..figures.style import Units, save
 from ..figures.transport import dc_figure, energy_unit, fits_figures, trends_figure
-from ..report import Reporter, merged, percent, table, with_error
 from ..storage.tables import write_csv
+from ..text.report import Reporter, merged, percent, table, with_error
+from ..values.channel import CHANNELS
 
 STATIC_NAMES = {"charge": "compressibility", "spin": "spin susceptibility"}
 NO_LIMIT = (

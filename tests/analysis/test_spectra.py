@@ -14,7 +14,7 @@ from oqcet_mpi.analysis.spectra import (
     transform,
 )
 from oqcet_mpi.checks.standard import standard_config
-from oqcet_mpi.spectrum import spectrum_warnings
+from oqcet_mpi.spectra.spectrum import spectrum_warnings
 
 TIME, OMEGA, Q = np.linspace(0, 200, 2001), np.linspace(0, 3, 301), np.array([[8, 0]])
 MODEL = Model((128, 128), 1.0, 1.0)

@@ -8,7 +8,9 @@ import pytest
 from support import contents
 
 import oqcet_mpi
-from oqcet_mpi import Result, kernel_cache, report
+from oqcet_mpi import Result
+from oqcet_mpi.compiler import kernel_cache
+from oqcet_mpi.text import report
 from oqcet_mpi.workflows import stepping
 
 

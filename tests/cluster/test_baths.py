@@ -12,7 +12,7 @@ from oqcet_mpi.cluster.jumps import published_jumps
 from oqcet_mpi.cluster.liouville import liouville_space
 from oqcet_mpi.cluster.states import initial_state
 from oqcet_mpi.cluster.tables import make_tables
-from oqcet_mpi.lanes import batched
+from oqcet_mpi.compiler.lanes import batched
 from oqcet_mpi.lattice.shapes import box
 
 CONFIG = standard_config("model.size=8")

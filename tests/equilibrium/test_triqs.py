@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from oqcet_mpi import ExactLattice, FockSpace, InputError, Model, compute_equilibrium, make_config
-from oqcet_mpi.model import all_points
+from oqcet_mpi.values.model import all_points
 
 U, T, MU = 1.0, 0.4, 0.2
 FULL, POSITIVE = np.arange(-200, 200), np.arange(200)

@@ -5,8 +5,8 @@ from support import miss
 from oqcet_mpi.checks.standard import quick_equilibrium, standard_config, standard_system
 from oqcet_mpi.lattice import local, stencil
 from oqcet_mpi.lattice.cell import make_cell
-from oqcet_mpi.model import all_points
 from oqcet_mpi.parallel.world import SELF
+from oqcet_mpi.values.model import all_points
 
 
 @pytest.mark.parametrize("size", [(5, 3), (3, 6), (4, 9), (8, 8), (2, 35)])

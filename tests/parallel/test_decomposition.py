@@ -10,9 +10,9 @@ from oqcet_mpi.checks.standard import standard_config
 from oqcet_mpi.evolution import plan
 from oqcet_mpi.evolution.layout import make_layout
 from oqcet_mpi.lattice.patch import share_of_rows
-from oqcet_mpi.model import all_points
 from oqcet_mpi.parallel.decomposition import bisect
 from oqcet_mpi.parallel.memory import INTERPRETER
+from oqcet_mpi.values.model import all_points
 from oqcet_mpi.workflows.requests import problem_of
 
 LARGE = problem_of(standard_config("probe.protocol=A"))

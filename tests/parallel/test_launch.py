@@ -16,13 +16,13 @@ from support import LAUNCHER, finish, miss, sets, start, wait_until
 from threadpoolctl import threadpool_limits
 
 from oqcet_mpi import Result, RunStopped
-from oqcet_mpi.launch import THREAD_VARIABLES
+from oqcet_mpi.basics.launch import THREAD_VARIABLES
 from oqcet_mpi.parallel import schedule
 from oqcet_mpi.parallel.fence import fence
 from oqcet_mpi.parallel.node import Node
 from oqcet_mpi.parallel.signals import Inbox
 from oqcet_mpi.parallel.world import SELF
-from oqcet_mpi.settings import CheckpointSettings
+from oqcet_mpi.values.settings import CheckpointSettings
 
 RUN = "oqcet run input.toml -o out --resume --set clusters.bath=linear"
 ENDLESS = f"{RUN} --set time.end=1e5 --set checkpoint.every_seconds=0.2"
@@ -115,7 +115,7 @@ def test_the_doctor_names_a_folder_that_cannot_be_written(here, oqcet):
 
 
 def test_kernels_work_without_a_cache():
-    from oqcet_mpi.compiled import kernel
+    from oqcet_mpi.compiler.compiled import kernel
 
     space = {}
     exec("def double(x): return 2 * x", space)  # it has no file, so numba finds no place for a cache

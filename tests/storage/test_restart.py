@@ -15,9 +15,9 @@ from oqcet_mpi import InputError, Result, load_config, run, run_direct
 from oqcet_mpi.parallel.schedule import Schedule
 from oqcet_mpi.parallel.signals import Inbox
 from oqcet_mpi.parallel.world import SELF
-from oqcet_mpi.settings import CheckpointSettings
 from oqcet_mpi.storage import lock, writers
 from oqcet_mpi.storage.manifest import member_folders
+from oqcet_mpi.values.settings import CheckpointSettings
 
 RESUME = "run input.toml -o out --resume --set checkpoint.every_steps=7"
 

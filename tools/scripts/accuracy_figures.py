@@ -10,7 +10,7 @@ from scipy.integrate import trapezoid
 
 from oqcet_mpi import Result
 from oqcet_mpi.figures.style import colour, panels
-from oqcet_mpi.report import table
+from oqcet_mpi.text.report import table
 
 SHAPES = ("2x1", "2x2", "3x2", "4x2")
 EXACT = {(0.5, 0.0): "T0.5", (0.3, 0.0): "T0.3", (0.5, -0.075): "T0.5_next_hopping"}

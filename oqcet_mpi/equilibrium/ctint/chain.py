@@ -7,8 +7,8 @@ from functools import cache
 import numpy as np
 from numpy.polynomial import legendre
 
-from ...arrays import Array, Pair
-from ...model import Model, all_points, folded
+from ...basics.arrays import Array, Pair
+from ...values.model import Model, all_points, folded
 from ..reduced import PLAQUETTE, strings
 from . import walk
 from .snapshot import take_snapshot

@@ -10,9 +10,9 @@ from functools import lru_cache
 import numpy as np
 import scipy
 
-from ...arrays import Array, Pair
-from ...errors import RunFailed
-from ...model import Model
+from ...basics.arrays import Array, Pair
+from ...basics.errors import RunFailed
+from ...values.model import Model
 from .. import dyson
 from ..occupancies import carry_d, carry_X, occupancies
 from ..reduced import neighbour_correlators, symmetrise_moments

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ...arrays import Array
-from ...compiled import kernel
+from ...basics.arrays import Array
+from ...compiler.compiled import kernel
 from .walk import DENSITY, DOUBLE, NUMBER_SQUARED, SNAPSHOT_SIGN, System, Tally, Vertices, propagator
 
 

@@ -9,10 +9,10 @@ from typing import NamedTuple
 import numpy as np
 import scipy
 
-from ...arrays import Array
-from ...errors import InputError, RunFailed
-from ...model import Model
-from ...settings import EquilibriumSettings
+from ...basics.arrays import Array
+from ...basics.errors import InputError, RunFailed
+from ...values.model import Model
+from ...values.settings import EquilibriumSettings
 from ..state import Equilibrium
 from . import estimates, walk
 from .chain import Chain, Sampler, mean_order_bound

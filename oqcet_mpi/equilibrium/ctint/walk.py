@@ -9,9 +9,9 @@ from typing import NamedTuple
 import numpy as np
 import scipy
 
-from ...arrays import Array
-from ...compiled import inline, kernel
-from ...lanes import BATCH, WIDTH, aligned_zeros, load, store, total, zero
+from ...basics.arrays import Array
+from ...compiler.compiled import inline, kernel
+from ...compiler.lanes import BATCH, WIDTH, aligned_zeros, load, store, total, zero
 
 SHIFT = 0.51
 MOVES_PER_SWEEP = 64

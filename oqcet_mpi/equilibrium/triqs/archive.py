@@ -6,8 +6,8 @@ from typing import Any
 import h5py
 import numpy as np
 
-from ...arrays import Array, Pair
-from ...errors import InputError
+from ...basics.arrays import Array, Pair
+from ...basics.errors import InputError
 
 FREQUENCY_MESHES = ("MeshImFreq", "MeshDLRImFreq")
 MOMENTUM_MESHES = ("MeshBrillouinZone", "MeshBrZone")

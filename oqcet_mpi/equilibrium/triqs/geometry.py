@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from ...arrays import Array, Pair
-from ...errors import InputError
-from ...model import all_points
+from ...basics.arrays import Array, Pair
+from ...basics.errors import InputError
+from ...values.model import all_points
 from ..state import symmetrise
 from .tails import scatter
 

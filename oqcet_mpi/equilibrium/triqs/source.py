@@ -8,10 +8,10 @@ from pathlib import Path
 import h5py
 import numpy as np
 
-from ...errors import InputError, some_of
-from ...hdf5 import open_hdf5
-from ...model import Model
-from ...settings import EquilibriumSettings
+from ...basics.errors import InputError, some_of
+from ...basics.hdf5 import open_hdf5
+from ...values.model import Model
+from ...values.settings import EquilibriumSettings
 from .. import dyson
 from ..state import Equilibrium, SelfEnergy
 from . import archive

@@ -5,10 +5,10 @@ from itertools import permutations, product
 
 import numpy as np
 
-from ..arrays import Array, Pair
-from ..cluster.blocks import PARITIES, side_by_side
-from ..cluster.fock import FockSpace, Operator
-from ..cluster.operators import Cluster
+from ...basics.arrays import Array, Pair
+from ...cluster.blocks import PARITIES, side_by_side
+from ...cluster.fock import FockSpace, Operator
+from ...cluster.operators import Cluster
 
 # ("X", i, j) and ("d", i, i) are constrained. ("Y", i, j) = F_ij − F_ji† drives X, and ("I", i, j) = F_ij − F_ij†
 # drives d. X_ij and X_ji are independent amplitudes, so all of these are real matrices.

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .arrays import Array, Pair
+from ..basics.arrays import Array, Pair
 
 NEIGHBOURS: tuple[Pair, ...] = ((1, 0), (-1, 0), (0, 1), (0, -1))
 DIAGONALS: tuple[Pair, ...] = ((1, 1), (-1, -1), (1, -1), (-1, 1))

@@ -1,7 +1,7 @@
 """A model and its clusters in a few words, for plans and figures."""
 
-from .model import Model
-from .settings import ClusterSettings
+from ..values.model import Model
+from ..values.settings import ClusterSettings
 
 
 def describe_model(model: Model) -> str:

@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from .arrays import Array
-from .captions import describe_model
-from .channel import CHANNELS
-from .errors import InputError
-from .model import Model
+from ..basics.arrays import Array
+from ..basics.errors import InputError
+from ..text.captions import describe_model
+from ..values.channel import CHANNELS
+from ..values.model import Model
 
 # Each variable's long name, and its power of energy. None stands for that of χ on the given axis.
 VARIABLES: dict[str, tuple[str, int | None]] = {

@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from .arrays import Array, Pair
-from .errors import InputError
+from ..basics.arrays import Array, Pair
+from ..basics.errors import InputError
+from ..values.model import Model
 from .labelled import dataset
-from .model import Model
 
 NEGATIVE_WEIGHT = 0.02
 

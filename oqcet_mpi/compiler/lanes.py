@@ -15,7 +15,7 @@ from typing import Any
 
 import numpy as np
 
-from .arrays import Array
+from ..basics.arrays import Array
 from .compiled import inline
 from .kernel_cache import PLAIN_VARIABLE
 

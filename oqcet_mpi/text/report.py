@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import TextIO
 
-from .launch import on_terminal
+from ..basics.launch import on_terminal
 
 FIRST_LINE, LOG_INTERVAL = 1.0, 30.0  # seconds before the first progress line in a log, and between two
 PAUSE = 3.0  # each tenth of the work also gets a line, unless the last was fewer seconds ago

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .arrays import Array, Pair
+from ..basics.arrays import Array, Pair
 from .model import Model
 
 # The automatic damping, in units of J, for each bond that a cluster's site has lost. The number is empirical.

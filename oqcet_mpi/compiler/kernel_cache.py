@@ -67,7 +67,7 @@ def places() -> list[Path]:
     if chosen := os.environ.get("NUMBA_CACHE_DIR"):
         return [Path(chosen, "oqcet")]
     home = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
-    return [Path(__file__).parent / "__pycache__/kernels", Path(home, "oqcet")]
+    return [Path(__file__).parents[1] / "__pycache__/kernels", Path(home, "oqcet")]
 
 
 def store(name: str, data: bytes) -> Path | None:

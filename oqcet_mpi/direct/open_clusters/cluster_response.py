@@ -7,11 +7,11 @@ from itertools import combinations_with_replacement
 
 import numpy as np
 
-from ..arrays import Array
-from ..cluster.blocks import Levels, kubo_mori
-from ..cluster.operators import Cluster
+from ...basics.arrays import Array
+from ...cluster.blocks import Levels, kubo_mori
+from ...cluster.operators import Cluster
+from ..ledger import Ledger
 from .binning import NODES, add_poles, bin_edges, node_frequencies
-from .ledger import Ledger
 from .operators import Adapted, Label, adapt, list_labels
 
 KUBO_MORI, KICK = 0, 1

@@ -4,8 +4,8 @@ from bisect import bisect_left
 
 import numpy as np
 
-from ..arrays import Array
-from ..compiled import kernel
+from ...basics.arrays import Array
+from ...compiler.compiled import kernel
 
 # A pole's weight is shared among its bin's Chebyshev nodes so that the first four moments are kept. In a bin a
 # fifth as wide as its distance from z, that changes 1/(z − ω) by at most 2 (1/20)⁴ = 1.3e-5 of itself.

@@ -1,0 +1,1 @@
+"""What every layer uses: names of types, errors, digests, and what the launcher says."""

@@ -1,0 +1,1 @@
+"""Spectra as values, and as labelled datasets."""

@@ -1,0 +1,1 @@
+"""Words for people: progress, tables, numbers with errors, and captions."""

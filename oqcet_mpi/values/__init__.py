@@ -1,0 +1,1 @@
+"""The model, the channel and the settings as plain values."""
