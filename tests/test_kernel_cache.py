@@ -32,7 +32,8 @@ def value(here):
         "from oqcet_mpi.compiler.compiled import kernel\nfrom .helper import add\n@kernel\ndef value(x): return add(x)"
     )
     Path("toy/helper.py").write_text(
-        "from oqcet_mpi.compiler.compiled import inline\nfrom . import constants\n@inline\ndef add(x): return x + constants.STEP"
+        "from oqcet_mpi.compiler.compiled import inline\n"
+        "from . import constants\n@inline\ndef add(x): return x + constants.STEP"
     )
     Path("toy/constants.py").write_text("STEP = 1")
     assert run() == "compiled 2.0"

@@ -18,7 +18,7 @@ from ..config.sections import Config
 from ..equilibrium.state import Equilibrium
 from ..lattice.cell import make_cell
 from ..spectra.labelled import dataset
-from ..spectra.spectrum import Spectrum, column_of, spectrum_warnings
+from ..spectra.spectrum import Spectrum, column_of, spectrum_warnings, standard_error
 from ..storage import folder as names
 from ..storage.equilibrium import load_equilibrium
 from ..storage.files import Stamp, reading, stored_stamp
@@ -30,7 +30,6 @@ from .spectra import (
     growth_warnings,
     paper_broadening,
     response_warnings,
-    standard_error,
     transform,
 )
 

@@ -13,11 +13,6 @@ LONGEST_RISE = 20.0  # in radians of the fastest particle-hole pair; the free ga
 SLOPE_STENCIL = np.array([-25, 48, -36, 16, -3]) / 12
 
 
-def standard_error(deviations: Array) -> Array:
-    """The errors of the real and imaginary parts as one complex number, from deviations along the first axis."""
-    return np.linalg.norm(deviations.real, axis=0) + 1j * np.linalg.norm(deviations.imag, axis=0)
-
-
 def blackman(time: Array, length: float) -> Array:
     """The falling half of the window."""
     return 0.42 + 0.5 * np.cos(np.pi * time / length) + 0.08 * np.cos(2 * np.pi * time / length)

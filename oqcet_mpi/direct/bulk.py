@@ -26,7 +26,7 @@ def refined(model: Model, state: Equilibrium) -> tuple[Model, Equilibrium]:
 
 
 def bulk_chi(fine: Embedding, q: Array, part: slice) -> tuple[Array, Array]:
-    """χ at a `part` of the z, from a parabola through three rates, and its error.
+    """χ at a `part` of the z with its deviations, from a parabola through three rates, and the error of that.
 
     The error allows for q on a diagonal, where a saddle point makes χ converge more slowly than any polynomial.
     """
@@ -34,6 +34,9 @@ def bulk_chi(fine: Embedding, q: Array, part: slice) -> tuple[Array, Array]:
     wide = np.array(model.size) >= SHORTEST_SIDE
     speed = float(model.pair_band_edge(model.wave_vectors(q) * wide))
     rate = ECHO_DECAY * speed / min(np.compress(wide, model.size), default=1)
+    if np.asarray(fine.closure.far_rate(part)).real.min() >= rate:  # the closure's own rate hides the levels
+        values = fine.chi(q, part).real
+        return values, np.zeros(values.shape[1])
     first, second, third = (fine.chi(q, part, multiple * rate).real for multiple in (1, 2, 3))
     curvature = first - 2 * second + third
-    return 2 * first - second + curvature, 3 * abs(curvature)
+    return 2 * first - second + curvature, 3 * abs(curvature[0])

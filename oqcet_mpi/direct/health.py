@@ -12,11 +12,6 @@ from ..values.settings import SpectrumSettings
 
 ECHO = 0.1  # what the broadening may leave of the response at the lattice's recurrence
 SLOWEST = 0.1  # as a share of η; what happens at lower rates hardly changes the spectrum
-# Their modes oscillate as they grow, so the test of `growth_rates` misses them.
-NESTED = (
-    "nested overlaps are known to make the response grow without bound. Unless spectrum.eta exceeds that "
-    'rate, which oqcet run shows, this is not its spectrum. Use clusters.overlap = "average".'
-)
 
 
 def resolution_warnings(model: Model, settings: SpectrumSettings) -> tuple[str, ...]:

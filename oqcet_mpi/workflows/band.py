@@ -14,7 +14,6 @@ import numpy as np
 
 from ..analysis.collection import gather
 from ..analysis.result import Result
-from ..analysis.spectra import standard_error
 from ..basics.arrays import Array
 from ..basics.digest import digest
 from ..basics.errors import InputError, RunStopped, some_of
@@ -27,6 +26,7 @@ from ..equilibrium.state import Equilibrium
 from ..equilibrium.transfer import model_of
 from ..parallel.signals import catching_signals
 from ..parallel.world import Comm, on_root, world
+from ..spectra.spectrum import standard_error
 from ..storage import folder as names
 from ..storage.equilibrium import load_equilibrium, save_equilibrium
 from ..storage.files import write_bytes

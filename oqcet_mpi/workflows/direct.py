@@ -12,7 +12,9 @@ from ..config.build import for_direct
 from ..config.rules import input_warnings
 from ..config.sections import Config
 from ..direct.ledger import Ledger
-from ..direct.solver import Request, Solver, memory_need
+from ..direct.methods import memory_need
+from ..direct.request import Request
+from ..direct.solver import Solver
 from ..equilibrium.state import Equilibrium
 from ..parallel.memory import check_fits, describe_need, peak_of_all
 from ..parallel.schedule import Watch

@@ -6,7 +6,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass, replace
 
 from ..config.sections import Config
-from ..direct import solver as direct_solver
+from ..direct import methods
 from ..equilibrium.ctint.chain import mean_order_bound
 from ..evolution import plan
 from ..evolution.layout import make_layout
@@ -37,7 +37,7 @@ class Task:
                 replace(self.config.model, size=self.config.equilibrium.size or self.config.model.size)
             )
         if self.kind == "direct":
-            return direct_solver.rough_seconds(request_of(self.config))
+            return methods.rough_seconds(request_of(self.config))
         return plan.rough_seconds(problem_of(self.config))
 
 
@@ -66,7 +66,7 @@ def groups_that_fit(largest: Task, wanted: int, comm: Comm) -> int:
 
 def _least_memory(task: Task, group: Comm) -> float:
     if task.kind == "direct":
-        return direct_solver.memory_need(request_of(task.config), group)
+        return methods.memory_need(request_of(task.config), group)
     return plan.least_memory(problem_of(task.config), group.size)
 
 

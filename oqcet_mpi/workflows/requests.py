@@ -3,7 +3,7 @@
 from ..config.rules import check_direct, check_real_time, input_warnings
 from ..config.sections import Config
 from ..direct.health import resolution_warnings
-from ..direct.solver import Request
+from ..direct.request import Request
 from ..evolution.problem import Problem
 from ..evolution.stability import check_step
 from ..values.channel import CHANNELS

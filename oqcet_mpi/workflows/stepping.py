@@ -10,7 +10,8 @@ import numpy as np
 
 from ..basics.errors import RunFailed, RunStopped
 from ..cluster.tables import Tables
-from ..direct.solver import Request, Solver
+from ..direct.request import Request
+from ..direct.solver import Solver
 from ..equilibrium.state import Equilibrium
 from ..evolution.layout import Layout
 from ..evolution.loop import Observer, evolve, warm_up

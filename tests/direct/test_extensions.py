@@ -10,7 +10,7 @@ from support import GRID, miss, sets, simulate, solve
 from oqcet_mpi import ExactLattice, Result, plot, transport
 from oqcet_mpi.analysis.spectra import transform
 from oqcet_mpi.checks.standard import standard_config
-from oqcet_mpi.direct import cluster_response, solver
+from oqcet_mpi.direct.open_clusters import cluster_response, method
 from oqcet_mpi.equilibrium import exact
 
 CUPRATE = "model.next_hopping=-0.075 equilibrium.X=[[0.415,0.078],[0.078,-0.012]]"
@@ -155,7 +155,7 @@ def test_an_unstable_state_is_reported_and_not_drawn_as_a_spectrum(here, oqcet, 
 
 def test_eight_sites_are_exact_on_their_own_lattice(monkeypatch):
     """Both sides keep only the states of up to three particles, which makes this cheap and leaves it exact."""
-    for module in (solver, exact):
+    for module in (method, exact):
         monkeypatch.setattr(module, "list_sectors", lambda *_, **__: [(0, 0), (1, 0), (1, 1), (2, 0), (2, 1)])
     monkeypatch.setattr(cluster_response, "POLES_AT_ONCE", 1000)
     case = "model.size=[4,2] model.mu=-0.7 equilibrium.source=exact clusters.shape=4x2 spectrum.q=[1,1]"

@@ -1,0 +1,105 @@
+"""Diagonalising open clusters, with their sectors spread over the ranks."""
+
+import math
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+
+from ...basics.arrays import Array
+from ...cluster.blocks import list_sectors, make_blocks
+from ...cluster.entropy import Team
+from ...cluster.operators import Cluster, for_each
+from ...cluster.states import initial_state
+from ...equilibrium.state import Equilibrium
+from ...lattice.shapes import Family, box, cluster_families
+from ...parallel.decomposition import deal
+from ...parallel.world import Comm, root_first, stacked, summed
+from ..closure import Method
+from ..crew import Crew
+from .binning import FINENESS, add_poles
+from .closure import OpenClosure
+from .cluster_response import ClusterResponse, Traces
+
+SCRATCH = 60e6  # bytes of the bounded temporaries, which only a large cluster fills
+
+
+def _own_sectors(sites: int, comm: Comm) -> list[tuple[int, int]]:
+    sectors = list_sectors(sites, fold_spin=True)
+    owner = deal([float(math.comb(sites, up) * math.comb(sites, down)) ** 2.5 for up, down in sectors], comm.size)
+    return [sector for sector, rank in zip(sectors, owner, strict=True) if rank == comm.rank]
+
+
+def _warm_up() -> None:
+    none, table = np.zeros(0, int), np.zeros((0, 2))
+    add_poles(none, none, np.zeros(0), table, table, table.astype(int), np.zeros((0,) * 4))
+
+
+class OpenClusters(Method):
+    @property
+    def families(self) -> list[Family]:
+        """The clusters act on X through U alone, and have nothing to pass on without hopping."""
+        model, clusters = self.request.model, self.request.clusters
+        return cluster_families(clusters.shape, clusters.overlap, model.size) if model.U and model.hops else []
+
+    @property
+    def sites(self) -> int:
+        return len(box(self.request.clusters.shape)) if self.families else 0
+
+    @property
+    def damped(self) -> bool:
+        return bool(self.families and self.request.clusters.damping_rate(self.request.model))
+
+    def memory_need(self, comm: Comm) -> float:
+        request, n = self.request, self.sites
+        omega = request.spectrum.frequencies(request.model)
+        sizes = [math.comb(n, up) * math.comb(n, down) for up, down in _own_sectors(n, comm)]
+        copies = 4 * n if request.clusters.initial_state == "thermal" else 2
+        matrices = 8 * sum(size**2 / 4 for size in sizes) * copies
+        temporaries = 8 * max(sizes, default=0) ** 2 / 16 * 12 * n + SCRATCH * (n > 4)
+        bins = 2 * FINENESS * min(np.ptp(omega) / request.spectrum.eta, 25 * len(omega)) + 400
+        return float(matrices + temporaries + (64 * len(omega) + 8 * bins) * 2 * n**4)
+
+    def rough_seconds(self) -> float:
+        return 1e-6 * math.comb(2 * self.sites, self.sites) ** 2
+
+    def closure(self, crew: Crew, state: Equilibrium, z: Array) -> OpenClosure:
+        model, clusters, channel = self.request.model, self.request.clusters, self.request.channel
+        root_first(crew.comm, _warm_up)
+        made = (
+            state.cluster(model, family.offsets, clusters.constraints, channel, clusters.damping_rate(model))
+            for family in self.families
+        )
+        responses = for_each(made, partial(_respond, crew, clusters.initial_state, z))
+        return OpenClosure(model, state.X, channel.sign, z, self.families, responses)
+
+
+def _respond(crew: Crew, kind: str, z: Array, number: int, cluster: Cluster) -> ClusterResponse:
+    comm, kept, name = crew.comm, crew.ledger.kept, f"cluster {number}"
+    traces = Traces(cluster, z, crew.ledger, name)
+    if f"{name} means" not in kept:
+        blocks = make_blocks(cluster.fock, cluster.mirrors, _own_sectors(cluster.fock.sites, comm), fold_spin=True)
+        with crew.report.progress("cluster") as update:
+            team = _Ranks(crew, f"{name} gamma", partial(crew.tick, update, 0.0, "finding its initial state"))
+            levels = initial_state(cluster, kind, blocks=blocks, team=team).levels
+        with crew.report.progress("cluster") as update:
+            traces.add_levels(levels, lambda done: crew.tick(update, done, "finding its response"))
+        crew.meet()
+        kept[f"{name} means"] = summed(comm, traces.means(levels))
+    return traces.response(kept[f"{name} means"], partial(summed, comm))
+
+
+class _Ranks(Team):
+    """The ranks as a team for Newton's method, whose iterate goes into the ledger under `name`."""
+
+    def __init__(self, crew: Crew, name: str, tick: Callable[[], None]) -> None:
+        self.crew, self.name, self._tick, self.gamma = crew, name, tick, crew.ledger.kept.get(name)
+
+    def gather(self, values: Array) -> Array:
+        self.crew.meet()
+        if self.gamma is not None:
+            self.crew.ledger.kept[self.name] = self.gamma
+        return stacked(self.crew.comm, values)
+
+    def tick(self) -> None:
+        self._tick()

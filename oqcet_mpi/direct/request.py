@@ -1,0 +1,25 @@
+"""What the direct solver is asked to find."""
+
+from dataclasses import dataclass
+
+from ..lattice.zone import requested_points
+from ..values.channel import CHARGE, Channel
+from ..values.model import Model
+from ..values.settings import ClusterSettings, SpectrumSettings
+
+
+@dataclass(frozen=True)
+class Request:
+    model: Model
+    clusters: ClusterSettings
+    spectrum: SpectrumSettings
+    channel: Channel = CHARGE
+
+    @property
+    def frequency_count(self) -> int:
+        return len(self.spectrum.frequencies(self.model))
+
+    @property
+    def wave_count(self) -> int:
+        q = self.spectrum.q
+        return self.model.sites if q == "all" else len(requested_points(q, self.model.size))
