@@ -19,7 +19,8 @@ from ..basics.arrays import Array
 from .compiled import inline
 from .kernel_cache import PLAIN_VARIABLE
 
-__all__ = ["BATCH", "PLAIN", "WIDTH", "aligned_zeros", "batched", "flush", "load", "prefetch", "store", "total", "zero"]
+__all__ = ["BATCH", "PLAIN", "SINGLES", "TILE", "WIDTH", "aligned_zeros", "batched", "flush", "load", "prefetch"]
+__all__ += ["shared_bits", "spread", "store", "total", "transpose", "zero"]
 
 PLAIN = os.environ.get(PLAIN_VARIABLE) == "1" or platform.machine().lower() not in (
     "x86_64",
@@ -29,11 +30,13 @@ PLAIN = os.environ.get(PLAIN_VARIABLE) == "1" or platform.machine().lower() not 
 )
 BATCH = 8  # clusters or chains that lie side by side in the last axis of their arrays
 WIDTH = 1 if PLAIN else BATCH
+TILE = 16  # numbers of single precision in a cache line
+SINGLES = 1 if PLAIN else TILE  # WIDTH for those
 
 if PLAIN:
 
     @inline
-    def load(array: Array, index: int, count: int) -> Any:
+    def load(array: Array, index: Any, count: int) -> Any:
         return array.flat[index]
 
     @inline
@@ -56,14 +59,31 @@ if PLAIN:
     def prefetch(array: Array, index: int) -> None:
         return
 
+    @inline
+    def spread(value: Any, count: int) -> Any:
+        return value
+
+    @inline
+    def shared_bits(array: Array, index: int, mask: Any, count: int) -> Any:
+        common, ones = int(array[index] & mask), 0
+        while common:
+            common, ones = common & (common - 1), ones + 1
+        return np.float32(ones)
+
+    @inline
+    def transpose(source: Array, first: int, target: Array, place: int, stride: int, count: int) -> None:
+        for row in range(count):
+            for column in range(count):
+                target[place + column * stride + row] = source[first + row * stride + column]
+
 else:
-    from .vectors import flush, load, prefetch, store, total, zero
+    from .vectors import flush, load, prefetch, shared_bits, spread, store, total, transpose, zero
 
 
-def aligned_zeros(*shape: int) -> Array:
+def aligned_zeros(*shape: int, dtype: type = float) -> Array:
     """Zeros that begin on a cache line, so that no batch straddles two."""
-    spare = np.zeros(math.prod(shape) + BATCH)
-    first = -spare.ctypes.data % (8 * BATCH) // 8
+    spare: Array = np.zeros(math.prod(shape) + TILE, dtype)
+    first = -spare.ctypes.data % (8 * BATCH) // spare.itemsize
     return spare[first : first + math.prod(shape)].reshape(shape)
 
 

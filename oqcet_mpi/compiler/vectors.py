@@ -10,19 +10,23 @@ from numba.core import cgutils
 from numba.extending import intrinsic, models, overload, register_model
 
 DOUBLE, INT = ir.DoubleType(), ir.IntType(32)
+ENTRIES = {types.float64: DOUBLE, types.float32: ir.FloatType()}
 Typed = tuple[Any, Callable[..., Any]] | None  # an intrinsic's signature and code generator
 
 
 class Lanes(types.Type):
-    def __init__(self, count: int) -> None:
-        self.count = count
-        super().__init__(f"Lanes({count})")
+    def __init__(self, count: int, dtype: Any = types.float64) -> None:
+        self.count, self.dtype, self.vector = count, dtype, ir.VectorType(ENTRIES[dtype], count)
+        super().__init__(f"Lanes({count}, {dtype})")
+
+    def __reduce__(self) -> Any:
+        return Lanes, (self.count, self.dtype)
 
 
 @register_model(Lanes)
 class LanesModel(models.PrimitiveModel):
     def __init__(self, manager: Any, kind: Lanes) -> None:
-        super().__init__(manager, kind, ir.VectorType(DOUBLE, kind.count))
+        super().__init__(manager, kind, kind.vector)
 
 
 def _address(context: Any, builder: Any, signature: Any, arguments: Any, target: Any) -> Any:
@@ -34,18 +38,75 @@ def _address(context: Any, builder: Any, signature: Any, arguments: Any, target:
 def _spread(builder: Any, value: Any, count: int) -> Any:
     if isinstance(value.type, ir.VectorType):
         return value
-    one = builder.insert_element(ir.VectorType(DOUBLE, count)(ir.Undefined), value, INT(0))
+    one = builder.insert_element(ir.VectorType(value.type, count)(ir.Undefined), value, INT(0))
     return builder.shuffle_vector(one, one, ir.VectorType(INT, count)(None))
 
 
 @intrinsic(prefer_literal=True)
 def load(_: Any, array: Any, index: Any, count: Any) -> Typed:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        vector = ir.VectorType(DOUBLE, count.literal_value)
-        return builder.load(_address(context, builder, signature, arguments, vector), align=8)
+        address = _address(context, builder, signature, arguments, signature.return_type.vector)
+        return builder.load(address, align=array.dtype.bitwidth // 8)
 
     known = isinstance(count, types.IntegerLiteral) and array.layout == "C"
-    return (Lanes(count.literal_value)(array, types.intp, count), generate) if known else None
+    return (Lanes(count.literal_value, array.dtype)(array, types.intp, count), generate) if known else None
+
+
+@intrinsic(prefer_literal=True)
+def spread(_: Any, value: Any, count: Any) -> Typed:
+    """One number in every lane, in its own precision."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return _spread(builder, arguments[0], count.literal_value)
+
+    known = isinstance(count, types.IntegerLiteral)
+    return (Lanes(count.literal_value, value)(value, count), generate) if known else None
+
+
+@intrinsic(prefer_literal=True)
+def shared_bits(_: Any, array: Any, index: Any, mask: Any, count: Any) -> Typed:
+    """How many bits each of these 32-bit entries has in common with the mask, in single precision."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        words = ir.VectorType(INT, count.literal_value)
+        entries = builder.load(_address(context, builder, signature, arguments, words), align=4)
+        ones = cgutils.get_or_insert_function(
+            builder.module, ir.FunctionType(words, [words]), f"llvm.ctpop.v{words.count}i32"
+        )
+        common = builder.and_(entries, _spread(builder, arguments[2], words.count))
+        return builder.sitofp(builder.call(ones, [common]), signature.return_type.vector)
+
+    known = isinstance(count, types.IntegerLiteral) and array.dtype == types.uint32
+    return (
+        (Lanes(count.literal_value, types.float32)(array, types.intp, types.uint32, count), generate) if known else None
+    )
+
+
+@intrinsic(prefer_literal=True)
+def transpose(_: Any, source: Any, first: Any, target: Any, place: Any, stride: Any, count: Any) -> Typed:
+    """A square of `count` rows, a power of two, which lie `stride` entries apart in both arrays."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        n, size = count.literal_value, source.dtype.bitwidth // 8
+        vector = Lanes(n, source.dtype).vector
+
+        def row(which: int, number: int) -> Any:
+            data = context.make_array(signature.args[which])(context, builder, arguments[which]).data
+            index = builder.add(arguments[which + 1], builder.mul(arguments[4], arguments[4].type(number)))
+            return builder.bitcast(builder.gep(data, [index]), vector.as_pointer())
+
+        rows = [builder.load(row(0, k), align=size) for k in range(n)]
+        for bit in (1 << power for power in range(n.bit_length() - 1)):  # trade this bit of row and column
+            masks = (
+                ir.VectorType(INT, n)([(k & ~bit | half) + n * bool(k & bit) for k in range(n)]) for half in (0, bit)
+            )
+            low, high = masks
+            rows = [builder.shuffle_vector(rows[k & ~bit], rows[k | bit], high if k & bit else low) for k in range(n)]
+        for k in range(n):
+            builder.store(rows[k], row(2, k), align=size)
+
+    known = isinstance(count, types.IntegerLiteral) and source.layout == target.layout == "C"
+    return (types.void(source, types.intp, target, types.intp, types.intp, count), generate) if known else None
 
 
 @intrinsic(prefer_literal=True)
@@ -59,7 +120,8 @@ def zero(_: Any, count: Any) -> Typed:
 @intrinsic
 def store(_: Any, array: Any, index: Any, values: Any) -> Typed:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        builder.store(arguments[2], _address(context, builder, signature, arguments, arguments[2].type), align=8)
+        address = _address(context, builder, signature, arguments, arguments[2].type)
+        builder.store(arguments[2], address, align=array.dtype.bitwidth // 8)
 
     return (types.void(array, types.intp, values), generate) if array.layout == "C" else None
 
@@ -75,7 +137,7 @@ def total(_: Any, values: Any) -> Typed:
             vector = builder.fadd(*(builder.shuffle_vector(vector, vector, half) for half in halves))
         return builder.extract_element(vector, INT(0))
 
-    return types.float64(values), generate
+    return values.dtype(values), generate
 
 
 @intrinsic
@@ -121,7 +183,7 @@ def _define(operation: Any, instruction: str) -> None:
 
     @overload(operation)
     def choose(left, right):  # type: ignore[no-untyped-def]  # numba compares this signature with the lambda's
-        fits = isinstance(right, Lanes) and left in (right, types.float64)
+        fits = isinstance(right, Lanes) and left in (right, right.dtype)
         return (lambda left, right: apply(left, right)) if fits else None
 
 
