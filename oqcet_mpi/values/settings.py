@@ -13,6 +13,10 @@ DAMPING_PER_BOND = 0.6
 WEAK_PROBE = 1e-3
 
 
+# One side of each torus. The other is this one turned by a right angle.
+TORI = {"torus5": (2, 1), "torus10": (3, 1), "torus13": (3, 2), "torus16": (4, 0), "torus17": (4, 1)}
+
+
 class Unwritten(str):
     """A default that the user did not write, and that a command may therefore replace by its own."""
 
@@ -53,6 +57,13 @@ class ClusterSettings:
     overlap: str = "average"
     jump_set: str = "projected"
     damping: float | str = 0.0
+    vectors: int | None = None
+    memory_time: float | None = None
+    seed: int | None = None
+
+    @property
+    def is_torus(self) -> bool:
+        return self.shape in TORI
 
     def damping_rate(self, model: Model) -> float:
         """γ in the term −γ(ρ − ρ0). The sites of an a×b cluster have lost 2/a + 2/b bonds on average."""

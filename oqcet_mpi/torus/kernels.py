@@ -1,0 +1,249 @@
+"""The hot loops on the vectors of one sector, in single precision.
+
+A vector is a matrix x[a, b] over the states a of the up spins and b of the down spins, both padded with zeros to a
+multiple of TILE. It lies in strips, as [strip of b, a, real or imaginary, b within the strip]. The up spins then act on
+whole rows of a strip, which stays in cache. For the down spins, TILE rows are transposed into a strip of their own.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..basics.arrays import Array
+from ..compiler.compiled import inline, kernel
+from ..compiler.lanes import SINGLES, TILE, load, prefetch, shared_bits, spread, store, total, transpose
+
+ROW = 2 * TILE  # numbers in a row of a strip
+ZERO, ONE = np.float32(0), np.uint64(1)
+
+
+class Hops(NamedTuple):
+    """A one-body operator on one spin, as a sparse matrix whose entries are each real or imaginary.
+
+    Entry e adds factors[2e] × strip[sources[e]] to the real part of its row, and factors[2e + 1] × the source's other
+    part to the imaginary part. `bits` are the occupied sites of each state.
+    """
+
+    starts: Array
+    sources: Array
+    factors: Array
+    bits: Array
+
+
+class Operator(NamedTuple):
+    """up + down + `interaction` × the number of doubly occupied sites among those of `mask` − `shift`."""
+
+    up: Hops
+    down: Hops
+    interaction: np.float32
+    mask: np.uint32
+    shift: np.float32
+
+
+class Pairs(NamedTuple):
+    """For each i < j and then each sign, the states of one spin with c†_i c_j |source⟩ = sign |target⟩.
+
+    `rows`[e] has the places of target and source in a strip. `occupied`[i] lists those of the states that hold site i.
+    """
+
+    starts: Array
+    rows: Array
+    occupied: Array
+    bits: Array
+
+
+class Scratch(NamedTuple):
+    """Two transposed strips, a tile before and after its transposition, and the weights of a strip's entries."""
+
+    first: Array
+    second: Array
+    tile: Array
+    turned: Array
+    weights: Array
+
+
+@inline
+def _hopped(hops: Hops, state: int, strip: Array, origin: int) -> tuple[Any, Any]:
+    """The real and imaginary part of one row of the product. `origin` is where the strip's lanes begin."""
+    real = imaginary = spread(ZERO, SINGLES)
+    for e in range(np.uint64(hops.starts[state]), np.uint64(hops.starts[state + 1])):
+        source = np.int64(hops.sources[e])
+        real = real + hops.factors[e + e] * load(strip, origin + source, SINGLES)
+        imaginary = imaginary + hops.factors[e + e + ONE] * load(strip, origin + (source ^ TILE), SINGLES)
+    return real, imaginary
+
+
+@inline
+def _gather(x: Array, block: int, ups: int, downs: int, strip: Array) -> None:
+    """The TILE rows from `block` on, transposed into one strip."""
+    for column in range(0, downs, TILE):
+        place = (column // TILE * ups + block) * ROW
+        for line in range(0, TILE * ROW, TILE):
+            prefetch(x, place + ups * ROW + line)
+        for part in range(0, ROW, TILE):
+            transpose(x, place + part, strip, column * ROW + part, ROW, TILE)
+
+
+@kernel
+def multiply(operator: Operator, x: Array, y: Array, a: np.float32, b: np.float32, scratch: Scratch) -> None:
+    """y ← a (operator x) + b y."""
+    up, down, tile, turned = operator.up, operator.down, scratch.tile, scratch.turned
+    ups, downs = len(up.bits), len(down.bits)
+    for block in range(0, ups, TILE):
+        _gather(x, block, ups, downs, scratch.first)
+        for column in range(0, downs, TILE):
+            place = (column // TILE * ups + block) * ROW
+            for row in range(TILE):
+                prefetch(y, place + row * ROW)
+                prefetch(y, place + row * ROW + TILE)
+                for lane in range(0, TILE, SINGLES):
+                    real, imaginary = _hopped(down, column + row, scratch.first, lane)
+                    store(tile, row * ROW + lane, real)
+                    store(tile, row * ROW + lane + TILE, imaginary)
+            for part in range(0, ROW, TILE):
+                transpose(tile, part, turned, part, ROW, TILE)
+            for k in range(0, TILE * ROW, SINGLES):
+                store(y, place + k, a * load(turned, k, SINGLES) + b * load(y, place + k, SINGLES))
+
+    for column in range(0, downs, TILE):
+        origin = column // TILE * ups * ROW
+        for state in range(ups):
+            prefetch(x, origin + (ups + state) * ROW)
+            prefetch(x, origin + (ups + state) * ROW + TILE)
+            for lane in range(0, TILE, SINGLES):
+                real, imaginary = _hopped(up, state, x, origin + lane)
+                doubles = shared_bits(down.bits, column + lane, up.bits[state] & operator.mask, SINGLES)
+                diagonal = operator.interaction * doubles - spread(operator.shift, SINGLES)
+                k = origin + state * ROW + lane
+                store(y, k, load(y, k, SINGLES) + a * (real + diagonal * load(x, k, SINGLES)))
+                k += TILE
+                store(y, k, load(y, k, SINGLES) + a * (imaginary + diagonal * load(x, k, SINGLES)))
+
+
+@kernel
+def add_terms(even: Array, odd: Array, pool: Array, sums: Array, weights: Array, keep: np.float32) -> None:
+    """pool[sums[s]] ← keep × itself + weights[s, 0] × even + (weights[s, 1] + i weights[s, 2]) × odd."""
+    for first in range(0, len(even) // (TILE * ROW) * (TILE * ROW), TILE * ROW):
+        for s in range(len(sums)):
+            out, a, b, c = pool[sums[s]], weights[s, 0], weights[s, 1], weights[s, 2]
+            for row in range(first, first + TILE * ROW * (a != 0 or b != 0 or c != 0 or keep == 0), ROW):
+                for k in range(row, row + TILE, SINGLES):
+                    real, imaginary = load(odd, k, SINGLES), load(odd, k + TILE, SINGLES)
+                    gain = a * load(even, k, SINGLES) + b * real - c * imaginary
+                    store(out, k, keep * load(out, k, SINGLES) + gain)
+                    gain = a * load(even, k + TILE, SINGLES) + b * imaginary + c * real
+                    store(out, k + TILE, keep * load(out, k + TILE, SINGLES) + gain)
+
+
+@kernel
+def expand(
+    H: Operator, scale: np.float32, pool: Array, rows: Array, weights: Array, first: int, last: int, scratch: Scratch
+) -> None:
+    """The pairs `first` to `last` of the terms T_k(scale × H) x, added to the vectors `rows`[2:] with `weights`.
+
+    x is in `rows`[0], and the recursion overwrites it and `rows`[1].
+    """
+    even, odd, twice, minus = pool[rows[0]], pool[rows[1]], scale + scale, np.float32(-1)
+    for pair in range(first, last):
+        if pair:
+            multiply(H, odd, even, twice, minus, scratch)
+            multiply(H, even, odd, twice, minus, scratch)
+        else:
+            multiply(H, even, odd, scale, ZERO, scratch)
+        add_terms(even, odd, pool, rows[2:], weights[pair], np.float32(pair > 0))
+
+
+@kernel
+def overlap(x: Array, y: Array) -> float:
+    """Re ⟨x|y⟩, with the tiles added up in double precision."""
+    result = 0.0
+    for first in range(0, len(x) // (TILE * ROW) * (TILE * ROW), TILE * ROW):
+        part = spread(ZERO, SINGLES)
+        for k in range(first, first + TILE * ROW, SINGLES):
+            part = part + load(x, k, SINGLES) * load(y, k, SINGLES)
+        result += total(part)
+    return result
+
+
+@inline
+def _transition(pairs: Pairs, kind: int, left: Array, right: Array, origin: int) -> tuple[Any, Any]:
+    """Σ left*[target] right[source] + right*[target] left[source] over one list of pairs, in eight separate sums."""
+    rr = ii = ri = ir = rr2 = ii2 = ri2 = ir2 = spread(ZERO, SINGLES)
+    for e in range(pairs.starts[kind], pairs.starts[kind + 1]):
+        target, source = origin + np.int64(pairs.rows[e, 0]), origin + np.int64(pairs.rows[e, 1])
+        a, b = load(left, target, SINGLES), load(left, target + TILE, SINGLES)
+        c, d = load(right, source, SINGLES), load(right, source + TILE, SINGLES)
+        rr, ii, ri, ir = rr + a * c, ii + b * d, ri + a * d, ir + b * c
+        a, b = load(right, target, SINGLES), load(right, target + TILE, SINGLES)
+        c, d = load(left, source, SINGLES), load(left, source + TILE, SINGLES)
+        rr2, ii2, ri2, ir2 = rr2 + a * c, ii2 + b * d, ri2 + a * d, ir2 + b * c
+    return (rr + ii) + (rr2 + ii2), (ri - ir) + (ri2 - ir2)
+
+
+@kernel
+def _add_transitions(pairs: Pairs, left: Array, right: Array, origin: int, factor: float, out: Array) -> None:
+    """The entries off the diagonal that one strip gives, for the spin of its rows."""
+    kind = 0
+    for i in range(out.shape[1]):
+        for j in range(i + 1, out.shape[1]):
+            for lane in range(0, TILE * (pairs.starts[kind] < pairs.starts[kind + 2]), SINGLES):
+                real, imaginary = _transition(pairs, kind, left, right, origin + lane)
+                minus_real, minus_imaginary = _transition(pairs, kind + 1, left, right, origin + lane)
+                out[i, j] += factor * total(real - minus_real)
+                out[j, i] += factor * total(imaginary - minus_imaginary)
+            kind += 2
+
+
+@inline
+def _add_densities(
+    up: Pairs, down: Pairs, left: Array, right: Array, column: int, sign: float, weights: Array, out: Array
+) -> float:
+    """The n_i and d_i that one strip gives. Returns its Re ⟨left|right⟩."""
+    sites, origin, result = out.shape[1], column // TILE * len(up.bits) * ROW, 0.0
+    for lane in range(0, TILE, SINGLES):
+        whole = spread(ZERO, SINGLES)
+        for row in range(lane, len(up.bits) * ROW, ROW):
+            weight = load(left, origin + row, SINGLES) * load(right, origin + row, SINGLES)
+            weight = weight + load(left, origin + row + TILE, SINGLES) * load(right, origin + row + TILE, SINGLES)
+            store(weights, row // ROW * TILE + lane, weight)
+            whole = whole + weight
+        result += total(whole)
+        for i in range(sites):
+            with_up, has_down = spread(ZERO, SINGLES), shared_bits(down.bits, column + lane, np.uint32(1 << i), SINGLES)
+            for e in range(up.occupied.shape[1]):
+                with_up = with_up + load(weights, np.int64(up.occupied[i, e]) * TILE + lane, SINGLES)
+            out[i, i] += total(with_up) + sign * total(has_down * whole)
+            out[sites, i] += 2 * total(has_down * with_up)
+    return result
+
+
+@kernel
+def measure(
+    up: Pairs,
+    down: Pairs,
+    sign: float,
+    pool: Array,
+    lefts: Array,
+    rights: Array,
+    means: Array,
+    scratch: Scratch,
+    out: Array,
+) -> None:
+    """out[s] = 2 Re⟨left|O − mean|right⟩ for the vectors `lefts`[s] and `rights`[s] of the pool, added to zeros.
+
+    The O are the X_ij = (c†_i↑ c_j↑ + sign c†_i↓ c_j↓)/2, with Re X_ij above the diagonal and Im X_ij mirrored below
+    it, and in a last row the d_i.
+    """
+    ups, downs = len(up.bits), len(down.bits)
+    for s in range(len(lefts)):
+        left, right, result, norm = pool[lefts[s]], pool[rights[s]], out[s], 0.0
+        for column in range(0, downs, TILE):
+            norm += _add_densities(up, down, left, right, column, sign, scratch.weights, result)
+            _add_transitions(up, left, right, column // TILE * ups * ROW, 0.5, result)
+        for block in range(0, ups, TILE):
+            _gather(left, block, ups, downs, scratch.first)
+            _gather(right, block, ups, downs, scratch.second)
+            _add_transitions(down, scratch.first, scratch.second, 0, 0.5 * sign, result)
+        for i in range(result.shape[0]):
+            for j in range(result.shape[1]):
+                result[i, j] -= 2 * norm * means[i, j]
