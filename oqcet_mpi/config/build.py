@@ -12,6 +12,7 @@ import numpy as np
 from ..basics.errors import InputError
 from ..values.model import Model
 from ..values.settings import (
+    TORI,
     CheckpointSettings,
     ClusterSettings,
     EquilibriumSettings,
@@ -22,7 +23,8 @@ from ..values.settings import (
     Unwritten,
 )
 from .reader import Sections, anchored, read_document, to_sections
-from .sections import KEYS, SOURCE_KEYS, Config
+from .sections import KEYS, SOURCE_KEYS, TORUS_KEYS, Config
+from .torus import refuse_torus_keys, torus_settings
 from .values import Broken
 
 SMALLEST_AMPLITUDE = 1e-30
@@ -122,6 +124,12 @@ def _equilibrium(given: dict[str, Any], model: Model) -> EquilibriumSettings:
 
 def _clusters(given: Sections, model: Model) -> ClusterSettings:
     keys = dict(given["clusters"])
+    electrons = given["probe"].get("channel") == "electron"
+    if electrons or keys.keys() & TORUS_KEYS[1:]:
+        keys.setdefault("shape", "torus10")
+    if keys.get("shape") in TORI:
+        return torus_settings(keys, model, electrons)
+    refuse_torus_keys(keys)
     if (model.next_hopping and min(model.size) > 1) or keys.get("overlap") == "nested":
         keys.setdefault("shape", "2x2")
     clusters = ClusterSettings(**keys)

@@ -6,6 +6,10 @@ from ..values.channel import CHANNELS
 from ..values.settings import WEAK_PROBE
 from .sections import Config
 
+SMALLEST_ETA = 1e-6
+SHORTEST_SIDE_FOR_TORUS = 2
+LONGEST_MEMORY = 1000.0  # in radians of the fastest frequency, in real and in imaginary time
+
 
 def _refuse(problem: str, remedy: str) -> InputError:
     return InputError(f"{problem}. Nearest that works: {remedy}.")
@@ -66,9 +70,36 @@ def _check_extensions(config: Config) -> None:
         )
 
 
+def _check_torus(config: Config) -> None:
+    model, clusters = config.model, config.clusters
+    if min(model.size) < SHORTEST_SIDE_FOR_TORUS:
+        raise _refuse(
+            f"a torus closes the plane, so each side of model.size must be at least {SHORTEST_SIDE_FOR_TORUS}; "
+            f"got {list(model.size)}",
+            'shape = "2x1", or a larger lattice',
+        )
+    if model.next_hopping and clusters.shape == "torus5":
+        raise _refuse('"torus5" holds no diagonal, so model.next_hopping rules it out', 'shape = "torus10"')
+    if (clusters.memory_time or 0) * model.energy_span > LONGEST_MEMORY:
+        raise InputError(
+            f"clusters.memory_time times |U| plus the bandwidth must be at most {LONGEST_MEMORY:g}, which allows "
+            f"{LONGEST_MEMORY / model.energy_span:.3g} here; got {clusters.memory_time:g}."
+        )
+    if model.energy_span > LONGEST_MEMORY * model.temperature:
+        raise InputError(
+            f"for a torus model.temperature must be at least {model.energy_span / LONGEST_MEMORY:.2g} at these "
+            f"energies; got {model.temperature:g}."
+        )
+
+
 def check_real_time(config: Config) -> None:
     """Refuse what `oqcet run` cannot do."""
     clusters, probe, time = config.clusters, config.probe, config.time
+    if clusters.is_torus:
+        raise _refuse(
+            f'clusters.shape = "{clusters.shape}" gives a memory kernel, which only the direct solver can use',
+            "oqcet direct, with this same input",
+        )
     if clusters.shape in ("3x2", "4x2"):
         raise _refuse(
             f'clusters.shape = "{clusters.shape}" is too large for time stepping',
@@ -92,7 +123,15 @@ def check_real_time(config: Config) -> None:
 
 def check_direct(config: Config) -> None:
     """Refuse what `oqcet direct` cannot do."""
-    clusters = config.clusters
+    clusters, model = config.clusters, config.model
+    if config.spectrum.eta < SMALLEST_ETA and not (clusters.is_torus and model.U and model.hops):
+        raise InputError(
+            f"spectrum.eta must be at least {SMALLEST_ETA:g}, or the spectrum has sharp lines; got "
+            f"{config.spectrum.eta:g}. It may be 0 only for a torus, with hopping and U."
+        )
+    if clusters.is_torus:
+        _check_torus(config)
+        return
     if clusters.shape != "none":
         if clusters.bath != "linear":
             raise _refuse(
@@ -113,6 +152,11 @@ def check_direct(config: Config) -> None:
 def input_warnings(config: Config) -> tuple[str, ...]:
     """What is allowed, but doubtful."""
     model, clusters = config.model, config.clusters
+    if clusters.is_torus:
+        return (
+            f"model.temperature = {model.temperature:g} is below J = {model.hopping:g}, where correlations reach "
+            "beyond a torus: ten sites were 28 % off at T = J/2. Compare with a larger torus and with Monte Carlo.",
+        ) * bool(model.U and model.temperature < model.hopping)
     return (
         f"the automatic damping has been tested only at T ≥ J = {model.hopping:g}, and model.temperature is "
         f"{model.temperature:g}. A constant rate cannot give a Fermi liquid; compare with other rates.",

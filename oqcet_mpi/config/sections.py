@@ -6,6 +6,7 @@ from typing import Any
 from ..values.channel import CHANNELS
 from ..values.model import Model
 from ..values.settings import (
+    TORI,
     CheckpointSettings,
     ClusterSettings,
     EquilibriumSettings,
@@ -16,6 +17,8 @@ from ..values.settings import (
 )
 from . import values
 from .values import Parser, boolean, choice, integer, number
+
+TORUS_KEYS = ("shape", "vectors", "memory_time", "seed")
 
 
 @dataclass(frozen=True)
@@ -36,9 +39,12 @@ class Config:
 
     def to_dict(self) -> dict[str, dict[str, Any]]:
         """Every key that has a value, in the form that `make_config` takes."""
+        sections = asdict(self)
+        if self.clusters.is_torus:
+            sections["clusters"] = {key: value for key, value in sections["clusters"].items() if key in TORUS_KEYS}
         return {
             name: {key: value for key, value in section.items() if value is not None}
-            for name, section in asdict(self).items()
+            for name, section in sections.items()
         }
 
 
@@ -77,13 +83,16 @@ KEYS: dict[str, dict[str, Parser]] = {
         "channel": choice(*CHANNELS),
     },
     "clusters": {
-        "shape": choice("none", "2x1", "2x2", "3x2", "4x2"),
+        "shape": choice("none", "2x1", "2x2", "3x2", "4x2", *TORI),
         "constraints": values.constraint_set,
         "bath": choice("lindblad", "linear"),
         "initial_state": choice("weighted", "thermal", "reduced"),
         "overlap": choice("average", "nested"),
         "jump_set": choice("projected", "partial", "plain"),
         "damping": values.damping,
+        "vectors": integer(4, 100_000),
+        "memory_time": number(0, 1e9, above=True),
+        "seed": integer(0, 2**53),
     },
     "time": {
         "end": number(0, 1e9, above=True),
@@ -94,7 +103,7 @@ KEYS: dict[str, dict[str, Parser]] = {
     },
     "parallel": {"symmetry": boolean, "writer": choice("auto", "mpio", "rank0"), "ranks_per_node": integer(1, 10**6)},
     "checkpoint": {"every_steps": integer(0, 10**12), "every_seconds": values.duration, "wall_time": values.duration},
-    "spectrum": {"q": values.wave_vectors, "omega": values.frequency_grid, "eta": number(1e-6)},
+    "spectrum": {"q": values.wave_vectors, "omega": values.frequency_grid, "eta": number(0)},
 }
 
 # Two ways to say one thing: setting either on the command line replaces the other.

@@ -19,9 +19,9 @@ SHORTEST_SIDE = 8  # a shorter side is taken to be meant, as the width of a ladd
 ECHO_DECAY = 5.0  # by the lattice's recurrence, the lowest rate has damped the far field by e to this power
 
 
-def refined(model: Model, state: Equilibrium) -> tuple[Model, Equilibrium]:
+def refined(model: Model, state: Equilibrium, shortest: int = SHORTEST_SIDE) -> tuple[Model, Equilibrium]:
     """On a lattice that is fine enough, and that has all the wave vectors of this one."""
-    x, y = (side * math.ceil(FINE_SIDE / side) if side >= SHORTEST_SIDE else side for side in model.size)
+    x, y = (side * math.ceil(FINE_SIDE / side) if side >= shortest else side for side in model.size)
     return replace(model, size=(x, y)), replace(state, X=resize(state.X, (x, y)))
 
 

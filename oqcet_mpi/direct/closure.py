@@ -89,6 +89,10 @@ class Method(ABC):
     def closure(self, crew: Crew, state: Equilibrium, z: Array) -> Closure:
         """Collective over the crew."""
 
+    def lattice(self, state: Equilibrium) -> tuple[Model, Equilibrium]:
+        """On which the equations are solved. It has all the wave vectors of the model's own."""
+        return self.request.model, state
+
     def plan(self, comm: Comm) -> dict[str, str]:
         """Lines of its own for the plan."""
         return {}

@@ -1,7 +1,10 @@
 """The kinds of cluster, and what a spectrum costs with each."""
 
+from dataclasses import replace
+
 from ..parallel.memory import INTERPRETER
 from ..parallel.world import Comm
+from ..values.settings import ClusterSettings
 from .closure import Method
 from .open_clusters.method import OpenClusters
 from .request import Request
@@ -10,7 +13,14 @@ STATIC_COLUMNS = 48  # what each wave vector has beside its frequencies
 
 
 def method_of(request: Request) -> Method:
-    return OpenClusters(request)
+    """Without interaction or without hopping there is nothing for a torus to close."""
+    if not request.clusters.is_torus:
+        return OpenClusters(request)
+    if request.model.U and request.model.hops:
+        from .periodic.method import TorusMethod  # only here, since every module slows the start of every run
+
+        return TorusMethod(request)
+    return OpenClusters(replace(request, clusters=ClusterSettings("none")))
 
 
 def memory_need(request: Request, comm: Comm) -> float:

@@ -27,13 +27,21 @@ def _sum_over_ky(gaps: Array, changes: Array, phases: Array, plain: int, z: Arra
                     second[w] += a * imaginary[w] + b * real[w]
 
 
+def _shifted(values: Array, q: Array) -> Array:
+    """f_{k−q}, also for a q between the lattice's own."""
+    if np.issubdtype(q.dtype, np.integer):
+        return np.roll(values, q, (0, 1))
+    along_x, along_y = (np.exp(2j * np.pi * m * np.fft.fftfreq(side)) for m, side in zip(q, values.shape, strict=True))
+    return np.fft.fft2(np.fft.ifft2(values) * np.outer(along_x, along_y)).real.copy()
+
+
 def propagators(model: Model, occupations: Array, q: Array, z: Array, reach: Pair) -> tuple[Array, Array]:
     """g(Δ) = (1/N) Σ_k e^{ik·Δ} i/(z + ε_{k−q} − ε_k), and h(Δ), the same with the factor i(n_k − n_{k−q}).
 
     h is given for |Δ| ≤ reach, and g for twice that. Both are indexed [z, Δx, Δy], negative Δ from the end.
     """
     energies = model.dispersion()
-    gaps, changes = np.roll(energies, q, (0, 1)) - energies, occupations - np.roll(occupations, q, (0, 1))
+    gaps, changes = _shifted(energies, q) - energies, occupations - _shifted(occupations, q)
 
     def phases(axis: int, span: int) -> Array:
         deltas = np.roll(np.arange(-span, span + 1), -span)

@@ -10,10 +10,14 @@ from ..values.settings import ClusterSettings, SpectrumSettings
 
 @dataclass(frozen=True)
 class Request:
+    """`density` is that of the equilibrium, if it is known yet. `stored` says that a kernel for its torus is there."""
+
     model: Model
     clusters: ClusterSettings
     spectrum: SpectrumSettings
     channel: Channel = CHARGE
+    density: float | None = None
+    stored: bool = False
 
     @property
     def frequency_count(self) -> int:

@@ -42,14 +42,15 @@ class Solver(Crew):
         grid, ladder = slice(len(omega)), slice(len(omega), len(omega) + len(static_eta))
         root_first(self.comm, _warm_up)
         closure = method.closure(self, equilibrium, z)
-        embedding = Embedding(model, equilibrium, sign, closure, z)
+        lattice, state = method.lattice(equilibrium)
+        embedding, finer = Embedding(lattice, state, sign, closure, z), np.array(lattice.size) // model.size
 
         q, path = requested_points(settings.q, model.size), path_points("G-X-M-G", model.size)
         distinct, places = irreducible(q, model.size, equilibrium.isotropic)
         others = np.unique(np.vstack([path[0][:: len(path[0]) // SURVEY + 1], path[0][path[1]]]), axis=0)
-        chi = self._spectra(embedding, distinct, slice(ladder.stop))
-        bulk = self._bulk(Embedding(*refined(model, equilibrium), sign, closure, z), model, distinct, ladder)
-        survey = self.each_wave("survey", others, len(static_eta), lambda q: embedding.chi(q, ladder)[0])
+        chi = self._spectra(embedding, distinct * finer, slice(ladder.stop))
+        bulk = self._bulk(Embedding(*refined(lattice, state), sign, closure, z), model, distinct, ladder)
+        survey = self.each_wave("survey", others * finer, len(static_eta), lambda q: embedding.chi(q, ladder)[0])
         if self.comm.rank:
             return None
 
@@ -74,7 +75,7 @@ class Solver(Crew):
             model=model,
             bulk=bulk[..., places],
         )
-        return closure.annotate(_with_conductivity(spectrum, embedding, grid), embedding, equilibrium)
+        return closure.annotate(_with_conductivity(spectrum, embedding, grid), embedding, state)
 
     def _spectra(self, embedding: Embedding, q: Array, part: slice) -> Array:
         """χ and, if it has one, its error, with shape (1 or 2, z, q)."""

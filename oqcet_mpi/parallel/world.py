@@ -1,12 +1,13 @@
 """Communicators, and ways for ranks to stay in agreement when something fails."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from typing import TypeAlias, TypeVar
 
 import numpy as np
 
 from ..basics.arrays import Array
 from ..basics.errors import OqcetError
+from .decomposition import deal
 from .library import MPI
 
 Comm: TypeAlias = MPI.Intracomm
@@ -71,3 +72,11 @@ def each_on_root(comm: Comm, value: Value) -> Iterator[Value]:
     yield value
     for rank in range(1, comm.size):
         yield comm.recv(source=rank, tag=TURN_TAG)
+
+
+def shared_out(comm: Comm, jobs: Sequence[Callable[[], Value]], costs: list[float]) -> list[Value]:
+    """The results of short jobs on every rank. Each is done by one of them."""
+    own = np.flatnonzero(deal(costs, comm.size) == comm.rank).tolist()
+    shares = comm.allgather(together(comm, lambda: {k: jobs[k]() for k in own}))
+    results = {k: result for share in shares for k, result in share.items()}
+    return [results[k] for k in range(len(jobs))]

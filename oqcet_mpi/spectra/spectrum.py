@@ -24,18 +24,21 @@ class Spectrum:
         method: "blackman", "lorentzian" or "direct".
         eta: The broadening of each wave vector, which is 0 for Blackman's window.
         length: The time up to which χ(t) was used.
-        error: The Monte Carlo errors of the real and the imaginary part, as one complex number.
+        error: The statistical errors of the real and the imaginary part, as one complex number. A torus gives those
+            of its random vectors, and `error_band` adds those of Monte Carlo.
         static: From the direct solver, some small η and χ_q(iη) for each.
         references: The bubble, RPA and Hartree-Fock, if they were asked for.
         warnings: What is doubtful about this spectrum.
         sigma: From the direct solver, the conductivity σ(ω + iη) along x.
-        dc: With damped clusters, the limit of σ for ω and η → 0.
-        sigma_error: The Monte Carlo error of `sigma`, in the form of `error`.
-        dc_error: The Monte Carlo error of `dc`.
+        dc: With a torus or damped clusters, the limit of σ for ω and η → 0.
+        sigma_error: The statistical error of `sigma`, in the form of `error`.
+        dc_error: The statistical error of `dc`.
         unstable: Wave vectors at which the state was found unstable to order. There `chi` is not a spectrum.
         channel: "charge" or "spin".
         model: The model, whose size gives `q` its meaning.
         bulk: χ_q(iη) of the infinite lattice at the η of `static`, and its error, with shape (2, η, wave vectors).
+        dc_shorter: From a torus, `dc` for five sixths of its memory time.
+        static_limits: From a torus, −χ_q(0) for q → 0 and at (π, π), each with its sampling error.
     """
 
     omega: Array
@@ -56,6 +59,8 @@ class Spectrum:
     channel: str = "charge"
     model: Model | None = None
     bulk: Array | None = None
+    dc_shorter: float | None = None
+    static_limits: Array | None = None
 
     def only(self, columns: Array) -> "Spectrum":
         """With these of its wave vectors, and without references."""

@@ -13,6 +13,8 @@ def describe_model(model: Model) -> str:
 def describe_clusters(clusters: ClusterSettings) -> str:
     if clusters.shape == "none":
         return "none (time-dependent Hartree-Fock)"
+    if clusters.is_torus:
+        return f"{clusters.shape}, {clusters.vectors} vectors, τ = {clusters.memory_time:.4g}"
     words = [clusters.shape, "+".join(clusters.constraints), f"{clusters.bath} bath", f"{clusters.initial_state} state"]
     words += [f"{clusters.overlap} overlaps"] * (clusters.shape != "2x1")
     if clusters.damping:

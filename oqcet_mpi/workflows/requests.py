@@ -13,8 +13,12 @@ def problem_of(config: Config) -> Problem:
     return Problem(config.model, config.probe, config.clusters, config.time, config.parallel.symmetry)
 
 
+def _density(config: Config) -> float | None:
+    return config.model.density if config.equilibrium.X is None else 2 * config.equilibrium.X[0][0]
+
+
 def request_of(config: Config) -> Request:
-    return Request(config.model, config.clusters, config.spectrum, CHANNELS[config.probe.channel])
+    return Request(config.model, config.clusters, config.spectrum, CHANNELS[config.probe.channel], _density(config))
 
 
 def checked_problem(config: Config) -> Problem:

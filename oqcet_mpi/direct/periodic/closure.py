@@ -1,0 +1,89 @@
+"""The memory kernel of a torus as the closure of the lattice, and what it can say of its own errors."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from ...basics.arrays import Array, Pair
+from ...equilibrium.state import Equilibrium
+from ...spectra.spectrum import Spectrum
+from ...torus.averaging import REPLICATES
+from ...torus.geometry import Torus
+from ...torus.memory import transforms
+from ...torus.plane import Plane
+from ...values.model import Model
+from ..bulk import bulk_chi, refined
+from ..closure import Closure
+from ..embedding import Embedding
+
+SHORTER = 5 / 6  # the dc limit is also found for this share of τ
+
+
+@dataclass(frozen=True, eq=False)
+class TorusClosure(Closure):
+    """`kernel`, its `noise` and the `shorter` one are series, and `basis` turns them into functions of z.
+
+    `static` is the torus's own χ_Q, and `screening` the u on the plane. Both come with their deviations.
+    """
+
+    torus: Torus
+    kernel: Plane
+    noise: Plane
+    shorter: Plane
+    memory_time: float
+    static: Array
+    z: Array
+    screening: Plane | None = None
+
+    damped, replicates = True, REPLICATES
+
+    @cached_property
+    def basis(self) -> Array:
+        return transforms(self.z, self.kernel.values.shape[-1], self.memory_time)
+
+    @property
+    def deltas(self) -> Array:  # type: ignore[override]
+        return self.torus.held
+
+    def on(self, model: Model, X0: Array) -> "TorusClosure":
+        return self
+
+    def along_x(self) -> "TorusClosure":
+        return self
+
+    def place_of(self, offset: Pair | Array) -> int | None:
+        return next((k for k, delta in enumerate(self.deltas) if (delta == offset).all()), None)
+
+    def drive(self, wave: Array, part: slice) -> Array:
+        series, count = self.kernel.at(wave), len(self.deltas) + 1
+        forms = np.zeros((len(self.z[part]), count, count + 1), complex)
+        forms[:, -1, -2] = -1  # a d that does not respond stays at zero
+        forms[:, : len(series), : len(series)] = np.tensordot(self.basis[part], series, (1, 2))
+        return forms
+
+    def far_rate(self, part: slice) -> Array:
+        """That at which the longest held offset relaxes on the spot."""
+        longest = len(self.deltas) - 1
+        return -self.basis[part] @ self.kernel.values[self.kernel.origin, longest, longest]
+
+    def correction(self, wave: Array) -> Array:
+        return super().correction(wave) if self.screening is None else self.screening.at(wave)[0, 0].real
+
+    def deviations(self, wave: Array, part: slice, left: Array, right: Array) -> Array:
+        noise = self.noise.at(wave)
+        size, _, terms, replicates = noise.shape
+        products = (left[:, :size, None] * right[:, None, :size]).reshape(len(left), -1).astype(noise.dtype)
+        changes = (products @ noise.reshape(size * size, -1)).reshape(len(left), terms, replicates)
+        return (self.basis[part, None].astype(noise.dtype) @ changes)[:, 0].T.astype(complex)
+
+    def annotate(self, spectrum: Spectrum, embedding: Embedding, state: Equilibrium) -> Spectrum:
+        """The dc limit for a shorter τ, and the static response at q → 0 and at (π, π)."""
+        zero, model, sign = np.zeros(1, complex), embedding.model, embedding.sign
+        shorter = replace(self, kernel=self.shorter, memory_time=SHORTER * self.memory_time, z=zero)
+        dc = Embedding(model, state, sign, shorter, zero).conductivity(slice(None))
+        assert dc is not None
+        fine = Embedding(*refined(model, state), sign, replace(self, z=zero), zero)
+        corner = bulk_chi(fine, np.array(fine.model.size) / 2, slice(None))[0][:, 0]
+        limits = [(-values[0], np.linalg.norm(values[1:])) for values in (self.static[:, 0], corner)]
+        return replace(spectrum, dc_shorter=float(dc[0, 0].real), static_limits=np.array(limits))

@@ -1,0 +1,113 @@
+"""The closure of the charge or spin response by a torus."""
+
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from ...basics.arrays import Array, Pair
+from ...equilibrium.state import Equilibrium
+from ...parallel.world import Comm, on_root, shared_out
+from ...torus import release
+from ...torus.averaging import average, deviations, sector_mean, thermal
+from ...torus.plane import Plane, carried
+from ...torus.record import Record
+from ...torus.response import between_sectors, kernel_on_plane, memory_series, relaxation
+from ...torus.space import Tick
+from ...torus.weighing import weigh
+from ...values.model import Model
+from ..bulk import bulk_chi, refined
+from ..closure import Method
+from ..crew import Crew
+from ..embedding import Embedding
+from .closure import SHORTER, TorusClosure
+from .sampling import Sampler, Task
+
+SMALL_WAVE = 1e-3  # stands for q → 0
+TABLE_BYTES = 3e6  # for each site of the torus and 30 samples: the kernel with its replicates, while it is built
+
+
+class TorusMethod(Sampler, Method):
+    damped = True
+
+    @property
+    def fastest(self) -> float:
+        return self.request.model.energy_span
+
+    def warm_up(self) -> None:
+        system = self.small_system
+        means = sector_mean(weigh(system, (2, 1), 1, 0, lambda: None))
+        release.follow(system, (2, 1), 1, 0, 0, range(1), np.arange(5.0), means, lambda: None)
+
+    def tasks(self, sector: Pair, number: int, weighed: Record | None) -> list[Task]:
+        system, sign = self.system, self.request.channel.sign
+
+        def run(group: range, tick: Tick) -> Record:
+            assert weighed is not None
+            return release.follow(
+                system, sector, sign, self.seed, number, group, self.times, sector_mean(weighed), tick
+            )
+
+        memory = 8 * release.vectors_held(system, sector) * system.entries(sector)
+        return [
+            Task(
+                f"vector {sector[0]} {sector[1]} {number} {group.start}",
+                self.seconds(sector, 1 + 1.4 * len(group), 1 + 2.6 * len(group)),
+                memory,
+                partial(run, group),
+                len(self.times),
+            )
+            for group in release.groups(system, sector, sign)
+        ]
+
+    def memory_need(self, comm: Comm) -> float:
+        sites, samples = self.system.torus.sites, len(self.times)
+        records = 40 * sites * (sites + 1) * samples * (self.request.clusters.vectors or 0)
+        tables = TABLE_BYTES * sites * samples / 10
+        return max(super().memory_need(comm), tables) + records * (3 if comm.rank == 0 else 1 / comm.size)
+
+    def rough_seconds(self) -> float:
+        return sum(task.seconds for task in self.expected)
+
+    def lattice(self, state: Equilibrium) -> tuple[Model, Equilibrium]:
+        """A side of length 2 would fold the held offsets onto each other."""
+        model = self.request.model
+        return refined(model, state, shortest=2) if min(model.size) == 2 else (model, state)
+
+    def closure(self, crew: Crew, state: Equilibrium, z: Array) -> TorusClosure:
+        model, state = refined(self.request.model, state, shortest=2)
+        sign, torus, tau = self.request.channel.sign, self.system.torus, self.memory_time
+        weighed, records = self.sample(crew, state.density)
+        packed = on_root(crew.comm, lambda: self._average(weighed, records, state.density))
+        solve = partial(self._series, state.X[tuple(torus.held.T)])
+        jobs = [
+            partial(solve, packed[0], (tau, SHORTER * tau), False),
+            *(partial(solve, p, (tau,), True) for p in packed),
+        ]
+        (exact, _), *rough = shared_out(crew.comm, jobs, [4, *[1] * len(packed)])
+        series, static = (deviations(np.array(part)) for part in zip(*rough, strict=True))
+
+        kernel, shorter = (kernel_on_plane(self.system, sign, each) for each in exact)
+        noise = kernel_on_plane(self.system, sign, np.moveaxis(series[1:, 0], 0, -1).astype(np.complex64))
+        closure = TorusClosure(torus, kernel, noise, shorter, tau, static, np.zeros(1, complex))
+        screening = self._screening(Embedding(model, state, sign, closure, closure.z), static)
+        return replace(closure, z=z, screening=screening)
+
+    def _average(self, weighed: dict[Pair, Record], records: dict[Pair, Record], density: float) -> Array:
+        """δ⟨O⟩(t) for each B, with shape (1 + replicates, times, B, N + 1, N)."""
+        state = thermal(self.system, weighed, density, self.seed)
+        within = average(state.ensembles, state.mus, records, self.seed)
+        return within + between_sectors(state, self.request.channel.sign)[:, None]
+
+    def _series(self, X0: Array, packed: Array, memory_times: tuple[float, ...], rough: bool) -> tuple[Array, Array]:
+        """The kernel at each Q for each τ, and the torus's own static χ_Q."""
+        a, free = relaxation(self.system, self.request.channel.sign, X0, packed)
+        return memory_series(self.times, a, free, memory_times, rough), -2 * a[0, :, 0, 0].real
+
+    def _screening(self, embedding: Embedding, static: Array) -> Plane:
+        """u_Q = 1/χ(Q, 0) − 1/χ_Q on the plane, which makes the static response that of the torus at its own Q."""
+        torus, size = self.system.torus, np.array(embedding.model.size)
+        waves = np.where(torus.momenta.any(1, keepdims=True), torus.momenta, [SMALL_WAVE, 0])
+        ours = np.transpose([bulk_chi(embedding, wave * size / (2 * np.pi), slice(None))[0][:, 0] for wave in waves])
+        u = np.vstack([1 / ours[0] - 1 / static[0], static[1:] / static[0] ** 2 - ours[1:] / ours[0] ** 2])
+        return carried(torus, torus.momenta, torus.held[:1], u.T[:, None, None])

@@ -1,0 +1,205 @@
+"""Dealing a torus's random vectors to the ranks. Each task is found once, and is kept among the ledger's records.
+
+A task depends only on its sector, its number and the seed, and rank 0 adds up the records in one order. So the result
+does not depend on the ranks, nor on which tasks an earlier job has done.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property, partial
+
+import numpy as np
+
+from ...basics.arrays import Array, Pair
+from ...basics.digest import digest
+from ...parallel.decomposition import deal
+from ...parallel.memory import check_fits
+from ...parallel.world import Comm, on_root, root_first
+from ...text.report import clock
+from ...torus import weighing
+from ...torus.averaging import ensemble_of
+from ...torus.geometry import torus_of
+from ...torus.record import Record
+from ...torus.sectors import Ensemble, rough_ensemble
+from ...torus.space import Hubbard, Tick
+from ...torus.timing import PHASE, sample_times
+from ...values.model import Model
+from ..crew import Crew
+from ..request import Request
+
+PRODUCT_SECONDS = 2.5e-9  # for one entry of H times a vector, with its share of all else
+TASK_SECONDS = 2e-3
+FEWER = "Use a smaller torus, or fewer ranks on a node."
+
+
+@dataclass(frozen=True)
+class Task:
+    """`samples` is how many times a record must have to serve. `run` takes a function to call between its steps."""
+
+    name: str
+    seconds: float
+    memory: float
+    run: Callable[[Tick], Record]
+    samples: int = 0
+
+
+def _pace(crew: Crew, update: Callable[[float, str], None], tasks: list[Task], words: str) -> Callable[[int], Tick]:
+    """For each of a rank's tasks, what it calls between its steps."""
+    before = np.cumsum([0, *(task.seconds for task in tasks)])
+    return lambda k: partial(crew.tick, update, before[k] / before[-1], words)
+
+
+@dataclass
+class Sampler(ABC):
+    """The vectors of one request. Subclasses say what is done with each."""
+
+    request: Request
+
+    @property
+    @abstractmethod
+    def fastest(self) -> float:
+        """The highest frequency that matters in what is measured."""
+
+    @abstractmethod
+    def tasks(self, sector: Pair, number: int, weighed: Record | None) -> list[Task]:
+        """Those of one vector. Without the record of its sector's weighing they can be planned, but not run."""
+
+    @abstractmethod
+    def warm_up(self) -> None:
+        """Compile its kernels."""
+
+    def drawn_from(self, ensemble: Ensemble) -> Ensemble:
+        return ensemble
+
+    @cached_property
+    def system(self) -> Hubbard:
+        model = self.request.model
+        return Hubbard(torus_of(self.request.clusters.shape), tuple(model.hops), model.U, model.temperature)
+
+    @property
+    def small_system(self) -> Hubbard:
+        return Hubbard(torus_of("torus5"), tuple(Model((3, 3), 1, 1).hops), 1.0, 1.0)
+
+    @cached_property
+    def times(self) -> Array:
+        return sample_times(self.fastest, self.memory_time)
+
+    @property
+    def memory_time(self) -> float:
+        return self.request.clusters.memory_time or 0.0
+
+    @property
+    def seed(self) -> int:
+        return self.request.clusters.seed or 0
+
+    @property
+    def identity(self) -> str:
+        """Of all that a record depends on. The density, the lattice, τ and the number of vectors are not among that."""
+        system = self.system
+        values = (system.torus.name, self.request.channel.name, system.hops, system.U, system.temperature, self.seed)
+        return digest(repr((*values, PHASE / self.fastest)))
+
+    def seconds(self, sector: Pair, real_time_vectors: float, cooled_vectors: float) -> float:
+        """A model: a series has a few more terms than the angle that it spans."""
+        radius = 0.4 * np.ptp(self.system.outer_bounds(sector))
+        real_time = radius * self.times[-1] + 5 * len(self.times)
+        cooling = 12 + radius / self.system.temperature
+        products = real_time_vectors * real_time + cooled_vectors * cooling
+        return float(TASK_SECONDS + PRODUCT_SECONDS * self.system.entries(sector) * products)
+
+    def _weighing(self, sector: Pair) -> Task:
+        run = partial(weighing.weigh, self.system, sector, self.request.channel.sign, self.seed)
+        seconds = self.seconds(sector, 0, 1 + weighing.vector_count(self.system, sector))
+        return Task(
+            f"weight {sector[0]} {sector[1]}", seconds, 8 * weighing.VECTORS_HELD * self.system.entries(sector), run
+        )
+
+    def _all_tasks(self, counts: dict[Pair, int], weighed: dict[Pair, Record]) -> list[Task]:
+        return [
+            task
+            for sector, count in counts.items()
+            for number in range(count)
+            for task in self.tasks(sector, number, weighed.get(sector))
+        ]
+
+    @cached_property
+    def expected(self) -> list[Task]:
+        """The tasks by a model of the ensemble, before the equilibrium is known."""
+        model, ensemble = self.request.model, rough_ensemble(self.system)
+        density = float(np.clip(self.request.density or ensemble.density(model.mu or 0), 1e-12, 2 - 1e-12))
+        sectors = ensemble.important(mu := ensemble.chemical_potential(density))
+        sectors += ensemble.among(sectors).missing(mu)
+        counts = self.drawn_from(ensemble.among(sectors)).share_out(self.request.clusters.vectors or 0, density)
+        return [*map(self._weighing, sectors), *self._all_tasks(counts, {})]
+
+    def memory_need(self, comm: Comm) -> float:
+        """Of the largest task that this rank may get."""
+        sizes = sorted((task.memory for task in self.expected), reverse=True)
+        return sizes[comm.rank] if comm.rank < len(sizes) else 0.0
+
+    def plan(self, comm: Comm) -> dict[str, str]:
+        if self.request.stored:
+            return {"torus": "its stored kernel serves, and only what that lacks is computed"}
+        seconds = [task.seconds for task in self.expected]
+        time = clock(max(sum(seconds) / comm.size, *seconds))
+        return {"torus": f"{len(seconds)} tasks of up to {clock(max(seconds))}, and about {time} in all (a model)"}
+
+    def _work_through(self, crew: Crew, tasks: list[Task], words: str) -> int:
+        """Do those that rank 0 has no record of, and move their records there. Returns their number."""
+        comm, records = crew.comm, crew.ledger.records
+
+        def serves(task: Task) -> bool:
+            return task.name in records and records[task.name].values.shape[1] >= task.samples
+
+        tasks = [
+            task for task, done in zip(tasks, on_root(comm, lambda: list(map(serves, tasks))), strict=True) if not done
+        ]
+        if not tasks:
+            return 0
+        root_first(comm, self.warm_up)
+        owners = deal([task.seconds for task in tasks], comm.size)
+        own = sorted((t for t, rank in zip(tasks, owners, strict=True) if rank == comm.rank), key=lambda t: -t.seconds)
+        check_fits(comm, max((task.memory for task in own), default=0), self.system.torus.name, FEWER)
+        with crew.report.progress("torus") as update:
+            pace = _pace(crew, update, own, words)
+            for k, task in enumerate(own):
+                records[task.name] = task.run(pace(k))
+            if tasks[0].samples:
+                update(1.0, words)
+        crew.meet()
+        crew.ledger.collect(comm)
+        return len(tasks)
+
+    def _weighed(self, crew: Crew, density: float) -> dict[Pair, Record]:
+        """The sectors that a model takes to be important, and then their neighbours until those no longer are."""
+        ensemble, weighed = rough_ensemble(self.system), dict[Pair, Record]()
+        wanted = ensemble.important(ensemble.chemical_potential(density))
+        while wanted:
+            tasks = list(map(self._weighing, wanted))
+            self._work_through(crew, tasks, "weighing its sectors")
+            records = crew.comm.bcast([crew.ledger.records.get(task.name) for task in tasks])
+            weighed |= dict(zip(wanted, records, strict=True))
+            ensemble = ensemble_of(self.system, weighed)
+            wanted = ensemble.missing(ensemble.chemical_potential(density))
+        return weighed
+
+    def sample(self, crew: Crew, density: float) -> tuple[dict[Pair, Record], dict[Pair, Record]]:
+        """Each sector's record of its weighing, and on rank 0 that of its vectors. Collective."""
+        weighed = self._weighed(crew, density)
+        ensemble = self.drawn_from(ensemble_of(self.system, weighed))
+        counts = crew.comm.bcast(ensemble.share_out(self.request.clusters.vectors or 0, density))
+        tasks = self._all_tasks(counts, weighed)
+        if new := self._work_through(crew, tasks, "evolving its vectors"):
+            crew.save()
+        crew.report.say(
+            f"Torus: {sum(counts.values())} vectors in {len(counts)} sectors; "
+            + (f"{new} of their {len(tasks)} tasks were new" if new else "all were in the stored kernel")
+        )
+        return weighed, {} if crew.comm.rank else {s: self._joined(crew, s, count) for s, count in counts.items()}
+
+    def _joined(self, crew: Crew, sector: Pair, count: int) -> Record:
+        """The vectors along the first axis, and the tasks of each along the third."""
+        vectors = [[crew.ledger.records[task.name] for task in self.tasks(sector, k, None)] for k in range(count)]
+        values = [np.concatenate([part.values[0, : len(self.times)] for part in parts], axis=1) for parts in vectors]
+        return Record(np.array([parts[0].log_norms[0] for parts in vectors]), np.array(values))
