@@ -9,10 +9,11 @@ import numpy as np
 
 from ..basics.arrays import Array
 from ..equilibrium.exact import Ensemble
+from ..equilibrium.state import Equilibrium
 from ..lattice.shapes import box
 from ..spectra.spectrum import Spectrum, recurrence_time
 from ..text.report import with_error
-from ..values.channel import CHANNELS
+from ..values.channel import CHANNELS, Channel
 from .result import Result
 from .spectra import transform
 
@@ -113,9 +114,35 @@ def disagreement(
     )
 
 
-def solver_name(result: Result) -> str:
+def _measured_limits(state: Equilibrium, channel: Channel) -> list[tuple[float, float] | None]:
+    """The equilibrium solver's −χ_q(0) with its error, for q → 0 and at (π, π), where it has them."""
+    name, table = channel.susceptibility, "static_chi" if channel.even else "static_spin_chi"
+    uniform = (float(state.measured[name]), float(state.errors.get(name, 0))) if name in state.measured else None
+    if table not in state.measured or any(side % 2 for side in state.measured[table].shape):
+        return [uniform, None]
+    corner = tuple(side // 2 for side in state.measured[table].shape)
+    return [
+        uniform,
+        (-float(state.measured[table][corner]), float(state.errors[table][corner]) if state.errors else 0.0),
+    ]
+
+
+def static_check(spectrum: Spectrum, state: Equilibrium) -> tuple[list[str], tuple[str, ...]]:
+    """Lines that set a torus's static response beside the equilibrium solver's, and warnings where they differ."""
+    if spectrum.static_limits is None:
+        return [], ()
+    lines, warnings, solver = [], tuple[str, ...](), solver_name(state)
+    theirs = _measured_limits(state, CHANNELS[spectrum.channel])
+    for place, (value, error), other in zip(("for q → 0", "at (π, π)"), spectrum.static_limits, theirs, strict=True):
+        lines.append(f"−χ_q(0) {place}: {with_error(value, error)}")
+        if other is not None:
+            lines[-1] += f", beside the {solver} value {with_error(*other)}"
+            warnings += disagreement(f"−χ_q(0) {place}", value, error, *other, solver)
+    return lines, warnings
+
+
+def solver_name(state: Equilibrium) -> str:
     """Where the equilibrium's own static responses come from."""
-    state = result.equilibrium
     return "Monte Carlo" if state.bins else "first-order" if state.errors else "exact"
 
 
@@ -132,5 +159,5 @@ def comparisons(result: Result) -> dict[str, float]:
         "monte_carlo": float(state.measured.get(name, np.nan)),
         "monte_carlo_error": float(state.errors.get(name, np.nan)),
         "atomic": isolated([(0, 0)]),
-        "isolated_cluster": np.nan if shape == "none" else isolated(box(shape)),
+        "isolated_cluster": np.nan if shape == "none" or result.config.clusters.is_torus else isolated(box(shape)),
     }

@@ -127,13 +127,13 @@ class Result:
 
     @property
     def dc(self) -> float | None:
-        """The conductivity for ω and η → 0. Only damped clusters have that limit."""
+        """The conductivity for ω and η → 0. Only a torus and damped clusters have that limit."""
         value = self._direct[0].dc if self.is_direct else self._series.get("dc")
         return None if value is None else float(value)
 
     @property
     def dc_error(self) -> float | None:
-        """The Monte Carlo error of `dc`, once `error_band` has been run."""
+        """The statistical error of `dc`: that of a torus's vectors, and that of Monte Carlo after `error_band`."""
         return self._direct[0].dc_error if self.is_direct else self._band[1]
 
     @property
@@ -297,6 +297,11 @@ class Result:
         if not references:
             return part
         from .references import references_in_frequency
+
+        if not whole.eta.any():
+            raise InputError(
+                "the bubble of a finite lattice is a set of sharp lines, so it needs spectrum.eta above 0."
+            )
 
         z = whole.omega + 1j * whole.eta.max()
         curves = references_in_frequency(self.config.model, self.equilibrium, part.q, z, self._sign)

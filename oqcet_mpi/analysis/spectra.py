@@ -6,6 +6,7 @@ import scipy
 from ..basics.arrays import Array
 from ..equilibrium.state import Equilibrium
 from ..spectra.spectrum import Spectrum, recurrence_time, responding, worst_of
+from ..text.report import with_error
 from ..values.model import Model
 
 GROWTH = 1.25
@@ -112,9 +113,14 @@ def conductivity_line(spectrum: Spectrum, model: Model, equilibrium: Equilibrium
     exact = np.pi * sum(t * x**2 * equilibrium.X[x % model.size[0], y % model.size[1]] for (x, y), t in model.hops)
     positive = spectrum.omega >= 0
     if spectrum.sigma is None or positive.sum() < 2 or not exact:
-        return "conductivity: " + (
-            "the lattice is too short for one" if spectrum.sigma is None else "nothing to compare"
-        )
-    weight = scipy.integrate.trapezoid(spectrum.sigma.real[positive], spectrum.omega[positive])
-    line = f"conductivity: the grid holds {weight / exact:.4f}"
-    return f"{line} of its sum rule" + ("" if spectrum.dc is None else f"; the dc resistivity is {1 / spectrum.dc:.4g}")
+        line = "the lattice is too short for one" if spectrum.sigma is None else "nothing to compare"
+    else:
+        weight = scipy.integrate.trapezoid(spectrum.sigma.real[positive], spectrum.omega[positive])
+        line = f"the grid holds {weight / exact:.4f} of its sum rule"
+    if spectrum.dc:
+        rho = 1 / spectrum.dc
+        shown = with_error(rho, spectrum.dc_error * rho**2) if spectrum.dc_error else f"{rho:.4g}"
+        line += f"; the dc resistivity is {shown}"
+        if spectrum.dc_shorter:
+            line += f", and moves by {spectrum.dc / spectrum.dc_shorter - 1:+.1%} if τ is a sixth shorter"
+    return f"conductivity: {line}"

@@ -48,8 +48,9 @@ class Transport:
         omega: The frequencies that were fitted.
         chi: The spectrum there, at ω + i`eta`.
         release: ∫_t^∞ χ_q e^{−ηt'} dt' at each `time`.
-        dc_conductivity: σ for ω and η → 0, or NaN without damping.
-        dc_error: Its Monte Carlo error, or NaN before `error_band`.
+        dc_conductivity: σ for ω and η → 0, or NaN without a torus or damping.
+        dc_error: Its statistical error, from a torus's vectors and from `error_band`; NaN without either.
+        dc_shorter: For a torus, `dc_conductivity` with five sixths of its memory time.
         series: A label that the rows of one temperature series share.
         density: The filling n of the equilibrium.
         solver: Where the comparison "monte_carlo" is from: "Monte Carlo", "exact" or "first-order".
@@ -76,6 +77,7 @@ class Transport:
     series: str = ""
     density: float = math.nan
     solver: str = "Monte Carlo"
+    dc_shorter: float = math.nan
 
     @property
     def dc_resistivity(self) -> float:
@@ -161,10 +163,11 @@ def _limits(result: Result, numbers: Array, values: Array, errors: Array) -> tup
     (chi_c, error), others, solver = (
         long_wavelength_limit(numbers, values, errors),
         comparisons(result),
-        solver_name(result),
+        solver_name(result.equilibrium),
     )
     common = {"chi_c": chi_c, "chi_c_error": error, "comparisons": others, "solver": solver}
     common |= {"density": result.equilibrium.density, "dc_conductivity": result.dc, "dc_error": result.dc_error}
+    common |= {"dc_shorter": result.spectrum(q=result.q[:1]).dc_shorter if result.is_direct else None}
     name, doubts = f"χ_{result.config.probe.channel[0]}", state_warnings(result.equilibrium, result.config.clusters)
     if not len(numbers):
         doubts += (f"no wave has a length of {SHORTEST_WAVE} sites or more, so there is no {name} and no D.",)
@@ -190,7 +193,9 @@ def _analyse(result: Result, spectrum: Spectrum, static: float, error: float, fl
     if abs(floor - static) > 2 * error + 1e-3 * abs(static):
         warnings += (f"for η → 0 the cluster's discrete levels move −χ_q(iη) on, to {floor:.2g}.",)
     if not len(time):
-        warnings += ("the release signal needs spectrum.omega from 0 over the whole spectrum, spaced by η or less.",)
+        warnings += (
+            "the release signal needs spectrum.omega from 0 over the whole spectrum, in steps that resolve its peak.",
+        )
     return Transport(
         config=result.config,
         q=(int(q[0]), int(q[1])),
@@ -245,6 +250,9 @@ def _release(result: Result, spectrum: Spectrum) -> tuple[Array, Array]:
         )
         return time, integral[-1] - integral
     omega, chi = omega[omega >= 0], chi[omega >= 0]
+    if spectrum.dc_shorter is not None and len(omega):  # a torus's signal decays by itself, by diffusion at the slowest
+        number = np.hypot(*result.config.model.wave_vectors(spectrum.q[0]))
+        eta += min(abs(spectrum.dc_shorter * number**2 / chi[0].real), result.config.model.bandwidth / 8)
     if len(omega) < 3 or omega[0] > 0 or omega[1] > eta * (1 + 1e-9):
         return np.zeros(0), np.zeros(0)
     # (2/π) ∫ Im χ cos(ωt)/ω dω. The sum over the grid repeats in t, so it is taken over a quarter of that period.

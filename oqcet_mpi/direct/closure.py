@@ -27,6 +27,7 @@ class Closure(ABC):
     deltas: Array  # the held offsets
     damped = False  # whether the equations are regular at z = 0
     discrete = False  # whether discrete levels of its own show at small η
+    remedy = "Try a larger spectrum.eta."  # for negative spectral weight
     replicates = 0  # how many estimates of its sampling noise it has
 
     @abstractmethod
@@ -71,6 +72,11 @@ class Method(ABC):
     """A kind of cluster: what its closure will cost, and how to come by it."""
 
     request: Request
+
+    @property
+    def identity(self) -> str:
+        """Of the records that it keeps in the ledger for later requests, if it keeps any."""
+        return ""
 
     @property
     @abstractmethod

@@ -14,20 +14,24 @@ ECHO = 0.1  # what the broadening may leave of the response at the lattice's rec
 SLOWEST = 0.1  # as a share of η; what happens at lower rates hardly changes the spectrum
 
 
-def resolution_warnings(model: Model, settings: SpectrumSettings) -> tuple[str, ...]:
-    """η must hide the lattice's discrete levels, and the spacing of frequencies that the user did not choose."""
+def resolution_warnings(model: Model, settings: SpectrumSettings, far_rate: float | None = None) -> tuple[str, ...]:
+    """η must hide the lattice's discrete levels, and the spacing of frequencies that the user did not choose.
+
+    A closure with a `far_rate` broadens by so much itself, and has no sharp lines for the frequencies to miss.
+    """
     eta, omega = settings.eta, settings.frequencies(model)
     levels = -math.log(ECHO) / recurrence_time(model, requested_points(settings.q, model.size)).min()
-    spacing = omega[1] - omega[0] if settings.omega is None else 0
-    if eta >= max(levels, spacing):
+    spacing = omega[1] - omega[0] if settings.omega is None and far_rate is None else 0
+    width = eta + max(far_rate or 0, 0)
+    if width >= max(levels, spacing):
         return ()
     problems, others = [], []
-    if eta < levels:
+    if width < levels:
         problems.append(
             f"the {model.size[0]}×{model.size[1]} lattice is too coarse for spectrum.eta = {eta:g}: "
             "its discrete levels will show"
         )
-        others.append(f"sides {1.05 * levels / eta:.2g} times as long")
+        others.append(f"sides {1.05 * levels / max(width, 1e-3 * levels):.2g} times as long")
     if eta < spacing:
         problems.append(f"the default frequencies are {spacing:.2g} apart, more than spectrum.eta = {eta:g}")
         others.append(f"spectrum.omega = {{ stop = {omega[-1]:g}, count = {math.ceil(omega[-1] / eta) + 1} }}")

@@ -25,7 +25,7 @@ def method_of(request: Request) -> Method:
 
 def memory_need(request: Request, comm: Comm) -> float:
     """Bytes on this rank, roughly."""
-    table = 16 * (request.frequency_count + STATIC_COLUMNS) * request.wave_count
+    table = 16 * (request.frequency_count + STATIC_COLUMNS) * request.wave_count * (1 + request.clusters.is_torus)
     # Rank 0 has the table of the distinct q, that of all q, and the file that is made of it.
     lattice = 200 * request.model.sites + table * (3 if comm.rank == 0 else 1 / comm.size)
     return INTERPRETER + lattice + method_of(request).memory_need(comm)

@@ -58,8 +58,11 @@ class Solver(Crew):
         rates = health.growth_rates(static_eta, static, settings.eta if closure.discrete else None)
         every_q, values = np.vstack([q, others]), chi[:, grid].take(places, axis=2)
         stable_q = q * (rates[: len(q), None] == 0)
-        warnings = spectrum_warnings(omega, stable_q, values[0], "Try a larger spectrum.eta.")
-        warnings += health.resolution_warnings(model, settings)
+        warnings = spectrum_warnings(omega, stable_q, values[0], closure.remedy)
+        far_rates = np.broadcast_to(closure.far_rate(grid), omega.shape).real[abs(omega) <= model.bandwidth]
+        warnings += health.resolution_warnings(
+            lattice, settings, float(far_rates.min(initial=np.inf)) if closure.replicates else None
+        )
         warnings += health.instability(request.channel.name, every_q, rates, len(q))
         spectrum = Spectrum(
             omega,

@@ -71,7 +71,7 @@ class Drawing:
 
     def broadening(self, result: Result, spectrum: Spectrum) -> str:
         unit, eta = self.unit(result), spectrum.eta
-        if not eta.any():
+        if spectrum.method == "blackman":
             return f"Blackman to t = {(spectrum.length or 0) * unit:g}"
         return f"η {'up to' if np.ptp(eta) else '='} {eta.max() / unit:.3g}"
 

@@ -93,7 +93,10 @@ def _resistivity(drawing: Drawing, axes: Axes, beside_curves: bool) -> None:
     shades = {result: colour(number) for number, (_, result) in enumerate(drawing.results)}
     results = [result for _, result in drawing.results if result.dc is not None and not result.unstable]
     if all(result.dc is None for _, result in drawing.results):
-        raise InputError('without damping the conductivity has no dc limit. Set clusters.damping = "auto".')
+        raise InputError(
+            "the conductivity has a dc limit only with a torus or damping. "
+            'Set clusters.shape = "torus10", or clusters.damping = "auto".'
+        )
     for result in shades:
         drawing.warn(result, ["there is no damping, and so no dc limit."] * (result.dc is None))
     for number, (name, places) in enumerate(temperature_series(results, drawing.hopping) if results else ()):

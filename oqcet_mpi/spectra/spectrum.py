@@ -82,6 +82,7 @@ class Spectrum:
             "eta": self.eta,
             "dc": self.dc,
             "dc_error": self.dc_error,
+            "dc_shorter": self.dc_shorter,
         }
         notes = {"method": self.method, "warnings": "\n".join(self.warnings)}
         return dataset("omega", self.omega, self.q, curves | lines, self.model, self.channel, notes)

@@ -26,6 +26,14 @@ def checkpoints(folder: Path) -> list[Path]:
     return sorted((path for path in folder.glob("checkpoint-*") if CHECKPOINT.fullmatch(path.name)), reverse=True)
 
 
+def kernel_path(folder: Path, identity: str) -> Path:
+    return folder / f"kernel-{identity}.h5"
+
+
+def kernels(folder: Path) -> list[Path]:
+    return sorted(folder.glob(f"kernel-{'[0-9a-f]' * 16}.h5"))
+
+
 def results(folder: Path) -> list[Path]:
     """The files that were made from the folder's equilibrium."""
     named = (folder / name for name in (BAND, DIRECT, SPECTRUM, RESPONSE))
@@ -34,7 +42,11 @@ def results(folder: Path) -> list[Path]:
 
 def outputs(folder: Path) -> list[Path]:
     """All that a folder holds, in an order of removal that never leaves a result without its equilibrium."""
-    return results(folder) + [path for name in (MONTE_CARLO, EQUILIBRIUM) if (path := folder / name).exists()]
+    return (
+        results(folder)
+        + kernels(folder)
+        + [path for name in (MONTE_CARLO, EQUILIBRIUM) if (path := folder / name).exists()]
+    )
 
 
 def check_free(folder: Path, *, resume: bool, overwrite: bool) -> None:

@@ -11,7 +11,9 @@ from ..spectra.spectrum import Spectrum
 from .files import Damaged, Stamp, add, add_axis, reading, stored_stamp, write_whole
 from .folder import DIRECT, SPECTRUM
 
-CONDUCTIVITY = {"sigma": ("omega",), "sigma_error": ("omega",), "dc": (), "dc_error": ()}
+# What only some spectra have, with its axes.
+OPTIONAL: dict[str, tuple[str, ...]] = {"dc_shorter": (), "static_limits": ("uniform_or_staggered", "value_or_error")}
+OPTIONAL |= {"sigma": ("omega",), "sigma_error": ("omega",), "dc": (), "dc_error": ()}
 
 
 def save_spectrum(path: Path, spectrum: Spectrum, stamp: Stamp) -> None:
@@ -28,7 +30,7 @@ def save_spectrum(path: Path, spectrum: Spectrum, stamp: Stamp) -> None:
         for name, values in {"chi": spectrum.chi, "error": spectrum.error, **spectrum.references}.items():
             if values is not None:
                 add(file, f"references/{name}" if name in spectrum.references else name, values, "omega", "q_index")
-        for name, axes in CONDUCTIVITY.items():
+        for name, axes in OPTIONAL.items():
             if (values := getattr(spectrum, name)) is not None:
                 add(file, name, values, *axes)
         if spectrum.static is not None:
@@ -58,7 +60,7 @@ def load_spectrum(path: Path) -> tuple[Spectrum, Stamp]:
             channel=stamp.config.probe.channel,
             model=stamp.config.model,
             bulk=file["bulk_chi"][()] if "bulk_chi" in file else None,
-            **{name: file[name][()] for name in CONDUCTIVITY if name in file},
+            **{name: file[name][()] for name in OPTIONAL if name in file},
         )
         return spectrum, stamp
 

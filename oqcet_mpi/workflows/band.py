@@ -9,6 +9,7 @@ from dataclasses import replace
 from functools import partial
 from os import PathLike
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -100,7 +101,7 @@ def _add_band(
         for group in range(resamples):
             job.report.say(f"Resample {group + 1} of {resamples}")
             # Its plan and its warnings would be those of the result itself.
-            part = replace(job, folder=parent / str(group), report=Reporter(False, job.report.speaks))
+            part = replace(job, folder=parent / str(group), report=Reporter(False, job.report.speaks), kernel_of=path)
             start = on_root(job.comm, partial(_prepare, part, state, group, resamples))
             try:
                 (direct_job if direct else partial(run_job, jumps=jumps))(part, start=start)
@@ -150,6 +151,14 @@ def _deviations(values: list[Array] | list[float]) -> Array:
     return (values - np.mean(values, axis=0)) * np.sqrt(1 - 1 / len(values))
 
 
+def _with_own_noise(error: Any, noises: list[Any]) -> Any:
+    """The repeats share a torus's vectors, whose noise so does not show in their scatter."""
+    if error is None or noises[0] is None:
+        return error
+    total = standard_error(np.array([error, np.mean(noises, axis=0)]))
+    return total if np.iscomplexobj(error) else float(total.real)
+
+
 def _save(job: Job, repeats: list[Result]) -> str:
     result, limits = Result(job.folder), [repeat.dc for repeat in repeats if repeat.dc is not None]
     dc_error = float(np.linalg.norm(_deviations(limits))) if limits else None
@@ -159,10 +168,14 @@ def _save(job: Job, repeats: list[Result]) -> str:
         chi, error = spectrum.chi, standard_error(_deviations([each.chi for each in spectra]))
         sigmas = [each.sigma for each in spectra if each.sigma is not None and spectrum.sigma is not None]
         sigma_error = standard_error(_deviations(sigmas)) if sigmas else None
-        save_spectrum(target, replace(spectrum, error=error, sigma_error=sigma_error, dc_error=dc_error), stamp)
+        errors: dict[str, Any] = {"error": error, "sigma_error": sigma_error, "dc_error": dc_error}
+        errors = {
+            name: _with_own_noise(value, [getattr(each, name) for each in spectra]) for name, value in errors.items()
+        }
+        save_spectrum(target, replace(spectrum, **errors), stamp)
     else:
         deviations = _deviations([repeat.chi for repeat in repeats])
         chi, error = result.chi, standard_error(deviations)
         stamp = replace(job.stamp(result.equilibrium.identity), config=result.config)
         save_band(target, result.time, result.q, deviations, dc_error, stamp)
-    return f"The Monte Carlo error of χ is at most {abs(error).max() / (abs(chi).max() or 1):.1e} of its peak: {target}"
+    return f"The statistical error of χ is at most {abs(error).max() / (abs(chi).max() or 1):.1e} of its peak: {target}"

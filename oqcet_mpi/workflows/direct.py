@@ -6,13 +6,14 @@ from dataclasses import replace
 from functools import cache, partial
 from os import PathLike
 
+from ..analysis.compressibility import static_check
 from ..analysis.result import Result
 from ..analysis.spectra import conductivity_line, sum_rule_line
 from ..config.build import for_direct
 from ..config.rules import input_warnings
 from ..config.sections import Config
 from ..direct.ledger import Ledger
-from ..direct.methods import memory_need
+from ..direct.methods import memory_need, method_of
 from ..direct.request import Request
 from ..direct.solver import Solver
 from ..equilibrium.state import Equilibrium
@@ -26,9 +27,13 @@ from ..storage.unfinished import load_ledger, save_ledger
 from ..text.captions import describe_clusters, describe_model
 from ..text.report import clock, in_bytes, listing
 from .job import Job, started
+from .kernels import KernelFiles
 from .requests import checked_request, request_warnings
 from .starting_state import look_for_state, settle
 from .stored import Start, has_spectrum
+
+SMALLER = "Use fewer frequencies or wave vectors, a larger η, or more nodes."
+SMALLER_TORUS = "Use a smaller torus, fewer ranks on each node, or fewer frequencies or wave vectors."
 
 
 def run_direct(
@@ -42,7 +47,7 @@ def run_direct(
     comm: Comm | None = None,
     quiet: bool = False,
 ) -> Result:
-    """Write χ_q(ω + iη) and σ(ω + iη) of the linear bath to `spectrum.h5` in `folder`. Collective over `comm`.
+    """Write χ_q(ω + iη) and σ(ω + iη) to `spectrum.h5` in `folder`, without time steps. Collective over `comm`.
 
     `resume` goes on from the folder's equilibrium and from a spectrum that was stopped, and does nothing if the
     spectrum is there. `keep_equilibrium` does the same, but sets a spectrum of other settings aside and makes it anew.
@@ -57,7 +62,13 @@ def direct_job(job: Job, dry_run: bool = False, start: Start | None = None) -> N
     config, comm, report, folder = job.config, job.comm, job.report, job.folder
     request = checked_request(config)
     job.check_free(dry_run)
+    kernels = on_root(comm, lambda: KernelFiles(config, job.kernel_of or folder, job.overwrite))
+    if job.resume and kernels.found:  # other settings cost a torus next to nothing
+        job = replace(job, renew=True)
     start = start or look_for_state(job)
+    request = replace(
+        request, density=start.state.density if start.state else request.density, stored=bool(kernels.found)
+    )
     finished = partial(has_spectrum, config, folder, start.state if start.stored else None)
     if job.resume and job.look(finished) and start.stored:
         for warning in start.warnings:
@@ -66,7 +77,7 @@ def direct_job(job: Job, dry_run: bool = False, start: Start | None = None) -> N
         return
     need = memory_need(request, comm)
     report.say(_plan(request, comm, need))
-    check_fits(comm, need, "this spectrum", "Use fewer frequencies or wave vectors, a larger η, or more nodes.")
+    check_fits(comm, need, "this spectrum", SMALLER_TORUS if config.clusters.is_torus else SMALLER)
     for warning in request_warnings(config):
         report.warn(warning)
     if dry_run:
@@ -80,7 +91,7 @@ def direct_job(job: Job, dry_run: bool = False, start: Start | None = None) -> N
         if job.resume and on_root(comm, lambda: has_spectrum(config, folder, state)):
             report.say(f"The spectrum in {folder} is complete.")
             return
-        began, spectrum = time.monotonic(), _solve(job, request, state, store)
+        began, spectrum = time.monotonic(), _solve(job, request, state, store, kernels)
         store()
         on_root(comm, lambda: _conclude(job, spectrum, state))
     peak = in_bytes(peak_of_all(comm))
@@ -90,12 +101,15 @@ def direct_job(job: Job, dry_run: bool = False, start: Start | None = None) -> N
 def _conclude(job: Job, spectrum: Spectrum | None, state: Equilibrium) -> None:
     """On rank 0, which alone has the spectrum."""
     assert spectrum is not None
-    model, spectrum = job.config.model, replace(spectrum, warnings=input_warnings(job.config) + spectrum.warnings)
+    model, (static_lines, doubts) = job.config.model, static_check(spectrum, state)
+    spectrum = replace(spectrum, warnings=input_warnings(job.config) + spectrum.warnings + doubts)
     save_spectrum(job.folder / names.SPECTRUM, spectrum, job.stamp(state.identity))
     names.remove([job.folder / names.DIRECT])
     for warning in spectrum.warnings:
         job.report.warn(warning)
-    job.report.say(f"{sum_rule_line(spectrum, model, state)}\n{conductivity_line(spectrum, model, state)}")
+    job.report.say(
+        "\n".join([sum_rule_line(spectrum, model, state), conductivity_line(spectrum, model, state), *static_lines])
+    )
 
 
 def _plan(request: Request, comm: Comm, need: float) -> str:
@@ -107,11 +121,14 @@ def _plan(request: Request, comm: Comm, need: float) -> str:
         f"η = {settings.eta:g}, q: {settings.q if isinstance(settings.q, str) else len(settings.q)}",
         "ranks": f"{comm.size}, with {describe_need(comm, need)}",
     }
-    return f"Plan\n{listing(lines)}"
+    return f"Plan\n{listing(lines | method_of(request).plan(comm))}"
 
 
-def _solve(job: Job, request: Request, state: Equilibrium, store: Callable[[], object]) -> Spectrum | None:
+def _solve(
+    job: Job, request: Request, state: Equilibrium, store: Callable[[], object], kernels: KernelFiles
+) -> Spectrum | None:
     comm, path, ledger = job.comm, job.folder / names.DIRECT, Ledger()
+    on_root(comm, lambda: ledger.records.update(kernels.load()))
 
     def load() -> tuple[set[str], dict] | None:
         if not (job.resume and path.exists()):
@@ -122,6 +139,7 @@ def _solve(job: Job, request: Request, state: Equilibrium, store: Callable[[], o
     def save() -> None:
         store()
         whole = ledger.whole(comm)
+        on_root(comm, lambda: kernels.save(ledger.records, job.stamp()))
         on_root(comm, lambda: save_ledger(path, whole, job.stamp(state.identity)))
 
     if saved := on_root(comm, load):

@@ -25,7 +25,10 @@ Found = TypeVar("Found")
 
 @dataclass(frozen=True)
 class Job:
-    """With `renew`, a job resumes the folder's equilibrium even if its results were made with other settings."""
+    """With `renew`, a job resumes the folder's equilibrium even if its results were made with other settings.
+
+    A torus's kernel is that of the result in `kernel_of`, if that is not the folder itself.
+    """
 
     config: Config
     folder: Path
@@ -35,6 +38,7 @@ class Job:
     resume: bool = False
     overwrite: bool = False
     renew: bool = False
+    kernel_of: Path | None = None
 
     def stamp(self, equilibrium: str = "") -> Stamp:
         return Stamp(self.config, self.comm.size, library(), equilibrium)

@@ -1,5 +1,7 @@
 """From a whole configuration to the few values that each solver takes."""
 
+import math
+
 from ..config.rules import check_direct, check_real_time, input_warnings
 from ..config.sections import Config
 from ..direct.health import resolution_warnings
@@ -30,7 +32,8 @@ def checked_problem(config: Config) -> Problem:
 
 def request_warnings(config: Config) -> tuple[str, ...]:
     """What can be said against a direct spectrum before any work."""
-    return input_warnings(config) + resolution_warnings(config.model, config.spectrum)
+    smooth = config.clusters.is_torus and config.model.U and config.model.hops  # by how much, only the work shows
+    return input_warnings(config) + resolution_warnings(config.model, config.spectrum, math.inf if smooth else None)
 
 
 def checked_request(config: Config) -> Request:

@@ -18,6 +18,7 @@ from ..config.grid import Member, read_members
 from ..config.identity import BUDGET_KEYS, EQUILIBRIUM_KEYS, Outdated, defining_values
 from ..config.rules import input_warnings
 from ..config.sections import Config
+from ..direct.methods import method_of
 from ..equilibrium.ctint.estimates import JACKKNIFE_SIDE
 from ..equilibrium.weak import is_weak
 from ..evolution.loop import warm_up
@@ -30,7 +31,8 @@ from ..values.settings import Probe
 from .dealing import COMPLETE, FAILED, LOG, WAITING, work_through
 from .groups import Task, fit_together, groups_that_fit, largest_first
 from .job import started
-from .requests import checked_problem, checked_request, request_warnings
+from .kernels import KernelFiles
+from .requests import checked_problem, checked_request, request_of, request_warnings
 from .stored import find_start, has_spectrum, stored_samples
 
 
@@ -82,7 +84,7 @@ def sweep(
             on_root(comm, lambda: save_manifest(path, listed))
 
         with job.claimed():
-            on_root(comm, lambda: _clear(folders if overwrite else []))
+            on_root(comm, lambda: _clear(path, folders) if overwrite else None)
             record()
             # An equilibrium has work for as many ranks as it has chains.
             solvers = math.ceil(comm.size / max(task.config.equilibrium.chains for task in tasks))
@@ -92,12 +94,14 @@ def sweep(
             grids = {(t.config.time.engine, t.config.time.integrator): t.config.time for t in ready if t.kind == "run"}
             for grid in grids.values():
                 root_first(comm, partial(warm_up, grid))
-            ended, warnings, stopped_later = work_through(job, ready, groups, quiet)
+            outcomes = [work_through(job, wave, groups, quiet) for wave in _waves(ready)]
+            ended = {name: state for outcome in outcomes for name, state in outcome.status.items()}
+            warnings = {name: said for outcome in outcomes for name, said in outcome.warnings.items()}
             status |= held | ended
             record()
     for warning in merged({name: [w for w in said if w not in known[name]] for name, said in warnings.items()}):
         report.warn(warning)
-    _conclude(status, stopped or stopped_later, path)
+    _conclude(status, stopped or max(outcome.stopped for outcome in outcomes), path)
     report.say(f"All {len(members)} members are complete: {path}")
     return [Result(path / member.name) for member in members]
 
@@ -136,6 +140,17 @@ def _plan(members: list[Member], solver: str | None) -> tuple[list[Task], list[T
     if not tasks:
         raise problems[0]
     return tasks, list(shared.values()), status
+
+
+def _waves(tasks: list[Task]) -> list[list[Task]]:
+    """Of the members that share a torus's kernel, the one that asks most of it goes first, and the others wait."""
+    first: dict[object, Task] = {}
+    for task in sorted(tasks, key=lambda t: (t.config.clusters.memory_time or 0, t.config.clusters.vectors or 0)):
+        model, identity = task.config.model, task.kind == "direct" and method_of(request_of(task.config)).identity
+        first[(identity, model.density, model.mu) if identity else task.name] = task
+    leaders = {task.name for task in first.values()}
+    waiting = [task for task in tasks if task.name not in leaders]
+    return [[task for task in tasks if task.name in leaders], *[waiting] * bool(waiting)]
 
 
 def _choose_groups(tasks: list[Task], given: int | None, comm: Comm, report: Reporter) -> int:
@@ -186,16 +201,18 @@ def _check_resumable(tasks: list[Task], path: Path, renew: bool) -> None:
     """Refuse other physics now, and not after its equilibrium has been found. Damage is each member's affair."""
     for task in tasks:
         folder = path / task.name
-        with suppress(StorageError, *[Outdated] * renew):
+        free = renew or (task.kind == "direct" and bool(KernelFiles(task.config, folder).found))
+        with suppress(StorageError, *[Outdated] * free):
             if (folder / names.EQUILIBRIUM).exists():
-                find_start(task.config, folder, renew)
+                find_start(task.config, folder, free)
             if task.kind == "run":
                 stored_samples(task.config, folder, "published", None)
             else:
                 has_spectrum(task.config, folder, None)
 
 
-def _clear(folders: list[Path]) -> None:
+def _clear(path: Path, folders: list[Path]) -> None:
+    names.remove(names.kernels(path))
     for folder in filter(Path.exists, folders):
         with names.claimed(folder):
             names.remove([*names.outputs(folder), folder / LOG])

@@ -20,10 +20,10 @@ from ..values.channel import CHANNELS
 STATIC_NAMES = {"charge": "compressibility", "spin": "spin susceptibility"}
 NO_LIMIT = (
     "Without damping the conductivity has no dc limit: it goes on changing as η → 0. "
-    'For one, use the linear bath with clusters.damping = "auto".'
+    'For one, use oqcet direct with clusters.shape = "torus10", or the linear bath with clusters.damping = "auto".'
 )
 NOT_STORED = (
-    "Some results have damping but no dc limit. "
+    "Some results have a torus or damping, but no dc limit. "
     "It needs U ≠ 0, a lattice longer than the cluster, and clusters that oqcet direct takes."
 )
 
@@ -68,6 +68,7 @@ def _columns(row: Transport, unit: float, units: str) -> dict[str, Any]:
         "hopping": model.hopping / unit,
         "shape": row.config.clusters.shape,
         "solver": row.solver,
+        "dc_resistivity_shift": 1 / row.dc_shorter - row.dc_resistivity,
     }
 
 
@@ -81,13 +82,15 @@ def _place(row: dict[str, Any]) -> list[Any]:
 
 
 def _dc_table(rows: list[dict[str, Any]], chi: str) -> list[str]:
+    shifts = any(math.isfinite(row["dc_resistivity_shift"]) for row in rows)
     limits = {
-        (row["label"], row["T"]): [*_place(row)[:2], row["dc_conductivity"]]
-        + [_spread(row, name) for name in ("dc_resistivity", "chi_c", "dc_D")]
+        (row["label"], row["T"]): [*_place(row)[:2], row["dc_conductivity"], _spread(row, "dc_resistivity")]
+        + [percent(row["dc_resistivity_shift"] / row["dc_resistivity"])] * shifts
+        + [_spread(row, "chi_c"), _spread(row, "dc_D")]
         for row in rows
         if row["dc_conductivity"] > 0
     }
-    header = ["result", "T", "conductivity", "dc resistivity", chi, f"D = σ/{chi}"]
+    header = ["result", "T", "conductivity", "dc resistivity", *["shift at 5τ/6"] * shifts, chi, f"D = σ/{chi}"]
     return [f"The dc limit, ω = 0 and η → 0\n{table(header, list(limits.values()))}"] * bool(limits)
 
 
@@ -155,7 +158,11 @@ def write_transport(
     for warning in merged(warnings):
         report.warn(warning)
     report.say(_tables(columns, overlay))
-    for text in dict.fromkeys(NOT_STORED if r.config.clusters.damping else NO_LIMIT for r in rows if r not in damped):
+    for text in dict.fromkeys(
+        NOT_STORED if r.config.clusters.damping or r.config.clusters.is_torus else NO_LIMIT
+        for r in rows
+        if math.isnan(r.dc_conductivity)
+    ):
         report.say(f"\n{text}")
     if any(row.solver == "Monte Carlo" and math.isnan(row.dc_error) for row in damped):
         report.say("\nThe errors leave out the noise of the Monte Carlo equilibrium, which oqcet band adds.")

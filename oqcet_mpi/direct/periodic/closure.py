@@ -7,7 +7,8 @@ import numpy as np
 
 from ...basics.arrays import Array, Pair
 from ...equilibrium.state import Equilibrium
-from ...spectra.spectrum import Spectrum
+from ...spectra.spectrum import NEGATIVE_WEIGHT, Spectrum
+from ...text.report import with_error
 from ...torus.averaging import REPLICATES
 from ...torus.geometry import Torus
 from ...torus.memory import transforms
@@ -17,6 +18,7 @@ from ..bulk import bulk_chi, refined
 from ..closure import Closure
 from ..embedding import Embedding
 
+UNRESOLVED = 0.2  # a relative error
 SHORTER = 5 / 6  # the dc limit is also found for this share of τ
 
 
@@ -37,6 +39,7 @@ class TorusClosure(Closure):
     screening: Plane | None = None
 
     damped, replicates = True, REPLICATES
+    remedy = "Raise clusters.vectors or spectrum.eta; if that does not help, the torus is too small here."
 
     @cached_property
     def basis(self) -> Array:
@@ -86,4 +89,17 @@ class TorusClosure(Closure):
         fine = Embedding(*refined(model, state), sign, replace(self, z=zero), zero)
         corner = bulk_chi(fine, np.array(fine.model.size) / 2, slice(None))[0][:, 0]
         limits = [(-values[0], np.linalg.norm(values[1:])) for values in (self.static[:, 0], corner)]
-        return replace(spectrum, dc_shorter=float(dc[0, 0].real), static_limits=np.array(limits))
+        warnings = self._conductivity_warnings(spectrum)
+        return replace(spectrum, dc_shorter=float(dc[0, 0].real), static_limits=np.array(limits), warnings=warnings)
+
+    def _conductivity_warnings(self, spectrum: Spectrum) -> tuple[str, ...]:
+        assert spectrum.sigma is not None and spectrum.dc is not None and spectrum.dc_error is not None
+        negative = np.maximum(-spectrum.sigma.real, 0).sum() / max(abs(spectrum.sigma.real).sum(), 1e-300)
+        noise = spectrum.dc_error / max(spectrum.dc, 1e-300)
+        doubts = {
+            f"negative spectral weight: {negative:.0%} of the conductivity's. {self.remedy}": negative
+            > NEGATIVE_WEIGHT,
+            f"the dc conductivity, {with_error(spectrum.dc, spectrum.dc_error)}, is not resolved. Raise "
+            "clusters.vectors; in an insulator it is too small for a torus to tell from zero.": noise > UNRESOLVED,
+        }
+        return spectrum.warnings + tuple(text for text, holds in doubts.items() if holds)

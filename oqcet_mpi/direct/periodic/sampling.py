@@ -134,9 +134,9 @@ class Sampler(ABC):
         return [*map(self._weighing, sectors), *self._all_tasks(counts, {})]
 
     def memory_need(self, comm: Comm) -> float:
-        """Of the largest task that this rank may get."""
+        """Of the largest task that this rank may get. What a stored kernel lacks is checked when it is known."""
         sizes = sorted((task.memory for task in self.expected), reverse=True)
-        return sizes[comm.rank] if comm.rank < len(sizes) else 0.0
+        return sizes[comm.rank] if comm.rank < len(sizes) and not self.request.stored else 0.0
 
     def plan(self, comm: Comm) -> dict[str, str]:
         if self.request.stored:
