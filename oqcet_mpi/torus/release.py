@@ -79,7 +79,7 @@ def follow(
     psi, log_norm = space.cooled(random_vector())
     values = np.zeros((len(times), len(group), *means.shape), FLOAT)
     values[0] = space.measured(sign, [psi] * len(phis), phis, means)
-    for segment in segments(times, 8 * system.entries(sector)):
+    for segment in segments(times, segment_length(8 * system.entries(sector))):
         steps = times[segment] - times[segment.start - 1]
         *early_psis, psi = space.evolved(psi, steps)
         for b in range(len(group)):

@@ -18,13 +18,13 @@ def sample_times(fastest: float, memory_time: float) -> Array:
     return spacing * (steps - 2 * np.tanh(steps / 3.5))
 
 
-def segments(times: Array, vector_bytes: float) -> list[slice]:
-    """The samples of each series. Each needs a vector, so those of a huge sector are fewer."""
-    length = segment_length(vector_bytes)
+def segments(times: Array, length: int) -> list[slice]:
+    """The samples of each series."""
     return [slice(first, first + length) for first in range(1, len(times), length)]
 
 
 def segment_length(vector_bytes: float) -> int:
+    """Each sample of a series needs a vector, so those of a huge sector are fewer."""
     return SEGMENT // 2 if vector_bytes > HUGE_VECTOR else SEGMENT
 
 

@@ -114,6 +114,11 @@ class Model:
         return np.cumsum(np.hypot(*steps.T))
 
 
+def band_at(hops: Sequence[Hop], k: Array) -> Array:
+    """ε_k for wave vectors of shape (..., 2)."""
+    return -sum((amplitude * np.cos(k @ offset) for offset, amplitude in hops), np.zeros(k.shape[:-1]))
+
+
 def folded(length: int) -> Array:
     """|Δ| on a ring, for Δ = 0 … length − 1."""
     steps = np.arange(length)

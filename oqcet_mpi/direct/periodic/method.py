@@ -32,7 +32,8 @@ class TorusMethod(Sampler, Method):
 
     @property
     def fastest(self) -> float:
-        return self.request.model.energy_span
+        """At strong coupling the upper Hubbard band, at U, must lie well within what the samples resolve."""
+        return max(self.request.model.energy_span, 1.7 * abs(self.request.model.U))
 
     def warm_up(self) -> None:
         system = self.small_system
@@ -65,9 +66,6 @@ class TorusMethod(Sampler, Method):
         records = 40 * sites * (sites + 1) * samples * (self.request.clusters.vectors or 0)
         tables = TABLE_BYTES * sites * samples / 10
         return max(super().memory_need(comm), tables) + records * (3 if comm.rank == 0 else 1 / comm.size)
-
-    def rough_seconds(self) -> float:
-        return sum(task.seconds for task in self.expected)
 
     def lattice(self, state: Equilibrium) -> tuple[Model, Equilibrium]:
         """A side of length 2 would fold the held offsets onto each other."""
