@@ -26,6 +26,7 @@ if TYPE_CHECKING:
     from .equilibrium.exact import ExactLattice
     from .equilibrium.state import Equilibrium
     from .figures.plots import plot
+    from .spectra.electron import ElectronSpectrum
     from .spectra.spectrum import Spectrum
     from .values.model import Model
     from .workflows.band import error_band
@@ -44,6 +45,7 @@ _HOMES = {
     "analysis.curves": ("export",),
     "figures.plots": ("plot",),
     "analysis.result": ("Result",),
+    "spectra.electron": ("ElectronSpectrum",),
     "spectra.spectrum": ("Spectrum",),
     "analysis.transport": ("Transport", "transport"),
     "checks.bench": ("bench",),
@@ -64,6 +66,7 @@ _HOMES = {
 
 __all__ = [
     "Config",
+    "ElectronSpectrum",
     "Equilibrium",
     "ExactLattice",
     "FockSpace",

@@ -70,6 +70,14 @@ def _check_extensions(config: Config) -> None:
         )
 
 
+def _check_channel(config: Config) -> None:
+    if config.probe.channel == "electron" and not config.clusters.is_torus:
+        raise _refuse(
+            f'probe.channel = "electron" needs a torus; got clusters.shape = "{config.clusters.shape}"',
+            'oqcet direct with shape = "torus10" and no other key of an open cluster',
+        )
+
+
 def _check_torus(config: Config) -> None:
     model, clusters = config.model, config.clusters
     if min(model.size) < SHORTEST_SIDE_FOR_TORUS:
@@ -95,6 +103,7 @@ def _check_torus(config: Config) -> None:
 def check_real_time(config: Config) -> None:
     """Refuse what `oqcet run` cannot do."""
     clusters, probe, time = config.clusters, config.probe, config.time
+    _check_channel(config)
     if clusters.is_torus:
         raise _refuse(
             f'clusters.shape = "{clusters.shape}" gives a memory kernel, which only the direct solver can use',
@@ -124,6 +133,7 @@ def check_real_time(config: Config) -> None:
 def check_direct(config: Config) -> None:
     """Refuse what `oqcet direct` cannot do."""
     clusters, model = config.clusters, config.model
+    _check_channel(config)
     if config.spectrum.eta < SMALLEST_ETA and not (clusters.is_torus and model.U and model.hops):
         raise InputError(
             f"spectrum.eta must be at least {SMALLEST_ETA:g}, or the spectrum has sharp lines; got "

@@ -68,8 +68,8 @@ class Closure(ABC):
 
 
 @dataclass
-class Method(ABC):
-    """A kind of cluster: what its closure will cost, and how to come by it."""
+class Work(ABC):
+    """What the clusters of a request will cost."""
 
     request: Request
 
@@ -77,11 +77,6 @@ class Method(ABC):
     def identity(self) -> str:
         """Of the records that it keeps in the ledger for later requests, if it keeps any."""
         return ""
-
-    @property
-    @abstractmethod
-    def damped(self) -> bool:
-        """Whether its closure will be."""
 
     @abstractmethod
     def memory_need(self, comm: Comm) -> float:
@@ -91,6 +86,19 @@ class Method(ABC):
     def rough_seconds(self) -> float:
         """A model of the time on one core."""
 
+    def plan(self, comm: Comm) -> dict[str, str]:
+        """Lines of its own for the plan."""
+        return {}
+
+
+class Method(Work):
+    """A kind of cluster, and how to come by its closure."""
+
+    @property
+    @abstractmethod
+    def damped(self) -> bool:
+        """Whether its closure will be."""
+
     @abstractmethod
     def closure(self, crew: Crew, state: Equilibrium, z: Array) -> Closure:
         """Collective over the crew."""
@@ -98,7 +106,3 @@ class Method(ABC):
     def lattice(self, state: Equilibrium) -> tuple[Model, Equilibrium]:
         """On which the equations are solved. It has all the wave vectors of the model's own."""
         return self.request.model, state
-
-    def plan(self, comm: Comm) -> dict[str, str]:
-        """Lines of its own for the plan."""
-        return {}

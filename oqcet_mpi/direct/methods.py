@@ -4,8 +4,9 @@ from dataclasses import replace
 
 from ..parallel.memory import INTERPRETER
 from ..parallel.world import Comm
+from ..values.channel import ELECTRON
 from ..values.settings import ClusterSettings
-from .closure import Method
+from .closure import Method, Work
 from .open_clusters.method import OpenClusters
 from .request import Request
 
@@ -23,15 +24,25 @@ def method_of(request: Request) -> Method:
     return OpenClusters(replace(request, clusters=ClusterSettings("none")))
 
 
+def work_of(request: Request) -> Work:
+    if request.channel != ELECTRON:
+        return method_of(request)
+    from .periodic.electron import Electrons
+
+    return Electrons(request)
+
+
 def memory_need(request: Request, comm: Comm) -> float:
     """Bytes on this rank, roughly."""
-    table = 16 * (request.frequency_count + STATIC_COLUMNS) * request.wave_count * (1 + request.clusters.is_torus)
-    # Rank 0 has the table of the distinct q, that of all q, and the file that is made of it.
-    lattice = 200 * request.model.sites + table * (3 if comm.rank == 0 else 1 / comm.size)
-    return INTERPRETER + lattice + method_of(request).memory_need(comm)
+    electrons = request.channel == ELECTRON
+    tables = 4 if electrons else 1 + request.clusters.is_torus  # of values, and of their errors
+    size = 16 * (request.frequency_count + STATIC_COLUMNS) * request.wave_count * tables
+    # Rank 0 has the tables of the distinct q, those of all q, and the file that is made of them.
+    share = (2.1 if electrons else 3) if comm.rank == 0 else 0 if electrons else 1 / comm.size
+    return INTERPRETER + 200 * request.model.sites + size * share + work_of(request).memory_need(comm)
 
 
 def rough_seconds(request: Request) -> float:
     """A model of the time on one core. It serves only to compare runs."""
     sums = 2e-9 * request.frequency_count * request.wave_count * request.model.sites
-    return sums + method_of(request).rough_seconds()
+    return sums * (request.channel != ELECTRON) + work_of(request).rough_seconds()

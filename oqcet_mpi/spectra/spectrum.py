@@ -1,7 +1,7 @@
 """A spectrum as a value, and the doubts that hold for one from either solver."""
 
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -62,7 +62,7 @@ class Spectrum:
     dc_shorter: float | None = None
     static_limits: Array | None = None
 
-    def only(self, columns: Array) -> "Spectrum":
+    def only(self, columns: Array | slice) -> Self:
         """With these of its wave vectors, and without references."""
         picked = {name: getattr(self, name) for name in ("chi", "error", "eta", "bulk")}
         picked = {name: values[..., columns] for name, values in picked.items() if values is not None}

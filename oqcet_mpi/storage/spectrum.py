@@ -7,6 +7,7 @@ from pathlib import Path
 import h5py
 
 from ..basics.arrays import Array
+from ..spectra.electron import ElectronSpectrum
 from ..spectra.spectrum import Spectrum
 from .files import Damaged, Stamp, add, add_axis, reading, stored_stamp, write_whole
 from .folder import DIRECT, SPECTRUM
@@ -14,6 +15,11 @@ from .folder import DIRECT, SPECTRUM
 # What only some spectra have, with its axes.
 OPTIONAL: dict[str, tuple[str, ...]] = {"dc_shorter": (), "static_limits": ("uniform_or_staggered", "value_or_error")}
 OPTIONAL |= {"sigma": ("omega",), "sigma_error": ("omega",), "dc": (), "dc_error": ()}
+
+
+ELECTRON: dict[str, tuple[str, ...]] = {"self_energy": ("omega", "q_index"), "self_energy_error": ("omega", "q_index")}
+ELECTRON |= {"dos": ("omega",), "dos_error": ("omega",), "fermi_map": ("mx", "my"), "mu": ()}
+ELECTRON |= {"density": ("value_or_error",), "matsubara": ("value_or_error",)}
 
 
 def save_spectrum(path: Path, spectrum: Spectrum, stamp: Stamp) -> None:
@@ -27,7 +33,14 @@ def save_spectrum(path: Path, spectrum: Spectrum, stamp: Stamp) -> None:
         add_axis(file, "omega", spectrum.omega)
         add(file, "q", spectrum.q, "q_index", "axis")
         add(file, "eta", spectrum.eta, "q_index")
-        for name, values in {"chi": spectrum.chi, "error": spectrum.error, **spectrum.references}.items():
+        electrons = isinstance(spectrum, ElectronSpectrum)
+        for name, axes in ELECTRON.items() if electrons else ():
+            add(file, name, getattr(spectrum, name), *axes)
+        for name, values in {
+            "green" if electrons else "chi": spectrum.chi,
+            "error": spectrum.error,
+            **spectrum.references,
+        }.items():
             if values is not None:
                 add(file, f"references/{name}" if name in spectrum.references else name, values, "omega", "q_index")
         for name, axes in OPTIONAL.items():
@@ -45,10 +58,11 @@ def save_spectrum(path: Path, spectrum: Spectrum, stamp: Stamp) -> None:
 def load_spectrum(path: Path) -> tuple[Spectrum, Stamp]:
     with reading(path, "spectrum") as file:
         stamp = stored_stamp(file)
-        spectrum = Spectrum(
+        electrons = "green" in file
+        spectrum = (ElectronSpectrum if electrons else Spectrum)(
             omega=file["omega"][()],
             q=file["q"][()],
-            chi=file["chi"][()],
+            chi=file["green" if electrons else "chi"][()],
             method=file.attrs["method"],
             eta=file["eta"][()],
             length=float(file.attrs["length"]) if "length" in file.attrs else None,
@@ -60,7 +74,7 @@ def load_spectrum(path: Path) -> tuple[Spectrum, Stamp]:
             channel=stamp.config.probe.channel,
             model=stamp.config.model,
             bulk=file["bulk_chi"][()] if "bulk_chi" in file else None,
-            **{name: file[name][()] for name in OPTIONAL if name in file},
+            **{name: file[name][()] for name in OPTIONAL | ELECTRON if name in file},
         )
         return spectrum, stamp
 

@@ -1,6 +1,6 @@
 """What is probed. This is all that the solvers know of the difference between charge and spin."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 
 @dataclass(frozen=True)
@@ -35,4 +35,6 @@ class Channel:
 
 
 CHARGE, SPIN = Channel("charge", 1, "n", "compressibility", "e²"), Channel("spin", -1, "m", "spin_susceptibility", "")
-CHANNELS = {channel.name: channel for channel in (CHARGE, SPIN)}
+# Its probe adds or removes an electron, and only a torus answers that. The rest is as for charge.
+ELECTRON = replace(CHARGE, name="electron")
+CHANNELS = {channel.name: channel for channel in (CHARGE, SPIN, ELECTRON)}

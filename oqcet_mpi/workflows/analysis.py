@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from ..analysis.checks import checks_of
 from ..analysis.collection import gather
 from ..analysis.curves import write_curves
 from ..analysis.result import Result
@@ -13,6 +14,7 @@ from ..analysis.spectra import initial_slope, sum_rule_line
 from ..basics.arrays import Array
 from ..basics.errors import InputError
 from ..config.values import Broken, frequency_grid
+from ..spectra.electron import ElectronSpectrum
 from ..storage import folder as names
 from ..storage.files import Stamp
 from ..storage.spectrum import holds_direct, load_spectrum, save_spectrum
@@ -46,7 +48,10 @@ def write_spectrum(folder: Path, report: Reporter, grid: Sequence[float] | None,
         warnings[label], slope = spectrum.warnings, None
         if not result.is_direct and config.probe.duration == 0:
             slope = initial_slope(result.time, result.after_kick(spectrum.q))
-        report.say(sum_rule_line(spectrum, config.model, result.equilibrium, slope))
+        if isinstance(spectrum, ElectronSpectrum):
+            report.say("\n".join(checks_of(spectrum, config.model, result.equilibrium)[0]))
+        else:
+            report.say(sum_rule_line(spectrum, config.model, result.equilibrium, slope))
         report.say(f"{spectrum.method}, {len(spectrum.omega)} frequencies, {len(spectrum.q)} q: {path}")
     for warning in merged(warnings):
         report.warn(warning)

@@ -74,7 +74,10 @@ def error_band(
 
 
 def _sampled_members(sweep: Path, report: Reporter) -> list[Path]:
-    sampled = {result.folder: bool(result.equilibrium.bins) for _, result in gather(sweep, warn=report.warn)}
+    results = [result for _, result in gather(sweep, warn=report.warn)]
+    if not (responses := [result for result in results if result.config.probe.channel != "electron"]):
+        results[0].require_response("an error band")
+    sampled = {result.folder: bool(result.equilibrium.bins) for result in responses}
     if not any(sampled.values()):
         raise InputError(f"an error band needs Monte Carlo bins, and no equilibrium in {sweep} has any.")
     if without := [member.name for member, has_bins in sampled.items() if not has_bins]:
@@ -120,6 +123,7 @@ def _read(
 ) -> tuple[Config, Equilibrium, bool]:
     result = Result(path)
     stored, state = result.config, result.equilibrium
+    result.require_response("an error band; they have their sampling error already")
     if not state.bins:
         raise InputError(f"an error band needs Monte Carlo bins, and the equilibrium in {path} has none.")
     if resamples > (chains := len(state.bins["scalars"])):

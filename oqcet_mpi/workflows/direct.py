@@ -6,14 +6,13 @@ from dataclasses import replace
 from functools import cache, partial
 from os import PathLike
 
-from ..analysis.compressibility import static_check
+from ..analysis.checks import checks_of
 from ..analysis.result import Result
-from ..analysis.spectra import conductivity_line, sum_rule_line
 from ..config.build import for_direct
 from ..config.rules import input_warnings
 from ..config.sections import Config
 from ..direct.ledger import Ledger
-from ..direct.methods import memory_need, method_of
+from ..direct.methods import memory_need, work_of
 from ..direct.request import Request
 from ..direct.solver import Solver
 from ..equilibrium.state import Equilibrium
@@ -26,6 +25,7 @@ from ..storage.spectrum import save_spectrum
 from ..storage.unfinished import load_ledger, save_ledger
 from ..text.captions import describe_clusters, describe_model
 from ..text.report import clock, in_bytes, listing
+from ..values.channel import ELECTRON
 from .job import Job, started
 from .kernels import KernelFiles
 from .requests import checked_request, request_warnings
@@ -101,27 +101,27 @@ def direct_job(job: Job, dry_run: bool = False, start: Start | None = None) -> N
 def _conclude(job: Job, spectrum: Spectrum | None, state: Equilibrium) -> None:
     """On rank 0, which alone has the spectrum."""
     assert spectrum is not None
-    model, (static_lines, doubts) = job.config.model, static_check(spectrum, state)
+    lines, doubts = checks_of(spectrum, job.config.model, state)
     spectrum = replace(spectrum, warnings=input_warnings(job.config) + spectrum.warnings + doubts)
     save_spectrum(job.folder / names.SPECTRUM, spectrum, job.stamp(state.identity))
     names.remove([job.folder / names.DIRECT])
     for warning in spectrum.warnings:
         job.report.warn(warning)
-    job.report.say(
-        "\n".join([sum_rule_line(spectrum, model, state), conductivity_line(spectrum, model, state), *static_lines])
-    )
+    job.report.say("\n".join(lines))
 
 
 def _plan(request: Request, comm: Comm, need: float) -> str:
     settings, omega = request.spectrum, request.spectrum.frequencies(request.model)
+    span = f"from {omega[0]:g} to {omega[-1]:g}"
+    span = "over both Hubbard bands" if request.channel == ELECTRON and settings.omega is None else span
     lines = {
         "model": describe_model(request.model),
         "clusters": describe_clusters(request.clusters),
-        "spectrum": f"{request.channel.name}, {len(omega)} frequencies from {omega[0]:g} to {omega[-1]:g}, "
+        "spectrum": f"{request.channel.name}, {len(omega)} frequencies {span}, "
         f"η = {settings.eta:g}, q: {settings.q if isinstance(settings.q, str) else len(settings.q)}",
         "ranks": f"{comm.size}, with {describe_need(comm, need)}",
     }
-    return f"Plan\n{listing(lines | method_of(request).plan(comm))}"
+    return f"Plan\n{listing(lines | work_of(request).plan(comm))}"
 
 
 def _solve(
@@ -145,4 +145,9 @@ def _solve(
     if saved := on_root(comm, load):
         ledger.done, ledger.kept = saved
         job.report.say(f"Resuming from {path.name}")
-    return Solver(comm, job.report, ledger, Watch(job.schedule(), "the direct solver", save)).solve(request, state)
+    solver = Solver(comm, job.report, ledger, Watch(job.schedule(), "the direct solver", save))
+    if request.channel == ELECTRON:
+        from ..direct.periodic.electron import Electrons
+
+        return Electrons(request).solve(solver, state)
+    return solver.solve(request, state)

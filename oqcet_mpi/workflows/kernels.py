@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from ..config.sections import Config
-from ..direct.methods import method_of
+from ..direct.methods import work_of
 from ..storage import folder as names
 from ..storage.files import Stamp
 from ..storage.kernel import load_records, longest, save_records
@@ -22,7 +22,7 @@ class KernelFiles:
     """Those of the result in `folder`. A source file's own kernel serves too. `anew` passes over the folder's."""
 
     def __init__(self, config: Config, folder: Path, anew: bool = False) -> None:
-        identity, places = method_of(request_of(config)).identity, [home_of(folder), folder] * (not anew)
+        identity, places = work_of(request_of(config)).identity, [home_of(folder), folder] * (not anew)
         if config.equilibrium.source == "file":
             source = Path(config.equilibrium.path or "")
             source = source if source.is_dir() else source.parent

@@ -32,6 +32,8 @@ def checked_problem(config: Config) -> Problem:
 
 def request_warnings(config: Config) -> tuple[str, ...]:
     """What can be said against a direct spectrum before any work."""
+    if config.probe.channel == "electron":
+        return input_warnings(config)
     smooth = config.clusters.is_torus and config.model.U and config.model.hops  # by how much, only the work shows
     return input_warnings(config) + resolution_warnings(config.model, config.spectrum, math.inf if smooth else None)
 

@@ -18,7 +18,7 @@ from ..config.grid import Member, read_members
 from ..config.identity import BUDGET_KEYS, EQUILIBRIUM_KEYS, Outdated, defining_values
 from ..config.rules import input_warnings
 from ..config.sections import Config
-from ..direct.methods import method_of
+from ..direct.methods import work_of
 from ..equilibrium.ctint.estimates import JACKKNIFE_SIDE
 from ..equilibrium.weak import is_weak
 from ..evolution.loop import warm_up
@@ -146,7 +146,7 @@ def _waves(tasks: list[Task]) -> list[list[Task]]:
     """Of the members that share a torus's kernel, the one that asks most of it goes first, and the others wait."""
     first: dict[object, Task] = {}
     for task in sorted(tasks, key=lambda t: (t.config.clusters.memory_time or 0, t.config.clusters.vectors or 0)):
-        model, identity = task.config.model, task.kind == "direct" and method_of(request_of(task.config)).identity
+        model, identity = task.config.model, task.kind == "direct" and work_of(request_of(task.config)).identity
         first[(identity, model.density, model.mu) if identity else task.name] = task
     leaders = {task.name for task in first.values()}
     waiting = [task for task in tasks if task.name not in leaders]

@@ -4,7 +4,7 @@ A task depends only on its sector, its number and the seed, and rank 0 adds up t
 does not depend on the ranks, nor on which tasks an earlier job has done.
 """
 
-from abc import ABC, abstractmethod
+from abc import abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property, partial
@@ -25,8 +25,8 @@ from ...torus.sectors import Ensemble, rough_ensemble
 from ...torus.space import Hubbard, Tick
 from ...torus.timing import PHASE, sample_times
 from ...values.model import Model
+from ..closure import Work
 from ..crew import Crew
-from ..request import Request
 
 PRODUCT_SECONDS = 2.5e-9  # for one entry of H times a vector, with its share of all else
 TASK_SECONDS = 2e-3
@@ -50,11 +50,8 @@ def _pace(crew: Crew, update: Callable[[float, str], None], tasks: list[Task], w
     return lambda k: partial(crew.tick, update, before[k] / before[-1], words)
 
 
-@dataclass
-class Sampler(ABC):
+class Sampler(Work):
     """The vectors of one request. Subclasses say what is done with each."""
-
-    request: Request
 
     @property
     @abstractmethod
@@ -123,7 +120,7 @@ class Sampler(ABC):
             for task in self.tasks(sector, number, weighed.get(sector))
         ]
 
-    @cached_property
+    @property
     def expected(self) -> list[Task]:
         """The tasks by a model of the ensemble, before the equilibrium is known."""
         model, ensemble = self.request.model, rough_ensemble(self.system)
@@ -138,10 +135,14 @@ class Sampler(ABC):
         sizes = sorted((task.memory for task in self.expected), reverse=True)
         return sizes[comm.rank] if comm.rank < len(sizes) and not self.request.stored else 0.0
 
+    def rough_seconds(self) -> float:
+        return sum(task.seconds for task in self.expected)
+
     def plan(self, comm: Comm) -> dict[str, str]:
         if self.request.stored:
             return {"torus": "its stored kernel serves, and only what that lacks is computed"}
-        seconds = [task.seconds for task in self.expected]
+        if not (seconds := [task.seconds for task in self.expected]):
+            return {}
         time = clock(max(sum(seconds) / comm.size, *seconds))
         return {"torus": f"{len(seconds)} tasks of up to {clock(max(seconds))}, and about {time} in all (a model)"}
 

@@ -1,0 +1,51 @@
+"""What every direct result is checked against: sum rules, and whatever the equilibrium solver has measured too."""
+
+import numpy as np
+import scipy
+
+from ..equilibrium.state import Equilibrium
+from ..spectra.electron import ElectronSpectrum
+from ..spectra.spectrum import Spectrum
+from ..text.report import with_error
+from ..values.model import Model
+from .compressibility import static_check
+from .spectra import conductivity_line, sum_rule_line
+
+AGREEMENT = 0.05
+
+
+def checks_of(spectrum: Spectrum, model: Model, state: Equilibrium) -> tuple[list[str], tuple[str, ...]]:
+    """Lines to print, and warnings."""
+    if isinstance(spectrum, ElectronSpectrum):
+        return _electron_checks(spectrum, state)
+    lines, warnings = static_check(spectrum, state)
+    return [sum_rule_line(spectrum, model, state), conductivity_line(spectrum, model, state), *lines], warnings
+
+
+def _complex(value: complex, error: complex = 0) -> str:
+    return f"({with_error(value.real, error.real)}) + ({with_error(value.imag, error.imag)})i"
+
+
+def _electron_checks(spectrum: ElectronSpectrum, state: Equilibrium) -> tuple[list[str], tuple[str, ...]]:
+    weight, (density, error) = scipy.integrate.trapezoid(spectrum.dos, spectrum.omega), spectrum.density
+    lines = [
+        f"sum rule: ω from {spectrum.omega[0]:.4g} to {spectrum.omega[-1]:.4g} holds {weight:.4f} of the states; "
+        f"ω counts from μ = {spectrum.mu:.4g}",
+        f"density: A implies {with_error(density, error)}, beside the lattice's {state.density:.5g}",
+    ]
+    # Near full filling it is the holes that count.
+    misses = {"the density that A implies": abs(density - state.density) / min(state.density, 2 - state.density)}
+    ours, our_error = spectrum.matsubara
+    lines.append(f"local Σ(iπT): {_complex(ours, our_error)}")
+    if state.self_energy is not None:
+        theirs = complex(state.self_energy.static + state.self_energy.dynamic[0, 0, 0])
+        source = "Monte Carlo" if state.bins else "the equilibrium's own"
+        lines[-1] += f", beside {source} {theirs.real:.4g} {'+-'[theirs.imag < 0]} {abs(theirs.imag):.4g}i"
+        misses["Σ at the first Matsubara frequency"] = abs(ours - theirs) / max(abs(theirs), np.finfo(float).tiny)
+    warnings = tuple(
+        f"{what} is {miss:.0%} off the equilibrium's. Raise clusters.vectors; if that does not help, the torus is too "
+        "small at this temperature."
+        for what, miss in misses.items()
+        if miss > AGREEMENT
+    )
+    return lines, warnings

@@ -1,0 +1,79 @@
+"""A one-particle spectrum as a value."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from ..basics.arrays import Array
+from .labelled import dataset
+from .spectrum import Spectrum
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class ElectronSpectrum(Spectrum):
+    """The Green's function G(k, ω + iη), with ω measured from μ. `q` holds k, and `at` gives G at one k.
+
+    Each error is that of the torus's random vectors, with those of the real and imaginary part as one complex number.
+    `error` is that of G.
+
+    Attributes:
+        self_energy: Σ(k, ω + iη), with the Hartree term, in the shape of `green`.
+        self_energy_error: Its error.
+        dos: The density of states of the whole lattice, for one spin.
+        dos_error: Its error.
+        fermi_map: A(k, 0) over the zone, with k = 0 first. Sides beyond 512 are cut to that.
+        mu: The chemical potential that gives the torus the lattice's density.
+        density: The filling that A implies, and its error.
+        matsubara: The local Σ at the first Matsubara frequency, and its error.
+    """
+
+    self_energy: Array
+    self_energy_error: Array
+    dos: Array
+    dos_error: Array
+    fermi_map: Array
+    mu: float
+    density: Array
+    matsubara: Array
+
+    @property
+    def green(self) -> Array:
+        """G, complex, with shape (frequencies, wave vectors)."""
+        return self.chi
+
+    @property
+    def spectral(self) -> Array:
+        """A(k, ω) = −Im G/π, in the same shape."""
+        return -self.green.imag / np.pi
+
+    @property
+    def spectral_error(self) -> Array:
+        assert self.error is not None
+        return self.error.imag / np.pi
+
+    def only(self, columns: Array | slice) -> "ElectronSpectrum":
+        picked = {name: getattr(self, name)[:, columns] for name in ("self_energy", "self_energy_error")}
+        return replace(super().only(columns), **picked)
+
+    def to_xarray(self) -> Any:
+        """An `xarray.Dataset` of G, A, Σ and the density of states with their errors. It needs the package xarray."""
+        names = (
+            "green",
+            "spectral",
+            "spectral_error",
+            "self_energy",
+            "self_energy_error",
+            "dos",
+            "dos_error",
+            "eta",
+            "mu",
+        )
+        values = {name: getattr(self, name) for name in names} | {"green_error": self.error}
+        notes = {"method": self.method, "warnings": "\n".join(self.warnings)}
+        data = dataset("omega", self.omega, self.q, values, self.model, self.channel, notes)
+        kx, ky = (2 * np.pi * np.fft.fftshift(np.fft.fftfreq(side)) for side in self.fermi_map.shape)
+        labels = data.spectral.attrs | {"long_name": "spectral function at ω = 0"}
+        return data.assign_coords(kx=kx, ky=ky).assign(
+            fermi_map=(("kx", "ky"), np.fft.fftshift(self.fermi_map), labels)
+        )
