@@ -11,6 +11,7 @@ import numpy as np
 from ..basics.arrays import Array, Pair
 from ..basics.choices import CURVES
 from ..basics.errors import InputError
+from ..spectra.electron import ElectronSpectrum
 from ..storage.tables import write_csv
 from ..text.report import merged
 from .collection import Sources, Warn, gather, long_waves
@@ -32,8 +33,9 @@ def export(
 ) -> Path:
     """Write the curves of results, folders or sweeps as CSV, with a row for each point, and return the file's path.
 
-    `curve` is "time", "spectrum" or "conductivity"; by default χ(t) of runs, and else the spectra. If `path` is a
-    folder, the file in it is named after the curve. The other arguments are those of `Result.spectrum`.
+    `curve` is "time", "spectrum" or "conductivity", and for electrons "spectrum", "self_energy" or "dos". By default it
+    is χ(t) of runs, and else the spectra. If `path` is a folder, the file in it is named after the curve.
+    The other arguments are those of `Result.spectrum`.
     """
     window = {"eta": eta, "eta_max": eta_max, "length": length, "omega": omega}
     return write_curves(results, Path(path), curve, warnings.warn, q, **window)[0]
@@ -52,6 +54,8 @@ def write_curves(
         raise InputError(f"the name of a CSV file must not end in {path.suffix}; got {path}.")
     doubts: dict[str, list[str]] = {label: [] for label, _ in results}
     tables = [(label, _columns(result, curve, q, doubts[label], window)) for label, result in results]
+    if len({tuple(columns) for _, columns in tables}) > 1:
+        raise InputError("one-particle spectra have other columns than responses; export them to a file of their own.")
     for warning in merged(doubts):
         warn(warning)
     write_csv(path, ["label", *tables[0][1]], (row for label, columns in tables for row in _rows(label, columns)))
@@ -71,6 +75,8 @@ def _columns(result: Result, curve: str, q: Any, doubts: list[str], window: dict
             f"only {len(points)} of the run's {len(result.q)} wave vectors are written; choose others with --q."
         )
     place = {"mx": points[:, :1], "my": points[:, 1:]}
+    if curve in ("time", "conductivity"):
+        result.require_response(f"the curve {curve}")
     if curve == "time":
         columns = [(result.q == point).all(1).argmax() for point in points]
         chi, band = result.after_kick(points).T, np.nan if result.error is None else result.error[:, columns].T
@@ -78,11 +84,29 @@ def _columns(result: Result, curve: str, q: Any, doubts: list[str], window: dict
         return place | {"time": result.time, "chi": chi, "error": np.asarray(band)}
     spectrum = result.spectrum(q=points, **window)
     doubts += spectrum.warnings
+    if isinstance(spectrum, ElectronSpectrum):
+        return _electron_columns(spectrum, curve, place)
+    if curve in ("self_energy", "dos"):
+        raise InputError(f'{result.folder} has no {curve}; that needs probe.channel = "electron".')
     name, values, error = "chi", spectrum.chi.T, spectrum.error
     if curve == "conductivity":
         if spectrum.sigma is None:
             raise InputError(f"{result.folder} holds no conductivity; oqcet direct gives one.")
         place, name, values, error = {}, "sigma", spectrum.sigma, spectrum.sigma_error
     error = np.array(complex(np.nan, np.nan)) if error is None else error.T
-    parts = {f"re_{name}": values.real, f"im_{name}": values.imag, "re_error": error.real, "im_error": error.imag}
-    return place | {"omega": spectrum.omega, "eta": spectrum.eta[:, None] if place else spectrum.eta[0]} | parts
+    axes = place | {"omega": spectrum.omega, "eta": spectrum.eta[:, None] if place else spectrum.eta[0]}
+    return axes | _parts(name, values, error)
+
+
+def _parts(name: str, values: Array, error: Array) -> Columns:
+    return {f"re_{name}": values.real, f"im_{name}": values.imag, "re_error": error.real, "im_error": error.imag}
+
+
+def _electron_columns(spectrum: ElectronSpectrum, curve: str, place: Columns) -> Columns:
+    axes = {"omega": spectrum.omega, "eta": spectrum.eta[0]}
+    if curve == "dos":
+        return axes | {"dos": spectrum.dos, "error": spectrum.dos_error}
+    if curve == "self_energy":
+        return place | axes | _parts("self_energy", spectrum.self_energy.T, spectrum.self_energy_error.T)
+    weight = {"spectral": spectrum.spectral.T, "spectral_error": spectrum.spectral_error.T}
+    return place | axes | weight | _parts("green", spectrum.green.T, np.asarray(spectrum.error).T)

@@ -90,6 +90,13 @@ class Result:
             )
         return state
 
+    def require_response(self, what: str) -> None:
+        """Refuse a one-particle spectrum where `what` needs the response of charge or spin."""
+        if self.config.probe.channel == "electron":
+            raise InputError(
+                f'{self.folder} holds one-particle spectra. Set probe.channel to "charge" or "spin" for {what}.'
+            )
+
     @property
     def status(self) -> str:
         """One of "complete", "unfinished" and "failed"."""
@@ -214,6 +221,8 @@ class Result:
     ) -> Spectrum:
         """χ_q(ω) from χ_q(t) up to t = `length`; for a direct result, the stored one.
 
+        That of the electron channel is an `ElectronSpectrum`.
+
         The window is Blackman's, or a Lorentzian of width `eta`, or the paper's η(q) with `eta_max`.
         `q` picks wave vectors. `references` adds the bubble, RPA and Hartree-Fock, treated alike.
         """
@@ -293,9 +302,10 @@ class Result:
 
     def _stored(self, columns: Array, references: bool) -> Spectrum:
         whole = self._direct[0]
-        part = whole.only(columns)
+        part = whole.only(slice(None) if np.array_equal(columns, np.arange(len(whole.q))) else columns)
         if not references:
             return part
+        self.require_response("the bubble, RPA and Hartree-Fock")
         from .references import references_in_frequency
 
         if not whole.eta.any():

@@ -125,7 +125,10 @@ def analyse_results(
     length: float | None,
 ) -> list[Transport]:
     """Of results with their labels. With `hopping` the names of their series give energies in units of J."""
-    listed = [(label, result) for label, result in everything if not result.unstable]
+    responses = [(label, result) for label, result in everything if result.config.probe.channel != "electron"]
+    if not responses:
+        everything[0][1].require_response("transport")
+    listed = [(label, result) for label, result in responses if not result.unstable]
     left_out = tuple(
         f"the state in {result.folder} is unstable to {result.config.probe.channel} order at q = "
         f"{list(result.unstable[0])}, so it has no transport constants."
@@ -134,6 +137,7 @@ def analyse_results(
     )
     if not listed:
         raise InputError(left_out[0])
+    left_out += ("one-particle spectra have no transport constants, and are left out.",) * (responses != everything)
     series = {
         place: name
         for name, places in temperature_series([result for _, result in listed], hopping)

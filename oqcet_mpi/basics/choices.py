@@ -1,8 +1,10 @@
 """Names that both the command line and the API accept. Importing this starts neither MPI nor NumPy."""
 
 PLOT_KINDS = ("overview", "time", "spectrum", "map", "conductivity", "resistivity", "density", "diagnostics")
-BENCH_CASES = ("step", "chains", "clusters", "overhead", "baseline", "startup", "ctint", "direct")
+ELECTRON_KINDS = ("overview", "spectrum", "map", "fermi", "dos", "self_energy")
+ALL_KINDS = tuple(dict.fromkeys(PLOT_KINDS + ELECTRON_KINDS))
+BENCH_CASES = ("step", "chains", "clusters", "overhead", "baseline", "startup", "ctint", "direct", "torus")
 DEFAULT_BENCH_CASES = BENCH_CASES[:6]
-CURVES = ("time", "spectrum", "conductivity")
+CURVES = ("time", "spectrum", "conductivity", "self_energy", "dos")
 UNITS = ("input", "hopping")
 DIAGNOSTICS = ("charge", "energy", "largest_rate", "mismatch")

@@ -3,10 +3,13 @@
 from itertools import product
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.colors import PowerNorm
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
+from ..analysis.result import Result
+from ..basics.arrays import Array
 from ..basics.errors import InputError
 from ..lattice.zone import path_points
 from ..values.channel import CHANNELS
@@ -14,15 +17,27 @@ from .drawing import Drawing, mark_unstable
 from .style import REFERENCE_NAMES, limited, panels, plain, spectral
 
 
+def path_of(result: Result) -> tuple[str, Array, list[int]]:
+    """The name, the wave vectors and the places of the corners of the path to draw."""
+    request = result.config.spectrum.q
+    path = request if isinstance(request, str) and request != "all" else "G-X-M-G"
+    points, corners = path_points(path, result.config.model.size)
+    if not {tuple(point) for point in points} <= {tuple(point) for point in result.q}:
+        raise InputError(f'a map needs every q along {path}: protocol "A", or oqcet direct with that path.')
+    return path, points, corners
+
+
+def label_path(drawing: Drawing, axes: Axes, path: str, corners: Array, omega: Array) -> None:
+    axes.set(xticks=corners, xticklabels=path.replace("G", "Γ").split("-"), ylabel=drawing.units.of(r"\omega", 1))
+    axes.set(xlim=corners[[0, -1]], ylim=drawing.omega_range or (omega[[0, -1]] if len(omega) > 1 else None))
+    axes.grid(axis="x", color="white", linewidth=0.4, alpha=0.6)
+
+
 def maps(drawing: Drawing) -> Figure:
     count, units = len(drawing.results) * (1 + len(REFERENCE_NAMES) * drawing.references), drawing.units
     figure, all_axes = panels(limited(count), 2, (6.0, 3.8) if count == 1 else (4.4, 3.0))
     for label, result in drawing.results:
-        request, size, unit = result.config.spectrum.q, result.config.model.size, drawing.unit(result)
-        path = request if isinstance(request, str) and request != "all" else "G-X-M-G"
-        points, corners = path_points(path, size)
-        if not {tuple(point) for point in points} <= {tuple(point) for point in result.q}:
-            raise InputError(f'a map needs every q along {path}: protocol "A", or oqcet direct with that path.')
+        unit, (path, points, corners) = drawing.unit(result), path_of(result)
         spectrum = drawing.spectrum(result, points)
         along = result.config.model.path_distance(points)
         part = drawing.shown(omega := spectrum.omega / unit)
@@ -35,13 +50,9 @@ def maps(drawing: Drawing) -> Figure:
                 scale = PowerNorm(0.5, 0, max(np.quantile(weight, 0.999), 0) or 1)
                 image = axes.pcolormesh(along, omega[part], weight, norm=scale, cmap="magma", rasterized=True)
                 figure.colorbar(image, label=units.of(spectral([result.config]), -1), extend="both")
-            axes.set(
-                xticks=along[corners], xticklabels=path.replace("G", "Γ").split("-"), ylabel=units.of(r"\omega", 1)
-            )
-            axes.set(xlim=along[[0, -1]], ylim=drawing.omega_range or (omega[[0, -1]] if len(omega) > 1 else None))
+            label_path(drawing, axes, path, along[corners], omega)
             axes.set_title(name, loc="left")
             axes.set_title(drawing.broadening(result, spectrum), loc="right", fontsize=8)
-            axes.grid(axis="x", color="white", linewidth=0.4, alpha=0.6)
     return figure
 
 

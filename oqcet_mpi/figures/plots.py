@@ -9,10 +9,11 @@ from matplotlib.figure import Figure
 
 from ..analysis.collection import Sources, gather, temperature_series
 from ..basics.arrays import Pair
-from ..basics.choices import PLOT_KINDS, UNITS
+from ..basics.choices import ELECTRON_KINDS, PLOT_KINDS, UNITS
 from ..basics.errors import InputError
 from ..values.channel import CHANNELS
 from .drawing import Drawing, mark_unstable
+from .electron import electron_figure
 from .images import maps, snapshots
 from .style import colour, dashes, legend, marker, panels, plain, styled, symbol, title, transport_unit
 
@@ -34,7 +35,8 @@ def plot(
     """A matplotlib figure of results, folders or sweeps.
 
     `kind` is "overview", "time", "spectrum", "map", "conductivity", "resistivity", "density" (at `times`) or
-    "diagnostics". `units` is "input" or "hopping", and `omega_range` and `times` are in those units.
+    "diagnostics"; for electrons it is "overview", "spectrum", "map", "fermi", "dos" or "self_energy".
+    `units` is "input" or "hopping", and `omega_range` and `times` are in those units.
     The other arguments are those of `Result.spectrum`.
     """
     if units not in UNITS:
@@ -48,10 +50,17 @@ def plot(
 
 
 def draw(drawing: Drawing, kind: str) -> Figure:
-    if kind not in PLOT_KINDS:
-        raise InputError(f"kind must be one of {', '.join(PLOT_KINDS)}; got {kind!r}.")
+    electrons = {config.probe.channel == "electron" for config in drawing.configs}
+    if len(electrons) > 1:
+        raise InputError("one-particle spectra and responses cannot share a figure; name the folders of one kind.")
+    kinds = ELECTRON_KINDS if (are_electrons := electrons.pop()) else PLOT_KINDS
+    if kind not in kinds:
+        what = "one-particle spectra" if are_electrons else "the response of charge or spin"
+        raise InputError(f"for {what}, kind must be one of {', '.join(kinds)}; got {kind!r}.")
     with styled():
-        if kind in ("map", "density", "diagnostics"):
+        if are_electrons:
+            figure = electron_figure(drawing, kind)
+        elif kind in ("map", "density", "diagnostics"):
             figure = {"map": maps, "density": snapshots, "diagnostics": _diagnostics}[kind](drawing)
         else:
             parts = _parts(drawing, kind)

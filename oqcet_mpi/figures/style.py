@@ -140,7 +140,8 @@ def title(figure: Figure, configs: Sequence[Config], units: Units, note: str = "
             ", ".join(word for word in texts[0].split(", ") if all(word in text.split(", ") for text in texts))
         )
     if len(channels := {config.probe.channel for config in configs}) == 1:
-        lines[0] = f"{channels.pop().capitalize()} response, {lines[0]}".rstrip(", ")
+        subject = "One-particle spectra" if channels == {"electron"} else f"{channels.pop().capitalize()} response"
+        lines[0] = f"{subject}, {lines[0]}".rstrip(", ")
     lines += [note] * bool(note)
     wide = figure.get_figwidth() > 0.075 * len(";  ".join(lines))
     figure.suptitle((";  " if wide else "\n").join(filter(None, lines)), fontsize=9)

@@ -1,0 +1,163 @@
+"""The figures of one-particle spectra."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from ..analysis.result import Result
+from ..basics.arrays import Array
+from ..basics.errors import InputError
+from ..equilibrium.simple import free_equilibrium
+from ..spectra.electron import ElectronSpectrum
+from ..values.model import Model, band_at
+from .drawing import BLACK, Drawing
+from .images import label_path, path_of
+from .style import colour, dashes, legend, limited, panels, plain
+
+POINTS = {"Γ": (0, 0), "X": (1, 0), "M": (1, 1), "Y": (0, 1)}  # in units of π
+CHOSEN = ((0, 0), (1, 0), (0.5, 0.5), (1, 1))
+OMEGA, WEIGHT = r"\omega", r"A(k, \omega)"
+BARE: dict[str, Any] = {"color": "#56B4E9", "linestyle": "--", "linewidth": 1.0}
+
+
+def _spectrum(drawing: Drawing, result: Result, k: Array | None = None) -> ElectronSpectrum:
+    spectrum = drawing.spectrum(result, k)
+    assert isinstance(spectrum, ElectronSpectrum)
+    return spectrum
+
+
+def _bare_band(result: Result, k: Array) -> Array:
+    """ε_k − μ of free electrons at the same density."""
+    model = replace(result.config.model, U=0.0, density=result.equilibrium.density, mu=None)
+    return band_at(model.hops, k) - free_equilibrium(model).mu
+
+
+def _name(model: Model, k: Array) -> str:
+    x, y = model.wave_vectors(k) / np.pi
+    return next((name for name, point in POINTS.items() if point == (x, y)), f"({x:.3g}, {y:.3g})π")
+
+
+def _chosen(drawing: Drawing, result: Result) -> Array:
+    """The k that were asked for one by one, or else those nearest to Γ, X, (π/2, π/2) and M."""
+    model = result.config.model
+    if drawing.q is not None:
+        return np.reshape(drawing.q, (-1, 2)) % model.size
+    if not isinstance(result.config.spectrum.q, str):
+        return result.q
+    distances = np.linalg.norm(model.wave_vectors(result.q)[:, None] / np.pi - np.array(CHOSEN), axis=-1)
+    return result.q[list(dict.fromkeys(distances.argmin(0)))]
+
+
+def _along_path(drawing: Drawing, axes: Axes, label: str, result: Result) -> None:
+    model, unit, (path, points, corners) = result.config.model, drawing.unit(result), path_of(result)
+    spectrum, along = _spectrum(drawing, result, points), model.path_distance(points)
+    part = drawing.shown(omega := spectrum.omega / unit)
+    image = axes.pcolormesh(along, omega[part], unit * spectrum.spectral[part], vmin=0, cmap="magma", rasterized=True)
+    axes.figure.colorbar(image, label=drawing.units.of(WEIGHT, -1), pad=0.02)
+    axes.plot(along, _bare_band(result, model.wave_vectors(points)) / unit, label="bare band", **BARE)
+    axes.axhline(0, color="white", linewidth=0.5)
+    label_path(drawing, axes, path, along[corners], omega)
+    axes.set_ylabel(drawing.units.of(OMEGA, 1))
+    axes.set_title(plain(label), loc="left")
+    axes.set_title(drawing.broadening(result, spectrum), loc="right", fontsize=8)
+    axes.legend(loc="lower right", labelcolor="white")
+
+
+def _fermi_map(drawing: Drawing, axes: Axes, label: str, result: Result) -> None:
+    weight = drawing.unit(result) * _spectrum(drawing, result).fermi_map
+    mx, my = (np.arange(-(side // 2), side // 2 + 1) for side in weight.shape)
+    kx, ky = 2 * mx / len(weight), 2 * my / weight.shape[1]
+    image = axes.pcolormesh(kx, ky, weight[np.ix_(mx, my)].T, vmin=0, cmap="magma", rasterized=True)
+    band = _bare_band(result, np.pi * np.stack(np.meshgrid(kx, ky), axis=-1))
+    if band.min() < 0 < band.max():
+        axes.contour(kx, ky, band, [0], colors=BARE["color"], linestyles="--", linewidths=1.0)
+    axes.figure.colorbar(image, label=drawing.units.of("A(k, 0)", -1), pad=0.02)
+    ticks, names = [-1, 0, 1], ["−π", "0", "π"]
+    axes.set(xlabel="$k_x$", ylabel="$k_y$", xticks=ticks, yticks=ticks, xticklabels=names, yticklabels=names)
+    axes.set(xlim=(-1, 1), ylim=(-1, 1), box_aspect=1)
+    axes.set_title(plain(label), loc="left")
+    axes.set_title("dashed: bare Fermi surface", loc="right", fontsize=8)
+
+
+def _curve(drawing: Drawing, axes: Axes, omega: Array, values: Array, error: Array, number: int, label: str) -> None:
+    part, shade = drawing.shown(omega), colour(number)
+    axes.plot(omega[part], values[part], dashes(number), color=shade, label=label)
+    axes.fill_between(omega[part], (values - error)[part], (values + error)[part], color=shade, alpha=0.25, linewidth=0)
+
+
+def _finish(drawing: Drawing, axes: Axes, quantity: str, power: int) -> None:
+    axes.axhline(0, color="0.7", linewidth=0.5, zorder=0)
+    axes.axvline(0, color="0.7", linewidth=0.5, zorder=0)
+    axes.set(xlabel=drawing.units.of(OMEGA, 1), ylabel=drawing.units.of(quantity, power), xlim=drawing.omega_range)
+
+
+def _density_of_states(drawing: Drawing, axes: Axes) -> None:
+    for number, (label, result) in enumerate(drawing.results):
+        spectrum, unit = _spectrum(drawing, result), drawing.unit(result)
+        shade = number if len(drawing.results) > 1 else BLACK
+        _curve(
+            drawing, axes, spectrum.omega / unit, unit * spectrum.dos, unit * spectrum.dos_error, shade, plain(label)
+        )
+    _finish(drawing, axes, r"N(\omega)", -1)
+    axes.set_title("density of states for one spin", loc="right", fontsize=8)
+    legend(axes)
+
+
+def _at_chosen(
+    drawing: Drawing, axes: Axes, quantity: str, power: int, pick: Callable[[ElectronSpectrum], tuple]
+) -> None:
+    """`pick` gives the values and their errors."""
+    listed = [(label, result, k) for label, result in drawing.results for k in _chosen(drawing, result)]
+    for number, (label, result, k) in enumerate(listed):
+        spectrum, unit = _spectrum(drawing, result, k), drawing.unit(result)
+        name = f"{plain(label)}{', ' * bool(label)}{_name(result.config.model, k)}"
+        values, error = (each[:, 0] / unit**power for each in pick(spectrum))
+        _curve(drawing, axes, spectrum.omega / unit, values, error, number, name)
+    _finish(drawing, axes, quantity, power)
+
+
+def _weights(drawing: Drawing, axes: Axes) -> None:
+    _at_chosen(drawing, axes, WEIGHT, -1, lambda s: (s.spectral, s.spectral_error))
+    legend(axes)
+
+
+def _real_part(drawing: Drawing, axes: Axes) -> None:
+    _at_chosen(drawing, axes, r"\mathrm{Re}\,\Sigma", 1, lambda s: (s.self_energy.real, s.self_energy_error.real))
+
+
+def _imaginary_part(drawing: Drawing, axes: Axes) -> None:
+    _at_chosen(drawing, axes, r"-\mathrm{Im}\,\Sigma", 1, lambda s: (-s.self_energy.imag, s.self_energy_error.imag))
+    legend(axes)
+
+
+def electron_figure(drawing: Drawing, kind: str) -> Figure:
+    """The overview of one result has its two maps, its density of states and Im Σ; that of several has curves alone."""
+    if drawing.references:
+        drawing.results[0][1].require_response("--compare")
+    if kind in ("map", "fermi"):
+        figure, all_axes = panels(limited(len(drawing.results)), 2, (5.0 if kind == "map" else 3.9, 3.3))
+        for axes, (label, result) in zip(all_axes, drawing.results, strict=True):
+            (_along_path if kind == "map" else _fermi_map)(drawing, axes, label, result)
+        return figure
+    parts = {"spectrum": [_weights], "dos": [_density_of_states], "self_energy": [_real_part, _imaginary_part]}
+    if kind != "overview" or len(drawing.results) > 1:
+        curves = parts.get(kind, [_density_of_states])
+        figure, all_axes = panels(len(curves), 2, (5.5 if len(curves) == 1 else 4.2, 3.1))
+        for axes, part in zip(all_axes, curves, strict=True):
+            part(drawing, axes)
+        return figure
+    figure, (first, second, third, fourth) = panels(4, 2, (4.0, 3.0))
+    try:
+        path_of(drawing.results[0][1])
+    except InputError:
+        _weights(drawing, first)
+    else:
+        _along_path(drawing, first, *drawing.results[0])
+    _fermi_map(drawing, second, *drawing.results[0])
+    _density_of_states(drawing, third)
+    _imaginary_part(drawing, fourth)
+    return figure
