@@ -68,7 +68,7 @@ def bench(
 ) -> Figures:
     """Measure the `cases` and return their figures by name. Collective over `comm`.
 
-    `overrides` change the cases "step", "chains", "ctint" and "direct". Files are timed in `scratch`, and removed.
+    `overrides` change the cases "step", "chains", "ctint", "direct" and "torus". Files are timed in `scratch`.
     """
     comm = world(comm)
     if unknown := [case for case in cases if case not in BENCH_CASES]:
@@ -248,6 +248,25 @@ class Bench:
         }
         count = len(config.spectrum.frequencies(config.model))
         self.show(f"Direct: {describe_model(config.model)}; {count} frequencies, q: {config.spectrum.q}", lines)
+        return figures
+
+    def torus(self) -> Figures:
+        from .product import SECTOR, SHAPE, time_products
+
+        config = standard_config(["clusters.shape=torus10", "spectrum.q=[[4,0],[8,0]]", *self.overrides])
+        figures = on_root(self.comm, lambda: time_products(config.model))
+        ours, theirs = figures["oqcet_seconds"], figures.get("quspin_seconds")
+        figures["seconds"] = timed(
+            self.comm, partial(Solver(self.comm).solve, request_of(config), quick_equilibrium(config))
+        )
+        lines = {
+            "H × vector": f"{ours * 1e3:.2f} ms, or {ours / figures['states'] * 1e9:.2f} ns for each state",
+            "QuSpin": f"{theirs * 1e3:.1f} ms, {theirs / ours:.1f} times as long"
+            if theirs
+            else "pip install quspin to compare",
+            "a whole solve": f"{figures['seconds']:.1f} s for {describe_clusters(config.clusters)}, on all ranks",
+        }
+        self.show(f"Torus: the sector {SECTOR} of {SHAPE}, on one thread", lines)
         return figures
 
 

@@ -6,7 +6,7 @@ from itertools import takewhile
 from pathlib import Path
 from typing import Any, NoReturn
 
-from ..basics.choices import BENCH_CASES, CURVES, DEFAULT_BENCH_CASES, PLOT_KINDS, UNITS
+from ..basics.choices import ALL_KINDS, BENCH_CASES, CURVES, DEFAULT_BENCH_CASES, UNITS
 from ..version import VERSION
 
 
@@ -103,7 +103,7 @@ def make_parser() -> ArgumentParser:
 
     plot = command("plot", "draw one or several results, or a sweep")
     plot.add_argument("folders", type=Path, nargs="+", metavar="DIR")
-    plot.add_argument("--kind", choices=PLOT_KINDS, default="overview", help="default: χ(t) beside its spectrum")
+    plot.add_argument("--kind", choices=ALL_KINDS, default="overview", help="default: χ(t) beside its spectrum")
     plot.add_argument("-o", "--output", type=Path, metavar="FILE", help="default: DIR/KIND.png and DIR/KIND.pdf")
     _window(plot)
     plot.add_argument("--compare", action="store_true", help="add the bubble, RPA and Hartree-Fock")
