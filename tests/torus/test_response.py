@@ -1,0 +1,146 @@
+"""The response of charge and spin from a torus, against exact limits and exact tori."""
+
+from functools import cache
+
+import numpy as np
+import pytest
+from scipy.integrate import trapezoid
+from support import DATA, ROOT, miss
+
+from oqcet_mpi import load_config
+from oqcet_mpi.checks.standard import quick_equilibrium, standard_config
+from oqcet_mpi.direct.periodic import sampling
+from oqcet_mpi.direct.solver import Solver
+from oqcet_mpi.parallel.world import SELF
+from oqcet_mpi.torus.geometry import Torus
+from oqcet_mpi.torus.memory import Memory, transforms
+from oqcet_mpi.torus.timing import sample_times
+from oqcet_mpi.workflows.requests import checked_request
+
+SMALL = (
+    "model.size=32 clusters.shape=torus5 clusters.vectors=32 spectrum.q=[[2,0],[16,8]] spectrum.omega={stop=3,count=31}"
+)
+FREE = "equilibrium.source=free"
+
+
+@cache
+def solver_for(_):
+    """Keeps the records of one torus from case to case."""
+    return Solver(SELF)
+
+
+def solve(config, kernel=None):
+    solver = solver_for(kernel) if kernel else Solver(SELF)
+    solver.ledger.sums.clear(), solver.ledger.done.clear()
+    config = standard_config(f"{SMALL} {config}") if isinstance(config, str) else config
+    return solver.solve(checked_request(config), quick_equilibrium(config))
+
+
+def rms(values, truth):
+    return np.linalg.norm(values - truth) / np.linalg.norm(truth)
+
+
+def test_the_kernel_of_a_damped_oscillator():
+    """a'' + γa' + ω²a = 0 with a'(0) = 0 has M(t) = −ω² e^{−γt}."""
+    times, frequency = sample_times(2.0, 12.0), np.sqrt(1 - 0.25**2)
+    a = np.exp(-0.25 * times) * (np.cos(frequency * times) + 0.25 / frequency * np.sin(frequency * times))
+    series = Memory(times, a[:, None, None] + 0j, np.zeros((len(times), 1, 1)), 12.0).series(10.0)[:, 0, 0]
+    z, t = np.array([0, 0.7, -2 + 0.1j, 40j, 300]), np.linspace(0, 10, 200001)[:, None]
+    exact = trapezoid(-np.exp((1j * z - 0.5) * t) * np.cos(np.pi * t / 20) ** 2, t, axis=0)
+    assert miss(transforms(z, len(series), 10.0) @ series, exact) < 1e-2
+
+
+def test_random_vectors_converge_to_the_exact_trace_within_their_errors():
+    table = np.loadtxt(DATA / "references/torus_charge.csv", delimiter=",", skiprows=1)
+    exact, misses = table[:, 1:7:2] + 1j * table[:, 2:7:2], []
+    for vectors in (24, 96, 384):
+        spectrum = solve(load_config(DATA / "references/torus_charge.toml", [f"clusters.vectors={vectors}"]), "exact")
+        misses.append(rms(spectrum.chi, exact))
+        assert 0.25 < misses[-1] / (np.linalg.norm(spectrum.error) / np.linalg.norm(exact)) < 2.5
+    assert misses[2] < misses[1] < misses[0]
+    assert misses[2] < misses[0] / 4
+
+
+def test_the_errors_are_the_scatter_of_ten_seeds():
+    spectra = [
+        solve(f"clusters.seed={seed} clusters.vectors=40 clusters.memory_time=6 spectrum.eta=0.1") for seed in range(10)
+    ]
+    for value, error in (("chi", "error"), ("sigma", "sigma_error"), ("dc", "dc_error")):
+        values, errors = (np.array([getattr(spectrum, name) for spectrum in spectra]) for name in (value, error))
+        assert 0.6 < np.linalg.norm(np.std(values, axis=0, ddof=1)) / np.sqrt((abs(errors) ** 2).sum() / 10) < 1.6
+
+
+def test_ten_sites_are_within_four_per_cent_of_thirteen_exact_ones():
+    table = np.loadtxt(ROOT / "tools/scripts/exact/spin_T2_next_hopping.csv", delimiter=",", skiprows=1)
+    case = "model.size=52 clusters.shape=torus10 clusters.vectors=24 probe.channel=spin model.next_hopping=-0.075"
+    case += " equilibrium.X=[[0.41694,0.074128,0.004978],[0.074128,-0.016669,-0.003734]]"
+    case += " spectrum.q=[[12,8],[4,20],[24,16]]"
+    spectrum = solve(f"{case} spectrum.omega={{stop=3,count=61}} spectrum.eta=0.25")
+    errors = [rms(spectrum.chi[:, k].imag, table[:, 2 + 2 * k]) for k in range(3)]
+    assert np.mean([*errors, rms(spectrum.sigma.real, table[:, 7])]) < 0.04
+
+
+@pytest.mark.parametrize(("U", "tolerance"), [(0, 1e-13), (1e-3, 0.02)])
+def test_without_interaction_it_is_the_bubble(U, tolerance):
+    """For U → 0 the static response is still made that of the torus, which differs a little from the plane's."""
+    spectrum = solve(f"{FREE} model.U={U} model.mu=-0.1 model.temperature=1 clusters.vectors=200 spectrum.eta=0.3")
+    energy = spectrum.model.dispersion()
+    f, z = 1 / (1 + np.exp(energy + 0.1)), spectrum.omega[:, None, None] + 0.3j
+    bubble = [
+        2 * ((f - np.roll(f, -q, (0, 1))) / (z + energy - np.roll(energy, -q, (0, 1)))).mean((1, 2)) for q in spectrum.q
+    ]
+    assert miss(spectrum.chi, np.transpose(bubble)) < tolerance
+
+
+@pytest.mark.parametrize("channel", ["charge", "spin"])
+def test_the_sum_rules_and_the_conservation_law(channel):
+    case = f"probe.channel={channel} spectrum.eta=0"
+    far = solve(f"{case} spectrum.omega={{start=1e5,stop=1e5,count=1}}", channel)
+    assert miss(-far.chi[0] * 1e10, -2 * 0.078219 * (2 - np.cos(2 * np.pi * far.q / 32).sum(1))) < 1e-3
+    wide = solve(f"{case} spectrum.omega={{stop=30,count=3001}}", channel)
+    assert trapezoid(wide.sigma.real, wide.omega) == pytest.approx(np.pi * 0.5 * 0.078219, rel=3e-3)
+    assert wide.sigma[0] == pytest.approx(wide.dc)
+    # χ vanishes like q², and iωχ/q² is the conductivity. The static response is the torus's own.
+    long = solve(f"{case} model.size=[4096,8] spectrum.q=[1,0] spectrum.omega={{stop=3,count=4}}", channel)
+    assert miss(1j * long.omega[1:] * long.chi[1:, 0] / (2 * np.pi / 4096) ** 2, long.sigma[1:]) < 1e-4
+    assert -long.chi[0, 0] == pytest.approx(long.static_limits[0, 0], rel=1e-3)
+
+
+@cache
+class Untwisted(Torus):
+    def __init__(self, name):
+        super().__init__(name)
+        self.twist = np.zeros(2)
+
+    def locate(self, points):
+        sites, phases = super().locate(points)
+        return sites, np.ones_like(phases)
+
+
+def test_at_half_filling_spin_at_U_is_charge_at_minus_U(monkeypatch):
+    """The map reverses the twist of one spin, so it is exact only without a twist."""
+    monkeypatch.setattr(sampling, "torus_of", Untwisted)
+    case = "clusters.shape=torus10 clusters.vectors=24 clusters.memory_time=5 spectrum.eta=0.25"
+    case += " equilibrium.X=[[0.5,0.09],[0.09]]"
+    spin, charge = solve(f"{case} model.U=1 probe.channel=spin"), solve(f"{case} model.U=-1")
+    assert max(rms(spin.chi, charge.chi), rms(spin.sigma, charge.sigma)) < 0.03
+    assert rms(spin.chi, solve(f"{case} model.U=1 clusters.shape=torus5").chi) > 0.3
+
+
+@pytest.mark.parametrize(
+    "case",
+    [
+        "model.U=3 model.temperature=0.25 equilibrium.X=[[0.5,0.072],[0.072]] clusters.vectors=200",
+        f"{FREE} model.density=0.02 clusters.shape=torus10",
+        f"{FREE} model.density=1.98 probe.channel=spin",
+        "model.U=-1.875 equilibrium.X=[[0.415,0.07],[0.07]] clusters.vectors=200",
+        f"{FREE} model.temperature=1e6 model.density=0.83 clusters.vectors=100",
+    ],
+    ids=["Mott", "dilute", "nearly full", "attractive", "hot"],
+)
+def test_extremes_give_finite_causal_spectra(case):
+    spectrum = solve(f"{case} spectrum.eta=0.1")
+    assert np.isfinite([spectrum.chi, spectrum.error]).all()
+    assert (spectrum.chi.imag < 0.01 * abs(spectrum.chi.imag).max(0)).all()
+    assert spectrum.sigma.real.min() > -0.01 * spectrum.sigma.real.max()
+    assert not spectrum.unstable
