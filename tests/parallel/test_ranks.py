@@ -207,6 +207,20 @@ def test_the_direct_solver_gives_one_spectrum_on_any_rank_count(shared_path):
     assert miss(run_direct(config, shared_path / "spread", quiet=True).spectrum().chi, alone.spectrum().chi) < 1e-10
 
 
+@pytest.mark.parametrize("channel", ["charge", "electron"])
+def test_a_torus_gives_one_spectrum_on_any_rank_count(shared_path, channel):
+    torus = "model.size=8 clusters.shape=torus5 clusters.vectors=10 spectrum.omega={stop=3,count=20}"
+    config = standard_config(f"{torus} probe.channel={channel}")
+    if WORLD.rank == 0:
+        run_direct(config, shared_path / "alone", comm=SELF, quiet=True)
+    WORLD.Barrier()
+    spread, alone = (
+        run_direct(config, shared_path / "spread", quiet=True).spectrum(),
+        Result(shared_path / "alone").spectrum(),
+    )
+    assert max(miss(spread.chi, alone.chi), miss(spread.error, alone.error)) < 1e-10
+
+
 def test_a_sweep_splits_the_ranks_and_goes_on_past_a_failure(shared_path):
     if WORLD.rank == 0:
         (shared_path / "in.toml").write_text(INPUT + "[sweep]\nequilibrium.d = [0.04, 0.9, 0.05]")
