@@ -1,4 +1,4 @@
-"""Each cluster against an exact lattice and against published transport. It also prints what the docs quote."""
+"""Each cluster against exact tori and against published transport. It also prints what the docs quote."""
 
 from pathlib import Path
 from typing import Any
@@ -9,11 +9,18 @@ from matplotlib.figure import Figure
 from scipy.integrate import trapezoid
 
 from oqcet_mpi import Result
+from oqcet_mpi.analysis.checks import checks_of
 from oqcet_mpi.figures.style import colour, panels
-from oqcet_mpi.text.report import table
+from oqcet_mpi.text.report import table, with_error
 
-SHAPES = ("2x1", "2x2", "3x2", "4x2")
-EXACT = {(0.5, 0.0): "T0.5", (0.3, 0.0): "T0.3", (0.5, -0.075): "T0.5_next_hopping"}
+SHAPES = ("2x2", "3x2", "torus10")
+# (U, T, t′) with J = 0.25: the name of the exact curves, and the resistivity of those 13 sites with the window τ = 3/J.
+EXACT = {
+    (1.875, 0.5, 0.0): ("T2", 5.35),
+    (1.875, 0.3, 0.0): ("T1.2", 3.5),
+    (1.875, 0.5, -0.075): ("T2_next_hopping", 6.9),
+    (1.5, 0.5, 0.0): ("T2_half", 7.6),
+}
 # (U, T, t′): Λ(β/2) and the resistivity, at half filling with J = 1. Determinant Monte Carlo on 8×8, from the data that
 # W. O. Wang and co-workers publish as wenowang96/DQMC_analysis_data. The resistivity is a continuation, good to 25 %.
 PUBLISHED = {
@@ -23,105 +30,109 @@ PUBLISHED = {
     (6, 1, 0): (0.2655, 9.4),
     (8, 2, -0.25): (np.nan, 16.8),
 }
+# For each panel: the channel, the point, the curve and its name.
+DRAWN = (
+    ("charge", (1.875, 0.5, 0.0), "sigma", r"Re $\sigma$  [e²/ħ]"),
+    ("spin", (1.875, 0.3, 0.0), "24 16", r"$-$Im $\chi^s$ at (0.92, 0.62)π  [1/(4J)]"),
+    ("electron", (1.875, 0.3, 0.0), "15 4", r"$-$Im $G$ at (0.63, 0.17)π  [1/(4J)]"),
+)
 
 
-def _exact_curves(name: str) -> tuple[np.ndarray, dict[str, np.ndarray]]:
+def _find(results: list[Result], point: tuple[float, ...], channel: str, shape: str) -> Result | None:
+    for result in results:
+        model, config = result.config.model, result.config
+        if (model.U, model.temperature, model.next_hopping, config.probe.channel, config.clusters.shape) == (
+            *point,
+            channel,
+            shape,
+        ):
+            return result
+    return None
+
+
+def _exact_curves(channel: str, point: Any) -> tuple[np.ndarray, dict[str, np.ndarray]]:
     """The frequencies, and each curve's absorptive part."""
-    path = Path(__file__).parent / f"exact/{name}.csv"
+    path = Path(__file__).parent / f"exact/{channel}_{EXACT[point][0]}.csv"
     labels, values = path.read_text().splitlines()[0].split(",")[1::2], np.loadtxt(path, delimiter=",", skiprows=1)
     curves = zip(labels, values[:, 1::2].T, values[:, 2::2].T, strict=True)
-    return values[:, 0], {label: real if "sigma" in label else -imaginary for label, real, imaginary in curves}
+    return values[:, 0], {label: real if label == "sigma" else -imaginary for label, real, imaginary in curves}
 
 
-def _ours(results: list[Result], label: str) -> np.ndarray:
-    channel, *q = label.split()
-    (spectrum,) = (result.spectrum() for result in results if result.config.probe.channel == channel)
-    assert spectrum.sigma is not None
-    return spectrum.sigma.real if q == ["sigma"] else -spectrum.at((int(q[0]), int(q[1]))).imag
+def _ours(result: Result, label: str) -> np.ndarray:
+    spectrum = result.spectrum()
+    if label == "sigma":
+        return np.asarray(spectrum.sigma).real
+    mx, my = map(int, label.split())
+    return -spectrum.at((mx, my)).imag
 
 
-def _with(results: list[Result], shape: str, damped: bool) -> list[Result]:
-    return [r for r in results if (r.config.clusters.shape, bool(r.config.clusters.damping)) == (shape, damped)]
+def _rms_errors(result: Result | None, point: Any) -> str:
+    if result is None:
+        return "-"
+    exact = _exact_curves(result.config.probe.channel, point)[1]
+    errors = [np.linalg.norm(_ours(result, label) - truth) / np.linalg.norm(truth) for label, truth in exact.items()]
+    return f"{100 * np.mean(errors):.1f} ({100 * max(errors):.1f})"
 
 
-def _against_exact(results: list[Result], axes: list[Axes]) -> None:
-    lines: list[list[Any]] = []
-    worst: list[list[Any]] = []
-    for (T, diagonal), name in EXACT.items():
-        own = [r for r in results if (r.config.model.temperature, r.config.model.next_hopping) == (T, diagonal)]
-        omega, exact = _exact_curves(name)
-        errors = {
-            (shape, damped): [
-                np.linalg.norm(_ours(some, label) - truth) / np.linalg.norm(truth) for label, truth in exact.items()
-            ]
-            for shape in SHAPES
-            for damped in (False, True)
-            if (some := _with(own, shape, damped))
-        }
-        for rows, measure in ((lines, np.mean), (worst, np.max)):
-            pairs = [[f"{100 * measure(errors[s, d]):.0f}" for d in (False, True) if (s, d) in errors] for s in SHAPES]
-            rows.append([T, diagonal, *(" → ".join(pair) or "-" for pair in pairs)])
-        print(
-            f"  {name}, damped 3x2:",
-            ", ".join(f"{label} {e:.0%}" for label, e in zip(exact, errors["3x2", True], strict=True)),
-        )
-        for panel, label in zip(
-            axes if name == "T0.5" else (), ("charge sigma", "charge 12 0", "spin 0 8"), strict=False
-        ):
-            panel.fill_between(omega, exact[label], color="0.85", label="exact, 4×3")
-            for number, shape in enumerate(SHAPES):
-                panel.plot(omega, _ours(_with(own, shape, True), label), color=colour(number), label=f"{shape}, damped")
-            panel.plot(omega, _ours(_with(own, "3x2", False), label), ":", color=colour(2), label="3x2, undamped")
-            quantity = {"charge sigma": r"Re $\sigma$", "charge 12 0": r"$-$Im $\chi$ at (π, 0)"}.get(
-                label, r"$-$Im $\chi^s$ at (0, 2π/3)"
+def _resistivity(result: Result | None) -> str:
+    assert result is not None and result.dc is not None
+    return with_error(1 / result.dc, result.dc_error / result.dc**2) if result.dc_error else f"{1 / result.dc:.3g}"
+
+
+def _print_against_exact(results: list[Result]) -> None:
+    cases = [(point, channel) for point in EXACT for channel in ("charge", "spin", "electron")]
+    rows = [
+        [*point, channel, *(_rms_errors(_find(results, point, channel, s), point) for s in SHAPES)]
+        for point, channel in cases
+    ]
+    print(f"The mean (largest) rms error in %\n{table(['U', 'T', 't′', 'channel', *SHAPES], rows)}")
+    rows = [
+        [*point, rho, *(_resistivity(_find(results, point, "charge", s)) for s in SHAPES)]
+        for point, (_, rho) in EXACT.items()
+    ]
+    print(f"The dc resistivity\n{table(['U', 'T', 't′', '13 sites', *SHAPES], rows)}")
+    for point, channel in cases:
+        if result := _find(results, point, channel, "torus10"):
+            print(
+                point,
+                channel,
+                *checks_of(result.spectrum(), result.config.model, result.equilibrium)[0][1:],
+                sep="\n  ",
             )
-            panel.set(xlabel=r"$\omega$  [4J]", ylabel=quantity, title="T = 2J, η = J", ylim=(0, None))
+
+
+def _draw_against_exact(results: list[Result], axes: list[Axes]) -> None:
+    for panel, (channel, point, label, quantity) in zip(axes, DRAWN, strict=True):
+        omega, exact = _exact_curves(channel, point)
+        panel.fill_between(omega, exact[label], color="0.85", label="exact")
+        for number, shape in reversed(list(enumerate(reversed(SHAPES)))):
+            if result := _find(results, point, channel, shape):
+                panel.plot(omega, _ours(result, label), color=colour(number), label=shape + ", damped" * bool(number))
+        panel.set(
+            xlabel=r"$\omega$  [4J]", ylabel=quantity, title=f"n = 0.83, T = {4 * point[1]:g}J, η = J", ylim=(0, None)
+        )
     axes[0].legend()
-    for title, rows in (("Mean", lines), ("Largest", worst)):
-        print(f"{title} rms error of six curves in %, without → with damping\n{table(['T', 't′', *SHAPES], rows)}")
 
 
 def _correlator(result: Result) -> float:
-    """Λ(β/2) = (1/π) ∫ ω Re σ / sinh(βω/2) dω, with σ at the spectrum's own small η."""
+    """Λ(β/2) = (1/π) ∫ ω Re σ / sinh(βω/2) dω."""
     spectrum, T = result.spectrum(), result.config.model.temperature
-    assert spectrum.sigma is not None
     x = np.maximum(spectrum.omega / (2 * T), 1e-12)
-    return float(2 * T / np.pi * trapezoid(x / np.sinh(x) * spectrum.sigma.real, spectrum.omega))
+    return float(2 * T / np.pi * trapezoid(x / np.sinh(x) * np.asarray(spectrum.sigma).real, spectrum.omega))
 
 
-def _against_published(results: list[Result], axes: list[Axes]) -> None:
-    correlators: list[list[Any]] = []
-    resistivities: list[list[Any]] = []
-    for place, (point, (correlator, resistivity)) in enumerate(PUBLISHED.items()):
-        own = [
-            r for r in results if (r.config.model.U, r.config.model.temperature, r.config.model.next_hopping) == point
-        ]
-        correlators.append([*point, correlator])
-        resistivities.append([*point, resistivity])
-        for number, shape in enumerate(SHAPES):
-            both = _with(own, shape, False) + _with(own, shape, True)
-            correlators[-1].append(" → ".join(f"{_correlator(result):.3f}" for result in both) or "-")
-            resistivities[-1].append(1 / (both[-1].dc or np.nan) if both else np.nan)
-            x, look = place + 0.12 * (number - 1.5), {"color": colour(number), "ms": 4}
-            for result in both:
-                face = None if result.config.clusters.damping else "white"
-                axes[0].plot(x, _correlator(result) / correlator, "o", markerfacecolor=face, **look)  # type: ignore[arg-type]
-            axes[1].plot(x, resistivities[-1][-1] / resistivity, "o", **look)  # type: ignore[arg-type]
-    names = [f"U = {U}\nT = {T}" + f"\nt′ = {diagonal}" * bool(diagonal) for U, T, diagonal in PUBLISHED]
-    for panel, quantity in zip(axes, (r"$\Lambda(\beta/2)$", "resistivity"), strict=True):
-        panel.axhline(1, color="0.5", linewidth=0.8)
-        panel.set_xticks(range(len(names)), names, fontsize=7)
-        panel.set(ylabel=f"{quantity} / published", xmargin=0.06)
-    axes[0].set_title("half filling; open symbols: undamped")
-    axes[1].axhspan(0.75, 1.25, color="0.9", zorder=0)
-    axes[1].set_title("grey: the error of the published value")
-    header = ["U", "T", "t′", "published", *SHAPES]
-    print(f"Λ(β/2) at η = 0.04 J, without → with damping\n{table(header, correlators)}")
-    print(f"The dc resistivity, with damping\n{table(header, resistivities)}")
+def _print_against_published(results: list[Result]) -> None:
+    rows = [
+        [*point, correlator, _correlator(result), resistivity, _resistivity(result)]
+        for point, (correlator, resistivity) in PUBLISHED.items()
+        if (result := _find(results, point, "charge", "torus10"))
+    ]
+    print(f"Half filling\n{table(['U', 'T', 't′', 'published Λ', 'torus10', 'published ρ', 'torus10'], rows)}")
 
 
 def accuracy(results: list[Result]) -> Figure:
-    figure, axes = panels(5, 3, (3.7, 2.8))
-    _against_exact([result for result in results if result.config.model.hopping != 1], axes[:3])
-    _against_published([result for result in results if result.config.model.hopping == 1], axes[3:])
+    figure, axes = panels(3, 3, (3.5, 2.8))
+    _print_against_exact(results)
+    _print_against_published(results)
+    _draw_against_exact(results, axes)
     return figure
