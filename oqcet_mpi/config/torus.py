@@ -8,7 +8,7 @@ from ..values.settings import ClusterSettings
 from .sections import TORUS_KEYS
 
 # By default so many vectors, for a response and for electrons. Those of torus5 are all of its states.
-VECTORS = {"torus5": (1024, 1024), "torus10": (128, 400), "torus13": (40, 96), "torus16": (24, 64), "torus17": (24, 64)}
+VECTORS = {"torus5": (1024, 1024), "torus10": (128, 400), "torus13": (40, 96), "torus16": (48, 96), "torus17": (48, 96)}
 MEMORY_TIMES = (3.0, 5.0)  # likewise, in units of 1/J
 # Why each of the other keys is refused, and the one value of it that is true of a torus, if there is one.
 MEANINGLESS: dict[str, tuple[str, Any]] = {

@@ -3,7 +3,7 @@
 import heapq
 import math
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 
 import numpy as np
 import scipy
@@ -14,6 +14,7 @@ from .space import Hubbard
 # The importance below which a sector is left out, by the torus's sites. A large torus could not afford the rarest.
 NEGLIGIBLE = {5: 1e-8, 10: 5e-4, 13: 1e-3, 16: 3e-3, 17: 3e-3}
 FIRST_BOOST = 4.0  # the most by which a small sector's noise hastens its first vector
+NOTABLE = 5e-3  # the importance above which a sector gets a vector soon, however little noise it has
 
 
 class Ensemble:
@@ -82,6 +83,7 @@ class Ensemble:
         """Each vector goes where it lowers the noise most, so that more vectors only add to the earlier ones.
 
         The noise of a vector falls as the root of its sector's dimension. No sector gets more than it has states.
+        A sector without any vector is a bias and no noise, so while notable ones lack one they get every second.
         """
         odds = np.round(math.log(density / (2 - density)), 2)  # so that the last digits of the density do not matter
         importance = self.importance(self.chemical_potential(2 * scipy.special.expit(odds)))
@@ -91,12 +93,22 @@ class Ensemble:
         heapq.heapify(queue)
         # The scatter within a sector gives the error, so one of them has two vectors from the start.
         counts: Counter[int] = Counter({int(np.argmax(importance * (dimensions > 2))): 1})
+        notable = [k for k in np.argsort(-importance, kind="stable").tolist() if importance[k] > NOTABLE]
         while queue and counts.total() < vectors:
+            lacking = [k for k in notable if not counts[k]]
+            if lacking and counts.total() % 2:
+                queue = [(-math.inf if k == lacking[0] else gain, k) for gain, k in queue]
+                heapq.heapify(queue)
             k = heapq.heappop(queue)[1]
             counts[k] = min(counts[k] + 1, int(dimensions[k]))
             if counts[k] < dimensions[k]:
                 heapq.heappush(queue, (-importance[k] * noise[k] / (counts[k] + 0.5), k))
         return {self.sectors[k]: count for k, count in sorted(counts.items())}
+
+    def left_out(self, drawn: Iterable[Pair], density: float) -> float:
+        """The importance of all the sectors that have no vector."""
+        importance = self.importance(self.chemical_potential(density))
+        return 1 - float(sum(importance[self.sectors.index(sector)] for sector in drawn))
 
     def weights_of(self, drawn: list[Pair], mu: float) -> Array:
         """Of the sectors that have vectors. They make up for the others so that the moments of N↑ and N↓ stay right."""

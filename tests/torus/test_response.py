@@ -7,13 +7,15 @@ import pytest
 from scipy.integrate import trapezoid
 from support import DATA, ROOT, miss
 
-from oqcet_mpi import load_config
+from oqcet_mpi import Model, load_config
 from oqcet_mpi.checks.standard import quick_equilibrium, standard_config
 from oqcet_mpi.direct.periodic import sampling
 from oqcet_mpi.direct.solver import Solver
 from oqcet_mpi.parallel.world import SELF
-from oqcet_mpi.torus.geometry import Torus
+from oqcet_mpi.torus.geometry import Torus, torus_of
 from oqcet_mpi.torus.memory import Memory, transforms
+from oqcet_mpi.torus.sectors import rough_ensemble
+from oqcet_mpi.torus.space import Hubbard
 from oqcet_mpi.torus.timing import sample_times
 from oqcet_mpi.workflows.requests import checked_request
 
@@ -144,3 +146,17 @@ def test_extremes_give_finite_causal_spectra(case):
     assert (spectrum.chi.imag < 0.01 * abs(spectrum.chi.imag).max(0)).all()
     assert spectrum.sigma.real.min() > -0.01 * spectrum.sigma.real.max()
     assert not spectrum.unstable
+
+
+def test_a_dilute_gas_does_not_spend_all_its_vectors_on_small_sectors():
+    """Small sectors are the noisy ones, but without the large ones the static response was 7 % too low."""
+    ensemble = rough_ensemble(Hubbard(torus_of("torus16"), tuple(Model((8, 8), 1, 1).hops), 1.875, 0.5))
+    assert ensemble.left_out(counts := ensemble.share_out(48, 0.25), 0.25) < 0.03
+    assert all(count <= counts[sector] for sector, count in ensemble.share_out(31, 0.25).items())
+
+
+def test_missing_sectors_and_a_resistivity_that_moves_with_the_memory_time_are_warned_of():
+    assert "have no vector" in " ".join(solve("clusters.vectors=4").warnings)
+    assert "repeat a sector" in " ".join(solve("clusters.vectors=12").warnings)
+    dilute = solve(f"{FREE} model.density=0.25 clusters.shape=torus10 clusters.vectors=128 spectrum.eta=0.25")
+    assert ["sixth shorter" in warning for warning in dilute.warnings] == [True]

@@ -76,14 +76,14 @@ def test_the_kernel_serves_other_settings_and_more_vectors_add_to_it(here, oqcet
 
 
 def test_a_sweep_finds_one_kernel_and_transport_shows_its_errors(here, oqcet, followed):
-    oqcet("sweep input.toml -o out --solver direct", *sets(f"{TORUS} clusters.memory_time=[5,6] model.size=16"))
+    oqcet("sweep input.toml -o out --solver direct", *sets(f"{TORUS} clusters.memory_time=[2.5,3] model.size=16"))
     assert (len(followed), len(list(here.glob("**/kernel-*.h5")))) == (12, 1)
     assert "shift at 5τ/6" in oqcet("transport out").out
     short, long = csv.DictReader(Path("out/transport.csv").read_text().splitlines())
     shifted = float(long["dc_resistivity"]) + float(long["dc_resistivity_shift"])
     assert shifted == pytest.approx(float(short["dc_resistivity"]), rel=1e-3)
     assert float(long["dc_resistivity_error"]) > 0
-    assert Result("out/memory_time=5").to_xarray().sigma_error.real.max() > 0
+    assert Result("out/memory_time=3").to_xarray().sigma_error.real.max() > 0
 
 
 def test_a_stop_keeps_the_vectors_that_are_done(here, oqcet, followed, monkeypatch):

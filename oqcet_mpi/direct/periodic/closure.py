@@ -19,6 +19,7 @@ from ..closure import Closure
 from ..embedding import Embedding
 
 UNRESOLVED = 0.2  # a relative error
+UNSETTLED = 0.065  # a relative change of the dc limit with τ, beyond which tori of different sizes have disagreed
 SHORTER = 5 / 6  # the dc limit is also found for this share of τ
 
 
@@ -37,6 +38,7 @@ class TorusClosure(Closure):
     static: Array
     z: Array
     screening: Plane | None = None
+    warnings: tuple[str, ...] = ()
 
     damped, replicates = True, REPLICATES
     remedy = "Raise clusters.vectors or spectrum.eta; if that does not help, the torus is too small here."
@@ -89,17 +91,23 @@ class TorusClosure(Closure):
         fine = Embedding(*refined(model, state), sign, replace(self, z=zero), zero)
         corner = bulk_chi(fine, np.array(fine.model.size) / 2, slice(None))[0][:, 0]
         limits = [(-values[0], np.linalg.norm(values[1:])) for values in (self.static[:, 0], corner)]
-        warnings = self._conductivity_warnings(spectrum)
-        return replace(spectrum, dc_shorter=float(dc[0, 0].real), static_limits=np.array(limits), warnings=warnings)
+        spectrum = replace(spectrum, dc_shorter=float(dc[0, 0].real), static_limits=np.array(limits))
+        return replace(spectrum, warnings=spectrum.warnings + self.warnings + self._conductivity_warnings(spectrum))
 
     def _conductivity_warnings(self, spectrum: Spectrum) -> tuple[str, ...]:
-        assert spectrum.sigma is not None and spectrum.dc is not None and spectrum.dc_error is not None
-        negative = np.maximum(-spectrum.sigma.real, 0).sum() / max(abs(spectrum.sigma.real).sum(), 1e-300)
-        noise = spectrum.dc_error / max(spectrum.dc, 1e-300)
-        doubts = {
-            f"negative spectral weight: {negative:.0%} of the conductivity's. {self.remedy}": negative
-            > NEGATIVE_WEIGHT,
-            f"the dc conductivity, {with_error(spectrum.dc, spectrum.dc_error)}, is not resolved. Raise "
-            "clusters.vectors; in an insulator it is too small for a torus to tell from zero.": noise > UNRESOLVED,
-        }
-        return spectrum.warnings + tuple(text for text, holds in doubts.items() if holds)
+        sigma, dc, error, shorter = spectrum.sigma, spectrum.dc, spectrum.dc_error, spectrum.dc_shorter
+        assert sigma is not None and dc is not None and error is not None and shorter is not None
+        warnings = []
+        if (negative := np.maximum(-sigma.real, 0).sum() / max(abs(sigma.real).sum(), 1e-300)) > NEGATIVE_WEIGHT:
+            warnings.append(f"negative spectral weight: {negative:.0%} of the conductivity's. {self.remedy}")
+        if error > UNRESOLVED * dc:
+            warnings.append(
+                f"the dc conductivity, {with_error(dc, error)}, is not resolved. Raise clusters.vectors; in an "
+                "insulator it is too small for a torus to tell from zero."
+            )
+        elif abs(dc - shorter) > UNSETTLED * abs(shorter):
+            warnings.append(
+                f"the dc resistivity moves by {dc / shorter - 1:+.0%} if τ is a sixth shorter. In such a case tori of "
+                "different sizes have differed by 40 %, so compare several before you quote it."
+            )
+        return tuple(warnings)

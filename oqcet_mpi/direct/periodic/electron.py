@@ -62,14 +62,13 @@ class Electrons(Sampler):
         if not model.U:
             sigma = dyson.free_electrons(free_equilibrium(replace(model, density=state.density, mu=None)).mu)
             return None if crew.comm.rank else self._spectrum(sigma)
-        weighed, records = self.sample(crew, state.density)
+        weighed, records, warnings = self.sample(crew, state.density)
         if crew.comm.rank:
             return None
         ensemble = thermal(self.system, weighed, state.density, self.seed)
         G = average([each.unfolded() for each in ensemble.ensembles], ensemble.mus, records, self.seed)
-        return self._spectrum(
-            dyson.self_energy_of(self.system, self.times, G, np.array(ensemble.mus), self.memory_time)
-        )
+        sigma = dyson.self_energy_of(self.system, self.times, G, np.array(ensemble.mus), self.memory_time)
+        return self._spectrum(sigma, warnings)
 
     def _frequencies(self, mu: float) -> Array:
         """Those that were asked for, or else a grid through ω = 0 over both Hubbard bands."""
@@ -81,7 +80,7 @@ class Electrons(Sampler):
         step = (high - low) / (len(omega) - 2)
         return step * (math.floor(low / step) + np.arange(len(omega)))
 
-    def _spectrum(self, sigma: SelfEnergy) -> ElectronSpectrum:
+    def _spectrum(self, sigma: SelfEnergy, warnings: tuple[str, ...] = ()) -> ElectronSpectrum:
         model, settings = self.request.model, self.request.spectrum
         omega, q = self._frequencies(sigma.mu[0]), requested_points(settings.q, model.size)
         z, (distinct, places) = omega + 1j * settings.eta, irreducible(q, model.size, model.size[0] == model.size[1])
@@ -89,7 +88,7 @@ class Electrons(Sampler):
         for part in np.array_split(np.arange(len(distinct)), 1 + len(distinct) * potential[..., 0].size // dyson.CHUNK):
             both = dyson.green_function(model, sigma, z, potential, model.wave_vectors(distinct[part]))
             tables[..., part] = [each for values in both for each in (values[0], standard_error(values[1:]))]
-        warnings = _acausal(distinct, omega, tables[2].imag, tables[3].imag)
+        warnings += _acausal(distinct, omega, tables[2].imag, tables[3].imag)
         green, error, self_energy, self_energy_error = tables.take(places, axis=2)
 
         dos = -dyson.local_green_function(model, sigma, z).imag / np.pi

@@ -75,7 +75,7 @@ class TorusMethod(Sampler, Method):
     def closure(self, crew: Crew, state: Equilibrium, z: Array) -> TorusClosure:
         model, state = refined(self.request.model, state, shortest=2)
         sign, torus, tau = self.request.channel.sign, self.system.torus, self.memory_time
-        weighed, records = self.sample(crew, state.density)
+        weighed, records, warnings = self.sample(crew, state.density)
         packed = on_root(crew.comm, lambda: self._average(weighed, records, state.density))
         solve = partial(self._series, state.X[tuple(torus.held.T)])
         jobs = [
@@ -89,7 +89,7 @@ class TorusMethod(Sampler, Method):
         noise = kernel_on_plane(self.system, sign, np.moveaxis(series[1:, 0], 0, -1).astype(np.complex64))
         closure = TorusClosure(torus, kernel, noise, shorter, tau, static, np.zeros(1, complex))
         screening = self._screening(Embedding(model, state, sign, closure, closure.z), static)
-        return replace(closure, z=z, screening=screening)
+        return replace(closure, z=z, screening=screening, warnings=warnings)
 
     def _average(self, weighed: dict[Pair, Record], records: dict[Pair, Record], density: float) -> Array:
         """δ⟨O⟩(t) for each B, with shape (1 + replicates, times, B, N + 1, N)."""

@@ -8,6 +8,7 @@ from abc import abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property, partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -30,6 +31,7 @@ from ..crew import Crew
 
 PRODUCT_SECONDS = 2.5e-9  # for one entry of H times a vector, with its share of all else
 TASK_SECONDS = 2e-3
+MOST_LEFT_OUT, FEWEST_REPEATS = 0.1, 6
 FEWER = "Use a smaller torus, or fewer ranks on a node."
 
 
@@ -42,6 +44,27 @@ class Task:
     memory: float
     run: Callable[[Tick], Record]
     samples: int = 0
+
+
+class Sample(NamedTuple):
+    """Each sector's record of its weighing, and on rank 0 that of its vectors."""
+
+    weighed: dict[Pair, Record]
+    records: dict[Pair, Record]
+    warnings: tuple[str, ...]
+
+
+def _coverage_warnings(left_out: float, repeats: int) -> tuple[str, ...]:
+    """The `repeats` are the vectors beyond the first of each sector, whose scatter gives the errors."""
+    if left_out > MOST_LEFT_OUT:
+        doubt = (
+            f"sectors that make up {left_out:.0%} of the torus's ensemble have no vector, a bias that no error shows"
+        )
+    elif repeats < FEWEST_REPEATS:
+        doubt = f"only {repeats} of the vectors repeat a sector, too few for the errors to be trusted"
+    else:
+        return ()
+    return (f"{doubt}. Raise clusters.vectors, and give --resume.",)
 
 
 def _pace(crew: Crew, update: Callable[[float, str], None], tasks: list[Task], words: str) -> Callable[[int], Tick]:
@@ -185,8 +208,8 @@ class Sampler(Work):
             wanted = ensemble.missing(ensemble.chemical_potential(density))
         return weighed
 
-    def sample(self, crew: Crew, density: float) -> tuple[dict[Pair, Record], dict[Pair, Record]]:
-        """Each sector's record of its weighing, and on rank 0 that of its vectors. Collective."""
+    def sample(self, crew: Crew, density: float) -> Sample:
+        """Weigh the sectors, share the vectors among them, and evolve those. Collective."""
         weighed = self._weighed(crew, density)
         ensemble = self.drawn_from(ensemble_of(self.system, weighed))
         counts = crew.comm.bcast(ensemble.share_out(self.request.clusters.vectors or 0, density))
@@ -197,7 +220,9 @@ class Sampler(Work):
             f"Torus: {sum(counts.values())} vectors in {len(counts)} sectors; "
             + (f"{new} of their {len(tasks)} tasks were new" if new else "all were in the stored kernel")
         )
-        return weighed, {} if crew.comm.rank else {s: self._joined(crew, s, count) for s, count in counts.items()}
+        records = {} if crew.comm.rank else {s: self._joined(crew, s, count) for s, count in counts.items()}
+        repeats = sum(counts.values()) - len(counts)
+        return Sample(weighed, records, _coverage_warnings(ensemble.left_out(counts, density), repeats))
 
     def _joined(self, crew: Crew, sector: Pair, count: int) -> Record:
         """The vectors along the first axis, and the tasks of each along the third."""
