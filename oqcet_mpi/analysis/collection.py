@@ -29,8 +29,10 @@ SYMBOLS = {
     "model.mu": "μ",
     "model.next_hopping": "t′",
     "spectrum.eta": "η",
+    "clusters.memory_time": "τ",
 }
 ENERGIES = ("model.temperature", "model.U", "model.mu", "model.next_hopping", "clusters.damping", "spectrum.eta")
+POWERS = dict.fromkeys(ENERGIES, 1) | {"clusters.memory_time": -1, "probe.duration": -1}  # of the unit of energy
 UNLABELLED = ("probe.q", "probe.antisymmetrize", "equilibrium.X")
 
 
@@ -74,8 +76,8 @@ def _of_sweep(folder: Path, members: list[Path], warn: Warn) -> list[Result]:
 
 def _shown_values(result: Result, prefixes: tuple[str, ...], hopping: bool) -> dict[str, str]:
     values, unit = defining_values(result.config, prefixes), result.config.model.hopping
-    scaled = [key for key in ENERGIES if hopping and unit and values.get(key, '"auto"') != '"auto"']
-    return values | {key: f"{float(values[key]) / unit:.12g}" for key in scaled}
+    scaled = [key for key in POWERS if hopping and unit and values.get(key, '"auto"') != '"auto"']
+    return values | {key: f"{float(values[key]) / unit ** POWERS[key]:.12g}" for key in scaled}
 
 
 def _phrase(key: str, value: str) -> str:

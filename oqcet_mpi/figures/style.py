@@ -135,7 +135,8 @@ def spectral(configs: Sequence[Config]) -> str:
 def title(figure: Figure, configs: Sequence[Config], units: Units, note: str = "") -> None:
     """What all the results have in common, and a `note`."""
     lines = []
-    for texts in ([units.caption(c.model) for c in configs], [describe_clusters(c.clusters) for c in configs]):
+    clusters = [describe_clusters(c.clusters, units.energy(c.model)) for c in configs]
+    for texts in ([units.caption(c.model) for c in configs], clusters):
         lines.append(
             ", ".join(word for word in texts[0].split(", ") if all(word in text.split(", ") for text in texts))
         )

@@ -10,13 +10,15 @@ def describe_model(model: Model) -> str:
     return f"{model.size[0]}×{model.size[1]}, {hopping}, U = {model.U:g}, T = {model.temperature:g}{filling}"
 
 
-def describe_clusters(clusters: ClusterSettings) -> str:
+def describe_clusters(clusters: ClusterSettings, unit: float = 1.0) -> str:
+    """With rates and times in this `unit` of energy."""
     if clusters.shape == "none":
         return "none (time-dependent Hartree-Fock)"
     if clusters.is_torus:
-        return f"{clusters.shape}, {clusters.vectors} vectors, τ = {clusters.memory_time:.4g}"
+        return f"{clusters.shape}, {clusters.vectors} vectors, τ = {(clusters.memory_time or 0) * unit:.4g}"
     words = [clusters.shape, "+".join(clusters.constraints), f"{clusters.bath} bath", f"{clusters.initial_state} state"]
     words += [f"{clusters.overlap} overlaps"] * (clusters.shape != "2x1")
     if clusters.damping:
-        words.append("automatic damping" if clusters.damping == "auto" else f"damping {clusters.damping:g}")
+        rate = clusters.damping
+        words.append("automatic damping" if isinstance(rate, str) else f"damping {rate / unit:g}")
     return ", ".join(words)

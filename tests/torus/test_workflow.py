@@ -10,7 +10,8 @@ import numpy as np
 import pytest
 from support import DATA, contents, miss, sets
 
-from oqcet_mpi import Result, make_config
+from oqcet_mpi import Result, make_config, plot
+from oqcet_mpi.analysis.collection import gather
 from oqcet_mpi.analysis.compressibility import static_check
 from oqcet_mpi.direct.periodic.method import TorusMethod
 from oqcet_mpi.parallel import memory
@@ -83,6 +84,9 @@ def test_a_sweep_finds_one_kernel_and_transport_shows_its_errors(here, oqcet, fo
     shifted = float(long["dc_resistivity"]) + float(long["dc_resistivity_shift"])
     assert shifted == pytest.approx(float(short["dc_resistivity"]), rel=1e-3)
     assert float(long["dc_resistivity_error"]) > 0
+    assert [label for label, _ in gather("out", hopping=True)] == ["τ = 0.625", "τ = 0.75"]
+    with pytest.warns(UserWarning, match="repeat a sector"):
+        assert "τ = 0.75" in plot("out/memory_time=3", units="hopping").get_suptitle()
     assert Result("out/memory_time=3").to_xarray().sigma_error.real.max() > 0
 
 
