@@ -24,13 +24,13 @@ from ...torus.geometry import torus_of
 from ...torus.record import Record
 from ...torus.sectors import Ensemble, rough_ensemble
 from ...torus.space import Hubbard, Tick
-from ...torus.timing import PHASE, sample_times
+from ...torus.timing import LARGE_VECTOR, PHASE, sample_times
 from ...values.model import Model
 from ..closure import Work
 from ..crew import Crew
 
 PRODUCT_SECONDS = 2.5e-9  # for one entry of H times a vector, with its share of all else
-TASK_SECONDS = 2e-3
+TASK_SECONDS, OUT_OF_CACHE = 2e-3, 1.6
 MOST_LEFT_OUT, FEWEST_REPEATS = 0.1, 6
 FEWER = "Use a smaller torus, or fewer ranks on a node."
 
@@ -126,7 +126,8 @@ class Sampler(Work):
         real_time = radius * self.times[-1] + 5 * len(self.times)
         cooling = 12 + radius / self.system.temperature
         products = real_time_vectors * real_time + cooled_vectors * cooling
-        return float(TASK_SECONDS + PRODUCT_SECONDS * self.system.entries(sector) * products)
+        entries = self.system.entries(sector)
+        return float(TASK_SECONDS + PRODUCT_SECONDS * entries * products * OUT_OF_CACHE ** (8 * entries > LARGE_VECTOR))
 
     def _weighing(self, sector: Pair) -> Task:
         run = partial(weighing.weigh, self.system, sector, self.request.channel.sign, self.seed)
