@@ -328,4 +328,7 @@ def status_warnings(result: Result) -> tuple[str, ...]:
     """What must be said beside anything that is made from a run that did not reach its end."""
     if result.status == "complete":
         return ()
-    return (f"the run in {result.folder} is {result.status}; it has reached t = {result.time[-1]:g}.",)
+    remedy = (
+        "An earlier time.end with --resume keeps its sound part" if result.status == "failed" else "--resume goes on"
+    )
+    return (f"the run in {result.folder} is {result.status}; it has reached t = {result.time[-1]:g}. {remedy}.",)

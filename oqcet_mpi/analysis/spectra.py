@@ -59,7 +59,7 @@ def growth_warnings(model: Model, time: Array, q: Array, chi: Array) -> tuple[st
     place, ratio = worst_of(q, bad, ratios)
     return (
         f"the response grows: at {place} it becomes {ratio:.2g} times as large as in the first third of the "
-        f"time up to t = {time[-1]:g}. Use only the early times.",
+        f"time up to t = {time[-1]:g}. Use only the early times, with --length.",
     )
 
 
@@ -77,7 +77,10 @@ def response_warnings(model: Model, time: Array, q: Array, chi: Array, eta: Arra
     left = np.exp(-decay * time[-1]) * late / np.maximum(size.max(0), 1e-300)
     if eta is not None and (bad := live & (left > 0.02)).any():
         place, share = worst_of(q, bad, left)
-        warnings.append(f"at {place} the broadened response ends at {share:.0%} of its peak, so the spectrum rings.")
+        warnings.append(
+            f"at {place} the broadened response ends at {share:.0%} of its peak, so the spectrum rings. "
+            "Use a larger η or a longer run."
+        )
     return tuple(warnings)
 
 

@@ -15,6 +15,7 @@ from ..config.identity import defining_values
 from ..config.sections import Config
 from ..equilibrium.summary import state_warnings
 from ..spectra.spectrum import Spectrum
+from ..values.settings import ClusterSettings
 from .collection import Sources, gather, long_waves, temperature_series
 from .compressibility import (
     SAME_Q,
@@ -181,6 +182,17 @@ def _limits(result: Result, numbers: Array, values: Array, errors: Array) -> tup
     return {key: value for key, value in common.items() if value is not None}, doubts
 
 
+def _unsettled(clusters: ClusterSettings, floor: float) -> str:
+    """The warning that the static response leaves its plateau as η falls further."""
+    if clusters.is_torus or clusters.damping or clusters.shape == "none":
+        return f"for η → 0 a slow mode moves −χ_q(iη) on, to {floor:.2g}. Compare with {clusters.better}."
+    remedies = ['damping = "auto"'] + ['initial_state = "thermal"'] * (clusters.initial_state != "thermal")
+    return (
+        f"for η → 0 the cluster's discrete levels move −χ_q(iη) on, to {floor:.2g}. "
+        f"Use {' or '.join(f'clusters.{remedy}' for remedy in remedies)}."
+    )
+
+
 def _analyse(result: Result, spectrum: Spectrum, static: float, error: float, floor: float, **common: Any) -> Transport:
     q, eta, warnings = spectrum.q[0], float(spectrum.eta[0]), spectrum.warnings
     number, band = float(np.hypot(*result.config.model.wave_vectors(q))), spectrum.omega <= _band_edge(result, q, eta)
@@ -195,7 +207,7 @@ def _analyse(result: Result, spectrum: Spectrum, static: float, error: float, fl
     if not is_long(number):
         fit = replace(fit, doubts=("the wave is too short for hydrodynamics",))
     if abs(floor - static) > 2 * error + 1e-3 * abs(static):
-        warnings += (f"for η → 0 the cluster's discrete levels move −χ_q(iη) on, to {floor:.2g}.",)
+        warnings += (_unsettled(result.config.clusters, floor),)
     if not len(time):
         warnings += (
             "the release signal needs spectrum.omega from 0 over the whole spectrum, in steps that resolve its peak.",

@@ -61,7 +61,7 @@ def _job(parser: ArgumentParser, *, dry_run: bool = True) -> None:
 def _window(parser: ArgumentParser) -> None:
     parser.add_argument("--eta", type=float, metavar="X", help="a Lorentzian broadening")
     parser.add_argument("--eta-max", type=float, metavar="X", help="the paper's broadening η(q) = X min(√|q|, 1)")
-    parser.add_argument("--length", type=float, metavar="T", help="use χ(t) up to this time (default: all)")
+    parser.add_argument("--length", type=float, metavar="TIME", help="use χ(t) up to this time (default: all)")
     parser.add_argument(
         "--q", type=int, nargs=2, action="append", metavar=("MX", "MY"), help="a wave vector (repeatable)"
     )
@@ -69,7 +69,7 @@ def _window(parser: ArgumentParser) -> None:
 
 def make_parser() -> ArgumentParser:
     parser = Parser(
-        prog="oqcet", description="The charge and spin response of the 2D Hubbard model. Runs alone or under mpirun."
+        prog="oqcet", description="Real-frequency spectra of the 2D Hubbard model. Runs alone or under mpirun."
     )
     parser.add_argument("--version", action="version", version=f"oqcet {VERSION}")
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND", parser_class=CommandParser)
@@ -85,7 +85,7 @@ def make_parser() -> ArgumentParser:
 
     _job(command("run", "find the equilibrium, then evolve it in real time"))
     _job(command("equilibrium", "find the equilibrium state alone"), dry_run=False)
-    _job(command("direct", "solve the linear bath in frequency space"))
+    _job(command("direct", "find the equilibrium, then solve for the spectra in frequency space"))
 
     sweep = command("sweep", "run every combination of the values that a configuration lists")
     _job(sweep)
@@ -103,11 +103,13 @@ def make_parser() -> ArgumentParser:
 
     plot = command("plot", "draw one or several results, or a sweep")
     plot.add_argument("folders", type=Path, nargs="+", metavar="DIR")
-    plot.add_argument("--kind", choices=ALL_KINDS, default="overview", help="default: χ(t) beside its spectrum")
+    plot.add_argument(
+        "--kind", choices=ALL_KINDS, default="overview", help="default: an overview that suits the result"
+    )
     plot.add_argument("-o", "--output", type=Path, metavar="FILE", help="default: DIR/KIND.png and DIR/KIND.pdf")
     _window(plot)
     plot.add_argument("--compare", action="store_true", help="add the bubble, RPA and Hartree-Fock")
-    plot.add_argument("--times", type=float, nargs="+", metavar="T", help="the moments of the density snapshots")
+    plot.add_argument("--times", type=float, nargs="+", metavar="TIME", help="the moments of the density snapshots")
     plot.add_argument("--label", action="append", help="a name for each result in the legend (repeatable)")
     plot.add_argument("--omega-range", type=float, nargs=2, metavar=("LOW", "HIGH"), help="the frequencies to show")
     plot.add_argument("--units", choices=UNITS, default="input", help="of the axes, --omega-range and --times")

@@ -165,7 +165,7 @@ def input_warnings(config: Config) -> tuple[str, ...]:
     if clusters.is_torus:
         return (
             f"model.temperature = {model.temperature:g} is below J = {model.hopping:g}, where correlations reach "
-            "beyond a torus: ten sites were 28 % off at T = J/2. Compare with a larger torus and with Monte Carlo.",
+            f"beyond a torus: ten sites were 28 % off at T = J/2. Compare with {clusters.better}.",
         ) * bool(model.U and model.temperature < model.hopping)
     return (
         f"the automatic damping has been tested only at T ≥ J = {model.hopping:g}, and model.temperature is "

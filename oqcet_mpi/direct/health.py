@@ -48,7 +48,7 @@ def growth_rates(static_eta: Array, static: Array, eta: float | None) -> Array:
     return onset * (onset >= min(SLOWEST * (eta or 0), static_eta.max()))
 
 
-def instability(channel: str, q: Array, rates: Array, asked: int) -> tuple[str, ...]:
+def instability(channel: str, q: Array, rates: Array, asked: int, better: str) -> tuple[str, ...]:
     """The first so many of the q were `asked` for; the others were only looked at."""
     if not rates.any():
         return ()
@@ -56,5 +56,5 @@ def instability(channel: str, q: Array, rates: Array, asked: int) -> tuple[str, 
     where = f"at {count} of the {asked} wave vectors" if count else "at wave vectors other than those asked for"
     return (
         f"the state is unstable to {channel} order: χ_q(iη) is positive {where}, up to η = {rates.max():.2g} at q = "
-        f"{worst}. Such a response grows, so it has no spectrum. Try a higher temperature or a larger cluster.",
+        f"{worst}. Such a response grows, so it has no spectrum. Try a higher temperature, or {better}.",
     )

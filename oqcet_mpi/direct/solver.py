@@ -63,7 +63,7 @@ class Solver(Crew):
         warnings += health.resolution_warnings(
             lattice, settings, float(far_rates.min(initial=np.inf)) if closure.replicates else None
         )
-        warnings += health.instability(request.channel.name, every_q, rates, len(q))
+        warnings += health.instability(request.channel.name, every_q, rates, len(q), request.clusters.better)
         spectrum = Spectrum(
             omega,
             q,

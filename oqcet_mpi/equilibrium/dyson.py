@@ -131,5 +131,6 @@ def edge_warning(model: Model, sigma: SelfEnergy) -> tuple[str, ...]:
         return ()
     return (
         f"Σ has not decayed at the edge of its {lowest.shape[0]}×{lowest.shape[1]} lattice: at the first Matsubara "
-        f"frequency it is {max(edges) / lowest.max():.0%} of its peak there. Use a larger lattice for Σ.",
+        f"frequency it is {max(edges) / lowest.max():.0%} of its peak there. Use a larger lattice for Σ, which "
+        "for our Monte Carlo is equilibrium.size.",
     )

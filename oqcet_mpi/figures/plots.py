@@ -107,7 +107,9 @@ def _resistivity(drawing: Drawing, axes: Axes, beside_curves: bool) -> None:
             'Set clusters.shape = "torus10", or clusters.damping = "auto".'
         )
     for result in shades:
-        drawing.warn(result, ["there is no damping, and so no dc limit."] * (result.dc is None))
+        drawing.warn(
+            result, ['it has no dc limit. That needs a torus, or clusters.damping = "auto".'] * (result.dc is None)
+        )
     for number, (name, places) in enumerate(temperature_series(results, drawing.hopping) if results else ()):
         line = sorted((results[k] for k in places), key=lambda r: r.config.model.temperature / drawing.unit(r))
         T, sigma, error = np.array(
@@ -131,7 +133,7 @@ def _diagnostics(drawing: Drawing) -> Figure:
         "charge": (f"{density} a site", 0),
         "energy": (units.of(r"\delta E", 1) + " a site, from its last value", 1),
         "mismatch": ("cluster-lattice mismatch", 0),
-        "largest_rate": (units.of(r"\max|\Gamma|", 1), 1),
+        "largest_rate": (units.of(r"\max|\kappa|", 1), 1),
     }
     for axes, (name, (words, power)) in zip(all_axes, quantities.items(), strict=True):
         for number, (label, result) in enumerate(drawing.results):

@@ -65,6 +65,14 @@ class ClusterSettings:
     def is_torus(self) -> bool:
         return self.shape in TORI
 
+    @property
+    def better(self) -> str:
+        """What a user who doubts these clusters can compare with, as the end of a sentence."""
+        if not self.is_torus:
+            return 'oqcet direct with clusters.shape = "torus10"'
+        larger = list(TORI)[list(TORI).index(self.shape) + 1 :]
+        return f'clusters.shape = "{larger[0]}"' if larger else "another method, since there is no larger torus"
+
     def damping_rate(self, model: Model) -> float:
         """γ in the term −γ(ρ − ρ0). The sites of an a×b cluster have lost 2/a + 2/b bonds on average."""
         if self.shape == "none":

@@ -127,7 +127,7 @@ def _read(
     if not state.bins:
         raise InputError(f"an error band needs Monte Carlo bins, and the equilibrium in {path} has none.")
     if resamples > (chains := len(state.bins["scalars"])):
-        raise InputError(f"resamples must be between 2 and the number of chains, {chains}; got {resamples}.")
+        raise InputError(f"resamples must be between 2 and equilibrium.chains = {chains}; got {resamples}.")
     # The budget of the job that made the result is not that of this one.
     config = make_config(replace(stored, checkpoint=CheckpointSettings()).to_dict(), overrides)
     check_unchanged(config, stored, DIRECT_KEYS if result.is_direct else RUN_KEYS, path)

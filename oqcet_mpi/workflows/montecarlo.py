@@ -22,7 +22,7 @@ def sample(job: Job, earlier: Progress | None = None) -> tuple[Equilibrium, Prog
     comm, settings, path = job.comm, job.config.equilibrium, job.folder / MONTE_CARLO
     saved = on_root(comm, lambda: load_progress(path) if path.exists() else None) or earlier
     resumed = f", resumed after round {saved.round_number}" if saved else ""
-    job.report.say(f"CT-INT on {'×'.join(map(str, settings.size or ()))} with {settings.chains} chains{resumed}")
+    job.report.say(f"CT-INT on {'×'.join(map(str, settings.size or ()))} with {settings.chains} walkers{resumed}")
     solver = Solver(job.config.model, settings, slice(comm.rank, None, comm.size), saved)
     root_first(comm, solver.warm_up)
 
@@ -32,7 +32,7 @@ def sample(job: Job, earlier: Progress | None = None) -> tuple[Equilibrium, Prog
 
     too_short = (
         f"equilibrium.max_seconds = {settings.max_seconds or 0:g} ran out long before the first measurement. "
-        "The chains are saved. Raise it, and continue with --resume."
+        "The walkers are saved. Raise it, and continue with --resume."
     )
     watch = Watch(job.schedule(), "the Monte Carlo run", save, solver.hopeless, too_short)
     with job.report.progress("sampling") as update:

@@ -76,7 +76,7 @@ def find_start(config: Config, resumed: Path | None, any_size: bool = False) -> 
             return Start(None, False, further)
         shorter = (settings.max_seconds or math.inf) < (stored.equilibrium.max_seconds or math.inf)
         if shorter or state.bins["sweeps"] > sweeps_allowed(settings):
-            kept = f"{path} has {state.bins['sweeps']} sweeps a chain, from a larger budget; it is kept."
+            kept = f"{path} has {state.bins['sweeps']} passes a walker, from a larger budget; it is kept."
             return Start(state, True, None, (kept,))
     return Start(state, True)
 

@@ -275,7 +275,10 @@ def from_bins(model: Model, bins: Sums) -> Equilibrium:
             "trusted. Raise equilibrium.chains or equilibrium.size.",
         )
     if sign < POOR_SIGN:
-        warnings += (f"the average Monte Carlo sign is only {sign:.2f}; the cost grows as its inverse square.",)
+        warnings += (
+            f"the average Monte Carlo sign is only {sign:.2f}; the cost grows as its inverse square. A smaller "
+            "equilibrium.size or a higher temperature raises it.",
+        )
     return replace(state, measured=measured, errors=errors, bins=dict(bins), warnings=warnings)
 
 

@@ -138,7 +138,7 @@ class Solver:
             return "thermalising"
         if progress.tuning:
             return f"tuning μ, round {progress.round_number + 1}"
-        return f"{progress.rounds * ROUND} sweeps a chain"
+        return f"{progress.rounds * ROUND} passes a walker"
 
     def sweep(self) -> Iterator[float]:
         """Take this process's chains through the round, yielding now and then the share of it that is done."""
