@@ -60,9 +60,9 @@ def endless(script):
 def test_the_commands_of_the_manual(here):
     (here / "my.toml").write_text((here / "input.toml").read_text())
     page = (Path(__file__).parents[2] / "docs/hpc.md").read_text()
-    assert "all 2 processes" in shell(re.search(r"^ +(srun .* doctor) ", page, re.M)[1].replace(".venv/bin/", ""))
+    assert "all 2 processes" in shell(re.search(r"^(srun .* doctor) ", page, re.M)[1].replace(".venv/bin/", ""))
     job = Job(
-        re.search(r"^ +sbatch (.* resubmit.slurm my.toml out)", page, re.M)[1].replace("=8", "=2").replace("=128", "=2")
+        re.search(r"^sbatch (.* resubmit.slurm my.toml out)", page, re.M)[1].replace("=8", "=2").replace("=128", "=2")
     )
     assert job.end() == 0, job.log
     assert (job["NumTasks"], Result("out")._series["ranks"]) == ("4", 4)
