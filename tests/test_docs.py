@@ -1,80 +1,124 @@
+"""The manual, followed as a reader would. Long calculations get smaller settings, apart from the first."""
+
 import re
 import shlex
 import sys
+import tomllib
 from pathlib import Path
 
 import pytest
 from support import ROOT, finish, sets, start
 
 import oqcet_mpi
-from oqcet_mpi.config.grid import read_members
+from oqcet_mpi.cli.parser import make_parser
 from oqcet_mpi.config.sections import KEYS
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
-QUICK = sets("equilibrium.size=2 equilibrium.chains=8 equilibrium.target_error=0.01 clusters.shape=2x1 model.size=64")
+ROUGH = "equilibrium.size=2 equilibrium.chains=8 equilibrium.target_error=0.01"
+FOLLOWED_TOGETHER = ("index.md", "analysis.md", "input.md")  # the later ones use the first one's folders
+# test_installed.py does the first, tools/test-slurm the next three, and .ci/run the others.
+ELSEWHERE = ("pip", "module", "srun", "sbatch", "tools/setup", "tools/test")
+SMALLER = {
+    "tools/demo": ["demo", *sets(f"{ROUGH} model.size=64 time.end=40")],
+    "tools/study": ["-o", "studies", *sets(f"{ROUGH} model.size=16 time.end=81 time.step=0.2")],
+    "tools/scaling": ["-o", "scaling", "--steps=1", "--nodes", "1", "--cores=2", *sets("model.size=8")],
+    "band": ["--resamples=2"],
+    "bench": sets("model.size=16 clusters.shape=torus5 clusters.vectors=24"),
+}
 
 
-def blocks(page, language):
-    return re.findall(rf"```{language}\n(.*?)```", page.read_text(), re.S)
+def blocks(page):
+    return re.findall(r"^```(\w+)\n(.*?)^```", page.read_text(), re.S | re.M)
 
 
-def follow(page, oqcet, *quick):
-    """Run a page's shell blocks. `quick` are overrides for the commands that would take long."""
-    lines = [line for block in blocks(ROOT / page, "bash") for line in block.splitlines()]
-    said = []
-    for words in (shlex.split(line, comments=True) for line in lines):
-        if words[0] == "tools/demo":
-            finish(start([ROOT / words[0], "demo", *quick]))
-        elif words[0] == "oqcet":
-            said.append(
-                oqcet(
-                    words[1],
-                    *words[2:],
-                    *quick * (words[1] in ("run", "sweep")),
-                    *["--resamples=2"] * (words[1] == "band"),
-                )
-            )
-        else:  # the first is running this, and test_installed.py does the second
-            assert words[0] in ("tools/test", "pip")
-    return said
+def smaller(words):
+    """What to add to a command."""
+    if words[0] not in ("run", "direct", "sweep") or "--dry-run" in words or words[1:] == ["first.toml", "-o", "first"]:
+        return SMALLER.get(words[0], [])
+    given = tomllib.loads(Path(words[1]).read_text())
+    overrides = [ROUGH] * ("source" not in given.get("equilibrium", {}))
+    if words[0] == "run":
+        return sets(" ".join([*overrides, "model.size=32 time.end=20"]))
+    overrides += ["clusters.shape=torus5"] * ("next_hopping" not in given["model"])
+    overrides += ["model.temperature=[0.5,2]"] * (words[1] == "resistivity.toml")
+    memory_time = 0.7 / given["model"].get("hopping", 0.25)
+    return sets(" ".join([*overrides, f"clusters.vectors=24 clusters.memory_time={memory_time}"]))
 
 
-def test_the_readmes_commands_run(here, oqcet):
-    if Path(sys.prefix).resolve() != (ROOT / ".venv").resolve():
-        pytest.skip("tools/demo would set up another environment")
-    assert len(follow("README.md", oqcet, *QUICK, "--set=time.end=40")) == 3
-    assert (here / "demo/overview.png").exists()
-    assert (here / "out/overview.png").exists()
+def follow(page, oqcet):
+    """Save each input under the name in its first line, and run each script and command. Returns the warnings."""
+    warnings, names = [], {}
+    for language, text in blocks(page):
+        assert language in ("toml", "python", "bash", "text")
+        if language == "toml":
+            Path(re.match(r"# (\S+\.toml)\n", text)[1]).write_text(text)
+        elif language == "python":
+            exec(text, names)
+        for line in text.splitlines() if language == "bash" else ():
+            program, *words = shlex.split(line.removeprefix("mpiexec -n 2"), comments=True)
+            if program == "oqcet":
+                warnings.append(oqcet(*words, *smaller(words)).err)
+            elif program not in ELSEWHERE:
+                finish(start([ROOT / program, *words, *SMALLER[program]]))
+    return warnings
 
 
-def test_the_first_page_runs_and_gives_the_resistivity_that_it_quotes(here, oqcet):
-    (here / "first.toml").write_text(blocks(ROOT / "docs/index.md", "toml")[0])
-    assert not "".join(said.err for said in follow("docs/index.md", oqcet, *QUICK)[:4])
+def test_the_first_page_gives_the_resistivity_that_it_quotes_and_the_later_ones_go_on_from_it(here, oqcet):
+    first, *_ = (follow(ROOT / "docs" / name, oqcet) for name in FOLLOWED_TOGETHER)
+    assert not "".join(first[:3])
     quoted = float(re.search(r"resistivity of about\s\$([\d.]+)", (ROOT / "docs/index.md").read_text())[1])
     assert 1 / oqcet_mpi.Result("first").dc == pytest.approx(quoted, abs=0.1)
-    assert (here / "series/resistivity.png").exists()
+    for made in ("series/resistivity.png", "arpes/overview.png", "curves.csv", "sizes/size=64,temperature=0.5/log.txt"):
+        assert (here / made).exists()
 
 
-def test_the_tutorial_runs_without_a_warning(here, capsys):
-    exec("\n".join(blocks(ROOT / "docs/tutorial.md", "python")), {})
-    assert (here / "tutorial/bonds.png").exists()
+MADE = {
+    "README.md": "out/dc.png",
+    "equilibrium.md": "table/equilibrium.h5",
+    "hpc.md": "resubmit.slurm",
+    "method.md": "validation/validation.png",
+    "performance.md": "zone/map.png",
+    "studies.md": "studies/protocols.png",
+    "triqs.md": "triqs/overview.png",
+    "tutorial.md": "tutorial/own/response.h5",
+}
+
+
+@pytest.mark.parametrize("page", [p for p in PAGES if p.name not in FOLLOWED_TOGETHER], ids=lambda page: page.name)
+def test_each_other_page_runs_in_an_empty_folder(page, here, oqcet, capsys):
+    if "\ntools/" in page.read_text() and Path(sys.prefix).resolve() != (ROOT / ".venv").resolve():
+        pytest.skip("the tools would set up another environment")
+    follow(page, oqcet)
     assert "warning" not in capsys.readouterr().err
+    assert (here / MADE[page.name]).exists() if page.name in MADE else {kind for kind, _ in blocks(page)} <= {"text"}
 
 
-def test_the_example_inputs_are_valid(here):
-    examples = [text for page in PAGES for text in blocks(page, "toml")]
-    assert len(examples) >= 3
-    for text in examples:
-        (here / "example.toml").write_text(text)
-        assert all(oqcet_mpi.make_config(member.sections) for member in read_members(here / "example.toml"))
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_what_a_sentence_names_exists(page):
+    """Commands, flags, keys, examples and tools. An indented block would escape the tests above."""
+    text = re.sub(r"^```.*?^```|^:::.*", "", page.read_text(), flags=re.S | re.M)
+    assert not re.search(r"^ {4}\S", text, re.M)
+    commands = make_parser()._subparsers._group_actions[0].choices
+    for command, rest in re.findall(r"`oqcet (\w+)([^`]*)`", text):
+        assert set(re.findall(r"--[\w-]+", rest)) <= set(commands[command]._option_string_actions)
+    examples = re.findall(r"(?:example `|oqcet init )([a-z][\w.]+)`", text)
+    examples += [f"studies/{name}" for name in re.findall(r"(?:study `|tools/study )(\w+)`", text)]
+    assert [name for name in examples if not list(ROOT.glob(f"jobs/{name}*"))] == []
+    assert [tool for tool in re.findall(r"`(tools/[\w-]+)", text) if not (ROOT / tool).exists()] == []
+    keys = re.findall(rf"`({'|'.join(KEYS)})\.(\w+)", text)
+    assert [key for section, key in keys if key not in (*KEYS[section], "h5")] == []
+
+
+def test_no_example_sends_its_reader_to_a_tool_that_the_wheel_lacks():
+    assert [path.name for path in ROOT.glob("jobs/**/*.toml") if "tools/" in path.read_text()] == []
 
 
 def test_every_key_and_public_name_is_listed():
     listed = re.findall(r"^\| `(\w+)\.(\w+)` \|", (ROOT / "docs/input.md").read_text(), re.M)
     assert set(listed) == {(section, key) for section, keys in KEYS.items() for key in keys}
     assert (ROOT / "oqcet_mpi/config/keys.txt").read_text() in (ROOT / "docs/input.md").read_text()
-    names = re.findall(r"^::: oqcet_mpi\.(\w+)", (ROOT / "docs/api.md").read_text(), re.M)
-    assert set(names) == set(oqcet_mpi.__all__) - {"__version__"}
+    names = re.findall(r"`(\w+)`", (ROOT / "docs/api.md").read_text())
+    assert set(oqcet_mpi.__all__) - set(names) == {"__version__"}
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

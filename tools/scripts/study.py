@@ -12,7 +12,7 @@ INPUTS = {path.stem: path for path in sorted((ROOT / "jobs/studies").glob("*.tom
 DIVERGING = {"overlaps"}  # studies in which a member is meant to fail
 
 
-def compute(name: str, output: Path, ranks: int) -> None:
+def compute(name: str, output: Path, ranks: int, overrides: list[str]) -> None:
     folder = output / name
     # A sweep names an equilibrium after its parameters, so it can take over those of the other studies.
     for state in output.glob("*/equilibrium-*/equilibrium.h5"):
@@ -20,7 +20,7 @@ def compute(name: str, output: Path, ranks: int) -> None:
             target.parent.mkdir(parents=True, exist_ok=True)
             shutil.copy(state, target)
     command = ["mpiexec", "-n", str(ranks), "oqcet", "sweep", str(INPUTS[name]), "-o", str(folder), "--resume"]
-    code = subprocess.call(command, env=dict(os.environ))
+    code = subprocess.call(command + [f"--set={each}" for each in overrides], env=dict(os.environ))
     if code and not (code == 1 and name in DIVERGING):
         sys.exit(code)
 
@@ -33,10 +33,11 @@ def main() -> None:
     parser.add_argument("-o", "--output", type=Path, default=ROOT / "output/studies", metavar="DIR")
     parser.add_argument("--figures", type=Path, metavar="DIR", help="default: the output folder")
     parser.add_argument("--ranks", type=int, default=2)
+    parser.add_argument("--set", action="append", default=[], metavar="SECTION.KEY=VALUE", help="override a key")
     options = parser.parse_args()
     names = list(INPUTS) if "all" in options.names else options.names
     for name in names:
-        compute(name, options.output, options.ranks)
+        compute(name, options.output, options.ranks, options.set)
 
     # These imports start MPI, which must wait until the launcher has done its work.
     import accuracy_figures
