@@ -63,6 +63,7 @@ def follow(page, oqcet):
     return warnings
 
 
+@pytest.mark.manual
 def test_the_first_page_gives_the_resistivity_that_it_quotes_and_the_later_ones_go_on_from_it(here, oqcet):
     first, *_ = (follow(ROOT / "docs" / name, oqcet) for name in FOLLOWED_TOGETHER)
     assert not "".join(first[:3])
@@ -84,6 +85,7 @@ MADE = {
 }
 
 
+@pytest.mark.manual
 @pytest.mark.parametrize("page", [p for p in PAGES if p.name not in FOLLOWED_TOGETHER], ids=lambda page: page.name)
 def test_each_other_page_runs_in_an_empty_folder(page, here, oqcet, capsys):
     if "\ntools/" in page.read_text() and Path(sys.prefix).resolve() != (ROOT / ".venv").resolve():

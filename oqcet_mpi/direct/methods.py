@@ -38,7 +38,8 @@ def memory_need(request: Request, comm: Comm) -> float:
     tables = 4 if electrons else 1 + request.clusters.is_torus  # of values, and of their errors
     size = 16 * (request.frequency_count + STATIC_COLUMNS) * request.wave_count * tables
     # Rank 0 has the tables of the distinct q, those of all q, and the file that is made of them.
-    share = (2.1 if electrons else 3) if comm.rank == 0 else 0 if electrons else 1 / comm.size
+    distinct = 0.3 if request.spectrum.q == "all" else 1
+    share = 1.8 + distinct if comm.rank == 0 else 0 if electrons else distinct / comm.size
     return INTERPRETER + 200 * request.model.sites + size * share + work_of(request).memory_need(comm)
 
 

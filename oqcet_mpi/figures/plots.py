@@ -103,7 +103,7 @@ def _resistivity(drawing: Drawing, axes: Axes, beside_curves: bool) -> None:
     results = [result for _, result in drawing.results if result.dc is not None and not result.unstable]
     if all(result.dc is None for _, result in drawing.results):
         raise InputError(
-            "the conductivity has a dc limit only with a torus or damping. "
+            "without a torus or damping the conductivity has no dc limit. "
             'Set clusters.shape = "torus10", or clusters.damping = "auto".'
         )
     for result in shades:

@@ -224,6 +224,7 @@ WIDE = "probe.protocol=A parallel.symmetry=false time.end=0.2 clusters.bath=line
         ("run", f"{WIDE} model.size=40 parallel.ranks_per_node=1"),
         ("run", f"{WIDE} model.size=128 parallel.ranks_per_node=1 time.engine=chains"),
         ("direct", "model.size=32 clusters.shape=none spectrum.q=all spectrum.omega={stop=3,count=8000}"),
+        ("direct", "model.size=64 clusters.shape=torus5 clusters.vectors=24 spectrum.q=all probe.channel=electron"),
     ],
 )
 def test_the_plan_is_near_the_measured_peak(here, command, case):
