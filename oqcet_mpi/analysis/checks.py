@@ -42,9 +42,10 @@ def _electron_checks(spectrum: ElectronSpectrum, state: Equilibrium) -> tuple[li
         source = "Monte Carlo" if state.bins else "the equilibrium's own"
         lines[-1] += f", beside {source} {theirs.real:.4g} {'+-'[theirs.imag < 0]} {abs(theirs.imag):.4g}i"
         misses["Σ at the first Matsubara frequency"] = abs(ours - theirs) / max(abs(theirs), np.finfo(float).tiny)
+    causes = "the torus is too small at this temperature"
+    causes += ", or the Σ that you gave is a poor one" * (state.self_energy is not None and not state.bins)
     warnings = tuple(
-        f"{what} is {miss:.0%} off the equilibrium's. Raise clusters.vectors; if that does not help, the torus is too "
-        "small at this temperature."
+        f"{what} is {miss:.0%} off the equilibrium's. Raise clusters.vectors; if that does not help, {causes}."
         for what, miss in misses.items()
         if miss > AGREEMENT
     )

@@ -182,4 +182,4 @@ def _save(job: Job, repeats: list[Result]) -> str:
         chi, error = result.chi, standard_error(deviations)
         stamp = replace(job.stamp(result.equilibrium.identity), config=result.config)
         save_band(target, result.time, result.q, deviations, dc_error, stamp)
-    return f"The statistical error of χ is at most {abs(error).max() / (abs(chi).max() or 1):.1e} of its peak: {target}"
+    return f"The Monte Carlo error of χ is at most {abs(error).max() / (abs(chi).max() or 1):.1e} of its peak: {target}"

@@ -100,7 +100,8 @@ def test_from_monte_carlo_to_figures_and_tables(here, oqcet):
     spectrum, state = Result("out").spectrum(), Result("out").equilibrium
     assert {"green", "self_energy", "dos"} <= contents("out/spectrum.h5").keys() - {"chi"}
     wrong = replace(spectrum, density=1.06 * spectrum.density, matsubara=1.08 * spectrum.matsubara)
-    assert len(checks_of(wrong, spectrum.model, state)[1]) == 2
+    assert ["you gave" in warning for warning in checks_of(wrong, spectrum.model, state)[1]] == [False, False]
+    assert "you gave" in checks_of(wrong, spectrum.model, replace(state, bins={}))[1][-1]
 
     for kind in ("overview", "map", "fermi", "dos", "self_energy", "spectrum"):
         assert all(axes.get_ylabel() for axes in oqcet_mpi.plot("out", kind, units="hopping").axes)

@@ -126,5 +126,5 @@ def _acausal(k: Array, omega: Array, imaginary: Array, error: Array) -> tuple[st
     place, size = worst_of(k, excess.max(0) > 0, excess.max(0))
     return (
         f"Im Σ is positive beyond its noise: {size:.2g} at ω = {omega[excess.max(1).argmax()]:.3g} and k{place[1:]}. "
-        "A is negative there. Raise spectrum.eta or clusters.vectors.",
+        "A is negative there. The cut at τ does that beside a sharp pole of Σ, as in a Mott gap. Raise spectrum.eta.",
     )
