@@ -59,8 +59,8 @@ def _job(parser: ArgumentParser, *, dry_run: bool = True) -> None:
 
 
 def _window(parser: ArgumentParser) -> None:
-    parser.add_argument("--eta", type=float, metavar="X", help="a Lorentzian broadening")
-    parser.add_argument("--eta-max", type=float, metavar="X", help="the paper's broadening η(q) = X min(√|q|, 1)")
+    parser.add_argument("--eta", type=float, metavar="ETA", help="a Lorentzian broadening")
+    parser.add_argument("--eta-max", type=float, metavar="ETA", help="the paper's broadening η(q) = ETA min(√|q|, 1)")
     parser.add_argument("--length", type=float, metavar="TIME", help="use χ(t) up to this time (default: all)")
     parser.add_argument(
         "--q", type=int, nargs=2, action="append", metavar=("MX", "MY"), help="a wave vector (repeatable)"
