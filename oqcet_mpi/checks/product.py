@@ -1,15 +1,16 @@
 """The time of H times a vector on a torus, beside that of QuSpin's sparse matrix if QuSpin is installed."""
 
 from collections.abc import Callable
-from time import perf_counter
 from typing import Any
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
+from ..parallel.world import SELF
 from ..torus.geometry import torus_of
 from ..torus.space import Hubbard, Space
 from ..values.model import Model
+from .step_timing import timed
 
 SHAPE, SECTOR, REPEATS = "torus13", (5, 5), 15
 
@@ -30,12 +31,6 @@ def _quspin_product(system: Hubbard) -> Callable[[], object] | None:
     return lambda: H.dot(x, out=y)
 
 
-def _seconds(action: Callable[[], object]) -> float:
-    began = perf_counter()
-    action()
-    return perf_counter() - began
-
-
 def time_products(model: Model) -> dict[str, Any]:
     """Medians on one thread. The two take turns, so that both meet the same load on the machine."""
     system = Hubbard(torus_of(SHAPE), tuple(model.hops), model.U, model.temperature)
@@ -44,7 +39,7 @@ def time_products(model: Model) -> dict[str, Any]:
     products = {"oqcet": lambda: space.multiply(space.H, 0, 1), "quspin": _quspin_product(system)}
     with threadpool_limits(1):
         rounds = [
-            {name: np.median([_seconds(action) for _ in range(3)]) for name, action in products.items() if action}
+            {name: np.median([timed(SELF, action) for _ in range(3)]) for name, action in products.items() if action}
             for _ in range(REPEATS)
         ]
     return {"states": system.dimension(SECTOR)} | {

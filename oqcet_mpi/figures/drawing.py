@@ -88,9 +88,9 @@ class Drawing:
             parts = (
                 ["OQCET"] * self.references + [plain(label)] * bool(label) + [wave] * (len(set(waves)) > 1 or not label)
             )
-            yield _look(number, ", ".join(parts)), result, q
+            yield look_of(number, ", ".join(parts)), result, q
 
-    def _draw(self, axes: Axes, x: Array, y: Array, error: Array | None, others: dict[str, Array], **line: Any) -> None:
+    def draw(self, axes: Axes, x: Array, y: Array, error: Array | None, others: dict[str, Array], **line: Any) -> None:
         first = not axes.lines
         axes.plot(x, y, **line)
         if error is not None:
@@ -108,7 +108,7 @@ class Drawing:
             others = {key: curve[:, 0] for key, curve in result.references(q).items()} if self.references else {}
             error = None if result.error is None else result.error[:, (result.q == q).all(1).argmax()]
             time, chi = result.time * self.unit(result), result.after_kick(q)[:, 0]
-            self._draw(axes, time, chi, error, others, **look, linewidth=0.9)
+            self.draw(axes, time, chi, error, others, **look, linewidth=0.9)
             self.warn(result, time_warnings(result, q))
         axes.axhline(0, color="0.7", linewidth=0.5, zorder=0)
         axes.set(xlabel=self.units.of("t", -1), ylabel=self.units.of(f"{symbol(self.configs)}_q(t)", 0))
@@ -122,7 +122,7 @@ class Drawing:
             part = self.shown(omega := spectrum.omega / unit)
             others = {key: -unit * curve[part, 0].imag for key, curve in spectrum.references.items()}
             error = None if spectrum.error is None else unit * spectrum.error[part, 0].imag
-            self._draw(axes, omega[part], -unit * spectrum.chi[part, 0].imag, error, others, **look)
+            self.draw(axes, omega[part], -unit * spectrum.chi[part, 0].imag, error, others, **look)
             windows.add(self.broadening(result, spectrum))
             ends.append(_visible_end(omega, spectrum.chi.imag))
         self._finish(axes, self.units.of(spectral(self.configs), -1), windows, ends)
@@ -139,10 +139,10 @@ class Drawing:
                 continue
             part, line = (
                 self.shown(omega := spectrum.omega / self.unit(result)),
-                _look(number if len(self.results) > 1 else BLACK, plain(label)),
+                look_of(number if len(self.results) > 1 else BLACK, plain(label)),
             )
             error = None if spectrum.sigma_error is None else spectrum.sigma_error[part].real
-            self._draw(axes, omega[part], spectrum.sigma[part].real, error, {}, **line)
+            self.draw(axes, omega[part], spectrum.sigma[part].real, error, {}, **line)
             if spectrum.dc is not None and omega[part][0] <= 0:
                 axes.plot(0, spectrum.dc, "o", color=line["color"], ms=4, clip_on=False)
             windows.add(self.broadening(result, spectrum) + "; dots: η → 0" * (spectrum.dc is not None))
@@ -161,7 +161,7 @@ class Drawing:
         mark_unstable(axes, self.results)
 
 
-def _look(number: int, label: str) -> dict[str, Any]:
+def look_of(number: int, label: str) -> dict[str, Any]:
     return {"color": colour(number), "linestyle": dashes(number), "label": label}
 
 

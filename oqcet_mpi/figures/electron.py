@@ -14,9 +14,9 @@ from ..basics.errors import InputError
 from ..equilibrium.simple import free_equilibrium
 from ..spectra.electron import ElectronSpectrum
 from ..values.model import Model, band_at
-from .drawing import BLACK, Drawing
+from .drawing import BLACK, Drawing, look_of
 from .images import label_path, path_of
-from .style import colour, dashes, legend, limited, panels, plain
+from .style import legend, limited, panels, plain
 
 POINTS = {"Γ": (0, 0), "X": (1, 0), "M": (1, 1), "Y": (0, 1)}  # in units of π
 CHOSEN = ((0, 0), (1, 0), (0.5, 0.5), (1, 1))
@@ -61,7 +61,6 @@ def _along_path(drawing: Drawing, axes: Axes, label: str, result: Result) -> Non
     axes.plot(along, _bare_band(result, model.wave_vectors(points)) / unit, label="bare band", **BARE)
     axes.axhline(0, color="white", linewidth=0.5)
     label_path(drawing, axes, path, along[corners], omega)
-    axes.set_ylabel(drawing.units.of(OMEGA, 1))
     axes.set_title(plain(label), loc="left")
     axes.set_title(drawing.broadening(result, spectrum), loc="right", fontsize=8)
     axes.legend(loc="lower right", labelcolor="white")
@@ -84,9 +83,8 @@ def _fermi_map(drawing: Drawing, axes: Axes, label: str, result: Result) -> None
 
 
 def _curve(drawing: Drawing, axes: Axes, omega: Array, values: Array, error: Array, number: int, label: str) -> None:
-    part, shade = drawing.shown(omega), colour(number)
-    axes.plot(omega[part], values[part], dashes(number), color=shade, label=label)
-    axes.fill_between(omega[part], (values - error)[part], (values + error)[part], color=shade, alpha=0.25, linewidth=0)
+    part = drawing.shown(omega)
+    drawing.draw(axes, omega[part], values[part], error[part], {}, **look_of(number, label))
 
 
 def _finish(drawing: Drawing, axes: Axes, quantity: str, power: int) -> None:
