@@ -22,7 +22,7 @@ def checks_of(spectrum: Spectrum, model: Model, state: Equilibrium) -> tuple[lis
     return [sum_rule_line(spectrum, model, state), conductivity_line(spectrum, model, state), *lines], warnings
 
 
-def _complex(value: complex, error: complex = 0) -> str:
+def _complex(value: complex, error: complex) -> str:
     return f"({with_error(value.real, error.real)}) + ({with_error(value.imag, error.imag)})i"
 
 

@@ -3,6 +3,7 @@
 from ..basics.errors import InputError
 from ..lattice.shapes import cluster_families
 from ..values.channel import CHANNELS
+from ..values.model import needs_closure
 from ..values.settings import WEAK_PROBE
 from .sections import Config
 
@@ -134,7 +135,7 @@ def check_direct(config: Config) -> None:
     """Refuse what `oqcet direct` cannot do."""
     clusters, model = config.clusters, config.model
     _check_channel(config)
-    if config.spectrum.eta < SMALLEST_ETA and not (clusters.is_torus and model.U and model.hops):
+    if config.spectrum.eta < SMALLEST_ETA and not (clusters.is_torus and needs_closure(model)):
         raise InputError(
             f"spectrum.eta must be at least {SMALLEST_ETA:g}, or the spectrum has sharp lines; got "
             f"{config.spectrum.eta:g}. It may be 0 only for a torus, with hopping and U."

@@ -5,6 +5,7 @@ from dataclasses import replace
 from ..parallel.memory import INTERPRETER
 from ..parallel.world import Comm
 from ..values.channel import ELECTRON
+from ..values.model import needs_closure
 from ..values.settings import ClusterSettings
 from .closure import Method, Work
 from .open_clusters.method import OpenClusters
@@ -17,7 +18,7 @@ def method_of(request: Request) -> Method:
     """Without interaction or without hopping there is nothing for a torus to close."""
     if not request.clusters.is_torus:
         return OpenClusters(request)
-    if request.model.U and request.model.hops:
+    if needs_closure(request.model):
         from .periodic.method import TorusMethod  # only here, since every module slows the start of every run
 
         return TorusMethod(request)

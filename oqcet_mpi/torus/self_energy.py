@@ -29,9 +29,14 @@ class SelfEnergy:
     centre: float
     memory_time: float
 
+    @property
+    def local(self) -> Array:
+        """Which of the offsets is R = 0."""
+        return ~np.any(self.offsets, axis=1)
+
     def potential(self, z: Array) -> Array:
         """Σ(R, z) − μ δ_R0, with shape (1 + replicates, z, R)."""
-        step, local = 1e-4 / self.memory_time, ~self.offsets.any(1)
+        step, local = 1e-4 / self.memory_time, self.local
         basis, shifted = (
             1j * transforms(z + self.mu[0] - self.centre + shift, self.series.shape[-1], self.memory_time)
             for shift in (0, step)
@@ -94,7 +99,7 @@ def implied_density(model: Model, sigma: SelfEnergy) -> Array:
     """n = 2 ∫ A f dω as a Matsubara sum, with its deviations. The sum is relative to a pole with the same tail."""
     T = model.temperature
     iw = 1j * np.pi * T * np.arange(1, 2 * int(8 + MATSUBARA_REACH * model.energy_span / (2 * np.pi * T)), 2)
-    level = float((sigma.centre + 1j * sigma.series[0, ~sigma.offsets.any(1), 0].item()).real - sigma.mu[0])
+    level = float((sigma.centre + 1j * sigma.series[0, sigma.local, 0].item()).real - sigma.mu[0])
     G = local_green_function(model, sigma, iw, DENSITY_SIDE)
     G[0] -= 1 / (iw - level)
     density = 4 * T * G.real.sum(1)

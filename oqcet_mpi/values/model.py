@@ -128,3 +128,8 @@ def folded(length: int) -> Array:
 def all_points(size: Pair) -> Array:
     """Every point of the lattice or of its zone, shape (Lx Ly, 2), in C order."""
     return np.indices(size).reshape(2, -1).T
+
+
+def needs_closure(model: Model) -> bool:
+    """Clusters act on X through U alone, and have nothing to pass on without hopping."""
+    return bool(model.U and model.hops)

@@ -9,6 +9,7 @@ from ..direct.request import Request
 from ..evolution.problem import Problem
 from ..evolution.stability import check_step
 from ..values.channel import CHANNELS
+from ..values.model import needs_closure
 
 
 def problem_of(config: Config) -> Problem:
@@ -34,7 +35,7 @@ def request_warnings(config: Config) -> tuple[str, ...]:
     """What can be said against a direct spectrum before any work."""
     if config.probe.channel == "electron":
         return input_warnings(config)
-    smooth = config.clusters.is_torus and config.model.U and config.model.hops  # by how much, only the work shows
+    smooth = config.clusters.is_torus and needs_closure(config.model)  # by how much, only the work shows
     return input_warnings(config) + resolution_warnings(config.model, config.spectrum, math.inf if smooth else None)
 
 

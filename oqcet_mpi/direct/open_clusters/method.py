@@ -15,6 +15,7 @@ from ...equilibrium.state import Equilibrium
 from ...lattice.shapes import Family, box, cluster_families
 from ...parallel.decomposition import deal
 from ...parallel.world import Comm, root_first, stacked, summed
+from ...values.model import needs_closure
 from ..closure import Method
 from ..crew import Crew
 from .binning import FINENESS, add_poles
@@ -38,9 +39,8 @@ def _warm_up() -> None:
 class OpenClusters(Method):
     @property
     def families(self) -> list[Family]:
-        """The clusters act on X through U alone, and have nothing to pass on without hopping."""
         model, clusters = self.request.model, self.request.clusters
-        return cluster_families(clusters.shape, clusters.overlap, model.size) if model.U and model.hops else []
+        return cluster_families(clusters.shape, clusters.overlap, model.size) if needs_closure(model) else []
 
     @property
     def sites(self) -> int:

@@ -94,9 +94,7 @@ class Electrons(Sampler):
         dos = -dyson.local_green_function(model, sigma, z).imag / np.pi
         (k, _, unfolded), at_zero = dyson.quarter_zone(model, dyson.LONGEST_SIDE), np.array([1j * settings.eta])
         fermi = dyson.green_function(model, sigma, at_zero, sigma.potential(at_zero)[:1], k)[0][0, 0]
-        local = (
-            sigma.potential(np.array([1j * np.pi * model.temperature]))[:, 0, ~sigma.offsets.any(1)][:, 0] + sigma.mu
-        )
+        local = sigma.potential(np.array([1j * np.pi * model.temperature]))[:, 0, sigma.local][:, 0] + sigma.mu
         density = dyson.implied_density(model, sigma)
         return ElectronSpectrum(
             omega,
