@@ -20,7 +20,8 @@ SIZE_AND_RANK = (
 )
 LAUNCHERS = ("mpiexec", "mpirun", "orterun", "prterun")
 LAUNCHER_PREFIXES = ("OMPI_", "PMI", "PRTE_", "OPAL_", "HYDRA_", "MV2_", "PALS_", "SLURM_")
-MPIEXEC_MARKS = ("OMPI_COMM_WORLD_SIZE", "MPI_LOCALNRANKS", "MV2_COMM_WORLD_SIZE", "PALS_RANKID")
+# Only an mpiexec sets these. SLURM's Cray plugin sets PALS_RANKID and PMI_SIZE too, so they prove nothing.
+MPIEXEC_MARKS = ("OMPI_COMM_WORLD_SIZE", "MPI_LOCALNRANKS", "MV2_COMM_WORLD_SIZE", "PALS_LOCAL_SIZE")
 UNREACHABLE = "Open MPI cannot reach srun's other tasks without the plugin pmix"
 
 
@@ -79,10 +80,11 @@ def launched_as() -> tuple[int, int] | None:
     if under_srun() and _in_slurm_shell():
         return None
     for size, rank in SIZE_AND_RANK:
-        count, place = os.environ.get(size, "1" if rank == "PALS_RANKID" else ""), os.environ.get(rank, "")
+        count, place = os.environ.get(size, ""), os.environ.get(rank, "")
         if count.isdigit() and place.isdigit():
             return max(int(count), int(place) + 1), int(place)
-    return None
+    place = os.environ.get("PALS_RANKID", "")  # an older PALS tells nothing else
+    return (int(place) + 1, int(place)) if place.isdigit() else None
 
 
 def how_to_get_mpi() -> str:

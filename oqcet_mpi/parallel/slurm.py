@@ -24,7 +24,7 @@ def _loaded_but_not_started() -> Any:
 @contextmanager
 def _step_hidden() -> Iterator[None]:
     """MPI would take this process for a task of the step, and a task can start MPI only once."""
-    hidden = {name: os.environ.pop(name) for name in list(os.environ) if name.startswith(("SLURM_", "PMI"))}
+    hidden = {name: os.environ.pop(name) for name in list(os.environ) if name.startswith(("SLURM_", "PMI", "PALS_"))}
     try:
         yield
     finally:
@@ -65,9 +65,15 @@ def choose_launcher(library: str, plugins: str) -> str:
     return "srun --mpi=pmi2" if "pmi2" in offered and "CRAY" not in library.upper() else "srun"
 
 
+def _user_chose_a_plugin() -> bool:
+    """SLURM itself leaves SLURM_MPI_TYPE in every step, and a job that is submitted from there inherits it."""
+    from_a_step = any(name in os.environ for name in ("SLURM_STEP_ID", "SLURM_STEP_NUM_TASKS"))
+    return bool(os.environ.get("SLURM_MPI_TYPE")) and not from_a_step
+
+
 def suitable_launcher() -> str:
     """The command that starts the tasks of a batch job so that the MPI library finds them."""
-    if os.environ.get("SLURM_MPI_TYPE"):
+    if _user_chose_a_plugin():
         return "srun"
     try:
         library = _loaded_but_not_started().Get_library_version()
