@@ -31,7 +31,8 @@ from ..evolution.system import System
 from ..parallel.library import library
 from ..parallel.memory import forget_peak, peak_of_all
 from ..parallel.signals import Inbox
-from ..parallel.world import Comm, on_root, root_first, world
+from ..parallel.warm_up import warm_up_in_turn
+from ..parallel.world import Comm, on_root, world
 from ..storage.files import writing
 from ..text.captions import describe_clusters, describe_model
 from ..text.report import Reporter, in_bytes, listing
@@ -80,7 +81,7 @@ def bench(
     figures: Figures = {"ranks": comm.size, "processor": _processor(), "mpi_library": library()}
     runner.report.say(f"{comm.size} ranks on {figures['processor']}, {library()}")
     with announcing_compilation(runner.report):
-        root_first(comm, lambda: warm_up(TimeGrid()))
+        warm_up_in_turn(comm, lambda: warm_up(TimeGrid()))
         for case in cases or DEFAULT_BENCH_CASES:
             forget_peak()
             figures[case] = getattr(runner, case)()
@@ -117,7 +118,7 @@ class Bench:
         comm, problem, state = self.comm, checked_problem(config), quick_equilibrium(config)
         plan.check_memory(comm, problem)
         node, layout = plan.lay_out(problem, state.isotropic, comm, config.parallel.ranks_per_node, self.report)
-        root_first(comm, lambda: warm_up(config.time))
+        warm_up_in_turn(comm, lambda: warm_up(config.time))
         return Series(System(node, layout, state.X, family_tables(problem, state, layout.tiling.families)))
 
     def step(self) -> Figures:

@@ -2,6 +2,7 @@
 
 import os
 import shutil
+import socket
 import sys
 from collections.abc import Iterator
 from importlib.metadata import version
@@ -11,6 +12,7 @@ from typing import NamedTuple
 
 import h5py
 import numba
+import numpy
 from threadpoolctl import threadpool_info
 
 from ..basics.errors import OqcetError
@@ -18,14 +20,14 @@ from ..basics.launch import UNREACHABLE, how_to_get_mpi, launched_as, launcher_m
 from ..compiler import kernel_cache
 from ..parallel.library import MISSING, library
 from ..parallel.node import node_of
-from ..parallel.world import Comm, largest, on_root, world
+from ..parallel.world import Comm, on_root, world
 from ..storage.files import writing
 from ..storage.writers import choose_writer, file_system, trial_write
 from ..text.report import Reporter, in_bytes
 from ..version import VERSION
 from .scratch import scratch_folder
 
-OK, NOTE, FAIL = "ok", "note", "FAIL"
+VERDICTS = OK, NOTE, FAIL = "ok", "note", "FAIL"
 
 
 class Finding(NamedTuple):
@@ -41,13 +43,13 @@ def doctor(folder: str | PathLike[str] = ".", *, comm: Comm | None = None, quiet
     if comm.size > 1:
         limit_threads()
     findings = [
-        Finding(OK, "versions", f"oqcet {VERSION}, Python {sys.version.split()[0]}, numba {numba.__version__}"),
+        _versions(comm),
         _library(),
         _launcher(),
-        _hdf5(),
-        _threads(comm),
+        _of_worst_rank(comm, _hdf5()),
+        _of_worst_rank(comm, *_threads(comm)),
         _shared_memory(comm),
-        _cache(),
+        _of_worst_rank(comm, _cache()),
         *_folder(comm, Path(folder)),
     ]
     for verdict, subject, text, remedy in findings:
@@ -55,6 +57,27 @@ def doctor(folder: str | PathLike[str] = ".", *, comm: Comm | None = None, quiet
             f"{verdict:<5} {subject:<14} {text}" + f"\n{'':<21}Remedy: {remedy}" * bool(remedy)
         )
     return all(finding.verdict != FAIL for finding in findings)
+
+
+def _of_worst_rank(comm: Comm, own: Finding, badness: float = 0.0) -> Finding:
+    """The gravest of the ranks' findings, or among equals that of the largest `badness`.
+
+    If the findings differ, it names its host.
+    """
+    reports = comm.allgather(((VERDICTS.index(own.verdict), badness), socket.gethostname(), own))
+    _, host, worst = max(reports, key=lambda report: report[0])
+    if all(finding == worst for _, _, finding in reports):
+        return worst
+    return worst._replace(text=f"on {host}: {worst.text}")
+
+
+def _versions(comm: Comm) -> Finding:
+    own = f"oqcet {VERSION}, Python {sys.version.split()[0]}, NumPy {numpy.__version__}, numba {numba.__version__}"
+    hosts = dict(comm.allgather((own, socket.gethostname())))
+    if len(hosts) == 1:
+        return Finding(OK, "versions", own)
+    text = "; ".join(f"on {host}: {versions}" for versions, host in hosts.items())
+    return Finding(FAIL, "versions", text, "Give all nodes one and the same installation.")
 
 
 def _library() -> Finding:
@@ -71,7 +94,9 @@ def _shared_memory(comm: Comm) -> Finding:
     if reason := node.cannot_share(1 << 20):
         remedy = "Start all of a node's ranks in one container, so that they see each other's processes."
         return Finding(NOTE, "shared memory", f"none ({reason}), so the ranks send messages", remedy)
-    return Finding(OK, "shared memory", f"{node.local.size} ranks share that of the first of {node.count} nodes")
+    sizes = numpy.bincount(node.of_rank)
+    ranks = f"{sizes.min()}" if sizes.min() == sizes.max() else f"{sizes.min()} to {sizes.max()}"
+    return Finding(OK, "shared memory", f"{ranks} ranks share that of each of {node.count} nodes")
 
 
 def _launcher() -> Finding:
@@ -93,16 +118,18 @@ def _hdf5() -> Finding:
     return Finding(NOTE, "parallel HDF5", f"absent ({versions}), so rank 0 writes for all", remedy)
 
 
-def _threads(comm: Comm) -> Finding:
-    """As the loaded libraries themselves report them."""
+def _threads(comm: Comm) -> tuple[Finding, float]:
+    """This node's threads as the loaded libraries themselves report them, and how many there are for a core."""
     own = os.sched_getaffinity(0) if hasattr(os, "sched_getaffinity") else set(range(os.cpu_count() or 1))
     node = node_of(comm).local
     ranks, cores = node.size, len(set().union(*node.allgather(own)))
     threads = max((pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas"), default=1)
-    text = f"{threads} for each of {ranks} ranks on the first node, which gives them {cores} cores"
-    if largest(comm, threads * ranks / cores)[0] > 1:
-        return Finding(NOTE, "threads", f"{text}: too many", "Set every *_NUM_THREADS to 1, and start a rank a core.")
-    return Finding(OK, "threads", text)
+    text = f"{threads} for each of {ranks} ranks, on a node that gives them {cores} cores"
+    load = threads * ranks / cores
+    if load > 1:
+        remedy = "Set every *_NUM_THREADS to 1, and start a rank a core."
+        return Finding(NOTE, "threads", f"{text}: too many", remedy), load
+    return Finding(OK, "threads", text), load
 
 
 def _cache() -> Finding:

@@ -15,7 +15,8 @@ from ..evolution.loop import Observer, evolve
 from ..evolution.series import Series
 from ..evolution.system import System
 from ..parallel.node import node_of
-from ..parallel.world import Comm, largest, root_first, stacked
+from ..parallel.warm_up import warm_up_in_turn
+from ..parallel.world import Comm, largest, stacked
 from ..storage.checkpoint import checkpoint_bytes, write_checkpoint
 from ..storage.files import Stamp
 from ..storage.writers import choose_writer
@@ -49,7 +50,7 @@ def triad_seconds(comm: Comm) -> float:
     # On a full node the ranks' arrays together are beyond the cache, and must not use up its memory.
     size = min(TRIAD_BYTES, NODE_TRIAD_BYTES // node_of(comm).local.size)
     a, b, c = np.ones((3, size // 8 + 1111))  # arrays a power of two apart would compete for the cache
-    root_first(comm, lambda: _triad(a[:1], b[:1], c[:1], 1.0))
+    warm_up_in_turn(comm, lambda: _triad(a[:1], b[:1], c[:1], 1.0))
     times = [timed(comm, lambda: _triad(a, b, c, 0.5)) for _ in range(TRIAD_REPEATS)]
     return min(times) / (len(a) / 2)
 

@@ -4,7 +4,8 @@ from os import PathLike
 from pathlib import Path
 
 from ..evolution.loop import warm_up
-from ..parallel.world import Comm, on_root, root_first, world
+from ..parallel.warm_up import warm_up_in_turn
+from ..parallel.world import Comm, on_root, world
 from ..text.report import Reporter
 from ..values.settings import TimeGrid
 from ..workflows.job import announcing_compilation
@@ -16,8 +17,8 @@ def validate(folder: str | PathLike[str] | None = None, *, comm: Comm | None = N
     comm = world(comm)
     report, checks = Reporter(comm.rank == 0 and not quiet), []
     with announcing_compilation(report):
-        root_first(comm, lambda: warm_up(TimeGrid(integrator="taylor2")))
-        root_first(comm, lambda: warm_up(TimeGrid()))
+        warm_up_in_turn(comm, lambda: warm_up(TimeGrid(integrator="taylor2")))
+        warm_up_in_turn(comm, lambda: warm_up(TimeGrid()))
     report.say(f"{'':<5} {'check':<52} {'error':>8} {'tolerance':>10}")
     for comparison in COMPARISONS:
         for check in comparison(comm):

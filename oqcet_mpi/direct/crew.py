@@ -7,6 +7,7 @@ import numpy as np
 
 from ..basics.arrays import Array
 from ..parallel.schedule import Watch
+from ..parallel.warm_up import warm_up_in_turn
 from ..parallel.world import Comm
 from ..text.report import Reporter
 from .ledger import Ledger
@@ -29,6 +30,12 @@ class Crew:
     def meet(self) -> None:
         if self.watch is not None:
             self.watch.meet()
+
+    def warm_up(self, compile_loops: Callable[[], object]) -> None:
+        """Compile on every rank, without counting that as a piece of work. Collective."""
+        warm_up_in_turn(self.comm, compile_loops)
+        if self.watch is not None:
+            self.watch.restart()
 
     def save(self) -> None:
         """At once, after work that must not be lost. Collective."""

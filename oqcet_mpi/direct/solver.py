@@ -8,7 +8,6 @@ import numpy as np
 from ..basics.arrays import Array
 from ..equilibrium.state import Equilibrium
 from ..lattice.zone import irreducible, path_points, requested_points
-from ..parallel.world import root_first
 from ..spectra.spectrum import Spectrum, spectrum_warnings, standard_error
 from ..values.model import Model
 from . import health
@@ -40,7 +39,7 @@ class Solver(Crew):
         omega, static_eta = settings.frequencies(model), STATIC_ETA * (model.bandwidth or 1)
         z = np.concatenate([omega + 1j * settings.eta, 1j * static_eta, [0] * method.damped])
         grid, ladder = slice(len(omega)), slice(len(omega), len(omega) + len(static_eta))
-        root_first(self.comm, _warm_up)
+        self.warm_up(_warm_up)
         closure = method.closure(self, equilibrium, z)
         lattice, state = method.lattice(equilibrium)
         embedding, finer = Embedding(lattice, state, sign, closure, z), np.array(lattice.size) // model.size

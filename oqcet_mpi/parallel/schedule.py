@@ -13,10 +13,12 @@ import numpy as np
 from ..basics.errors import RunStopped
 from ..values.settings import CheckpointSettings
 from .library import MPI
+from .overrun import taking_up_to
 from .signals import Inbox
 from .world import Comm, largest
 
 SLOW_DISK = 100e6  # bytes a second, assumed until a checkpoint has been timed
+SLOWEST_SAVING = 10.0  # how many times longer than expected a checkpoint may take before the job counts as hung
 LONGEST_MARGIN = 10.0  # seconds for shutting down; a tenth of the budget if that is less
 TICK = 0.25  # seconds between two votes of a Watch
 TESTS = 64  # in a row, since MPICH takes a reduction only one step further in each
@@ -62,7 +64,8 @@ class Schedule:
     @contextmanager
     def saving(self) -> Iterator[None]:
         began = time.time()
-        yield
+        with taking_up_to(SLOWEST_SAVING * self.saving_takes):
+            yield
         self.saved = self.asked = time.time()
         self.saving_takes = self.saved - began
 
@@ -91,6 +94,10 @@ class Watch:
         self.schedule, self.what, self.save, self.give_up, self.given_up = schedule, what, save, give_up, given_up
         self.flags, self.began = np.zeros(5), time.time()
         self.request: MPI.Request | None = None
+
+    def restart(self) -> None:
+        """Forget the time since the last vote. It went into compiling, which says nothing of the next piece of work."""
+        self.began = self.schedule.asked = time.time()
 
     def _post(self, busy: bool) -> "MPI.Request":
         self.flags[:] = [*self.schedule.concerns(self.give_up()), busy]

@@ -38,11 +38,6 @@ def together(comm: Comm, action: Callable[[], Value]) -> Value:
     return result
 
 
-def root_first(comm: Comm, warm_up: Callable[[], object]) -> None:
-    """Let rank 0 fill numba's disk cache before the others read it."""
-    on_root(comm, lambda: warm_up() and None)
-
-
 def stacked(comm: Comm, values: Array) -> Array:
     """Every rank's array, along a new first axis. Sums over it come out the same on all ranks."""
     values = np.ascontiguousarray(values)

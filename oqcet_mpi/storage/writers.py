@@ -7,6 +7,7 @@ import ctypes
 import errno
 import math
 import os
+import socket
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, suppress
 from dataclasses import dataclass
@@ -189,8 +190,29 @@ def _stream_to_root(comm: Comm, path: Path, datasets: list[Rows]) -> None:
         raise failure
 
 
+def check_shared(comm: Comm, folder: Path) -> None:
+    """Refuse a folder that is not one and the same on all nodes, such as each node's own /tmp. Collective."""
+    path = on_root(comm, lambda: aside(folder / "trial"))
+
+    def look() -> None:
+        with suppress(OSError):
+            os.listdir(folder)  # NFS would otherwise answer from what it remembers
+        if not os.path.exists(path):
+            raise StorageError(
+                f"rank {comm.rank} on {socket.gethostname()} cannot see what rank 0 writes in {folder}. "
+                "Use a file system that all nodes share."
+            )
+
+    try:
+        on_root(comm, writing(path)(path.touch))
+        together(comm, look)
+    finally:
+        discard(comm, path)
+
+
 def trial_write(comm: Comm, writer: str, folder: Path) -> None:
     """Find out now, not hours into a run, whether all ranks can write a file here and read it back."""
+    check_shared(comm, folder)
     path = on_root(comm, lambda: aside(folder / "trial"))
     mine = np.array([comm.rank])
     write_distributed(

@@ -13,7 +13,9 @@ from ..compiler import kernel_cache
 from ..config.identity import Outdated
 from ..config.sections import Config
 from ..parallel.library import MISSING, library
-from ..parallel.schedule import Schedule
+from ..parallel.node import node_of
+from ..parallel.overrun import ending_when_overdue
+from ..parallel.schedule import Schedule, deadline
 from ..parallel.signals import Inbox, catching_signals
 from ..parallel.world import Comm, on_root, world
 from ..storage import folder as names
@@ -115,5 +117,8 @@ def started(
     if comm.size > 1:  # the launcher may be one that we do not know
         limit_threads()
     report = Reporter(comm.rank == 0 and not quiet)
-    with catching_signals() as inbox, announcing_compilation(report):
+    with catching_signals() as inbox, announcing_compilation(report), ExitStack() as stack:
+        if comm.size > 1:
+            end = deadline(config.checkpoint, inbox.opened)
+            stack.enter_context(ending_when_overdue(inbox, end, comm.rank, node_of(comm).leads))
         yield Job(config, Path(folder), comm, report, inbox, resume or renew, overwrite and not renew, renew)

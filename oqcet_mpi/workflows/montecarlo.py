@@ -6,7 +6,8 @@ from ..equilibrium.ctint.chain import Chain
 from ..equilibrium.ctint.solver import Progress, Solver
 from ..equilibrium.state import Equilibrium
 from ..parallel.schedule import Watch
-from ..parallel.world import Comm, largest, on_root, root_first
+from ..parallel.warm_up import warm_up_in_turn
+from ..parallel.world import Comm, largest, on_root
 from ..storage.folder import MONTE_CARLO
 from ..storage.unfinished import load_progress, save_progress
 from .job import Job
@@ -24,7 +25,7 @@ def sample(job: Job, earlier: Progress | None = None) -> tuple[Equilibrium, Prog
     resumed = f", resumed after round {saved.round_number}" if saved else ""
     job.report.say(f"CT-INT on {'×'.join(map(str, settings.size or ()))} with {settings.chains} walkers{resumed}")
     solver = Solver(job.config.model, settings, slice(comm.rank, None, comm.size), saved)
-    root_first(comm, solver.warm_up)
+    warm_up_in_turn(comm, solver.warm_up)
 
     def save() -> None:
         progress = replace(solver.progress, chains=_all_chains(comm, solver.progress.chains))

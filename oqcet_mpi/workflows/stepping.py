@@ -21,7 +21,7 @@ from ..evolution.system import System
 from ..parallel.memory import peak_of_all
 from ..parallel.node import Node
 from ..parallel.schedule import Verdict, Watch
-from ..parallel.world import root_first
+from ..parallel.warm_up import warm_up_in_turn
 from ..storage.checkpoint import checkpoint_bytes, restore, write_checkpoint
 from ..storage.folder import RESPONSE
 from ..storage.response import write_response
@@ -77,7 +77,7 @@ class Stepping(Observer):
     def run(self, node: Node, layout: Layout, tables: list[Tables]) -> Series:
         job, grid = self.job, self.grid
         self.notes = {"jump_operators": self.jumps} | _survey(job, layout.problem, self.state)
-        root_first(job.comm, lambda: warm_up(grid))
+        warm_up_in_turn(job.comm, lambda: warm_up(grid))
         series = self._make_series(node, layout, tables)
         self.schedule, first, began = job.schedule(checkpoint_bytes(series)), series.system.step, time.monotonic()
         if first == grid.steps:

@@ -22,10 +22,12 @@ from ..direct.methods import work_of
 from ..equilibrium.ctint.estimates import JACKKNIFE_SIDE
 from ..equilibrium.weak import is_weak
 from ..evolution.loop import warm_up
-from ..parallel.world import Comm, on_root, root_first, world
+from ..parallel.warm_up import warm_up_in_turn
+from ..parallel.world import Comm, on_root, world
 from ..storage import folder as names
 from ..storage.files import Damaged
 from ..storage.manifest import MANIFEST, load_manifest, save_manifest
+from ..storage.writers import check_shared
 from ..text.report import Reporter, merged
 from ..values.settings import Probe
 from .dealing import COMPLETE, FAILED, LOG, WAITING, work_through
@@ -84,6 +86,7 @@ def sweep(
             on_root(comm, lambda: save_manifest(path, listed))
 
         with job.claimed():
+            check_shared(comm, path)
             on_root(comm, lambda: _clear(path, folders) if overwrite else None)
             record()
             # An equilibrium has work for as many ranks as it has chains.
@@ -93,7 +96,7 @@ def sweep(
             ready = [task for task in tasks if task.name not in held]
             grids = {(t.config.time.engine, t.config.time.integrator): t.config.time for t in ready if t.kind == "run"}
             for grid in grids.values():
-                root_first(comm, partial(warm_up, grid))
+                warm_up_in_turn(comm, partial(warm_up, grid))
             outcomes = [work_through(job, wave, groups, quiet) for wave in _waves(ready)]
             ended = {name: state for outcome in outcomes for name, state in outcome.status.items()}
             warnings = {name: said for outcome in outcomes for name, said in outcome.warnings.items()}

@@ -16,6 +16,7 @@ from support import LAUNCHER, finish, miss, sets, start, wait_until
 from threadpoolctl import threadpool_limits
 
 from oqcet_mpi import Result, RunStopped
+from oqcet_mpi.basics import launch
 from oqcet_mpi.basics.launch import THREAD_VARIABLES
 from oqcet_mpi.parallel import schedule
 from oqcet_mpi.parallel.fence import fence
@@ -101,6 +102,29 @@ def test_crays_launcher_is_recognised(here, oqcet, monkeypatch):
     assert not (here / "out").exists()
 
 
+def test_slurms_cray_plugin_is_no_mpiexec(monkeypatch):
+    step = {"SLURM_STEP_NUM_TASKS": "4", "SLURM_PROCID": "0", "PALS_RANKID": "0", "PALS_LOCAL_RANKID": "0"}
+    for name, value in step.items():
+        monkeypatch.setenv(name, value)
+    assert launch.under_srun()
+    assert launch.launched_as() == (4, 0)
+    monkeypatch.setenv("SLURM_PTY_PORT", "40405")
+    monkeypatch.setenv("SLURM_TASK_PID", str(os.getppid()))
+    assert launch.alone_in_step()
+    assert launch.launched_as() is None
+    monkeypatch.setenv("PALS_LOCAL_SIZE", "2")  # Cray's own mpiexec, typed into that shell
+    assert launch.launched_as() == (2, 0)
+
+
+def test_the_plugin_that_a_step_leaves_behind_is_not_the_users_choice(here):
+    (here / "srun").write_text("#!/bin/sh\necho none pmi2 pmix\n")
+    (here / "srun").chmod(0o755)
+    environment = {"PATH": f"{here}:{LAUNCHER['PATH']}", "SLURM_MPI_TYPE": "none"}
+    assert finish(start("oqcet launcher", **environment))[0] == "srun\n"
+    from_a_step = {"SLURM_STEP_ID": "0", "SLURM_STEP_NUM_TASKS": "1"}
+    assert finish(start("oqcet launcher", **environment, **from_a_step))[0].startswith("srun --mpi=pmi")
+
+
 @pytest.mark.parametrize(("given", "threads"), [({}, 1), ({"OMP_NUM_THREADS": "2"}, min(2, os.cpu_count()))])
 def test_a_rank_has_one_thread_unless_told_otherwise(here, given, threads):
     out, _ = finish(start("oqcet doctor", ranks=2, **dict.fromkeys(THREAD_VARIABLES) | given))
@@ -126,12 +150,16 @@ def test_rank_zero_compiles_before_the_others(here):
     script = """
 import time
 from pathlib import Path
-from oqcet_mpi.parallel.world import root_first, world
-root_first(world(), lambda: [time.sleep(0.5), Path(f"cache-{world().rank}").touch()])
-assert [path.name for path in Path().glob("cache-*")] == ["cache-0"]
+from oqcet_mpi.parallel.warm_up import warm_up_in_turn
+from oqcet_mpi.parallel.world import world
+def warm_up():
+    assert Path("cache-0").exists() == (world().rank > 0)
+    time.sleep(0.2)
+    Path(f"cache-{world().rank}").touch()
+warm_up_in_turn(world(), warm_up)
+assert len(list(Path().glob("cache-*"))) == 2
 """
     finish(start([sys.executable, "-c", script], ranks=2))
-    assert (here / "cache-0").exists()
 
 
 @pytest.mark.parametrize("number", [signal.SIGTERM, signal.SIGUSR1, signal.SIGINT])

@@ -14,7 +14,7 @@ from ...cluster.states import initial_state
 from ...equilibrium.state import Equilibrium
 from ...lattice.shapes import Family, box, cluster_families
 from ...parallel.decomposition import deal
-from ...parallel.world import Comm, root_first, stacked, summed
+from ...parallel.world import Comm, stacked, summed
 from ...values.model import needs_closure
 from ..closure import Method
 from ..crew import Crew
@@ -65,7 +65,7 @@ class OpenClusters(Method):
 
     def closure(self, crew: Crew, state: Equilibrium, z: Array) -> OpenClosure:
         model, clusters, channel = self.request.model, self.request.clusters, self.request.channel
-        root_first(crew.comm, _warm_up)
+        crew.warm_up(_warm_up)
         made = (
             state.cluster(model, family.offsets, clusters.constraints, channel, clusters.damping_rate(model))
             for family in self.families

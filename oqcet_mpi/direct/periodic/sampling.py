@@ -16,7 +16,7 @@ from ...basics.arrays import Array, Pair
 from ...basics.digest import digest
 from ...parallel.decomposition import deal
 from ...parallel.memory import check_fits
-from ...parallel.world import Comm, on_root, root_first
+from ...parallel.world import Comm, on_root
 from ...text.report import clock
 from ...torus import weighing
 from ...torus.averaging import ensemble_of
@@ -182,7 +182,7 @@ class Sampler(Work):
         ]
         if not tasks:
             return 0
-        root_first(comm, self.warm_up)
+        crew.warm_up(self.warm_up)
         owners = deal([task.seconds for task in tasks], comm.size)
         own = sorted((t for t, rank in zip(tasks, owners, strict=True) if rank == comm.rank), key=lambda t: -t.seconds)
         check_fits(comm, max((task.memory for task in own), default=0), self.system.torus.name, FEWER)
