@@ -46,7 +46,7 @@ def gather(
     results = []
     for source in [sources] if isinstance(sources, Result | str | PathLike) else sources:
         path = source.folder if isinstance(source, Result) else Path(source)
-        if isinstance(source, Result) and _result_file(path):
+        if isinstance(source, Result) and source._found:
             results.append(source)
         elif (members := member_folders(path)) is None:
             results.append(Result(path))

@@ -78,7 +78,7 @@ def _columns(result: Result, curve: str, q: Any, doubts: list[str], window: dict
     if curve in ("time", "conductivity"):
         result.require_response(f"the curve {curve}")
     if curve == "time":
-        columns = [(result.q == point).all(1).argmax() for point in points]
+        columns = result._columns(points)
         chi, band = result.after_kick(points).T, np.nan if result.error is None else result.error[:, columns].T
         doubts += status_warnings(result) + time_warnings(result, points)
         return place | {"time": result.time, "chi": chi, "error": np.asarray(band)}

@@ -3,6 +3,7 @@
 import json
 import math
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
 from os import PathLike
@@ -13,7 +14,7 @@ import numpy as np
 
 from ..basics.arrays import Array, Pair
 from ..basics.choices import DIAGNOSTICS
-from ..basics.errors import InputError, StorageError
+from ..basics.errors import InputError, OqcetError, StorageError
 from ..config.sections import Config
 from ..equilibrium.state import Equilibrium
 from ..lattice.cell import make_cell
@@ -25,6 +26,7 @@ from ..storage.files import Stamp, reading, stored_stamp
 from ..storage.spectrum import load_band, load_spectrum
 from ..values.channel import CHANNELS
 from .boxcar import boxcar_warnings, without_boxcar
+from .origin import Origin, folder_with, origin_in
 from .spectra import (
     exact_slope,
     growth_warnings,
@@ -37,38 +39,64 @@ MOST_VALUES = 10**8
 
 
 class Result:
-    """The results of `run` or `direct` in a folder, finished or not. Files are read when first needed."""
+    """The results of `run` or `direct` in a folder, finished or not. Files are read when first needed.
+
+    It stands for what the folder held when it was made. If later work sets that aside, it follows it there, and if
+    that has been overwritten, it raises a `StorageError`.
+    """
 
     def __init__(self, folder: str | PathLike[str]) -> None:
         self.folder = Path(folder)
         if self.folder.name in (names.RESPONSE, names.SPECTRUM):
             self.folder = self.folder.parent
+        self._absolute_folder = self.folder.absolute()
+        with suppress(OqcetError, OSError):  # a missing or damaged result is reported when it is asked for
+            self._origin = origin_in(self.folder)
 
     def __repr__(self) -> str:
         return f"Result({str(self.folder)!r})"
 
+    @property
+    def _home(self) -> Path:
+        """The folder, even if the program has moved to another working folder since."""
+        return self.folder if self.folder.absolute() == self._absolute_folder else self._absolute_folder
+
     @cached_property
+    def _origin(self) -> Origin:
+        return origin_in(self._home)
+
+    def _path(self, name: str) -> Path:
+        """Where one of this result's files is now."""
+        return folder_with(self._origin, self._home) / name
+
+    @property
+    def _found(self) -> bool:
+        """Whether there has been a result in the folder, as opposed to a sweep or to nothing."""
+        with suppress(InputError):
+            return bool(self._origin)
+        return False
+
+    @property
     def is_direct(self) -> bool:
         """Whether the folder has a spectrum and no time series."""
-        if (self.folder / names.RESPONSE).exists():
-            return False
-        if not (self.folder / names.SPECTRUM).exists():
-            early = " The run has not reached its first checkpoint." * (self.folder / names.EQUILIBRIUM).exists()
-            raise InputError(f"{self.folder} holds neither {names.RESPONSE} nor {names.SPECTRUM}.{early}")
-        return True
+        return self._origin.is_direct
 
     @cached_property
     def _direct(self) -> tuple[Spectrum, Stamp]:
-        return load_spectrum(self.folder / names.SPECTRUM)
+        return load_spectrum(self._path(names.SPECTRUM))
 
     @cached_property
     def _series(self) -> dict[str, Any]:
-        """Read in one go, since a running job may replace the file at any time."""
-        if self.is_direct:
+        """Read in one go, since a running job may replace the file at any time. Later samples are left out."""
+        origin = self._origin
+        if origin.is_direct:
             raise InputError(f"{self.folder} holds a spectrum without a time series.")
-        with reading(self.folder / names.RESPONSE, "response") as file:
-            arrays = {name: file[name][()] for name in ("time", "q", "chi", *DIAGNOSTICS)}
-            return arrays | dict(file.attrs) | {"stamp": stored_stamp(file)}
+        with reading(self._path(names.RESPONSE), "response") as file:
+            series = dict(file.attrs) | {name: file[name][: origin.samples] for name in ("time", "chi", *DIAGNOSTICS)}
+            series["q"] = file["q"][()]
+            stamp = stored_stamp(file)
+        config = replace(stamp.config, time=replace(stamp.config.time, end=origin.end))
+        return series | {"stamp": replace(stamp, config=config), "status": origin.status}
 
     @property
     def _stamp(self) -> Stamp:
@@ -82,8 +110,12 @@ class Result:
     @cached_property
     def equilibrium(self) -> Equilibrium:
         """The state that the response started from."""
-        state, made = load_equilibrium(self.folder / names.EQUILIBRIUM)[0], (names.RESPONSE, names.SPECTRUM)
-        if any((self.folder / name).exists() for name in made) and self._stamp.equilibrium not in ("", state.identity):
+        try:
+            origin = self._origin
+        except InputError:  # the folder may hold an equilibrium alone
+            return load_equilibrium(self._home / names.EQUILIBRIUM)[0]
+        state = load_equilibrium(self._path(names.EQUILIBRIUM))[0]
+        if origin.equilibrium not in ("", state.identity):
             raise StorageError(
                 f"the result in {self.folder} was made from another state than the {names.EQUILIBRIUM} beside it. "
                 "Put back its own, or delete this one and repeat the command with --resume."
@@ -160,7 +192,7 @@ class Result:
     @cached_property
     def _band(self) -> tuple[Array | None, float | None]:
         """The deviations of χ and the error of `dc`, unless they belong to a shorter run or to another state."""
-        if (path := self.folder / names.BAND).exists():
+        if (path := self._path(names.BAND)).exists():
             deviations, dc_error, stamp = load_band(path)
             states = {stamp.equilibrium, self._stamp.equilibrium} - {""}
             if deviations.shape[1:] == self.chi.shape and len(states) < 2:
@@ -181,16 +213,32 @@ class Result:
         if not 0 <= time <= self.time[-1] * (1 + 1e-9):
             raise InputError(f"the time must be between 0 and {self.time[-1]:g}; got {time:g}.")
         cell = make_cell(self.config.model.size, self.config.probe.q, symmetry=False, isotropic=False)
-        with reading(self.folder / names.RESPONSE, "response") as file:
+        with reading(self._path(names.RESPONSE), "response") as file:
             return file["delta_n"][int(abs(self.time - time).argmin())][cell.index]
 
+    @cached_property
+    def _isotropic(self) -> bool:
+        """Whether x and y can be exchanged. A table or a rectangular Monte Carlo lattice can break that."""
+        config = self.config
+        if config.model.size[0] != config.model.size[1]:
+            return False
+        with suppress(OqcetError):
+            return self.equilibrium.isotropic
+        return False
+
+    def _points(self, q: Sequence[Pair] | Array | None) -> Array:
+        """The wave vectors that `q` picks, in [0, L)."""
+        return self.q if q is None else np.reshape(q, (-1, 2)) % self.config.model.size
+
     def _columns(self, q: Sequence[Pair] | Array | None) -> Array:
+        """Where the values of these wave vectors are stored."""
         if q is None:
             return np.arange(len(self.q))
-        points, size = np.reshape(q, (-1, 2)) % self.config.model.size, self.config.model.size
-        if self.config.spectrum.q == "all" if self.is_direct else len(self.q) == size[0] * size[1]:  # in C order
+        points, size = self._points(q), self.config.model.size
+        whole_zone = self.config.spectrum.q == "all" if self.is_direct else len(self.q) == size[0] * size[1]
+        if whole_zone:  # in C order
             return points[:, 0] * size[1] + points[:, 1]
-        return np.array([column_of(self.q, point) for point in points], int)
+        return np.array([column_of(self.q, point, size, self._isotropic) for point in points], int)
 
     @property
     def _sign(self) -> int:
@@ -237,9 +285,9 @@ class Result:
                 raise InputError(
                     f"the spectrum in {self.folder} has its η and ω from oqcet direct; they cannot change."
                 )
-            return self._stored(columns, references)
+            return self._stored(columns, self._points(q), references)
 
-        model, points = self.config.model, self.q[columns]
+        model, points = self.config.model, self._points(q)
         if length is not None and length > self.time[-1] * (1 + 1e-9):
             raise InputError(f"the window's length must be at most the run's {self.time[-1]:g}; got {length:g}.")
         time = self.time[self.time <= (length or math.inf) * (1 + 1e-9)]
@@ -291,6 +339,7 @@ class Result:
             unstable=self.unstable,
             channel=config.probe.channel,
             model=model,
+            isotropic=self._isotropic,
         )
 
     def _frequencies(self, time: Array) -> Array:
@@ -300,9 +349,10 @@ class Result:
         omega = settings.frequencies(model, count)
         return omega[abs(omega) <= np.pi / time[1]] if settings.omega is None else omega
 
-    def _stored(self, columns: Array, references: bool) -> Spectrum:
+    def _stored(self, columns: Array, points: Array, references: bool) -> Spectrum:
         whole = self._direct[0]
         part = whole.only(slice(None) if np.array_equal(columns, np.arange(len(whole.q))) else columns)
+        part = replace(part, q=points, isotropic=self._isotropic)
         if not references:
             return part
         self.require_response("the bubble, RPA and Hartree-Fock")
@@ -321,7 +371,7 @@ class Result:
 def time_warnings(result: Result, q: Array | None = None) -> tuple[str, ...]:
     """What must be said beside χ(t) of a run, at these wave vectors or at all."""
     columns = result._columns(q)
-    return growth_warnings(result.config.model, result.time, result.q[columns], result.chi[:, columns])
+    return growth_warnings(result.config.model, result.time, result._points(q), result.chi[:, columns])
 
 
 def status_warnings(result: Result) -> tuple[str, ...]:

@@ -5,7 +5,7 @@ import platform
 import subprocess
 import sys
 import tempfile
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
@@ -19,6 +19,7 @@ import numpy as np
 from ..basics.choices import BENCH_CASES, DEFAULT_BENCH_CASES
 from ..basics.errors import InputError, RunFailed
 from ..basics.launch import LAUNCHER_PREFIXES
+from ..config.reader import Override, Overrides, override_pairs
 from ..config.sections import Config
 from ..direct.solver import Solver
 from ..equilibrium.ctint import solver, walk
@@ -61,7 +62,7 @@ time.end = 0.2
 def bench(
     cases: Sequence[str] = (),
     *,
-    overrides: Iterable[str] = (),
+    overrides: Overrides = (),
     steps: int = 6,
     scratch: str | PathLike[str] = ".",
     comm: Comm | None = None,
@@ -76,7 +77,7 @@ def bench(
         raise InputError(f"a case must be one of {', '.join(BENCH_CASES)}; got {unknown[0]!r}.")
     if not 1 <= steps <= 10**6:
         raise InputError(f"steps must be between 1 and 1e6; got {steps}.")
-    runner = Bench(comm, Reporter(comm.rank == 0 and not quiet), list(overrides), steps, Path(scratch))
+    runner = Bench(comm, Reporter(comm.rank == 0 and not quiet), override_pairs(overrides), steps, Path(scratch))
     standard_config(runner.overrides)
     figures: Figures = {"ranks": comm.size, "processor": _processor(), "mpi_library": library()}
     runner.report.say(f"{comm.size} ranks on {figures['processor']}, {library()}")
@@ -107,7 +108,7 @@ def _shares(parts: dict[str, float]) -> dict[str, str]:
 class Bench:
     comm: Comm
     report: Reporter
-    overrides: list[str]
+    overrides: list[Override]
     steps: int
     scratch: Path
 
@@ -122,7 +123,8 @@ class Bench:
         return Series(System(node, layout, state.X, family_tables(problem, state, layout.tiling.families)))
 
     def step(self) -> Figures:
-        comm, overrides = self.comm, [*STEP_CASE, *self.overrides]
+        comm = self.comm
+        overrides: list[str | Override] = [*STEP_CASE, *self.overrides]
         grid = standard_config(overrides).time
         config = standard_config([*overrides, f"time.end={self.steps * grid.step + grid.sample_every}"])
         series = self._series(config)
@@ -192,7 +194,7 @@ class Bench:
 
     def overhead(self) -> Figures:
         """What a stage costs when it has almost no work: calls, barriers and messages."""
-        grouping = [override for override in self.overrides if "ranks_per_node" in override.lower()]
+        grouping = [(key, value) for key, value in self.overrides if "ranks_per_node" in key.lower()]
         system = self._series(standard_config([*OVERHEAD_CASE, *grouping])).system
         system.kick()
 
@@ -237,7 +239,8 @@ class Bench:
         return {"seconds": seconds, "move_seconds": move}
 
     def direct(self) -> Figures:
-        figures, grid = {}, ["clusters.bath=linear", "spectrum.omega={stop=3,count=400}", *self.overrides]
+        figures = {}
+        grid: list[str | Override] = ["clusters.bath=linear", "spectrum.omega={stop=3,count=400}", *self.overrides]
         for shape in dict.fromkeys(
             standard_config([f"clusters.shape={shape}", *grid]).clusters.shape for shape in ("2x1", "2x2", "3x2")
         ):

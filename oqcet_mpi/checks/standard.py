@@ -4,6 +4,7 @@ from collections.abc import Iterable
 
 from ..basics.errors import InputError
 from ..config.build import make_config
+from ..config.reader import Overrides
 from ..config.sections import Config
 from ..equilibrium.exact import ExactLattice
 from ..equilibrium.state import Equilibrium
@@ -34,7 +35,7 @@ STANDARD = {
 }
 
 
-def standard_config(overrides: str | Iterable[str]) -> Config:
+def standard_config(overrides: Overrides) -> Config:
     """The overrides are "section.key=value", in a list or separated by spaces."""
     return make_config(STANDARD, overrides.split() if isinstance(overrides, str) else overrides)
 

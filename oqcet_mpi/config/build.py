@@ -22,7 +22,7 @@ from ..values.settings import (
     TimeGrid,
     Unwritten,
 )
-from .reader import Sections, anchored, read_document, to_sections
+from .reader import Overrides, Sections, anchored, read_document, to_sections
 from .sections import KEYS, SOURCE_KEYS, TORUS_KEYS, Config
 from .torus import refuse_torus_keys, torus_settings
 from .values import Broken
@@ -31,13 +31,18 @@ SMALLEST_AMPLITUDE = 1e-30
 MOST_STEPS = 10**9
 
 
-def load_config(path: str | PathLike[str], overrides: Iterable[str] = ()) -> Config:
-    """Read a TOML file. Each override has the form "section.key=value"."""
+def load_config(path: str | PathLike[str], overrides: Overrides = ()) -> Config:
+    """Read a TOML file. The overrides are a mapping like {"model.U": 3}, or texts like "model.U=3"."""
     return make_config(to_sections(read_document(Path(path)), Path(path).parent, overrides))
 
 
-def make_config(document: Mapping[str, Any], overrides: Iterable[str] = ()) -> Config:
-    """Validate nested dictionaries with the sections and keys of a configuration file."""
+def make_config(document: Mapping[str, Any] | Config, overrides: Overrides = ()) -> Config:
+    """Validate nested dictionaries with the sections and keys of a configuration file, or change a `Config`.
+
+    The overrides are those of `load_config`.
+    """
+    if isinstance(document, Config):
+        document = shortest_input(document)
     sections = to_sections(document, Path(), overrides)
     given = {name: {key: _parse(name, key, value) for key, value in keys.items()} for name, keys in sections.items()}
     if "X" in given["equilibrium"]:

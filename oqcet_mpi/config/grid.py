@@ -5,7 +5,7 @@ import json
 import os
 import re
 from collections import Counter
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from copy import deepcopy
 from dataclasses import dataclass, replace
 from itertools import product
@@ -13,7 +13,18 @@ from pathlib import Path
 from typing import Any
 
 from ..basics.errors import InputError
-from .reader import Sections, anchored, assign, read_document, resolve_key, split_override, to_sections
+from .reader import (
+    Override,
+    Overrides,
+    Sections,
+    anchored,
+    as_in_a_file,
+    assign,
+    override_pairs,
+    read_document,
+    resolve_key,
+    to_sections,
+)
 from .sections import ALTERNATIVES, KEYS
 from .values import Broken
 
@@ -43,18 +54,23 @@ class Member:
 
 
 def read_members(
-    source: Path | Mapping[str, Any], overrides: Iterable[str] = (), earlier: Mapping[str, Any] | None = None
+    source: Path | Mapping[str, Any], overrides: Overrides = (), earlier: Mapping[str, Any] | None = None
 ) -> list[Member]:
     """Every combination of the lists, which stand in place of single values or in a [sweep] table.
 
     Each of several [[sweep]] tables gives combinations of its own. No two members share a name, nor take one that
     stands for other values among the `earlier` ones.
     """
-    document, folder = (read_document(source), source.parent) if isinstance(source, Path) else (_listed(source), Path())
-    overrides, members, asks_spectrum = list(overrides), {}, any(name.lower() == "spectrum" for name in document)
+    if isinstance(source, Path):
+        document, folder = read_document(source), source.parent
+    else:
+        document, folder = as_in_a_file(source), Path()
+    pairs = override_pairs(overrides)
+    asks_spectrum = any(name.lower() == "spectrum" for name in document)
+    members = {}
     tables: Any = next((document.pop(name) for name in list(document) if name.lower() == "sweep"), {})
     for table in tables if isinstance(tables, list) and tables else [tables]:
-        for member in _combinations(to_sections(document, folder, ()), table, folder, overrides):
+        for member in _combinations(to_sections(document, folder, ()), table, folder, pairs):
             members[_contents(member.values)] = replace(member, asks_spectrum=asks_spectrum)
             if len(members) > MOST_MEMBERS:
                 raise InputError(f"a sweep may have at most {MOST_MEMBERS} members; its lists give more.")
@@ -65,15 +81,6 @@ def read_members(
         replace(m, name=known.get(k) or (m.name if uses[m.name.lower()] == 1 else _name(m.values, distinct=True)))
         for k, m in members.items()
     ]
-
-
-def _listed(value: Any) -> Any:
-    """A copy with lists, as a file has them, in place of a script's tuples, ranges and arrays."""
-    if isinstance(value, Mapping):
-        return {name: _listed(entry) for name, entry in value.items()}
-    if hasattr(value, "tolist"):
-        return value.tolist()
-    return [_listed(entry) for entry in value] if isinstance(value, list | tuple | range) else value
 
 
 def _movable(values: Any, folder: Path) -> Any:
@@ -89,12 +96,12 @@ def _contents(values: Any) -> str:
     return json.dumps(json.loads(json.dumps(values, default=str), parse_int=float), sort_keys=True)
 
 
-def _combinations(sections: Sections, table: Any, folder: Path, overrides: list[str]) -> Iterator[Member]:
+def _combinations(sections: Sections, table: Any, folder: Path, overrides: list[Override]) -> Iterator[Member]:
     axes = {}
     for dotted, values in _flattened(table, ""):
         key = _proper(dotted)
         axes[key] = _axis(key, anchored(values, folder) if key == SOURCE else values)
-    for dotted, value in map(split_override, overrides):
+    for dotted, value in overrides:
         if dotted.lower().startswith("sweep."):
             key = _proper(dotted[len("sweep.") :])
             axes[key] = _axis(key, value)

@@ -13,6 +13,8 @@ from .sections import ALTERNATIVES, KEYS, OTHER_NAMES
 from .values import suggestion
 
 Sections = dict[str, dict[str, Any]]
+Override = tuple[str, Any]
+Overrides = Mapping[str, Any] | Iterable[str | Override]
 LARGEST_FILE = 1 << 20
 MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -88,7 +90,9 @@ def normalise(document: Mapping[str, Any]) -> Sections:
         if not isinstance(entries, Mapping):
             if _spelt(name, KEYS):
                 raise InputError(f"{name} must be a section, written [{name}]; got {name} = {entries!r}.")
-            resolve_key(name)
+            resolve_key(name)  # it has a section's name in front, as in {"model.U": 3}
+            name, _, given = name.partition(".")
+            entries = {given: entries}
         for given, value in entries.items():
             section, key = resolve_key(f"{name}.{given}")
             if key in sections[section]:
@@ -109,7 +113,36 @@ def assign(sections: Sections, dotted: str, value: Any) -> None:
     sections[section].pop(ALTERNATIVES.get(f"{section}.{key}", ""), None)
 
 
-def split_override(override: str) -> tuple[str, Any]:
+def override_pairs(overrides: Overrides) -> list[Override]:
+    """Each override as a key such as "model.U" and its value, in whichever form they were given."""
+    if isinstance(overrides, str):
+        return [_split_override(overrides)]
+    entries = overrides.items() if isinstance(overrides, Mapping) else overrides
+    pairs: list[Override] = []
+    for entry in entries:
+        if isinstance(entry, str):
+            pairs.append(_split_override(entry))
+        elif not (isinstance(entry, tuple) and len(entry) == 2 and isinstance(entry[0], str)):
+            raise InputError(f'overrides are a mapping like {{"model.U": 3}} or texts like "model.U=3"; got {entry!r}.')
+        elif "." not in entry[0] and isinstance(entry[1], Mapping):  # a whole section
+            pairs += [(f"{entry[0]}.{key}", as_in_a_file(value)) for key, value in entry[1].items()]
+        else:
+            pairs.append((entry[0], as_in_a_file(entry[1])))
+    return pairs
+
+
+def as_in_a_file(value: Any) -> Any:
+    """A copy with lists and text in place of a script's tuples, ranges, arrays and paths."""
+    if isinstance(value, Mapping):
+        return {name: as_in_a_file(entry) for name, entry in value.items()}
+    if isinstance(value, list | tuple | range):
+        return [as_in_a_file(entry) for entry in value]
+    if isinstance(value, os.PathLike):
+        return os.fspath(value)
+    return value.tolist() if hasattr(value, "tolist") else value
+
+
+def _split_override(override: str) -> tuple[str, Any]:
     """The key and value of `section.key=value`. What is not a TOML value is text, since shells eat quotes."""
     dotted, equals, text = (part.strip() for part in override.partition("="))
     if not equals:
@@ -135,11 +168,11 @@ def anchored(value: Any, folder: Path) -> Any:
     return value
 
 
-def to_sections(document: Mapping[str, Any], folder: Path, overrides: Iterable[str]) -> Sections:
+def to_sections(document: Mapping[str, Any], folder: Path, overrides: Overrides) -> Sections:
     """A document's sections. Its path is taken from `folder`, an override's from the working folder."""
     sections = normalise(document)
     if "path" in sections["equilibrium"]:
         sections["equilibrium"]["path"] = anchored(sections["equilibrium"]["path"], folder)
-    for override in overrides:
-        assign(sections, *split_override(override))
+    for dotted, value in override_pairs(overrides):
+        assign(sections, dotted, value)
     return sections

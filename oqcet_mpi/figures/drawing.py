@@ -106,7 +106,7 @@ class Drawing:
             if result.is_direct and some:
                 continue
             others = {key: curve[:, 0] for key, curve in result.references(q).items()} if self.references else {}
-            error = None if result.error is None else result.error[:, (result.q == q).all(1).argmax()]
+            error = None if result.error is None else result.error[:, result._columns(q)[0]]
             time, chi = result.time * self.unit(result), result.after_kick(q)[:, 0]
             self.draw(axes, time, chi, error, others, **look, linewidth=0.9)
             self.warn(result, time_warnings(result, q))

@@ -39,6 +39,7 @@ class Spectrum:
         bulk: χ_q(iη) of the infinite lattice at the η of `static`, and its error, with shape (2, η, wave vectors).
         dc_shorter: From a torus, `dc` for five sixths of its memory time.
         static_limits: From a torus, −χ_q(0) for q → 0 and at (π, π), each with its sampling error.
+        isotropic: Whether χ is known to be the same at (mx, my) and at (my, mx).
     """
 
     omega: Array
@@ -61,6 +62,7 @@ class Spectrum:
     bulk: Array | None = None
     dc_shorter: float | None = None
     static_limits: Array | None = None
+    isotropic: bool = field(default=False, kw_only=True)
 
     def only(self, columns: Array | slice) -> Self:
         """With these of its wave vectors, and without references."""
@@ -70,8 +72,9 @@ class Spectrum:
         return replace(self, q=self.q[columns], static=static, references={}, **picked)
 
     def at(self, q: Pair) -> Array:
-        """χ_q(ω) for the integers q = (mx, my)."""
-        return self.chi[:, column_of(self.q, q)]
+        """χ_q(ω) for the integers q = (mx, my), or for a mirror image of them."""
+        size = None if self.model is None else self.model.size
+        return self.chi[:, column_of(self.q, q, size, self.isotropic)]
 
     def to_xarray(self) -> Any:
         """An `xarray.Dataset` with χ as a complex variable over `omega` and `q`. It needs the package xarray."""
@@ -88,12 +91,34 @@ class Spectrum:
         return dataset("omega", self.omega, self.q, curves | lines, self.model, self.channel, notes)
 
 
-def column_of(stored: Array, q: Pair) -> int:
-    matches = np.flatnonzero((stored == q).all(1))
-    if not len(matches):
-        some = ", ".join(str(point) for point in stored[:6].tolist()) + ", …" * (len(stored) > 6)
-        raise InputError(f"q = {[int(m) for m in q]} is not in this result, which has {some}.")
-    return int(matches[0])
+def find_column(stored: Array, q: Pair | Array, size: Pair | None, isotropic: bool) -> int | None:
+    """The place of q among the stored wave vectors, or else that of a mirror image, which has the same values.
+
+    The mirrors along the axes need the lattice's `size`. Those along the diagonals also need an `isotropic` state.
+    """
+    x, y = q
+    images = [(x, y)]
+    if size is not None:
+        images += [(-x, y), (x, -y), (-x, -y)]
+        if isotropic:
+            images += [(y, x), (-y, x), (y, -x), (-y, -x)]
+        images = [(a % size[0], b % size[1]) for a, b in images]
+    for image in images:
+        matches = np.flatnonzero((stored == image).all(1))
+        if len(matches):
+            return int(matches[0])
+    return None
+
+
+def column_of(stored: Array, q: Pair | Array, size: Pair | None, isotropic: bool) -> int:
+    """As `find_column`, but a q that is not there is refused."""
+    column = find_column(stored, q, size, isotropic)
+    if column is None:
+        some = ", ".join(str(point) for point in stored[:6].tolist())
+        if len(stored) > 6:
+            some += ", …"
+        raise InputError(f"q = {[int(m) for m in q]} is not in this result, nor is a mirror image. It has {some}.")
+    return column
 
 
 def recurrence_time(model: Model, q: Array) -> Array:

@@ -79,6 +79,11 @@ def claimed(folder: Path) -> Iterator[None]:
         yield
 
 
+def earlier_folders(folder: Path) -> list[Path]:
+    """The folders into which `set_aside` has moved results."""
+    return sorted(folder.glob("earlier-*"))
+
+
 def set_aside(folder: Path, moved: list[Path], copied: list[Path]) -> Path:
     """Keep results that are no longer the folder's own in a new folder inside it, and return that."""
     target = next(path for number in count(1) if not (path := folder / f"earlier-{number}").exists())

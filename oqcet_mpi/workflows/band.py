@@ -4,7 +4,6 @@ Each repeat is an ordinary job in a folder of its own, so it checks its memory, 
 """
 
 import shutil
-from collections.abc import Iterable
 from dataclasses import replace
 from functools import partial
 from os import PathLike
@@ -21,6 +20,7 @@ from ..basics.errors import InputError, RunStopped, some_of
 from ..cluster.jumps import JumpOperators
 from ..config.build import make_config
 from ..config.identity import DIRECT_KEYS, RUN_KEYS, check_unchanged, defining_values
+from ..config.reader import Overrides, override_pairs
 from ..config.sections import Config
 from ..equilibrium.ctint.estimates import resampled
 from ..equilibrium.state import Equilibrium
@@ -46,7 +46,7 @@ def error_band(
     *,
     resamples: int = 8,
     jumps: JumpOperators | None = None,
-    overrides: Iterable[str] = (),
+    overrides: Overrides = (),
     comm: Comm | None = None,
     quiet: bool = False,
 ) -> Result:
@@ -55,12 +55,13 @@ def error_band(
     It costs `resamples` more runs, and goes on by itself from where an earlier call was stopped. `overrides` may
     change the keys of [checkpoint], `parallel.writer` and `parallel.ranks_per_node`.
     """
-    path, comm, overrides = Result(folder).folder, world(comm), list(overrides)
+    comm, overrides = world(comm), override_pairs(overrides)
+    path = on_root(comm, lambda: Result(folder).folder)
     if resamples < 2:
         raise InputError(f"resamples must be at least 2; got {resamples}.")
     if on_root(comm, lambda: member_folders(Path(folder))) is None:
         _add_band(path, resamples, jumps, overrides, comm, quiet)
-        return Result(path)
+        return on_root(comm, lambda: Result(path))
     report = Reporter(comm.rank == 0 and not quiet)
     with catching_signals():  # one budget for all the members
         for member in on_root(comm, lambda: _sampled_members(path, report)):
@@ -70,7 +71,7 @@ def error_band(
                 _add_band(member, resamples, jumps, overrides, comm, quiet)
                 on_root(comm, partial(write_bytes, done, b""))
     on_root(comm, lambda: shutil.rmtree(path / names.RESAMPLES, ignore_errors=True))
-    return Result(path)
+    return on_root(comm, lambda: Result(path))
 
 
 def _sampled_members(sweep: Path, report: Reporter) -> list[Path]:
@@ -92,7 +93,7 @@ def _has_band(member: Path, done: Path) -> bool:
 
 
 def _add_band(
-    path: Path, resamples: int, jumps: JumpOperators | None, overrides: list[str], comm: Comm, quiet: bool
+    path: Path, resamples: int, jumps: JumpOperators | None, overrides: Overrides, comm: Comm, quiet: bool
 ) -> None:
     config, state, direct = on_root(comm, lambda: _read(path, resamples, jumps, overrides))
     with started(config, path, comm, quiet, True, False) as job, job.claimed():
@@ -119,7 +120,7 @@ def _add_band(
 
 
 def _read(
-    path: Path, resamples: int, jumps: JumpOperators | None, overrides: Iterable[str]
+    path: Path, resamples: int, jumps: JumpOperators | None, overrides: Overrides
 ) -> tuple[Config, Equilibrium, bool]:
     result = Result(path)
     stored, state = result.config, result.equilibrium

@@ -54,7 +54,7 @@ def run_direct(
     """
     with started(for_direct(config), folder, comm, quiet, resume, overwrite, keep_equilibrium) as job:
         direct_job(job, dry_run)
-    return Result(folder)
+        return on_root(job.comm, lambda: Result(folder))
 
 
 def direct_job(job: Job, dry_run: bool = False, start: Start | None = None) -> None:

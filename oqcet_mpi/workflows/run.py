@@ -48,7 +48,7 @@ def run(
     """
     with started(config, folder, comm, quiet, resume, overwrite, keep_equilibrium) as job:
         run_job(job, jumps, dry_run)
-    return Result(folder)
+        return on_root(job.comm, lambda: Result(folder))
 
 
 def run_job(job: Job, jumps: JumpOperators | None = None, dry_run: bool = False, start: Start | None = None) -> None:

@@ -2,7 +2,7 @@
 
 import hashlib
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
@@ -16,6 +16,7 @@ from ..basics.errors import InputError, RunFailed, RunStopped, StorageError
 from ..config.build import for_direct, make_config, shortest_input
 from ..config.grid import Member, read_members
 from ..config.identity import BUDGET_KEYS, EQUILIBRIUM_KEYS, Outdated, defining_values
+from ..config.reader import Overrides
 from ..config.rules import input_warnings
 from ..config.sections import Config
 from ..direct.methods import work_of
@@ -42,7 +43,7 @@ def sweep(
     config: str | PathLike[str] | Config | Mapping[str, Any],
     folder: str | PathLike[str],
     *,
-    overrides: Iterable[str] = (),
+    overrides: Overrides = (),
     solver: str | None = None,
     groups: int | None = None,
     resume: bool = False,
@@ -106,7 +107,7 @@ def sweep(
         report.warn(warning)
     _conclude(status, stopped or max(outcome.stopped for outcome in outcomes), path)
     report.say(f"All {len(members)} members are complete: {path}")
-    return [Result(path / member.name) for member in members]
+    return on_root(comm, lambda: [Result(path / member.name) for member in members])
 
 
 def _document(config: str | PathLike[str] | Config | Mapping[str, Any]) -> Path | Mapping[str, Any]:
