@@ -11,6 +11,7 @@ import numpy as np
 from ..basics.arrays import Array, Pair
 from ..basics.choices import CURVES
 from ..basics.errors import InputError
+from ..config.unused import unused_warnings
 from ..spectra.electron import ElectronSpectrum
 from ..storage.tables import write_csv
 from ..text.report import merged
@@ -56,10 +57,19 @@ def write_curves(
     tables = [(label, _columns(result, curve, q, doubts[label], window)) for label, result in results]
     if len({tuple(columns) for _, columns in tables}) > 1:
         raise InputError("one-particle spectra have other columns than responses; export them to a file of their own.")
-    for warning in merged(doubts):
+    for warning in _unused_choices(curve, q, window) + merged(doubts):
         warn(warning)
     write_csv(path, ["label", *tables[0][1]], (row for label, columns in tables for row in _rows(label, columns)))
     return path, sum(np.broadcast(*columns.values()).size for _, columns in tables)
+
+
+def _unused_choices(curve: str, q: Any, window: dict[str, Any]) -> list[str]:
+    unused = []
+    if curve == "time":
+        unused = [f"--{name.replace('_', '-')}" for name, value in window.items() if value is not None]
+    elif curve in ("conductivity", "dos") and q is not None:
+        unused = ["--q"]
+    return unused_warnings(dict.fromkeys(unused, f"the curve is {curve}"))
 
 
 def _rows(label: str, columns: Columns) -> Iterator[list[Any]]:

@@ -21,6 +21,7 @@ from ..basics.errors import InputError, RunFailed
 from ..basics.launch import LAUNCHER_PREFIXES
 from ..config.reader import Override, Overrides, override_pairs
 from ..config.sections import Config
+from ..config.unused import unused_warnings
 from ..direct.solver import Solver
 from ..equilibrium.ctint import solver, walk
 from ..evolution import plan
@@ -48,6 +49,7 @@ from .step_timing import stage_count, time_checkpoint, time_steps, timed, triad_
 
 Figures = dict[str, Any]
 
+ADJUSTABLE_CASES = ("step", "chains", "ctint", "direct", "torus")
 STEP_CASE = ("probe.protocol=A",)
 CHAINS_CASE = ("time.engine=chains", "clusters.bath=linear", "time.end=100")
 OVERHEAD_CASE = ("model.size=4", "probe.protocol=A", "clusters.bath=linear")
@@ -81,6 +83,12 @@ def bench(
     standard_config(runner.overrides)
     figures: Figures = {"ranks": comm.size, "processor": _processor(), "mpi_library": library()}
     runner.report.say(f"{comm.size} ranks on {figures['processor']}, {library()}")
+    if not set(cases or DEFAULT_BENCH_CASES) & set(ADJUSTABLE_CASES):
+        fixed = {key: "these cases have inputs of their own" for key, _ in runner.overrides}
+        if "overhead" in cases:
+            fixed.pop("parallel.ranks_per_node", None)
+        for warning in unused_warnings(fixed):
+            runner.report.warn(warning)
     with announcing_compilation(runner.report):
         warm_up_in_turn(comm, lambda: warm_up(TimeGrid()))
         for case in cases or DEFAULT_BENCH_CASES:

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
-from dataclasses import replace
+from dataclasses import fields, replace
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -48,17 +48,35 @@ def make_config(document: Mapping[str, Any] | Config, overrides: Overrides = ())
     if "X" in given["equilibrium"]:
         given["equilibrium"].setdefault("source", "table")
     model = _model(given["model"], given["equilibrium"].get("source", "ctint"))
+    time_defaults = {"engine": "chains"} if model.next_hopping else {}
+    written = _written(given, time_defaults)
     clusters = _clusters(given, model)
+    equilibrium = _equilibrium(given["equilibrium"], model)
+    probe = _probe(given["probe"], model, clusters)
+    if probe.q is not None:
+        given["spectrum"].setdefault("q", (probe.q,))
     return Config(
         model=model,
-        equilibrium=_equilibrium(given["equilibrium"], model),
-        probe=_probe(given["probe"], model, clusters),
+        equilibrium=equilibrium,
+        probe=probe,
         clusters=clusters,
-        time=_time(({"engine": "chains"} if model.next_hopping else {}) | given["time"]),
+        time=_time(time_defaults | given["time"]),
         parallel=ParallelSettings(**given["parallel"]),
         checkpoint=CheckpointSettings(**given["checkpoint"]),
         spectrum=SpectrumSettings(**given["spectrum"]),
+        written=written,
     )
+
+
+def _written(given: Sections, time_defaults: dict[str, Any]) -> frozenset[str]:
+    """The keys that are given a value other than their default. Only those can ask for something in vain."""
+    written = set()
+    for section in fields(Config):
+        for key, value in given.get(section.name, {}).items():
+            default = time_defaults.get(key, getattr(section.type, key, None))
+            if value != default:
+                written.add(f"{section.name}.{key}")
+    return frozenset(written)
 
 
 def for_direct(config: Config) -> Config:

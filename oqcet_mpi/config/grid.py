@@ -49,7 +49,7 @@ class Member:
     @property
     def is_direct(self) -> bool:
         """Whether it is an input for the direct solver: it has no time.end, nor only keys of time stepping."""
-        time, probe = self.sections["time"], self.sections["probe"].keys() - {"channel"}
+        time, probe = self.sections["time"], self.sections["probe"].keys() - {"channel", "wavelength", "q"}
         return "end" not in time and bool(self.asks_spectrum or self.sections["spectrum"] or not (time or probe))
 
 

@@ -1,6 +1,6 @@
 """A whole configuration, and the parser of each key."""
 
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from typing import Any
 
 from ..values.channel import CHANNELS
@@ -26,6 +26,7 @@ class Config:
     """A validated configuration. Make one with `load_config` or `make_config`.
 
     It has one attribute for each section of an input file, and that has one for each key.
+    `written` names the keys that the input gave a value other than their default.
     """
 
     model: Model
@@ -36,10 +37,11 @@ class Config:
     parallel: ParallelSettings
     checkpoint: CheckpointSettings
     spectrum: SpectrumSettings
+    written: frozenset[str] = field(default=frozenset(), compare=False, repr=False)
 
     def to_dict(self) -> dict[str, dict[str, Any]]:
         """Every key that has a value, in the form that `make_config` takes."""
-        sections = asdict(self)
+        sections = {name: asdict(getattr(self, name)) for name in KEYS}
         if self.clusters.is_torus:
             sections["clusters"] = {key: value for key, value in sections["clusters"].items() if key in TORUS_KEYS}
         return {

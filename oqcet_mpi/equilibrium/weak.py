@@ -48,5 +48,6 @@ def weak_equilibrium(model: Model) -> Equilibrium:
     errors = {name: order * value for name, value in measured.items()}
     errors |= {"X": order**2 * abs(state.X), "d": np.array(order * abs(d - n**2) + n * density_error)}
     errors |= {"density": np.array(density_error)}
-    note = f"|U|/T = {order:.2g} is too small for Monte Carlo, so this is the expansion to first order in it"
+    note = f"|U|/T = {order:.2g} is too small for Monte Carlo, so this is the expansion to first order in it, "
+    note += "and equilibrium.size, seed, chains, target_error, max_sweeps and max_seconds are unused"
     return replace(state, d=d, measured=measured, errors=errors, notes=(note,))

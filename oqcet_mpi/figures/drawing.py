@@ -37,6 +37,7 @@ class Drawing:
     def __post_init__(self) -> None:
         self.configs: list[Config] = [result.config for _, result in self.results]
         self._warnings = {label: list(status_warnings(result)) for label, result in self.results}
+        self.general_warnings: list[str] = []
         self.units = Units([config.model for config in self.configs], self.hopping)
         if (span := self.omega_range) is not None and not (len(span) == 2 and -math.inf < span[0] < span[1] < math.inf):
             raise InputError(f"the frequency range must be two finite numbers, the lower first; got {list(span)}.")
@@ -44,7 +45,7 @@ class Drawing:
     @property
     def warnings(self) -> list[str]:
         """Those of the runs, and of the curves drawn so far."""
-        return merged(self._warnings)
+        return self.general_warnings + merged(self._warnings)
 
     def warn(self, result: Result, texts: Iterable[str]) -> None:
         self._warnings[next(label for label, other in self.results if other is result)] += texts

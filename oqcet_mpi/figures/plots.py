@@ -11,11 +11,23 @@ from ..analysis.collection import Sources, gather, temperature_series
 from ..basics.arrays import Pair
 from ..basics.choices import ELECTRON_KINDS, PLOT_KINDS, UNITS
 from ..basics.errors import InputError
+from ..config.unused import unused_warnings
 from ..values.channel import CHANNELS
 from .drawing import Drawing, mark_unstable
 from .electron import electron_figure
 from .images import maps, snapshots
 from .style import colour, dashes, legend, marker, panels, plain, styled, symbol, title, transport_unit
+
+# The kinds of figure on which each choice acts.
+ACTS_ON = {
+    "--eta": ("overview", "spectrum", "map"),
+    "--eta-max": ("overview", "spectrum", "map"),
+    "--length": ("overview", "spectrum", "map"),
+    "--q": ("overview", "time", "spectrum", "self_energy"),
+    "--compare": ("overview", "time", "spectrum", "map"),
+    "--times": ("density",),
+    "--omega-range": ("overview", "spectrum", "map", "conductivity", "dos", "self_energy"),
+}
 
 
 def plot(
@@ -57,6 +69,7 @@ def draw(drawing: Drawing, kind: str) -> Figure:
     if kind not in kinds:
         what = "one-particle spectra" if are_electrons else "the response of charge or spin"
         raise InputError(f"for {what}, kind must be one of {', '.join(kinds)}; got {kind!r}.")
+    drawing.general_warnings += _unused_choices(drawing, kind)
     with styled():
         if are_electrons:
             figure = electron_figure(drawing, kind)
@@ -71,6 +84,14 @@ def draw(drawing: Drawing, kind: str) -> Figure:
                     legend(axes, loc="upper right" if kind == "time" else "best")
         title(figure, drawing.configs, drawing.units)
     return figure
+
+
+def _unused_choices(drawing: Drawing, kind: str) -> list[str]:
+    choices = {f"--{name.replace('_', '-')}": value for name, value in drawing.window.items()}
+    choices |= {"--q": drawing.q, "--compare": drawing.references or None}
+    choices |= {"--times": drawing.times, "--omega-range": drawing.omega_range}
+    unused = [flag for flag, value in choices.items() if value is not None and kind not in ACTS_ON[flag]]
+    return unused_warnings(dict.fromkeys(unused, f"the figure is of the kind {kind}"))
 
 
 def _parts(drawing: Drawing, kind: str) -> list[Callable[[Axes], None]]:

@@ -20,8 +20,9 @@ from ..basics.errors import InputError, RunStopped, some_of
 from ..cluster.jumps import JumpOperators
 from ..config.build import make_config
 from ..config.identity import DIRECT_KEYS, RUN_KEYS, check_unchanged, defining_values
-from ..config.reader import Overrides, override_pairs
+from ..config.reader import Override, Overrides, override_pairs, resolve_key
 from ..config.sections import Config
+from ..config.unused import unused_warnings
 from ..equilibrium.ctint.estimates import resampled
 from ..equilibrium.state import Equilibrium
 from ..equilibrium.transfer import model_of
@@ -39,6 +40,8 @@ from .direct import direct_job
 from .job import Job, started
 from .run import jump_digest, run_job
 from .stored import Start, stored_samples
+
+OF_THE_JOB = ("checkpoint.", "parallel.writer", "parallel.ranks_per_node")  # the keys that may be overridden
 
 
 def error_band(
@@ -59,10 +62,12 @@ def error_band(
     path = on_root(comm, lambda: Result(folder).folder)
     if resamples < 2:
         raise InputError(f"resamples must be at least 2; got {resamples}.")
+    report = Reporter(comm.rank == 0 and not quiet)
+    for warning in unused_warnings(_unused(overrides)):
+        report.warn(warning)
     if on_root(comm, lambda: member_folders(Path(folder))) is None:
         _add_band(path, resamples, jumps, overrides, comm, quiet)
         return on_root(comm, lambda: Result(path))
-    report = Reporter(comm.rank == 0 and not quiet)
     with catching_signals():  # one budget for all the members
         for member in on_root(comm, lambda: _sampled_members(path, report)):
             done = path / names.RESAMPLES / f"{member.name}-{resamples}"
@@ -72,6 +77,11 @@ def error_band(
                 on_root(comm, partial(write_bytes, done, b""))
     on_root(comm, lambda: shutil.rmtree(path / names.RESAMPLES, ignore_errors=True))
     return on_root(comm, lambda: Result(path))
+
+
+def _unused(overrides: list[Override]) -> dict[str, str]:
+    keys = [".".join(resolve_key(".".join(dotted.split(".")[:2]))) for dotted, _ in overrides]
+    return {key: "a band repeats the result as it was made" for key in keys if not key.startswith(OF_THE_JOB)}
 
 
 def _sampled_members(sweep: Path, report: Reporter) -> list[Path]:

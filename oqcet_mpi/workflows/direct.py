@@ -30,7 +30,7 @@ from .job import Job, started
 from .kernels import KernelFiles
 from .requests import checked_request, request_warnings
 from .starting_state import look_for_state, settle
-from .stored import Start, has_spectrum
+from .stored import Start, as_begun, has_spectrum
 
 SMALLER = "Use fewer frequencies or wave vectors, a larger η, or more nodes."
 SMALLER_TORUS = "Use a smaller torus, fewer ranks on each node, or fewer frequencies or wave vectors."
@@ -52,7 +52,12 @@ def run_direct(
     `resume` goes on from the folder's equilibrium and from a spectrum that was stopped, and does nothing if the
     spectrum is there. `keep_equilibrium` does the same, but sets a spectrum of other settings aside and makes it anew.
     """
-    with started(for_direct(config), folder, comm, quiet, resume, overwrite, keep_equilibrium) as job:
+    with started(config, folder, comm, quiet, resume, overwrite, keep_equilibrium) as job:
+        checked_request(for_direct(config))
+        if job.resume:
+            config = on_root(job.comm, lambda: as_begun(config, job.folder))
+        replace(job, config=config).name_unused("direct")
+        job = replace(job, config=for_direct(config))
         direct_job(job, dry_run)
         return on_root(job.comm, lambda: Result(folder))
 

@@ -23,6 +23,7 @@ def compute_equilibrium(
     With `resume`, a Monte Carlo run goes on where it stopped, or samples further if its budget has been raised.
     """
     with started(config, folder, comm, quiet, resume, overwrite) as job:
+        job.name_unused("equilibrium")
         return equilibrium_job(job)
 
 

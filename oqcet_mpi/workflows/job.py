@@ -12,6 +12,7 @@ from ..basics.launch import launcher_mismatch, limit_threads
 from ..compiler import kernel_cache
 from ..config.identity import Outdated
 from ..config.sections import Config
+from ..config.unused import unused_keys, unused_warnings
 from ..parallel.library import MISSING, library
 from ..parallel.node import node_of
 from ..parallel.overrun import ending_when_overdue
@@ -47,6 +48,11 @@ class Job:
 
     def schedule(self, checkpoint_bytes: int = 0) -> Schedule:
         return Schedule(self.comm, self.config.checkpoint, self.inbox, checkpoint_bytes)
+
+    def name_unused(self, command: str) -> None:
+        """Warn of the written keys that this command has no use for."""
+        for warning in unused_warnings(unused_keys(self.config, command)):
+            self.report.warn(warning)
 
     def check_free(self, dry_run: bool = False) -> None:
         overwrite = self.overwrite or (dry_run and not self.resume)

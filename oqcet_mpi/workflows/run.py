@@ -47,6 +47,8 @@ def run(
     signal or the wall-time budget has led to a checkpoint, and RunFailed if the equations fail.
     """
     with started(config, folder, comm, quiet, resume, overwrite, keep_equilibrium) as job:
+        checked_problem(config)
+        job.name_unused("run")
         run_job(job, jumps, dry_run)
         return on_root(job.comm, lambda: Result(folder))
 

@@ -15,6 +15,7 @@ from ..storage.equilibrium import load_equilibrium, save_equilibrium
 from ..storage.files import Damaged, Stamp, reading, stored_stamp
 from ..storage.spectrum import holds_direct
 from ..text.report import Reporter
+from ..values.settings import SpectrumSettings
 from .sources import carried_over, quick_state
 
 OTHER_FOLDER = (
@@ -124,6 +125,19 @@ def stored_samples(config: Config, folder: Path, jumps: str, state: Equilibrium 
                 raise refusal(path, "it was made with other jump operators")
             return Samples(len(file["time"]), file.attrs["status"])
     return Samples()
+
+
+def as_begun(config: Config, folder: Path) -> Config:
+    """Keep a default with which the direct solver's work in the folder began, if today's default is another."""
+    paths = [path for name in (names.DIRECT, names.SPECTRUM) if (path := folder / name).exists()]
+    if not paths or not holds_direct(folder):
+        return config
+    stored = stamp_in(paths[0]).config
+    # Up to format 3, spectrum.q did not follow the probe's wave.
+    follows_probe = config.spectrum.q == (config.probe.q,) and "spectrum.q" not in config.written
+    if follows_probe and (stored.probe.q, stored.spectrum.q) == (config.probe.q, SpectrumSettings.q):
+        config = replace(config, spectrum=replace(config.spectrum, q=stored.spectrum.q))
+    return config
 
 
 def has_spectrum(config: Config, folder: Path, state: Equilibrium | None) -> bool:

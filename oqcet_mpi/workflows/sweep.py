@@ -19,6 +19,7 @@ from ..config.identity import BUDGET_KEYS, EQUILIBRIUM_KEYS, Outdated, defining_
 from ..config.reader import Overrides
 from ..config.rules import input_warnings
 from ..config.sections import Config
+from ..config.unused import unused_keys, unused_warnings
 from ..direct.methods import work_of
 from ..equilibrium.ctint.estimates import JACKKNIFE_SIDE
 from ..equilibrium.weak import is_weak
@@ -36,7 +37,7 @@ from .groups import Task, fit_together, groups_that_fit, largest_first
 from .job import started
 from .kernels import KernelFiles
 from .requests import checked_problem, checked_request, request_of, request_warnings
-from .stored import find_start, has_spectrum, stored_samples
+from .stored import as_begun, find_start, has_spectrum, stored_samples
 
 
 def sweep(
@@ -68,6 +69,8 @@ def sweep(
     resume, overwrite = resume or keep_equilibrium, overwrite and not keep_equilibrium
     members = on_root(comm, lambda: read_members(_document(config), overrides, _earlier_members(path)))
     tasks, shared, status = on_root(comm, lambda: _plan(members, solver))
+    if resume:
+        tasks = on_root(comm, lambda: [_as_begun(task, path) for task in tasks])
     with started(tasks[0].config, path, comm, quiet, True, False, keep_equilibrium) as job:
         report, folders = job.report, [path / name for name in (*(task.name for task in shared), *status)]
         on_root(comm, lambda: _check_free(path, folders, resume, overwrite or (dry_run and not resume)))
@@ -77,7 +80,7 @@ def sweep(
         for member in members:
             report.say(f"  {member.name}  {status[member.name].replace(WAITING, '')}".rstrip())
         known = {t.name: (request_warnings if t.kind == "direct" else input_warnings)(t.config) for t in tasks}
-        for warning in merged(known):
+        for warning in on_root(comm, lambda: _unused_by_all(members, tasks)) + merged(known):
             report.warn(warning)
         if dry_run:
             return []
@@ -144,6 +147,26 @@ def _plan(members: list[Member], solver: str | None) -> tuple[list[Task], list[T
     if not tasks:
         raise problems[0]
     return tasks, list(shared.values()), status
+
+
+def _as_begun(task: Task, sweep_folder: Path) -> Task:
+    if task.kind == "direct":
+        with suppress(StorageError):  # damage is each member's affair
+            return replace(task, config=as_begun(task.config, sweep_folder / task.name))
+    return task
+
+
+def _unused_by_all(members: list[Member], tasks: list[Task]) -> list[str]:
+    """Warnings of the written keys that act in none of the members."""
+    swept = {key for member in members for key in member.values}
+    unused: dict[str, str] = {}
+    used: set[str] = set()
+    for task in tasks:
+        reasons = unused_keys(task.config, task.kind, swept)
+        unused |= reasons
+        used |= (task.config.written | swept) - reasons.keys()
+    named = {key: reason for key, reason in unused.items() if key not in used}
+    return unused_warnings(named)
 
 
 def _waves(tasks: list[Task]) -> list[list[Task]]:
