@@ -12,12 +12,14 @@ from .compressibility import static_check
 from .spectra import conductivity_line, sum_rule_line
 
 AGREEMENT = 0.05
+EXACT = 1e-5  # a relative noise below which the torus has been traced exactly
+OTHER_MU = 0.1  # a difference of two chemical potentials that matters, in units of T
 
 
 def checks_of(spectrum: Spectrum, model: Model, state: Equilibrium) -> tuple[list[str], tuple[str, ...]]:
     """Lines to print, and warnings."""
     if isinstance(spectrum, ElectronSpectrum):
-        return _electron_checks(spectrum, state)
+        return _electron_checks(spectrum, model, state)
     lines, warnings = static_check(spectrum, state)
     return [sum_rule_line(spectrum, model, state), conductivity_line(spectrum, model, state), *lines], warnings
 
@@ -26,15 +28,17 @@ def _complex(value: complex, error: complex) -> str:
     return f"({with_error(value.real, error.real)}) + ({with_error(value.imag, error.imag)})i"
 
 
-def _electron_checks(spectrum: ElectronSpectrum, state: Equilibrium) -> tuple[list[str], tuple[str, ...]]:
+def _electron_checks(spectrum: ElectronSpectrum, model: Model, state: Equilibrium) -> tuple[list[str], tuple[str, ...]]:
     weight, (density, error) = scipy.integrate.trapezoid(spectrum.dos, spectrum.omega), spectrum.density
     lines = [
         f"sum rule: ω from {spectrum.omega[0]:.4g} to {spectrum.omega[-1]:.4g} holds {weight:.4f} of the states; "
         f"ω counts from μ = {spectrum.mu:.4g}",
         f"density: A implies {with_error(density, error)}, beside the lattice's {state.density:.5g}",
     ]
-    # Near full filling it is the holes that count.
-    misses = {"the density that A implies": abs(density - state.density) / min(state.density, 2 - state.density)}
+    misses = {}
+    if model.mu is None or state.self_energy is not None:  # otherwise the source's density of this μ is only Hartree's
+        # Near full filling it is the holes that count.
+        misses["the density that A implies"] = abs(density - state.density) / min(state.density, 2 - state.density)
     ours, our_error = spectrum.matsubara
     lines.append(f"local Σ(iπT): {_complex(ours, our_error)}")
     if state.self_energy is not None:
@@ -42,11 +46,14 @@ def _electron_checks(spectrum: ElectronSpectrum, state: Equilibrium) -> tuple[li
         source = "Monte Carlo" if state.bins else "the equilibrium's own"
         lines[-1] += f", beside {source} {theirs.real:.4g} {'+-'[theirs.imag < 0]} {abs(theirs.imag):.4g}i"
         misses["Σ at the first Matsubara frequency"] = abs(ours - theirs) / max(abs(theirs), np.finfo(float).tiny)
-    causes = "the torus is too small at this temperature"
-    causes += ", or the Σ that you gave is a poor one" * (state.self_energy is not None and not state.bins)
+    remedy = "The torus is too small at this temperature"
+    if spectrum.dos_error.max() > EXACT * spectrum.dos.max():
+        remedy = "Raise clusters.vectors; if that does not help, the torus is too small at this temperature"
+    if state.self_energy is not None and not state.bins:
+        remedy += ", or the Σ that you gave is a poor one"
     warnings = tuple(
-        f"{what} is {miss:.0%} off the equilibrium's. Raise clusters.vectors; if that does not help, {causes}."
-        for what, miss in misses.items()
-        if miss > AGREEMENT
+        f"{what} is {miss:.0%} off the equilibrium's. {remedy}." for what, miss in misses.items() if miss > AGREEMENT
     )
+    if model.mu is not None and abs(spectrum.mu - model.mu) > OTHER_MU * model.temperature:
+        warnings += (f"model.mu is unused, since a table has its own density. That one has μ = {spectrum.mu:.4g}.",)
     return lines, warnings

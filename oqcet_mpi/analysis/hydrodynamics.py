@@ -48,6 +48,8 @@ class HydrodynamicFit:
 
     def release(self, q: float, time: Array, eta: float = 0.0) -> Array:
         """∫_t^∞ χ_q e^{−ηt'} dt'. For η = 0 it solves n'' + Γn' + ΓDq²n = 0 with n(0) = −χ_c and n'(0) = 0."""
+        if np.isnan(self.D):  # no fit was possible
+            return np.full(np.shape(time), np.nan)
         stiffness = self.Gamma * self.D * q**2
         split = np.sqrt(self.Gamma**2 / 4 - stiffness + 0j) or 1e-7 * self.Gamma
         slow, fast = (np.exp(s * np.asarray(time)) / s for s in -eta - self.Gamma / 2 + np.array([split, -split]))

@@ -120,10 +120,13 @@ def conductivity_line(spectrum: Spectrum, model: Model, equilibrium: Equilibrium
     else:
         weight = scipy.integrate.trapezoid(spectrum.sigma.real[positive], spectrum.omega[positive])
         line = f"the grid holds {weight / exact:.4f} of its sum rule"
-    if spectrum.dc:
+    if spectrum.dc is not None and spectrum.dc <= 0:
+        line += "; the dc limit is not resolved"
+    elif spectrum.dc is not None:
         rho = 1 / spectrum.dc
         shown = with_error(rho, spectrum.dc_error * rho**2) if spectrum.dc_error else f"{rho:.4g}"
         line += f"; the dc resistivity is {shown}"
-        if spectrum.dc_shorter:
-            line += f", and moves by {spectrum.dc / spectrum.dc_shorter - 1:+.1%} if τ is a sixth shorter"
+        if spectrum.dc_by_memory_time is not None:
+            changes = spectrum.dc / spectrum.dc_by_memory_time[1] - 1
+            line += f", and moves by up to {changes[abs(changes).argmax()]:+.1%} if τ is up to a third shorter"
     return f"conductivity: {line}"

@@ -14,7 +14,7 @@ from ..basics.errors import InputError
 from ..config.identity import defining_values
 from ..config.sections import Config
 from ..equilibrium.summary import state_warnings
-from ..spectra.spectrum import Spectrum
+from ..spectra.spectrum import SURVEYED, Spectrum
 from ..values.settings import ClusterSettings
 from .collection import Sources, gather, long_waves, temperature_series
 from .compressibility import (
@@ -130,12 +130,7 @@ def analyse_results(
     if not responses:
         everything[0][1].require_response("transport")
     listed = [(label, result) for label, result in responses if not result.unstable]
-    left_out = tuple(
-        f"the state in {result.folder} is unstable to {result.config.probe.channel} order at q = "
-        f"{list(result.unstable[0])}, so it has no transport constants."
-        for _, result in everything
-        if result.unstable
-    )
+    left_out = tuple(_why_unstable(result) for _, result in everything if result.unstable)
     if not listed:
         raise InputError(left_out[0])
     left_out += ("one-particle spectra have no transport constants, and are left out.",) * (responses != everything)
@@ -163,6 +158,15 @@ def analyse_results(
     return rows
 
 
+def _why_unstable(result: Result) -> str:
+    asked = [q for q in result.unstable if (result.q == q).all(1).any()]
+    where = f"q = {list(asked[0])}" if asked else f"q = {list(result.unstable[0])} on {SURVEYED}"
+    return (
+        f"the state in {result.folder} is unstable to {result.config.probe.channel} order at {where}, "
+        "so it has no transport constants."
+    )
+
+
 def _limits(result: Result, numbers: Array, values: Array, errors: Array) -> tuple[dict[str, Any], tuple[str, ...]]:
     """What the rows of a result share, from the static responses of all the long waves, and the doubts about it."""
     (chi_c, error), others, solver = (
@@ -171,8 +175,10 @@ def _limits(result: Result, numbers: Array, values: Array, errors: Array) -> tup
         solver_name(result.equilibrium),
     )
     common = {"chi_c": chi_c, "chi_c_error": error, "comparisons": others, "solver": solver}
-    common |= {"density": result.equilibrium.density, "dc_conductivity": result.dc, "dc_error": result.dc_error}
-    common |= {"dc_shorter": result.spectrum(q=result.q[:1]).dc_shorter if result.is_direct else None}
+    common["density"] = result.equilibrium.density
+    if result.dc is not None and result.dc > 0:  # a negative one is not resolved, as the spectrum's warnings say
+        common |= {"dc_conductivity": result.dc, "dc_error": result.dc_error}
+        common["dc_shorter"] = result.spectrum(q=result.q[:1]).dc_shorter if result.is_direct else None
     name, doubts = f"χ_{result.config.probe.channel[0]}", state_warnings(result.equilibrium, result.config.clusters)
     if not len(numbers):
         doubts += (f"no wave has a length of {SHORTEST_WAVE} sites or more, so there is no {name} and no D.",)

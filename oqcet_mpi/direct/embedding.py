@@ -8,6 +8,8 @@ from ..values.model import Model
 from .closure import Closure
 from .propagators import propagators
 
+FREQUENCIES_AT_ONCE = 1024
+
 
 class Embedding:
     """The `closure` is that at `z`, and `sign` is that of the channel.
@@ -21,6 +23,14 @@ class Embedding:
 
     def chi(self, q: Array, part: slice, extra_rate: float = 0.0) -> Array:
         """χ_q(z) for a part of the z. The offsets that are not held relax faster by the `extra_rate`."""
+        return np.hstack([self._chi(q, piece, extra_rate) for piece in self._pieces(part)])
+
+    def _pieces(self, part: slice) -> list[slice]:
+        """Cut a part of the z so that the temporary arrays stay small."""
+        start, stop, _ = part.indices(len(self.z))
+        return [slice(k, min(k + FREQUENCIES_AT_ONCE, stop)) for k in range(start, stop, FREQUENCIES_AT_ONCE)]
+
+    def _chi(self, q: Array, part: slice, extra_rate: float) -> Array:
         closure, wave, z = self.closure, self.model.wave_vectors(q), self.z[part]
         deltas, rate = closure.deltas, np.broadcast_to(closure.far_rate(part) + extra_rate, z.shape)
         reach, between, held = abs(deltas).max(0), deltas[:, None] - deltas[None], np.arange(len(deltas))
@@ -56,6 +66,9 @@ class Embedding:
         """
         if (closure := self.closure.along_x()) is None:
             return None
+        return np.hstack([self._conductivity(closure, piece) for piece in self._pieces(part)])
+
+    def _conductivity(self, closure: Closure, part: slice) -> Array:
         model, z, one = self.model, self.z[part], np.eye(len(closure.deltas) + 1)
         mirrors = [closure.place_of(-delta) or 0 for delta in closure.deltas]
         odd = np.reshape([one[k] - one[mirror] for k, mirror in enumerate(mirrors) if k < mirror], (-1, len(one))).T

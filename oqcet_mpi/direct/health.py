@@ -6,7 +6,7 @@ import numpy as np
 
 from ..basics.arrays import Array
 from ..lattice.zone import requested_points
-from ..spectra.spectrum import recurrence_time
+from ..spectra.spectrum import SURVEYED, recurrence_time
 from ..values.model import Model
 from ..values.settings import SpectrumSettings
 
@@ -52,9 +52,11 @@ def instability(channel: str, q: Array, rates: Array, asked: int, better: str) -
     """The first so many of the q were `asked` for; the others were only looked at."""
     if not rates.any():
         return ()
-    count, worst = np.count_nonzero(rates[:asked]), q[rates.argmax()].tolist()
-    where = f"at {count} of the {asked} wave vectors" if count else "at wave vectors other than those asked for"
+    if count := np.count_nonzero(rates[:asked]):
+        where, worst = f"at {count} of the {asked} wave vectors asked for", rates[:asked].argmax()
+    else:
+        where, worst = f"at none of the wave vectors asked for, but on {SURVEYED}", rates.argmax()
     return (
-        f"the state is unstable to {channel} order: χ_q(iη) is positive {where}, up to η = {rates.max():.2g} at q = "
-        f"{worst}. Such a response grows, so it has no spectrum. Try a higher temperature, or {better}.",
+        f"the state is unstable to {channel} order: χ_q(iη) is positive {where}, up to η = {rates[worst]:.2g} at q = "
+        f"{q[worst].tolist()}. Such a response grows, so it has no spectrum. Try a higher temperature, or {better}.",
     )

@@ -10,7 +10,10 @@ from ..values.settings import ClusterSettings, SpectrumSettings
 
 @dataclass(frozen=True)
 class Request:
-    """`density` is that of the equilibrium, if it is known yet. `stored` says that a kernel for its torus is there."""
+    """`density` is that of the equilibrium, if it is known yet. `stored` says that a kernel for its torus is there.
+
+    `mu` is the model's, unless the equilibrium is a table, whose own density counts.
+    """
 
     model: Model
     clusters: ClusterSettings
@@ -18,6 +21,7 @@ class Request:
     channel: Channel = CHARGE
     density: float | None = None
     stored: bool = False
+    mu: float | None = None
 
     @property
     def frequency_count(self) -> int:

@@ -144,7 +144,7 @@ class Drawing:
             )
             error = None if spectrum.sigma_error is None else spectrum.sigma_error[part].real
             self.draw(axes, omega[part], spectrum.sigma[part].real, error, {}, **line)
-            if spectrum.dc is not None and omega[part][0] <= 0:
+            if spectrum.dc is not None and spectrum.dc > 0 and omega[part][0] <= 0:
                 axes.plot(0, spectrum.dc, "o", color=line["color"], ms=4, clip_on=False)
             windows.add(self.broadening(result, spectrum) + "; dots: η → 0" * (spectrum.dc is not None))
             ends.append(_visible_end(omega, spectrum.sigma.real[:, None]))

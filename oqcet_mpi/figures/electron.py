@@ -32,7 +32,12 @@ def _spectrum(drawing: Drawing, result: Result, k: Array | None = None) -> Elect
 
 def _bare_band(result: Result, k: Array) -> Array:
     """ε_k − μ of free electrons at the same density."""
-    model = replace(result.config.model, U=0.0, density=result.equilibrium.density, mu=None)
+    model, density = result.config.model, result.equilibrium.density
+    if model.mu is not None:  # which may give the torus another density than it gives the source
+        spectrum = result.spectrum(q=result.q[:1])
+        assert isinstance(spectrum, ElectronSpectrum)
+        density = float(np.clip(spectrum.density[0], 1e-9, 2 - 1e-9))
+    model = replace(model, U=0.0, density=density, mu=None)
     return band_at(model.hops, k) - free_equilibrium(model).mu
 
 

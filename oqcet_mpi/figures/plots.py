@@ -121,16 +121,19 @@ def _parts(drawing: Drawing, kind: str) -> list[Callable[[Axes], None]]:
 def _resistivity(drawing: Drawing, axes: Axes, beside_curves: bool) -> None:
     """Beside the curves of the results, each point has its curve's colour, and the series differ by their markers."""
     shades = {result: colour(number) for number, (_, result) in enumerate(drawing.results)}
-    results = [result for _, result in drawing.results if result.dc is not None and not result.unstable]
+    results = [result for _, result in drawing.results if (result.dc or 0) > 0 and not result.unstable]
     if all(result.dc is None for _, result in drawing.results):
         raise InputError(
             "without a torus or damping the conductivity has no dc limit. "
             'Set clusters.shape = "torus10", or clusters.damping = "auto".'
         )
     for result in shades:
-        drawing.warn(
-            result, ['it has no dc limit. That needs a torus, or clusters.damping = "auto".'] * (result.dc is None)
-        )
+        if result.dc is None:
+            drawing.warn(result, ['it has no dc limit. That needs a torus, or clusters.damping = "auto".'])
+        elif result.dc <= 0:
+            drawing.warn(result, ["its dc limit is not resolved, so it is left out."])
+        if result.dc is not None and result.is_direct:
+            drawing.warn(result, result.spectrum(q=result.q[:1]).warnings)
     for number, (name, places) in enumerate(temperature_series(results, drawing.hopping) if results else ()):
         line = sorted((results[k] for k in places), key=lambda r: r.config.model.temperature / drawing.unit(r))
         T, sigma, error = np.array(

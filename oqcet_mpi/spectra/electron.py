@@ -22,7 +22,7 @@ class ElectronSpectrum(Spectrum):
         self_energy_error: Its error.
         dos: The density of states of the whole lattice, for one spin.
         dos_error: Its error.
-        fermi_map: A(k, 0) over the zone, with k = 0 first. Sides beyond 512 are cut to that.
+        fermi_map: A(k, 0) over the zone, with k = 0 first.
         mu: The chemical potential that gives the torus the lattice's density.
         density: The filling that A implies, and its error.
         matsubara: The local Σ at the first Matsubara frequency, and its error.

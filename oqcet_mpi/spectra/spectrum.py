@@ -11,6 +11,7 @@ from ..values.model import Model
 from .labelled import dataset
 
 NEGATIVE_WEIGHT = 0.02
+SURVEYED = "the path G-X-M-G, which is always tested for order"
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,6 +40,7 @@ class Spectrum:
         bulk: χ_q(iη) of the infinite lattice at the η of `static`, and its error, with shape (2, η, wave vectors).
         dc_shorter: From a torus, `dc` for five sixths of its memory time.
         static_limits: From a torus, −χ_q(0) for q → 0 and at (π, π), each with its sampling error.
+        dc_by_memory_time: From a torus, five memory times from τ down to 2τ/3, and in a second row `dc` for each.
         isotropic: Whether χ is known to be the same at (mx, my) and at (my, mx).
     """
 
@@ -62,6 +64,7 @@ class Spectrum:
     bulk: Array | None = None
     dc_shorter: float | None = None
     static_limits: Array | None = None
+    dc_by_memory_time: Array | None = field(default=None, kw_only=True)
     isotropic: bool = field(default=False, kw_only=True)
 
     def only(self, columns: Array | slice) -> Self:

@@ -14,6 +14,7 @@ from .folder import DIRECT, SPECTRUM
 
 # What only some spectra have, with its axes.
 OPTIONAL: dict[str, tuple[str, ...]] = {"dc_shorter": (), "static_limits": ("uniform_or_staggered", "value_or_error")}
+OPTIONAL |= {"dc_by_memory_time": ("time_or_dc", "memory_time_index")}
 OPTIONAL |= {"sigma": ("omega",), "sigma_error": ("omega",), "dc": (), "dc_error": ()}
 
 

@@ -13,7 +13,7 @@ import scipy
 
 from ..basics.arrays import Array, Pair
 from .record import Record
-from .sectors import Ensemble
+from .sectors import Ensemble, Reservoir
 from .space import Hubbard
 
 REPLICATES = 12
@@ -50,8 +50,14 @@ class Thermal:
     mus: list[float]
     means: Array
 
+    @property
+    def double_occupancy(self) -> Array:
+        """d, and then that of each replicate."""
+        parts = zip(self.ensembles, self.mus, self.means, strict=True)
+        return np.array([ensemble.weights(mu) @ means[:, -1, 0] for ensemble, mu, means in parts])
 
-def thermal(system: Hubbard, weighed: Mapping[Pair, Record], density: float, seed: int) -> Thermal:
+
+def thermal(system: Hubbard, weighed: Mapping[Pair, Record], reservoir: Reservoir, seed: int) -> Thermal:
     logs, means = {}, []
     for sector, record in sorted(weighed.items()):
         count = len(record.log_norms)
@@ -59,7 +65,7 @@ def thermal(system: Hubbard, weighed: Mapping[Pair, Record], density: float, see
         logs[sector] = scipy.special.logsumexp(log_norms, axis=1) - math.log(count)
         means.append(np.tensordot(scipy.special.softmax(log_norms, axis=1), record.values, 1))
     ensembles = [Ensemble(system, {sector: log[r] for sector, log in logs.items()}) for r in range(1 + REPLICATES)]
-    return Thermal(ensembles, [each.chemical_potential(density) for each in ensembles], np.stack(means, axis=1))
+    return Thermal(ensembles, [reservoir.mu_of(each) for each in ensembles], np.stack(means, axis=1))
 
 
 def average(ensembles: list[Ensemble], mus: list[float], records: Mapping[Pair, Record], seed: int) -> Array:

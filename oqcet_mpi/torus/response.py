@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..basics.arrays import Array
+from ..basics.arrays import Array, Pair
 from ..basics.errors import RunFailed
 from .averaging import Thermal
 from .geometry import Torus
@@ -56,6 +56,22 @@ def relaxation(system: Hubbard, sign: int, X0: Array, packed: Array) -> tuple[Ar
         return a, free
     doubles = np.moveaxis(packed[..., -1, :] @ np.exp(-1j * torus.positions @ Q.T), -2, -1)[..., None, :]
     return np.concatenate([a, doubles], axis=-2), np.concatenate([free, 0 * doubles], axis=-2)
+
+
+def own_X(system: Hubbard, free: Array) -> dict[Pair, Array]:
+    """The torus's equilibrium X on each of its hops u, from the `free` motion at t = 0 with shape (..., Q, rows, B).
+
+    Once B = Im X(0, u) is released, the density of one spin moves by −i⟨[n_r, B]⟩, which is X(u) at r = 0 and −X(u)
+    at r = u. That holds for charge and for spin.
+    """
+    torus, hopping = system.torus, dict(system.hops)
+    values = {}
+    for number, offset in enumerate(torus.held[1::2]):
+        if (key := (int(offset[0]), int(offset[1]))) in hopping:
+            pattern = 1 - np.exp(-1j * torus.momenta @ offset)
+            imaginary_part = 2 + 2 * number  # the column of that B
+            values[key] = (free[..., 0, imaginary_part] @ pattern.conj()).real / np.vdot(pattern, pattern).real
+    return values
 
 
 def kernel_on_plane(system: Hubbard, sign: int, series: Array) -> Plane:

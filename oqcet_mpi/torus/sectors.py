@@ -4,6 +4,7 @@ import heapq
 import math
 from collections import Counter
 from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
 
 import numpy as np
 import scipy
@@ -15,6 +16,22 @@ from .space import Hubbard
 NEGLIGIBLE = {5: 1e-8, 10: 5e-4, 13: 1e-3, 16: 3e-3, 17: 3e-3}
 FIRST_BOOST = 4.0  # the most by which a small sector's noise hastens its first vector
 NOTABLE = 5e-3  # the importance above which a sector gets a vector soon, however little noise it has
+
+
+@dataclass(frozen=True)
+class Reservoir:
+    """What fixes the filling of the torus: a chemical potential `mu`, or else the mean `density`."""
+
+    density: float
+    mu: float | None = None
+
+    def mu_of(self, ensemble: "Ensemble") -> float:
+        return ensemble.chemical_potential(self.density) if self.mu is None else self.mu
+
+    def rounded(self) -> "Reservoir":
+        """With the density's last digits dropped, so that they do not decide how the vectors are shared."""
+        log_odds = np.round(math.log(self.density / (2 - self.density)), 2)
+        return Reservoir(2 * scipy.special.expit(log_odds), self.mu)
 
 
 class Ensemble:
@@ -79,14 +96,13 @@ class Ensemble:
         both = {pair: log for (a, b), log in self.given.items() for pair in ((a, b), (b, a))}
         return Ensemble(self.system, both, mirrored=False)
 
-    def share_out(self, vectors: int, density: float) -> dict[Pair, int]:
+    def share_out(self, vectors: int, reservoir: Reservoir) -> dict[Pair, int]:
         """Each vector goes where it lowers the noise most, so that more vectors only add to the earlier ones.
 
         The noise of a vector falls as the root of its sector's dimension. No sector gets more than it has states.
         A sector without any vector is a bias and no noise, so while notable ones lack one they get every second.
         """
-        odds = np.round(math.log(density / (2 - density)), 2)  # so that the last digits of the density do not matter
-        importance = self.importance(self.chemical_potential(2 * scipy.special.expit(odds)))
+        importance = self.importance(reservoir.rounded().mu_of(self))
         dimensions = np.array([self.system.dimension(sector) for sector in self.sectors])
         noise = np.sqrt(importance @ dimensions / dimensions)
         queue = [(-2 * share * min(noise[k], FIRST_BOOST), k) for k, share in enumerate(importance)]
@@ -105,9 +121,9 @@ class Ensemble:
                 heapq.heappush(queue, (-importance[k] * noise[k] / (counts[k] + 0.5), k))
         return {self.sectors[k]: count for k, count in sorted(counts.items())}
 
-    def left_out(self, drawn: Iterable[Pair], density: float) -> float:
+    def left_out(self, drawn: Iterable[Pair], reservoir: Reservoir) -> float:
         """The importance of all the sectors that have no vector."""
-        importance = self.importance(self.chemical_potential(density))
+        importance = self.importance(reservoir.mu_of(self))
         return 1 - float(sum(importance[self.sectors.index(sector)] for sector in drawn))
 
     def weights_of(self, drawn: list[Pair], mu: float) -> Array:

@@ -5,15 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..basics.arrays import Array
-from ..values.model import Model, band_at, folded
+from ..values.model import Model, band_at
 from .averaging import deviations
 from .memory import Memory, transforms
 from .plane import carried
 from .space import Hubbard
-
-LONGEST_SIDE = 512  # of the grid for sums over the zone
-DENSITY_SIDE, MATSUBARA_REACH = 48, 40  # the density's grid, and its last frequency over |U| plus the bandwidth
-CHUNK = 1 << 20  # numbers in one temporary array
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,6 +30,11 @@ class SelfEnergy:
         """Which of the offsets is R = 0."""
         return ~np.any(self.offsets, axis=1)
 
+    @property
+    def static(self) -> float:
+        """The local Σ at infinite frequency, which is Hartree's term."""
+        return float((self.centre + 1j * self.series[0, self.local, 0].item()).real)
+
     def potential(self, z: Array) -> Array:
         """Σ(R, z) − μ δ_R0, with shape (1 + replicates, z, R)."""
         step, local = 1e-4 / self.memory_time, self.local
@@ -46,9 +47,26 @@ class SelfEnergy:
         values[1:] += self.mu[1:, None, None] * ((shifted - basis) @ self.series[0].T / step)
         return values
 
+    def local_values(self, z: Array) -> Array:
+        """Σ(R = 0, z), without its deviations."""
+        return self.potential(z)[0][:, self.local][:, 0] + self.mu[0]
+
     def waves(self, k: Array) -> Array:
         """The matrix that takes a function of R to these wave vectors."""
         return np.cos(self.offsets @ k.T)
+
+
+def weakened(sigma: SelfEnergy, ratio: float, level: float, hartree: float) -> SelfEnergy:
+    """Σ at λ = `ratio` times the interaction of `sigma`: what it has beyond Hartree's term is scaled by λ².
+
+    `level` is the μ of free electrons at this density, and `hartree` is U n/2 at the interaction of `sigma`.
+    """
+    series, mu = ratio**2 * sigma.series, ratio**2 * sigma.mu
+    mu[0] = level + ratio * hartree + ratio**2 * (sigma.mu[0] - level - hartree)
+    centre = sigma.centre + mu[0] - sigma.mu[0]  # so that frequencies keep their distance from the Fermi level
+    static = ratio * hartree + ratio**2 * (sigma.centre - hartree)
+    series[0, sigma.local, 0] -= 1j * (static - centre)
+    return SelfEnergy(sigma.offsets, series, mu, centre, sigma.memory_time)
 
 
 def free_electrons(mu: float) -> SelfEnergy:
@@ -73,35 +91,3 @@ def green_function(model: Model, sigma: SelfEnergy, z: Array, potential: Array, 
     at_k = potential @ sigma.waves(k)
     G = 1 / (z[:, None] - band_at(model.hops, k) - at_k[0])
     return np.concatenate([G[None], G**2 * at_k[1:]]), at_k + sigma.mu[:, None, None]
-
-
-def quarter_zone(model: Model, longest: int) -> tuple[Array, Array, Array]:
-    """The k of a quarter of the zone, their weights, and the place among them of each k of the whole zone."""
-    folds = [folded(min(side, longest)) for side in model.size]
-    kx, ky = (2 * np.pi * np.arange(fold.max() + 1) / len(fold) for fold in folds)
-    k = np.stack(np.meshgrid(kx, ky, indexing="ij"), axis=-1).reshape(-1, 2)
-    weights = np.outer(*(np.bincount(fold) / len(fold) for fold in folds))
-    return k, weights.ravel(), np.add.outer(folds[0] * len(ky), folds[1])
-
-
-def local_green_function(model: Model, sigma: SelfEnergy, z: Array, longest: int = LONGEST_SIDE) -> Array:
-    """The mean of G over the zone, with its deviations."""
-    (k, weights, _), potential = quarter_zone(model, longest), sigma.potential(z)
-    result = np.zeros(potential.shape[:2], complex)
-    for part in np.array_split(np.arange(len(k)), 1 + len(k) * len(z) // CHUNK):
-        G = green_function(model, sigma, z, potential[:1], k[part])[0][0]
-        result[0] += G @ weights[part]
-        result[1:] += (potential[1:] * (G**2 * weights[part] @ sigma.waves(k[part]).T)).sum(-1)
-    return result
-
-
-def implied_density(model: Model, sigma: SelfEnergy) -> Array:
-    """n = 2 ∫ A f dω as a Matsubara sum, with its deviations. The sum is relative to a pole with the same tail."""
-    T = model.temperature
-    iw = 1j * np.pi * T * np.arange(1, 2 * int(8 + MATSUBARA_REACH * model.energy_span / (2 * np.pi * T)), 2)
-    level = float((sigma.centre + 1j * sigma.series[0, sigma.local, 0].item()).real - sigma.mu[0])
-    G = local_green_function(model, sigma, iw, DENSITY_SIDE)
-    G[0] -= 1 / (iw - level)
-    density = 4 * T * G.real.sum(1)
-    density[0] += 1 - np.tanh(level / (2 * T))
-    return density

@@ -33,6 +33,7 @@ from .starting_state import look_for_state, settle
 from .stored import Start, as_begun, has_spectrum
 
 SMALLER = "Use fewer frequencies or wave vectors, a larger η, or more nodes."
+NOT_NEEDED = "not needed for this model, so clusters.vectors, memory_time and seed are unused"
 SMALLER_TORUS = "Use a smaller torus, fewer ranks on each node, or fewer frequencies or wave vectors."
 
 
@@ -53,11 +54,9 @@ def run_direct(
     spectrum is there. `keep_equilibrium` does the same, but sets a spectrum of other settings aside and makes it anew.
     """
     with started(config, folder, comm, quiet, resume, overwrite, keep_equilibrium) as job:
-        checked_request(for_direct(config))
         if job.resume:
             config = on_root(job.comm, lambda: as_begun(config, job.folder))
-        replace(job, config=config).name_unused("direct")
-        job = replace(job, config=for_direct(config))
+        job = replace(job, config=for_direct(config)).naming_unused(config, "direct")
         direct_job(job, dry_run)
         return on_root(job.comm, lambda: Result(folder))
 
@@ -76,15 +75,13 @@ def direct_job(job: Job, dry_run: bool = False, start: Start | None = None) -> N
     )
     finished = partial(has_spectrum, config, folder, start.state if start.stored else None)
     if job.resume and job.look(finished) and start.stored:
-        for warning in start.warnings:
-            report.warn(warning)
+        job.warn(start.warnings)
         report.say(f"The spectrum in {folder} is complete; nothing to do.")
         return
     need = memory_need(request, comm)
     report.say(_plan(request, comm, need))
     check_fits(comm, need, "this spectrum", SMALLER_TORUS if config.clusters.is_torus else SMALLER)
-    for warning in request_warnings(config):
-        report.warn(warning)
+    job.warn(request_warnings(config))
     if dry_run:
         return
 
@@ -126,6 +123,8 @@ def _plan(request: Request, comm: Comm, need: float) -> str:
         f"η = {settings.eta:g}, q: {settings.q if isinstance(settings.q, str) else len(settings.q)}",
         "ranks": f"{comm.size}, with {describe_need(comm, need)}",
     }
+    if request.clusters.is_torus:
+        lines["torus"] = NOT_NEEDED  # unless its work says otherwise
     return f"Plan\n{listing(lines | work_of(request).plan(comm))}"
 
 

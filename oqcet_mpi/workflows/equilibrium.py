@@ -23,12 +23,12 @@ def compute_equilibrium(
     With `resume`, a Monte Carlo run goes on where it stopped, or samples further if its budget has been raised.
     """
     with started(config, folder, comm, quiet, resume, overwrite) as job:
-        job.name_unused("equilibrium")
-        return equilibrium_job(job)
+        return equilibrium_job(job.naming_unused(config, "equilibrium"))
 
 
 def equilibrium_job(job: Job) -> Equilibrium:
     job.check_free()
     start = look_for_state(job)
+    job.warn(())
     with job.claimed():
         return settle(job, start)

@@ -1,8 +1,8 @@
 """What every workflow has: a configuration, a folder, ranks and a voice. Rank 0 looks at files for all."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from os import PathLike
 from pathlib import Path
 from typing import TypeVar
@@ -42,6 +42,7 @@ class Job:
     overwrite: bool = False
     renew: bool = False
     kernel_of: Path | None = None
+    unused: tuple[str, ...] = ()
 
     def stamp(self, equilibrium: str = "") -> Stamp:
         return Stamp(self.config, self.comm.size, library(), equilibrium)
@@ -49,9 +50,13 @@ class Job:
     def schedule(self, checkpoint_bytes: int = 0) -> Schedule:
         return Schedule(self.comm, self.config.checkpoint, self.inbox, checkpoint_bytes)
 
-    def name_unused(self, command: str) -> None:
-        """Warn of the written keys that this command has no use for."""
-        for warning in unused_warnings(unused_keys(self.config, command)):
+    def naming_unused(self, config: Config, command: str) -> "Job":
+        """This job, with warnings of the keys of `config` that the command has no use for."""
+        return replace(self, unused=tuple(unused_warnings(unused_keys(config, command))))
+
+    def warn(self, warnings: Iterable[str]) -> None:
+        """Give these warnings, and those of the unused keys. Call it once the input has been accepted."""
+        for warning in (*self.unused, *warnings):
             self.report.warn(warning)
 
     def check_free(self, dry_run: bool = False) -> None:

@@ -21,7 +21,9 @@ def _density(config: Config) -> float | None:
 
 
 def request_of(config: Config) -> Request:
-    return Request(config.model, config.clusters, config.spectrum, CHANNELS[config.probe.channel], _density(config))
+    channel = CHANNELS[config.probe.channel]
+    mu = None if config.equilibrium.source == "table" else config.model.mu
+    return Request(config.model, config.clusters, config.spectrum, channel, _density(config), mu=mu)
 
 
 def checked_problem(config: Config) -> Problem:

@@ -47,9 +47,7 @@ def run(
     signal or the wall-time budget has led to a checkpoint, and RunFailed if the equations fail.
     """
     with started(config, folder, comm, quiet, resume, overwrite, keep_equilibrium) as job:
-        checked_problem(config)
-        job.name_unused("run")
-        run_job(job, jumps, dry_run)
+        run_job(job.naming_unused(config, "run"), jumps, dry_run)
         return on_root(job.comm, lambda: Result(folder))
 
 
@@ -64,8 +62,7 @@ def run_job(job: Job, jumps: JumpOperators | None = None, dry_run: bool = False,
     samples = partial(stored_samples, config, folder, own_jumps, start.state if start.stored else None)
     stored = (job.look(samples) if job.resume else None) or Samples()
     if start.stored and stored.status == "complete" and stored.count >= config.time.samples:
-        for warning in start.warnings:
-            report.warn(warning)
+        job.warn(start.warnings)
         report.say(
             f"The run in {folder} is complete to t = {(stored.count - 1) * config.time.sample_every:g}; nothing to do."
         )
@@ -74,10 +71,9 @@ def run_job(job: Job, jumps: JumpOperators | None = None, dry_run: bool = False,
     isotropic = will_be_isotropic(config.model, config.equilibrium) if start.state is None else start.state.isotropic
     node, layout = plan.lay_out(problem, isotropic, comm, config.parallel.ranks_per_node, report)
     report.say(plan.describe(node, layout, config.equilibrium.source, writer))
-    for warning in input_warnings(config):
-        report.warn(warning)
     families, quick = layout.tiling.families, start.state
     tables = None if quick is None else together(comm, lambda: family_tables(problem, quick, families, jumps))
+    job.warn(input_warnings(config))
     if dry_run:
         return
 

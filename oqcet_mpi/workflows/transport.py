@@ -24,7 +24,7 @@ NO_LIMIT = (
 )
 NOT_STORED = (
     "Some results have a torus or damping, but no dc limit. "
-    "It needs U ≠ 0, a lattice longer than the cluster, and clusters that oqcet direct takes."
+    "It needs U ≠ 0, a lattice longer than the cluster, clusters that oqcet direct takes, and a current that relaxes."
 )
 
 

@@ -94,7 +94,7 @@ def test_figures_say_what_they_show_and_do_not_overprint(here, oqcet):
 
 def test_results_go_into_xarray_and_csv(here, oqcet):
     oqcet("run input.toml -o out --set probe.protocol=A")
-    oqcet("direct input.toml -o d --set clusters.bath=linear --set clusters.damping=auto")
+    oqcet("direct input.toml -o d --set spectrum.q=G-X-M-G --set clusters.bath=linear --set clusters.damping=auto")
     series, spectrum = Result("out").to_xarray(), Result("d").spectrum()
     assert np.array_equal(series.chi.sel(mx=2).sel(my=7), Result("out").at((2, 7)))
     assert (series.qy.sel(mx=2).sel(my=7), series.time.units) == (-np.pi / 4, "1/(4J)")

@@ -93,7 +93,7 @@ def test_another_interaction_cannot_keep_the_equilibrium(here, oqcet):
 
 
 def test_a_path_is_exported_whole_and_goes_into_xarray_and_netcdf(here, oqcet):
-    oqcet("direct input.toml -o out --set spectrum.omega={stop=1,count=3} --set spectrum.eta=0.5")
+    oqcet("direct input.toml -o out", *sets("spectrum.q=G-X-M-G spectrum.omega={stop=1,count=3} spectrum.eta=0.5"))
     oqcet("export out")
     assert oqcet_mpi.export("out", "own.csv").read_text() == Path("out/spectrum.csv").read_text()
     spectrum = Result("out").spectrum()

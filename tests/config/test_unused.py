@@ -54,9 +54,7 @@ def test_a_key_without_effect_is_named(here, oqcet, command, context, key):
 
 @pytest.mark.parametrize("command", ["run", "direct", "sweep"])
 def test_one_input_for_both_solvers_stays_quiet(here, oqcet, command):
-    both = sets(
-        "spectrum.q=[[1,0],[2,2]] probe.amplitude=1e-5 time.step=0.05 clusters.shape=2x2 clusters.jump_set=plain"
-    )
+    both = sets("spectrum.q=[[1,0],[2,2]] probe.amplitude=1e-5 time.step=0.05 parallel.symmetry=false")
     assert not oqcet(f"{command} input.toml -o out --dry-run", *both, *QUIET).err
 
 

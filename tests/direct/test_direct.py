@@ -115,7 +115,7 @@ def test_order_is_reported_beyond_the_stoner_criterion(channel, sign):
     (asked,), other = solve(f"{case} spectrum.q=[[4,0],[16,16]]").warnings, solve(f"{case} spectrum.q=[4,0]")
     assert all(words in asked for words in (f"unstable to {channel} order", "positive at 1 of the 2"))
     assert (16, 16) in other.unstable
-    assert "other than those asked for" in other.warnings[0]
+    assert "none of the wave vectors asked for" in other.warnings[0]
 
 
 def test_nested_overlaps_are_warned_of():

@@ -243,6 +243,7 @@ def test_a_stop_does_not_wait_for_a_library_that_moves_a_reduction_step_by_step(
         watch.tick()
 
 
+FINE = "spectrum.q=[[1,0],[2,0]] spectrum.omega={stop=3,count=100000} clusters.memory_time=2"
 WIDE = "probe.protocol=A parallel.symmetry=false time.end=0.2 clusters.bath=linear"
 
 
@@ -253,6 +254,8 @@ WIDE = "probe.protocol=A parallel.symmetry=false time.end=0.2 clusters.bath=line
         ("run", f"{WIDE} model.size=128 parallel.ranks_per_node=1 time.engine=chains"),
         ("direct", "model.size=32 clusters.shape=none spectrum.q=all spectrum.omega={stop=3,count=8000}"),
         ("direct", "model.size=64 clusters.shape=torus5 clusters.vectors=24 spectrum.q=all probe.channel=electron"),
+        ("direct", f"{FINE} clusters.shape=torus5 clusters.vectors=24 probe.channel=electron"),
+        ("direct", f"{FINE} clusters.shape=torus5 clusters.vectors=24"),
     ],
 )
 def test_the_plan_is_near_the_measured_peak(here, command, case):

@@ -15,7 +15,8 @@ from oqcet_mpi import Result
 from oqcet_mpi.analysis.checks import checks_of
 from oqcet_mpi.checks.standard import quick_equilibrium, standard_config
 from oqcet_mpi.direct.crew import Crew
-from oqcet_mpi.direct.periodic.electron import Electrons, _acausal
+from oqcet_mpi.direct.periodic.electron import Electrons
+from oqcet_mpi.direct.periodic.electron_doubts import acausal
 from oqcet_mpi.parallel.world import SELF
 from oqcet_mpi.torus import electron
 from oqcet_mpi.workflows.requests import checked_request
@@ -87,8 +88,11 @@ def test_the_errors_are_the_scatter_of_ten_seeds():
 
 def test_a_positive_imaginary_part_is_warned_of_only_beyond_its_noise():
     k, omega, imaginary = np.array([[1, 2]]), np.arange(3.0), np.array([[-1], [0.1], [-1]])
-    assert "at ω = 1 and k = [1, 2]" in _acausal(k, omega, imaginary, np.full((3, 1), 0.01))[0]
-    assert not _acausal(k, omega, imaginary, np.full((3, 1), 0.1))
+    config = standard_config(ELECTRON)
+    (warning,) = acausal(k, omega, imaginary, np.full((3, 1), 0.01), config.model, config.clusters)
+    assert "at ω = 1 and k = [1, 2]" in warning
+    assert "Mott" not in acausal(k, omega, imaginary, 0 * imaginary, replace(config.model, U=0.2), config.clusters)[0]
+    assert not acausal(k, omega, imaginary, np.full((3, 1), 0.1), config.model, config.clusters)
 
 
 def test_from_monte_carlo_to_figures_and_tables(here, oqcet):

@@ -14,7 +14,7 @@ from oqcet_mpi.direct.solver import Solver
 from oqcet_mpi.parallel.world import SELF
 from oqcet_mpi.torus.geometry import Torus, torus_of
 from oqcet_mpi.torus.memory import Memory, transforms
-from oqcet_mpi.torus.sectors import rough_ensemble
+from oqcet_mpi.torus.sectors import Reservoir, rough_ensemble
 from oqcet_mpi.torus.space import Hubbard
 from oqcet_mpi.torus.timing import sample_times
 from oqcet_mpi.workflows.requests import checked_request
@@ -82,9 +82,8 @@ def test_ten_sites_are_within_four_per_cent_of_thirteen_exact_ones():
     assert np.mean([*errors, rms(spectrum.sigma.real, table[:, 7])]) < 0.04
 
 
-@pytest.mark.parametrize(("U", "tolerance"), [(0, 1e-13), (1e-3, 0.02)])
+@pytest.mark.parametrize(("U", "tolerance"), [(0, 1e-13), (1e-3, 2e-3), (-1e-7, 2e-7)])
 def test_without_interaction_it_is_the_bubble(U, tolerance):
-    """For U → 0 the static response is still made that of the torus, which differs a little from the plane's."""
     spectrum = solve(f"{FREE} model.U={U} model.mu=-0.1 model.temperature=1 clusters.vectors=200 spectrum.eta=0.3")
     energy = spectrum.model.dispersion()
     f, z = 1 / (1 + np.exp(energy + 0.1)), spectrum.omega[:, None, None] + 0.3j
@@ -151,12 +150,10 @@ def test_extremes_give_finite_causal_spectra(case):
 def test_a_dilute_gas_does_not_spend_all_its_vectors_on_small_sectors():
     """Small sectors are the noisy ones, but without the large ones the static response was 7 % too low."""
     ensemble = rough_ensemble(Hubbard(torus_of("torus16"), tuple(Model((8, 8), 1, 1).hops), 1.875, 0.5))
-    assert ensemble.left_out(counts := ensemble.share_out(48, 0.25), 0.25) < 0.03
-    assert all(count <= counts[sector] for sector, count in ensemble.share_out(31, 0.25).items())
+    assert ensemble.left_out(counts := ensemble.share_out(48, Reservoir(0.25)), Reservoir(0.25)) < 0.03
+    assert all(count <= counts[sector] for sector, count in ensemble.share_out(31, Reservoir(0.25)).items())
 
 
-def test_missing_sectors_and_a_resistivity_that_moves_with_the_memory_time_are_warned_of():
+def test_missing_sectors_are_warned_of():
     assert "have no vector" in " ".join(solve("clusters.vectors=4").warnings)
     assert "repeat a sector" in " ".join(solve("clusters.vectors=12").warnings)
-    dilute = solve(f"{FREE} model.density=0.25 clusters.shape=torus10 clusters.vectors=128 spectrum.eta=0.25")
-    assert ["sixth shorter" in warning for warning in dilute.warnings] == [True]

@@ -58,7 +58,7 @@ class OpenClusters(Method):
         matrices = 8 * sum(size**2 / 4 for size in sizes) * copies
         temporaries = 8 * max(sizes, default=0) ** 2 / 16 * 12 * n + SCRATCH * (n > 4)
         bins = 2 * FINENESS * min(np.ptp(omega) / request.spectrum.eta, 25 * len(omega)) + 400
-        return float(matrices + temporaries + (64 * len(omega) + 8 * bins) * 2 * n**4)
+        return float(matrices + temporaries + (72 * len(omega) + 8 * bins) * 2 * n**4)
 
     def rough_seconds(self) -> float:
         return 1e-6 * math.comb(2 * self.sites, self.sites) ** 2

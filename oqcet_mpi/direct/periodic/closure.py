@@ -1,5 +1,6 @@
 """The memory kernel of a torus as the closure of the lattice, and what it can say of its own errors."""
 
+import math
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -7,8 +8,7 @@ import numpy as np
 
 from ...basics.arrays import Array, Pair
 from ...equilibrium.state import Equilibrium
-from ...spectra.spectrum import NEGATIVE_WEIGHT, Spectrum
-from ...text.report import with_error
+from ...spectra.spectrum import Spectrum
 from ...torus.averaging import REPLICATES
 from ...torus.geometry import Torus
 from ...torus.memory import transforms
@@ -17,35 +17,46 @@ from ...values.model import Model
 from ..bulk import bulk_chi, refined
 from ..closure import Closure
 from ..embedding import Embedding
+from .doubts import FIVE_SIXTHS, LAST_THIRD, Advice, conductivity_doubts
 
-UNRESOLVED = 0.2  # a relative error
-UNSETTLED = 0.065  # a relative change of the dc limit with τ, beyond which tori of different sizes have disagreed
-SHORTER = 5 / 6  # the dc limit is also found for this share of τ
+SMALL_WAVE = 1e-3  # stands for q → 0
+FREQUENCIES_AT_ONCE = 4096
 
 
 @dataclass(frozen=True, eq=False)
 class TorusClosure(Closure):
-    """`kernel`, its `noise` and the `shorter` one are series, and `basis` turns them into functions of z.
+    """`memories` and their `noise` are series, and `basis` turns them into functions of z.
 
-    `static` is the torus's own χ_Q, and `screening` the u on the plane. Both come with their deviations.
+    There is a memory for each share of τ in LAST_THIRD, and the first is the one that counts. `uniform_static` is the
+    torus's own χ at Q = 0, and `screening` the u on the plane. Both come with their deviations. `ratio` is the λ of a
+    weak interaction.
     """
 
     torus: Torus
-    kernel: Plane
+    memories: list[Plane]
     noise: Plane
-    shorter: Plane
     memory_time: float
-    static: Array
+    uniform_static: Array | None
     z: Array
     screening: Plane | None = None
     warnings: tuple[str, ...] = ()
+    advice: Advice | None = None
+    ratio: float = 1.0
 
     damped, replicates = True, REPLICATES
-    remedy = "Raise clusters.vectors or spectrum.eta; if that does not help, the torus is too small here."
+
+    @property
+    def remedy(self) -> str:  # type: ignore[override]
+        return self.advice.for_negative_weight if self.advice else ""
+
+    @property
+    def kernel(self) -> Plane:
+        return self.memories[0]
 
     @cached_property
     def basis(self) -> Array:
-        return transforms(self.z, self.kernel.values.shape[-1], self.memory_time)
+        parts = np.array_split(self.z, math.ceil(len(self.z) / FREQUENCIES_AT_ONCE))
+        return np.vstack([transforms(z, self.kernel.values.shape[-1], self.memory_time) for z in parts])
 
     @property
     def deltas(self) -> Array:  # type: ignore[override]
@@ -83,31 +94,30 @@ class TorusClosure(Closure):
         return (self.basis[part, None].astype(noise.dtype) @ changes)[:, 0].T.astype(complex)
 
     def annotate(self, spectrum: Spectrum, embedding: Embedding, state: Equilibrium) -> Spectrum:
-        """The dc limit for a shorter τ, and the static response at q → 0 and at (π, π)."""
+        """The dc limit over the last third of τ, and the static response at q → 0 and at (π, π)."""
         zero, model, sign = np.zeros(1, complex), embedding.model, embedding.sign
-        shorter = replace(self, kernel=self.shorter, memory_time=SHORTER * self.memory_time, z=zero)
-        dc = Embedding(model, state, sign, shorter, zero).conductivity(slice(None))
-        assert dc is not None
-        fine = Embedding(*refined(model, state), sign, replace(self, z=zero), zero)
-        corner = bulk_chi(fine, np.array(fine.model.size) / 2, slice(None))[0][:, 0]
-        limits = [(-values[0], np.linalg.norm(values[1:])) for values in (self.static[:, 0], corner)]
-        spectrum = replace(spectrum, dc_shorter=float(dc[0, 0].real), static_limits=np.array(limits))
-        return replace(spectrum, warnings=spectrum.warnings + self.warnings + self._conductivity_warnings(spectrum))
+        memory_times = self.memory_time * LAST_THIRD
+        dc = []
+        for memory, memory_time in zip(self.memories, memory_times, strict=True):
+            shorter = replace(self, memories=[memory], memory_time=memory_time, z=zero)
+            sigma = Embedding(model, state, sign, shorter, zero).conductivity(slice(None))
+            assert sigma is not None
+            dc.append(float(sigma[0, 0].real))
 
-    def _conductivity_warnings(self, spectrum: Spectrum) -> tuple[str, ...]:
-        sigma, dc, error, shorter = spectrum.sigma, spectrum.dc, spectrum.dc_error, spectrum.dc_shorter
-        assert sigma is not None and dc is not None and error is not None and shorter is not None
-        warnings = []
-        if (negative := np.maximum(-sigma.real, 0).sum() / max(abs(sigma.real).sum(), 1e-300)) > NEGATIVE_WEIGHT:
-            warnings.append(f"negative spectral weight: {negative:.0%} of the conductivity's. {self.remedy}")
-        if error > UNRESOLVED * dc:
-            warnings.append(
-                f"the dc conductivity, {with_error(dc, error)}, is not resolved. Raise clusters.vectors; in an "
-                "insulator it is too small for a torus to tell from zero."
-            )
-        elif abs(dc - shorter) > UNSETTLED * abs(shorter):
-            warnings.append(
-                f"the dc resistivity moves by {dc / shorter - 1:+.0%} if τ is a sixth shorter. In such a case tori of "
-                "different sizes have differed by 40 %, so compare several before you quote it."
-            )
-        return tuple(warnings)
+        fine = Embedding(*refined(model, state), sign, replace(self, z=zero), zero)
+        size = np.array(fine.model.size)
+        uniform = self.uniform_static
+        if uniform is None:
+            uniform = bulk_chi(fine, size * [SMALL_WAVE / (2 * np.pi), 0], slice(None))[0][:, 0]
+        corner = bulk_chi(fine, size / 2, slice(None))[0][:, 0]
+        limits = [(-values[0], np.linalg.norm(values[1:])) for values in (uniform, corner)]
+
+        spectrum = replace(
+            spectrum,
+            dc_shorter=dc[FIVE_SIXTHS],
+            dc_by_memory_time=np.array([memory_times, dc]),
+            static_limits=np.array(limits),
+        )
+        assert self.advice is not None
+        doubts = conductivity_doubts(spectrum, model, state, self.advice, self.ratio)
+        return replace(spectrum, warnings=spectrum.warnings + self.warnings + doubts)

@@ -12,26 +12,27 @@ from ...equilibrium.state import Equilibrium
 from ...lattice.zone import irreducible, requested_points
 from ...parallel.world import Comm
 from ...spectra.electron import ElectronSpectrum
-from ...spectra.spectrum import standard_error, worst_of
-from ...torus import electron
+from ...spectra.spectrum import standard_error
+from ...torus import electron, zone
 from ...torus import self_energy as dyson
 from ...torus.averaging import average, thermal
 from ...torus.record import Record
-from ...torus.sectors import Ensemble
+from ...torus.sectors import Ensemble, Reservoir
 from ...torus.self_energy import SelfEnergy
+from ...torus.weak import coupling_ratio
 from ...torus.weighing import weigh
 from ..crew import Crew
+from .electron_doubts import acausal, coarse_lattice, missed_peaks
 from .sampling import Sampler, Task
 
+ZONE_BYTES, MAP_BYTES = 100e6, 24  # measured: the temporaries of the sums over the zone, and the Fermi map for a site
 TAILS = 0.75  # the default frequencies reach this share of the bandwidth beyond the atom's two levels
-NOISE, RIPPLE = 4.0, 0.01  # Im Σ counts as positive beyond so many errors, and beyond this share of its largest size
 
 
 class Electrons(Sampler):
     @property
     def fastest(self) -> float:
-        model = self.request.model
-        return 0.75 * abs(model.U) + 1.5 * model.bandwidth
+        return 0.75 * abs(self.reference.U) + 1.5 * self.reference.bandwidth
 
     def drawn_from(self, ensemble: Ensemble) -> Ensemble:
         """The up spin's G differs between a sector and its mirror image."""
@@ -54,21 +55,37 @@ class Electrons(Sampler):
         return super().expected if self.request.model.U else []
 
     def memory_need(self, comm: Comm) -> float:
-        return max(super().memory_need(comm), 150e6 * (comm.rank == 0))
+        return max(super().memory_need(comm), 0 if comm.rank else ZONE_BYTES + MAP_BYTES * self.request.model.sites)
+
+    def reservoir(self, state: Equilibrium) -> Reservoir:
+        """Frequencies count from μ, so a given μ holds for the torus, whatever density the source makes of it."""
+        if self.request.mu is None:
+            return super().reservoir(state)
+        return Reservoir(state.density, self._reference_mu(state.density))
 
     def solve(self, crew: Crew, state: Equilibrium) -> ElectronSpectrum | None:
         """Only rank 0 gets the spectrum. Beside the torus, the lattice takes no time worth sharing."""
-        model = self.request.model
+        model, reservoir = self.request.model, self.reservoir(state)
         if not model.U:
-            sigma = dyson.free_electrons(free_equilibrium(replace(model, density=state.density, mu=None)).mu)
+            sigma = dyson.free_electrons(self._free_level(reservoir))
             return None if crew.comm.rank else self._spectrum(sigma)
-        weighed, records, warnings = self.sample(crew, state.density)
+        sample = self.sample(crew, reservoir)
         if crew.comm.rank:
             return None
-        ensemble = thermal(self.system, weighed, state.density, self.seed)
-        G = average([each.unfolded() for each in ensemble.ensembles], ensemble.mus, records, self.seed)
+        ensemble = thermal(self.system, sample.weighed, reservoir, self.seed)
+        G = average([each.unfolded() for each in ensemble.ensembles], ensemble.mus, sample.records, self.seed)
         sigma = dyson.self_energy_of(self.system, self.times, G, np.array(ensemble.mus), self.memory_time)
-        return self._spectrum(sigma, warnings)
+        if (ratio := coupling_ratio(model)) < 1:
+            hartree = self.reference.U * reservoir.density / 2
+            sigma = dyson.weakened(sigma, ratio, self._free_level(reservoir), hartree)
+        return self._spectrum(sigma, sample.warnings)
+
+    def _free_level(self, reservoir: Reservoir) -> float:
+        """The μ of free electrons at the same density."""
+        model = self.request.model
+        if self.request.mu is not None:
+            return self.request.mu - model.U * reservoir.density / 2
+        return free_equilibrium(replace(model, U=0.0, density=reservoir.density, mu=None)).mu
 
     def _frequencies(self, mu: float) -> Array:
         """Those that were asked for, or else a grid through ω = 0 over both Hubbard bands."""
@@ -84,18 +101,22 @@ class Electrons(Sampler):
         model, settings = self.request.model, self.request.spectrum
         omega, q = self._frequencies(sigma.mu[0]), requested_points(settings.q, model.size)
         z, (distinct, places) = omega + 1j * settings.eta, irreducible(q, model.size, model.size[0] == model.size[1])
-        potential, tables = sigma.potential(z), np.zeros((4, len(z), len(distinct)), complex)
-        for part in np.array_split(np.arange(len(distinct)), 1 + len(distinct) * potential[..., 0].size // dyson.CHUNK):
-            both = dyson.green_function(model, sigma, z, potential, model.wave_vectors(distinct[part]))
-            tables[..., part] = [each for values in both for each in (values[0], standard_error(values[1:]))]
-        warnings += _acausal(distinct, omega, tables[2].imag, tables[3].imag)
+        tables = np.zeros((4, len(z), len(distinct)), complex)
+        for part in zone.frequency_parts(len(z)):
+            potential = sigma.potential(z[part])
+            pieces = 1 + len(distinct) * potential[..., 0].size // zone.CHUNK
+            for columns in np.array_split(np.arange(len(distinct)), pieces):
+                both = dyson.green_function(model, sigma, z[part], potential, model.wave_vectors(distinct[columns]))
+                tables[:, part, columns] = [each for values in both for each in (values[0], standard_error(values[1:]))]
+        warnings += acausal(distinct, omega, tables[2].imag, tables[3].imag, model, self.request.clusters)
+        if settings.omega is None:
+            warnings += missed_peaks(omega, settings.eta, tables[0], tables[2])
         green, error, self_energy, self_energy_error = tables.take(places, axis=2)
 
-        dos = -dyson.local_green_function(model, sigma, z).imag / np.pi
-        (k, _, unfolded), at_zero = dyson.quarter_zone(model, dyson.LONGEST_SIDE), np.array([1j * settings.eta])
-        fermi = dyson.green_function(model, sigma, at_zero, sigma.potential(at_zero)[:1], k)[0][0, 0]
+        dos = -zone.local_green_function(model, sigma, z).imag / np.pi
+        warnings += coarse_lattice(model, sigma, z, dos[0])
         local = sigma.potential(np.array([1j * np.pi * model.temperature]))[:, 0, sigma.local][:, 0] + sigma.mu
-        density = dyson.implied_density(model, sigma)
+        density = zone.implied_density(model, sigma)
         return ElectronSpectrum(
             omega,
             q,
@@ -110,19 +131,8 @@ class Electrons(Sampler):
             self_energy_error=self_energy_error,
             dos=dos[0],
             dos_error=np.linalg.norm(dos[1:], axis=0),
-            fermi_map=-fermi.imag[unfolded] / np.pi,
+            fermi_map=zone.fermi_map(model, sigma, settings.eta),
             mu=float(sigma.mu[0]),
             density=np.array([density[0], np.linalg.norm(density[1:])]),
             matsubara=np.array([local[0], standard_error(local[1:])]),
         )
-
-
-def _acausal(k: Array, omega: Array, imaginary: Array, error: Array) -> tuple[str, ...]:
-    excess = np.where(imaginary > np.maximum(NOISE * error, RIPPLE * abs(imaginary).max()), imaginary, 0)
-    if not excess.any():
-        return ()
-    place, size = worst_of(k, excess.max(0) > 0, excess.max(0))
-    return (
-        f"Im Σ is positive beyond its noise: {size:.2g} at ω = {omega[excess.max(1).argmax()]:.3g} and k{place[1:]}. "
-        "A is negative there. The cut at τ does that beside a sharp pole of Σ, as in a Mott gap. Raise spectrum.eta.",
-    )

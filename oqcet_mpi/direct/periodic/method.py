@@ -1,6 +1,5 @@
 """The closure of the charge or spin response by a torus."""
 
-from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -12,18 +11,21 @@ from ...torus import release
 from ...torus.averaging import average, deviations, sector_mean, thermal
 from ...torus.plane import Plane, carried
 from ...torus.record import Record
-from ...torus.response import between_sectors, kernel_on_plane, memory_series, relaxation
+from ...torus.response import between_sectors, kernel_on_plane, memory_series, own_X, relaxation
+from ...torus.sectors import Reservoir
 from ...torus.space import Tick
+from ...torus.weak import connected, coupling_ratio, scaled
 from ...torus.weighing import weigh
 from ...values.model import Model
 from ..bulk import bulk_chi, refined
 from ..closure import Method
 from ..crew import Crew
 from ..embedding import Embedding
-from .closure import SHORTER, TorusClosure
-from .sampling import Sampler, Task
+from .closure import SMALL_WAVE, TorusClosure
+from .doubts import LAST_THIRD, Advice, state_doubts
+from .sampling import Sample, Sampler, Task
 
-SMALL_WAVE = 1e-3  # stands for q → 0
+TRANSFORM_BYTES = 56  # for each frequency and sample: the transforms of the kernel's series, while they are built
 TABLE_BYTES = 3e6  # for each site of the torus and 30 samples: the kernel with its replicates, while it is built
 
 
@@ -33,7 +35,7 @@ class TorusMethod(Sampler, Method):
     @property
     def fastest(self) -> float:
         """At strong coupling the upper Hubbard band, at U, must lie well within what the samples resolve."""
-        return max(self.request.model.energy_span, 1.7 * abs(self.request.model.U))
+        return max(self.reference.energy_span, 1.7 * abs(self.reference.U))
 
     def warm_up(self) -> None:
         system = self.small_system
@@ -65,7 +67,8 @@ class TorusMethod(Sampler, Method):
         sites, samples = self.system.torus.sites, len(self.times)
         records = 40 * sites * (sites + 1) * samples * (self.request.clusters.vectors or 0)
         tables = TABLE_BYTES * sites * samples / 10
-        return max(super().memory_need(comm), tables) + records * (3 if comm.rank == 0 else 1 / comm.size)
+        transforms = TRANSFORM_BYTES * samples * self.request.frequency_count
+        return max(super().memory_need(comm), tables) + transforms + records * (3 if comm.rank == 0 else 1 / comm.size)
 
     def lattice(self, state: Equilibrium) -> tuple[Model, Equilibrium]:
         """A side of length 2 would fold the held offsets onto each other."""
@@ -73,33 +76,51 @@ class TorusMethod(Sampler, Method):
         return refined(model, state, shortest=2) if min(model.size) == 2 else (model, state)
 
     def closure(self, crew: Crew, state: Equilibrium, z: Array) -> TorusClosure:
-        model, state = refined(self.request.model, state, shortest=2)
+        reservoir, ratio = self.reservoir(state), coupling_ratio(self.request.model)
+        sample = self.sample(crew, reservoir)
+        packed, doubts = on_root(crew.comm, lambda: self._average(sample, reservoir, state))
+
+        model, state = refined(self.reference, state, shortest=2)
         sign, torus, tau = self.request.channel.sign, self.system.torus, self.memory_time
-        weighed, records, warnings = self.sample(crew, state.density)
-        packed = on_root(crew.comm, lambda: self._average(weighed, records, state.density))
-        solve = partial(self._series, state.X[tuple(torus.held.T)])
-        jobs = [
-            partial(solve, packed[0], (tau, SHORTER * tau), False),
-            *(partial(solve, p, (tau,), True) for p in packed),
-        ]
+        solve = partial(self._series, state)
+        jobs = [partial(solve, packed[0], tuple(tau * LAST_THIRD), rough=False)]
+        jobs += [partial(solve, replicate, (tau,), rough=True) for replicate in packed]
         (exact, _), *rough = shared_out(crew.comm, jobs, [4, *[1] * len(packed)])
         series, static = (deviations(np.array(part)) for part in zip(*rough, strict=True))
-
-        kernel, shorter = (kernel_on_plane(self.system, sign, each) for each in exact)
+        memories = [kernel_on_plane(self.system, sign, each) for each in exact]
         noise = kernel_on_plane(self.system, sign, np.moveaxis(series[1:, 0], 0, -1).astype(np.complex64))
-        closure = TorusClosure(torus, kernel, noise, shorter, tau, static, np.zeros(1, complex))
+        closure = TorusClosure(torus, memories, noise, tau, static[:, 0], np.zeros(1, complex))
         screening = self._screening(Embedding(model, state, sign, closure, closure.z), static)
-        return replace(closure, z=z, screening=screening, warnings=warnings)
+        return TorusClosure(
+            torus,
+            [scaled(memory, len(torus.held), ratio) for memory in memories],
+            scaled(noise, len(torus.held), ratio),
+            tau,
+            uniform_static=static[:, 0] if ratio == 1 else None,
+            z=z,
+            screening=scaled(screening, 1, ratio),
+            warnings=sample.warnings + doubts,
+            advice=Advice(self.request.clusters, sample.exact),
+            ratio=ratio,
+        )
 
-    def _average(self, weighed: dict[Pair, Record], records: dict[Pair, Record], density: float) -> Array:
-        """δ⟨O⟩(t) for each B, with shape (1 + replicates, times, B, N + 1, N)."""
-        state = thermal(self.system, weighed, density, self.seed)
-        within = average(state.ensembles, state.mus, records, self.seed)
-        return within + between_sectors(state, self.request.channel.sign)[:, None]
+    def _average(self, sample: Sample, reservoir: Reservoir, state: Equilibrium) -> tuple[Array, tuple[str, ...]]:
+        """δ⟨O⟩(t) for each B with shape (1 + replicates, times, B, N + 1, N), and the doubts about the state."""
+        ensemble, sign = thermal(self.system, sample.weighed, reservoir, self.seed), self.request.channel.sign
+        within = average(ensemble.ensembles, ensemble.mus, sample.records, self.seed)
+        packed = within + between_sectors(ensemble, sign)[:, None]
+        free = relaxation(self.system, sign, np.zeros(len(self.system.torus.held)), packed[:, 0])[1]
+        X = {offset: deviations(values) for offset, values in own_X(self.system, free).items()}
+        return packed, state_doubts(self.request, state, X, ensemble)
 
-    def _series(self, X0: Array, packed: Array, memory_times: tuple[float, ...], rough: bool) -> tuple[Array, Array]:
+    def _series(
+        self, state: Equilibrium, packed: Array, memory_times: tuple[float, ...], rough: bool
+    ) -> tuple[Array, Array]:
         """The kernel at each Q for each τ, and the torus's own static χ_Q."""
-        a, free = relaxation(self.system, self.request.channel.sign, X0, packed)
+        channel, X0 = self.request.channel, state.X[tuple(self.system.torus.held.T)]
+        a, free = relaxation(self.system, channel.sign, X0, packed)
+        if channel.even and coupling_ratio(self.request.model) < 1:
+            a = connected(a, state.density)
         return memory_series(self.times, a, free, memory_times, rough), -2 * a[0, :, 0, 0].real
 
     def _screening(self, embedding: Embedding, static: Array) -> Plane:

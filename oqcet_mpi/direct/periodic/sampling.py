@@ -6,7 +6,7 @@ does not depend on the ranks, nor on which tasks an earlier job has done.
 
 from abc import abstractmethod
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import NamedTuple
 
@@ -14,6 +14,7 @@ import numpy as np
 
 from ...basics.arrays import Array, Pair
 from ...basics.digest import digest
+from ...equilibrium.state import Equilibrium
 from ...parallel.decomposition import deal
 from ...parallel.memory import check_fits
 from ...parallel.world import Comm, on_root
@@ -22,9 +23,10 @@ from ...torus import weighing
 from ...torus.averaging import ensemble_of
 from ...torus.geometry import torus_of
 from ...torus.record import Record
-from ...torus.sectors import Ensemble, rough_ensemble
+from ...torus.sectors import Ensemble, Reservoir, rough_ensemble
 from ...torus.space import Hubbard, Tick
 from ...torus.timing import LARGE_VECTOR, PHASE, sample_times
+from ...torus.weak import reference_interaction
 from ...values.model import Model
 from ..closure import Work
 from ..crew import Crew
@@ -32,6 +34,7 @@ from ..crew import Crew
 PRODUCT_SECONDS = 2.5e-9  # for one entry of H times a vector, with its share of all else
 TASK_SECONDS, OUT_OF_CACHE = 2e-3, 1.6
 MOST_LEFT_OUT, FEWEST_REPEATS = 0.1, 6
+ROUND_OFF = 1e-12
 FEWER = "Use a smaller torus, or fewer ranks on a node."
 
 
@@ -52,6 +55,7 @@ class Sample(NamedTuple):
     weighed: dict[Pair, Record]
     records: dict[Pair, Record]
     warnings: tuple[str, ...]
+    exact: bool  # whether every sector that matters is traced exactly, so that more vectors cannot help
 
 
 def _coverage_warnings(left_out: float, repeats: int) -> tuple[str, ...]:
@@ -93,9 +97,28 @@ class Sampler(Work):
         return ensemble
 
     @cached_property
+    def reference(self) -> Model:
+        """The model that the torus solves. It differs from the request's only in a weak U."""
+        return replace(self.request.model, U=reference_interaction(self.request.model))
+
+    def reservoir(self, state: Equilibrium) -> Reservoir:
+        """The lattice's density. In a gap at half filling, its round-off or noise would throw μ to a band edge."""
+        if self.request.model.density == 1 or abs(state.density - 1) < ROUND_OFF:
+            return Reservoir(1.0, self._reference_mu(1.0))
+        if abs(state.density - 1) < 3 * state.errors.get("density", 0):
+            return Reservoir(state.density, self._reference_mu(1.0))
+        return Reservoir(state.density)
+
+    def _reference_mu(self, density: float) -> float | None:
+        """The request's μ, with the Hartree shift of the reference."""
+        if self.request.mu is None:
+            return None
+        return self.request.mu + (self.reference.U - self.request.model.U) * density / 2
+
+    @cached_property
     def system(self) -> Hubbard:
         model = self.request.model
-        return Hubbard(torus_of(self.request.clusters.shape), tuple(model.hops), model.U, model.temperature)
+        return Hubbard(torus_of(self.request.clusters.shape), tuple(model.hops), self.reference.U, model.temperature)
 
     @property
     def small_system(self) -> Hubbard:
@@ -151,7 +174,9 @@ class Sampler(Work):
         density = float(np.clip(self.request.density or ensemble.density(model.mu or 0), 1e-12, 2 - 1e-12))
         sectors = ensemble.important(mu := ensemble.chemical_potential(density))
         sectors += ensemble.among(sectors).missing(mu)
-        counts = self.drawn_from(ensemble.among(sectors)).share_out(self.request.clusters.vectors or 0, density)
+        counts = self.drawn_from(ensemble.among(sectors)).share_out(
+            self.request.clusters.vectors or 0, Reservoir(density)
+        )
         return [*map(self._weighing, sectors), *self._all_tasks(counts, {})]
 
     def memory_need(self, comm: Comm) -> float:
@@ -196,24 +221,24 @@ class Sampler(Work):
         crew.ledger.collect(comm)
         return len(tasks)
 
-    def _weighed(self, crew: Crew, density: float) -> dict[Pair, Record]:
+    def _weighed(self, crew: Crew, reservoir: Reservoir) -> dict[Pair, Record]:
         """The sectors that a model takes to be important, and then their neighbours until those no longer are."""
         ensemble, weighed = rough_ensemble(self.system), dict[Pair, Record]()
-        wanted = ensemble.important(ensemble.chemical_potential(density))
+        wanted = ensemble.important(reservoir.mu_of(ensemble))
         while wanted:
             tasks = list(map(self._weighing, wanted))
             self._work_through(crew, tasks, "weighing its sectors")
             records = crew.comm.bcast([crew.ledger.records.get(task.name) for task in tasks])
             weighed |= dict(zip(wanted, records, strict=True))
             ensemble = ensemble_of(self.system, weighed)
-            wanted = ensemble.missing(ensemble.chemical_potential(density))
+            wanted = ensemble.missing(reservoir.mu_of(ensemble))
         return weighed
 
-    def sample(self, crew: Crew, density: float) -> Sample:
+    def sample(self, crew: Crew, reservoir: Reservoir) -> Sample:
         """Weigh the sectors, share the vectors among them, and evolve those. Collective."""
-        weighed = self._weighed(crew, density)
+        weighed = self._weighed(crew, reservoir)
         ensemble = self.drawn_from(ensemble_of(self.system, weighed))
-        counts = crew.comm.bcast(ensemble.share_out(self.request.clusters.vectors or 0, density))
+        counts = crew.comm.bcast(ensemble.share_out(self.request.clusters.vectors or 0, reservoir))
         tasks = self._all_tasks(counts, weighed)
         if new := self._work_through(crew, tasks, "evolving its vectors"):
             crew.save()
@@ -223,7 +248,11 @@ class Sampler(Work):
         )
         records = {} if crew.comm.rank else {s: self._joined(crew, s, count) for s, count in counts.items()}
         repeats = sum(counts.values()) - len(counts)
-        return Sample(weighed, records, _coverage_warnings(ensemble.left_out(counts, density), repeats))
+        exact = all(
+            counts.get(sector) == self.system.dimension(sector)
+            for sector in ensemble.important(reservoir.mu_of(ensemble))
+        )
+        return Sample(weighed, records, _coverage_warnings(ensemble.left_out(counts, reservoir), repeats), exact)
 
     def _joined(self, crew: Crew, sector: Pair, count: int) -> Record:
         """The vectors along the first axis, and the tasks of each along the third."""

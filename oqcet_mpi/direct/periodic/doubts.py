@@ -1,0 +1,139 @@
+"""What is doubtful about the response that a torus gives, each time with the remedy that fits."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...basics.arrays import Array, Pair
+from ...equilibrium.state import Equilibrium
+from ...spectra.spectrum import NEGATIVE_WEIGHT, Spectrum
+from ...text.report import with_error
+from ...torus.averaging import Thermal, deviations
+from ...torus.weak import coupling_ratio
+from ...values.model import Model
+from ...values.settings import ClusterSettings
+from ..request import Request
+
+LAST_THIRD = np.array([12, 11, 10, 9, 8]) / 12  # the shares of τ for which the dc limit is found
+FIVE_SIXTHS = 2  # its place among them
+
+# These limits are ours. At U = 7.5J, T = 2J and n = 0.8 the dc limit moves by 9 % over the last third of τ.
+UNRESOLVED = 0.2  # a relative error
+UNSETTLED = 0.13  # a relative change over the last third of τ
+SLOWEST_RATE = 1e-4  # of the bandwidth: a current that relaxes more slowly is lost in the error of the series
+INSULATING = 1.0  # below this product of the bandwidth and the current's lifetime, σ is that of an insulator
+# Ten sites and Monte Carlo agree on X to 3 % and on d to 5 % at T ≥ J.
+X_AGREEMENT, D_AGREEMENT, DENSITY_AGREEMENT = 0.08, 0.15, 0.03
+NOISE = 3.0  # so many errors are allowed on top
+
+
+@dataclass(frozen=True)
+class Advice:
+    """The remedies for these `clusters`. If their trace is `exact`, more vectors cannot help."""
+
+    clusters: ClusterSettings
+    exact: bool
+
+    @property
+    def for_noise(self) -> str:
+        if self.exact:
+            return f"This torus is traced exactly, so it is too small here. Try {self.clusters.better}."
+        return f"Raise clusters.vectors; if that does not help, try {self.clusters.better}."
+
+    @property
+    def for_negative_weight(self) -> str:
+        return f"{self.for_noise} A larger spectrum.eta hides it."
+
+
+def conductivity_doubts(
+    spectrum: Spectrum, model: Model, state: Equilibrium, advice: Advice, ratio: float
+) -> tuple[str, ...]:
+    """The warnings about σ(ω) and its dc limit. `ratio` is the λ of a weak interaction."""
+    sigma, dc, error, by_memory_time = spectrum.sigma, spectrum.dc, spectrum.dc_error, spectrum.dc_by_memory_time
+    assert sigma is not None and dc is not None and error is not None and by_memory_time is not None
+    warnings = []
+    negative = np.maximum(-sigma.real, 0).sum() / max(abs(sigma.real).sum(), 1e-300)
+    if negative > NEGATIVE_WEIGHT:
+        warnings.append(f"negative spectral weight: {negative:.0%} of the conductivity's. {advice.for_negative_weight}")
+    # Drude's σ = weight × lifetime, at the interaction that the torus has solved.
+    weight = sum(t * x**2 * 2 * state.X[x % model.size[0], y % model.size[1]] for (x, y), t in model.hops)
+    lifetime = ratio**2 * abs(dc) / max(abs(weight), 1e-300)
+    if dc <= 0 or error > UNRESOLVED * dc or lifetime * model.bandwidth > 1 / SLOWEST_RATE:
+        warnings.append(_unresolved(dc, error, lifetime, model, advice))
+    else:
+        warnings += unsettled("dc resistivity", by_memory_time[0], 1 / by_memory_time[1], advice.clusters)
+    return tuple(warnings)
+
+
+def _unresolved(dc: float, error: float, lifetime: float, model: Model, advice: Advice) -> str:
+    if lifetime > (advice.clusters.memory_time or 0):
+        cause = "The current hardly relaxes within the torus's memory, so its rate is too small to tell from zero. "
+    elif lifetime * model.bandwidth < INSULATING:
+        cause = "In an insulator it is too small for a torus to tell from zero. "
+    else:
+        cause = ""
+    return f"the dc conductivity, {with_error(dc, error)}, is not resolved. {cause}{advice.for_noise}"
+
+
+def unsettled(name: str, memory_times: Array, values: Array, clusters: ClusterSettings) -> list[str]:
+    """A warning if a dc quantity moves too much over the last third of τ. Its value at τ itself is the first."""
+    changes = values / values[0] - 1
+    worst = int(abs(changes).argmax())
+    if abs(changes[worst]) <= UNSETTLED:
+        return []
+    return [
+        f"the {name} has not settled with the memory time: it moves by {changes[worst]:+.0%} if τ is "
+        f"{memory_times[worst]:.3g} in place of {memory_times[0]:.3g}. Raise clusters.memory_time to "
+        f"{1.5 * memory_times[0]:.3g} and give --resume. If it goes on moving, the current outlives this torus: "
+        f"compare with {clusters.better}."
+    ]
+
+
+def state_doubts(request: Request, state: Equilibrium, X: dict[Pair, Array], thermal: Thermal) -> tuple[str, ...]:
+    """Compare the equilibrium with the torus's own. `X` has the torus's value on each hop, with its deviations."""
+    differences = _X_differences(state, X)
+    differences += _density_differences(request.model, state, thermal)
+    if differences:
+        consequence = "The spectra and the resistivity rest on the equilibrium's values, and are about as far off. "
+    else:
+        consequence = "Only X and the density enter the results, so these may still hold. "
+    differences += _d_differences(request.model, state, thermal)
+    if not differences:
+        return ()
+    if state.bins:
+        remedy = f"One of the two is too small here: raise equilibrium.size, or compare with {request.clusters.better}."
+    else:
+        remedy = 'Check that the source describes this model; equilibrium.source = "ctint" does.'
+    return (f"the equilibrium is not that of the torus: {'; '.join(differences)}. {consequence}{remedy}",)
+
+
+def _X_differences(state: Equilibrium, X: dict[Pair, Array]) -> list[str]:
+    largest = max(abs(values[0]) for values in X.values())
+    differences = []
+    for (x, y), values in X.items():
+        theirs = state.X[x % state.X.shape[0], y % state.X.shape[1]]
+        noise = math.hypot(np.linalg.norm(values[1:]), np.max(state.errors.get("X", 0)))
+        if x >= y >= 0 and abs(theirs - values[0]) > X_AGREEMENT * largest + NOISE * noise:
+            place = "across a diagonal" if y else "on a bond"
+            differences.append(f"X {place} is {theirs:.4g}, where the torus has {values[0]:.4g}")
+    return differences
+
+
+def _d_differences(model: Model, state: Equilibrium, thermal: Thermal) -> list[str]:
+    uncorrelated = state.density**2 / 4
+    own = deviations(uncorrelated + coupling_ratio(model) * (thermal.double_occupancy - uncorrelated))
+    noise = math.hypot(np.linalg.norm(own[1:]), state.errors.get("d", 0))
+    if abs(state.d - own[0]) > D_AGREEMENT * own[0] + NOISE * noise:
+        return [f"d is {state.d:.4g}, where the torus has {own[0]:.4g}"]
+    return []
+
+
+def _density_differences(model: Model, state: Equilibrium, thermal: Thermal) -> list[str]:
+    if model.mu is None or coupling_ratio(model) < 1:
+        return []
+    own = thermal.ensembles[0].density(model.mu)
+    noise = float(state.errors.get("density", 0))
+    if abs(state.density - own) > DENSITY_AGREEMENT * min(own, 2 - own) + NOISE * noise:
+        return [f"n is {state.density:.4g}, where the torus has {own:.4g} at model.mu = {model.mu:g}"]
+    return []
