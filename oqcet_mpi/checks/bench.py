@@ -31,8 +31,8 @@ from ..evolution.loop import warm_up
 from ..evolution.series import Series
 from ..evolution.system import System
 from ..parallel.library import library
-from ..parallel.memory import forget_peak, peak_of_all
-from ..parallel.signals import Inbox
+from ..parallel.ram import forget_peak, peak_of_all
+from ..parallel.signals import StopRequest
 from ..parallel.warm_up import warm_up_in_turn
 from ..parallel.world import Comm, on_root, world
 from ..storage.files import writing
@@ -125,7 +125,7 @@ class Bench:
 
     def _series(self, config: Config) -> Series:
         comm, problem, state = self.comm, checked_problem(config), quick_equilibrium(config)
-        plan.check_memory(comm, problem)
+        plan.check_ram(comm, problem)
         node, layout = plan.lay_out(problem, state.isotropic, comm, config.parallel.ranks_per_node, self.report)
         warm_up_in_turn(comm, lambda: warm_up(config.time))
         return Series(System(node, layout, state.X, family_tables(problem, state, layout.tiling.families)))
@@ -235,7 +235,7 @@ class Bench:
         solver.check_size(config.model, config.equilibrium)
         with scratch_folder(self.comm, self.scratch, ".bench-") as folder:
             began = perf_counter()
-            state, progress = sample(Job(config, folder, self.comm, Reporter(False), Inbox()))
+            state, progress = sample(Job(config, folder, self.comm, Reporter(False), StopRequest()))
         seconds, sweeps = perf_counter() - began, progress.round_number * solver.ROUND * config.equilibrium.chains
         move = progress.seconds * self.comm.size / (sweeps * walk.MOVES_PER_SWEEP)
         lines = {

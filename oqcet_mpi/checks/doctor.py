@@ -17,7 +17,7 @@ from threadpoolctl import threadpool_info
 
 from ..basics.errors import OqcetError
 from ..basics.launch import UNREACHABLE, how_to_get_mpi, launched_as, launcher_mismatch, limit_threads
-from ..compiler import kernel_cache
+from ..compiler import cache as compiler_cache
 from ..parallel.library import MISSING, library
 from ..parallel.node import node_of
 from ..parallel.world import Comm, on_root, world
@@ -48,7 +48,7 @@ def doctor(folder: str | PathLike[str] = ".", *, comm: Comm | None = None, quiet
         _launcher(),
         _of_worst_rank(comm, _hdf5()),
         _of_worst_rank(comm, *_threads(comm)),
-        _shared_memory(comm),
+        _shared_ram(comm),
         _of_worst_rank(comm, _cache()),
         *_folder(comm, Path(folder)),
     ]
@@ -89,7 +89,7 @@ def _library() -> Finding:
     return Finding(OK, "MPI library", f"{library()}, through mpi4py {version('mpi4py')}")
 
 
-def _shared_memory(comm: Comm) -> Finding:
+def _shared_ram(comm: Comm) -> Finding:
     node = node_of(comm)
     if reason := node.cannot_share(1 << 20):
         remedy = "Start all of a node's ranks in one container, so that they see each other's processes."
@@ -133,10 +133,10 @@ def _threads(comm: Comm) -> tuple[Finding, float]:
 
 
 def _cache() -> Finding:
-    if (path := kernel_cache.store("trial", b"")) is None:
+    if (path := compiler_cache.store("trial", b"")) is None:
         remedy = "Export NUMBA_CACHE_DIR with a folder that all nodes can write to."
-        return Finding(NOTE, "kernel cache", "cannot be written, so a run may compile anew", remedy)
-    return Finding(OK, "kernel cache", str(path.parent))
+        return Finding(NOTE, "compiler cache", "cannot be written, so a run may compile anew", remedy)
+    return Finding(OK, "compiler cache", str(path.parent))
 
 
 def _folder(comm: Comm, folder: Path) -> Iterator[Finding]:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..basics.arrays import Array
-from ..compiler.compiled import kernel
+from ..compiler.decorators import compiled
 from ..config.sections import Config
 from ..evolution.integrators import STAGES
 from ..evolution.loop import Observer, evolve
@@ -31,7 +31,7 @@ NODE_TRIAD_BYTES = 4 << 30
 TRIAD_REPEATS = 20
 
 
-@kernel
+@compiled
 def _triad(a: Array, b: Array, c: Array, s: float) -> None:
     for i in range(len(a)):
         a[i] = b[i] + s * c[i]
@@ -56,7 +56,7 @@ def triad_seconds(comm: Comm) -> float:
 
 
 class _Timer(Observer):
-    """Notes when each step ends. The first is not counted, since it may touch pages or load kernels."""
+    """Notes when each step ends. The first is not counted, since it may touch pages or load loops."""
 
     def __init__(self) -> None:
         self.ends: list[float] = []

@@ -1,7 +1,7 @@
-"""A decaying two-level system through the clusters' own tables, kernel and time step.
+"""A decaying two-level system through the clusters' own tables, compiled loop and time step.
 
 The levels are one particle on either site of a bond: H = [[0, Ω], [Ω, E]] and L = |0⟩⟨1|, starting in |1⟩.
-The kernel is told only how fast level 1 empties, and has to find the rate Γ itself.
+The compiled loop is told only how fast level 1 empties, and has to find the rate Γ itself.
 """
 
 from dataclasses import replace
@@ -12,8 +12,8 @@ import scipy
 from ..basics.arrays import Array
 from ..cluster.baths import Bath
 from ..cluster.fock import UP
-from ..cluster.kernels import follow_slopes
 from ..cluster.liouville import liouville_space
+from ..cluster.loops import follow_slopes
 from ..cluster.operators import Cluster
 from ..cluster.states import initial_state
 from ..cluster.tables import make_tables
@@ -46,7 +46,7 @@ def two_level_decay() -> tuple[Array, Array, Array, float]:
     H = OMEGA * (fock.hop(0, 1, UP) + fock.hop(1, 0, UP)) + E * fock.n(1, UP)
     L = fock.hop(0, 1, UP)
     bath = Bath([(space.dissipator([L]), -space.dissipator([L.T]))], np.zeros((1, 2, space.dimension)), np.eye(4)[1:2])
-    # With no source at ρ0, the kernel's δρ obeys the plain Lindblad equation.
+    # With no source at ρ0, the compiled loop's δρ obeys the plain Lindblad equation.
     tables = make_tables(cluster, replace(initial_state(cluster, "thermal"), hamiltonian=H), bath)
 
     levels = np.ix_(*[fock.sector(1, 0)] * 2)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..basics.arrays import Array
-from ..compiler.compiled import inline, kernel
+from ..compiler.decorators import compiled, inline
 from ..compiler.lanes import BATCH, WIDTH, aligned_zeros, load, store
 from .stack import COLUMNS, Stack, add_product
 
@@ -35,7 +35,7 @@ def make_scratch(dimension: int, rates: int, sites: int) -> Scratch:
     return Scratch(*[aligned_zeros(*shape, BATCH) for shape in shapes], *single)
 
 
-@kernel
+@compiled
 def set_columns(stack: Stack, work: Scratch, rho: Array, half_step: float) -> None:
     for k in range(stack.fit.size):
         for lane in range(BATCH):
@@ -87,7 +87,7 @@ def place_rates(work: Scratch, lane: int, rates: Array) -> None:
         work.signed[2 * l + work.signs[l], lane], work.signed[2 * l + 1 - work.signs[l], lane] = rates[l, lane], 0.0
 
 
-@kernel
+@compiled
 def fit(stack: Stack, work: Scratch, lane: int, rates: Array) -> bool:
     """Solve the piecewise linear Σ Γ_l Tr[A G_l ρ] = demand for one cluster, starting from the signs of `rates`."""
     take_signs(stack, work, lane, rates)
@@ -110,7 +110,7 @@ def fit(stack: Stack, work: Scratch, lane: int, rates: Array) -> bool:
     return False
 
 
-@kernel
+@compiled
 def fit_constant(stack: Stack, work: Scratch, rates: Array) -> None:
     """The linear bath's fit, for the whole batch."""
     factor, count = stack.cholesky, len(rates)

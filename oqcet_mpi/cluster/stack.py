@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..basics.arrays import Array
-from ..compiler.compiled import inline, kernel
+from ..compiler.decorators import compiled, inline
 from ..compiler.lanes import BATCH, WIDTH, load, store, zero
 
 # Places in the stack of sparse matrices:
@@ -16,7 +16,7 @@ from ..compiler.lanes import BATCH, WIDTH, load, store, zero
 #   SOURCES      from the rates, indexed [l, sign], to the bath at ρ0
 #   PUSHES       from the potential on each site to −i[Σ φ n, ρ0]
 # From FIELDS on come −i[n_i, ·] for each site, and then the generator G for each rate and sign.
-# They are NumPy's integers, since numba would compile a kernel anew for each of Python's that it is called with.
+# They are NumPy's integers, since numba would compile a compiled loop anew for each of Python's that it is called with.
 FREE, CONSTRAINTS, SELECT, FITTED, READOUT, COLUMNS, SOURCES, PUSHES, FIELDS = np.arange(9)
 
 
@@ -50,7 +50,7 @@ def _row(stack: Stack, row: int, vector: Array, lane: int) -> Any:
     return even + odd
 
 
-@kernel
+@compiled
 def add_product(stack: Stack, matrix: np.integer, factor: float, vector: Array, out: Array) -> None:
     for row in range(stack.first[matrix], stack.first[matrix + 1]):
         for lane in range(0, BATCH, WIDTH):
@@ -58,7 +58,7 @@ def add_product(stack: Stack, matrix: np.integer, factor: float, vector: Array, 
             store(out, place, load(out, place, WIDTH) + factor * _row(stack, row, vector, lane))
 
 
-@kernel
+@compiled
 def add_weighted(stack: Stack, matrix: np.integer, factors: Array, vector: Array, out: Array) -> None:
     """Like `add_product`, with a factor for each cluster."""
     needed = False

@@ -1,4 +1,4 @@
-"""Everything that the cluster kernels need to know of a family of clusters, as plain arrays."""
+"""Everything that the cluster loops need to know of a family of clusters, as plain arrays."""
 
 from dataclasses import dataclass
 from itertools import product

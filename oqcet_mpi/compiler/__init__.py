@@ -1,1 +1,1 @@
-"""How functions become kernels: the decorators, their cache on disk, and explicit vectors."""
+"""How functions become compiled loops: the decorators, their cache on disk, and explicit vectors."""

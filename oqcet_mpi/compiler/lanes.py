@@ -1,10 +1,10 @@
-"""Several numbers at once, for the kernels.
+"""Several numbers at once, for the compiled loops.
 
 `load(array, index, WIDTH)` gives WIDTH entries of a contiguous array, counted through all its axes, on which +, −
 and × act together. Nothing checks bounds. The compiler finds no such vectors by itself in a loop that prefetches, or
 that keeps sums over a sparse row in registers.
 
-On processors other than x86-64 and ARM64, or with OQCET_PLAIN_KERNELS=1, WIDTH is 1 and the same kernels are
+On processors other than x86-64 and ARM64, or with OQCET_PLAIN_KERNELS=1, WIDTH is 1 and the same compiled loops are
 ordinary numba loops.
 """
 
@@ -16,8 +16,8 @@ from typing import Any
 import numpy as np
 
 from ..basics.arrays import Array
-from .compiled import inline
-from .kernel_cache import PLAIN_VARIABLE
+from .cache import PLAIN_VARIABLE
+from .decorators import inline
 
 __all__ = ["BATCH", "PLAIN", "SINGLES", "TILE", "WIDTH", "aligned_zeros", "batched", "flush", "load", "prefetch"]
 __all__ += ["shared_bits", "spread", "store", "total", "transpose", "zero"]

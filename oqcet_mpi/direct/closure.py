@@ -14,7 +14,7 @@ from ..equilibrium.state import Equilibrium
 from ..parallel.world import Comm
 from ..spectra.spectrum import Spectrum
 from ..values.model import Model
-from .crew import Crew
+from .ranks import WorkingRanks
 from .request import Request
 
 if TYPE_CHECKING:
@@ -75,11 +75,11 @@ class Work(ABC):
 
     @property
     def identity(self) -> str:
-        """Of the records that it keeps in the ledger for later requests, if it keeps any."""
+        """Of the records that it keeps in the partial spectrum for later requests, if it keeps any."""
         return ""
 
     @abstractmethod
-    def memory_need(self, comm: Comm) -> float:
+    def bytes_needed(self, comm: Comm) -> float:
         """Bytes on this rank, roughly."""
 
     @abstractmethod
@@ -100,8 +100,8 @@ class Method(Work):
         """Whether its closure will be."""
 
     @abstractmethod
-    def closure(self, crew: Crew, state: Equilibrium, z: Array) -> Closure:
-        """Collective over the crew."""
+    def closure(self, ranks: WorkingRanks, state: Equilibrium, z: Array) -> Closure:
+        """Collective over the ranks."""
 
     def lattice(self, state: Equilibrium) -> tuple[Model, Equilibrium]:
         """On which the equations are solved. It has all the wave vectors of the model's own."""

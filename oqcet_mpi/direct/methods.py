@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from ..parallel.memory import INTERPRETER
+from ..parallel.ram import INTERPRETER
 from ..parallel.world import Comm
 from ..values.channel import ELECTRON
 from ..values.model import needs_closure
@@ -33,7 +33,7 @@ def work_of(request: Request) -> Work:
     return Electrons(request)
 
 
-def memory_need(request: Request, comm: Comm) -> float:
+def bytes_needed(request: Request, comm: Comm) -> float:
     """Bytes on this rank, roughly."""
     electrons = request.channel == ELECTRON
     tables = 4 if electrons else 1 + request.clusters.is_torus  # of values, and of their errors
@@ -41,7 +41,7 @@ def memory_need(request: Request, comm: Comm) -> float:
     # Rank 0 has the tables of the distinct q, those of all q, and the file that is made of them.
     distinct = 0.3 if request.spectrum.q == "all" else 1
     share = 1.8 + distinct if comm.rank == 0 else 0 if electrons else distinct / comm.size
-    return INTERPRETER + 200 * request.model.sites + size * share + work_of(request).memory_need(comm)
+    return INTERPRETER + 200 * request.model.sites + size * share + work_of(request).bytes_needed(comm)
 
 
 def rough_seconds(request: Request) -> float:

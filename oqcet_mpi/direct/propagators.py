@@ -3,13 +3,13 @@
 import numpy as np
 
 from ..basics.arrays import Array, Pair
-from ..compiler.compiled import kernel
+from ..compiler.decorators import compiled
 from ..values.model import Model
 
 BATCH = 128  # frequencies that share the first-level cache
 
 
-@kernel
+@compiled
 def _sum_over_ky(gaps: Array, changes: Array, phases: Array, plain: int, z: Array, work: Array, out: Array) -> None:
     """out[kx, c, part, z] = Σ_ky phases[ky, c] / (z + gap_k), times changes[k] from column `plain` on."""
     real, imaginary = work[0], work[1]

@@ -12,10 +12,10 @@ from ..spectra.spectrum import Spectrum, spectrum_warnings, standard_error
 from ..values.model import Model
 from . import health
 from .bulk import bulk_chi, refined
-from .crew import Crew
 from .embedding import Embedding
 from .methods import method_of
 from .propagators import propagators
+from .ranks import WorkingRanks
 from .request import Request
 
 # χ_q(iη) is also found at these η, in units of the bandwidth, for the static limit and to test stability.
@@ -32,7 +32,7 @@ def _with_error(values: Array) -> Array:
     return np.array([values[0], standard_error(values[1:])]) if len(values) > 1 else values
 
 
-class Solver(Crew):
+class Solver(WorkingRanks):
     def solve(self, request: Request, equilibrium: Equilibrium) -> Spectrum | None:
         """Only rank 0 gets the spectrum, which may be far larger than any rank's share of it."""
         model, settings, sign, method = request.model, request.spectrum, request.channel.sign, method_of(request)

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..basics.arrays import Array
-from ..cluster import kernels
+from ..cluster import loops
 from ..cluster.fitting import Scratch
 from ..cluster.tables import Tables
 from ..compiler.lanes import BATCH, aligned_zeros, batched
@@ -81,7 +81,7 @@ class Clusters:
         """Put each cluster's K into `table`."""
         for family, state in zip(self.families, rho, strict=True):
             tables = family.tables
-            kernels.read_correlations(tables.stack, tables.X0, float(tables.sign), family.readout, state, family.K)
+            loops.read_correlations(tables.stack, tables.X0, float(tables.sign), family.readout, state, family.K)
         self.stopwatch.lap("clusters")
 
     def correlations(self, time: float) -> Array:
@@ -90,17 +90,13 @@ class Clusters:
         self.stopwatch.lap("reductions")
         return K
 
-    def follow(
-        self, kernel: Callable[..., int], now: Register, out: Register, rates: list[Array], *step: float
-    ) -> None:
-        """Advance ρ with one of the kernels that fit the rates to the sites' rows. `step` are its last arguments."""
+    def follow(self, loop: Callable[..., int], now: Register, out: Register, rates: list[Array], *step: float) -> None:
+        """Advance ρ with a compiled `loop` that fits the rates to the sites. `step` are its last arguments."""
         self.node.exchange(self.sites.table)
         for f, family in enumerate(self.families):
             targets, stack, count = family.targets(), family.tables.stack, len(family.numbers)
             self.stopwatch.lap("reductions")
-            failed = kernel(
-                stack, family.scratch, count, now.rho[f], out.rho[f], rates[f], family.pulse, targets, *step
-            )
+            failed = loop(stack, family.scratch, count, now.rho[f], out.rho[f], rates[f], family.pulse, targets, *step)
             if failed >= 0 and self.failure is None:
                 self.failure = family.positions[failed]
             self.stopwatch.lap("clusters")
@@ -109,7 +105,7 @@ class Clusters:
         """The largest difference between a cluster's constraint and its value in the sites' rows."""
         self.node.exchange(self.sites.table)
         parts = zip(self.families, rho, strict=True)
-        return max((kernels.largest_mismatch(f.tables.stack, state, f.targets()) for f, state in parts), default=0.0)
+        return max((loops.largest_mismatch(f.tables.stack, state, f.targets()) for f, state in parts), default=0.0)
 
     def parts(self, rho: list[Array], rates: list[Array]) -> list[Part]:
         return [

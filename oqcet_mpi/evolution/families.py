@@ -15,7 +15,7 @@ from ..lattice.shapes import Family
 from .problem import Problem
 
 REMEMBERED = 24
-_memory: dict[tuple[object, ...], Tables] = {}  # the most recently used last
+_recent_tables: dict[tuple[object, ...], Tables] = {}  # the most recently used last
 
 
 def family_tables(
@@ -36,10 +36,12 @@ def _remembered(
         return _tables(problem, equilibrium, family, cluster, jumps)
     values = (digest(value) if isinstance(value, np.ndarray) else value for value in vars(cluster).values())
     key = (*values, problem.clusters)
-    _memory[key] = _memory.pop(key) if key in _memory else _tables(problem, equilibrium, family, cluster, None)
-    if len(_memory) > REMEMBERED:
-        del _memory[next(iter(_memory))]
-    return _memory[key]
+    _recent_tables[key] = (
+        _recent_tables.pop(key) if key in _recent_tables else _tables(problem, equilibrium, family, cluster, None)
+    )
+    if len(_recent_tables) > REMEMBERED:
+        del _recent_tables[next(iter(_recent_tables))]
+    return _recent_tables[key]
 
 
 def _tables(

@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from ..cluster.kernels import follow_values
+from ..cluster.loops import follow_values
 from .state import Trajectory
 from .system import System
 

@@ -6,8 +6,8 @@ from dataclasses import replace
 import numpy as np
 
 from ..compiler.lanes import BATCH
-from ..parallel.memory import INTERPRETER, check_fits, describe_need
 from ..parallel.node import Node, node_of
+from ..parallel.ram import INTERPRETER, check_fits, describe_need
 from ..parallel.world import Comm
 from ..text.captions import describe_clusters, describe_model
 from ..text.report import Reporter, in_bytes, listing
@@ -34,7 +34,7 @@ def _rho_sizes(layout: Layout) -> list[int]:
     return [math.comb(2 * len(family.offsets), len(family.offsets)) ** 2 for family in layout.tiling.families]
 
 
-def memory_need(layout: Layout, rank: int) -> float:
+def bytes_needed(layout: Layout, rank: int) -> float:
     """Bytes on one rank, with its share of what the node holds once."""
     problem, needs = layout.problem, ENGINES[layout.problem.time.engine].needs(layout, rank)
     rho = sum(size * (len(own) + BATCH) for size, own in zip(_rho_sizes(layout), layout.clusters(rank), strict=True))
@@ -50,7 +50,7 @@ def _least_sites(problem: Problem) -> float:
     return points / (8 if problem.symmetry else 1)
 
 
-def least_memory(problem: Problem, ranks: int) -> float:
+def least_bytes(problem: Problem, ranks: int) -> float:
     """A lower bound on the bytes a rank, which costs nothing to find."""
     sites = _least_sites(problem)
     return (
@@ -73,9 +73,9 @@ def _chains_would_help(problem: Problem) -> bool:
     return abs(problem.probe.amplitude) <= WEAK_PROBE and seconds > max(WORTH_SWITCHING * rough_seconds(chains), 10)
 
 
-def check_memory(comm: Comm, problem: Problem, layout: Layout | None = None) -> None:
+def check_ram(comm: Comm, problem: Problem, layout: Layout | None = None) -> None:
     """Without a layout, check the lower bound."""
-    need = least_memory(problem, comm.size) if layout is None else memory_need(layout, comm.rank)
+    need = least_bytes(problem, comm.size) if layout is None else bytes_needed(layout, comm.rank)
     size, end = list(problem.model.size), problem.time.end
     what = f"model.size = {size} under protocol {problem.probe.protocol} to time.end = {end:g}"
     remedies = ['time.engine = "chains"'] * _chains_would_help(problem) + ["more nodes", "a smaller lattice"]
@@ -88,7 +88,7 @@ def lay_out(problem: Problem, isotropic: bool, comm: Comm, most: int | None, rep
     """On nodes of at most so many ranks, or on single ranks if they cannot share memory. Refuses what does not fit."""
     node = node_of(comm, most)
     layout = make_layout(problem, isotropic, node.of_rank)
-    check_memory(comm, problem, layout)
+    check_ram(comm, problem, layout)
     shared = ENGINES[problem.time.engine].needs(layout, comm.rank).shared + MAPS_PER_SITE * len(layout.site_owner)
     if reason := node.cannot_share(shared):
         report.warn(f"the ranks cannot share memory ({reason}), so they send messages instead, which is slower.")
@@ -98,7 +98,7 @@ def lay_out(problem: Problem, isotropic: bool, comm: Comm, most: int | None, rep
 
 def describe(node: Node, layout: Layout, source: str, writer: str) -> str:
     problem, cell, comm = layout.problem, layout.cell, node.comm
-    probe, time, own = problem.probe, problem.time, memory_need(layout, comm.rank)
+    probe, time, own = problem.probe, problem.time, bytes_needed(layout, comm.rank)
     counts, sizes = np.bincount(layout.site_node, minlength=node.count), np.bincount(node.of_rank)
     strength = f"α = {'±' * probe.antisymmetrize}{probe.amplitude:g}"
     pulse = f"boxcar of {probe.duration:g}" if probe.duration else "kick"

@@ -80,9 +80,9 @@ class StencilEngine(FarField):
     def _planes(self, count: int) -> Array:
         """Shared by the node, with entry 1 at the start of a cache line."""
         size = count * math.prod(self.shape[1:])
-        memory = self.node.zeros(size + BATCH)
-        first = -(memory.ctypes.data + 8) % (8 * BATCH) // 8
-        return memory[first : first + size].reshape(count, *self.shape[1:])
+        block = self.node.zeros(size + BATCH)
+        first = -(block.ctypes.data + 8) % (8 * BATCH) // 8
+        return block[first : first + size].reshape(count, *self.shape[1:])
 
     def zeros(self) -> Array:
         X = self._planes(self.shape[0])

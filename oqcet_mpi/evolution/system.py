@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..basics.arrays import Array
-from ..cluster.kernels import follow_slopes
+from ..cluster.loops import follow_slopes
 from ..cluster.tables import Tables
 from ..lattice import local
 from ..parallel.node import Node

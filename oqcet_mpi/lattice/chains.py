@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..basics.arrays import Array
-from ..compiler.compiled import inline, kernel
+from ..compiler.decorators import compiled, inline
 from ..compiler.lanes import BATCH, WIDTH, load, prefetch, store, zero
 
 UNROLL = 4  # every length is a multiple of this
@@ -42,7 +42,7 @@ def _step(now: Array, out: Array, k: int, slope: object, a: float, b: float) -> 
     store(out, k, value + a * (value - load(out, k, WIDTH)) + b * slope)  # type: ignore[operator]
 
 
-@kernel
+@compiled
 def advance_chains(
     chains: Chains,
     lengths: Array,
@@ -98,7 +98,7 @@ def advance_chains(
                 store(slopes, (batch * readouts + r) * BATCH + lane, total)
 
 
-@kernel
+@compiled
 def site_sources(U: float, K: Array, potential: Array, out: Array) -> None:
     """Re + Im of iUY for each of a site's nine offsets, with δV in place of the middle one."""
     for site in range(len(K)):
@@ -107,7 +107,7 @@ def site_sources(U: float, K: Array, potential: Array, out: Array) -> None:
         out[site, 4] = potential[site]
 
 
-@kernel
+@compiled
 def advance_near(columns: Array, now: Array, out: Array, slopes: Array, a: float, b: float) -> None:
     """The same update for these columns of the sites' short-range X."""
     for site in range(len(now)):

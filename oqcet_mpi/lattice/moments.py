@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..basics.arrays import Array, Pair
-from ..compiler.compiled import kernel
+from ..compiler.decorators import compiled
 from ..compiler.lanes import BATCH, WIDTH, aligned_zeros, load, store, zero
 from ..values.model import Model, folded
 
@@ -39,7 +39,7 @@ def make_catalogue(readouts: Array, channels: Array) -> Catalogue:
     return Catalogue(np.array([offset for _, offset in found]), np.array([kind for kind, _ in found]), table_of, signs)
 
 
-@kernel
+@compiled
 def _accumulate(ratio: Array, factors: Array, work: Array, out: Array) -> None:
     """out[m, table, lane] += Σ_p factors[m mod 2, table, p] T_m(ratio[p]), with the p spread over the lanes.
 
@@ -65,7 +65,7 @@ def _accumulate(ratio: Array, factors: Array, work: Array, out: Array) -> None:
                 store(out, place, load(out, place, WIDTH) + ((s0 + s1) + (s2 + s3)))
 
 
-@kernel
+@compiled
 def _fill_factors(along_x: Array, along_y: Array, weighted: Array, change: Array, chunks: Array) -> None:
     """cos(p·Δ) and sin(p·Δ) from the phases along each axis; for a weighted table, −sin and cos times `change`."""
     for table in range(len(weighted)):

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..basics.arrays import Array
-from ..compiler.compiled import inline, kernel
+from ..compiler.decorators import compiled, inline
 from .local import CENTRE, DIFFERENCES, DOUBLE, IMAGINARY, OFFSETS, OPPOSITE, REAL, SAME, STEP_OFFSETS
 
 OTHER, SAME_SITE, NO_BOND = range(3)
@@ -24,7 +24,7 @@ def _X(near: Surroundings, values: Array, s: int) -> complex:
     return complex(near.X0[s] + near.nonlinear * values[REAL + s], values[IMAGINARY + s])
 
 
-@kernel
+@compiled
 def _neighbour_slopes(near: Surroundings, site: int, values: Array, n: Array, K: Array, slope: Array) -> None:
     n0, filling = near.X0[CENTRE], near.X0[CENTRE] + near.nonlinear * values[REAL + CENTRE]
     for u in range(4):
@@ -42,7 +42,7 @@ def _neighbour_slopes(near: Surroundings, site: int, values: Array, n: Array, K:
         slope[OPPOSITE + u] = P + 2 * J * joins * (K[s, 0, 1] + filling * bond.imag)
 
 
-@kernel
+@compiled
 def advance_pairs(
     near: Surroundings, values: Array, n: Array, K: Array, pairs: Array, out: Array, slopes: Array, a: float, b: float
 ) -> None:

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..basics.arrays import Array
-from ..compiler.compiled import inline, kernel
+from ..compiler.decorators import compiled, inline
 from ..compiler.lanes import BATCH, WIDTH, flush, load, prefetch, store
 from .local import CENTRE, IMAGINARY, NEAR, OFFSETS, REAL, STEPS
 
@@ -64,7 +64,7 @@ def _wrap(row: Array, columns: int) -> None:
         row[part, 0], row[part, columns + 1] = row[part, columns], row[part, 1]
 
 
-@kernel
+@compiled
 def _turn_row(plane: Array, columns: int, turn: Array, i: int, out: Array) -> None:
     """Row i of δX[g r, g Δ], for an operation g that transposes or reverses y."""
     rows = len(plane)
@@ -145,7 +145,7 @@ def _prefetch_all(rows: tuple[Array, ...], k: int) -> None:
     prefetch(rows[3], k)
 
 
-@kernel
+@compiled
 def sweep(
     lattice: Geometry,
     pieces: Array,
@@ -207,7 +207,7 @@ def _turned_at(plane: Array, columns: int, turn: Array, x: int, y: int) -> compl
     return _at(plane, columns, -first if turn[1] else first, -second if turn[2] else second)
 
 
-@kernel
+@compiled
 def short_range(
     lattice: Geometry,
     first: int,
@@ -244,7 +244,7 @@ def short_range(
                 _wrap(target, columns)
 
 
-@kernel
+@compiled
 def read_near(X: Array, columns: int, values: Array) -> None:
     """The short-range X, into the sites' rows of values."""
     for site in range(len(X)):
@@ -254,7 +254,7 @@ def read_near(X: Array, columns: int, values: Array) -> None:
         values[site, IMAGINARY + CENTRE] = 0.0
 
 
-@kernel
+@compiled
 def fill_window(window: Array, rows: Array, potential: Array, V: Array) -> None:
     """Spread δV from the irreducible sites over these rows of the window."""
     columns = window.shape[1]
@@ -263,7 +263,7 @@ def fill_window(window: Array, rows: Array, potential: Array, V: Array) -> None:
             V[x, y] = V[x, y + columns] = potential[window[x, y]]
 
 
-@kernel
+@compiled
 def touch(lattice: Geometry, pieces: Array, X: Array) -> None:
     """Write zeros, so that the pages come to lie in the memory domain of the rank that sweeps them."""
     for site, first, count in pieces:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..basics.arrays import Array
-from ..compiler.compiled import kernel
+from ..compiler.decorators import compiled
 
 
 class Terms(NamedTuple):
@@ -20,7 +20,7 @@ class Terms(NamedTuple):
         return Terms(np.zeros(shape, int), np.zeros(shape, int), np.zeros(shape))
 
 
-@kernel
+@compiled
 def _sum_terms(source: Array, targets: Array, places: Array, weights: Array, out: Array) -> None:
     """Most sums have one term or two, for which a loop over the terms would cost more than they do."""
     if places.shape[1] == 1:

@@ -95,8 +95,8 @@ class Halo:
             partners = np.array([message.sender if incoming else message.receiver for message, _ in side], int)
             for (message, buffer), partner, number in zip(side, partners, _places(partners), strict=True):
                 places = message.ghosts if incoming else message.rows
-                memory = buffer if self.packed else array[places[0] : places[-1] + 1]
-                requests.append(init(memory, int(partner), FIRST_TAG + KINDS * int(number) + self.kind))
+                place = buffer if self.packed else array[places[0] : places[-1] + 1]
+                requests.append(init(place, int(partner), FIRST_TAG + KINDS * int(number) + self.kind))
         return requests
 
     def start(self, rows: Array) -> None:

@@ -5,7 +5,7 @@ from typing import Any
 from numba import types
 from numba.extending import intrinsic
 
-from ..compiler.compiled import kernel
+from ..compiler.decorators import compiled
 
 
 @intrinsic
@@ -16,7 +16,7 @@ def _fence(_: Any) -> Any:
     return types.void(), generate
 
 
-@kernel
+@compiled
 def fence() -> None:
     """No load or store of this process moves across it."""
     _fence()

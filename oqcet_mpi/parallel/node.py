@@ -41,7 +41,7 @@ def _new_segment(size: int) -> int:
 
 
 def _commit_room() -> float:
-    """Where the kernel does not overcommit, touching a shared page beyond this would be a bus error."""
+    """Where Linux does not overcommit, touching a shared page beyond this would be a bus error."""
     try:
         if Path("/proc/sys/vm/overcommit_memory").read_text().strip() != "2":
             return math.inf
@@ -81,7 +81,7 @@ class Node:
 
     def _map(self, size: int) -> mmap.mmap | str:
         """One segment on all the node's ranks, or the reason why there is none."""
-        descriptor, offer, memory, problem = -1, None, None, ""
+        descriptor, offer, segment, problem = -1, None, None, ""
         try:
             if self.leads:
                 descriptor = _new_segment(size)
@@ -94,13 +94,13 @@ class Node:
                 if os.stat(offer[0])[1:3] != offer[1]:
                     raise OSError(0, "the ranks cannot see each other's processes")
                 with open(offer[0], "r+b", buffering=0) as file:
-                    memory = mmap.mmap(file.fileno(), size)
+                    segment = mmap.mmap(file.fileno(), size)
         except OSError as failure:
             problem = failure.strerror or str(failure)
         problem = max(self.local.allgather(problem))
         if descriptor >= 0:
             os.close(descriptor)
-        return problem if problem or memory is None else memory
+        return problem if problem or segment is None else segment
 
     def cannot_share(self, size: float) -> str:
         """Why some node cannot share its `size` bytes, or "" if all can. Collective over `comm`."""
@@ -112,9 +112,9 @@ class Node:
         """An array that the node holds once. Its pages are not touched. Collective over the node."""
         if self.local.size == 1 or not math.prod(shape):
             return np.zeros(shape)
-        if isinstance(memory := self._map(8 * math.prod(shape)), str):
-            raise MemoryError(memory)
-        return np.frombuffer(memory).reshape(shape)
+        if isinstance(segment := self._map(8 * math.prod(shape)), str):
+            raise MemoryError(segment)
+        return np.frombuffer(segment).reshape(shape)
 
 
 def _forget(_comm: Comm, _key: int, nodes: dict[int | None, Node]) -> None:

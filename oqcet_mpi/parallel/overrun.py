@@ -11,7 +11,7 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 
-from .signals import Inbox
+from .signals import StopRequest
 
 GRACE_VARIABLE = "OQCET_GRACE_SECONDS"
 SHORTEST_GRACE = 60.0  # seconds after the budget; a tenth of the budget if that is more
@@ -52,18 +52,18 @@ def _give_up(cause: str, grace: float, speaks: bool) -> None:
 
 
 @contextmanager
-def ending_when_overdue(inbox: Inbox, deadline: float, rank: int, leads_node: bool) -> Iterator[None]:
-    """Watch the enclosed work. Rank 0 says why it ends, or else the first rank of each node that it cannot reach."""
+def ending_when_overdue(stop_request: StopRequest, deadline: float, rank: int, leads_node: bool) -> Iterator[None]:
+    """StopVote the enclosed work. Rank 0 says why it ends, or else the first rank of each node that it cannot reach."""
     finished = threading.Event()
     delay = HEAD_START if rank else 0.0
-    budget_grace = _grace(max(SHORTEST_GRACE, (deadline - inbox.opened) / 10))
+    budget_grace = _grace(max(SHORTEST_GRACE, (deadline - stop_request.opened) / 10))
     signal_grace = _grace(GRACE_AFTER_SIGNAL)
 
     def watch() -> None:
         signalled = math.inf
         while not finished.wait(LOOK_EVERY):
             now = time.time()
-            if inbox.signal:
+            if stop_request.signal:
                 signalled = min(signalled, now)
             if now > max(deadline, _excused_until) + budget_grace + delay:
                 _give_up("the wall-time budget", budget_grace, leads_node)

@@ -11,7 +11,7 @@ STOP_SIGNALS = (signal.SIGTERM, signal.SIGUSR1, signal.SIGINT)
 
 
 @dataclass
-class Inbox:
+class StopRequest:
     """`signal` is the last that came, or 0. A wall-time budget counts from `opened`.
 
     `elsewhere` gives a signal that came to ranks with which these do not communicate, or 0.
@@ -22,20 +22,22 @@ class Inbox:
     elsewhere: Callable[[], int] | None = None
 
 
-_open: list[Inbox] = []
+_open: list[StopRequest] = []
 
 
 @contextmanager
-def catching_signals() -> Iterator[Inbox]:
-    """Note the stop signals in place of dying from them. Nested uses share the outermost inbox."""
+def catching_signals() -> Iterator[StopRequest]:
+    """Note the stop signals in place of dying from them. Nested uses share the outermost request."""
     if _open or threading.current_thread() is not threading.main_thread():
-        yield _open[0] if _open else Inbox()
+        yield _open[0] if _open else StopRequest()
         return
-    inbox = Inbox()
-    before = [signal.signal(number, lambda caught, _: setattr(inbox, "signal", caught)) for number in STOP_SIGNALS]
-    _open.append(inbox)
+    stop_request = StopRequest()
+    before = [
+        signal.signal(number, lambda caught, _: setattr(stop_request, "signal", caught)) for number in STOP_SIGNALS
+    ]
+    _open.append(stop_request)
     try:
-        yield inbox
+        yield stop_request
     finally:
         _open.clear()
         for number, handler in zip(STOP_SIGNALS, before, strict=True):

@@ -1,6 +1,6 @@
 """One live job to a folder.
 
-The kernel's lock vanishes with its process, so a dead job blocks nobody. Some parallel file systems have no
+The operating system's lock vanishes with its process, so a dead job blocks nobody. Some parallel file systems have no
 such locks, or only within a node. So the holder also keeps rewriting the lock file, and others watch for that.
 """
 

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import h5py
 
-from ..direct.ledger import Ledger
+from ..direct.partial import PartialSpectrum
 from ..equilibrium.ctint.chain import Chain
 from ..equilibrium.ctint.solver import Progress
 from .files import Stamp, read_all, reading, write_whole
@@ -36,16 +36,16 @@ def load_progress(path: Path) -> Progress:
         return Progress(**values | {"chains": chains, "estimates_of_mu": tuple(values["estimates_of_mu"])})
 
 
-def save_ledger(path: Path, ledger: Ledger, stamp: Stamp) -> None:
+def save_partial_spectrum(path: Path, finished: PartialSpectrum, stamp: Stamp) -> None:
     def fill(file: h5py.File) -> None:
         stamp.apply(file, "direct")
-        file["done"] = json.dumps(sorted(ledger.done))
-        file.create_group("sums").update(ledger.sums)
-        file.create_group("kept").update(ledger.kept)
+        file["done"] = json.dumps(sorted(finished.done))
+        file.create_group("sums").update(finished.sums)
+        file.create_group("kept").update(finished.kept)
 
     write_whole(path, fill)
 
 
-def load_ledger(path: Path) -> Ledger:
+def load_partial_spectrum(path: Path) -> PartialSpectrum:
     with reading(path, "direct") as file:
-        return Ledger(set(json.loads(file["done"][()])), read_all(file["sums"]), read_all(file["kept"]))
+        return PartialSpectrum(set(json.loads(file["done"][()])), read_all(file["sums"]), read_all(file["kept"]))

@@ -1,4 +1,4 @@
-"""The states of one spin on a torus, and the tables through which the kernels act on them."""
+"""The states of one spin on a torus, and the tables through which the compiled loops act on them."""
 
 from functools import lru_cache
 from itertools import combinations
@@ -8,7 +8,7 @@ import numpy as np
 from ..basics.arrays import Array, Pair
 from ..compiler.lanes import TILE
 from .geometry import Torus
-from .kernels import ROW, Hops, Pairs
+from .loops import ROW, Hops, Pairs
 
 
 def padded(count: int) -> int:

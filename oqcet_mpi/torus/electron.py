@@ -6,10 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ..basics.arrays import Array, Pair
-from ..compiler.compiled import kernel
+from ..compiler.decorators import compiled
 from ..compiler.lanes import SINGLES, TILE, load, spread, total
 from .basis import Filling
-from .kernels import ROW, ZERO
+from .loops import ROW, ZERO
 from .record import Record
 from .space import FLOAT, Hubbard, Space, Tick
 from .timing import HUGE_VECTOR, segment_length, segments
@@ -32,7 +32,7 @@ def _links(fewer: Filling, more: Filling) -> Links:
     return Links(sources.astype(np.int64), targets.astype(np.int64), (1 - 2 * (passed % 2)).astype(FLOAT))
 
 
-@kernel
+@compiled
 def _removal(links: Links, left: Array, right: Array, strips: int, rows: int, more_rows: int, out: Array) -> None:
     """out[r] += ⟨left|c_r|right⟩, where `right` has one up spin more."""
     for strip in range(strips):
@@ -63,7 +63,7 @@ def _rounds(system: Hubbard, sector: Pair) -> list[list[Pair]]:
     return [[other] for other in others] if _largest_vector(system, sector) > HUGE_VECTOR else [others]
 
 
-def memory_need(system: Hubbard, sector: Pair) -> int:
+def bytes_needed(system: Hubbard, sector: Pair) -> int:
     size = _largest_vector(system, sector)
     return (1 + len(_rounds(system, sector)[0])) * (segment_length(size) + 2) * size
 

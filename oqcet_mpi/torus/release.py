@@ -10,7 +10,7 @@ import numpy as np
 
 from ..basics.arrays import Array, Pair
 from .geometry import Torus
-from .kernels import Operator
+from .loops import Operator
 from .record import Record
 from .space import FLOAT, Hubbard, Space, Tick, operator_on
 from .timing import group_size, segment_length, segments

@@ -6,7 +6,7 @@ from ..basics.arrays import Array, Pair
 from ..basics.errors import RunFailed
 from .averaging import Thermal
 from .geometry import Torus
-from .memory import Memory
+from .memory_kernel import MemoryKernel
 from .plane import Plane, carried
 from .release import released_means
 from .space import Hubbard
@@ -90,7 +90,7 @@ def kernel_on_plane(system: Hubbard, sign: int, series: Array) -> Plane:
 def memory_series(times: Array, a: Array, free: Array, memory_times: tuple[float, ...], rough: bool) -> Array:
     """With shape (memory times, Q, i, j, terms), from matrices with shape (times, Q, i, B)."""
     try:
-        memory = Memory(times, a, free, max(memory_times), rough)
+        memory = MemoryKernel(times, a, free, max(memory_times), rough)
     except np.linalg.LinAlgError:
         memory = None
     if memory is None or not np.isfinite(memory.values).all():

@@ -7,7 +7,7 @@ import numpy as np
 from ..basics.arrays import Array
 from ..values.model import Model, band_at
 from .averaging import deviations
-from .memory import Memory, transforms
+from .memory_kernel import MemoryKernel, transforms
 from .plane import carried
 from .space import Hubbard
 
@@ -79,7 +79,7 @@ def self_energy_of(system: Hubbard, times: Array, G: Array, mus: Array, memory_t
     k = torus.momenta + torus.twist
     energies = band_at(system.hops, k)
     G_k = np.moveaxis(G @ np.exp(-1j * torus.positions @ k.T), 0, -1)[..., None, None]
-    memory = Memory(times, G_k, -1j * energies[:, None, None, None] * G_k, memory_time)
+    memory = MemoryKernel(times, G_k, -1j * energies[:, None, None, None] * G_k, memory_time)
     series = np.moveaxis(memory.series(memory_time)[..., 0, 0], 0, -1)
     plane = carried(torus, k, np.zeros((1, 2), int), series[:, None, None])
     on_plane = plane.values[:, 0, 0].swapaxes(0, 1)

@@ -11,10 +11,10 @@ import scipy
 from ..basics.arrays import Array, Pair
 from ..compiler.lanes import TILE, aligned_zeros
 from ..values.model import Hop
-from . import kernels
+from . import loops
 from .basis import Filling, filling_of, padded
 from .geometry import Torus
-from .kernels import ROW, Operator, Scratch
+from .loops import ROW, Operator, Scratch
 
 TOLERANCE = 1e-4  # the last term of a series that is kept
 LARGEST_COOLING = 6.0  # the exponent of one step in imaginary time, beyond which single precision loses the result
@@ -68,7 +68,7 @@ def hamiltonian(system: Hubbard, sector: Pair) -> Operator:
 
 
 def _in_pairs(terms: Array, size: float = 1.0) -> Array:
-    """From the coefficients [k, sum] of T_k, which are real for even k, to the weights of `kernels.expand`."""
+    """From the coefficients [k, sum] of T_k, which are real for even k, to the weights of `loops.expand`."""
     terms = np.where(abs(terms) > TOLERANCE * size, terms, 0)
     pairs = np.flatnonzero(terms.any(1)).max() // 2 + 1
     even, odd = terms[: 2 * pairs : 2], terms[1 : 2 * pairs : 2]
@@ -135,11 +135,11 @@ class Space:
         return self.pool[row, : math.prod(self.shape)].reshape(self.shape)
 
     def multiply(self, operator: Operator, x: int, y: int, a: float = 1.0, b: float = 0.0) -> None:
-        kernels.multiply(operator, self.pool[x], self.pool[y], FLOAT(a), FLOAT(b), self.scratch)
+        loops.multiply(operator, self.pool[x], self.pool[y], FLOAT(a), FLOAT(b), self.scratch)
         self.tick()
 
     def overlap(self, x: int, y: int) -> float:
-        return kernels.overlap(self.pool[x], self.pool[y])
+        return loops.overlap(self.pool[x], self.pool[y])
 
     def draw(self, row: int, seed: tuple[int, ...], number: int) -> None:
         """Random phases. In a small sector they are orthogonal, so that all of one seed give the exact trace."""
@@ -182,16 +182,14 @@ class Space:
         return lowest - floor, highest + floor
 
     def _add(self, even: int, odd: int, sums: list[int], weights: Array, keep: bool) -> None:
-        kernels.add_terms(self.pool[even], self.pool[odd], self.pool, np.array(sums), weights, FLOAT(keep))
+        loops.add_terms(self.pool[even], self.pool[odd], self.pool, np.array(sums), weights, FLOAT(keep))
 
     def _series(self, row: int, weights: Array) -> list[int]:
         """The rows of the sums of T_k(h) x with these weights. The row of x is released."""
         rows = [row, *self.take(1 + weights.shape[1])]
         for first in range(0, len(weights), self.pairs_at_once):
             last = min(first + self.pairs_at_once, len(weights))
-            kernels.expand(
-                self.H, FLOAT(1 / self.radius), self.pool, np.array(rows), weights, first, last, self.scratch
-            )
+            loops.expand(self.H, FLOAT(1 / self.radius), self.pool, np.array(rows), weights, first, last, self.scratch)
             self.tick()
         self.release(*rows[:2])
         return rows[2:]
@@ -243,9 +241,9 @@ class Space:
         return phi
 
     def measured(self, sign: int, lefts: list[int], rights: list[int], means: Array) -> Array:
-        """See `kernels.measure`."""
+        """See `loops.measure`."""
         out = np.zeros((len(lefts), *means.shape))
         up, down = self.up.pairs, self.down.pairs
-        kernels.measure(up, down, float(sign), self.pool, np.array(lefts), np.array(rights), means, self.scratch, out)
+        loops.measure(up, down, float(sign), self.pool, np.array(lefts), np.array(rights), means, self.scratch, out)
         self.tick()
         return out

@@ -15,7 +15,7 @@ VECTORS_HELD = 3
 
 
 def unpacked(packed: Array) -> Array:
-    """The complex matrices X_ij, from the real ones of `kernels.measure` with shape (..., N + 1, N)."""
+    """The complex matrices X_ij, from the real ones of `loops.measure` with shape (..., N + 1, N)."""
     square = packed[..., :-1, :]
     upper = np.triu(square, 1) + 1j * np.triu(square.swapaxes(-1, -2), 1)
     return upper + upper.conj().swapaxes(-1, -2) + square * np.eye(square.shape[-1])

@@ -18,7 +18,7 @@ from ..storage.queue import announce_stop, new_queue, stop_listener, take
 from ..text.report import Reporter, clock
 from .direct import direct_job
 from .equilibrium import equilibrium_job
-from .groups import Task, split
+from .groups import SweepJob, split
 from .job import Job
 from .run import run_job
 from .sources import carried_over
@@ -36,17 +36,19 @@ class Outcome(NamedTuple):
     stopped: str
 
 
-def work_through(sweep: Job, tasks: list[Task], groups: int, quiet: bool) -> Outcome:
+def work_through(sweep: Job, tasks: list[SweepJob], groups: int, quiet: bool) -> Outcome:
     comm, status, warnings, reason = sweep.comm, {}, {}, ""
     tasks, groups = sorted(tasks, key=lambda task: -task.cost), max(min(groups, len(tasks)), 1)
     queue = on_root(comm, lambda: new_queue(sweep.folder))
     with split(comm, groups) as (first, group):
-        sweep.inbox.elsewhere = stop_listener(queue) if group.rank == 0 and groups > 1 else None
+        sweep.stop_request.elsewhere = stop_listener(queue) if group.rank == 0 and groups > 1 else None
         number: int | None = first if tasks else None
         while number is not None:
             task, began = tasks[number], time.monotonic()
             report = Reporter(group.rank == 0, logs=True)
-            job = Job(task.config, sweep.folder / task.name, group, report, sweep.inbox, resume=True, renew=sweep.renew)
+            job = Job(
+                task.config, sweep.folder / task.name, group, report, sweep.stop_request, resume=True, renew=sweep.renew
+            )
             if report.speaks:
                 warnings[task.name] = report.warnings
             try:
@@ -72,16 +74,16 @@ def work_through(sweep: Job, tasks: list[Task], groups: int, quiet: bool) -> Out
 
 def _wait_for_all(sweep: Job, queue: Path) -> None:
     """A signal to any rank, idle or not, stops all the groups."""
-    sweep.inbox.elsewhere, request, announced = None, sweep.comm.Ibarrier(), False
+    sweep.stop_request.elsewhere, request, announced = None, sweep.comm.Ibarrier(), False
     while not request.Test():
-        if sweep.inbox.signal and not announced:
-            announce_stop(queue, sweep.inbox.signal)
+        if sweep.stop_request.signal and not announced:
+            announce_stop(queue, sweep.stop_request.signal)
             announced = True
         time.sleep(0.002)
-    sweep.inbox.signal = sweep.comm.allreduce(sweep.inbox.signal, MPI.MAX)
+    sweep.stop_request.signal = sweep.comm.allreduce(sweep.stop_request.signal, MPI.MAX)
 
 
-def _do(task: Task, job: Job) -> None:
+def _do(task: SweepJob, job: Job) -> None:
     with _logged(job.comm, job.folder):
         if task.source is not None:
             on_root(job.comm, lambda: _hand_over(job, job.folder.with_name(task.source or "")))

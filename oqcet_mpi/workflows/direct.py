@@ -11,18 +11,18 @@ from ..analysis.result import Result
 from ..config.build import for_direct
 from ..config.rules import input_warnings
 from ..config.sections import Config
-from ..direct.ledger import Ledger
-from ..direct.methods import memory_need, work_of
+from ..direct.methods import bytes_needed, work_of
+from ..direct.partial import PartialSpectrum
 from ..direct.request import Request
 from ..direct.solver import Solver
 from ..equilibrium.state import Equilibrium
-from ..parallel.memory import check_fits, describe_need, peak_of_all
-from ..parallel.schedule import Watch
+from ..parallel.ram import check_fits, describe_need, peak_of_all
+from ..parallel.stopping import StopVote
 from ..parallel.world import Comm, on_root
 from ..spectra.spectrum import Spectrum
 from ..storage import folder as names
 from ..storage.spectrum import save_spectrum
-from ..storage.unfinished import load_ledger, save_ledger
+from ..storage.unfinished import load_partial_spectrum, save_partial_spectrum
 from ..text.captions import describe_clusters, describe_model
 from ..text.report import clock, in_bytes, listing
 from ..values.channel import ELECTRON
@@ -78,7 +78,7 @@ def direct_job(job: Job, dry_run: bool = False, start: Start | None = None) -> N
         job.warn(start.warnings)
         report.say(f"The spectrum in {folder} is complete; nothing to do.")
         return
-    need = memory_need(request, comm)
+    need = bytes_needed(request, comm)
     report.say(_plan(request, comm, need))
     check_fits(comm, need, "this spectrum", SMALLER_TORUS if config.clusters.is_torus else SMALLER)
     job.warn(request_warnings(config))
@@ -131,25 +131,25 @@ def _plan(request: Request, comm: Comm, need: float) -> str:
 def _solve(
     job: Job, request: Request, state: Equilibrium, store: Callable[[], object], kernels: KernelFiles
 ) -> Spectrum | None:
-    comm, path, ledger = job.comm, job.folder / names.DIRECT, Ledger()
-    on_root(comm, lambda: ledger.records.update(kernels.load()))
+    comm, path, finished = job.comm, job.folder / names.DIRECT, PartialSpectrum()
+    on_root(comm, lambda: finished.records.update(kernels.load()))
 
     def load() -> tuple[set[str], dict] | None:
         if not (job.resume and path.exists()):
             return None
-        ledger.sums = (saved := load_ledger(path)).sums  # they count once, on this rank
+        finished.sums = (saved := load_partial_spectrum(path)).sums  # they count once, on this rank
         return saved.done, saved.kept
 
     def save() -> None:
         store()
-        whole = ledger.whole(comm)
-        on_root(comm, lambda: kernels.save(ledger.records, job.stamp()))
-        on_root(comm, lambda: save_ledger(path, whole, job.stamp(state.identity)))
+        whole = finished.whole(comm)
+        on_root(comm, lambda: kernels.save(finished.records, job.stamp()))
+        on_root(comm, lambda: save_partial_spectrum(path, whole, job.stamp(state.identity)))
 
     if saved := on_root(comm, load):
-        ledger.done, ledger.kept = saved
+        finished.done, finished.kept = saved
         job.report.say(f"Resuming from {path.name}")
-    solver = Solver(comm, job.report, ledger, Watch(job.schedule(), "the direct solver", save))
+    solver = Solver(comm, job.report, finished, StopVote(job.schedule(), "the direct solver", save))
     if request.channel == ELECTRON:
         from ..direct.periodic.electron import Electrons
 

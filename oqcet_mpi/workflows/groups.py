@@ -10,15 +10,15 @@ from ..direct import methods
 from ..equilibrium.ctint.chain import mean_order_bound
 from ..evolution import plan
 from ..evolution.layout import make_layout
-from ..parallel.memory import fits
 from ..parallel.node import node_of
+from ..parallel.ram import fits
 from ..parallel.world import SELF, Comm
 from .requests import problem_of, request_of
 from .sources import will_be_isotropic
 
 
 @dataclass(frozen=True)
-class Task:
+class SweepJob:
     """Work for one group of ranks, in the folder `name`. `kind` is "run", "direct" or "equilibrium".
 
     `source` names the task that finds its equilibrium, if there is one.
@@ -51,33 +51,33 @@ def split(comm: Comm, groups: int) -> Iterator[tuple[int, Comm]]:
     group.Free()  # not after an exception: this is collective, and the other ranks may not come
 
 
-def largest_first(tasks: list[Task], comm: Comm) -> list[Task]:
+def largest_first(tasks: list[SweepJob], comm: Comm) -> list[SweepJob]:
     """By memory. One that is too large even for all ranks together is left out: it will be refused on its own."""
-    by_size = sorted(tasks, key=lambda task: _least_memory(task, SELF), reverse=True)
+    by_size = sorted(tasks, key=lambda task: _least_bytes(task, SELF), reverse=True)
     return next((by_size[k:] for k, task in enumerate(by_size) if fit_together([task], comm)), [])
 
 
-def groups_that_fit(largest: Task, wanted: int, comm: Comm) -> int:
+def groups_that_fit(largest: SweepJob, wanted: int, comm: Comm) -> int:
     """`wanted`, halved until every group could hold this task at the same time."""
     while wanted > 1 and not fit_together([largest] * wanted, comm):
         wanted = math.ceil(wanted / 2)
     return wanted
 
 
-def _least_memory(task: Task, group: Comm) -> float:
+def _least_bytes(task: SweepJob, group: Comm) -> float:
     if task.kind == "direct":
-        return methods.memory_need(request_of(task.config), group)
-    return plan.least_memory(problem_of(task.config), group.size)
+        return methods.bytes_needed(request_of(task.config), group)
+    return plan.least_bytes(problem_of(task.config), group.size)
 
 
-def fit_together(tasks: list[Task], comm: Comm) -> bool:
+def fit_together(tasks: list[SweepJob], comm: Comm) -> bool:
     """Whether every node has room for all its groups, when there is one for each of these tasks."""
     with split(comm, len(tasks)) as (number, group):
         task, config = tasks[number], tasks[number].config
-        need = _least_memory(task, group)
+        need = _least_bytes(task, group)
         # The layout of a lattice that is far too large would itself take long.
         if fits(comm, need) and task.kind == "run":
             nodes = node_of(group, config.parallel.ranks_per_node).of_rank
             layout = make_layout(problem_of(config), will_be_isotropic(config.model, config.equilibrium), nodes)
-            need = plan.memory_need(layout, group.rank)
+            need = plan.bytes_needed(layout, group.rank)
         return fits(comm, need)

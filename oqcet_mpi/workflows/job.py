@@ -9,15 +9,15 @@ from typing import TypeVar
 
 from ..basics.errors import InputError
 from ..basics.launch import launcher_mismatch, limit_threads
-from ..compiler import kernel_cache
+from ..compiler import cache as compiler_cache
 from ..config.identity import Outdated
 from ..config.sections import Config
 from ..config.unused import unused_keys, unused_warnings
 from ..parallel.library import MISSING, library
 from ..parallel.node import node_of
 from ..parallel.overrun import ending_when_overdue
-from ..parallel.schedule import Schedule, deadline
-from ..parallel.signals import Inbox, catching_signals
+from ..parallel.signals import StopRequest, catching_signals
+from ..parallel.stopping import SavingSchedule, deadline
 from ..parallel.world import Comm, on_root, world
 from ..storage import folder as names
 from ..storage.files import Stamp
@@ -37,7 +37,7 @@ class Job:
     folder: Path
     comm: Comm
     report: Reporter
-    inbox: Inbox
+    stop_request: StopRequest
     resume: bool = False
     overwrite: bool = False
     renew: bool = False
@@ -47,8 +47,8 @@ class Job:
     def stamp(self, equilibrium: str = "") -> Stamp:
         return Stamp(self.config, self.comm.size, library(), equilibrium)
 
-    def schedule(self, checkpoint_bytes: int = 0) -> Schedule:
-        return Schedule(self.comm, self.config.checkpoint, self.inbox, checkpoint_bytes)
+    def schedule(self, checkpoint_bytes: int = 0) -> SavingSchedule:
+        return SavingSchedule(self.comm, self.config.checkpoint, self.stop_request, checkpoint_bytes)
 
     def naming_unused(self, config: Config, command: str) -> "Job":
         """This job, with warnings of the keys of `config` that the command has no use for."""
@@ -100,15 +100,15 @@ def announcing_compilation(report: Reporter) -> Iterator[None]:
     said: list[bool] = []
 
     def announce() -> None:
-        if not said and kernel_cache.listeners[0] is announce:  # the outermost use speaks
+        if not said and compiler_cache.listeners[0] is announce:  # the outermost use speaks
             said.append(True)
-            report.say("Compiling the kernels. This takes up to a minute, and later runs find them in a cache.")
+            report.say("Compiling the inner loops. This takes up to a minute, and later runs find them in a cache.")
 
-    kernel_cache.listeners.append(announce)
+    compiler_cache.listeners.append(announce)
     try:
         yield
     finally:
-        kernel_cache.listeners.remove(announce)
+        compiler_cache.listeners.remove(announce)
 
 
 @contextmanager
@@ -128,8 +128,8 @@ def started(
     if comm.size > 1:  # the launcher may be one that we do not know
         limit_threads()
     report = Reporter(comm.rank == 0 and not quiet)
-    with catching_signals() as inbox, announcing_compilation(report), ExitStack() as stack:
+    with catching_signals() as stop_request, announcing_compilation(report), ExitStack() as stack:
         if comm.size > 1:
-            end = deadline(config.checkpoint, inbox.opened)
-            stack.enter_context(ending_when_overdue(inbox, end, comm.rank, node_of(comm).leads))
-        yield Job(config, Path(folder), comm, report, inbox, resume or renew, overwrite and not renew, renew)
+            end = deadline(config.checkpoint, stop_request.opened)
+            stack.enter_context(ending_when_overdue(stop_request, end, comm.rank, node_of(comm).leads))
+        yield Job(config, Path(folder), comm, report, stop_request, resume or renew, overwrite and not renew, renew)

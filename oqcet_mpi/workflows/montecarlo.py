@@ -5,7 +5,7 @@ from dataclasses import replace
 from ..equilibrium.ctint.chain import Chain
 from ..equilibrium.ctint.solver import Progress, Solver
 from ..equilibrium.state import Equilibrium
-from ..parallel.schedule import Watch
+from ..parallel.stopping import StopVote
 from ..parallel.warm_up import warm_up_in_turn
 from ..parallel.world import Comm, largest, on_root
 from ..storage.folder import MONTE_CARLO
@@ -35,13 +35,13 @@ def sample(job: Job, earlier: Progress | None = None) -> tuple[Equilibrium, Prog
         f"equilibrium.max_seconds = {settings.max_seconds or 0:g} ran out long before the first measurement. "
         "The walkers are saved. Raise it, and continue with --resume."
     )
-    watch = Watch(job.schedule(), "the Monte Carlo run", save, solver.hopeless, too_short)
+    vote = StopVote(job.schedule(), "the Monte Carlo run", save, solver.hopeless, too_short)
     with job.report.progress("sampling") as update:
         while True:
             for share in solver.sweep():
                 update(solver.fraction, solver.activity + f", {share:.0%} of this round" * (not solver.progress.rounds))
-                watch.tick()
-            watch.meet()
+                vote.tick()
+            vote.meet()
             if solver.close_round(float(largest(comm, solver.progress.seconds)[0])):
                 chains, tuning = _all_chains(comm, solver.progress.chains), solver.progress.tuning
                 judgement = on_root(comm, lambda chains=chains: solver.judge(chains))  # type: ignore[misc]
@@ -51,4 +51,4 @@ def sample(job: Job, earlier: Progress | None = None) -> tuple[Equilibrium, Prog
                 solver.accept(judgement)
                 if tuning and not solver.progress.tuning:
                     job.report.say(f"  μ tuned to {solver.progress.mu:.4g} in {solver.progress.round_number} rounds")
-            watch.obey(watch.schedule.poll())
+            vote.save_or_stop(vote.schedule.poll())

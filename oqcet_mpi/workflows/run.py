@@ -56,7 +56,7 @@ def run_job(job: Job, jumps: JumpOperators | None = None, dry_run: bool = False,
     config, comm, report, folder = job.config, job.comm, job.report, job.folder
     problem, own_jumps = checked_problem(config), jump_digest(config.clusters, jumps)
     writer = choose_writer(comm, config.parallel.writer, folder)
-    plan.check_memory(comm, problem)
+    plan.check_ram(comm, problem)
     job.check_free(dry_run)
     start = start or look_for_state(job)
     samples = partial(stored_samples, config, folder, own_jumps, start.state if start.stored else None)

@@ -18,9 +18,9 @@ from ..evolution.loop import Observer, evolve, warm_up
 from ..evolution.problem import Problem
 from ..evolution.series import Series
 from ..evolution.system import System
-from ..parallel.memory import peak_of_all
 from ..parallel.node import Node
-from ..parallel.schedule import Verdict, Watch
+from ..parallel.ram import peak_of_all
+from ..parallel.stopping import StopVote, Verdict
 from ..parallel.warm_up import warm_up_in_turn
 from ..storage.checkpoint import checkpoint_bytes, restore, write_checkpoint
 from ..storage.folder import RESPONSE
@@ -59,13 +59,13 @@ class Stepping(Observer):
         self.update: Callable[[float, str], None] = lambda *_: None
 
     def _make_series(self, node: Node, layout: Layout, tables: list[Tables]) -> Series:
-        job, watch = self.job, Watch(self.job.schedule(), "the set-up")
+        job, vote = self.job, StopVote(self.job.schedule(), "the set-up")
         with job.report.progress("setting up") as update:
 
             def pace(done: float) -> None:
-                if time.time() > watch.began + QUIET_SET_UP:
+                if time.time() > vote.began + QUIET_SET_UP:
                     update(done, "the moments of the chains")
-                (watch.tick if done < 1 else watch.meet)()
+                (vote.tick if done < 1 else vote.meet)()
 
             series = Series(System(node, layout, self.state.X, tables, pace))
         if source := restore(job.folder, series, self.stamp, self.jumps, job.report):

@@ -33,7 +33,7 @@ from ..storage.writers import check_shared
 from ..text.report import Reporter, merged
 from ..values.settings import Probe
 from .dealing import COMPLETE, FAILED, LOG, WAITING, work_through
-from .groups import Task, fit_together, groups_that_fit, largest_first
+from .groups import SweepJob, fit_together, groups_that_fit, largest_first
 from .job import started
 from .kernels import KernelFiles
 from .requests import checked_problem, checked_request, request_of, request_warnings
@@ -125,7 +125,7 @@ def _earlier_members(path: Path) -> dict[str, object] | None:
     return None
 
 
-def _plan(members: list[Member], solver: str | None) -> tuple[list[Task], list[Task], dict[str, str]]:
+def _plan(members: list[Member], solver: str | None) -> tuple[list[SweepJob], list[SweepJob], dict[str, str]]:
     """The members that can run, the equilibria that they share, and the status of all.
 
     If none can run, the input as a whole is bad.
@@ -142,21 +142,21 @@ def _plan(members: list[Member], solver: str | None) -> tuple[list[Task], list[T
             continue
         if source := _source(config, any(key in member.values for key in BUDGET_KEYS)):
             shared[source.name] = source
-        tasks.append(Task(member.name, config, "direct" if direct else "run", source.name if source else None))
+        tasks.append(SweepJob(member.name, config, "direct" if direct else "run", source.name if source else None))
         status[member.name] = WAITING
     if not tasks:
         raise problems[0]
     return tasks, list(shared.values()), status
 
 
-def _as_begun(task: Task, sweep_folder: Path) -> Task:
+def _as_begun(task: SweepJob, sweep_folder: Path) -> SweepJob:
     if task.kind == "direct":
         with suppress(StorageError):  # damage is each member's affair
             return replace(task, config=as_begun(task.config, sweep_folder / task.name))
     return task
 
 
-def _unused_by_all(members: list[Member], tasks: list[Task]) -> list[str]:
+def _unused_by_all(members: list[Member], tasks: list[SweepJob]) -> list[str]:
     """Warnings of the written keys that act in none of the members."""
     swept = {key for member in members for key in member.values}
     unused: dict[str, str] = {}
@@ -169,9 +169,9 @@ def _unused_by_all(members: list[Member], tasks: list[Task]) -> list[str]:
     return unused_warnings(named)
 
 
-def _waves(tasks: list[Task]) -> list[list[Task]]:
+def _waves(tasks: list[SweepJob]) -> list[list[SweepJob]]:
     """Of the members that share a torus's kernel, the one that asks most of it goes first, and the others wait."""
-    first: dict[object, Task] = {}
+    first: dict[object, SweepJob] = {}
     for task in sorted(tasks, key=lambda t: (t.config.clusters.memory_time or 0, t.config.clusters.vectors or 0)):
         model, identity = task.config.model, task.kind == "direct" and work_of(request_of(task.config)).identity
         first[(identity, model.density, model.mu) if identity else task.name] = task
@@ -180,7 +180,7 @@ def _waves(tasks: list[Task]) -> list[list[Task]]:
     return [[task for task in tasks if task.name in leaders], *[waiting] * bool(waiting)]
 
 
-def _choose_groups(tasks: list[Task], given: int | None, comm: Comm, report: Reporter) -> int:
+def _choose_groups(tasks: list[SweepJob], given: int | None, comm: Comm, report: Reporter) -> int:
     wanted = min(given or comm.size, comm.size, len(tasks))
     by_size = largest_first(tasks, comm) if wanted > 1 else []
     if not by_size or (fitting := groups_that_fit(by_size[0], wanted, comm)) == wanted:
@@ -195,7 +195,7 @@ def _choose_groups(tasks: list[Task], given: int | None, comm: Comm, report: Rep
     return wanted
 
 
-def _source(config: Config, swept_budget: bool) -> Task | None:
+def _source(config: Config, swept_budget: bool) -> SweepJob | None:
     """The task that finds this state, if that takes long. Its name tells it from all others.
 
     A sampling budget is part of the name only if the sweep varies it. Otherwise raising it samples further.
@@ -212,7 +212,7 @@ def _source(config: Config, swept_budget: bool) -> Task | None:
         del values["model.next_hopping"]
     name = f"equilibrium-T={config.model.temperature:g}-{hashlib.sha256(repr(values).encode()).hexdigest()[:8]}"
     budget = f"-{digest(f'{settings.max_sweeps} {settings.max_seconds}')[:8]}" * swept_budget
-    return Task(name + budget, config, "equilibrium")
+    return SweepJob(name + budget, config, "equilibrium")
 
 
 def _check_free(path: Path, folders: list[Path], resume: bool, overwrite: bool) -> None:
@@ -224,7 +224,7 @@ def _check_free(path: Path, folders: list[Path], resume: bool, overwrite: bool) 
         )
 
 
-def _check_resumable(tasks: list[Task], path: Path, renew: bool) -> None:
+def _check_resumable(tasks: list[SweepJob], path: Path, renew: bool) -> None:
     """Refuse other physics now, and not after its equilibrium has been found. Damage is each member's affair."""
     for task in tasks:
         folder = path / task.name

@@ -9,7 +9,7 @@ from support import contents
 
 import oqcet_mpi
 from oqcet_mpi import Result
-from oqcet_mpi.compiler import kernel_cache
+from oqcet_mpi.compiler import cache as compiler_cache
 from oqcet_mpi.text import report
 from oqcet_mpi.workflows import stepping
 
@@ -129,8 +129,8 @@ def test_init_writes_each_example_and_replaces_nothing(here, oqcet):
 
 
 def test_the_first_minutes_are_explained(here, oqcet, monkeypatch, capsys):
-    monkeypatch.setattr(stepping, "warm_up", lambda _: [listener() for listener in kernel_cache.listeners * 2])
-    assert oqcet("run input.toml -o out").out.count("Compiling the kernels") == 1
+    monkeypatch.setattr(stepping, "warm_up", lambda _: [listener() for listener in compiler_cache.listeners * 2])
+    assert oqcet("run input.toml -o out").out.count("Compiling the inner loops") == 1
     monkeypatch.setattr(report, "FIRST_LINE", 0)
     with report.Reporter().progress("work") as update:
         update(0.001, "begun")

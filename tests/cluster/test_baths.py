@@ -6,7 +6,7 @@ from support import miss
 
 from oqcet_mpi import InputError, load_config, run
 from oqcet_mpi.checks.standard import quick_equilibrium, standard_config
-from oqcet_mpi.cluster import kernels
+from oqcet_mpi.cluster import loops
 from oqcet_mpi.cluster.baths import lindblad_bath
 from oqcet_mpi.cluster.jumps import published_jumps
 from oqcet_mpi.cluster.liouville import liouville_space
@@ -73,17 +73,17 @@ def test_the_kernels_find_the_rates_that_made_the_demand(seed):
         return out[..., 0], found[0, :, 0]
 
     slope, before = generate(rho, RHO0), rng.normal(size=delta.shape)
-    out, found = follow(kernels.follow_slopes, before, expectations(slope), 0.3, h)
+    out, found = follow(loops.follow_slopes, before, expectations(slope), 0.3, h)
     assert miss(found, rates) < 1e-11
     assert miss(out, delta + 0.3 * (delta - before) + h * SPACE.pack(slope)) < 1e-13
 
     end = rho + h * slope + h**2 / 2 * generate(slope) - RHO0
-    out, found = follow(kernels.follow_values, before, expectations(end), h)
+    out, found = follow(loops.follow_values, before, expectations(end), h)
     assert miss(found, rates) < 1e-9
     assert miss(out[0], SPACE.pack(end)) < 1e-11
 
     K = np.zeros((1, 8))
-    kernels.read_correlations(TABLES.stack, TABLES.X0, 1.0, np.zeros((16, 8)), batched(delta), K)
+    loops.read_correlations(TABLES.stack, TABLES.X0, 1.0, np.zeros((16, 8)), batched(delta), K)
     fock = BOND.fock
 
     def connected(state):

@@ -18,10 +18,10 @@ from threadpoolctl import threadpool_limits
 from oqcet_mpi import Result, RunStopped
 from oqcet_mpi.basics import launch
 from oqcet_mpi.basics.launch import THREAD_VARIABLES
-from oqcet_mpi.parallel import schedule
+from oqcet_mpi.parallel import stopping
 from oqcet_mpi.parallel.fence import fence
 from oqcet_mpi.parallel.node import Node
-from oqcet_mpi.parallel.signals import Inbox
+from oqcet_mpi.parallel.signals import StopRequest
 from oqcet_mpi.parallel.world import SELF
 from oqcet_mpi.values.settings import CheckpointSettings
 
@@ -139,11 +139,11 @@ def test_the_doctor_names_a_folder_that_cannot_be_written(here, oqcet):
 
 
 def test_kernels_work_without_a_cache():
-    from oqcet_mpi.compiler.compiled import kernel
+    from oqcet_mpi.compiler.decorators import compiled
 
     space = {}
     exec("def double(x): return 2 * x", space)  # it has no file, so numba finds no place for a cache
-    assert kernel(space["double"])(21) == 42
+    assert compiled(space["double"])(21) == 42
 
 
 def test_rank_zero_compiles_before_the_others(here):
@@ -236,9 +236,11 @@ def test_a_stop_does_not_wait_for_a_library_that_moves_a_reduction_step_by_step(
         flags[0], steps = signal.SIGUSR1, iter(range(10))
         return SimpleNamespace(Test=lambda: next(steps) == 9, Wait=lambda: None)
 
-    monkeypatch.setattr(schedule, "TICK", 1e9 * signalled)
-    inbox = Inbox(signal.SIGUSR1 * signalled)
-    watch = schedule.Watch(schedule.Schedule(SimpleNamespace(Iallreduce=reduce), CheckpointSettings(), inbox), "it")
+    monkeypatch.setattr(stopping, "TICK", 1e9 * signalled)
+    stop_request = StopRequest(signal.SIGUSR1 * signalled)
+    watch = stopping.StopVote(
+        stopping.SavingSchedule(SimpleNamespace(Iallreduce=reduce), CheckpointSettings(), stop_request), "it"
+    )
     with pytest.raises(RunStopped):
         watch.tick()
 

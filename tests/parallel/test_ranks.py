@@ -14,7 +14,7 @@ from support import contents, identical, miss, needs_mpio, simulate
 from oqcet_mpi import InputError, Result, RunFailed, RunStopped, compute_equilibrium, error_band, run, run_direct, sweep
 from oqcet_mpi.checks.scaling import traffic
 from oqcet_mpi.checks.standard import standard_config, standard_system
-from oqcet_mpi.parallel import exchange, memory, node
+from oqcet_mpi.parallel import exchange, node
 from oqcet_mpi.storage import queue, writers
 from oqcet_mpi.workflows import dealing
 
@@ -234,8 +234,8 @@ def test_a_sweep_joins_ranks_whose_members_would_not_fit_side_by_side(shared_pat
     """Beside the interpreters there is room for 1.5 of the 32×32 states. 512×512 is too large in any case."""
     if WORLD.rank == 0:
         (shared_path / "in.toml").write_text(INPUT + "[sweep]\nmodel.size = [8, 32, 512]")
-    room = memory.LIBRARIES + WORLD.size * memory.INTERPRETER + 1.5 * 2 * 16 * 32**3 * 40
-    monkeypatch.setattr(memory, "_limits", lambda: [room])
+    room = ram.LIBRARIES + WORLD.size * ram.INTERPRETER + 1.5 * 2 * 16 * 32**3 * 40
+    monkeypatch.setattr(ram, "_limits", lambda: [room])
     overrides = ["probe.protocol=A", "clusters.bath=linear", "parallel.symmetry=false", "time.end=0.2"]
     with pytest.raises(RunFailed, match=r"1 of the 3.*\n  size=512 .*memory"):
         sweep(shared_path / "in.toml", shared_path / "out", overrides=overrides)

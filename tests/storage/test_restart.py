@@ -12,8 +12,8 @@ import pytest
 from support import DATA, ROOT, contents, finish, identical, miss, start
 
 from oqcet_mpi import InputError, Result, load_config, run, run_direct
-from oqcet_mpi.parallel.schedule import Schedule
-from oqcet_mpi.parallel.signals import Inbox
+from oqcet_mpi.parallel.signals import StopRequest
+from oqcet_mpi.parallel.stopping import SavingSchedule
 from oqcet_mpi.parallel.world import SELF
 from oqcet_mpi.storage import lock, writers
 from oqcet_mpi.storage.manifest import member_folders
@@ -145,7 +145,9 @@ def test_without_file_locks_a_heartbeat_tells_the_living_from_the_dead(tmp_path,
 def test_the_budget_allows_for_the_checkpoint():
     def stops(checkpoint_bytes):
         return (
-            Schedule(SELF, CheckpointSettings(wall_time=1000), Inbox(opened=time.time()), checkpoint_bytes).poll().stop
+            SavingSchedule(SELF, CheckpointSettings(wall_time=1000), StopRequest(opened=time.time()), checkpoint_bytes)
+            .poll()
+            .stop
         )
 
     assert (stops(10**6), stops(10**11)) == (None, "the wall-time budget")

@@ -14,9 +14,9 @@ import oqcet_mpi
 from oqcet_mpi import Result
 from oqcet_mpi.analysis.checks import checks_of
 from oqcet_mpi.checks.standard import quick_equilibrium, standard_config
-from oqcet_mpi.direct.crew import Crew
 from oqcet_mpi.direct.periodic.electron import Electrons
 from oqcet_mpi.direct.periodic.electron_doubts import acausal
+from oqcet_mpi.direct.ranks import WorkingRanks
 from oqcet_mpi.parallel.world import SELF
 from oqcet_mpi.torus import electron
 from oqcet_mpi.workflows.requests import checked_request
@@ -28,7 +28,7 @@ ELECTRON = (
 
 def solve(case):
     config = standard_config(f"{ELECTRON} equilibrium.source=free model.density=0.83 {case}")
-    return Electrons(checked_request(config)).solve(Crew(SELF), quick_equilibrium(config))
+    return Electrons(checked_request(config)).solve(WorkingRanks(SELF), quick_equilibrium(config))
 
 
 def test_the_first_moments_and_the_weight():

@@ -13,7 +13,7 @@ from oqcet_mpi.direct.periodic import sampling
 from oqcet_mpi.direct.solver import Solver
 from oqcet_mpi.parallel.world import SELF
 from oqcet_mpi.torus.geometry import Torus, torus_of
-from oqcet_mpi.torus.memory import Memory, transforms
+from oqcet_mpi.torus.memory_kernel import MemoryKernel, transforms
 from oqcet_mpi.torus.sectors import Reservoir, rough_ensemble
 from oqcet_mpi.torus.space import Hubbard
 from oqcet_mpi.torus.timing import sample_times
@@ -33,7 +33,7 @@ def solver_for(_):
 
 def solve(config, kernel=None):
     solver = solver_for(kernel) if kernel else Solver(SELF)
-    solver.ledger.sums.clear(), solver.ledger.done.clear()
+    solver.finished.sums.clear(), solver.finished.done.clear()
     config = standard_config(f"{SMALL} {config}") if isinstance(config, str) else config
     return solver.solve(checked_request(config), quick_equilibrium(config))
 
@@ -46,7 +46,7 @@ def test_the_kernel_of_a_damped_oscillator():
     """a'' + γa' + ω²a = 0 with a'(0) = 0 has M(t) = −ω² e^{−γt}."""
     times, frequency = sample_times(2.0, 12.0), np.sqrt(1 - 0.25**2)
     a = np.exp(-0.25 * times) * (np.cos(frequency * times) + 0.25 / frequency * np.sin(frequency * times))
-    series = Memory(times, a[:, None, None] + 0j, np.zeros((len(times), 1, 1)), 12.0).series(10.0)[:, 0, 0]
+    series = MemoryKernel(times, a[:, None, None] + 0j, np.zeros((len(times), 1, 1)), 12.0).series(10.0)[:, 0, 0]
     z, t = np.array([0, 0.7, -2 + 0.1j, 40j, 300]), np.linspace(0, 10, 200001)[:, None]
     exact = trapezoid(-np.exp((1j * z - 0.5) * t) * np.cos(np.pi * t / 20) ** 2, t, axis=0)
     assert miss(transforms(z, len(series), 10.0) @ series, exact) < 1e-2

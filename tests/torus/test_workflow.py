@@ -14,7 +14,7 @@ from oqcet_mpi import Result, make_config, plot
 from oqcet_mpi.analysis.collection import gather
 from oqcet_mpi.analysis.compressibility import static_check
 from oqcet_mpi.direct.periodic.method import TorusMethod
-from oqcet_mpi.parallel import memory
+from oqcet_mpi.parallel import ram
 from oqcet_mpi.torus import release
 
 TORUS = "clusters.shape=torus5 clusters.vectors=12 clusters.memory_time=8"
@@ -53,7 +53,7 @@ def test_what_means_nothing_is_refused_with_the_reason(here, oqcet, command, ove
 
 
 def test_the_plan_refuses_what_does_not_fit_and_sixteen_sites_fit_in_12_GB(here, oqcet, monkeypatch):
-    monkeypatch.setattr(memory, "_limits", lambda: [12e9])
+    monkeypatch.setattr(ram, "_limits", lambda: [12e9])
     line = "direct input.toml -o out --dry-run --set equilibrium.X=[[0.5,0.08],[0.08]] --set clusters.shape="
     assert "(a model)" in oqcet(f"{line}torus16").out
     oqcet(f"{line}torus16 --set probe.channel=electron")

@@ -15,7 +15,7 @@ from oqcet_mpi import Result
 from oqcet_mpi.cli.main import main
 from oqcet_mpi.direct.solver import Solver
 from oqcet_mpi.equilibrium.ctint import solver
-from oqcet_mpi.parallel import memory, schedule
+from oqcet_mpi.parallel import ram, stopping
 from oqcet_mpi.text import report
 
 COLD = "equilibrium input.toml -o out --resume " + " ".join(
@@ -28,8 +28,8 @@ SAMPLED = (
 
 @pytest.fixture
 def interrupt(monkeypatch):
-    """Makes a real signal come at every so many votes, or once the direct solver's ledger has the entry `when`."""
-    concerns, tick = schedule.Schedule.concerns, Solver.tick
+    """Makes a real signal come at every so many votes, or once the direct solver has the entry `when`."""
+    concerns, tick = stopping.SavingSchedule.concerns, Solver.tick
 
     def arrange(period=10**9, when=None):
         votes = itertools.count(1)
@@ -40,12 +40,12 @@ def interrupt(monkeypatch):
             return concerns(self, failed)
 
         def watched(self, *arguments):
-            if when in self.ledger.kept or when in self.ledger.sums:
+            if when in self.finished.kept or when in self.finished.sums:
                 signal.raise_signal(signal.SIGUSR1)
             tick(self, *arguments)
 
-        monkeypatch.setattr(schedule, "TICK", 0)
-        monkeypatch.setattr(schedule.Schedule, "concerns", counted)
+        monkeypatch.setattr(stopping, "TICK", 0)
+        monkeypatch.setattr(stopping.SavingSchedule, "concerns", counted)
         monkeypatch.setattr(Solver, "tick", watched)
 
     return arrange
@@ -68,7 +68,7 @@ def discarded():
 
 def test_thermalisation_heeds_the_budgets_and_keeps_its_work(here, oqcet, monkeypatch):
     monkeypatch.setattr(report, "FIRST_LINE", 0)
-    monkeypatch.setattr(schedule, "LEAST_WORK", 0.3)
+    monkeypatch.setattr(stopping, "LEAST_WORK", 0.3)
     assert "thermalising" in oqcet(f"{COLD} --set checkpoint.wall_time=0.3", code=75).out
     before = discarded()
     assert "Raise it" in oqcet(f"{COLD} --set equilibrium.max_seconds=0.1", code=75).err
@@ -118,8 +118,8 @@ def test_the_direct_solver_resumes_in_each_of_its_phases(here, oqcet, interrupt)
 
 
 def test_the_direct_solver_heeds_the_budget(here, oqcet, monkeypatch):
-    monkeypatch.setattr(schedule, "LEAST_WORK", 0)
-    monkeypatch.setattr(schedule, "TICK", 0)
+    monkeypatch.setattr(stopping, "LEAST_WORK", 0)
+    monkeypatch.setattr(stopping, "TICK", 0)
     line = "direct input.toml -o out --resume --set clusters.bath=linear"
     assert "wall-time budget" in oqcet(f"{line} --set checkpoint.wall_time=1e-9", code=75).err
     oqcet(line)
@@ -129,7 +129,7 @@ def test_the_direct_solver_heeds_the_budget(here, oqcet, monkeypatch):
 @pytest.mark.parametrize("command", ["run", "direct"])
 def test_a_band_checks_its_memory(here, oqcet, monkeypatch, command):
     oqcet(f"{command} input.toml -o out --set clusters.bath=linear", *sets(SAMPLED))
-    monkeypatch.setattr(memory, "_limits", lambda: [1e6])
+    monkeypatch.setattr(ram, "_limits", lambda: [1e6])
     assert "memory" in oqcet("band out --resamples 2", code=2).err
 
 

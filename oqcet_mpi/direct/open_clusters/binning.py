@@ -5,7 +5,7 @@ from bisect import bisect_left
 import numpy as np
 
 from ...basics.arrays import Array
-from ...compiler.compiled import kernel
+from ...compiler.decorators import compiled
 
 # A pole's weight is shared among its bin's Chebyshev nodes so that the first four moments are kept. In a bin a
 # fifth as wide as its distance from z, that changes 1/(z − ω) by at most 2 (1/20)⁴ = 1.3e-5 of itself.
@@ -32,7 +32,7 @@ def node_frequencies(edges: Array) -> Array:
     return (edges[1:] + edges[:-1])[:, None] / 2 + np.diff(edges)[:, None] / 2 * NODES
 
 
-@kernel
+@compiled
 def add_poles(
     order: Array, bins: Array, places: Array, elements: Array, weights: Array, columns: Array, out: Array
 ) -> None:

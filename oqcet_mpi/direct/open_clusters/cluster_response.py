@@ -10,13 +10,13 @@ import numpy as np
 from ...basics.arrays import Array
 from ...cluster.blocks import Levels, kubo_mori
 from ...cluster.operators import Cluster
-from ..ledger import Ledger
+from ..partial import PartialSpectrum
 from .binning import NODES, add_poles, bin_edges, node_frequencies
 from .operators import Adapted, Label, adapt, list_labels
 
 KUBO_MORI, KICK = 0, 1
 CHUNK = 1 << 22  # numbers in one temporary array
-POLES_AT_ONCE = 2_000_000  # after so many, the bins go into the ledger
+POLES_AT_ONCE = 2_000_000  # after so many, the bins go into the partial spectrum
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,10 +62,10 @@ def _resolvents(binned: Array, edges: Array, operators: Adapted, columns: Array,
 
 
 class Traces:
-    """The sums over a cluster's levels, built up in a ledger under `name`. Damping turns z into z + iγ."""
+    """The sums over a cluster's levels, built up in a partial spectrum under `name`. Damping turns z into z + iγ."""
 
-    def __init__(self, cluster: Cluster, z: Array, ledger: Ledger, name: str) -> None:
-        self.cluster, self.z, self.ledger, self.name = cluster, z + 1j * cluster.damping, ledger, name
+    def __init__(self, cluster: Cluster, z: Array, finished: PartialSpectrum, name: str) -> None:
+        self.cluster, self.z, self.finished, self.name = cluster, z + 1j * cluster.damping, finished, name
         self.constrained, self.read = list_labels(cluster)
         self.adapted = adapt(cluster, self.constrained + self.read)
 
@@ -81,8 +81,8 @@ class Traces:
 
     def add_levels(self, levels: list[Levels], tick: Callable[[float], None]) -> None:
         """Enter what these levels give, unless it is there. They must make up whole sectors."""
-        ledger, edges = (
-            self.ledger,
+        finished, edges = (
+            self.finished,
             bin_edges(self.z, float(np.ptp(np.concatenate([[0], *(p.energies for p in levels)])))),
         )
         pairs = [
@@ -98,11 +98,11 @@ class Traces:
             for number, (left, right) in enumerate(own if len(columns) else (), 1):
                 piece = f"{self.name} {left.block.sector} {left.block.parity} {right.block.parity}"
                 done += (count := len(left.energies) * len(right.energies))
-                if piece not in ledger.done:
+                if piece not in finished.done:
                     _add_pair(left, right, operators, columns, edges, binned, partial(tick, done / whole))
                     pieces, poles = [*pieces, piece], poles + count
                 if pieces and (poles >= POLES_AT_ONCE or number == len(own)):
-                    ledger.add(
+                    finished.add(
                         f"{self.name} {operators.parity}",
                         _resolvents(binned, edges, operators, columns, self.z),
                         pieces,
@@ -122,12 +122,12 @@ class Traces:
         return means
 
     def response(self, means: Array, total: Callable[[Array], Array]) -> ClusterResponse:
-        """δF = F R ρ_k + (F R S)(A R S)⁻¹ (a − A R ρ_k). `total` adds up the ledgers of all ranks."""
+        """δF = F R ρ_k + (F R S)(A R S)⁻¹ (a − A R ρ_k). `total` adds up the finished parts of all ranks."""
         z, sites, count = self.z, self.cluster.fock.sites, len(self.constrained)
         sources = np.zeros((len(z), len(means), count), complex)
         kicks = np.zeros((len(z), len(means), sites), complex)
         for operators in self.adapted:
-            if (own := self.ledger.sums.get(f"{self.name} {operators.parity}")) is not None:
+            if (own := self.finished.sums.get(f"{self.name} {operators.parity}")) is not None:
                 rows, (baths, densities, _) = operators.rows, self._columns(operators)
                 traces = rows.T @ own.swapaxes(1, 2)
                 sources += traces[..., : len(baths)] @ rows[baths, :count]

@@ -17,7 +17,7 @@ from ...parallel.decomposition import deal
 from ...parallel.world import Comm, stacked, summed
 from ...values.model import needs_closure
 from ..closure import Method
-from ..crew import Crew
+from ..ranks import WorkingRanks
 from .binning import FINENESS, add_poles
 from .closure import OpenClosure
 from .cluster_response import ClusterResponse, Traces
@@ -50,7 +50,7 @@ class OpenClusters(Method):
     def damped(self) -> bool:
         return bool(self.families and self.request.clusters.damping_rate(self.request.model))
 
-    def memory_need(self, comm: Comm) -> float:
+    def bytes_needed(self, comm: Comm) -> float:
         request, n = self.request, self.sites
         omega = request.spectrum.frequencies(request.model)
         sizes = [math.comb(n, up) * math.comb(n, down) for up, down in _own_sectors(n, comm)]
@@ -63,43 +63,43 @@ class OpenClusters(Method):
     def rough_seconds(self) -> float:
         return 1e-6 * math.comb(2 * self.sites, self.sites) ** 2
 
-    def closure(self, crew: Crew, state: Equilibrium, z: Array) -> OpenClosure:
+    def closure(self, ranks: WorkingRanks, state: Equilibrium, z: Array) -> OpenClosure:
         model, clusters, channel = self.request.model, self.request.clusters, self.request.channel
-        crew.warm_up(_warm_up)
+        ranks.warm_up(_warm_up)
         made = (
             state.cluster(model, family.offsets, clusters.constraints, channel, clusters.damping_rate(model))
             for family in self.families
         )
-        responses = for_each(made, partial(_respond, crew, clusters.initial_state, z))
+        responses = for_each(made, partial(_respond, ranks, clusters.initial_state, z))
         return OpenClosure(model, state.X, channel.sign, z, self.families, responses)
 
 
-def _respond(crew: Crew, kind: str, z: Array, number: int, cluster: Cluster) -> ClusterResponse:
-    comm, kept, name = crew.comm, crew.ledger.kept, f"cluster {number}"
-    traces = Traces(cluster, z, crew.ledger, name)
+def _respond(ranks: WorkingRanks, kind: str, z: Array, number: int, cluster: Cluster) -> ClusterResponse:
+    comm, kept, name = ranks.comm, ranks.finished.kept, f"cluster {number}"
+    traces = Traces(cluster, z, ranks.finished, name)
     if f"{name} means" not in kept:
         blocks = make_blocks(cluster.fock, cluster.mirrors, _own_sectors(cluster.fock.sites, comm), fold_spin=True)
-        with crew.report.progress("cluster") as update:
-            team = _Ranks(crew, f"{name} gamma", partial(crew.tick, update, 0.0, "finding its initial state"))
+        with ranks.report.progress("cluster") as update:
+            team = _Ranks(ranks, f"{name} gamma", partial(ranks.tick, update, 0.0, "finding its initial state"))
             levels = initial_state(cluster, kind, blocks=blocks, team=team).levels
-        with crew.report.progress("cluster") as update:
-            traces.add_levels(levels, lambda done: crew.tick(update, done, "finding its response"))
-        crew.meet()
+        with ranks.report.progress("cluster") as update:
+            traces.add_levels(levels, lambda done: ranks.tick(update, done, "finding its response"))
+        ranks.meet()
         kept[f"{name} means"] = summed(comm, traces.means(levels))
     return traces.response(kept[f"{name} means"], partial(summed, comm))
 
 
 class _Ranks(Team):
-    """The ranks as a team for Newton's method, whose iterate goes into the ledger under `name`."""
+    """The ranks as a team for Newton's method, whose iterate goes into the partial spectrum under `name`."""
 
-    def __init__(self, crew: Crew, name: str, tick: Callable[[], None]) -> None:
-        self.crew, self.name, self._tick, self.gamma = crew, name, tick, crew.ledger.kept.get(name)
+    def __init__(self, ranks: WorkingRanks, name: str, tick: Callable[[], None]) -> None:
+        self.ranks, self.name, self._tick, self.gamma = ranks, name, tick, ranks.finished.kept.get(name)
 
     def gather(self, values: Array) -> Array:
-        self.crew.meet()
+        self.ranks.meet()
         if self.gamma is not None:
-            self.crew.ledger.kept[self.name] = self.gamma
-        return stacked(self.crew.comm, values)
+            self.ranks.finished.kept[self.name] = self.gamma
+        return stacked(self.ranks.comm, values)
 
     def tick(self) -> None:
         self._tick()

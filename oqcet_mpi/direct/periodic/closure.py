@@ -11,7 +11,7 @@ from ...equilibrium.state import Equilibrium
 from ...spectra.spectrum import Spectrum
 from ...torus.averaging import REPLICATES
 from ...torus.geometry import Torus
-from ...torus.memory import transforms
+from ...torus.memory_kernel import transforms
 from ...torus.plane import Plane
 from ...values.model import Model
 from ..bulk import bulk_chi, refined
@@ -25,7 +25,7 @@ FREQUENCIES_AT_ONCE = 4096
 
 @dataclass(frozen=True, eq=False)
 class TorusClosure(Closure):
-    """`memories` and their `noise` are series, and `basis` turns them into functions of z.
+    """`kernels` and their `noise` are series, and `basis` turns them into functions of z.
 
     There is a memory for each share of τ in LAST_THIRD, and the first is the one that counts. `uniform_static` is the
     torus's own χ at Q = 0, and `screening` the u on the plane. Both come with their deviations. `ratio` is the λ of a
@@ -33,7 +33,7 @@ class TorusClosure(Closure):
     """
 
     torus: Torus
-    memories: list[Plane]
+    kernels: list[Plane]
     noise: Plane
     memory_time: float
     uniform_static: Array | None
@@ -51,7 +51,7 @@ class TorusClosure(Closure):
 
     @property
     def kernel(self) -> Plane:
-        return self.memories[0]
+        return self.kernels[0]
 
     @cached_property
     def basis(self) -> Array:
@@ -98,8 +98,8 @@ class TorusClosure(Closure):
         zero, model, sign = np.zeros(1, complex), embedding.model, embedding.sign
         memory_times = self.memory_time * LAST_THIRD
         dc = []
-        for memory, memory_time in zip(self.memories, memory_times, strict=True):
-            shorter = replace(self, memories=[memory], memory_time=memory_time, z=zero)
+        for kernel, memory_time in zip(self.kernels, memory_times, strict=True):
+            shorter = replace(self, kernels=[kernel], memory_time=memory_time, z=zero)
             sigma = Embedding(model, state, sign, shorter, zero).conductivity(slice(None))
             assert sigma is not None
             dc.append(float(sigma[0, 0].real))

@@ -21,7 +21,7 @@ from ...torus.sectors import Ensemble, Reservoir
 from ...torus.self_energy import SelfEnergy
 from ...torus.weak import coupling_ratio
 from ...torus.weighing import weigh
-from ..crew import Crew
+from ..ranks import WorkingRanks
 from .electron_doubts import acausal, coarse_lattice, missed_peaks
 from .sampling import Sampler, Task
 
@@ -48,14 +48,14 @@ class Electrons(Sampler):
             self.seconds(other, 1, 0) for other in electron.neighbours(system, sector)
         )
         run = partial(electron.propagate, system, sector, self.seed, number, self.times)
-        return [Task(name, seconds, electron.memory_need(system, sector), run, len(self.times))]
+        return [Task(name, seconds, electron.bytes_needed(system, sector), run, len(self.times))]
 
     @property
     def expected(self) -> list[Task]:
         return super().expected if self.request.model.U else []
 
-    def memory_need(self, comm: Comm) -> float:
-        return max(super().memory_need(comm), 0 if comm.rank else ZONE_BYTES + MAP_BYTES * self.request.model.sites)
+    def bytes_needed(self, comm: Comm) -> float:
+        return max(super().bytes_needed(comm), 0 if comm.rank else ZONE_BYTES + MAP_BYTES * self.request.model.sites)
 
     def reservoir(self, state: Equilibrium) -> Reservoir:
         """Frequencies count from μ, so a given μ holds for the torus, whatever density the source makes of it."""
@@ -63,14 +63,14 @@ class Electrons(Sampler):
             return super().reservoir(state)
         return Reservoir(state.density, self._reference_mu(state.density))
 
-    def solve(self, crew: Crew, state: Equilibrium) -> ElectronSpectrum | None:
+    def solve(self, ranks: WorkingRanks, state: Equilibrium) -> ElectronSpectrum | None:
         """Only rank 0 gets the spectrum. Beside the torus, the lattice takes no time worth sharing."""
         model, reservoir = self.request.model, self.reservoir(state)
         if not model.U:
             sigma = dyson.free_electrons(self._free_level(reservoir))
-            return None if crew.comm.rank else self._spectrum(sigma)
-        sample = self.sample(crew, reservoir)
-        if crew.comm.rank:
+            return None if ranks.comm.rank else self._spectrum(sigma)
+        sample = self.sample(ranks, reservoir)
+        if ranks.comm.rank:
             return None
         ensemble = thermal(self.system, sample.weighed, reservoir, self.seed)
         G = average([each.unfolded() for each in ensemble.ensembles], ensemble.mus, sample.records, self.seed)

@@ -19,8 +19,8 @@ from ...torus.weighing import weigh
 from ...values.model import Model
 from ..bulk import bulk_chi, refined
 from ..closure import Method
-from ..crew import Crew
 from ..embedding import Embedding
+from ..ranks import WorkingRanks
 from .closure import SMALL_WAVE, TorusClosure
 from .doubts import LAST_THIRD, Advice, state_doubts
 from .sampling import Sample, Sampler, Task
@@ -63,29 +63,29 @@ class TorusMethod(Sampler, Method):
             for group in release.groups(system, sector, sign)
         ]
 
-    def memory_need(self, comm: Comm) -> float:
+    def bytes_needed(self, comm: Comm) -> float:
         sites, samples = self.system.torus.sites, len(self.times)
         records = 40 * sites * (sites + 1) * samples * (self.request.clusters.vectors or 0)
         tables = TABLE_BYTES * sites * samples / 10
         transforms = TRANSFORM_BYTES * samples * self.request.frequency_count
-        return max(super().memory_need(comm), tables) + transforms + records * (3 if comm.rank == 0 else 1 / comm.size)
+        return max(super().bytes_needed(comm), tables) + transforms + records * (3 if comm.rank == 0 else 1 / comm.size)
 
     def lattice(self, state: Equilibrium) -> tuple[Model, Equilibrium]:
         """A side of length 2 would fold the held offsets onto each other."""
         model = self.request.model
         return refined(model, state, shortest=2) if min(model.size) == 2 else (model, state)
 
-    def closure(self, crew: Crew, state: Equilibrium, z: Array) -> TorusClosure:
+    def closure(self, ranks: WorkingRanks, state: Equilibrium, z: Array) -> TorusClosure:
         reservoir, ratio = self.reservoir(state), coupling_ratio(self.request.model)
-        sample = self.sample(crew, reservoir)
-        packed, doubts = on_root(crew.comm, lambda: self._average(sample, reservoir, state))
+        sample = self.sample(ranks, reservoir)
+        packed, doubts = on_root(ranks.comm, lambda: self._average(sample, reservoir, state))
 
         model, state = refined(self.reference, state, shortest=2)
         sign, torus, tau = self.request.channel.sign, self.system.torus, self.memory_time
         solve = partial(self._series, state)
         jobs = [partial(solve, packed[0], tuple(tau * LAST_THIRD), rough=False)]
         jobs += [partial(solve, replicate, (tau,), rough=True) for replicate in packed]
-        (exact, _), *rough = shared_out(crew.comm, jobs, [4, *[1] * len(packed)])
+        (exact, _), *rough = shared_out(ranks.comm, jobs, [4, *[1] * len(packed)])
         series, static = (deviations(np.array(part)) for part in zip(*rough, strict=True))
         memories = [kernel_on_plane(self.system, sign, each) for each in exact]
         noise = kernel_on_plane(self.system, sign, np.moveaxis(series[1:, 0], 0, -1).astype(np.complex64))

@@ -1,4 +1,4 @@
-"""Dealing a torus's random vectors to the ranks. Each task is found once, and is kept among the ledger's records.
+"""Dealing a torus's random vectors to the ranks.
 
 A task depends only on its sector, its number and the seed, and rank 0 adds up the records in one order. So the result
 does not depend on the ranks, nor on which tasks an earlier job has done.
@@ -16,7 +16,7 @@ from ...basics.arrays import Array, Pair
 from ...basics.digest import digest
 from ...equilibrium.state import Equilibrium
 from ...parallel.decomposition import deal
-from ...parallel.memory import check_fits
+from ...parallel.ram import check_fits
 from ...parallel.world import Comm, on_root
 from ...text.report import clock
 from ...torus import weighing
@@ -29,7 +29,7 @@ from ...torus.timing import LARGE_VECTOR, PHASE, sample_times
 from ...torus.weak import reference_interaction
 from ...values.model import Model
 from ..closure import Work
-from ..crew import Crew
+from ..ranks import WorkingRanks
 
 PRODUCT_SECONDS = 2.5e-9  # for one entry of H times a vector, with its share of all else
 TASK_SECONDS, OUT_OF_CACHE = 2e-3, 1.6
@@ -71,10 +71,12 @@ def _coverage_warnings(left_out: float, repeats: int) -> tuple[str, ...]:
     return (f"{doubt}. Raise clusters.vectors, and give --resume.",)
 
 
-def _pace(crew: Crew, update: Callable[[float, str], None], tasks: list[Task], words: str) -> Callable[[int], Tick]:
+def _pace(
+    ranks: WorkingRanks, update: Callable[[float, str], None], tasks: list[Task], words: str
+) -> Callable[[int], Tick]:
     """For each of a rank's tasks, what it calls between its steps."""
     before = np.cumsum([0, *(task.seconds for task in tasks)])
-    return lambda k: partial(crew.tick, update, before[k] / before[-1], words)
+    return lambda k: partial(ranks.tick, update, before[k] / before[-1], words)
 
 
 class Sampler(Work):
@@ -179,7 +181,7 @@ class Sampler(Work):
         )
         return [*map(self._weighing, sectors), *self._all_tasks(counts, {})]
 
-    def memory_need(self, comm: Comm) -> float:
+    def bytes_needed(self, comm: Comm) -> float:
         """Of the largest task that this rank may get. What a stored kernel lacks is checked when it is known."""
         sizes = sorted((task.memory for task in self.expected), reverse=True)
         return sizes[comm.rank] if comm.rank < len(sizes) and not self.request.stored else 0.0
@@ -195,9 +197,9 @@ class Sampler(Work):
         time = clock(max(sum(seconds) / comm.size, *seconds))
         return {"torus": f"{len(seconds)} tasks of up to {clock(max(seconds))}, and about {time} in all (a model)"}
 
-    def _work_through(self, crew: Crew, tasks: list[Task], words: str) -> int:
+    def _work_through(self, ranks: WorkingRanks, tasks: list[Task], words: str) -> int:
         """Do those that rank 0 has no record of, and move their records there. Returns their number."""
-        comm, records = crew.comm, crew.ledger.records
+        comm, records = ranks.comm, ranks.finished.records
 
         def serves(task: Task) -> bool:
             return task.name in records and records[task.name].values.shape[1] >= task.samples
@@ -207,46 +209,46 @@ class Sampler(Work):
         ]
         if not tasks:
             return 0
-        crew.warm_up(self.warm_up)
+        ranks.warm_up(self.warm_up)
         owners = deal([task.seconds for task in tasks], comm.size)
         own = sorted((t for t, rank in zip(tasks, owners, strict=True) if rank == comm.rank), key=lambda t: -t.seconds)
         check_fits(comm, max((task.memory for task in own), default=0), self.system.torus.name, FEWER)
-        with crew.report.progress("torus") as update:
-            pace = _pace(crew, update, own, words)
+        with ranks.report.progress("torus") as update:
+            pace = _pace(ranks, update, own, words)
             for k, task in enumerate(own):
                 records[task.name] = task.run(pace(k))
             if tasks[0].samples:
                 update(1.0, words)
-        crew.meet()
-        crew.ledger.collect(comm)
+        ranks.meet()
+        ranks.finished.collect(comm)
         return len(tasks)
 
-    def _weighed(self, crew: Crew, reservoir: Reservoir) -> dict[Pair, Record]:
+    def _weighed(self, ranks: WorkingRanks, reservoir: Reservoir) -> dict[Pair, Record]:
         """The sectors that a model takes to be important, and then their neighbours until those no longer are."""
         ensemble, weighed = rough_ensemble(self.system), dict[Pair, Record]()
         wanted = ensemble.important(reservoir.mu_of(ensemble))
         while wanted:
             tasks = list(map(self._weighing, wanted))
-            self._work_through(crew, tasks, "weighing its sectors")
-            records = crew.comm.bcast([crew.ledger.records.get(task.name) for task in tasks])
+            self._work_through(ranks, tasks, "weighing its sectors")
+            records = ranks.comm.bcast([ranks.finished.records.get(task.name) for task in tasks])
             weighed |= dict(zip(wanted, records, strict=True))
             ensemble = ensemble_of(self.system, weighed)
             wanted = ensemble.missing(reservoir.mu_of(ensemble))
         return weighed
 
-    def sample(self, crew: Crew, reservoir: Reservoir) -> Sample:
+    def sample(self, ranks: WorkingRanks, reservoir: Reservoir) -> Sample:
         """Weigh the sectors, share the vectors among them, and evolve those. Collective."""
-        weighed = self._weighed(crew, reservoir)
+        weighed = self._weighed(ranks, reservoir)
         ensemble = self.drawn_from(ensemble_of(self.system, weighed))
-        counts = crew.comm.bcast(ensemble.share_out(self.request.clusters.vectors or 0, reservoir))
+        counts = ranks.comm.bcast(ensemble.share_out(self.request.clusters.vectors or 0, reservoir))
         tasks = self._all_tasks(counts, weighed)
-        if new := self._work_through(crew, tasks, "evolving its vectors"):
-            crew.save()
-        crew.report.say(
+        if new := self._work_through(ranks, tasks, "evolving its vectors"):
+            ranks.save()
+        ranks.report.say(
             f"Torus: {sum(counts.values())} vectors in {len(counts)} sectors; "
             + (f"{new} of their {len(tasks)} tasks were new" if new else "all were in the stored kernel")
         )
-        records = {} if crew.comm.rank else {s: self._joined(crew, s, count) for s, count in counts.items()}
+        records = {} if ranks.comm.rank else {s: self._joined(ranks, s, count) for s, count in counts.items()}
         repeats = sum(counts.values()) - len(counts)
         exact = all(
             counts.get(sector) == self.system.dimension(sector)
@@ -254,8 +256,8 @@ class Sampler(Work):
         )
         return Sample(weighed, records, _coverage_warnings(ensemble.left_out(counts, reservoir), repeats), exact)
 
-    def _joined(self, crew: Crew, sector: Pair, count: int) -> Record:
+    def _joined(self, ranks: WorkingRanks, sector: Pair, count: int) -> Record:
         """The vectors along the first axis, and the tasks of each along the third."""
-        vectors = [[crew.ledger.records[task.name] for task in self.tasks(sector, k, None)] for k in range(count)]
+        vectors = [[ranks.finished.records[task.name] for task in self.tasks(sector, k, None)] for k in range(count)]
         values = [np.concatenate([part.values[0, : len(self.times)] for part in parts], axis=1) for parts in vectors]
         return Record(np.array([parts[0].log_norms[0] for parts in vectors]), np.array(values))

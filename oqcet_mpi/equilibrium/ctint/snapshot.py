@@ -3,11 +3,11 @@
 import numpy as np
 
 from ...basics.arrays import Array
-from ...compiler.compiled import kernel
+from ...compiler.decorators import compiled
 from .walk import DENSITY, DOUBLE, NUMBER_SQUARED, SNAPSHOT_SIGN, System, Tally, Vertices, propagator
 
 
-@kernel
+@compiled
 def _lines(system: System, vertices: Vertices, times: Array, values: Array, outgoing: Array, incoming: Array) -> None:
     """G0 from each vertex to each site at each of the times, and back; shape (times, k, N). `values` is scratch."""
     for t, time in enumerate(times):
@@ -19,7 +19,7 @@ def _lines(system: System, vertices: Vertices, times: Array, values: Array, outg
                 outgoing[t, a, i], incoming[t, a, i] = values[0, kind], values[1, kind]
 
 
-@kernel
+@compiled
 def _subtract_from_free(system: System, times: Array, values: Array, G: Array) -> None:
     """G ← G0 − G, for G indexed [time, time, spin, site, site]."""
     for t in range(2):
@@ -32,7 +32,7 @@ def _subtract_from_free(system: System, times: Array, values: Array, G: Array) -
                     up[i, j], down[i, j] = values[kind] - up[i, j], values[kind] - down[i, j]
 
 
-@kernel
+@compiled
 def _add_equal_time(system: System, G: Array, sign: float, tally: Tally) -> None:
     for t in range(2):
         up, down, number, fluctuation = G[t, t, 0], G[t, t, 1], 0.0, 0.0
@@ -47,7 +47,7 @@ def _add_equal_time(system: System, G: Array, sign: float, tally: Tally) -> None
         tally.scalars[NUMBER_SQUARED] += sign * (number**2 + number + fluctuation)
 
 
-@kernel
+@compiled
 def _add_susceptibilities(system: System, G: Array, sign: float, tally: Tally) -> None:
     """The correlations of density and of spin between the two times."""
     first, forth, back, second = G[0, 0], G[0, 1], G[1, 0], G[1, 1]
@@ -60,7 +60,7 @@ def _add_susceptibilities(system: System, G: Array, sign: float, tally: Tally) -
     tally.spin[-1] += sign
 
 
-@kernel
+@compiled
 def _expand_minors(system: System, G: Array, sign: float, minors: Array) -> None:
     """det X[s, t] on every plaquette at both times, with X_ij = G_ji, into zeros indexed [spin, minor, time × site].
 

@@ -10,7 +10,7 @@ import numpy as np
 import scipy
 
 from ...basics.arrays import Array
-from ...compiler.compiled import inline, kernel
+from ...compiler.decorators import compiled, inline
 from ...compiler.lanes import BATCH, WIDTH, aligned_zeros, load, store, total, zero
 
 SHIFT = 0.51
@@ -63,7 +63,7 @@ def _diagonal(system: System, spin: int, sigma: int) -> float:
     return -system.G0[-1, 0] - 0.5 - SHIFT * spin * direction
 
 
-@kernel
+@compiled
 def _fill(system: System, vertices: Vertices, sigma: int, D: Array) -> None:
     for a in range(len(D)):
         for b in range(len(D)):
@@ -165,7 +165,7 @@ def _remove(system: System, vertices: Vertices, k: int, M: Array, work: Array, r
     return ratio
 
 
-@kernel
+@compiled
 def _measure_M(system: System, vertices: Vertices, k: int, M: Array, sign: float, tally: Tally) -> None:
     tally.scalars[SIGN] += sign
     tally.scalars[ORDER] += sign * k
@@ -182,7 +182,7 @@ def _measure_M(system: System, vertices: Vertices, k: int, M: Array, sign: float
             tally.M[bins - 1 - row, kind] -= order * (M[0, b, a] + M[1, b, a])
 
 
-@kernel
+@compiled
 def walk(
     system: System,
     vertices: Vertices,

@@ -1,4 +1,4 @@
-"""The decorators that turn a function into a numba kernel."""
+"""The decorators that turn a function into a compiled loop."""
 
 from collections.abc import Callable
 from contextlib import suppress
@@ -8,7 +8,7 @@ from typing import Any, TypeVar, cast
 
 import numba
 
-from .kernel_cache import make_cache
+from .cache import make_cache
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -24,8 +24,8 @@ def _private_options() -> dict[str, bool]:
     return {name: value for name, value in wanted.items() if hasattr(CPUTargetOptions, name)}
 
 
-def kernel(function: Function) -> Function:
-    """A kernel that cannot allocate, and so counts no references. It keeps the written order of its sums."""
+def compiled(function: Function) -> Function:
+    """A compiled loop that cannot allocate, and so counts no references. It keeps the written order of its sums."""
     dispatcher = numba.njit(error_model="numpy", fastmath={"contract"}, **_private_options())(function)
     with suppress(Exception):  # without a source file, or if numba's own interfaces have changed, there is no cache
         dispatcher._cache = make_cache(Path(function.__code__.co_filename), function.__name__)
@@ -33,5 +33,5 @@ def kernel(function: Function) -> Function:
 
 
 def inline(function: Function) -> Function:
-    """A helper that is pasted into the kernels that call it."""
+    """A helper that is pasted into the compiled loops that call it."""
     return cast(Function, numba.njit(inline="always")(function))

@@ -30,7 +30,7 @@ def _trapezoid_solution(first: Array, slopes: Array, sources: Array, step: float
     return np.moveaxis(M.reshape(*first.shape[:-1], count, size), -2, 0)
 
 
-class Memory:
+class MemoryKernel:
     """From square matrices a and `free` at the `times`, which are their first axis. M is found up to t = `length`.
 
     A `rough` one takes a tenth of the time, and is good enough for the differences between replicates.

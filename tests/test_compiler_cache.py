@@ -6,8 +6,8 @@ from pathlib import Path
 import pytest
 from support import finish, start
 
-from oqcet_mpi.compiler import kernel_cache
-from oqcet_mpi.compiler.compiled import kernel
+from oqcet_mpi.compiler import cache as compiler_cache
+from oqcet_mpi.compiler.decorators import compiled
 
 SCRIPT = """
 import resource, sys
@@ -21,7 +21,7 @@ print("compiled" * len(value.stats.cache_misses), result)
 
 @pytest.fixture
 def value(here):
-    """Runs a package whose one kernel has been compiled, and gives what it prints."""
+    """Runs a package whose one loop has been compiled, and gives what it prints."""
 
     def run(*flags):
         out, _ = finish(start([sys.executable, "-B", "-c", SCRIPT, *flags], NUMBA_CACHE_DIR=str(here / "cache")))
@@ -29,10 +29,11 @@ def value(here):
 
     (here / "toy").mkdir()
     Path("toy/main.py").write_text(
-        "from oqcet_mpi.compiler.compiled import kernel\nfrom .helper import add\n@kernel\ndef value(x): return add(x)"
+        "from oqcet_mpi.compiler.decorators import compiled\n"
+        "from .helper import add\n@compiled\ndef value(x): return add(x)"
     )
     Path("toy/helper.py").write_text(
-        "from oqcet_mpi.compiler.compiled import inline\n"
+        "from oqcet_mpi.compiler.decorators import inline\n"
         "from . import constants\n@inline\ndef add(x): return x + constants.STEP"
     )
     Path("toy/constants.py").write_text("STEP = 1")
@@ -49,7 +50,7 @@ def test_the_cache_serves_until_a_source_or_a_setting_of_the_compiler_changes(va
     assert value() == "compiled 3.0"
 
 
-def test_a_failed_write_leaves_no_way_back_to_the_old_kernel(value):
+def test_a_failed_write_leaves_no_way_back_to_the_old_compiled(value):
     Path("toy/main.py").write_text(Path("toy/main.py").read_text() + " + 1")
     assert [value("full"), value()] == ["compiled 3.0", "compiled 3.0"]
 
@@ -57,17 +58,17 @@ def test_a_failed_write_leaves_no_way_back_to_the_old_kernel(value):
 @pytest.mark.parametrize("harm", ["unwritable", "cut short"])
 def test_a_cache_that_cannot_be_used_only_means_compiling(here, monkeypatch, harm):
     monkeypatch.setenv("NUMBA_CACHE_DIR", "input.toml/below" if harm == "unwritable" else "cache")
-    compiled = []
-    monkeypatch.setattr(kernel_cache, "listeners", [lambda: compiled.append(1)])
+    compilations = []
+    monkeypatch.setattr(compiler_cache, "listeners", [lambda: compilations.append(1)])
 
     def double(x):
         return 2 * x
 
     for _ in range(2):
-        assert kernel(double)(21) == 42
+        assert compiled(double)(21) == 42
         for entry in here.glob("cache/oqcet/*/*"):
             entry.write_bytes(entry.read_bytes()[:-100])
-    assert len(compiled) == 2
+    assert len(compilations) == 2
 
 
 @pytest.mark.parametrize(
@@ -79,6 +80,6 @@ def test_a_change_in_numbas_private_interfaces_only_means_compiling(here, monkey
 
     monkeypatch.setenv("NUMBA_CACHE_DIR", "cache")
     if "_reduce" not in name:
-        kernel(triple)(1)
+        compiled(triple)(1)
     monkeypatch.setattr(f"numba.core.{name}", None)
-    assert kernel(triple)(14) == 42
+    assert compiled(triple)(14) == 42

@@ -69,7 +69,7 @@ def check_fits(comm: Comm, need: float, what: str, remedy: str) -> None:
     together(comm, check)
 
 
-def peak_memory() -> int:
+def peak_bytes() -> int:
     """The most that this process has had resident, in bytes."""
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024)
 
@@ -86,10 +86,10 @@ def peak_of_all(comm: Comm) -> int:
         shared, code = (_kilobytes("status", name) for name in ("RssShmem", "RssFile"))
         if shared and comm.size > 1:  # to answer, the system walks through all the pages of this process
             own = _kilobytes("smaps_rollup", "Pss_Shmem")
-    return int(comm.allreduce(peak_memory() - (shared - own if own else 0) - code * (not node_of(comm).leads)))
+    return int(comm.allreduce(peak_bytes() - (shared - own if own else 0) - code * (not node_of(comm).leads)))
 
 
 def forget_peak() -> None:
-    """Let `peak_memory` count from now, where the system allows it."""
+    """Let `peak_bytes` count from now, where the system allows it."""
     with suppress(OSError):
         Path("/proc/self/clear_refs").write_text("5")

@@ -8,7 +8,7 @@ from ..torus.record import Record
 
 
 @dataclass
-class Ledger:
+class PartialSpectrum:
     """`sums` are this rank's shares of arrays that add up over the ranks, and hold the pieces of work in `done`.
 
     `kept` is the same on all ranks. `rows` are this rank's part of tables that only rank 0 has whole, among its sums.
@@ -38,10 +38,10 @@ class Ledger:
         if comm.rank:
             self.records.clear()
 
-    def whole(self, comm: Comm) -> "Ledger":
+    def whole(self, comm: Comm) -> "PartialSpectrum":
         """All that the ranks have done, on rank 0."""
         self.collect(comm)
-        total = Ledger(kept=self.kept)
+        total = PartialSpectrum(kept=self.kept)
         for done, sums in each_on_root(comm, (self.done, self.sums)):
             total.done |= done
             total.sums |= {

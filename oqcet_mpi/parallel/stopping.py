@@ -14,15 +14,15 @@ from ..basics.errors import RunStopped
 from ..values.settings import CheckpointSettings
 from .library import MPI
 from .overrun import taking_up_to
-from .signals import Inbox
+from .signals import StopRequest
 from .world import Comm, largest
 
 SLOW_DISK = 100e6  # bytes a second, assumed until a checkpoint has been timed
 SLOWEST_SAVING = 10.0  # how many times longer than expected a checkpoint may take before the job counts as hung
 LONGEST_MARGIN = 10.0  # seconds for shutting down; a tenth of the budget if that is less
-TICK = 0.25  # seconds between two votes of a Watch
+TICK = 0.25  # seconds between two votes of a StopVote
 TESTS = 64  # in a row, since MPICH takes a reduction only one step further in each
-LEAST_WORK = 1.0  # seconds that a Watch allows even when the budget is spent, so that every job gains something
+LEAST_WORK = 1.0  # seconds that a StopVote allows even when the budget is spent, so that every job gains something
 
 
 class Verdict(NamedTuple):
@@ -38,13 +38,15 @@ def deadline(settings: CheckpointSettings, started: float) -> float:
     return min(slurm, started + (settings.wall_time or math.inf))
 
 
-class Schedule:
-    def __init__(self, comm: Comm, settings: CheckpointSettings, inbox: Inbox, checkpoint_bytes: int = 0) -> None:
-        self.comm, self.interval, self.inbox = comm, settings.every_seconds, inbox
-        self.deadline = deadline(settings, inbox.opened)
+class SavingSchedule:
+    def __init__(
+        self, comm: Comm, settings: CheckpointSettings, stop_request: StopRequest, checkpoint_bytes: int = 0
+    ) -> None:
+        self.comm, self.interval, self.stop_request = comm, settings.every_seconds, stop_request
+        self.deadline = deadline(settings, stop_request.opened)
         reserve = os.environ.get("OQCET_RESERVE_SECONDS", "")
         self.margin = min(
-            float(reserve) if reserve.isdigit() else LONGEST_MARGIN, max(self.deadline - inbox.opened, 0) / 10
+            float(reserve) if reserve.isdigit() else LONGEST_MARGIN, max(self.deadline - stop_request.opened, 0) / 10
         )
         self.saving_takes = checkpoint_bytes / SLOW_DISK
         self.saved = self.asked = time.time()
@@ -54,7 +56,7 @@ class Schedule:
         now = time.time()
         piece, self.asked = now - self.asked, now
         late = now + 2 * (piece + self.saving_takes) + self.margin >= self.deadline
-        caught = self.inbox.signal or (self.inbox.elsewhere() if self.inbox.elsewhere else 0)
+        caught = self.stop_request.signal or (self.stop_request.elsewhere() if self.stop_request.elsewhere else 0)
         return [caught, late, now >= self.saved + self.interval, failed]
 
     def poll(self, failed: bool = False) -> Verdict:
@@ -75,7 +77,7 @@ def _verdict(caught: float, late: float, due: float, failed: float) -> Verdict:
     return Verdict(reason, bool(reason or due), bool(failed))
 
 
-class Watch:
+class StopVote:
     """Saving and stopping for work that the ranks do at their own pace.
 
     Each rank calls `tick` whenever its work could be saved, and `meet` before any other communication. Both feed
@@ -85,7 +87,7 @@ class Watch:
 
     def __init__(
         self,
-        schedule: Schedule,
+        schedule: SavingSchedule,
         what: str,
         save: Callable[[], None] | None = None,
         give_up: Callable[[], bool] = lambda: False,
@@ -106,19 +108,21 @@ class Watch:
         return self.schedule.comm.Iallreduce(MPI.IN_PLACE, self.flags, MPI.MAX)
 
     def tick(self) -> None:
-        while self.schedule.inbox.signal:  # this rank has heard, so it does no more work while the others learn of it
+        while (
+            self.schedule.stop_request.signal
+        ):  # this rank has heard, so it does no more work while the others learn of it
             self._vote(busy=True)
         if self.request is None and time.time() >= self.schedule.asked + TICK:
             self.request = self._post(busy=True)
         if self.request is not None and any(self.request.Test() for _ in range(TESTS)):
             self.request = None
-            self.obey(_verdict(*self.flags[:4]))
+            self.save_or_stop(_verdict(*self.flags[:4]))
 
     def _vote(self, busy: bool) -> bool:
         """Finish the pending vote, or else a new one, and obey it. Returns whether any rank was busy."""
         (self._post(busy) if self.request is None else self.request).Wait()
         self.request = None
-        self.obey(_verdict(*self.flags[:4]))
+        self.save_or_stop(_verdict(*self.flags[:4]))
         return bool(self.flags[4])
 
     def meet(self) -> None:
@@ -126,7 +130,7 @@ class Watch:
         while self._vote(busy=False):
             pass
 
-    def obey(self, verdict: Verdict) -> None:
+    def save_or_stop(self, verdict: Verdict) -> None:
         if verdict.save or verdict.failed:
             with self.schedule.saving():
                 if self.save is not None:

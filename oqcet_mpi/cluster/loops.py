@@ -5,7 +5,7 @@ depend on the others in its batch.
 """
 
 from ..basics.arrays import Array
-from ..compiler.compiled import kernel
+from ..compiler.decorators import compiled
 from ..compiler.lanes import BATCH, WIDTH, load, store
 from .fitting import Scratch, fit, fit_constant, place_rates, set_columns, take_signs
 from .stack import (
@@ -26,7 +26,7 @@ from .stack import (
 TAYLOR_ITERATIONS = 100
 
 
-@kernel
+@compiled
 def _set_free(stack: Stack, work: Scratch, pulse: Array, field: float, rho: Array, out: Array) -> None:
     """−i[H + Σ φ n, δρ] − γ δρ."""
     clear(out)
@@ -37,7 +37,7 @@ def _set_free(stack: Stack, work: Scratch, pulse: Array, field: float, rho: Arra
         add_weighted(stack, FIELDS + site, work.potential[site], rho, out)
 
 
-@kernel
+@compiled
 def _add_generators(stack: Stack, work: Scratch, rho: Array, out: Array) -> None:
     """Σ Γ_l G_l δρ, which the linear bath lacks."""
     for l in range(0 if len(stack.cholesky) else len(work.signs)):
@@ -45,7 +45,7 @@ def _add_generators(stack: Stack, work: Scratch, rho: Array, out: Array) -> None
             add_weighted(stack, FIELDS + len(work.potential) + 2 * l + sign, work.signed[2 * l + sign], rho, out)
 
 
-@kernel
+@compiled
 def read_correlations(stack: Stack, X0: Array, sign: float, read: Array, rho: Array, K: Array) -> None:
     """δK_ij = δF_ij − n_i↓ X_ij↑, less its equilibrium value, in the channel of this `sign`.
 
@@ -67,7 +67,7 @@ def read_correlations(stack: Stack, X0: Array, sign: float, read: Array, rho: Ar
                         row[2 * k + 1] = read[3 * n * n + k, lane] - filling * read[n * n + k, lane]
 
 
-@kernel
+@compiled
 def largest_mismatch(stack: Stack, rho: Array, values: Array) -> float:
     """The largest difference between a constraint and its entry in `values`, which are used up."""
     for batch in range(len(rho)):
@@ -78,7 +78,7 @@ def largest_mismatch(stack: Stack, rho: Array, values: Array) -> float:
     return largest
 
 
-@kernel
+@compiled
 def follow_slopes(
     stack: Stack,
     work: Scratch,
@@ -122,7 +122,7 @@ def follow_slopes(
     return failed
 
 
-@kernel
+@compiled
 def _taylor_step(stack: Stack, work: Scratch, pulse: Array, field: float, step: float, rho: Array, out: Array) -> None:
     """With the rates in `work.signed`. Leaves in `work.demand` by how much it misses `work.wanted`."""
     _set_free(stack, work, pulse, field, rho, work.slope)
@@ -140,7 +140,7 @@ def _taylor_step(stack: Stack, work: Scratch, pulse: Array, field: float, step: 
     add_product(stack, FITTED, -1.0, out, work.demand)
 
 
-@kernel
+@compiled
 def follow_values(
     stack: Stack,
     work: Scratch,

@@ -1,6 +1,6 @@
-"""Compiled kernels on disk, in a folder named by a digest of the sources that they were made from.
+"""Compiled loops on disk, in a folder named by a digest of the sources that they were made from.
 
-Numba's own cache watches only a kernel's own file, and writes its index before its data, so it can serve old
+Numba's own cache watches only a compiled loop's own file, and writes its index before its data, so it can serve old
 machine code. Here an entry is one file that appears whole or not at all, and any failure only means compiling.
 """
 
@@ -19,11 +19,11 @@ from typing import Any
 import numba
 
 RELATIVE_IMPORT = re.compile(r"^\s*from (\.+)([\w.]*) import (\([^)]*\)|.*)", re.M)
-# Set this variable to 1 to compile the kernels without explicit vectors; see lanes.py.
+# Set this variable to 1 to compile the compiled loops without explicit vectors; see lanes.py.
 PLAIN_VARIABLE = "OQCET_PLAIN_KERNELS"
 COMPILER_SETTING = re.compile(rf"{PLAIN_VARIABLE}|NUMBA_(?!CACHE_DIR|.*THREAD).*")
 
-# Each is called before a kernel is compiled.
+# Each is called before a compiled loop is compiled.
 listeners: list[Callable[[], None]] = []
 
 
@@ -67,7 +67,7 @@ def places() -> list[Path]:
     if chosen := os.environ.get("NUMBA_CACHE_DIR"):
         return [Path(chosen, "oqcet")]
     home = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
-    return [Path(__file__).parents[1] / "__pycache__/kernels", Path(home, "oqcet")]
+    return [Path(__file__).parents[1] / "__pycache__/loops", Path(home, "oqcet")]
 
 
 def store(name: str, data: bytes) -> Path | None:
@@ -84,7 +84,7 @@ def store(name: str, data: bytes) -> Path | None:
     return None
 
 
-class KernelCache:
+class LoopCache:
     """Loads and saves through numba's private interfaces, so any error in them only means compiling."""
 
     def __init__(self, source: Path, name: str) -> None:
@@ -98,7 +98,7 @@ class KernelCache:
         from numba.core.compiler import CompileResult
         from numba.core.runtime import rtsys
 
-        # Numba's own cache would load its whole compiler here. Kernels that cannot allocate need none of it to run.
+        # Numba's own cache would load its whole compiler here. Loops that cannot allocate need none of it to run.
         rtsys.initialize(context)
         for place in places():
             with suppress(OSError):
@@ -128,4 +128,4 @@ def make_cache(source: Path, name: str) -> Any:
     """What takes the place of a dispatcher's cache. Whatever else numba asks of it is answered as for no cache."""
     from numba.core.caching import NullCache
 
-    return type("Cache", (KernelCache, NullCache), {})(source, name)
+    return type("Cache", (LoopCache, NullCache), {})(source, name)

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..basics.arrays import Array
-from ..compiler.compiled import inline, kernel
+from ..compiler.decorators import compiled, inline
 from ..compiler.lanes import SINGLES, TILE, load, prefetch, shared_bits, spread, store, total, transpose
 
 ROW = 2 * TILE  # numbers in a row of a strip
@@ -84,7 +84,7 @@ def _gather(x: Array, block: int, ups: int, downs: int, strip: Array) -> None:
             transpose(x, place + part, strip, column * ROW + part, ROW, TILE)
 
 
-@kernel
+@compiled
 def multiply(operator: Operator, x: Array, y: Array, a: np.float32, b: np.float32, scratch: Scratch) -> None:
     """y ← a (operator x) + b y."""
     up, down, tile, turned = operator.up, operator.down, scratch.tile, scratch.turned
@@ -120,7 +120,7 @@ def multiply(operator: Operator, x: Array, y: Array, a: np.float32, b: np.float3
                 store(y, k, load(y, k, SINGLES) + a * (imaginary + diagonal * load(x, k, SINGLES)))
 
 
-@kernel
+@compiled
 def add_terms(even: Array, odd: Array, pool: Array, sums: Array, weights: Array, keep: np.float32) -> None:
     """pool[sums[s]] ← keep × itself + weights[s, 0] × even + (weights[s, 1] + i weights[s, 2]) × odd."""
     for first in range(0, len(even) // (TILE * ROW) * (TILE * ROW), TILE * ROW):
@@ -135,7 +135,7 @@ def add_terms(even: Array, odd: Array, pool: Array, sums: Array, weights: Array,
                     store(out, k + TILE, keep * load(out, k + TILE, SINGLES) + gain)
 
 
-@kernel
+@compiled
 def expand(
     H: Operator, scale: np.float32, pool: Array, rows: Array, weights: Array, first: int, last: int, scratch: Scratch
 ) -> None:
@@ -153,7 +153,7 @@ def expand(
         add_terms(even, odd, pool, rows[2:], weights[pair], np.float32(pair > 0))
 
 
-@kernel
+@compiled
 def overlap(x: Array, y: Array) -> float:
     """Re ⟨x|y⟩, with the tiles added up in double precision."""
     result = 0.0
@@ -180,7 +180,7 @@ def _transition(pairs: Pairs, kind: int, left: Array, right: Array, origin: int)
     return (rr + ii) + (rr2 + ii2), (ri - ir) + (ri2 - ir2)
 
 
-@kernel
+@compiled
 def _add_transitions(pairs: Pairs, left: Array, right: Array, origin: int, factor: float, out: Array) -> None:
     """The entries off the diagonal that one strip gives, for the spin of its rows."""
     kind = 0
@@ -217,7 +217,7 @@ def _add_densities(
     return result
 
 
-@kernel
+@compiled
 def measure(
     up: Pairs,
     down: Pairs,
