@@ -1,4 +1,4 @@
 """Version numbers of the code and of its files."""
 
-VERSION = "0.3.0"
-FORMAT_VERSION = 3
+VERSION = "0.4.0"
+FORMAT_VERSION = 4

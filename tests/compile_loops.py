@@ -1,19 +1,20 @@
-"""Fill the kernel cache for Monte Carlo, the torus, and both engines with the integrators that the arguments name."""
+"""Fill the compiler's cache for Monte Carlo, the torus, and both engines with the integrators that are named."""
 
 import sys
 
 from oqcet_mpi import Model
-from oqcet_mpi.direct.periodic.electron import Electrons
-from oqcet_mpi.direct.periodic.method import TorusMethod
-from oqcet_mpi.direct.request import Request
 from oqcet_mpi.equilibrium.ctint.solver import Solver
 from oqcet_mpi.evolution.engines import ENGINES
 from oqcet_mpi.evolution.loop import warm_up
-from oqcet_mpi.values.settings import ClusterSettings, EquilibriumSettings, SpectrumSettings, TimeGrid
+from oqcet_mpi.torus.electron import Propagation
+from oqcet_mpi.torus.relaxation import Relaxation
+from oqcet_mpi.values.channel import CHARGE, ELECTRON
+from oqcet_mpi.values.settings import EquilibriumSettings, TimeGrid
 
 for integrator in sys.argv[1:]:
     for engine in ENGINES:
         warm_up(TimeGrid(integrator=integrator, engine=engine))
-Solver(model := Model((2, 2), 1.0, 1.0, mu=0.5), EquilibriumSettings(size=(2, 2))).warm_up()
-for sampler in (TorusMethod, Electrons):
-    sampler(Request(model, ClusterSettings("torus5"), SpectrumSettings())).warm_up()
+model = Model((2, 2), U=1.0, temperature=1.0, mu=0.5)
+Solver(model, EquilibriumSettings(size=(2, 2))).warm_up()
+for kind, channel in ((Relaxation, CHARGE), (Propagation, ELECTRON)):
+    kind(model, "torus5", channel, seed=0, memory_time=1).warm_up()

@@ -11,7 +11,8 @@ import numpy as np
 import pytest
 
 from oqcet_mpi.checks.standard import quick_equilibrium, standard_config, standard_run
-from oqcet_mpi.direct.solver import Solver
+from oqcet_mpi.direct.channels import calculation_of
+from oqcet_mpi.direct.ranks import WorkingRanks
 from oqcet_mpi.parallel.world import SELF
 from oqcet_mpi.workflows.requests import request_of
 
@@ -39,7 +40,7 @@ def simulate(overrides, comm=SELF):
 def solve(case):
     """The direct solver's spectrum at the standard point."""
     config = standard_config(f"{GRID} {case}")
-    return Solver(SELF).solve(request_of(config), quick_equilibrium(config))
+    return calculation_of(request_of(config)).solve(WorkingRanks(SELF), quick_equilibrium(config))
 
 
 def sets(overrides):

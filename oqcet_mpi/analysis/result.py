@@ -19,12 +19,13 @@ from ..config.sections import Config
 from ..equilibrium.state import Equilibrium
 from ..lattice.cell import make_cell
 from ..spectra.labelled import dataset
-from ..spectra.spectrum import Spectrum, column_of, spectrum_warnings, standard_error
+from ..spectra.spectrum import Spectrum, column_of, spectrum_warnings
 from ..storage import folder as names
 from ..storage.equilibrium import load_equilibrium
 from ..storage.files import Stamp, reading, stored_stamp
 from ..storage.spectrum import load_band, load_spectrum
 from ..values.channel import CHANNELS
+from ..values.estimate import standard_error
 from .boxcar import boxcar_warnings, without_boxcar
 from .origin import Origin, folder_with, origin_in
 from .spectra import (

@@ -22,7 +22,7 @@ from ..basics.launch import LAUNCHER_PREFIXES
 from ..config.reader import Override, Overrides, override_pairs
 from ..config.sections import Config
 from ..config.unused import unused_warnings
-from ..direct.solver import Solver
+from ..direct.ranks import WorkingRanks
 from ..equilibrium.ctint import solver, walk
 from ..evolution import plan
 from ..evolution.families import family_tables
@@ -41,10 +41,10 @@ from ..text.report import Reporter, in_bytes, listing
 from ..values.settings import TimeGrid
 from ..workflows.job import Job, announcing_compilation
 from ..workflows.montecarlo import sample
-from ..workflows.requests import checked_problem, request_of
+from ..workflows.requests import checked_problem
 from .baseline import against_baseline
 from .scratch import scratch_folder
-from .standard import quick_equilibrium, standard_config
+from .standard import quick_equilibrium, solve_directly, standard_config
 from .step_timing import stage_count, time_checkpoint, time_steps, timed, triad_seconds
 
 Figures = dict[str, Any]
@@ -253,7 +253,7 @@ class Bench:
             standard_config([f"clusters.shape={shape}", *grid]).clusters.shape for shape in ("2x1", "2x2", "3x2")
         ):
             config = standard_config([*grid, f"clusters.shape={shape}"])
-            solve = partial(Solver(self.comm).solve, request_of(config), quick_equilibrium(config))
+            solve = partial(solve_directly, config, WorkingRanks(self.comm))
             figures[shape] = {"seconds": timed(self.comm, solve), "peak_bytes": peak_of_all(self.comm)}
         lines = {
             shape: f"{f['seconds']:.1f} s, {in_bytes(f['peak_bytes'])} over all ranks" for shape, f in figures.items()
@@ -268,9 +268,7 @@ class Bench:
         config = standard_config(["clusters.shape=torus10", "spectrum.q=[[4,0],[8,0]]", *self.overrides])
         figures = on_root(self.comm, lambda: time_products(config.model))
         ours, theirs = figures["oqcet_seconds"], figures.get("quspin_seconds")
-        figures["seconds"] = timed(
-            self.comm, partial(Solver(self.comm).solve, request_of(config), quick_equilibrium(config))
-        )
+        figures["seconds"] = timed(self.comm, partial(solve_directly, config, WorkingRanks(self.comm)))
         lines = {
             "H × vector": f"{ours * 1e3:.2f} ms, or {ours / figures['states'] * 1e9:.2f} ns for each state",
             "QuSpin": f"{theirs * 1e3:.1f} ms, {theirs / ours:.1f} times as long"

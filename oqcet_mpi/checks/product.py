@@ -7,8 +7,10 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from ..parallel.world import SELF
-from ..torus.geometry import torus_of
-from ..torus.space import Hubbard, Space
+from ..torus.drawing import RandomVector
+from ..torus.geometry import FIXED_TWIST, QUARTER_TURNS, torus_of
+from ..torus.hubbard import Hubbard
+from ..torus.space import Space
 from ..values.model import Model
 from .step_timing import timed
 
@@ -22,7 +24,7 @@ def _quspin_product(system: Hubbard) -> Callable[[], object] | None:
         from quspin.operators import hamiltonian
     except ImportError:
         return None
-    matrix, sites = system.torus.hopping(system.hops), system.torus.sites
+    matrix, sites = system.torus.hopping(system.hops, QUARTER_TURNS), system.torus.sites
     hops = [[matrix[i, j], int(i), int(j)] for i, j in np.argwhere(matrix)]
     terms = [["+-|", hops], ["|+-", hops], ["n|n", [[system.U, i, i] for i in range(sites)]]]
     unchecked = {"check_symm": False, "check_herm": False, "check_pcon": False}
@@ -34,9 +36,11 @@ def _quspin_product(system: Hubbard) -> Callable[[], object] | None:
 def time_products(model: Model) -> dict[str, Any]:
     """Medians on one thread. The two take turns, so that both meet the same load on the machine."""
     system = Hubbard(torus_of(SHAPE), tuple(model.hops), model.U, model.temperature)
-    space = Space(system, SECTOR, 2)
-    space.draw(0, (1,), 0)
-    products = {"oqcet": lambda: space.multiply(space.H, 0, 1), "quspin": _quspin_product(system)}
+    space = Space(system, SECTOR, capacity=2)
+    H = space.hamiltonian(FIXED_TWIST)
+    x = RandomVector(key=(1,), sector=SECTOR, dimension=system.dimension(SECTOR), number=0).draw(space)
+    y = space.vector()
+    products = {"oqcet": lambda: space.multiply(H, x, y), "quspin": _quspin_product(system)}
     with threadpool_limits(1):
         rounds = [
             {name: np.median([timed(SELF, action) for _ in range(3)]) for name, action in products.items() if action}

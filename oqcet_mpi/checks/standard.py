@@ -6,6 +6,8 @@ from ..basics.errors import InputError
 from ..config.build import make_config
 from ..config.reader import Overrides
 from ..config.sections import Config
+from ..direct.channels import calculation_of
+from ..direct.ranks import WorkingRanks
 from ..equilibrium.exact import ExactLattice
 from ..equilibrium.state import Equilibrium
 from ..evolution.loop import evolve, make_system
@@ -13,7 +15,8 @@ from ..evolution.series import Series
 from ..evolution.system import System
 from ..parallel.node import node_of
 from ..parallel.world import Comm
-from ..workflows.requests import problem_of
+from ..spectra.spectrum import Spectrum
+from ..workflows.requests import checked_request, problem_of
 from ..workflows.sources import quick_state
 
 SHARED_BYTES = 1 << 26  # more than any check shares
@@ -58,3 +61,8 @@ def standard_system(overrides: str | Iterable[str], comm: Comm) -> System:
 
 def standard_run(overrides: str | Iterable[str], comm: Comm) -> Series:
     return evolve(Series(standard_system(overrides, comm)))
+
+
+def solve_directly(config: Config, ranks: WorkingRanks) -> Spectrum | None:
+    """The direct solver's spectrum on rank 0, without any file."""
+    return calculation_of(checked_request(config)).solve(ranks, quick_equilibrium(config))

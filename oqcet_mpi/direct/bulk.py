@@ -11,8 +11,9 @@ import numpy as np
 
 from ..basics.arrays import Array
 from ..equilibrium.state import Equilibrium, resize
+from ..values.estimate import Estimate
 from ..values.model import Model
-from .embedding import Embedding
+from .embedding import EVERY_Z, Embedding
 
 FINE_SIDE = 128
 SHORTEST_SIDE = 8  # a shorter side is taken to be meant, as the width of a ladder is
@@ -25,8 +26,8 @@ def refined(model: Model, state: Equilibrium, shortest: int = SHORTEST_SIDE) -> 
     return replace(model, size=(x, y)), replace(state, X=resize(state.X, (x, y)))
 
 
-def bulk_chi(fine: Embedding, q: Array, part: slice) -> tuple[Array, Array]:
-    """χ at a `part` of the z with its deviations, from a parabola through three rates, and the error of that.
+def bulk_chi(fine: Embedding, q: Array, part: slice = EVERY_Z) -> tuple[Estimate, Array]:
+    """χ at a `part` of the z, from a parabola through three rates, and the error of that extrapolation.
 
     The error allows for q on a diagonal, where a saddle point makes χ converge more slowly than any polynomial.
     """
@@ -35,8 +36,10 @@ def bulk_chi(fine: Embedding, q: Array, part: slice) -> tuple[Array, Array]:
     speed = float(model.pair_band_edge(model.wave_vectors(q) * wide))
     rate = ECHO_DECAY * speed / min(np.compress(wide, model.size), default=1)
     if np.asarray(fine.closure.far_rate(part)).real.min() >= rate:  # the closure's own rate hides the levels
-        values = fine.chi(q, part).real
-        return values, np.zeros(values.shape[1])
+        chi = fine.chi(q, part).real
+        return chi, np.zeros(len(chi.value))
     first, second, third = (fine.chi(q, part, multiple * rate).real for multiple in (1, 2, 3))
-    curvature = first - 2 * second + third
-    return 2 * first - second + curvature, 3 * abs(curvature[0])
+    value = 3 * first.value - 3 * second.value + third.value
+    deviations = 3 * first.deviations - 3 * second.deviations + third.deviations
+    curvature = first.value - 2 * second.value + third.value
+    return Estimate(value, deviations), 3 * abs(curvature)

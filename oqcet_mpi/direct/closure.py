@@ -1,24 +1,15 @@
-"""All that the direct solver knows of clusters.
+"""All that the lattice's equations know of clusters.
 
 With X[r, Δ] = X0(Δ) + x(Δ) e^{iq·r}, the unknowns are x at the held offsets Δ, of which Δ = 0 is the first, and δd.
 """
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ..basics.arrays import Array, Pair
-from ..equilibrium.state import Equilibrium
-from ..parallel.world import Comm
-from ..spectra.spectrum import Spectrum
+from ..values.estimate import Estimate
 from ..values.model import Model
-from .ranks import WorkingRanks
-from .request import Request
-
-if TYPE_CHECKING:
-    from .embedding import Embedding
 
 
 class Closure(ABC):
@@ -32,15 +23,18 @@ class Closure(ABC):
 
     @abstractmethod
     def on(self, model: Model, X0: Array) -> "Closure":
-        """The same on another lattice."""
+        """The same closure on another lattice."""
 
     @abstractmethod
     def place_of(self, offset: Pair | Array) -> int | None:
-        """Among the held offsets."""
+        """The place of an offset among the held ones, or None if it is not held."""
 
     @abstractmethod
     def drive(self, wave: Array, part: slice) -> Array:
-        """What dx/dt and dd/dt gain beyond Hartree's terms, as linear forms in the unknowns and, last, the pulse."""
+        """What dx/dt and dd/dt gain beyond Hartree's terms, with shape (z, unknowns, unknowns + 1).
+
+        Each row is a linear form in the unknowns and, last, the pulse.
+        """
 
     @abstractmethod
     def along_x(self) -> "Closure | None":
@@ -54,55 +48,10 @@ class Closure(ABC):
         """How fast the offsets that are not held relax."""
         return 0.0
 
-    def correction(self, wave: Array) -> Array:
-        """The u of χ → χ/(1 − uχ), followed by its deviation in each replicate."""
-        return np.zeros(1 + self.replicates)
+    def correction(self, wave: Array) -> Estimate:
+        """The u of the last step χ → χ/(1 − uχ)."""
+        return Estimate.exact(0.0, self.replicates)
 
     def deviations(self, wave: Array, part: slice, left: Array, right: Array) -> Array:
         """left · δ(drive) · right for each replicate and z. The squares add up to the variance."""
         return np.zeros((0, len(left)))
-
-    def annotate(self, spectrum: Spectrum, embedding: "Embedding", state: Equilibrium) -> Spectrum:
-        """Add what only this kind of cluster can say of a spectrum. The embedding's last z is 0 if it is `damped`."""
-        return spectrum
-
-
-@dataclass
-class Work(ABC):
-    """What the clusters of a request will cost."""
-
-    request: Request
-
-    @property
-    def identity(self) -> str:
-        """Of the records that it keeps in the partial spectrum for later requests, if it keeps any."""
-        return ""
-
-    @abstractmethod
-    def bytes_needed(self, comm: Comm) -> float:
-        """Bytes on this rank, roughly."""
-
-    @abstractmethod
-    def rough_seconds(self) -> float:
-        """A model of the time on one core."""
-
-    def plan(self, comm: Comm) -> dict[str, str]:
-        """Lines of its own for the plan."""
-        return {}
-
-
-class Method(Work):
-    """A kind of cluster, and how to come by its closure."""
-
-    @property
-    @abstractmethod
-    def damped(self) -> bool:
-        """Whether its closure will be."""
-
-    @abstractmethod
-    def closure(self, ranks: WorkingRanks, state: Equilibrium, z: Array) -> Closure:
-        """Collective over the ranks."""
-
-    def lattice(self, state: Equilibrium) -> tuple[Model, Equilibrium]:
-        """On which the equations are solved. It has all the wave vectors of the model's own."""
-        return self.request.model, state

@@ -4,85 +4,126 @@ import numpy as np
 
 from ..basics.arrays import Array
 from ..equilibrium.state import Equilibrium
+from ..values.estimate import Estimate
 from ..values.model import Model
 from .closure import Closure
 from .propagators import propagators
 
-FREQUENCIES_AT_ONCE = 1024
+FREQUENCIES_AT_ONCE = 1024  # so that the temporary arrays stay small
+EVERY_Z = slice(None)
 
 
 class Embedding:
-    """The `closure` is that at `z`, and `sign` is that of the channel.
-
-    Each result has a first axis, with its value and then its deviation in each of the closure's replicates.
-    """
+    """The lattice of `model` with the `closure` that was found at these `z`, in the channel of this `sign`."""
 
     def __init__(self, model: Model, equilibrium: Equilibrium, sign: int, closure: Closure, z: Array) -> None:
-        self.model, self.X, self.sign, self.z = model, equilibrium.X, sign, z
-        self.occupations, self.closure = equilibrium.occupations(), closure.on(model, equilibrium.X)
+        self.model = model
+        self.sign = sign
+        self.z = z
+        self.X = equilibrium.X
+        self.occupations = equilibrium.occupations()
+        self.closure = closure.on(model, equilibrium.X)
 
-    def chi(self, q: Array, part: slice, extra_rate: float = 0.0) -> Array:
-        """χ_q(z) for a part of the z. The offsets that are not held relax faster by the `extra_rate`."""
-        return np.hstack([self._chi(q, piece, extra_rate) for piece in self._pieces(part)])
+    def chi(self, q: Array, part: slice = EVERY_Z, extra_rate: float = 0.0) -> Estimate:
+        """χ_q(z) = 2 x(0) for a part of the z, from the equations of motion of the held x and of δd:
 
-    def _pieces(self, part: slice) -> list[slice]:
-        """Cut a part of the z so that the temporary arrays stay small."""
-        start, stop, _ = part.indices(len(self.z))
-        return [slice(k, min(k + FREQUENCIES_AT_ONCE, stop)) for k in range(start, stop, FREQUENCIES_AT_ONCE)]
+            x(Δ)   = Σ_Δ′ g(Δ − Δ′) [drive + rate × x](Δ′) + h(Δ) (1 ± U x(0))
+            −iz δd = drive
 
-    def _chi(self, q: Array, part: slice, extra_rate: float) -> Array:
-        closure, wave, z = self.closure, self.model.wave_vectors(q), self.z[part]
-        deltas, rate = closure.deltas, np.broadcast_to(closure.far_rate(part) + extra_rate, z.shape)
-        reach, between, held = abs(deltas).max(0), deltas[:, None] - deltas[None], np.arange(len(deltas))
-        g, h = propagators(self.model, self.occupations, q, z + 1j * rate, (int(reach[0]), int(reach[1])))
-        g, h = g[:, between[..., 0], between[..., 1]], h[:, deltas[:, 0], deltas[:, 1]]
+        g and h are those of `propagators`. They are taken at z + i rate, which lets the offsets that are not held
+        relax; on the held ones the second term in the bracket undoes that. `extra_rate` adds to the closure's own.
+        """
+        return Estimate.joined([self._chi(q, piece, extra_rate) for piece in self._pieces(part)])
 
-        # x = g (drive + rate x) + h (1 ± U x(0)), since g has the rate on the held offsets too; and −iz δd = drive.
-        forms = closure.drive(wave, part)
-        forms[:, held, held] += rate[:, None]
-        forms[:, :-1] = g @ forms[:, :-1]
-        forms[:, :-1, 0] += self.sign * self.model.U * h
-        forms[:, :-1, -1] += h
-        matrix = -forms[..., :-1]
-        matrix[:, held, held] += 1
-        matrix[:, -1, -1] -= 1j * z
-        unknowns = np.linalg.solve(matrix, forms[..., -1:])[..., 0]
-        chi, u = 2 * unknowns[:, 0], closure.correction(wave)
-        screening = 1 / (1 - u[0] * chi)
-        if not closure.replicates:
-            return (chi * screening)[None]
-
-        # How χ answers a small change of the drive.
-        left = np.linalg.solve(matrix.swapaxes(1, 2), np.eye(len(held) + 1)[None, :, :1])[..., 0]
-        left[:, :-1] = (left[:, None, :-1] @ g)[:, 0]
-        changes = 2 * closure.deviations(wave, part, left, unknowns) + u[1:, None] * chi**2
-        return np.vstack([chi * screening, changes * screening**2])
-
-    def conductivity(self, part: slice) -> Array | None:
-        """σ(z) = lim i z χ_q/q² for q → 0 along x, taken exactly.
+    def conductivity(self, part: slice = EVERY_Z) -> Estimate | None:
+        """σ(z) = lim i z χ_q/q² for q → 0 along x, taken exactly. None if the lattice is too short for it.
 
         To first order in q only the x(Δ) that are odd in Δ move, by −iz x = q Δx X0 + drive.
         Then σ = 2 Σ_u t_u u_x x(u)/q.
         """
-        if (closure := self.closure.along_x()) is None:
+        closure = self.closure.along_x()
+        if closure is None:
             return None
-        return np.hstack([self._conductivity(closure, piece) for piece in self._pieces(part)])
+        return Estimate.joined([self._conductivity(closure, piece) for piece in self._pieces(part)])
 
-    def _conductivity(self, closure: Closure, part: slice) -> Array:
-        model, z, one = self.model, self.z[part], np.eye(len(closure.deltas) + 1)
-        mirrors = [closure.place_of(-delta) or 0 for delta in closure.deltas]
-        odd = np.reshape([one[k] - one[mirror] for k, mirror in enumerate(mirrors) if k < mirror], (-1, len(one))).T
-        current, free = np.zeros(len(one)), 0.0
-        for offset, amplitude in model.hops:
-            if (place := closure.place_of(offset)) is not None:
+    def _pieces(self, part: slice) -> list[slice]:
+        start, stop, _ = part.indices(len(self.z))
+        return [slice(k, min(k + FREQUENCIES_AT_ONCE, stop)) for k in range(start, stop, FREQUENCIES_AT_ONCE)]
+
+    def _free_propagators(self, q: Array, z: Array) -> tuple[Array, Array]:
+        """g between the held offsets with shape (z, Δ, Δ′), and h with shape (z, Δ)."""
+        deltas = self.closure.deltas
+        reach_x, reach_y = abs(deltas).max(0).tolist()
+        g, h = propagators(self.model, self.occupations, q, z, (reach_x, reach_y))
+        between = deltas[:, None] - deltas[None]
+        return g[:, between[..., 0], between[..., 1]], h[:, deltas[:, 0], deltas[:, 1]]
+
+    def _chi(self, q: Array, part: slice, extra_rate: float) -> Estimate:
+        closure, z = self.closure, self.z[part]
+        wave = self.model.wave_vectors(q)
+        held = np.arange(len(closure.deltas))
+        rate = np.broadcast_to(closure.far_rate(part) + extra_rate, z.shape)
+        g, h = self._free_propagators(q, z + 1j * rate)
+
+        # The right-hand sides, as forms in the unknowns and the pulse. The last row is that of d.
+        forms = closure.drive(wave, part)
+        forms[:, held, held] += rate[:, None]
+        forms[:, held] = g @ forms[:, held]
+        forms[:, held, 0] += self.sign * self.model.U * h
+        forms[:, held, -1] += h
+
+        matrix = -forms[..., :-1]
+        matrix[:, held, held] += 1
+        matrix[:, -1, -1] -= 1j * z
+        unknowns = np.linalg.solve(matrix, forms[..., -1:])[..., 0]
+        chi = 2 * unknowns[:, 0]
+        u = closure.correction(wave)
+        screening = 1 / (1 - u.value * chi)
+        if not closure.replicates:
+            return Estimate.exact(chi * screening)
+
+        # How x(0) answers a small change of the drive is the first row of the inverse matrix.
+        first = np.eye(len(held) + 1)[None, :, :1]
+        left = np.linalg.solve(matrix.swapaxes(1, 2), first)[..., 0]
+        left[:, held] = (left[:, None, held] @ g)[:, 0]
+        changes = 2 * closure.deviations(wave, part, left, unknowns) + u.deviations[:, None] * chi**2
+        return Estimate(chi * screening, changes * screening**2)
+
+    def _conductivity(self, closure: Closure, part: slice) -> Estimate:
+        z, uniform = self.z[part], np.zeros(2)
+        odd = _odd_combinations(closure)
+        current, undamped_weight = self._current(closure)
+
+        X0 = self.X[tuple((closure.deltas % self.model.size).T)]
+        source = np.append(closure.deltas[:, 0] * X0, 0) + closure.tilt(part)
+        source = np.broadcast_to(source, (len(z), len(odd)))
+        rates = -odd.T @ closure.drive(uniform, part)[..., :-1] @ odd / 2
+        resolvent = odd @ np.linalg.inv(rates - 1j * z[:, None, None] * np.eye(odd.shape[1])) @ odd.T / 2
+        x = (resolvent @ source[..., None])[..., 0]
+
+        sigma = x @ current
+        if undamped_weight:
+            sigma += 1j * undamped_weight / z
+        return Estimate(sigma, closure.deviations(uniform, part, current @ resolvent, x))
+
+    def _current(self, closure: Closure) -> tuple[Array, float]:
+        """The current as a form in the unknowns, and the Drude weight of the hops that no cluster holds."""
+        current, undamped_weight = np.zeros(len(closure.deltas) + 1), 0.0
+        for offset, amplitude in self.model.hops:
+            place = closure.place_of(offset)
+            if place is None:
+                undamped_weight += 2 * amplitude * offset[0] ** 2 * self.X[tuple(np.mod(offset, self.model.size))]
+            else:
                 current[place] += 2 * amplitude * offset[0]
-            else:  # a current that no cluster holds never decays
-                free += 2 * amplitude * offset[0] ** 2 * self.X[tuple(np.mod(offset, model.size))]
+        return current, undamped_weight
 
-        source = np.append(closure.deltas[:, 0] * self.X[tuple((closure.deltas % model.size).T)], 0)
-        source = np.broadcast_to(source + closure.tilt(part), (len(z), len(one)))
-        relaxation = -odd.T @ closure.drive(np.zeros(2), part)[..., :-1] @ odd / 2
-        propagator = odd @ np.linalg.inv(relaxation - 1j * z[:, None, None] * np.eye(odd.shape[1])) @ odd.T / 2
-        x = (propagator @ source[..., None])[..., 0]
-        sigma = x @ current + (1j * free / z if free else 0)
-        return np.vstack([sigma, closure.deviations(np.zeros(2), part, current @ propagator, x)])
+
+def _odd_combinations(closure: Closure) -> Array:
+    """The combinations x(Δ) − x(−Δ) of the unknowns, as columns."""
+    unit = np.eye(len(closure.deltas) + 1)
+    columns = []
+    for place, delta in enumerate(closure.deltas):
+        mirror = closure.place_of(-delta)
+        if mirror is not None and place < mirror:
+            columns.append(unit[place] - unit[mirror])
+    return np.reshape(columns, (-1, len(unit))).T

@@ -11,16 +11,18 @@ from ..parallel.warm_up import warm_up_in_turn
 from ..parallel.world import Comm
 from ..text.report import Reporter
 from .partial import PartialSpectrum
+from .store import RecordStore
 
 
 @dataclass
 class WorkingRanks:
-    """What is `finished` may be saved whenever the `vote` asks for it, and the work goes on from there."""
+    """What is `finished` or in the `store` may be saved whenever the `vote` asks for it."""
 
     comm: Comm
     report: Reporter = field(default_factory=lambda: Reporter(False))
     finished: PartialSpectrum = field(default_factory=PartialSpectrum)
     vote: StopVote | None = None
+    store: RecordStore = field(default_factory=RecordStore)
 
     def tick(self, update: Callable[[float, str], None], done: float, detail: str) -> None:
         update(done, detail)
@@ -44,7 +46,8 @@ class WorkingRanks:
 
     def each_wave(self, name: str, q: Array, width: int, solve: Callable[[Array], Array]) -> Array:
         """What `solve` gives for each q, with shape (width, q). Only rank 0 gets it."""
-        comm, finished, table = self.comm, self.finished, np.zeros((0, width), complex)
+        comm, finished = self.comm, self.finished
+        table = np.zeros((0, width), complex)
         if comm.rank == 0:
             table = finished.sums.setdefault(name, np.zeros((len(q), width), complex))
         # Charge and spin are conserved, so q = 0 has no response.
@@ -52,9 +55,13 @@ class WorkingRanks:
         report = self.report if name == "wave vectors" else Reporter(False)
         with report.progress(name, own[0] / len(q) if own else 1.0) as update:
             for k in own:
-                (finished.rows.setdefault(name, {}) if comm.rank else table)[k] = solve(q[k])
+                if comm.rank == 0:
+                    table[k] = solve(q[k])
+                else:
+                    finished.rows.setdefault(name, {})[k] = solve(q[k])
                 finished.done.add(f"{name} {k}")
-                self.tick(update, min(k + comm.size, len(q)) / len(q), f"{min(k + comm.size, len(q))} of {len(q)}")
+                reached = min(k + comm.size, len(q))
+                self.tick(update, reached / len(q), f"{reached} of {len(q)}")
         self.meet()
         finished.collect(comm)
         return table.T

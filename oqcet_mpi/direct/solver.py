@@ -1,110 +1,204 @@
 """χ_q(ω + iη) and σ(ω + iη) from a closure, with the wave vectors spread over the ranks."""
 
 from dataclasses import replace
-from functools import partial
+from functools import cached_property
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from ..basics.arrays import Array
 from ..equilibrium.state import Equilibrium
 from ..lattice.zone import irreducible, path_points, requested_points
-from ..spectra.spectrum import Spectrum, spectrum_warnings, standard_error
-from ..values.model import Model
+from ..parallel.ram import INTERPRETER
+from ..parallel.world import Comm
+from ..spectra.spectrum import Spectrum, spectrum_warnings
+from ..values.model import Model, needs_closure
+from ..values.settings import ClusterSettings
 from . import health
 from .bulk import bulk_chi, refined
+from .calculation import FILE_COPIES, TABLES_PER_SITE, Calculation
 from .embedding import Embedding
-from .methods import method_of
+from .method import Method
+from .open_clusters.method import OpenClusters
 from .propagators import propagators
 from .ranks import WorkingRanks
-from .request import Request
+
+if TYPE_CHECKING:
+    from .periodic.sampling import Sampling
 
 # χ_q(iη) is also found at these η, in units of the bandwidth, for the static limit and to test stability.
 STATIC_ETA = np.geomspace(1e-1, 1e-6, 16)
 SURVEY = 24  # about so many points of Γ-X-M-Γ are tested for order, whichever q were asked for
+SUM_SECONDS = 2e-9  # measured, for one k, q and frequency of the sums over the lattice
 
 
-def _warm_up() -> None:
-    propagators(Model((2, 1), 1.0, 1.0), np.ones((2, 1)), np.array([1, 0]), np.array([1j]), (0, 0))
+class Frequencies(NamedTuple):
+    """The complex frequencies `z`: first the `grid` ω + iη, then the `ladder` of `static_eta`, and then any zero."""
+
+    omega: Array
+    static_eta: Array
+    z: Array
+
+    @property
+    def grid(self) -> slice:
+        return slice(0, len(self.omega))
+
+    @property
+    def ladder(self) -> slice:
+        return slice(len(self.omega), len(self.omega) + len(self.static_eta))
+
+    @property
+    def zero(self) -> slice:
+        return slice(self.ladder.stop, None)
 
 
-def _with_error(values: Array) -> Array:
-    """From a value and its deviations to the value and its error, if it has any."""
-    return np.array([values[0], standard_error(values[1:])]) if len(values) > 1 else values
+class Response(Calculation):
+    """The response of charge or spin."""
 
+    @cached_property
+    def method(self) -> Method:
+        request = self.request
+        if not request.clusters.is_torus:
+            return OpenClusters(request)
+        if not needs_closure(request.model):  # without U or hopping there is nothing for a torus to close
+            return OpenClusters(replace(request, clusters=ClusterSettings("none")))
+        from .periodic.method import TorusMethod  # only here, since every module slows the start of every run
 
-class Solver(WorkingRanks):
-    def solve(self, request: Request, equilibrium: Equilibrium) -> Spectrum | None:
-        """Only rank 0 gets the spectrum, which may be far larger than any rank's share of it."""
-        model, settings, sign, method = request.model, request.spectrum, request.channel.sign, method_of(request)
-        omega, static_eta = settings.frequencies(model), STATIC_ETA * (model.bandwidth or 1)
-        z = np.concatenate([omega + 1j * settings.eta, 1j * static_eta, [0] * method.damped])
-        grid, ladder = slice(len(omega)), slice(len(omega), len(omega) + len(static_eta))
-        self.warm_up(_warm_up)
-        closure = method.closure(self, equilibrium, z)
-        lattice, state = method.lattice(equilibrium)
-        embedding, finer = Embedding(lattice, state, sign, closure, z), np.array(lattice.size) // model.size
+        return TorusMethod(request)
 
-        q, path = requested_points(settings.q, model.size), path_points("G-X-M-G", model.size)
-        distinct, places = irreducible(q, model.size, equilibrium.isotropic)
-        others = np.unique(np.vstack([path[0][:: len(path[0]) // SURVEY + 1], path[0][path[1]]]), axis=0)
-        chi = self._spectra(embedding, distinct * finer, slice(ladder.stop))
-        bulk = self._bulk(Embedding(*refined(lattice, state), sign, closure, z), model, distinct, ladder)
-        survey = self.each_wave("survey", others * finer, len(static_eta), lambda q: embedding.chi(q, ladder)[0])
-        if self.comm.rank:
+    @property
+    def sampling(self) -> "Sampling | None":
+        return self.method.sampling
+
+    def solve(self, ranks: WorkingRanks, state: Equilibrium) -> Spectrum | None:
+        model, settings, channel = self.request.model, self.request.spectrum, self.request.channel
+        frequencies = self._frequencies()
+        q = requested_points(settings.q, model.size)
+        distinct, places = irreducible(q, model.size, state.isotropic)
+        surveyed = _surveyed_points(model)
+
+        ranks.warm_up(_warm_up)
+        closure = self.method.closure(ranks, state, frequencies.z)
+        lattice, state = self.method.lattice(state)
+        embedding = Embedding(lattice, state, channel.sign, closure, frequencies.z)
+        fine = Embedding(*refined(lattice, state), channel.sign, closure, frequencies.z)
+
+        chi, error = _spectra(ranks, embedding, _carried(distinct, model, lattice), frequencies)
+        bulk = _bulk(ranks, fine, _carried(distinct, model, fine.model), frequencies)
+        survey = _survey(ranks, embedding, _carried(surveyed, model, lattice), frequencies)
+        if ranks.comm.rank:
             return None
 
-        static = np.hstack([chi[0, ladder][:, places], survey]).real
-        rates = health.growth_rates(static_eta, static, settings.eta if closure.discrete else None)
-        every_q, values = np.vstack([q, others]), chi[:, grid].take(places, axis=2)
-        stable_q = q * (rates[: len(q), None] == 0)
-        warnings = spectrum_warnings(omega, stable_q, values[0], closure.remedy)
-        far_rates = np.broadcast_to(closure.far_rate(grid), omega.shape).real[abs(omega) <= model.bandwidth]
-        warnings += health.resolution_warnings(
-            lattice, settings, float(far_rates.min(initial=np.inf)) if closure.replicates else None
-        )
-        warnings += health.instability(request.channel.name, every_q, rates, len(q), request.clusters.better)
         spectrum = Spectrum(
-            omega,
+            frequencies.omega,
             q,
-            values[0],
-            "direct",
-            np.full(len(q), settings.eta),
-            error=values[1] if closure.replicates else None,
-            static=(static_eta, static[:, : len(q)]),
-            warnings=warnings,
-            unstable=tuple(dict.fromkeys((int(x), int(y)) for x, y in every_q[rates > 0])),
-            channel=request.channel.name,
+            chi[frequencies.grid].take(places, axis=1),
+            method="direct",
+            eta=np.full(len(q), settings.eta),
+            error=None if error is None else error[frequencies.grid].take(places, axis=1),
+            static=(frequencies.static_eta, chi[frequencies.ladder][:, places].real),
+            channel=channel.name,
             model=model,
             bulk=bulk[..., places],
         )
-        return closure.annotate(_with_conductivity(spectrum, embedding, grid), embedding, state)
+        spectrum = self._with_doubts(spectrum, embedding, surveyed, survey, frequencies)
+        return self.method.annotate(_with_conductivity(spectrum, embedding, frequencies), embedding, state)
 
-    def _spectra(self, embedding: Embedding, q: Array, part: slice) -> Array:
-        """χ and, if it has one, its error, with shape (1 or 2, z, q)."""
-        rows = 2 if embedding.closure.replicates else 1
-        table = self.each_wave(
-            "wave vectors", q, rows * part.stop, lambda q: _with_error(embedding.chi(q, part)).ravel()
-        )
-        return table.reshape(rows, part.stop, table.shape[1])
+    def _frequencies(self) -> Frequencies:
+        model, settings = self.request.model, self.request.spectrum
+        omega = settings.frequencies(model)
+        static_eta = STATIC_ETA * (model.bandwidth or 1)
+        z = np.concatenate([omega + 1j * settings.eta, 1j * static_eta])
+        if self.method.damped:
+            z = np.append(z, 0)
+        return Frequencies(omega, static_eta, z)
 
-    def _bulk(self, fine: Embedding, model: Model, q: Array, ladder: slice) -> Array:
-        """χ(iη) of the infinite lattice and its error, with shape (2, η, q)."""
-        solve = partial(bulk_chi, fine, part=ladder)
-        finer, count = np.array(fine.model.size) // model.size, ladder.stop - ladder.start
-        table = self.each_wave("bulk", q, 2 * count, lambda q: _value_and_bound(*solve(q * finer)))
-        return table.real.reshape(2, count, table.shape[1])
+    def _with_doubts(
+        self, spectrum: Spectrum, embedding: Embedding, surveyed: Array, survey: Array, frequencies: Frequencies
+    ) -> Spectrum:
+        """Add the warnings, and the q at which the state is unstable. `survey` is χ(iη) at the `surveyed` ones."""
+        request, closure, q = self.request, embedding.closure, spectrum.q
+        assert spectrum.static is not None
+        every_q, static = np.vstack([q, surveyed]), np.hstack([spectrum.static[1], survey])
+        rates = health.growth_rates(frequencies.static_eta, static, request.spectrum.eta if closure.discrete else None)
+        stable_q = np.where(rates[: len(q), None] == 0, q, 0)  # q = 0 is not looked at
+
+        far_rate = None
+        if closure.replicates:
+            in_band = abs(spectrum.omega) <= request.model.bandwidth
+            far_rate = float(np.asarray(closure.far_rate(frequencies.grid)).real[in_band].min(initial=np.inf))
+
+        warnings = spectrum_warnings(spectrum.omega, stable_q, spectrum.chi, closure.remedy)
+        warnings += health.resolution_warnings(embedding.model, request.spectrum, far_rate)
+        warnings += health.instability(request.channel.name, every_q, rates, len(q), request.clusters.better)
+        unstable = dict.fromkeys((x, y) for x, y in every_q[rates > 0].tolist())
+        return replace(spectrum, warnings=warnings, unstable=tuple(unstable))
+
+    def bytes_needed(self, comm: Comm) -> float:
+        whole, distinct = self.table_bytes()
+        tables = 2 if self.request.clusters.is_torus else 1  # of the values, and of their errors
+        held = FILE_COPIES * whole + distinct if comm.rank == 0 else distinct / comm.size
+        lattice = TABLES_PER_SITE * self.request.model.sites
+        return INTERPRETER + lattice + tables * held + self.method.bytes_needed(comm)
+
+    def rough_seconds(self) -> float:
+        request = self.request
+        terms = request.frequency_count * request.wave_count * request.model.sites
+        return SUM_SECONDS * terms + self.method.rough_seconds()
 
 
-def _value_and_bound(values: Array, bias: Array) -> Array:
-    return np.hstack([values[0], np.hypot(bias, standard_error(values[1:]).real)])
+def _warm_up() -> None:
+    pair = Model(size=(2, 1), U=1.0, temperature=1.0)
+    propagators(pair, occupations=np.ones((2, 1)), q=np.array([1, 0]), z=np.array([1j]), reach=(0, 0))
 
 
-def _with_conductivity(spectrum: Spectrum, embedding: Embedding, grid: slice) -> Spectrum:
-    if (values := embedding.conductivity(grid)) is None:
+def _surveyed_points(model: Model) -> Array:
+    points, corners = path_points("G-X-M-G", model.size)
+    return np.unique(np.vstack([points[:: len(points) // SURVEY + 1], points[corners]]), axis=0)
+
+
+def _carried(q: Array, model: Model, lattice: Model) -> Array:
+    """The integers of the model's wave vectors, on a lattice whose sides are multiples of its own."""
+    return q * (np.array(lattice.size) // model.size)
+
+
+def _spectra(
+    ranks: WorkingRanks, embedding: Embedding, q: Array, frequencies: Frequencies
+) -> tuple[Array, Array | None]:
+    """χ on the grid and on the ladder with shape (z, q), and its error if it has one."""
+    count, noisy = frequencies.ladder.stop, bool(embedding.closure.replicates)
+
+    def solve(point: Array) -> Array:
+        chi = embedding.chi(point, slice(count))
+        return np.hstack([chi.value, chi.error]) if noisy else chi.value
+
+    table = ranks.each_wave("wave vectors", q, 2 * count if noisy else count, solve)
+    return table[:count], table[count:] if noisy else None
+
+
+def _bulk(ranks: WorkingRanks, fine: Embedding, q: Array, frequencies: Frequencies) -> Array:
+    """χ(iη) of the infinite lattice and its error, with shape (2, η, q)."""
+    count = len(frequencies.static_eta)
+
+    def solve(point: Array) -> Array:
+        chi, bias = bulk_chi(fine, point, frequencies.ladder)
+        return np.hstack([chi.value, np.hypot(bias, chi.error)])
+
+    table = ranks.each_wave("bulk", q, 2 * count, solve)
+    return table.real.reshape(2, count, table.shape[1])
+
+
+def _survey(ranks: WorkingRanks, embedding: Embedding, q: Array, frequencies: Frequencies) -> Array:
+    """χ(iη) with shape (η, q)."""
+    count = len(frequencies.static_eta)
+    return ranks.each_wave("survey", q, count, lambda point: embedding.chi(point, frequencies.ladder).value).real
+
+
+def _with_conductivity(spectrum: Spectrum, embedding: Embedding, frequencies: Frequencies) -> Spectrum:
+    sigma, noisy = embedding.conductivity(frequencies.grid), bool(embedding.closure.replicates)
+    if sigma is None:
         return spectrum
-    sigma, *error = _with_error(values)
-    spectrum = replace(spectrum, sigma=sigma, sigma_error=error[0] if error else None)
-    if embedding.closure.damped and (values := embedding.conductivity(slice(-1, None))) is not None:
-        dc, *error = _with_error(values)[:, 0].real.tolist()
-        spectrum = replace(spectrum, dc=dc, dc_error=error[0] if error else None)
+    spectrum = replace(spectrum, sigma=sigma.value, sigma_error=sigma.error if noisy else None)
+    if embedding.closure.damped and (dc := embedding.conductivity(frequencies.zero)) is not None:
+        spectrum = replace(spectrum, dc=dc.real.value.item(), dc_error=dc.real.error.item() if noisy else None)
     return spectrum

@@ -1,5 +1,7 @@
 """Which rank owns what."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from ..basics.arrays import Array
@@ -50,7 +52,7 @@ def within_nodes(home: Array, of_rank: Array) -> Array:
     return owner
 
 
-def deal(costs: list[float], ranks: int) -> Array:
+def deal(costs: Sequence[float], ranks: int) -> Array:
     """The owner of each task: the dearest first, each to the rank with the least work so far."""
     owner, load = np.zeros(len(costs), int), np.zeros(ranks)
     for task in np.argsort(costs, kind="stable")[::-1]:

@@ -69,7 +69,7 @@ def each_on_root(comm: Comm, value: Value) -> Iterator[Value]:
         yield comm.recv(source=rank, tag=TURN_TAG)
 
 
-def shared_out(comm: Comm, jobs: Sequence[Callable[[], Value]], costs: list[float]) -> list[Value]:
+def shared_out(comm: Comm, jobs: Sequence[Callable[[], Value]], costs: Sequence[float]) -> list[Value]:
     """The results of short jobs on every rank. Each is done by one of them."""
     own = np.flatnonzero(deal(costs, comm.size) == comm.rank).tolist()
     shares = comm.allgather(together(comm, lambda: {k: jobs[k]() for k in own}))

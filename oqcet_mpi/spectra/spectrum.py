@@ -153,8 +153,3 @@ def spectrum_warnings(omega: Array, q: Array, chi: Array, remedy: str) -> tuple[
         return ()
     place, share = worst_of(q, bad, shares)
     return (f"negative spectral weight: {share:.0%} of the total at {place}. {remedy}",)
-
-
-def standard_error(deviations: Array) -> Array:
-    """The errors of the real and imaginary parts as one complex number, from deviations along the first axis."""
-    return np.linalg.norm(deviations.real, axis=0) + 1j * np.linalg.norm(deviations.imag, axis=0)

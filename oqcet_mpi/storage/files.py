@@ -32,7 +32,7 @@ REMEDIES = {
     "spectrum": "Delete it, and repeat the command that made it, with --resume if that was oqcet direct.",
     "band": "oqcet band makes it anew.",
     "montecarlo": "Delete it; --resume then starts the sampling again.",
-    "kernel": "Delete it; --resume then evolves the torus again.",
+    "kernel": "Its tasks are done again where they are needed, so it can be deleted.",
     "direct": "Delete it; --resume then starts the spectrum again.",
 }
 

@@ -14,6 +14,7 @@ from .lock import locked
 EQUILIBRIUM, MONTE_CARLO, RESPONSE = "equilibrium.h5", "montecarlo.h5", "response.h5"
 SPECTRUM, BAND, DIRECT = "spectrum.h5", "band.h5", "direct.h5"
 RESAMPLES = "resamples"  # the folder of an error band that is not finished
+KERNEL = re.compile(r"kernel-[0-9a-f]{16}(-[0-9a-f]{8})?\.h5")
 CHECKPOINT = re.compile(r"checkpoint-(\d+)\.h5")
 
 
@@ -26,12 +27,9 @@ def checkpoints(folder: Path) -> list[Path]:
     return sorted((path for path in folder.glob("checkpoint-*") if CHECKPOINT.fullmatch(path.name)), reverse=True)
 
 
-def kernel_path(folder: Path, identity: str) -> Path:
-    return folder / f"kernel-{identity}.h5"
-
-
-def kernels(folder: Path) -> list[Path]:
-    return sorted(folder.glob(f"kernel-{'[0-9a-f]' * 16}.h5"))
+def kernels(folder: Path, identity: str = "") -> list[Path]:
+    """The parts of the folder's kernels, or of one of them. Up to format 3 a kernel was one file without a part."""
+    return sorted(path for path in folder.glob(f"kernel-{identity}*.h5") if KERNEL.fullmatch(path.name))
 
 
 def results(folder: Path) -> list[Path]:

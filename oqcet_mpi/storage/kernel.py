@@ -1,34 +1,102 @@
-"""kernel-IDENTITY.h5: what the random vectors of a torus have given, from which its memory kernel follows."""
+"""kernel-IDENTITY-PART.h5: what the random vectors of a torus have given, from which its memory kernel follows.
 
+Each save writes a new part with the new records alone. So no job changes a file that another may need, and any number
+of jobs can add to one kernel without a lock.
+"""
+
+import uuid
+from collections.abc import Mapping
 from pathlib import Path
+from typing import NamedTuple
 
 import h5py
+import numpy as np
 
+from ..basics.arrays import Array
+from ..torus.correlators import KEPT_OFFSETS
+from ..torus.geometry import QUARTER_TURNS, torus_of
 from ..torus.record import Record
-from .files import Stamp, reading, write_whole
+from .files import HDF5_ERRORS, Damaged, Stamp, reading, stored_config, write_whole
 
 
-def save_records(path: Path, records: dict[str, Record], stamp: Stamp) -> None:
+class StoredRecords(NamedTuple):
+    """The sound `records` by the names of their tasks, and a warning for each file that has lost some."""
+
+    records: dict[str, Record]
+    warnings: list[str]
+
+
+def add_records(folder: Path, identity: str, records: Mapping[str, Record], stamp: Stamp) -> None:
+    """Write these records as a new part of a kernel."""
+
     def fill(file: h5py.File) -> None:
         stamp.apply(file, "kernel")
-        file.attrs["kernel"] = path.stem.partition("-")[2]
-        for name, record in sorted(records.items()):
-            file.create_dataset(name, data=record.values, fletcher32=True).attrs["log_norms"] = record.log_norms
+        file.attrs["kernel"] = identity
+        for task, record in sorted(records.items()):
+            group = file.create_group(task)
+            group.attrs.update(log_norms=record.log_norms, fingerprint=np.bytes_(record.fingerprint))
+            for name, values in record.values.items():
+                group.create_dataset(name, data=values, fletcher32=True)
 
-    write_whole(path, fill)
+    write_whole(folder / f"kernel-{identity}-{uuid.uuid4().hex[:8]}.h5", fill)
 
 
-def load_records(paths: list[Path]) -> dict[str, Record]:
-    """Of those files that exist. Where several have a task, the one that followed it for longest counts."""
+def load_records(paths: list[Path], identity: str) -> StoredRecords:
+    """Read every sound record of these files. Where several have a task, the one that followed it longest counts."""
     records: dict[str, Record] = {}
-    for path in filter(Path.exists, paths):
-        with reading(path, "kernel") as file:
-            if file.attrs["kernel"] != path.stem.partition("-")[2]:
-                raise ValueError("it is the kernel of another torus or model than its name says")
-            records = longest(records, {name: Record(data.attrs["log_norms"], data[()]) for name, data in file.items()})
-    return records
+    lost: dict[Path, list[str]] = {}
+    warnings = []
+    for path in paths:
+        try:
+            found, lost[path] = _read_part(path, identity)
+        except Damaged as problem:
+            warnings.append(str(problem))
+            continue
+        for task, record in found.items():
+            if task not in records or _worth(record) > _worth(records[task]):
+                records[task] = record
+    for path, tasks in lost.items():
+        if count := sum(task not in records for task in tasks):
+            warnings.append(f"{path} has {count} damaged records. Their tasks are done again, and the others serve.")
+    return StoredRecords(records, warnings)
 
 
-def longest(first: dict[str, Record], second: dict[str, Record]) -> dict[str, Record]:
-    longer = {name: r for name, r in second.items() if name not in first or r.values.size > first[name].values.size}
-    return first | longer
+def _worth(record: Record) -> tuple[int, bool]:
+    """Of two equally long records, one that knows its random vector is the later."""
+    return record.length, bool(record.fingerprint)
+
+
+def _read_part(path: Path, identity: str) -> tuple[dict[str, Record], list[str]]:
+    """The sound records of one file, and the tasks of the others."""
+    records, damaged = {}, []
+    with reading(path, "kernel") as file:
+        if file.attrs["kernel"] != identity:
+            raise ValueError("it is the kernel of another torus or model than its name says")
+        shape = stored_config(file).clusters.shape
+        for task in file:
+            try:
+                node = file[task]
+                records[task] = _read_record(node) if isinstance(node, h5py.Group) else _of_format_3(node, shape)
+            except HDF5_ERRORS:
+                damaged.append(task)
+    return records, damaged
+
+
+def _read_record(group: h5py.Group) -> Record:
+    values = {name: group[name][()] for name in group}
+    return Record(group.attrs["log_norms"], values, group.attrs["fingerprint"].decode())
+
+
+def _of_format_3(dataset: h5py.Dataset, shape: str) -> Record:
+    """There a record was one array: the complex G of electrons, or else X and d packed into one real matrix."""
+    values, log_norms = dataset[()], dataset.attrs["log_norms"]
+    if np.iscomplexobj(values):
+        return Record(log_norms, {"G": values})
+    X = torus_of(shape).along(_unpacked(values[..., :-1, :]), np.array(KEPT_OFFSETS), QUARTER_TURNS)
+    return Record(log_norms, {"X": X.astype(np.result_type(values, np.complex64)), "d": values[..., -1, :]})
+
+
+def _unpacked(square: Array) -> Array:
+    """The Hermitian X_ij whose real part is on and above the diagonal, and whose imaginary part is mirrored below."""
+    upper = np.triu(square, 1) + 1j * np.triu(square.swapaxes(-1, -2), 1)
+    return upper + upper.conj().swapaxes(-1, -2) + square * np.eye(square.shape[-1])

@@ -1,85 +1,145 @@
 """Thermal averages over the vectors of many sectors, with replicates that carry their noise on to any result.
 
-In a replicate the weight of each vector is changed a little, up or down at random. A result's change, divided by
-`SCALE`, is a deviation: the squares of the deviations add up to the result's variance.
+The mean of a quantity is Σ_s w_s Σ_v ⟨ψ_v|ψ_v⟩ O_v / Σ_v ⟨ψ_v|ψ_v⟩, over the sectors s with their grand canonical
+weights w_s and over each one's vectors v. In a replicate the weight of each vector is nudged up or down at random.
+A result that is found anew from each replicate then shows its own noise, however nonlinear it is.
 """
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from typing import Generic, TypeVar
 
 import numpy as np
 import scipy
 
 from ..basics.arrays import Array, Pair
+from ..values.estimate import Estimate
+from .correlators import Correlators
+from .drawing import Stream
+from .hubbard import Hubbard
 from .record import Record
 from .sectors import Ensemble, Reservoir
-from .space import Hubbard
 
 REPLICATES = 12
 NUDGE = 0.02  # small enough for every result to change in proportion
-SCALE = NUDGE * math.sqrt(REPLICATES)
+LARGEST_NUDGE = 0.25
 
-
-def deviations(values: Array) -> Array:
-    """From a result and its replicates, along the first axis, to the result and its deviations."""
-    return np.concatenate([values[:1], (values[1:] - values[0]) / SCALE])
-
-
-def _nudges(count: int, dimension: int, seed: list[int]) -> Array:
-    """Relative changes of the weights, with shape (1 + replicates, vectors). All of a basis together have no noise."""
-    signs = np.random.default_rng(seed).choice([-1.0, 1.0], (count, REPLICATES)).T
-    size = math.sqrt(count / max(count - 1, 1) * (1 - count / dimension))
-    return NUDGE * size * np.vstack([np.zeros(count), signs - signs.mean(1, keepdims=True)])
-
-
-def sector_mean(record: Record) -> Array:
-    return np.tensordot(scipy.special.softmax(record.log_norms), record.values, 1)
-
-
-def ensemble_of(system: Hubbard, weighed: Mapping[Pair, Record]) -> Ensemble:
-    logs = {sector: scipy.special.logsumexp(r.log_norms, b=1 / len(r.log_norms)) for sector, r in weighed.items()}
-    return Ensemble(system, logs)
+Value = TypeVar("Value")
+Other = TypeVar("Other")
 
 
 @dataclass(frozen=True)
-class Thermal:
-    """The ensemble at one density, and then in each replicate. `means`[replicate, sector] are the sectors' own."""
+class Replicated(Generic[Value]):
+    """Something that follows from the vectors: its `central` value, and what it is in each of the `replicates`."""
 
-    ensembles: list[Ensemble]
-    mus: list[float]
-    means: Array
+    central: Value
+    replicates: list[Value]
+
+    @staticmethod
+    def of(values: list[Other]) -> "Replicated[Other]":
+        """The reverse of `everything`."""
+        return Replicated(values[0], values[1:])
 
     @property
-    def double_occupancy(self) -> Array:
-        """d, and then that of each replicate."""
-        parts = zip(self.ensembles, self.mus, self.means, strict=True)
-        return np.array([ensemble.weights(mu) @ means[:, -1, 0] for ensemble, mu, means in parts])
+    def everything(self) -> list[Value]:
+        return [self.central, *self.replicates]
+
+    def map(self, function: Callable[[Value], Other]) -> "Replicated[Other]":
+        return Replicated.of([function(value) for value in self.everything])
+
+    def estimate(self) -> Estimate:
+        """For numbers and arrays: the central value with its deviations."""
+        value = np.asarray(self.central)
+        return Estimate(value, (np.array(self.replicates) - value) / (NUDGE * math.sqrt(REPLICATES)))
 
 
-def thermal(system: Hubbard, weighed: Mapping[Pair, Record], reservoir: Reservoir, seed: int) -> Thermal:
-    logs, means = {}, []
-    for sector, record in sorted(weighed.items()):
-        count = len(record.log_norms)
-        log_norms = record.log_norms + np.log1p(_nudges(count, system.dimension(sector), [seed, 2, *sector]))
-        logs[sector] = scipy.special.logsumexp(log_norms, axis=1) - math.log(count)
-        means.append(np.tensordot(scipy.special.softmax(log_norms, axis=1), record.values, 1))
-    ensembles = [Ensemble(system, {sector: log[r] for sector, log in logs.items()}) for r in range(1 + REPLICATES)]
-    return Thermal(ensembles, [reservoir.mu_of(each) for each in ensembles], np.stack(means, axis=1))
+@dataclass(frozen=True)
+class ThermalState:
+    """The `ensemble` at the chemical potential `mu`. `means` has each quantity's mean within each of its sectors."""
+
+    ensemble: Ensemble
+    mu: float
+    means: dict[str, Array]
+
+    @property
+    def weights(self) -> Array:
+        return self.ensemble.weights(self.mu)
+
+    @property
+    def correlators(self) -> Correlators:
+        """With the sectors along the first axis."""
+        return Correlators(self.means["X"], self.means["d"])
+
+    @property
+    def double_occupancy(self) -> float:
+        return float(self.weights @ self.correlators.d[:, 0])
 
 
-def average(ensembles: list[Ensemble], mus: list[float], records: Mapping[Pair, Record], seed: int) -> Array:
-    """The mean of the records' values, and then that of each replicate."""
-    sectors, system = sorted(records), ensembles[0].system
-    weights = np.array([ensemble.weights_of(sectors, mu) for ensemble, mu in zip(ensembles, mus, strict=True)])
-    counts, dimensions = np.transpose([(len(records[s].log_norms), system.dimension(s)) for s in sectors])
-    # A single vector shows no scatter. The others stand in for it, as a vector's variance goes like 1/dimension.
-    variances = weights[0] ** 2 * (1 / counts - 1 / dimensions) / dimensions
-    seen = variances[counts > 1].sum()
-    inflation = min(math.sqrt(variances.sum() / seen), 0.25 / NUDGE) if seen else 1.0
-    result = np.zeros(())
+def ensemble_of(system: Hubbard, weighed: Mapping[Pair, Record]) -> Ensemble:
+    """The ensemble of the sectors that have been weighed. A sector's trace is the mean of its ⟨ψ|ψ⟩."""
+    log_traces = {sector: _log_mean(record.log_norms) for sector, record in weighed.items()}
+    return Ensemble(system, log_traces)
+
+
+def _log_mean(logarithms: Array) -> float:
+    return float(np.logaddexp.reduce(logarithms) - math.log(len(logarithms)))
+
+
+def _nudges(count: int, dimension: int, seed: list[int]) -> Replicated[Array]:
+    """The relative changes of the weights of a sector's vectors. All of a basis together have no noise."""
+    signs = np.random.default_rng(seed).choice([-1.0, 1.0], (count, REPLICATES)).T
+    size = NUDGE * math.sqrt(count / max(count - 1, 1) * (1 - count / dimension))
+    return Replicated(np.zeros(count), list(size * (signs - signs.mean(1, keepdims=True))))
+
+
+def thermal_state(
+    system: Hubbard, weighed: Mapping[Pair, Record], reservoir: Reservoir, seed: int
+) -> Replicated[ThermalState]:
+    """The equilibrium of the torus. Each replicate finds its own μ."""
+    sectors = sorted(weighed)
+    log_traces, means = [], []  # each entry is one sector's, with the central value and the replicates along an axis
+    for sector in sectors:
+        record = weighed[sector]
+        nudges = _nudges(len(record.log_norms), system.dimension(sector), [seed, Stream.WEIGHING_REPLICATES, *sector])
+        log_norms = record.log_norms + np.log1p(nudges.everything)
+        shares = scipy.special.softmax(log_norms, axis=1)
+        log_traces.append([_log_mean(row) for row in log_norms])
+        means.append({name: np.tensordot(shares, values, 1) for name, values in record.values.items()})
+
+    def state(number: int) -> ThermalState:
+        ensemble = Ensemble(system, {sector: logs[number] for sector, logs in zip(sectors, log_traces, strict=True)})
+        own_means = {name: np.array([each[name][number] for each in means]) for name in means[0]}
+        return ThermalState(ensemble, reservoir.mu_of(ensemble), own_means)
+
+    return Replicated.of([state(number) for number in range(1 + REPLICATES)])
+
+
+def average(
+    weights: Replicated[Array], records: Mapping[Pair, Record], system: Hubbard, seed: int
+) -> Replicated[dict[str, Array]]:
+    """The thermal mean of each of the records' quantities. `weights` are those of their sectors, in rising order."""
+    sectors = sorted(records)
+    counts = np.array([len(records[sector].log_norms) for sector in sectors])
+    dimensions = np.array([system.dimension(sector) for sector in sectors])
+    inflation = _inflation(weights.central, counts, dimensions)
+    sums: dict[str, Array] = {}
     for k, sector in enumerate(sectors):
-        nudges = inflation * _nudges(int(counts[k]), int(dimensions[k]), [seed, 3, *sector])
-        shares = scipy.special.softmax(records[sector].log_norms + np.log1p(nudges), axis=1)
-        result = result + np.tensordot(weights[:, k, None] * shares, records[sector].values, 1)
-    return result
+        nudges = _nudges(int(counts[k]), int(dimensions[k]), [seed, Stream.EVOLVING_REPLICATES, *sector])
+        log_norms = records[sector].log_norms + np.log1p(inflation * np.array(nudges.everything))
+        shares = np.array(weights.everything)[:, k, None] * scipy.special.softmax(log_norms, axis=1)
+        for name, values in records[sector].values.items():
+            sums[name] = sums.get(name, 0) + np.tensordot(shares, values, 1)
+    return Replicated.of([{name: values[number] for name, values in sums.items()} for number in range(1 + REPLICATES)])
+
+
+def _inflation(weights: Array, counts: Array, dimensions: Array) -> float:
+    """By how much the nudges grow, to stand in for the sectors whose single vector shows no scatter.
+
+    The variance of one vector is taken to go like 1/dimension.
+    """
+    variances = weights**2 * (1 / counts - 1 / dimensions) / dimensions
+    seen = variances[counts > 1].sum()
+    if not seen:
+        return 1.0
+    return min(math.sqrt(variances.sum() / seen), LARGEST_NUDGE / NUDGE)

@@ -1,18 +1,37 @@
-"""An electron added to a torus or taken from it: G(r, t) = −i⟨{c_r(t), c†_0}⟩ for the up spin."""
+"""An electron added to a torus or taken from it.
 
-from functools import lru_cache
+For the up spin, G(r, t) = −i⟨{c_r(t), c†_0}⟩. With a thermal vector ψ = e^{−βH/2} r, typicality gives its two terms as
+
+    ⟨c_r(t) c†_0⟩ = ⟨ψ(t)| c_r |χ₊(t)⟩          ⟨c†_0 c_r(t)⟩ = ⟨χ₋(t)| c_r |ψ(t)⟩
+
+where χ₊ = c†_0 ψ and χ₋ = c_0 ψ evolve in the sectors next to that of ψ.
+"""
+
+from collections.abc import Mapping
+from functools import lru_cache, partial
 from typing import NamedTuple
 
 import numpy as np
 
 from ..basics.arrays import Array, Pair
+from ..basics.task import Tick
 from ..compiler.decorators import compiled
 from ..compiler.lanes import SINGLES, TILE, load, spread, total
-from .basis import Filling
+from . import cost
+from .basis import SpinBasis
+from .chebyshev import Propagator
+from .drawing import RandomVector
+from .experiment import Experiment, VectorTask
+from .geometry import FIXED_TWIST
+from .hubbard import Hubbard
 from .loops import ROW, ZERO
 from .record import Record
-from .space import FLOAT, Hubbard, Space, Tick
+from .sectors import Ensemble
+from .space import FLOAT, Space, Vector, vector_bytes
 from .timing import HUGE_VECTOR, segment_length, segments
+
+# The samples resolve so much of U and of the bandwidth: energies count from the middle between the Hubbard bands.
+INTERACTION_SHARE, BAND_SHARE = 0.75, 1.5
 
 
 class Links(NamedTuple):
@@ -24,28 +43,93 @@ class Links(NamedTuple):
 
 
 @lru_cache(4)
-def _links(fewer: Filling, more: Filling) -> Links:
+def _links(fewer: SpinBasis, more: SpinBasis) -> Links:
     sites = np.arange(len(fewer.occupied))[:, None]
     sources = np.array([np.flatnonzero(1 - row) for row in fewer.occupied])
     passed = np.take_along_axis(np.cumsum(fewer.occupied, axis=0), sources, 1)
-    targets = more.number[fewer.states[sources] | 1 << sites]
+    targets = more.number[fewer.states[sources] | (1 << sites)]
     return Links(sources.astype(np.int64), targets.astype(np.int64), (1 - 2 * (passed % 2)).astype(FLOAT))
 
 
 @compiled
-def _removal(links: Links, left: Array, right: Array, strips: int, rows: int, more_rows: int, out: Array) -> None:
-    """out[r] += ⟨left|c_r|right⟩, where `right` has one up spin more."""
-    for strip in range(strips):
+def _removal(links: Links, left: Array, right: Array, out: Array) -> None:
+    """out[r] += ⟨left|c_r|right⟩ for two vectors as strips, of which `right` has one up spin more."""
+    for strip in range(len(left)):
         for r in range(len(out)):
             for lane in range(0, TILE, SINGLES):
                 rr = ii = ri = ir = spread(ZERO, SINGLES)
                 for e in range(links.signs.shape[1]):
-                    i, j = (strip * rows + links.fewer[r, e]) * ROW, (strip * more_rows + links.more[r, e]) * ROW
+                    i = (strip * left.shape[1] + links.fewer[r, e]) * ROW + lane
+                    j = (strip * right.shape[1] + links.more[r, e]) * ROW + lane
                     sign = links.signs[r, e]
-                    a, b = sign * load(left, i + lane, SINGLES), sign * load(left, i + lane + TILE, SINGLES)
-                    c, d = load(right, j + lane, SINGLES), load(right, j + lane + TILE, SINGLES)
+                    a, b = sign * load(left, i, SINGLES), sign * load(left, i + TILE, SINGLES)
+                    c, d = load(right, j, SINGLES), load(right, j + TILE, SINGLES)
                     rr, ii, ri, ir = rr + a * c, ii + b * d, ri + a * d, ir + b * c
                 out[r] += complex(total(rr + ii), total(ri - ir))
+
+
+class Branch:
+    """The term of G that passes through one neighbouring sector. `own` evolves ψ, and `other` evolves χ."""
+
+    def __init__(self, own: Propagator, psi: Vector, other: Propagator) -> None:
+        self.own = own
+        self.other = other
+        self.adds = other.space.sector > own.space.sector
+        if self.adds:
+            self.links = _links(own.space.up, other.space.up)
+            sources, targets = self.links.fewer[0], self.links.more[0]
+        else:
+            self.links = _links(other.space.up, own.space.up)
+            sources, targets = self.links.more[0], self.links.fewer[0]
+        self.chi = other.space.zeros()
+        for strip, changed in zip(own.space.strips(psi), other.space.strips(self.chi), strict=True):
+            changed[targets] = strip[sources]  # site 0 comes first in a state, so there is no sign
+
+    def measure(self, psi: Vector, chi: Vector, time: float) -> Array:
+        """The term at each site r. Both vectors have evolved with H less their own sector's centre."""
+        values = np.zeros(self.own.space.system.torus.sites, complex)
+        psi_strips, chi_strips = self.own.space.strips(psi), self.other.space.strips(chi)
+        if self.adds:
+            _removal(self.links, psi_strips, chi_strips, values)
+            return values * np.exp(1j * (self.own.centre - self.other.centre) * time)
+        _removal(self.links, chi_strips, psi_strips, values)
+        return values * np.exp(1j * (self.other.centre - self.own.centre) * time)
+
+    def follow(self, psis: list[Vector], start: float, steps: Array) -> Array:
+        """Move χ on from the time `start`, and return the term with shape (steps, sites). ψ has moved already."""
+        chis = self.other.evolve(self.chi, steps)
+        return np.array(list(map(self.measure, psis, chis, start + steps)))
+
+
+def propagate(system: Hubbard, r: RandomVector, times: Array, tick: Tick) -> Record:
+    """G for one random vector, with shape (1, times, sites). Energies count from U/2, between the Hubbard bands."""
+    anticommutator = np.zeros((len(times), system.torus.sites), complex)
+    for others in _rounds(system, r.sector):
+        terms, log_norm = _terms_through(system, r, others, times, tick)
+        anticommutator += terms
+    G = -1j * anticommutator * np.exp(0.5j * system.U * times)[:, None]
+    return Record(np.array([log_norm]), {"G": G[None]}, r.fingerprint)
+
+
+def _terms_through(
+    system: Hubbard, r: RandomVector, others: list[Pair], times: Array, tick: Tick
+) -> tuple[Array, float]:
+    """The terms of ⟨{c_r(t), c†_0}⟩ that pass through the other sectors, and log⟨ψ|ψ⟩."""
+    length = segment_length(_largest_vector(system, r.sector))
+    own, *neighbouring = (
+        Propagator(Space(system, sector, length + 2, tick), FIXED_TWIST) for sector in (r.sector, *others)
+    )
+    psi = r.draw(own.space)
+    log_norm = own.cool(psi)
+    branches = [Branch(own, psi, other) for other in neighbouring]
+
+    def follow(start: float, steps: Array) -> Array:
+        psis = own.evolve(psi, steps)
+        return np.sum([branch.follow(psis, start, steps) for branch in branches], axis=0)
+
+    at_zero = sum(branch.measure(psi, branch.chi, time=0) for branch in branches)
+    later = map(follow, times[::length], segments(times, length))
+    return np.vstack([at_zero, *later]), log_norm
 
 
 def neighbours(system: Hubbard, sector: Pair) -> list[Pair]:
@@ -54,67 +138,34 @@ def neighbours(system: Hubbard, sector: Pair) -> list[Pair]:
 
 
 def _largest_vector(system: Hubbard, sector: Pair) -> int:
-    return 8 * max(map(system.entries, [sector, *neighbours(system, sector)]))
+    return max(vector_bytes(system, each) for each in (sector, *neighbours(system, sector)))
 
 
 def _rounds(system: Hubbard, sector: Pair) -> list[list[Pair]]:
     """The neighbours that are followed together. Huge ones take turns, and ψ is then evolved twice."""
     others = neighbours(system, sector)
-    return [[other] for other in others] if _largest_vector(system, sector) > HUGE_VECTOR else [others]
+    if _largest_vector(system, sector) > HUGE_VECTOR:
+        return [[other] for other in others]
+    return [others]
 
 
-def bytes_needed(system: Hubbard, sector: Pair) -> int:
-    size = _largest_vector(system, sector)
-    return (1 + len(_rounds(system, sector)[0])) * (segment_length(size) + 2) * size
+class Propagation(Experiment):
+    """The Green's function of an electron."""
 
+    @property
+    def fastest(self) -> float:
+        return INTERACTION_SHARE * abs(self.model.U) + BAND_SHARE * self.model.bandwidth
 
-class Branch:
-    """The part of G that passes through a neighbouring sector, as the vector χ = c†_0 ψ or c_0 ψ."""
+    def drawn_from(self, ensemble: Ensemble) -> Ensemble:
+        """The up spin's G differs between a sector and its mirror image."""
+        return ensemble.unfolded()
 
-    def __init__(self, own: Space, psi: int, space: Space) -> None:
-        self.own, self.space, self.adds = own, space, space.sector > own.sector
-        self.fewer, self.more = (own, space) if self.adds else (space, own)
-        self.links, self.chis = _links(self.fewer.up, self.more.up), space.take(1)
-        sources, targets = (self.links.fewer[0], self.links.more[0])[:: 1 if self.adds else -1]
-        space.pool[self.chis[0]] = 0
-        for strip, changed in zip(own.strips(psi), space.strips(self.chis[0]), strict=True):
-            changed[targets] = strip[sources]  # site 0 comes first in a state, so there is no sign
-
-    def evolve(self, steps: Array) -> None:
-        self.space.release(*self.chis[:-1])
-        self.chis = self.space.evolved(self.chis[-1], steps)
-
-    def measure(self, psis: list[int], times: Array) -> Array:
-        """⟨c_r(t) c†_0⟩ if it adds an electron, and else ⟨c†_0 c_r(t)⟩."""
-        values, fewer, more = np.zeros((len(psis), self.own.system.torus.sites), complex), self.fewer, self.more
-        for psi, chi, out in zip(psis, self.chis, values, strict=True):
-            left, right = (self.own.pool[psi], self.space.pool[chi])[:: 1 if self.adds else -1]
-            _removal(self.links, left, right, fewer.shape[0], fewer.shape[1], more.shape[1], out)
-        return values * np.exp(1j * (fewer.centre - more.centre) * times)[:, None]
-
-
-def _anticommutator(own: Space, row: int, others: list[Pair], times: Array) -> tuple[Array, float]:
-    """The part of ⟨{c_r(t), c†_0}⟩ that passes through the other sectors, and log⟨ψ|ψ⟩, for the vector of this row."""
-    psi, log_norm = own.cooled(row)
-    branches = [Branch(own, psi, Space(own.system, other, len(own.pool), own.tick)) for other in others]
-    values = [sum(branch.measure([psi], times[:1]) for branch in branches)]
-    for segment in segments(times, len(own.pool) - 2):
-        steps = times[segment] - times[segment.start - 1]
-        *early, psi = own.evolved(psi, steps)
-        for branch in branches:
-            branch.evolve(steps)
-        values.append(sum(branch.measure([*early, psi], times[segment]) for branch in branches))
-        own.release(*early)
-    own.release(psi)
-    return np.vstack(values), log_norm
-
-
-def propagate(system: Hubbard, sector: Pair, seed: int, number: int, times: Array, tick: Tick) -> Record:
-    """For one random vector, with shape (1, times, sites). Energies count from U/2, the middle of the Hubbard bands."""
-    own = Space(system, sector, segment_length(_largest_vector(system, sector)) + 2, tick)
-    G = np.zeros((len(times), system.torus.sites), complex)
-    for others in _rounds(system, sector):
-        own.draw(row := own.take(1)[0], (seed, 1), number)
-        part, log_norm = _anticommutator(own, row, others, times)
-        G += -1j * part * np.exp(0.5j * system.U * times)[:, None]
-    return Record(np.array([log_norm]), G[None])
+    def tasks(self, sector: Pair, number: int, weighed: Mapping[Pair, Record]) -> list[VectorTask]:
+        system, vector = self.system, self.random_vector(sector, number)
+        seconds = cost.seconds(system, sector, self.times, evolved=1, cooled=1)
+        for other in neighbours(system, sector):
+            seconds += cost.seconds(system, other, self.times, evolved=1, cooled=0)
+        size = _largest_vector(system, sector)
+        spaces = 1 + len(_rounds(system, sector)[0])
+        held = spaces * (segment_length(size) + 2) * size
+        return [self.vector_task(vector, seconds, held, partial(propagate, system, vector, self.times))]

@@ -14,7 +14,8 @@ from ..compiler.decorators import compiled, inline
 from ..compiler.lanes import SINGLES, TILE, load, prefetch, shared_bits, spread, store, total, transpose
 
 ROW = 2 * TILE  # numbers in a row of a strip
-ZERO, ONE = np.float32(0), np.uint64(1)
+ZERO, ONE = np.float32(0), np.float32(1)
+NEXT = np.uint64(1)  # unsigned, so that numba does not test an index for being negative
 
 
 class Hops(NamedTuple):
@@ -69,7 +70,7 @@ def _hopped(hops: Hops, state: int, strip: Array, origin: int) -> tuple[Any, Any
     for e in range(np.uint64(hops.starts[state]), np.uint64(hops.starts[state + 1])):
         source = np.int64(hops.sources[e])
         real = real + hops.factors[e + e] * load(strip, origin + source, SINGLES)
-        imaginary = imaginary + hops.factors[e + e + ONE] * load(strip, origin + (source ^ TILE), SINGLES)
+        imaginary = imaginary + hops.factors[e + e + NEXT] * load(strip, origin + (source ^ TILE), SINGLES)
     return real, imaginary
 
 
@@ -87,8 +88,11 @@ def _gather(x: Array, block: int, ups: int, downs: int, strip: Array) -> None:
 @compiled
 def multiply(operator: Operator, x: Array, y: Array, a: np.float32, b: np.float32, scratch: Scratch) -> None:
     """y ← a (operator x) + b y."""
-    up, down, tile, turned = operator.up, operator.down, scratch.tile, scratch.turned
+    up, down = operator.up, operator.down
     ups, downs = len(up.bits), len(down.bits)
+    tile, turned = scratch.tile, scratch.turned
+
+    # The down spins hop: TILE rows at a time are transposed, multiplied and transposed back.
     for block in range(0, ups, TILE):
         _gather(x, block, ups, downs, scratch.first)
         for column in range(0, downs, TILE):
@@ -105,6 +109,7 @@ def multiply(operator: Operator, x: Array, y: Array, a: np.float32, b: np.float3
             for k in range(0, TILE * ROW, SINGLES):
                 store(y, place + k, a * load(turned, k, SINGLES) + b * load(y, place + k, SINGLES))
 
+    # The up spins hop within each strip, and the diagonal is added.
     for column in range(0, downs, TILE):
         origin = column // TILE * ups * ROW
         for state in range(ups):
@@ -125,8 +130,11 @@ def add_terms(even: Array, odd: Array, pool: Array, sums: Array, weights: Array,
     """pool[sums[s]] ← keep × itself + weights[s, 0] × even + (weights[s, 1] + i weights[s, 2]) × odd."""
     for first in range(0, len(even) // (TILE * ROW) * (TILE * ROW), TILE * ROW):
         for s in range(len(sums)):
-            out, a, b, c = pool[sums[s]], weights[s, 0], weights[s, 1], weights[s, 2]
-            for row in range(first, first + TILE * ROW * (a != 0 or b != 0 or c != 0 or keep == 0), ROW):
+            out = pool[sums[s]]
+            a, b, c = weights[s, 0], weights[s, 1], weights[s, 2]
+            if a == 0 and b == 0 and c == 0 and keep != 0:  # the series of an early time has ended
+                continue
+            for row in range(first, first + TILE * ROW, ROW):
                 for k in range(row, row + TILE, SINGLES):
                     real, imaginary = load(odd, k, SINGLES), load(odd, k + TILE, SINGLES)
                     gain = a * load(even, k, SINGLES) + b * real - c * imaginary
@@ -143,14 +151,17 @@ def expand(
 
     x is in `rows`[0], and the recursion overwrites it and `rows`[1].
     """
-    even, odd, twice, minus = pool[rows[0]], pool[rows[1]], scale + scale, np.float32(-1)
+    even, odd = pool[rows[0]], pool[rows[1]]
     for pair in range(first, last):
-        if pair:
-            multiply(H, odd, even, twice, minus, scratch)
-            multiply(H, even, odd, twice, minus, scratch)
-        else:
+        # With h = scale × H: T_1 = h T_0, and T_k = 2h T_{k−1} − T_{k−2} after that.
+        if pair == 0:
             multiply(H, even, odd, scale, ZERO, scratch)
-        add_terms(even, odd, pool, rows[2:], weights[pair], np.float32(pair > 0))
+            keep = ZERO
+        else:
+            multiply(H, odd, even, scale + scale, -ONE, scratch)
+            multiply(H, even, odd, scale + scale, -ONE, scratch)
+            keep = ONE
+        add_terms(even, odd, pool, rows[2:], weights[pair], keep)
 
 
 @compiled
@@ -181,25 +192,26 @@ def _transition(pairs: Pairs, kind: int, left: Array, right: Array, origin: int)
 
 
 @compiled
-def _add_transitions(pairs: Pairs, left: Array, right: Array, origin: int, factor: float, out: Array) -> None:
-    """The entries off the diagonal that one strip gives, for the spin of its rows."""
-    kind = 0
-    for i in range(out.shape[1]):
-        for j in range(i + 1, out.shape[1]):
-            for lane in range(0, TILE * (pairs.starts[kind] < pairs.starts[kind + 2]), SINGLES):
-                real, imaginary = _transition(pairs, kind, left, right, origin + lane)
-                minus_real, minus_imaginary = _transition(pairs, kind + 1, left, right, origin + lane)
-                out[i, j] += factor * total(real - minus_real)
-                out[j, i] += factor * total(imaginary - minus_imaginary)
-            kind += 2
+def _add_transitions(pairs: Pairs, left: Array, right: Array, origin: int, X: Array) -> None:
+    """Add what one strip gives to the X_ij with i < j, for the spin of its rows."""
+    plus = 0  # the list of the pairs with the sign +1; those with −1 follow it
+    for i in range(len(X)):
+        for j in range(i + 1, len(X)):
+            if pairs.starts[plus] < pairs.starts[plus + 2]:
+                for lane in range(0, TILE, SINGLES):
+                    real, imaginary = _transition(pairs, plus, left, right, origin + lane)
+                    minus_real, minus_imaginary = _transition(pairs, plus + 1, left, right, origin + lane)
+                    X[i, j] += complex(total(real - minus_real), total(imaginary - minus_imaginary))
+            plus += 2
 
 
 @inline
 def _add_densities(
-    up: Pairs, down: Pairs, left: Array, right: Array, column: int, sign: float, weights: Array, out: Array
+    up: Pairs, down: Pairs, left: Array, right: Array, column: int, weights: Array, X: Array, d: Array
 ) -> float:
-    """The n_i and d_i that one strip gives. Returns its Re ⟨left|right⟩."""
-    sites, origin, result = out.shape[1], column // TILE * len(up.bits) * ROW, 0.0
+    """Add what one strip gives to each spin's X_ii and to d_i, and return its share of 2 Re⟨left|right⟩."""
+    origin = column // TILE * len(up.bits) * ROW
+    result = 0.0
     for lane in range(0, TILE, SINGLES):
         whole = spread(ZERO, SINGLES)
         for row in range(lane, len(up.bits) * ROW, ROW):
@@ -207,43 +219,35 @@ def _add_densities(
             weight = weight + load(left, origin + row + TILE, SINGLES) * load(right, origin + row + TILE, SINGLES)
             store(weights, row // ROW * TILE + lane, weight)
             whole = whole + weight
-        result += total(whole)
-        for i in range(sites):
-            with_up, has_down = spread(ZERO, SINGLES), shared_bits(down.bits, column + lane, np.uint32(1 << i), SINGLES)
+        result += 2 * total(whole)
+        for i in range(len(d)):
+            has_down = shared_bits(down.bits, column + lane, np.uint32(1 << i), SINGLES)
+            with_up = spread(ZERO, SINGLES)
             for e in range(up.occupied.shape[1]):
                 with_up = with_up + load(weights, np.int64(up.occupied[i, e]) * TILE + lane, SINGLES)
-            out[i, i] += total(with_up) + sign * total(has_down * whole)
-            out[sites, i] += 2 * total(has_down * with_up)
+            X[0, i, i] += 2 * total(with_up)
+            X[1, i, i] += 2 * total(has_down * whole)
+            d[i] += 2 * total(has_down * with_up)
     return result
 
 
 @compiled
-def measure(
-    up: Pairs,
-    down: Pairs,
-    sign: float,
-    pool: Array,
-    lefts: Array,
-    rights: Array,
-    means: Array,
-    scratch: Scratch,
-    out: Array,
-) -> None:
-    """out[s] = 2 Re⟨left|O − mean|right⟩ for the vectors `lefts`[s] and `rights`[s] of the pool, added to zeros.
+def measure(up: Pairs, down: Pairs, left: Array, right: Array, scratch: Scratch, X: Array, d: Array) -> float:
+    """Put ⟨left|O|right⟩ + ⟨right|O|left⟩ into zeros, and return the same for O = 1.
 
-    The O are the X_ij = (c†_i↑ c_j↑ + sign c†_i↓ c_j↓)/2, with Re X_ij above the diagonal and Im X_ij mirrored below
-    it, and in a last row the d_i.
+    X[spin, i, j] gets that of c†_i c_j, and d[i] that of the double occupancy.
     """
     ups, downs = len(up.bits), len(down.bits)
-    for s in range(len(lefts)):
-        left, right, result, norm = pool[lefts[s]], pool[rights[s]], out[s], 0.0
-        for column in range(0, downs, TILE):
-            norm += _add_densities(up, down, left, right, column, sign, scratch.weights, result)
-            _add_transitions(up, left, right, column // TILE * ups * ROW, 0.5, result)
-        for block in range(0, ups, TILE):
-            _gather(left, block, ups, downs, scratch.first)
-            _gather(right, block, ups, downs, scratch.second)
-            _add_transitions(down, scratch.first, scratch.second, 0, 0.5 * sign, result)
-        for i in range(result.shape[0]):
-            for j in range(result.shape[1]):
-                result[i, j] -= 2 * norm * means[i, j]
+    norm = 0.0
+    for column in range(0, downs, TILE):
+        norm += _add_densities(up, down, left, right, column, scratch.weights, X, d)
+        _add_transitions(up, left, right, column // TILE * ups * ROW, X[0])
+    for block in range(0, ups, TILE):
+        _gather(left, block, ups, downs, scratch.first)
+        _gather(right, block, ups, downs, scratch.second)
+        _add_transitions(down, scratch.first, scratch.second, 0, X[1])
+    for spin in range(2):
+        for i in range(len(d)):
+            for j in range(i):
+                X[spin, i, j] = X[spin, j, i].conjugate()
+    return norm

@@ -22,7 +22,7 @@ class Plane:
         return int(np.flatnonzero(~self.offsets.any(1))[0])
 
     def at(self, wave: Array) -> Array:
-        """Σ_R e^{−iq·R} S(R)."""
+        """The value at any wave vector, S_q = Σ_R e^{−iq·R} S(R)."""
         return np.tensordot(np.exp(-1j * self.offsets @ wave).astype(self.values.dtype), self.values, 1)
 
 
@@ -37,7 +37,7 @@ def _shares(torus: Torus, deltas: Array) -> tuple[Array, Array]:
     reach = 2 * int(abs(torus.sides).max())
     grid = np.indices((2 * reach + 1,) * 2).reshape(2, -1).T - reach
     lengths = ((2 * grid[:, None, None] + deltas[:, None] - deltas) ** 2).sum(-1)
-    site = torus.locate(grid)[0]
+    site = torus.site_of(grid)
     nearest = lengths == np.array([lengths[site == k].min(0) for k in range(torus.sites)])[site]
     shares = nearest / np.array([nearest[site == k].sum(0) for k in range(torus.sites)])[site]
     used = nearest.any((1, 2))
@@ -47,9 +47,11 @@ def _shares(torus: Torus, deltas: Array) -> tuple[Array, Array]:
 
 
 def carried(torus: Torus, momenta: Array, deltas: Array, values: Array) -> Plane:
-    """From `values`[momentum, i, j, ...]. Each entry goes to the image of R that brings the two pairs' middles closest.
+    """Carry `values`[momentum, i, j, ...] to the plane, by S(R) = (1/N) Σ_Q e^{iQ·R} S_Q.
 
-    Ties share equally, and the square's eight symmetries are averaged.
+    On a torus R is known only up to its sides. Each entry goes to the image of R that brings the middles of its two
+    pairs closest, which makes |R + (Δ_i − Δ_j)/2| least. Ties share equally, and the square's eight symmetries are
+    averaged. `deltas` are the Δ of the rows and columns.
     """
     offsets, shares = _shares(torus, deltas)
     waves = np.exp(1j * offsets @ momenta.T) / torus.sites

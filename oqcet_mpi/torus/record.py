@@ -1,12 +1,33 @@
 """What random vectors have given."""
 
-from typing import NamedTuple
+from dataclasses import dataclass
+
+import numpy as np
 
 from ..basics.arrays import Array
 
 
-class Record(NamedTuple):
-    """log⟨ψ|ψ⟩ for each vector, and along the first axis of `values` its ⟨ψ|…|ψ⟩/⟨ψ|ψ⟩."""
+@dataclass(frozen=True, eq=False)
+class Record:
+    """The measurements on some vectors ψ = e^{−βH/2} r of one sector.
+
+    Attributes:
+        log_norms: log⟨ψ|ψ⟩ for each vector, which is its weight in a thermal mean.
+        values: Each quantity ⟨ψ|…|ψ⟩/⟨ψ|ψ⟩ by its name. The first axis is the vector, and a second one any time.
+        fingerprint: A digest of the random numbers behind r. It is empty in records of format 3.
+    """
 
     log_norms: Array
-    values: Array
+    values: dict[str, Array]
+    fingerprint: str = ""
+
+    @staticmethod
+    def joined(records: list["Record"]) -> "Record":
+        """Put the vectors of several records together."""
+        values = {name: np.concatenate([record.values[name] for record in records]) for name in records[0].values}
+        return Record(np.concatenate([record.log_norms for record in records]), values)
+
+    @property
+    def length(self) -> int:
+        """For how many times the vectors have been followed, if they have."""
+        return int(next(iter(self.values.values())).shape[1])

@@ -8,19 +8,24 @@ from ..basics.arrays import Array
 
 PHASE = 2.3  # by which the fastest frequency that matters advances between two samples
 SEGMENT = 4  # samples that one Chebyshev series gives
-LARGE_VECTOR, HUGE_VECTOR = 4e6, 4e8  # bytes
+FEWEST_SEGMENTS = 3  # so that a spline of degree 7 has enough samples
+# The first samples lie closer, for the derivatives at t = 0. The later ones lag by LAG spacings for that.
+LAG, CROWDED = 2, 3.5
+LARGE_VECTOR = 4e6  # bytes, from which the vectors of a task no longer fit a processor's cache
+HUGE_VECTOR = 4e8  # bytes, from which a task holds as few vectors as it can
 
 
 def sample_times(fastest: float, memory_time: float) -> Array:
-    """Whole segments from t = 0 on, closer at first for the derivatives' sake. A longer memory only adds samples."""
+    """Whole segments of samples, from t = 0 to the memory time or beyond. A longer memory only adds samples."""
     spacing = PHASE / fastest
-    steps = np.arange(1 + SEGMENT * max(math.ceil((memory_time / spacing + 2) / SEGMENT), 3))
-    return spacing * (steps - 2 * np.tanh(steps / 3.5))
+    count = max(math.ceil((memory_time / spacing + LAG) / SEGMENT), FEWEST_SEGMENTS)
+    steps = np.arange(1 + SEGMENT * count)
+    return spacing * (steps - LAG * np.tanh(steps / CROWDED))
 
 
-def segments(times: Array, length: int) -> list[slice]:
-    """The samples of each series."""
-    return [slice(first, first + length) for first in range(1, len(times), length)]
+def segments(times: Array, length: int) -> list[Array]:
+    """For each series, the times of its samples from the last sample of the one before."""
+    return [times[first : first + length] - times[first - 1] for first in range(1, len(times), length)]
 
 
 def segment_length(vector_bytes: float) -> int:
@@ -29,5 +34,9 @@ def segment_length(vector_bytes: float) -> int:
 
 
 def group_size(vector_bytes: float) -> int:
-    """How many released operators are followed together. Each group evolves ψ once more."""
-    return 2 if vector_bytes > HUGE_VECTOR else 5 if vector_bytes > LARGE_VECTOR else 10
+    """How many released operators are followed in one task. Each task evolves ψ once more."""
+    if vector_bytes > HUGE_VECTOR:
+        return 2
+    if vector_bytes > LARGE_VECTOR:
+        return 5
+    return 10

@@ -1,7 +1,7 @@
 """A weak interaction, whose effect on a torus is scaled down from that of a stronger one (our extension).
 
 The rates that the torus must find are of the order U². Below about J/2 they sink into the error of its series and into
-the noise of its vectors, which is of the order U. So the torus is solved at a reference interaction U₀, and its memory
+the noise of its vectors, which is of the order U. So the torus is solved at a reference interaction U₀, and its kernel
 is scaled with λ = U/U₀ as perturbation theory prescribes. That is continuous at U₀, and exact at U = 0.
 """
 
@@ -37,9 +37,9 @@ def connected(a: Array, density: float) -> Array:
     return result
 
 
-def scaled(memory: Plane, held: int, ratio: float) -> Plane:
-    """The memory at λ = `ratio`: λ² between two of the `held` X, λ between X and the connected d, and 1 for d alone."""
-    factors = np.ones(memory.values.shape[1])
+def scaled(kernel: Plane, held: int, ratio: float) -> Plane:
+    """The kernel at λ = `ratio`: λ² between two of the `held` X, λ between X and the connected d, and 1 for d alone."""
+    factors = np.ones(kernel.values.shape[1])
     factors[:held] = ratio
-    weights = np.outer(factors, factors).reshape(*memory.values.shape[1:3], *[1] * (memory.values.ndim - 3))
-    return Plane(memory.offsets, (memory.values * weights).astype(memory.values.dtype))
+    weights = np.outer(factors, factors).reshape(*kernel.values.shape[1:3], *[1] * (kernel.values.ndim - 3))
+    return Plane(kernel.offsets, (kernel.values * weights).astype(kernel.values.dtype))

@@ -3,49 +3,51 @@
 import math
 
 import numpy as np
+import scipy
 
-from ..basics.arrays import Array, Pair
-from .geometry import Torus
+from ..basics.arrays import Pair
+from ..basics.task import Tick
+from .chebyshev import Propagator
+from .correlators import Correlators
+from .drawing import RandomVector, Stream
+from .geometry import FIXED_TWIST
+from .hubbard import Hubbard
 from .record import Record
-from .space import Hubbard, Space, Tick
+from .space import Space
 
 STATES = 150_000  # a sector is weighed with vectors that have about so many entries together
 FEWEST, MOST, EXACT_UP_TO = 2, 32, 128
 VECTORS_HELD = 3
 
 
-def unpacked(packed: Array) -> Array:
-    """The complex matrices X_ij, from the real ones of `loops.measure` with shape (..., N + 1, N)."""
-    square = packed[..., :-1, :]
-    upper = np.triu(square, 1) + 1j * np.triu(square.swapaxes(-1, -2), 1)
-    return upper + upper.conj().swapaxes(-1, -2) + square * np.eye(square.shape[-1])
-
-
-def _uniform(torus: Torus, packed: Array) -> Array:
-    """The mean over all translations."""
-    means, matrices = (
-        torus.along(unpacked(packed), torus.positions).mean(-2),
-        np.zeros_like(packed[..., :-1, :], complex),
-    )
-    ends, phases = torus.locate(torus.positions[:, None] + torus.positions)
-    matrices[..., np.arange(torus.sites)[:, None], ends] = means[..., None, :] / phases
-    doubles = np.broadcast_to(packed[..., -1:, :].mean(-1, keepdims=True), packed[..., -1:, :].shape)
-    return np.concatenate([np.triu(matrices.real) + np.triu(matrices.imag, 1).swapaxes(-1, -2), doubles], axis=-2)
-
-
 def vector_count(system: Hubbard, sector: Pair) -> int:
     dimension = system.dimension(sector)
-    return dimension if dimension <= EXACT_UP_TO else min(max(math.ceil(STATES / dimension), FEWEST), MOST)
+    if dimension <= EXACT_UP_TO:
+        return dimension
+    return min(max(math.ceil(STATES / dimension), FEWEST), MOST)
 
 
 def weigh(system: Hubbard, sector: Pair, sign: int, seed: int, tick: Tick) -> Record:
-    """The values are X_ij of the channel with this `sign` and d_i, packed."""
-    space, sites = Space(system, sector, VECTORS_HELD, tick), system.torus.sites
-    log_norms, values = [], []
-    for number in range(vector_count(system, sector)):
-        space.draw(row := space.take(1)[0], (seed, 0), number)
-        psi, log_norm = space.cooled(row)
-        log_norms.append(log_norm)
-        values.append(space.measured(sign, [psi], [psi], np.zeros((sites + 1, sites)))[0] / 2)
-        space.release(psi)
-    return Record(np.array(log_norms), _uniform(system.torus, np.array(values)))
+    """Cool some random vectors r to ψ = e^{−βH/2} r, and measure X and d in the channel of this `sign`.
+
+    By typicality the mean of ⟨ψ|ψ⟩ is Tr e^{−βH}, and that of ⟨ψ|O|ψ⟩ is Tr e^{−βH} O. The record's values are the
+    fields of `Correlators`, averaged over all translations, with the vectors along a first axis.
+    """
+    space = Space(system, sector, VECTORS_HELD, tick)
+    propagator = Propagator(space, FIXED_TWIST)
+
+    def cooled(number: int) -> tuple[float, Correlators]:
+        psi = RandomVector((seed, Stream.WEIGHING), sector, system.dimension(sector), number).draw(space)
+        log_norm = propagator.cool(psi)
+        up, down, d, _ = space.measure(psi, psi)
+        return log_norm, Correlators.of_spins(system.torus, FIXED_TWIST, sign, up / 2, down / 2, d / 2).uniform()
+
+    log_norms, measured = zip(*map(cooled, range(vector_count(system, sector))), strict=True)
+    values = Correlators(np.array([each.X for each in measured]), np.array([each.d for each in measured]))
+    return Record(np.array(log_norms), values._asdict())
+
+
+def sector_means(weighing: Record) -> Correlators:
+    """The thermal means of X and d within the sector that was weighed."""
+    shares = scipy.special.softmax(weighing.log_norms)
+    return Correlators(**weighing.values).through(lambda values: np.tensordot(shares, values, 1))

@@ -6,12 +6,14 @@ from collections.abc import Iterator
 import numpy as np
 
 from ..basics.arrays import Array, Pair
+from ..values.estimate import Estimate
 from ..values.model import Model, band_at, folded
 from .self_energy import SelfEnergy
 
 FIRST_SIDE = 128  # of the grid of k. A larger lattice is approached by doubling it.
 CONVERGED = 1e-7  # the change with the grid, as a share of the largest value, at which a finer one is not needed
 MATSUBARA_REACH = 40  # the density's last frequency, over |U| plus the bandwidth
+FEWEST_MATSUBARA = 8
 CHUNK = 1 << 19  # numbers in one temporary array
 FREQUENCIES_AT_ONCE = 1024
 
@@ -30,40 +32,41 @@ def _quarter_zone(size: Pair, most: int) -> Iterator[tuple[Array, Array]]:
         yield 2 * np.pi * np.column_stack([mx, my]) / size, x_weights[mx] * y_weights[my]
 
 
-def mean_on_grid(model: Model, sigma: SelfEnergy, z: Array, size: Pair) -> Array:
-    """The mean of G(k, z) over the zone of a lattice of this size, with shape (1 + replicates, z)."""
-    result = np.zeros((len(sigma.mu), len(z)), complex)
+def mean_on_grid(model: Model, sigma: SelfEnergy, z: Array, size: Pair) -> Estimate:
+    """The mean of G(k, z) over the zone of a lattice of this size."""
+    mean = Estimate.exact(np.zeros(len(z), complex), len(sigma.mu.deviations))
     for part in frequency_parts(len(z)):
         potential = sigma.potential(z[part])
-        for k, weights in _quarter_zone(size, CHUNK // max(potential.shape[1:])):
+        for k, weights in _quarter_zone(size, CHUNK // max(potential.value.shape)):
             waves = sigma.waves(k)
-            G = 1 / (z[part, None] - band_at(model.hops, k) - potential[0] @ waves)
-            result[0, part] += G @ weights
-            if len(potential) > 1:  # δG = G² δΣ
-                result[1:, part] += (potential[1:] * (G**2 * weights @ waves.T)).sum(-1)
-    return result
+            G = 1 / (z[part, None] - band_at(model.hops, k) - potential.value @ waves)
+            mean.value[part] += G @ weights
+            if len(potential.deviations):  # δG = G² δΣ
+                mean.deviations[:, part] += (potential.deviations * (G**2 * weights @ waves.T)).sum(-1)
+    return mean
 
 
-def local_green_function(model: Model, sigma: SelfEnergy, z: Array, first_side: int = FIRST_SIDE) -> Array:
-    """The mean of G over the model's own zone, with shape (1 + replicates, z). A coarser grid serves where it can."""
+def local_green_function(model: Model, sigma: SelfEnergy, z: Array, first_side: int = FIRST_SIDE) -> Estimate:
+    """The mean of G over the model's own zone. A coarser grid serves for the frequencies at which it has converged."""
 
     def grid(side: int) -> Pair:
         return min(model.size[0], side), min(model.size[1], side)
 
     side, unsettled = first_side, np.arange(len(z))
-    result = mean_on_grid(model, sigma, z, grid(side))
+    mean = mean_on_grid(model, sigma, z, grid(side))
     while side < max(model.size) and len(unsettled):
         side *= 2
         finer = mean_on_grid(model, sigma, z[unsettled], grid(side))
-        change = abs(finer[0] - result[0, unsettled])
-        result[:, unsettled] = finer
-        unsettled = unsettled[change > CONVERGED * abs(result[0]).max()]
-    return result
+        change = abs(finer.value - mean.value[unsettled])
+        mean.value[unsettled] = finer.value
+        mean.deviations[:, unsettled] = finer.deviations
+        unsettled = unsettled[change > CONVERGED * abs(mean.value).max()]
+    return mean
 
 
 def fermi_map(model: Model, sigma: SelfEnergy, eta: float) -> Array:
     """A(k, 0) with shape (Lx, Ly)."""
-    potential = sigma.potential(np.array([1j * eta]))[0, 0]
+    (potential,) = sigma.potential(np.array([1j * eta])).value
     parts = [
         1 / (1j * eta - band_at(model.hops, k) - potential @ sigma.waves(k))
         for k, _ in _quarter_zone(model.size, CHUNK // len(potential))
@@ -72,14 +75,12 @@ def fermi_map(model: Model, sigma: SelfEnergy, eta: float) -> Array:
     return (-np.concatenate(parts).imag / np.pi).reshape(x.max() + 1, y.max() + 1)[np.ix_(x, y)]
 
 
-def implied_density(model: Model, sigma: SelfEnergy) -> Array:
-    """n = 2 ∫ A f dω as a Matsubara sum, with its deviations. The sum is relative to a pole with the same tail."""
+def implied_density(model: Model, sigma: SelfEnergy) -> Estimate:
+    """n = 2 ∫ A f dω as a Matsubara sum. The sum is taken relative to a single pole with the same tail."""
     T = model.temperature
-    count = 8 + math.floor(MATSUBARA_REACH * model.energy_span / (2 * np.pi * T))
+    count = FEWEST_MATSUBARA + math.floor(MATSUBARA_REACH * model.energy_span / (2 * np.pi * T))
     iw = 1j * np.pi * T * (2 * np.arange(count) + 1)
-    level = sigma.static - sigma.mu[0]
+    level = sigma.static - sigma.mu.value
     G = local_green_function(model, sigma, iw, first_side=16)
-    G[0] -= 1 / (iw - level)
-    density = 4 * T * G.real.sum(1)
-    density[0] += 1 - np.tanh(level / (2 * T))
-    return density
+    density = 1 - np.tanh(level / (2 * T)) + 4 * T * (G.value - 1 / (iw - level)).real.sum()
+    return Estimate(density, 4 * T * G.deviations.real.sum(1))

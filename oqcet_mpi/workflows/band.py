@@ -28,13 +28,13 @@ from ..equilibrium.state import Equilibrium
 from ..equilibrium.transfer import model_of
 from ..parallel.signals import catching_signals
 from ..parallel.world import Comm, on_root, world
-from ..spectra.spectrum import standard_error
 from ..storage import folder as names
 from ..storage.equilibrium import load_equilibrium, save_equilibrium
 from ..storage.files import write_bytes
 from ..storage.manifest import member_folders
 from ..storage.spectrum import load_spectrum, save_band, save_spectrum
 from ..text.report import Reporter
+from ..values.estimate import standard_error
 from ..values.settings import CheckpointSettings
 from .direct import direct_job
 from .job import Job, started
@@ -106,7 +106,7 @@ def _add_band(
     path: Path, resamples: int, jumps: JumpOperators | None, overrides: Overrides, comm: Comm, quiet: bool
 ) -> None:
     config, state, direct = on_root(comm, lambda: _read(path, resamples, jumps, overrides))
-    with started(config, path, comm, quiet, True, False) as job, job.claimed():
+    with started(config, path, comm, quiet, resume=True) as job, job.claimed():
         parent = (
             path
             / names.RESAMPLES

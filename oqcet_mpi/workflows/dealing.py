@@ -1,4 +1,4 @@
-"""Working through the tasks of a sweep: each idle group of ranks takes the longest that is left."""
+"""Working through the items of a sweep: each idle group of ranks takes the longest that is left."""
 
 import shutil
 import time
@@ -18,8 +18,9 @@ from ..storage.queue import announce_stop, new_queue, stop_listener, take
 from ..text.report import Reporter, clock
 from .direct import direct_job
 from .equilibrium import equilibrium_job
-from .groups import SweepJob, split
+from .groups import SweepItem, split
 from .job import Job
+from .order import Chain
 from .run import run_job
 from .sources import carried_over
 from .stored import adopt
@@ -29,52 +30,70 @@ COMPLETE, FAILED, WAITING = "complete", "failed: ", "waiting"
 
 
 class Outcome(NamedTuple):
-    """How each task ended, what it warned of, and what stopped the work if anything did."""
+    """How each item ended, what it warned of, and what stopped the work if anything did."""
 
     status: dict[str, str]
     warnings: dict[str, list[str]]
     stopped: str
 
 
-def work_through(sweep: Job, tasks: list[SweepJob], groups: int, quiet: bool) -> Outcome:
-    comm, status, warnings, reason = sweep.comm, {}, {}, ""
-    tasks, groups = sorted(tasks, key=lambda task: -task.cost), max(min(groups, len(tasks)), 1)
+def work_through(sweep: Job, chains: list[Chain], groups: int, quiet: bool) -> Outcome:
+    """Do the chains with at most so many groups. Collective."""
+    comm = sweep.comm
+    chains = sorted(chains, key=lambda chain: -sum(item.cost for item in chain))
+    groups = max(min(groups, len(chains)), 1)
     queue = on_root(comm, lambda: new_queue(sweep.folder))
+    status: dict[str, str] = {}
+    warnings: dict[str, list[str]] = {}
+    reason = ""
+
     with split(comm, groups) as (first, group):
-        sweep.stop_request.elsewhere = stop_listener(queue) if group.rank == 0 and groups > 1 else None
-        number: int | None = first if tasks else None
-        while number is not None:
-            task, began = tasks[number], time.monotonic()
-            report = Reporter(group.rank == 0, logs=True)
-            job = Job(
-                task.config, sweep.folder / task.name, group, report, sweep.stop_request, resume=True, renew=sweep.renew
-            )
-            if report.speaks:
-                warnings[task.name] = report.warnings
-            try:
-                if stop := job.schedule().poll().stop:
-                    raise RunStopped(f"{stop} ended the sweep.")
-                _do(task, job)
-                status[task.name] = COMPLETE
-            except RunStopped as stopped:
-                reason = str(stopped).removesuffix(" Continue with --resume.")
-                break
-            except OqcetError as problem:
-                status[task.name] = f"{FAILED}{problem}"
-            Reporter(group.rank == 0 and not quiet).say(
-                f"[{clock(time.monotonic() - began)}] {task.name} {status[task.name]}"
-            )
-            number = on_root(group, lambda: take(queue, groups, len(tasks)))
+        if group.rank == 0 and groups > 1:
+            sweep.stop_request.elsewhere = stop_listener(queue)
+        number = first if chains else None
+        try:
+            while number is not None:
+                for item in chains[number]:
+                    report = Reporter(group.rank == 0, logs=True)
+                    if report.speaks:
+                        warnings[item.name] = report.warnings
+                    status[item.name] = _attempt(sweep, item, group, report, quiet)
+                number = on_root(group, lambda: take(queue, groups, len(chains)))
+        except RunStopped as stopped:
+            reason = str(stopped).removesuffix(" Continue with --resume.")
+
     _wait_for_all(sweep, queue)
-    ended = {name: state for part in comm.allgather(status) for name, state in part.items()}
     on_root(comm, lambda: shutil.rmtree(queue, ignore_errors=True))
-    said = dict(sorted(item for part in comm.allgather(warnings) for item in part.items()))
-    return Outcome({task.name: WAITING for task in tasks} | ended, said, max(comm.allgather(reason)))
+    all_status = {item.name: WAITING for chain in chains for item in chain}
+    all_warnings: dict[str, list[str]] = {}
+    for their_status, their_warnings in comm.allgather((status, warnings)):
+        all_status |= their_status
+        all_warnings |= their_warnings
+    return Outcome(all_status, dict(sorted(all_warnings.items())), max(comm.allgather(reason)))
+
+
+def _attempt(sweep: Job, item: SweepItem, group: Comm, report: Reporter, quiet: bool) -> str:
+    """Do one item, and return how it ended. A stop is raised."""
+    began = time.monotonic()
+    job = Job(item.config, sweep.folder / item.name, group, report, sweep.stop_request, resume=True, renew=sweep.renew)
+    if stop := job.schedule().poll().stop:
+        raise RunStopped(f"{stop} ended the sweep.")
+    try:
+        _do(item, job)
+        status = COMPLETE
+    except RunStopped:
+        raise
+    except OqcetError as problem:
+        status = f"{FAILED}{problem}"
+    Reporter(group.rank == 0 and not quiet).say(f"[{clock(time.monotonic() - began)}] {item.name} {status}")
+    return status
 
 
 def _wait_for_all(sweep: Job, queue: Path) -> None:
     """A signal to any rank, idle or not, stops all the groups."""
-    sweep.stop_request.elsewhere, request, announced = None, sweep.comm.Ibarrier(), False
+    sweep.stop_request.elsewhere = None
+    request = sweep.comm.Ibarrier()
+    announced = False
     while not request.Test():
         if sweep.stop_request.signal and not announced:
             announce_stop(queue, sweep.stop_request.signal)
@@ -83,16 +102,21 @@ def _wait_for_all(sweep: Job, queue: Path) -> None:
     sweep.stop_request.signal = sweep.comm.allreduce(sweep.stop_request.signal, MPI.MAX)
 
 
-def _do(task: SweepJob, job: Job) -> None:
+def _do(item: SweepItem, job: Job) -> None:
     with _logged(job.comm, job.folder):
-        if task.source is not None:
-            on_root(job.comm, lambda: _hand_over(job, job.folder.with_name(task.source or "")))
-        {"equilibrium": equilibrium_job, "direct": direct_job, "run": run_job}[task.kind](job)  # type: ignore[operator]
+        if item.source is not None:
+            on_root(job.comm, lambda: _hand_over(job, job.folder.with_name(item.source or "")))
+        if item.kind == "equilibrium":
+            equilibrium_job(job)
+        elif item.kind == "direct":
+            direct_job(job)
+        else:
+            run_job(job)
 
 
 @contextmanager
 def _logged(group: Comm, folder: Path) -> Iterator[None]:
-    """Send what a task says to its own log."""
+    """Send what an item says to its own log."""
     with ExitStack() as stack:
 
         def redirect() -> None:

@@ -1,9 +1,8 @@
 """The frequency-space solver, from a configuration to spectrum.h5."""
 
 import time
-from collections.abc import Callable
 from dataclasses import replace
-from functools import cache, partial
+from functools import lru_cache, partial
 from os import PathLike
 
 from ..analysis.checks import checks_of
@@ -11,23 +10,19 @@ from ..analysis.result import Result
 from ..config.build import for_direct
 from ..config.rules import input_warnings
 from ..config.sections import Config
-from ..direct.methods import bytes_needed, work_of
-from ..direct.partial import PartialSpectrum
-from ..direct.request import Request
-from ..direct.solver import Solver
+from ..direct.calculation import Calculation
+from ..direct.channels import calculation_of
 from ..equilibrium.state import Equilibrium
 from ..parallel.ram import check_fits, describe_need, peak_of_all
-from ..parallel.stopping import StopVote
 from ..parallel.world import Comm, on_root
 from ..spectra.spectrum import Spectrum
 from ..storage import folder as names
 from ..storage.spectrum import save_spectrum
-from ..storage.unfinished import load_partial_spectrum, save_partial_spectrum
 from ..text.captions import describe_clusters, describe_model
 from ..text.report import clock, in_bytes, listing
-from ..values.channel import ELECTRON
+from .direct_saving import ResumableSolver
 from .job import Job, started
-from .kernels import KernelFiles
+from .kernel_files import find_kernel
 from .requests import checked_request, request_warnings
 from .starting_state import look_for_state, settle
 from .stored import Start, as_begun, has_spectrum
@@ -63,38 +58,40 @@ def run_direct(
 
 def direct_job(job: Job, dry_run: bool = False, start: Start | None = None) -> None:
     """`start` takes the place of what the folder and the source would give."""
-    config, comm, report, folder = job.config, job.comm, job.report, job.folder
+    config, folder = job.config, job.folder
+    comm, report = job.comm, job.report
     request = checked_request(config)
     job.check_free(dry_run)
-    kernels = on_root(comm, lambda: KernelFiles(config, job.kernel_of or folder, job.overwrite))
-    if job.resume and kernels.found:  # other settings cost a torus next to nothing
+    kernel = on_root(comm, lambda: find_kernel(config, job.kernel_of or folder, anew=job.overwrite))
+    if job.resume and kernel.found:  # other settings cost a torus next to nothing
         job = replace(job, renew=True)
     start = start or look_for_state(job)
-    request = replace(
-        request, density=start.state.density if start.state else request.density, stored=bool(kernels.found)
-    )
-    finished = partial(has_spectrum, config, folder, start.state if start.stored else None)
-    if job.resume and job.look(finished) and start.stored:
+    is_finished = partial(has_spectrum, config, folder, start.state if start.stored else None)
+    if job.resume and job.look(is_finished) and start.stored:
         job.warn(start.warnings)
         report.say(f"The spectrum in {folder} is complete; nothing to do.")
         return
-    need = bytes_needed(request, comm)
-    report.say(_plan(request, comm, need))
+
+    density = start.state.density if start.state else request.density
+    calculation = calculation_of(replace(request, density=density, stored=bool(kernel.found)))
+    need = calculation.bytes_needed(comm)
+    report.say(_plan(calculation, comm, need))
     check_fits(comm, need, "this spectrum", SMALLER_TORUS if config.clusters.is_torus else SMALLER)
     job.warn(request_warnings(config))
     if dry_run:
         return
 
     with job.claimed():
-        job.retire(finished)
+        job.retire(is_finished)
         # A quick state is stored only when there is something to save, so that a refusal leaves the folder as it was.
-        store = cache(lambda: settle(job, start))
-        state = store() if start.state is None or job.resume else start.state
+        store_state = lru_cache(1)(lambda: settle(job, start))
+        state = store_state() if start.state is None or job.resume else start.state
         if job.resume and on_root(comm, lambda: has_spectrum(config, folder, state)):
             report.say(f"The spectrum in {folder} is complete.")
             return
-        began, spectrum = time.monotonic(), _solve(job, request, state, store, kernels)
-        store()
+        began = time.monotonic()
+        spectrum = ResumableSolver(job, state, kernel, store_state).solve(calculation)
+        store_state()
         on_root(comm, lambda: _conclude(job, spectrum, state))
     peak = in_bytes(peak_of_all(comm))
     report.say(f"Done in {clock(time.monotonic() - began)}, with {peak} over all ranks: {folder / names.SPECTRUM}")
@@ -112,46 +109,15 @@ def _conclude(job: Job, spectrum: Spectrum | None, state: Equilibrium) -> None:
     job.report.say("\n".join(lines))
 
 
-def _plan(request: Request, comm: Comm, need: float) -> str:
-    settings, omega = request.spectrum, request.spectrum.frequencies(request.model)
-    span = f"from {omega[0]:g} to {omega[-1]:g}"
-    span = "over both Hubbard bands" if request.channel == ELECTRON and settings.omega is None else span
+def _plan(calculation: Calculation, comm: Comm, need: float) -> str:
+    request, settings = calculation.request, calculation.request.spectrum
+    q = settings.q if isinstance(settings.q, str) else len(settings.q)
     lines = {
         "model": describe_model(request.model),
         "clusters": describe_clusters(request.clusters),
-        "spectrum": f"{request.channel.name}, {len(omega)} frequencies {span}, "
-        f"η = {settings.eta:g}, q: {settings.q if isinstance(settings.q, str) else len(settings.q)}",
+        "spectrum": f"{request.channel.name}, {calculation.describe_frequencies()}, η = {settings.eta:g}, q: {q}",
         "ranks": f"{comm.size}, with {describe_need(comm, need)}",
     }
     if request.clusters.is_torus:
-        lines["torus"] = NOT_NEEDED  # unless its work says otherwise
-    return f"Plan\n{listing(lines | work_of(request).plan(comm))}"
-
-
-def _solve(
-    job: Job, request: Request, state: Equilibrium, store: Callable[[], object], kernels: KernelFiles
-) -> Spectrum | None:
-    comm, path, finished = job.comm, job.folder / names.DIRECT, PartialSpectrum()
-    on_root(comm, lambda: finished.records.update(kernels.load()))
-
-    def load() -> tuple[set[str], dict] | None:
-        if not (job.resume and path.exists()):
-            return None
-        finished.sums = (saved := load_partial_spectrum(path)).sums  # they count once, on this rank
-        return saved.done, saved.kept
-
-    def save() -> None:
-        store()
-        whole = finished.whole(comm)
-        on_root(comm, lambda: kernels.save(finished.records, job.stamp()))
-        on_root(comm, lambda: save_partial_spectrum(path, whole, job.stamp(state.identity)))
-
-    if saved := on_root(comm, load):
-        finished.done, finished.kept = saved
-        job.report.say(f"Resuming from {path.name}")
-    solver = Solver(comm, job.report, finished, StopVote(job.schedule(), "the direct solver", save))
-    if request.channel == ELECTRON:
-        from ..direct.periodic.electron import Electrons
-
-        return Electrons(request).solve(solver, state)
-    return solver.solve(request, state)
+        lines["torus"] = NOT_NEEDED if calculation.sampling is None else calculation.sampling.plan(comm.size)
+    return f"Plan\n{listing(lines)}"

@@ -6,7 +6,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass, replace
 
 from ..config.sections import Config
-from ..direct import methods
+from ..direct.channels import calculation_of
 from ..equilibrium.ctint.chain import mean_order_bound
 from ..evolution import plan
 from ..evolution.layout import make_layout
@@ -18,10 +18,10 @@ from .sources import will_be_isotropic
 
 
 @dataclass(frozen=True)
-class SweepJob:
+class SweepItem:
     """Work for one group of ranks, in the folder `name`. `kind` is "run", "direct" or "equilibrium".
 
-    `source` names the task that finds its equilibrium, if there is one.
+    `source` names the item that finds its equilibrium, if there is one.
     """
 
     name: str
@@ -31,13 +31,13 @@ class SweepJob:
 
     @property
     def cost(self) -> float:
-        """A rough model, good for putting tasks of one sweep in order."""
+        """A rough model, good for putting items of one sweep in order."""
         if self.kind == "equilibrium":
             return mean_order_bound(
                 replace(self.config.model, size=self.config.equilibrium.size or self.config.model.size)
             )
         if self.kind == "direct":
-            return methods.rough_seconds(request_of(self.config))
+            return calculation_of(request_of(self.config)).rough_seconds()
         return plan.rough_seconds(problem_of(self.config))
 
 
@@ -51,32 +51,32 @@ def split(comm: Comm, groups: int) -> Iterator[tuple[int, Comm]]:
     group.Free()  # not after an exception: this is collective, and the other ranks may not come
 
 
-def largest_first(tasks: list[SweepJob], comm: Comm) -> list[SweepJob]:
+def largest_first(items: list[SweepItem], comm: Comm) -> list[SweepItem]:
     """By memory. One that is too large even for all ranks together is left out: it will be refused on its own."""
-    by_size = sorted(tasks, key=lambda task: _least_bytes(task, SELF), reverse=True)
-    return next((by_size[k:] for k, task in enumerate(by_size) if fit_together([task], comm)), [])
+    by_size = sorted(items, key=lambda item: _least_bytes(item, SELF), reverse=True)
+    return next((by_size[k:] for k, item in enumerate(by_size) if fit_together([item], comm)), [])
 
 
-def groups_that_fit(largest: SweepJob, wanted: int, comm: Comm) -> int:
-    """`wanted`, halved until every group could hold this task at the same time."""
+def groups_that_fit(largest: SweepItem, wanted: int, comm: Comm) -> int:
+    """`wanted`, halved until every group could hold this item at the same time."""
     while wanted > 1 and not fit_together([largest] * wanted, comm):
         wanted = math.ceil(wanted / 2)
     return wanted
 
 
-def _least_bytes(task: SweepJob, group: Comm) -> float:
-    if task.kind == "direct":
-        return methods.bytes_needed(request_of(task.config), group)
-    return plan.least_bytes(problem_of(task.config), group.size)
+def _least_bytes(item: SweepItem, group: Comm) -> float:
+    if item.kind == "direct":
+        return calculation_of(request_of(item.config)).bytes_needed(group)
+    return plan.least_bytes(problem_of(item.config), group.size)
 
 
-def fit_together(tasks: list[SweepJob], comm: Comm) -> bool:
-    """Whether every node has room for all its groups, when there is one for each of these tasks."""
-    with split(comm, len(tasks)) as (number, group):
-        task, config = tasks[number], tasks[number].config
-        need = _least_bytes(task, group)
+def fit_together(items: list[SweepItem], comm: Comm) -> bool:
+    """Whether every node has room for all its groups, when each has one of these items."""
+    with split(comm, len(items)) as (number, group):
+        item, config = items[number], items[number].config
+        need = _least_bytes(item, group)
         # The layout of a lattice that is far too large would itself take long.
-        if fits(comm, need) and task.kind == "run":
+        if fits(comm, need) and item.kind == "run":
             nodes = node_of(group, config.parallel.ranks_per_node).of_rank
             layout = make_layout(problem_of(config), will_be_isotropic(config.model, config.equilibrium), nodes)
             need = plan.bytes_needed(layout, group.rank)

@@ -118,7 +118,7 @@ def started(
     comm: Comm | None,
     quiet: bool,
     resume: bool,
-    overwrite: bool,
+    overwrite: bool = False,
     renew: bool = False,
 ) -> Iterator[Job]:
     """From here on, the stop signals are noted and do not kill."""

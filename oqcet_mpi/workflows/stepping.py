@@ -10,8 +10,9 @@ import numpy as np
 
 from ..basics.errors import RunFailed, RunStopped
 from ..cluster.tables import Tables
+from ..direct.ranks import WorkingRanks
 from ..direct.request import Request
-from ..direct.solver import Solver
+from ..direct.solver import Response
 from ..equilibrium.state import Equilibrium
 from ..evolution.layout import Layout
 from ..evolution.loop import Observer, evolve, warm_up
@@ -39,10 +40,8 @@ def _survey(job: Job, problem: Problem, state: Equilibrium) -> dict[str, Any]:
     if not (solvable and (clusters.damping_rate(problem.model) or not problem.channel.even)):
         return {}
     grid = SpectrumSettings((q or (0, 0),), {"start": 0, "stop": 0, "count": 1})
-    spectrum = Solver(job.comm).solve(
-        Request(problem.model, replace(clusters, bath="linear"), grid, problem.channel), state
-    )
-    spectrum = job.comm.bcast(spectrum)
+    request = Request(problem.model, replace(clusters, bath="linear"), grid, problem.channel)
+    spectrum = job.comm.bcast(Response(request).solve(WorkingRanks(job.comm), state))
     warnings = [warning for warning in spectrum.warnings if spectrum.unstable and "unstable" in warning]
     for warning in warnings:
         job.report.warn(warning)

@@ -20,7 +20,6 @@ from ..config.reader import Overrides
 from ..config.rules import input_warnings
 from ..config.sections import Config
 from ..config.unused import unused_keys, unused_warnings
-from ..direct.methods import work_of
 from ..equilibrium.ctint.estimates import JACKKNIFE_SIDE
 from ..equilibrium.weak import is_weak
 from ..evolution.loop import warm_up
@@ -32,11 +31,12 @@ from ..storage.manifest import MANIFEST, load_manifest, save_manifest
 from ..storage.writers import check_shared
 from ..text.report import Reporter, merged
 from ..values.settings import Probe
-from .dealing import COMPLETE, FAILED, LOG, WAITING, work_through
-from .groups import SweepJob, fit_together, groups_that_fit, largest_first
-from .job import started
-from .kernels import KernelFiles
-from .requests import checked_problem, checked_request, request_of, request_warnings
+from .dealing import COMPLETE, FAILED, LOG, WAITING, Outcome, work_through
+from .groups import SweepItem, fit_together, groups_that_fit, largest_first
+from .job import Job, started
+from .kernel_files import find_kernel
+from .order import waves_of
+from .requests import checked_problem, checked_request, request_warnings
 from .stored import as_begun, find_start, has_spectrum, stored_samples
 
 
@@ -66,51 +66,72 @@ def sweep(
         raise InputError(f"groups must be at least 1; got {groups}.")
     if solver not in (None, "run", "direct"):
         raise InputError(f'solver must be "run" or "direct"; got {solver!r}.')
-    resume, overwrite = resume or keep_equilibrium, overwrite and not keep_equilibrium
+    if keep_equilibrium:
+        resume, overwrite = True, False
     members = on_root(comm, lambda: read_members(_document(config), overrides, _earlier_members(path)))
-    tasks, shared, status = on_root(comm, lambda: _plan(members, solver))
+    items, shared, status = on_root(comm, lambda: _plan(members, solver))
     if resume:
-        tasks = on_root(comm, lambda: [_as_begun(task, path) for task in tasks])
-    with started(tasks[0].config, path, comm, quiet, True, False, keep_equilibrium) as job:
-        report, folders = job.report, [path / name for name in (*(task.name for task in shared), *status)]
+        items = on_root(comm, lambda: [_as_begun(item, path) for item in items])
+
+    with started(items[0].config, path, comm, quiet, resume=True, renew=keep_equilibrium) as job:
+        report = job.report
+        folders = [path / item.name for item in shared] + [path / member.name for member in members]
         on_root(comm, lambda: _check_free(path, folders, resume, overwrite or (dry_run and not resume)))
-        on_root(comm, lambda: _check_resumable(tasks if resume else [], path, keep_equilibrium))
-        groups = _choose_groups(tasks, groups, comm, report)
+        if resume:
+            on_root(comm, lambda: _check_resumable(items, path, keep_equilibrium))
+        groups = _choose_groups(items, groups, comm, report)
+
         report.say(f"Sweep of {len(members)} members, {groups} at a time, with {len(shared)} equilibria to solve for")
         for member in members:
             report.say(f"  {member.name}  {status[member.name].replace(WAITING, '')}".rstrip())
-        known = {t.name: (request_warnings if t.kind == "direct" else input_warnings)(t.config) for t in tasks}
-        for warning in on_root(comm, lambda: _unused_by_all(members, tasks)) + merged(known):
-            report.warn(warning)
+        known = {item.name: _warnings_before_work(item) for item in items}
+        job.warn(on_root(comm, lambda: _unused_by_all(members, items)) + merged(known))
         if dry_run:
             return []
 
-        def record() -> None:
-            listed = [{"folder": m.name, "values": m.values, "status": status[m.name]} for m in members]
-            on_root(comm, lambda: save_manifest(path, listed))
-
         with job.claimed():
             check_shared(comm, path)
-            on_root(comm, lambda: _clear(path, folders) if overwrite else None)
-            record()
-            # An equilibrium has work for as many ranks as it has chains.
-            solvers = math.ceil(comm.size / max(task.config.equilibrium.chains for task in tasks))
-            states, _, stopped = work_through(job, shared, solvers, quiet)
-            held = {task.name: states[task.source] for task in tasks if task.source and states[task.source] != COMPLETE}
-            ready = [task for task in tasks if task.name not in held]
-            grids = {(t.config.time.engine, t.config.time.integrator): t.config.time for t in ready if t.kind == "run"}
-            for grid in grids.values():
-                warm_up_in_turn(comm, partial(warm_up, grid))
-            outcomes = [work_through(job, wave, groups, quiet) for wave in _waves(ready)]
-            ended = {name: state for outcome in outcomes for name, state in outcome.status.items()}
-            warnings = {name: said for outcome in outcomes for name, said in outcome.warnings.items()}
-            status |= held | ended
-            record()
-    for warning in merged({name: [w for w in said if w not in known[name]] for name, said in warnings.items()}):
-        report.warn(warning)
-    _conclude(status, stopped or max(outcome.stopped for outcome in outcomes), path)
+            if overwrite:
+                on_root(comm, lambda: _clear(path, folders))
+            _record(job, members, status)
+            outcome = _work(job, items, shared, groups, quiet)
+            status |= outcome.status
+            _record(job, members, status)
+
+    job.warn(merged({name: [w for w in said if w not in known[name]] for name, said in outcome.warnings.items()}))
+    _conclude(status, outcome.stopped, path)
     report.say(f"All {len(members)} members are complete: {path}")
     return on_root(comm, lambda: [Result(path / member.name) for member in members])
+
+
+def _work(job: Job, items: list[SweepItem], shared: list[SweepItem], groups: int, quiet: bool) -> Outcome:
+    """Find the shared equilibria, and then do the members that have theirs."""
+    walkers = max(item.config.equilibrium.chains for item in items)  # an equilibrium has work for so many ranks
+    states = work_through(job, [[item] for item in shared], math.ceil(job.comm.size / walkers), quiet)
+    status = {item.name: states.status[item.source] for item in items if item.source}
+    ready = [item for item in items if status.get(item.name, COMPLETE) == COMPLETE]
+
+    grids = [item.config.time for item in ready if item.kind == "run"]
+    for grid in {(grid.engine, grid.integrator): grid for grid in grids}.values():
+        warm_up_in_turn(job.comm, partial(warm_up, grid))
+
+    warnings: dict[str, list[str]] = {}
+    stopped = states.stopped
+    for chains in waves_of(ready):
+        outcome = work_through(job, chains, groups, quiet)
+        status |= outcome.status
+        warnings |= outcome.warnings
+        stopped = stopped or outcome.stopped
+    return Outcome(status, warnings, stopped)
+
+
+def _record(job: Job, members: list[Member], status: dict[str, str]) -> None:
+    listed = [{"folder": member.name, "values": member.values, "status": status[member.name]} for member in members]
+    on_root(job.comm, lambda: save_manifest(job.folder, listed))
+
+
+def _warnings_before_work(item: SweepItem) -> tuple[str, ...]:
+    return request_warnings(item.config) if item.kind == "direct" else input_warnings(item.config)
 
 
 def _document(config: str | PathLike[str] | Config | Mapping[str, Any]) -> Path | Mapping[str, Any]:
@@ -125,64 +146,60 @@ def _earlier_members(path: Path) -> dict[str, object] | None:
     return None
 
 
-def _plan(members: list[Member], solver: str | None) -> tuple[list[SweepJob], list[SweepJob], dict[str, str]]:
+def _plan(members: list[Member], solver: str | None) -> tuple[list[SweepItem], list[SweepItem], dict[str, str]]:
     """The members that can run, the equilibria that they share, and the status of all.
 
     If none can run, the input as a whole is bad.
     """
-    tasks, shared, status, problems = [], {}, {}, []
+    items = []
+    shared = {}
+    status = {}
+    problems = []
     for member in members:
         try:
-            config, direct = make_config(member.sections), solver == "direct" or (solver is None and member.is_direct)
-            config = for_direct(config) if direct else config
-            (checked_request if direct else checked_problem)(config)
+            config = make_config(member.sections)
+            kind = solver or ("direct" if member.is_direct else "run")
+            if kind == "direct":
+                config = for_direct(config)
+                checked_request(config)
+            else:
+                checked_problem(config)
         except InputError as problem:
             problems.append(problem)
             status[member.name] = f"{FAILED}{problem}"
             continue
         if source := _source(config, any(key in member.values for key in BUDGET_KEYS)):
             shared[source.name] = source
-        tasks.append(SweepJob(member.name, config, "direct" if direct else "run", source.name if source else None))
+        items.append(SweepItem(member.name, config, kind, source.name if source else None))
         status[member.name] = WAITING
-    if not tasks:
+    if not items:
         raise problems[0]
-    return tasks, list(shared.values()), status
+    return items, list(shared.values()), status
 
 
-def _as_begun(task: SweepJob, sweep_folder: Path) -> SweepJob:
-    if task.kind == "direct":
+def _as_begun(item: SweepItem, sweep_folder: Path) -> SweepItem:
+    if item.kind == "direct":
         with suppress(StorageError):  # damage is each member's affair
-            return replace(task, config=as_begun(task.config, sweep_folder / task.name))
-    return task
+            return replace(item, config=as_begun(item.config, sweep_folder / item.name))
+    return item
 
 
-def _unused_by_all(members: list[Member], tasks: list[SweepJob]) -> list[str]:
+def _unused_by_all(members: list[Member], items: list[SweepItem]) -> list[str]:
     """Warnings of the written keys that act in none of the members."""
     swept = {key for member in members for key in member.values}
     unused: dict[str, str] = {}
     used: set[str] = set()
-    for task in tasks:
-        reasons = unused_keys(task.config, task.kind, swept)
+    for item in items:
+        reasons = unused_keys(item.config, item.kind, swept)
         unused |= reasons
-        used |= (task.config.written | swept) - reasons.keys()
+        used |= (item.config.written | swept) - reasons.keys()
     named = {key: reason for key, reason in unused.items() if key not in used}
     return unused_warnings(named)
 
 
-def _waves(tasks: list[SweepJob]) -> list[list[SweepJob]]:
-    """Of the members that share a torus's kernel, the one that asks most of it goes first, and the others wait."""
-    first: dict[object, SweepJob] = {}
-    for task in sorted(tasks, key=lambda t: (t.config.clusters.memory_time or 0, t.config.clusters.vectors or 0)):
-        model, identity = task.config.model, task.kind == "direct" and work_of(request_of(task.config)).identity
-        first[(identity, model.density, model.mu) if identity else task.name] = task
-    leaders = {task.name for task in first.values()}
-    waiting = [task for task in tasks if task.name not in leaders]
-    return [[task for task in tasks if task.name in leaders], *[waiting] * bool(waiting)]
-
-
-def _choose_groups(tasks: list[SweepJob], given: int | None, comm: Comm, report: Reporter) -> int:
-    wanted = min(given or comm.size, comm.size, len(tasks))
-    by_size = largest_first(tasks, comm) if wanted > 1 else []
+def _choose_groups(items: list[SweepItem], given: int | None, comm: Comm, report: Reporter) -> int:
+    wanted = min(given or comm.size, comm.size, max(map(len, waves_of(items))))
+    by_size = largest_first(items, comm) if wanted > 1 else []
     if not by_size or (fitting := groups_that_fit(by_size[0], wanted, comm)) == wanted:
         return wanted
     reason = f"the largest member does not fit in memory {wanted} times"
@@ -195,8 +212,8 @@ def _choose_groups(tasks: list[SweepJob], given: int | None, comm: Comm, report:
     return wanted
 
 
-def _source(config: Config, swept_budget: bool) -> SweepJob | None:
-    """The task that finds this state, if that takes long. Its name tells it from all others.
+def _source(config: Config, swept_budget: bool) -> SweepItem | None:
+    """The item that finds this state, if that takes long. Its name tells it from all others.
 
     A sampling budget is part of the name only if the sweep varies it. Otherwise raising it samples further.
     """
@@ -211,8 +228,9 @@ def _source(config: Config, swept_budget: bool) -> SweepJob | None:
     if not config.model.next_hopping:  # as in the names of format 1
         del values["model.next_hopping"]
     name = f"equilibrium-T={config.model.temperature:g}-{hashlib.sha256(repr(values).encode()).hexdigest()[:8]}"
-    budget = f"-{digest(f'{settings.max_sweeps} {settings.max_seconds}')[:8]}" * swept_budget
-    return SweepJob(name + budget, config, "equilibrium")
+    if swept_budget:
+        name += "-" + digest(f"{settings.max_sweeps} {settings.max_seconds}")[:8]
+    return SweepItem(name, config, "equilibrium")
 
 
 def _check_free(path: Path, folders: list[Path], resume: bool, overwrite: bool) -> None:
@@ -224,18 +242,19 @@ def _check_free(path: Path, folders: list[Path], resume: bool, overwrite: bool) 
         )
 
 
-def _check_resumable(tasks: list[SweepJob], path: Path, renew: bool) -> None:
+def _check_resumable(items: list[SweepItem], path: Path, renew: bool) -> None:
     """Refuse other physics now, and not after its equilibrium has been found. Damage is each member's affair."""
-    for task in tasks:
-        folder = path / task.name
-        free = renew or (task.kind == "direct" and bool(KernelFiles(task.config, folder).found))
-        with suppress(StorageError, *[Outdated] * free):
+    for item in items:
+        folder = path / item.name
+        free = renew or (item.kind == "direct" and bool(find_kernel(item.config, folder).found))
+        excused = (StorageError, Outdated) if free else (StorageError,)
+        with suppress(*excused):
             if (folder / names.EQUILIBRIUM).exists():
-                find_start(task.config, folder, free)
-            if task.kind == "run":
-                stored_samples(task.config, folder, "published", None)
+                find_start(item.config, folder, free)
+            if item.kind == "run":
+                stored_samples(item.config, folder, jumps="published", state=None)
             else:
-                has_spectrum(task.config, folder, None)
+                has_spectrum(item.config, folder, state=None)
 
 
 def _clear(path: Path, folders: list[Path]) -> None:

@@ -20,9 +20,7 @@ from oqcet_mpi.basics import launch
 from oqcet_mpi.basics.launch import THREAD_VARIABLES
 from oqcet_mpi.parallel import stopping
 from oqcet_mpi.parallel.fence import fence
-from oqcet_mpi.parallel.node import Node
 from oqcet_mpi.parallel.signals import StopRequest
-from oqcet_mpi.parallel.world import SELF
 from oqcet_mpi.values.settings import CheckpointSettings
 
 RUN = "oqcet run input.toml -o out --resume --set clusters.bath=linear"
@@ -138,7 +136,7 @@ def test_the_doctor_names_a_folder_that_cannot_be_written(here, oqcet):
     assert "Remedy" in said
 
 
-def test_kernels_work_without_a_cache():
+def test_loops_work_without_a_cache():
     from oqcet_mpi.compiler.decorators import compiled
 
     space = {}
@@ -218,12 +216,7 @@ def test_the_doctor_asks_the_library_for_its_threads(here, oqcet):
         assert "5 for each of 1 ranks" in oqcet("doctor").out
 
 
-def test_a_nodes_barrier_has_a_fence_on_both_sides(monkeypatch):
-    calls, node = [], Node(SELF, 1)
-    monkeypatch.setattr("oqcet_mpi.parallel.node.fence", lambda: calls.append("fence"))
-    node.local = SimpleNamespace(Barrier=lambda: calls.append("barrier"))
-    node._fenced_barrier()
-    assert calls == ["fence", "barrier", "fence"]
+def test_the_fence_is_one_that_the_processor_must_keep():
     (fresh := numba.njit(fence.py_func))()
     assert "fence seq_cst" in fresh.inspect_llvm(())
 

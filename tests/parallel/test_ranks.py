@@ -14,7 +14,7 @@ from support import contents, identical, miss, needs_mpio, simulate
 from oqcet_mpi import InputError, Result, RunFailed, RunStopped, compute_equilibrium, error_band, run, run_direct, sweep
 from oqcet_mpi.checks.scaling import traffic
 from oqcet_mpi.checks.standard import standard_config, standard_system
-from oqcet_mpi.parallel import exchange, node
+from oqcet_mpi.parallel import exchange, node, ram
 from oqcet_mpi.storage import queue, writers
 from oqcet_mpi.workflows import dealing
 

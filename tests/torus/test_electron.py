@@ -13,13 +13,11 @@ from support import contents, miss, sets
 import oqcet_mpi
 from oqcet_mpi import Result
 from oqcet_mpi.analysis.checks import checks_of
-from oqcet_mpi.checks.standard import quick_equilibrium, standard_config
-from oqcet_mpi.direct.periodic.electron import Electrons
+from oqcet_mpi.checks.standard import solve_directly, standard_config
 from oqcet_mpi.direct.periodic.electron_doubts import acausal
 from oqcet_mpi.direct.ranks import WorkingRanks
 from oqcet_mpi.parallel.world import SELF
 from oqcet_mpi.torus import electron
-from oqcet_mpi.workflows.requests import checked_request
 
 ELECTRON = (
     "probe.channel=electron clusters.shape=torus5 clusters.vectors=40 model.size=8 spectrum.q=all spectrum.eta=0.25"
@@ -28,7 +26,7 @@ ELECTRON = (
 
 def solve(case):
     config = standard_config(f"{ELECTRON} equilibrium.source=free model.density=0.83 {case}")
-    return Electrons(checked_request(config)).solve(WorkingRanks(SELF), quick_equilibrium(config))
+    return solve_directly(config, WorkingRanks(SELF))
 
 
 def test_the_first_moments_and_the_weight():

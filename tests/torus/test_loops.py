@@ -1,4 +1,4 @@
-"""The kernels against dense matrices that share neither their gauge, their tables nor their layout."""
+"""The inner loops against dense matrices that share neither their gauge, their tables nor their layout."""
 
 import sys
 from functools import cache
@@ -10,9 +10,11 @@ from scipy.linalg import expm, expm_frechet
 from support import finish, miss, start
 
 from oqcet_mpi import Model
-from oqcet_mpi.torus.geometry import torus_of
-from oqcet_mpi.torus.space import Hubbard, Space, operator_on
-from oqcet_mpi.torus.weighing import unpacked
+from oqcet_mpi.torus.chebyshev import Propagator
+from oqcet_mpi.torus.drawing import RandomVector
+from oqcet_mpi.torus.geometry import FIXED_TWIST, QUARTER_TURNS, torus_of
+from oqcet_mpi.torus.hubbard import Hubbard
+from oqcet_mpi.torus.space import Space
 
 MODEL = Model((8, 8), U=1.875, temperature=0.1, next_hopping=-0.075)
 TEN = Hubbard(torus_of("torus10"), tuple(MODEL.hops), MODEL.U, MODEL.temperature)
@@ -41,20 +43,19 @@ def states_of(space):
     return [[tuple(np.flatnonzero(column).tolist()) for column in spin.occupied.T] for spin in (space.up, space.down)]
 
 
-def vector(space, row):
-    strips = space.strips(row)
+def dense(space, vector):
+    strips = space.strips(vector)
     whole = np.hstack(strips[:, :, 0] + 1j * strips[:, :, 1])
     return whole[: len(space.up.states), : len(space.down.states)].ravel()
 
 
 def drawn(space, number=0):
-    space.draw(row := space.take(1)[0], (7,), number)
-    return row
+    return RandomVector((7,), space.sector, space.system.dimension(space.sector), number).draw(space)
 
 
 @cache
 def dense_hamiltonian():
-    return plain(TEN.torus.hopping(TEN.hops), *states_of(Space(TEN, SECTOR, 3)), U=MODEL.U)
+    return plain(TEN.torus.hopping(TEN.hops, QUARTER_TURNS), *states_of(Space(TEN, SECTOR, 3)), U=MODEL.U)
 
 
 @pytest.mark.parametrize(
@@ -64,11 +65,10 @@ def dense_hamiltonian():
 def test_H_is_its_plain_twin_and_has_the_levels_of_a_twist_on_every_hop(name, sector):
     system = Hubbard(torus := torus_of(name), TEN.hops, MODEL.U, 1.0)
     space = Space(system, sector, 3)
-    x, (y,) = drawn(space), space.take(1)
-    space.multiply(space.H, x, y)
-    H = plain(torus.hopping(system.hops), *states_of(space), U=MODEL.U)
-    assert miss(vector(space, y), H @ vector(space, x) - space.centre * vector(space, x)) < 1e-6
-
+    x, y, propagator = drawn(space), space.vector(), Propagator(space, FIXED_TWIST)
+    space.multiply(propagator.H, x, y)
+    H = plain(torus.hopping(system.hops, QUARTER_TURNS), *states_of(space), U=MODEL.U)
+    assert miss(dense(space, y), H @ dense(space, x) - propagator.centre * dense(space, x)) < 1e-6
     spread, cells = np.zeros((torus.sites,) * 2, complex), np.linalg.inv(torus.sides)
     for offset, amplitude in system.hops:
         windings = (torus.positions[:, None] - torus.positions - offset) @ cells
@@ -77,62 +77,67 @@ def test_H_is_its_plain_twin_and_has_the_levels_of_a_twist_on_every_hop(name, se
         )
     levels = np.linalg.eigvalsh(plain(spread, *(list(combinations(range(torus.sites), n)) for n in sector), U=MODEL.U))
     assert miss(np.linalg.eigvalsh(H), levels) < 1e-12
-    assert abs(levels - space.centre).max() < space.radius
+    assert abs(levels - propagator.centre).max() < propagator.radius
 
 
 def test_evolving_is_the_exponential():
     space, times = Space(TEN, SECTOR, 4), np.array([0.3, 4.0])
-    start = vector(space, x := drawn(space))
-    for time, row in zip(times, space.evolved(x, times), strict=True):
-        assert (
-            miss(vector(space, row), np.exp(1j * space.centre * time) * expm(-1j * time * dense_hamiltonian()) @ start)
-            < 3e-4
-        )
+    propagator, x = Propagator(space, FIXED_TWIST), drawn(space)
+    start = dense(space, x)
+    for time, vector in zip(times, propagator.evolve(x, times), strict=True):
+        exact = np.exp(1j * propagator.centre * time) * expm(-1j * time * dense_hamiltonian()) @ start
+        assert miss(dense(space, vector), exact) < 3e-4
 
 
 def test_cooling_in_several_steps_and_its_derivative():
     space = Space(TEN, SECTOR, 8)
-    matrix = TEN.torus.one_body([((1, -1), 0.5j)], everywhere=False)
+    propagator, x = Propagator(space, FIXED_TWIST), drawn(space)
+    matrix = TEN.torus.one_body([((1, -1), 0.5j)], QUARTER_TURNS, everywhere=False)
     matrix += matrix.conj().T
     B = plain(matrix, *states_of(space), sign=-1, U=0.7, sites=[0])
-    start = vector(space, x := drawn(space))
-    psi, phi = (each @ start for each in expm_frechet(-5 * dense_hamiltonian(), 5 * B))
-    row, log_norm = space.cooled(x)
-    assert log_norm == pytest.approx(2 * np.log(np.linalg.norm(psi)), abs=1e-3)
-    assert miss(vector(space, row), psi / np.linalg.norm(psi)) < 1e-3
-    row = space.cooled_derivative(drawn(space), operator_on(TEN, SECTOR, matrix, -1, 0.7, 1))
-    assert miss(vector(space, row), phi / np.linalg.norm(psi)) < 1e-3
+    psi, phi = (each @ dense(space, x) for each in expm_frechet(-5 * dense_hamiltonian(), 5 * B))
+    assert propagator.cool(x) == pytest.approx(2 * np.log(np.linalg.norm(psi)), abs=1e-3)
+    assert miss(dense(space, x), psi / np.linalg.norm(psi)) < 1e-3
+    derivative = propagator.cool_with_derivative(drawn(space), space.operator(matrix, -matrix, 0.7, on_sites=1))
+    assert miss(dense(space, derivative), phi / np.linalg.norm(psi)) < 1e-3
 
 
-@pytest.mark.parametrize("sign", [1, -1])
-def test_reading_X_and_d_off_two_vectors(sign):
+def test_reading_X_and_d_off_two_vectors():
     space = Space(TEN, (2, 8), 3)
-    rows = drawn(space), drawn(space, 1)
-    (packed,) = space.measured(sign, rows[:1], rows[1:], np.zeros((11, 10)))
-    (up, down), (left, right) = states_of(space), (vector(space, row).reshape(45, 45) for row in rows)
+    vectors = drawn(space), drawn(space, 1)
+    measured = space.measure(*vectors)
+    (up, down), (left, right) = states_of(space), (dense(space, vector).reshape(45, 45) for vector in vectors)
 
     def both_ways(apply):
-        return np.vdot(left, apply(right)) + np.vdot(right, apply(left))
+        return pytest.approx(np.vdot(left, apply(right)) + np.vdot(right, apply(left)), abs=1e-4)
 
     for i, j in ((0, 0), (4, 4), (0, 9), (7, 2)):
         a, b = (one_spin(np.outer(*np.eye(10)[[i, j]]), states) for states in (up, down))
-        assert unpacked(packed)[i, j] == pytest.approx(
-            both_ways(lambda v, a=a, b=b: a @ v + sign * v @ b.T) / 2, abs=1e-4
-        )
+        assert measured.up[i, j] == both_ways(lambda v, a=a: a @ v)
+        assert measured.down[i, j] == both_ways(lambda v, b=b: v @ b.T)
     double = np.outer([3 in state for state in up], [3 in state for state in down])
-    assert packed[-1, 3] == pytest.approx(both_ways(lambda v: double * v), abs=1e-4)
+    assert measured.d[3] == both_ways(lambda v: double * v)
 
 
-def test_the_plain_kernels_give_the_same():
+def test_a_vector_gives_its_room_back_when_it_is_dropped():
+    space = Space(TEN, SECTOR, 1)
+    kept = space.vector()
+    with pytest.raises(AssertionError, match="more vectors"):
+        space.vector()
+    del kept
+    assert not space.zeros().numbers.any()
+
+
+def test_the_plain_loops_give_the_same():
     script = """
 import numpy as np
 from oqcet_mpi import Model
-from oqcet_mpi.torus import geometry, space
-system = space.Hubbard(geometry.torus_of("torus10"), tuple(Model((8, 8), 1, 1).hops), 2.0, 1.0)
-pool = space.Space(system, (2, 2), 4)
-pool.draw(row := pool.take(1)[0], (1,), 0)
-rows = pool.evolved(row, np.array([0.5, 1.0]))
-print(*pool.measured(-1, rows[:1], rows[1:], np.zeros((11, 10))).ravel())
+from oqcet_mpi.torus import chebyshev, drawing, geometry, hubbard, space
+system = hubbard.Hubbard(geometry.torus_of("torus10"), tuple(Model((8, 8), 1, 1).hops), 2.0, 1.0)
+room = space.Space(system, (2, 2), 4)
+x = drawing.RandomVector((1,), (2, 2), 45**2, 0).draw(room)
+measured = room.measure(*chebyshev.Propagator(room, geometry.FIXED_TWIST).evolve(x, np.array([0.5, 1.0])))
+print(*measured.up.ravel(), *measured.down.ravel(), *measured.d)
 """
     jobs = [start([sys.executable, "-c", script], OQCET_PLAIN_KERNELS=flag) for flag in ("1", None)]
-    assert miss(*(np.array(finish(job)[0].split(), float) for job in jobs)) < 1e-5
+    assert miss(*(list(map(complex, finish(job)[0].split())) for job in jobs)) < 1e-5

@@ -8,16 +8,17 @@ from scipy.integrate import trapezoid
 from support import DATA, ROOT, miss
 
 from oqcet_mpi import Model, load_config
-from oqcet_mpi.checks.standard import quick_equilibrium, standard_config
-from oqcet_mpi.direct.periodic import sampling
-from oqcet_mpi.direct.solver import Solver
+from oqcet_mpi.checks.standard import solve_directly, standard_config
+from oqcet_mpi.direct.ranks import WorkingRanks
+from oqcet_mpi.direct.store import RecordStore
 from oqcet_mpi.parallel.world import SELF
+from oqcet_mpi.torus import experiment, timing
 from oqcet_mpi.torus.geometry import Torus, torus_of
+from oqcet_mpi.torus.hubbard import Hubbard
 from oqcet_mpi.torus.memory_kernel import MemoryKernel, transforms
 from oqcet_mpi.torus.sectors import Reservoir, rough_ensemble
-from oqcet_mpi.torus.space import Hubbard
+from oqcet_mpi.torus.sharing import share_out
 from oqcet_mpi.torus.timing import sample_times
-from oqcet_mpi.workflows.requests import checked_request
 
 SMALL = (
     "model.size=32 clusters.shape=torus5 clusters.vectors=32 spectrum.q=[[2,0],[16,8]] spectrum.omega={stop=3,count=31}"
@@ -26,16 +27,14 @@ FREE = "equilibrium.source=free"
 
 
 @cache
-def solver_for(_):
+def store_for(_):
     """Keeps the records of one torus from case to case."""
-    return Solver(SELF)
+    return RecordStore()
 
 
 def solve(config, kernel=None):
-    solver = solver_for(kernel) if kernel else Solver(SELF)
-    solver.finished.sums.clear(), solver.finished.done.clear()
     config = standard_config(f"{SMALL} {config}") if isinstance(config, str) else config
-    return solver.solve(checked_request(config), quick_equilibrium(config))
+    return solve_directly(config, WorkingRanks(SELF, store=store_for(kernel) if kernel else RecordStore()))
 
 
 def rms(values, truth):
@@ -46,7 +45,7 @@ def test_the_kernel_of_a_damped_oscillator():
     """a'' + γa' + ω²a = 0 with a'(0) = 0 has M(t) = −ω² e^{−γt}."""
     times, frequency = sample_times(2.0, 12.0), np.sqrt(1 - 0.25**2)
     a = np.exp(-0.25 * times) * (np.cos(frequency * times) + 0.25 / frequency * np.sin(frequency * times))
-    series = MemoryKernel(times, a[:, None, None] + 0j, np.zeros((len(times), 1, 1)), 12.0).series(10.0)[:, 0, 0]
+    series = MemoryKernel(times, a[:, None, None] + 0j, np.zeros((len(times), 1, 1)), 12.0).series(10.0)[0, 0]
     z, t = np.array([0, 0.7, -2 + 0.1j, 40j, 300]), np.linspace(0, 10, 200001)[:, None]
     exact = trapezoid(-np.exp((1j * z - 0.5) * t) * np.cos(np.pi * t / 20) ** 2, t, axis=0)
     assert miss(transforms(z, len(series), 10.0) @ series, exact) < 1e-2
@@ -61,6 +60,15 @@ def test_random_vectors_converge_to_the_exact_trace_within_their_errors():
         assert 0.25 < misses[-1] / (np.linalg.norm(spectrum.error) / np.linalg.norm(exact)) < 2.5
     assert misses[2] < misses[1] < misses[0]
     assert misses[2] < misses[0] / 4
+
+
+@pytest.mark.parametrize("limit", ["LARGE_VECTOR", "HUGE_VECTOR"])
+def test_the_split_tasks_and_short_segments_of_large_vectors_give_the_same(monkeypatch, limit):
+    case = "clusters.vectors=8 clusters.memory_time=6"
+    whole = solve(case, "small vectors")
+    monkeypatch.setattr(timing, limit, 0)
+    assert miss(solve(case, limit).chi, whole.chi) < 1e-3
+    assert len(store_for(limit).records) >= len(store_for("small vectors").records) + 8
 
 
 def test_the_errors_are_the_scatter_of_ten_seeds():
@@ -109,18 +117,13 @@ def test_the_sum_rules_and_the_conservation_law(channel):
 
 @cache
 class Untwisted(Torus):
-    def __init__(self, name):
-        super().__init__(name)
-        self.twist = np.zeros(2)
-
-    def locate(self, points):
-        sites, phases = super().locate(points)
-        return sites, np.ones_like(phases)
+    def phase_of(self, points, angles):
+        return super().phase_of(points, (0, 0))
 
 
 def test_at_half_filling_spin_at_U_is_charge_at_minus_U(monkeypatch):
     """The map reverses the twist of one spin, so it is exact only without a twist."""
-    monkeypatch.setattr(sampling, "torus_of", Untwisted)
+    monkeypatch.setattr(experiment, "torus_of", Untwisted)
     case = "clusters.shape=torus10 clusters.vectors=24 clusters.memory_time=5 spectrum.eta=0.25"
     case += " equilibrium.X=[[0.5,0.09],[0.09]]"
     spin, charge = solve(f"{case} model.U=1 probe.channel=spin"), solve(f"{case} model.U=-1")
@@ -150,8 +153,8 @@ def test_extremes_give_finite_causal_spectra(case):
 def test_a_dilute_gas_does_not_spend_all_its_vectors_on_small_sectors():
     """Small sectors are the noisy ones, but without the large ones the static response was 7 % too low."""
     ensemble = rough_ensemble(Hubbard(torus_of("torus16"), tuple(Model((8, 8), 1, 1).hops), 1.875, 0.5))
-    assert ensemble.left_out(counts := ensemble.share_out(48, Reservoir(0.25)), Reservoir(0.25)) < 0.03
-    assert all(count <= counts[sector] for sector, count in ensemble.share_out(31, Reservoir(0.25)).items())
+    assert ensemble.left_out(counts := share_out(ensemble, 48, Reservoir(0.25)), Reservoir(0.25)) < 0.03
+    assert all(count <= counts[sector] for sector, count in share_out(ensemble, 31, Reservoir(0.25)).items())
 
 
 def test_missing_sectors_are_warned_of():

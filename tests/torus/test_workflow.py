@@ -6,16 +6,20 @@ import signal
 from dataclasses import replace
 from pathlib import Path
 
+import h5py
 import numpy as np
 import pytest
 from support import DATA, contents, miss, sets
 
-from oqcet_mpi import Result, make_config, plot
+from oqcet_mpi import Model, Result, StorageError, make_config, plot
 from oqcet_mpi.analysis.collection import gather
 from oqcet_mpi.analysis.compressibility import static_check
-from oqcet_mpi.direct.periodic.method import TorusMethod
+from oqcet_mpi.direct.periodic.sampling import _lacking
 from oqcet_mpi.parallel import ram
-from oqcet_mpi.torus import release
+from oqcet_mpi.torus import drawing, relaxation
+from oqcet_mpi.torus.record import Record
+from oqcet_mpi.values.channel import CHARGE
+from oqcet_mpi.workflows import direct_saving
 
 TORUS = "clusters.shape=torus5 clusters.vectors=12 clusters.memory_time=8"
 TORUS += " spectrum.q=[[1,0]] spectrum.omega={stop=3,count=31}"
@@ -24,9 +28,14 @@ TORUS += " spectrum.q=[[1,0]] spectrum.omega={stop=3,count=31}"
 @pytest.fixture
 def followed(monkeypatch):
     """The sector and number of each vector that is evolved."""
-    calls, follow = [], release.follow
-    monkeypatch.setattr(TorusMethod, "warm_up", lambda _: None)
-    monkeypatch.setattr(release, "follow", lambda *given: calls.append((given[1], given[4])) or follow(*given))
+    calls, follow = [], relaxation.follow
+
+    def counted(system, r, *rest):
+        calls.append((r.sector, r.number))
+        return follow(system, r, *rest)
+
+    monkeypatch.setattr(relaxation.Relaxation, "warm_up", lambda _: None)
+    monkeypatch.setattr(relaxation, "follow", counted)
     return calls
 
 
@@ -91,22 +100,70 @@ def test_a_sweep_finds_one_kernel_and_transport_shows_its_errors(here, oqcet, fo
 
 
 def test_a_stop_keeps_the_vectors_that_are_done(here, oqcet, followed, monkeypatch):
-    line, follow = f"direct input.toml --resume {' '.join(sets(TORUS))} -o", release.follow
+    line, follow = f"direct input.toml --resume {' '.join(sets(TORUS))} -o", relaxation.follow
 
     def interrupted(*given):
         if len(followed) == 5:
             signal.raise_signal(signal.SIGUSR1)
         return follow(*given)
 
-    monkeypatch.setattr(release, "follow", interrupted)
+    monkeypatch.setattr(relaxation, "follow", interrupted)
     oqcet(f"{line} out", code=75)
     oqcet(f"{line} out")
     assert len(followed) == 13
     oqcet(f"{line} whole")
     assert np.array_equal(Result("out").spectrum().chi, Result("whole").spectrum().chi)
-    (kernel,) = here.glob("out/kernel-*")
-    kernel.write_bytes(kernel.read_bytes()[:3000])
-    assert "Delete it" in oqcet(f"{line} out --set spectrum.eta=1", code=1).err
+
+
+def test_a_damaged_record_costs_only_its_own_task(here, oqcet, followed):
+    line = f"direct input.toml --resume {' '.join(sets(TORUS))} -o out"
+    oqcet(line)
+    chi, (kernel,) = Result("out").spectrum().chi, here.glob("out/kernel-*")
+    with h5py.File(kernel) as file:
+        place = file[max(name for name in file if name.startswith("vector"))]["X"].id.get_chunk_info(0).byte_offset
+    damaged = bytearray(kernel.read_bytes())
+    damaged[place + 20] ^= 1
+    kernel.write_bytes(damaged)
+    Path("out/spectrum.h5").unlink()
+    assert "1 damaged records" in oqcet(line).err
+    assert len(followed) == 13
+    assert np.array_equal(Result("out").spectrum().chi, chi)
+    assert kernel.read_bytes() == damaged
+    assert "damaged" not in oqcet(f"{line} --set spectrum.eta=1").err
+    kernel.write_bytes(damaged[:3000])
+    assert "can be deleted" in oqcet(f"{line} --set spectrum.eta=2").err
+    assert len(followed) == 24
+
+
+def test_the_spectrum_is_written_even_if_the_kernel_cannot_be(here, oqcet, followed, monkeypatch):
+    def full(*_):
+        raise StorageError("cannot write the kernel: No space left on device.")
+
+    monkeypatch.setattr(direct_saving, "add_records", full)
+    assert "kernel is not saved" in oqcet("direct input.toml -o out", *sets(TORUS)).err
+    assert Result("out").dc > 0
+    monkeypatch.setattr(relaxation.Relaxation, "warm_up", lambda _: signal.raise_signal(signal.SIGUSR1))
+    said = oqcet("direct input.toml -o stopped", *sets(TORUS), code=1).err
+    assert ("tasks are lost" in said, "it is saved" in said) == (True, False)
+
+
+def test_records_of_other_random_numbers_are_not_mixed_with_ours(here, oqcet, followed, monkeypatch):
+    """As if another NumPy had shuffled the orthogonal vectors of the small sectors differently."""
+    line, shuffled = f"direct input.toml --resume {' '.join(sets(TORUS))} -o", drawing._shuffled_basis
+    with monkeypatch.context() as other_numpy:
+        other_numpy.setattr(drawing, "_shuffled_basis", lambda seed, size: shuffled((9, *seed), size))
+        oqcet(f"{line} out")
+    oqcet(f"{line} out --set clusters.vectors=13")
+    assert len(followed) == 12 + 13
+
+
+def test_tasks_of_one_vector_that_disagree_on_it_are_done_again():
+    experiment = relaxation.Relaxation(Model((8, 8), 2, 1), "torus13", CHARGE, seed=1, memory_time=1)
+    first, second = tasks = experiment.tasks((5, 5), 0, {})
+    values = {"d": np.zeros((1, first.samples))}
+    records = {task.name: Record(np.array([3.0]), values) for task in tasks}
+    assert not _lacking([tasks], records)
+    assert _lacking([tasks], records | {second.name: Record(np.array([3.01]), values)}) == {first.name, second.name}
 
 
 def test_monte_carlo_checks_the_static_response_and_its_band_adds_to_the_noise(here, oqcet):

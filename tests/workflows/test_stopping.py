@@ -13,7 +13,7 @@ from support import contents, finish, identical, miss, sets, start, wait_until
 
 from oqcet_mpi import Result
 from oqcet_mpi.cli.main import main
-from oqcet_mpi.direct.solver import Solver
+from oqcet_mpi.direct.ranks import WorkingRanks
 from oqcet_mpi.equilibrium.ctint import solver
 from oqcet_mpi.parallel import ram, stopping
 from oqcet_mpi.text import report
@@ -29,7 +29,7 @@ SAMPLED = (
 @pytest.fixture
 def interrupt(monkeypatch):
     """Makes a real signal come at every so many votes, or once the direct solver has the entry `when`."""
-    concerns, tick = stopping.SavingSchedule.concerns, Solver.tick
+    concerns, tick = stopping.SavingSchedule.concerns, WorkingRanks.tick
 
     def arrange(period=10**9, when=None):
         votes = itertools.count(1)
@@ -46,7 +46,7 @@ def interrupt(monkeypatch):
 
         monkeypatch.setattr(stopping, "TICK", 0)
         monkeypatch.setattr(stopping.SavingSchedule, "concerns", counted)
-        monkeypatch.setattr(Solver, "tick", watched)
+        monkeypatch.setattr(WorkingRanks, "tick", watched)
 
     return arrange
 

@@ -1,27 +1,14 @@
 """The answers of overlapping open clusters, added up on the lattice."""
 
-from dataclasses import replace
-from typing import TYPE_CHECKING
-
 import numpy as np
 
 from ...basics.arrays import Array, Pair
-from ...equilibrium.state import Equilibrium
 from ...lattice.shapes import Family, pair_holders
-from ...spectra.spectrum import Spectrum
 from ...values.model import Model
 from ..closure import Closure
 from .cluster_response import ClusterResponse
 
-if TYPE_CHECKING:
-    from ..embedding import Embedding
-
 UNFOLDED = 32  # a side so long that no two offsets of a cluster coincide on it
-# Their modes oscillate as they grow, so the test for order misses them.
-NESTED = (
-    "nested overlaps are known to make the response grow without bound. Unless spectrum.eta exceeds that "
-    'rate, which oqcet run shows, this is not its spectrum. Use clusters.overlap = "average".'
-)
 
 
 class OpenClosure(Closure):
@@ -37,9 +24,17 @@ class OpenClosure(Closure):
         responses: list[ClusterResponse],
         size: Pair | None = None,
     ) -> None:
-        self.model, self.X0, self.sign, self.z, self.families, self.responses = model, X0, sign, z, families, responses
-        self.size, self.damped = size or model.size, not z.all()
-        self.discrete, holders = bool(families) and not self.damped, pair_holders(families, self.size)
+        self.model = model
+        self.X0 = X0
+        self.sign = sign
+        self.z = z
+        self.families = families
+        self.responses = responses
+        self.size = size or model.size
+        self.damped = not z.all()
+        self.discrete = bool(families) and not self.damped
+
+        holders = pair_holders(families, self.size)
         self.place: dict[Pair, int] = {delta: k for k, delta in enumerate([(0, 0), *holders])}
         self.deltas = (np.array(list(self.place)) + np.array(self.size) // 2) % self.size - np.array(self.size) // 2
         # The overlap weights, as a map from each family's readouts to iU Y(0, Δ) and, in the last row, to dd/dt.
@@ -87,7 +82,3 @@ class OpenClosure(Closure):
             response.to_kick[part] @ (1j * np.array(family.offsets)[:, 0]) @ overlaps.T
             for family, response, overlaps in parts
         )
-
-    def annotate(self, spectrum: Spectrum, embedding: "Embedding", state: Equilibrium) -> Spectrum:
-        nested = any(family.share for family in self.families)
-        return replace(spectrum, warnings=spectrum.warnings + (NESTED,) * nested)

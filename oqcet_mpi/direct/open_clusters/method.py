@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -15,19 +16,30 @@ from ...equilibrium.state import Equilibrium
 from ...lattice.shapes import Family, box, cluster_families
 from ...parallel.decomposition import deal
 from ...parallel.world import Comm, stacked, summed
+from ...spectra.spectrum import Spectrum
 from ...values.model import needs_closure
-from ..closure import Method
+from ..embedding import Embedding
+from ..method import Method
 from ..ranks import WorkingRanks
 from .binning import FINENESS, add_poles
 from .closure import OpenClosure
 from .cluster_response import ClusterResponse, Traces
 
 SCRATCH = 60e6  # bytes of the bounded temporaries, which only a large cluster fills
+DIAGONALISING_POWER = 2.5  # measured: a sector's time grows like this power of its dimension
+PAIR_SECONDS = 1e-6  # for one entry of the cluster's density matrix
+# Their modes oscillate as they grow, so the test for order misses them.
+NESTED = (
+    "nested overlaps are known to make the response grow without bound. Unless spectrum.eta exceeds that "
+    'rate, which oqcet run shows, this is not its spectrum. Use clusters.overlap = "average".'
+)
 
 
 def _own_sectors(sites: int, comm: Comm) -> list[tuple[int, int]]:
     sectors = list_sectors(sites, fold_spin=True)
-    owner = deal([float(math.comb(sites, up) * math.comb(sites, down)) ** 2.5 for up, down in sectors], comm.size)
+    owner = deal(
+        [float(math.comb(sites, up) * math.comb(sites, down)) ** DIAGONALISING_POWER for up, down in sectors], comm.size
+    )
     return [sector for sector, rank in zip(sectors, owner, strict=True) if rank == comm.rank]
 
 
@@ -53,15 +65,25 @@ class OpenClusters(Method):
     def bytes_needed(self, comm: Comm) -> float:
         request, n = self.request, self.sites
         omega = request.spectrum.frequencies(request.model)
-        sizes = [math.comb(n, up) * math.comb(n, down) for up, down in _own_sectors(n, comm)]
-        copies = 4 * n if request.clusters.initial_state == "thermal" else 2
-        matrices = 8 * sum(size**2 / 4 for size in sizes) * copies
-        temporaries = 8 * max(sizes, default=0) ** 2 / 16 * 12 * n + SCRATCH * (n > 4)
+        # The mirrors cut each sector into four blocks, each with a sixteenth of its entries.
+        blocks = [8 * (math.comb(n, up) * math.comb(n, down) / 4) ** 2 for up, down in _own_sectors(n, comm)]
+        copies = 4 * n if request.clusters.initial_state == "thermal" else 2  # Newton's method holds each constraint
+        matrices = 4 * sum(blocks) * copies
+        temporaries = 12 * n * max(blocks, default=0)  # the operators of one parity, between two blocks
+        if n > 4:
+            temporaries += SCRATCH
+        # Measured: each pair of the about n² operators takes so many bytes for a frequency and for a bin.
         bins = 2 * FINENESS * min(np.ptp(omega) / request.spectrum.eta, 25 * len(omega)) + 400
-        return float(matrices + temporaries + (72 * len(omega) + 8 * bins) * 2 * n**4)
+        responses = (144 * len(omega) + 16 * bins) * n**4
+        return float(matrices + temporaries + responses)
+
+    def annotate(self, spectrum: Spectrum, embedding: Embedding, state: Equilibrium) -> Spectrum:
+        if any(family.share for family in self.families):
+            return replace(spectrum, warnings=(*spectrum.warnings, NESTED))
+        return spectrum
 
     def rough_seconds(self) -> float:
-        return 1e-6 * math.comb(2 * self.sites, self.sites) ** 2
+        return PAIR_SECONDS * math.comb(2 * self.sites, self.sites) ** 2
 
     def closure(self, ranks: WorkingRanks, state: Equilibrium, z: Array) -> OpenClosure:
         model, clusters, channel = self.request.model, self.request.clusters, self.request.channel
@@ -80,7 +102,7 @@ def _respond(ranks: WorkingRanks, kind: str, z: Array, number: int, cluster: Clu
     if f"{name} means" not in kept:
         blocks = make_blocks(cluster.fock, cluster.mirrors, _own_sectors(cluster.fock.sites, comm), fold_spin=True)
         with ranks.report.progress("cluster") as update:
-            team = _Ranks(ranks, f"{name} gamma", partial(ranks.tick, update, 0.0, "finding its initial state"))
+            team = _NewtonTeam(ranks, f"{name} gamma", partial(ranks.tick, update, 0.0, "finding its initial state"))
             levels = initial_state(cluster, kind, blocks=blocks, team=team).levels
         with ranks.report.progress("cluster") as update:
             traces.add_levels(levels, lambda done: ranks.tick(update, done, "finding its response"))
@@ -89,11 +111,14 @@ def _respond(ranks: WorkingRanks, kind: str, z: Array, number: int, cluster: Clu
     return traces.response(kept[f"{name} means"], partial(summed, comm))
 
 
-class _Ranks(Team):
+class _NewtonTeam(Team):
     """The ranks as a team for Newton's method, whose iterate goes into the partial spectrum under `name`."""
 
     def __init__(self, ranks: WorkingRanks, name: str, tick: Callable[[], None]) -> None:
-        self.ranks, self.name, self._tick, self.gamma = ranks, name, tick, ranks.finished.kept.get(name)
+        self.ranks = ranks
+        self.name = name
+        self._tick = tick
+        self.gamma = ranks.finished.kept.get(name)
 
     def gather(self, values: Array) -> Array:
         self.ranks.meet()

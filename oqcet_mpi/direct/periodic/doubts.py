@@ -9,8 +9,9 @@ from ...basics.arrays import Array, Pair
 from ...equilibrium.state import Equilibrium
 from ...spectra.spectrum import NEGATIVE_WEIGHT, Spectrum
 from ...text.report import with_error
-from ...torus.averaging import Thermal, deviations
+from ...torus.averaging import Replicated, ThermalState
 from ...torus.weak import coupling_ratio
+from ...values.estimate import Estimate
 from ...values.model import Model
 from ...values.settings import ClusterSettings
 from ..request import Request
@@ -90,8 +91,10 @@ def unsettled(name: str, memory_times: Array, values: Array, clusters: ClusterSe
     ]
 
 
-def state_doubts(request: Request, state: Equilibrium, X: dict[Pair, Array], thermal: Thermal) -> tuple[str, ...]:
-    """Compare the equilibrium with the torus's own. `X` has the torus's value on each hop, with its deviations."""
+def state_doubts(
+    request: Request, state: Equilibrium, X: dict[Pair, Estimate], thermal: Replicated[ThermalState]
+) -> tuple[str, ...]:
+    """Compare the equilibrium with the torus's own. `X` has the torus's value on each kind of hop."""
     differences = _X_differences(state, X)
     differences += _density_differences(request.model, state, thermal)
     if differences:
@@ -108,31 +111,31 @@ def state_doubts(request: Request, state: Equilibrium, X: dict[Pair, Array], the
     return (f"the equilibrium is not that of the torus: {'; '.join(differences)}. {consequence}{remedy}",)
 
 
-def _X_differences(state: Equilibrium, X: dict[Pair, Array]) -> list[str]:
-    largest = max(abs(values[0]) for values in X.values())
+def _X_differences(state: Equilibrium, X: dict[Pair, Estimate]) -> list[str]:
+    largest = max(abs(own.value.item()) for own in X.values())
     differences = []
-    for (x, y), values in X.items():
-        theirs = state.X[x % state.X.shape[0], y % state.X.shape[1]]
-        noise = math.hypot(np.linalg.norm(values[1:]), np.max(state.errors.get("X", 0)))
-        if x >= y >= 0 and abs(theirs - values[0]) > X_AGREEMENT * largest + NOISE * noise:
+    for (x, y), own in sorted(X.items()):
+        theirs = state.X[x, y]
+        noise = math.hypot(own.error, np.max(state.errors.get("X", 0)))
+        if abs(theirs - own.value) > X_AGREEMENT * largest + NOISE * noise:
             place = "across a diagonal" if y else "on a bond"
-            differences.append(f"X {place} is {theirs:.4g}, where the torus has {values[0]:.4g}")
+            differences.append(f"X {place} is {theirs:.4g}, where the torus has {own.value:.4g}")
     return differences
 
 
-def _d_differences(model: Model, state: Equilibrium, thermal: Thermal) -> list[str]:
-    uncorrelated = state.density**2 / 4
-    own = deviations(uncorrelated + coupling_ratio(model) * (thermal.double_occupancy - uncorrelated))
-    noise = math.hypot(np.linalg.norm(own[1:]), state.errors.get("d", 0))
-    if abs(state.d - own[0]) > D_AGREEMENT * own[0] + NOISE * noise:
-        return [f"d is {state.d:.4g}, where the torus has {own[0]:.4g}"]
+def _d_differences(model: Model, state: Equilibrium, thermal: Replicated[ThermalState]) -> list[str]:
+    uncorrelated, ratio = state.density**2 / 4, coupling_ratio(model)
+    own = thermal.map(lambda each: uncorrelated + ratio * (each.double_occupancy - uncorrelated)).estimate()
+    noise = math.hypot(own.error, state.errors.get("d", 0))
+    if abs(state.d - own.value) > D_AGREEMENT * own.value + NOISE * noise:
+        return [f"d is {state.d:.4g}, where the torus has {own.value:.4g}"]
     return []
 
 
-def _density_differences(model: Model, state: Equilibrium, thermal: Thermal) -> list[str]:
+def _density_differences(model: Model, state: Equilibrium, thermal: Replicated[ThermalState]) -> list[str]:
     if model.mu is None or coupling_ratio(model) < 1:
         return []
-    own = thermal.ensembles[0].density(model.mu)
+    own = thermal.central.ensemble.density(model.mu)
     noise = float(state.errors.get("density", 0))
     if abs(state.density - own) > DENSITY_AGREEMENT * min(own, 2 - own) + NOISE * noise:
         return [f"n is {state.density:.4g}, where the torus has {own:.4g} at model.mu = {model.mu:g}"]

@@ -2,137 +2,155 @@
 
 import math
 from dataclasses import replace
-from functools import partial
+from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
-from ...basics.arrays import Array, Pair
+from ...basics.arrays import Array
 from ...equilibrium.simple import free_equilibrium
 from ...equilibrium.state import Equilibrium
 from ...lattice.zone import irreducible, requested_points
+from ...parallel.ram import INTERPRETER
 from ...parallel.world import Comm
 from ...spectra.electron import ElectronSpectrum
-from ...spectra.spectrum import standard_error
-from ...torus import electron, zone
-from ...torus import self_energy as dyson
-from ...torus.averaging import average, thermal
-from ...torus.record import Record
-from ...torus.sectors import Ensemble, Reservoir
-from ...torus.self_energy import SelfEnergy
+from ...torus import zone
+from ...torus.electron import Propagation
+from ...torus.sectors import Reservoir
+from ...torus.self_energy import SelfEnergy, free_electrons, green_function, self_energy_of, weakened
 from ...torus.weak import coupling_ratio
-from ...torus.weighing import weigh
+from ..calculation import FILE_COPIES, TABLES_PER_SITE, Calculation
 from ..ranks import WorkingRanks
 from .electron_doubts import acausal, coarse_lattice, missed_peaks
-from .sampling import Sampler, Task
+from .sampling import Sample, Sampling
 
+# The default frequencies reach beyond the atom's two levels by the larger of these shares of the bandwidth and of U.
+BAND_TAIL, INTERACTION_TAIL = 0.75, 0.25
 ZONE_BYTES, MAP_BYTES = 100e6, 24  # measured: the temporaries of the sums over the zone, and the Fermi map for a site
-TAILS = 0.75  # the default frequencies reach this share of the bandwidth beyond the atom's two levels
 
 
-class Electrons(Sampler):
-    @property
-    def fastest(self) -> float:
-        return 0.75 * abs(self.reference.U) + 1.5 * self.reference.bandwidth
+class Tables(NamedTuple):
+    """Each has the shape (frequencies, wave vectors)."""
 
-    def drawn_from(self, ensemble: Ensemble) -> Ensemble:
-        """The up spin's G differs between a sector and its mirror image."""
-        return ensemble.unfolded()
+    green: Array
+    green_error: Array
+    self_energy: Array
+    self_energy_error: Array
 
-    def warm_up(self) -> None:
-        weigh(self.small_system, (1, 0), 1, 0, lambda: None)
-        electron.propagate(self.small_system, (2, 1), 0, 0, np.arange(5.0), lambda: None)
 
-    def tasks(self, sector: Pair, number: int, weighed: Record | None) -> list[Task]:
-        system, name = self.system, f"vector {sector[0]} {sector[1]} {number}"
-        seconds = self.seconds(sector, 1, 1) + sum(
-            self.seconds(other, 1, 0) for other in electron.neighbours(system, sector)
-        )
-        run = partial(electron.propagate, system, sector, self.seed, number, self.times)
-        return [Task(name, seconds, electron.bytes_needed(system, sector), run, len(self.times))]
+class Electrons(Calculation):
+    """Beside the torus, the lattice takes no time worth sharing, so rank 0 does all of that."""
 
-    @property
-    def expected(self) -> list[Task]:
-        return super().expected if self.request.model.U else []
-
-    def bytes_needed(self, comm: Comm) -> float:
-        return max(super().bytes_needed(comm), 0 if comm.rank else ZONE_BYTES + MAP_BYTES * self.request.model.sites)
-
-    def reservoir(self, state: Equilibrium) -> Reservoir:
-        """Frequencies count from μ, so a given μ holds for the torus, whatever density the source makes of it."""
-        if self.request.mu is None:
-            return super().reservoir(state)
-        return Reservoir(state.density, self._reference_mu(state.density))
+    @cached_property
+    def sampling(self) -> Sampling | None:
+        return Sampling(self.request, Propagation) if self.request.model.U else None
 
     def solve(self, ranks: WorkingRanks, state: Equilibrium) -> ElectronSpectrum | None:
-        """Only rank 0 gets the spectrum. Beside the torus, the lattice takes no time worth sharing."""
-        model, reservoir = self.request.model, self.reservoir(state)
-        if not model.U:
-            sigma = dyson.free_electrons(self._free_level(reservoir))
-            return None if ranks.comm.rank else self._spectrum(sigma)
-        sample = self.sample(ranks, reservoir)
-        if ranks.comm.rank:
-            return None
-        ensemble = thermal(self.system, sample.weighed, reservoir, self.seed)
-        G = average([each.unfolded() for each in ensemble.ensembles], ensemble.mus, sample.records, self.seed)
-        sigma = dyson.self_energy_of(self.system, self.times, G, np.array(ensemble.mus), self.memory_time)
-        if (ratio := coupling_ratio(model)) < 1:
-            hartree = self.reference.U * reservoir.density / 2
-            sigma = dyson.weakened(sigma, ratio, self._free_level(reservoir), hartree)
-        return self._spectrum(sigma, sample.warnings)
+        if self.sampling is None:
+            return None if ranks.comm.rank else self._spectrum(free_electrons(self._free_level(state.density)))
+        # Frequencies count from μ, so a given μ holds for the torus, whatever density the source makes of it.
+        if self.request.mu is None:
+            reservoir = self.sampling.reservoir(state)
+        else:
+            reservoir = Reservoir(state.density, self.sampling.given_mu(state.density))
+        sample = self.sampling.sample(ranks, reservoir)
+        return None if ranks.comm.rank else self._spectrum(self._self_energy(sample), sample.warnings)
 
-    def _free_level(self, reservoir: Reservoir) -> float:
+    def _self_energy(self, sample: Sample) -> SelfEnergy:
+        experiment, density = sample.experiment, sample.reservoir.density
+        G = sample.means().map(lambda means: means["G"])
+        mu = sample.thermal.map(lambda state: state.mu).estimate()
+        sigma = self_energy_of(experiment.system, experiment.times, G, mu, experiment.memory_time)
+        ratio = coupling_ratio(self.request.model)
+        if ratio < 1:
+            return weakened(sigma, ratio, self._free_level(density), hartree=experiment.model.U * density / 2)
+        return sigma
+
+    def _free_level(self, density: float) -> float:
         """The μ of free electrons at the same density."""
         model = self.request.model
         if self.request.mu is not None:
-            return self.request.mu - model.U * reservoir.density / 2
-        return free_equilibrium(replace(model, U=0.0, density=reservoir.density, mu=None)).mu
+            return self.request.mu - model.U * density / 2
+        return free_equilibrium(replace(model, U=0.0, density=density, mu=None)).mu
 
     def _frequencies(self, mu: float) -> Array:
         """Those that were asked for, or else a grid through ω = 0 over both Hubbard bands."""
-        model, omega = self.request.model, self.request.spectrum.frequencies(self.request.model)
-        if self.request.spectrum.omega is not None:
+        model, settings = self.request.model, self.request.spectrum
+        omega = settings.frequencies(model)
+        if settings.omega is not None:
             return omega
-        tail = max(TAILS * model.bandwidth, 0.25 * abs(model.U)) or 1
-        low, high = min(min(model.U, 0) - mu - tail, 0), max(max(model.U, 0) - mu + tail, 0)
+        tail = max(BAND_TAIL * model.bandwidth, INTERACTION_TAIL * abs(model.U)) or 1
+        low = min(min(model.U, 0) - mu - tail, 0)
+        high = max(max(model.U, 0) - mu + tail, 0)
         step = (high - low) / (len(omega) - 2)
         return step * (math.floor(low / step) + np.arange(len(omega)))
 
-    def _spectrum(self, sigma: SelfEnergy, warnings: tuple[str, ...] = ()) -> ElectronSpectrum:
-        model, settings = self.request.model, self.request.spectrum
-        omega, q = self._frequencies(sigma.mu[0]), requested_points(settings.q, model.size)
-        z, (distinct, places) = omega + 1j * settings.eta, irreducible(q, model.size, model.size[0] == model.size[1])
-        tables = np.zeros((4, len(z), len(distinct)), complex)
+    def _tables(self, sigma: SelfEnergy, z: Array, q: Array) -> Tables:
+        model = self.request.model
+        tables = Tables(*np.zeros((len(Tables._fields), len(z), len(q)), complex))
         for part in zone.frequency_parts(len(z)):
             potential = sigma.potential(z[part])
-            pieces = 1 + len(distinct) * potential[..., 0].size // zone.CHUNK
-            for columns in np.array_split(np.arange(len(distinct)), pieces):
-                both = dyson.green_function(model, sigma, z[part], potential, model.wave_vectors(distinct[columns]))
-                tables[:, part, columns] = [each for values in both for each in (values[0], standard_error(values[1:]))]
-        warnings += acausal(distinct, omega, tables[2].imag, tables[3].imag, model, self.request.clusters)
-        if settings.omega is None:
-            warnings += missed_peaks(omega, settings.eta, tables[0], tables[2])
-        green, error, self_energy, self_energy_error = tables.take(places, axis=2)
+            pieces = 1 + len(q) * len(z[part]) * (1 + len(potential.deviations)) // zone.CHUNK
+            for columns in np.array_split(np.arange(len(q)), pieces):
+                G, self_energy = green_function(model, sigma, z[part], potential, model.wave_vectors(q[columns]))
+                tables.green[part, columns] = G.value
+                tables.green_error[part, columns] = G.error
+                tables.self_energy[part, columns] = self_energy.value
+                tables.self_energy_error[part, columns] = self_energy.error
+        return tables
 
-        dos = -zone.local_green_function(model, sigma, z).imag / np.pi
-        warnings += coarse_lattice(model, sigma, z, dos[0])
-        local = sigma.potential(np.array([1j * np.pi * model.temperature]))[:, 0, sigma.local][:, 0] + sigma.mu
+    def _spectrum(self, sigma: SelfEnergy, warnings: tuple[str, ...] = ()) -> ElectronSpectrum:
+        model, settings = self.request.model, self.request.spectrum
+        omega = self._frequencies(float(sigma.mu.value))
+        z = omega + 1j * settings.eta
+        q = requested_points(settings.q, model.size)
+        distinct, places = irreducible(q, model.size, isotropic=model.size[0] == model.size[1])
+
+        tables = self._tables(sigma, z, distinct)
+        dos = zone.local_green_function(model, sigma, z).through(lambda G: -G.imag / np.pi)
         density = zone.implied_density(model, sigma)
+        matsubara = sigma.local(np.array([1j * np.pi * model.temperature]))
+
+        imaginary, noise = tables.self_energy.imag, tables.self_energy_error.imag
+        warnings += acausal(distinct, omega, imaginary, noise, model, self.request.clusters)
+        if settings.omega is None:
+            warnings += missed_peaks(omega, settings.eta, tables.green, tables.self_energy)
+        warnings += coarse_lattice(model, sigma, z, dos.value)
+
+        tables = Tables(*(table.take(places, axis=1) for table in tables))
         return ElectronSpectrum(
             omega,
             q,
-            green,
-            "direct",
-            np.full(len(q), settings.eta),
-            error=error,
+            tables.green,
+            method="direct",
+            eta=np.full(len(q), settings.eta),
+            error=tables.green_error,
             warnings=warnings,
             channel=self.request.channel.name,
             model=model,
-            self_energy=self_energy,
-            self_energy_error=self_energy_error,
-            dos=dos[0],
-            dos_error=np.linalg.norm(dos[1:], axis=0),
+            self_energy=tables.self_energy,
+            self_energy_error=tables.self_energy_error,
+            dos=dos.value,
+            dos_error=dos.error,
             fermi_map=zone.fermi_map(model, sigma, settings.eta),
-            mu=float(sigma.mu[0]),
-            density=np.array([density[0], np.linalg.norm(density[1:])]),
-            matsubara=np.array([local[0], standard_error(local[1:])]),
+            mu=float(sigma.mu.value),
+            density=np.array([density.value, density.error]),
+            matsubara=np.hstack([matsubara.value, matsubara.error]),
         )
+
+    def describe_frequencies(self) -> str:
+        if self.request.spectrum.omega is None:
+            return f"{self.request.frequency_count} frequencies over both Hubbard bands"
+        return super().describe_frequencies()
+
+    def bytes_needed(self, comm: Comm) -> float:
+        sites = self.request.model.sites
+        vectors = self.sampling.bytes_needed(comm) if self.sampling else 0
+        if comm.rank:
+            return INTERPRETER + TABLES_PER_SITE * sites + vectors
+        whole, distinct = self.table_bytes()
+        tables = len(Tables._fields) * (FILE_COPIES * whole + distinct)
+        return INTERPRETER + TABLES_PER_SITE * sites + tables + max(vectors, ZONE_BYTES + MAP_BYTES * sites)
+
+    def rough_seconds(self) -> float:
+        return self.sampling.seconds() if self.sampling else 0.0

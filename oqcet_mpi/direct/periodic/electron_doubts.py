@@ -58,13 +58,13 @@ def coarse_lattice(model: Model, sigma: SelfEnergy, z: Array, dos: Array) -> tup
     every = math.ceil(len(z) / FREQUENCIES_AT_ONCE)
     chosen = np.union1d(np.arange(0, len(z), every), [dos.argmax()])
     z, dos = z[chosen], dos[chosen]
-    widths = z.imag - sigma.local_values(z).imag
+    widths = z.imag - sigma.local(z).value.imag
     sharp = np.flatnonzero((widths < hiding) & (dos > COARSE * dos.max()))
     if not len(sharp):
         return ()
     count = int(np.clip(MOST_TERMS / model.sites, FEWEST_FREQUENCIES, MOST_FREQUENCIES))
     sample = np.union1d(sharp[:: math.ceil(len(sharp) / count)], [dos.argmax()])
-    finer = -mean_on_grid(model, sigma, z[sample], (2 * model.size[0], 2 * model.size[1]))[0].imag / np.pi
+    finer = -mean_on_grid(model, sigma, z[sample], (2 * model.size[0], 2 * model.size[1])).value.imag / np.pi
     change = abs(dos[sample] - finer).max() / abs(finer).max()
     if change < COARSE:
         return ()

@@ -1,74 +1,55 @@
 """The closure of the charge or spin response by a torus."""
 
-from functools import partial
+from dataclasses import replace
+from functools import cached_property, partial
+from typing import NamedTuple
 
 import numpy as np
 
 from ...basics.arrays import Array, Pair
 from ...equilibrium.state import Equilibrium
 from ...parallel.world import Comm, on_root, shared_out
-from ...torus import release
-from ...torus.averaging import average, deviations, sector_mean, thermal
+from ...spectra.spectrum import Spectrum
+from ...torus.averaging import Replicated
+from ...torus.correlators import KEPT_OFFSETS, Correlators
+from ...torus.memory_kernel import MemoryKernel
 from ...torus.plane import Plane, carried
-from ...torus.record import Record
-from ...torus.response import between_sectors, kernel_on_plane, memory_series, own_X, relaxation
-from ...torus.sectors import Reservoir
-from ...torus.space import Tick
+from ...torus.relaxation import Relaxation, releases
+from ...torus.response import between_sectors, kernel_on_plane, motion_of, own_X
 from ...torus.weak import connected, coupling_ratio, scaled
-from ...torus.weighing import weigh
+from ...values.estimate import Estimate
 from ...values.model import Model
 from ..bulk import bulk_chi, refined
-from ..closure import Method
 from ..embedding import Embedding
+from ..method import Method
 from ..ranks import WorkingRanks
-from .closure import SMALL_WAVE, TorusClosure
-from .doubts import LAST_THIRD, Advice, state_doubts
-from .sampling import Sample, Sampler, Task
+from .closure import Screening, TorusClosure
+from .doubts import FIVE_SIXTHS, LAST_THIRD, Advice, conductivity_doubts, state_doubts
+from .sampling import Sample, Sampling
 
-TRANSFORM_BYTES = 56  # for each frequency and sample: the transforms of the kernel's series, while they are built
-TABLE_BYTES = 3e6  # for each site of the torus and 30 samples: the kernel with its replicates, while it is built
+AT_ZERO = np.zeros(1, complex)
+SMALL_WAVE = np.array([1e-3, 0])  # stands for q → 0
+CORNER = np.array([np.pi, np.pi])
+EXACT_COST = 4  # of the kernel itself, over that of a rough one
+# Measured bytes: of the kernel with its replicates while it is built, for a site of the torus and a sample in time;
+# and of the transforms of its series, for a frequency and a sample.
+KERNEL_BYTES, TRANSFORM_BYTES = 3e5, 56
+RECORD_COPIES = 3  # on rank 0: in the store, sorted by sector, and in their file
 
 
-class TorusMethod(Sampler, Method):
+class TorusKernel(NamedTuple):
+    """At the torus's own momenta: the series with shape (memory times, Q, i, j, terms), and the static χ_Q."""
+
+    series: Array
+    static: Array
+
+
+class TorusMethod(Method):
     damped = True
 
-    @property
-    def fastest(self) -> float:
-        """At strong coupling the upper Hubbard band, at U, must lie well within what the samples resolve."""
-        return max(self.reference.energy_span, 1.7 * abs(self.reference.U))
-
-    def warm_up(self) -> None:
-        system = self.small_system
-        means = sector_mean(weigh(system, (2, 1), 1, 0, lambda: None))
-        release.follow(system, (2, 1), 1, 0, 0, range(1), np.arange(5.0), means, lambda: None)
-
-    def tasks(self, sector: Pair, number: int, weighed: Record | None) -> list[Task]:
-        system, sign = self.system, self.request.channel.sign
-
-        def run(group: range, tick: Tick) -> Record:
-            assert weighed is not None
-            return release.follow(
-                system, sector, sign, self.seed, number, group, self.times, sector_mean(weighed), tick
-            )
-
-        memory = 8 * release.vectors_held(system, sector) * system.entries(sector)
-        return [
-            Task(
-                f"vector {sector[0]} {sector[1]} {number} {group.start}",
-                self.seconds(sector, 1 + 1.4 * len(group), 1 + 2.6 * len(group)),
-                memory,
-                partial(run, group),
-                len(self.times),
-            )
-            for group in release.groups(system, sector, sign)
-        ]
-
-    def bytes_needed(self, comm: Comm) -> float:
-        sites, samples = self.system.torus.sites, len(self.times)
-        records = 40 * sites * (sites + 1) * samples * (self.request.clusters.vectors or 0)
-        tables = TABLE_BYTES * sites * samples / 10
-        transforms = TRANSFORM_BYTES * samples * self.request.frequency_count
-        return max(super().bytes_needed(comm), tables) + transforms + records * (3 if comm.rank == 0 else 1 / comm.size)
+    @cached_property
+    def sampling(self) -> Sampling:
+        return Sampling(self.request, Relaxation)
 
     def lattice(self, state: Equilibrium) -> tuple[Model, Equilibrium]:
         """A side of length 2 would fold the held offsets onto each other."""
@@ -76,57 +57,118 @@ class TorusMethod(Sampler, Method):
         return refined(model, state, shortest=2) if min(model.size) == 2 else (model, state)
 
     def closure(self, ranks: WorkingRanks, state: Equilibrium, z: Array) -> TorusClosure:
-        reservoir, ratio = self.reservoir(state), coupling_ratio(self.request.model)
-        sample = self.sample(ranks, reservoir)
-        packed, doubts = on_root(ranks.comm, lambda: self._average(sample, reservoir, state))
+        experiment, sign = self.sampling.experiment, self.request.channel.sign
+        system, tau = experiment.system, experiment.memory_time
+        sample = self.sampling.sample(ranks, self.sampling.reservoir(state))
+        changes, doubts = on_root(ranks.comm, lambda: self._changes(sample, state))
 
-        model, state = refined(self.reference, state, shortest=2)
-        sign, torus, tau = self.request.channel.sign, self.system.torus, self.memory_time
-        solve = partial(self._series, state)
-        jobs = [partial(solve, packed[0], tuple(tau * LAST_THIRD), rough=False)]
-        jobs += [partial(solve, replicate, (tau,), rough=True) for replicate in packed]
-        (exact, _), *rough = shared_out(ranks.comm, jobs, [4, *[1] * len(packed)])
-        series, static = (deviations(np.array(part)) for part in zip(*rough, strict=True))
-        memories = [kernel_on_plane(self.system, sign, each) for each in exact]
-        noise = kernel_on_plane(self.system, sign, np.moveaxis(series[1:, 0], 0, -1).astype(np.complex64))
-        closure = TorusClosure(torus, memories, noise, tau, static[:, 0], np.zeros(1, complex))
-        screening = self._screening(Embedding(model, state, sign, closure, closure.z), static)
-        return TorusClosure(
-            torus,
-            [scaled(memory, len(torus.held), ratio) for memory in memories],
-            scaled(noise, len(torus.held), ratio),
-            tau,
-            uniform_static=static[:, 0] if ratio == 1 else None,
-            z=z,
-            screening=scaled(screening, 1, ratio),
-            warnings=sample.warnings + doubts,
+        # The noise comes from the differences between rough kernels, which are cheaper.
+        model, state = refined(experiment.model, state, shortest=2)
+        jobs = [partial(self._kernel, state, changes.central, tau * LAST_THIRD, rough=False)]
+        jobs += [partial(self._kernel, state, each, np.array([tau]), rough=True) for each in changes.everything]
+        exact, *others = shared_out(ranks.comm, jobs, costs=[EXACT_COST] + [1] * len(changes.everything))
+        rough = Replicated.of(others)
+        deviations = rough.map(lambda kernel: kernel.series[0]).estimate().deviations
+        static = rough.map(lambda kernel: kernel.static).estimate()
+
+        closure = TorusClosure(
+            torus=system.torus,
+            kernels=[kernel_on_plane(system, sign, series) for series in exact.series],
+            noise=kernel_on_plane(system, sign, np.moveaxis(deviations, 0, -1).astype(np.complex64)),
+            memory_time=tau,
+            uniform_static=static.through(lambda values: values[0]),
+            z=AT_ZERO,
             advice=Advice(self.request.clusters, sample.exact),
-            ratio=ratio,
+            warnings=sample.warnings + doubts,
         )
+        screening = self._screening(Embedding(model, state, sign, closure, AT_ZERO), static)
+        return self._at_own_interaction(replace(closure, z=z, screening=screening))
 
-    def _average(self, sample: Sample, reservoir: Reservoir, state: Equilibrium) -> tuple[Array, tuple[str, ...]]:
-        """δ⟨O⟩(t) for each B with shape (1 + replicates, times, B, N + 1, N), and the doubts about the state."""
-        ensemble, sign = thermal(self.system, sample.weighed, reservoir, self.seed), self.request.channel.sign
-        within = average(ensemble.ensembles, ensemble.mus, sample.records, self.seed)
-        packed = within + between_sectors(ensemble, sign)[:, None]
-        free = relaxation(self.system, sign, np.zeros(len(self.system.torus.held)), packed[:, 0])[1]
-        X = {offset: deviations(values) for offset, values in own_X(self.system, free).items()}
-        return packed, state_doubts(self.request, state, X, ensemble)
+    def _changes(self, sample: Sample, state: Equilibrium) -> tuple[Replicated[Correlators], tuple[str, ...]]:
+        """δX and δd with the front axes (times, B), and the doubts that they raise about the lattice's state."""
+        system, sign = sample.experiment.system, self.request.channel.sign
+        parts = zip(sample.means().everything, sample.thermal.everything, strict=True)
+        changes = Replicated.of([Correlators(**within).plus(between_sectors(each, sign)) for within, each in parts])
 
-    def _series(
-        self, state: Equilibrium, packed: Array, memory_times: tuple[float, ...], rough: bool
-    ) -> tuple[Array, Array]:
-        """The kernel at each Q for each τ, and the torus's own static χ_Q."""
-        channel, X0 = self.request.channel, state.X[tuple(self.system.torus.held.T)]
-        a, free = relaxation(self.system, channel.sign, X0, packed)
+        no_hartree = np.zeros(len(system.torus.held))
+        at_release = changes.map(lambda each: each.through(lambda values: values[0]))
+        free = at_release.map(lambda each: motion_of(system, sign, no_hartree, each).free)
+        X: dict[Pair, Estimate] = {}
+        for offset in {(1, 0), (1, 1)} & {offset for offset, _ in system.hops}:
+            X[offset] = free.map(partial(own_X, system, sign, offset=offset)).estimate()
+        return changes, state_doubts(self.request, state, X, sample.thermal)
+
+    def _kernel(self, state: Equilibrium, changes: Correlators, memory_times: Array, rough: bool) -> TorusKernel:
+        experiment, channel = self.sampling.experiment, self.request.channel
+        X0 = state.X[tuple(experiment.system.torus.held.T)]
+        a, free = motion_of(experiment.system, channel.sign, X0, changes)
         if channel.even and coupling_ratio(self.request.model) < 1:
             a = connected(a, state.density)
-        return memory_series(self.times, a, free, memory_times, rough), -2 * a[0, :, 0, 0].real
+        kernel = MemoryKernel(experiment.times, a, free, memory_times.max(), rough)
+        return TorusKernel(np.array([kernel.series(tau) for tau in memory_times]), static=-2 * a[0, :, 0, 0].real)
 
-    def _screening(self, embedding: Embedding, static: Array) -> Plane:
+    def _screening(self, embedding: Embedding, static: Estimate) -> Screening:
         """u_Q = 1/χ(Q, 0) − 1/χ_Q on the plane, which makes the static response that of the torus at its own Q."""
-        torus, size = self.system.torus, np.array(embedding.model.size)
-        waves = np.where(torus.momenta.any(1, keepdims=True), torus.momenta, [SMALL_WAVE, 0])
-        ours = np.transpose([bulk_chi(embedding, wave * size / (2 * np.pi), slice(None))[0][:, 0] for wave in waves])
-        u = np.vstack([1 / ours[0] - 1 / static[0], static[1:] / static[0] ** 2 - ours[1:] / ours[0] ** 2])
-        return carried(torus, torus.momenta, torus.held[:1], u.T[:, None, None])
+        torus = self.sampling.experiment.system.torus
+        waves = np.where(torus.momenta.any(1, keepdims=True), torus.momenta, SMALL_WAVE)
+        ours = Estimate.joined([_static_chi(embedding, wave) for wave in waves])
+        u = 1 / ours.value - 1 / static.value
+        deviations = static.deviations / static.value**2 - ours.deviations / ours.value**2
+
+        def on_plane(values: Array) -> Plane:
+            return carried(torus, torus.momenta, torus.held[:1], values[:, None, None])
+
+        return Screening(on_plane(u), on_plane(deviations.T))
+
+    def _at_own_interaction(self, closure: TorusClosure) -> TorusClosure:
+        """Scale the closure down if the model's U is weaker than the torus's."""
+        ratio, held = coupling_ratio(self.request.model), len(closure.deltas)
+        if ratio == 1 or closure.screening is None:
+            return closure
+        return replace(
+            closure,
+            kernels=[scaled(kernel, held, ratio) for kernel in closure.kernels],
+            noise=scaled(closure.noise, held, ratio),
+            screening=Screening(*(scaled(plane, held=1, ratio=ratio) for plane in closure.screening)),
+            uniform_static=None,
+        )
+
+    def annotate(self, spectrum: Spectrum, embedding: Embedding, state: Equilibrium) -> Spectrum:
+        """Add the dc limit over the last third of τ, and the static response at q → 0 and at (π, π)."""
+        closure, model, sign = embedding.closure, embedding.model, embedding.sign
+        assert isinstance(closure, TorusClosure)
+        memory_times = closure.memory_time * LAST_THIRD
+        dc = []
+        for kernel, memory_time in zip(closure.kernels, memory_times, strict=True):
+            shorter = replace(closure, kernels=[kernel], memory_time=memory_time, z=AT_ZERO)
+            sigma = Embedding(model, state, sign, shorter, AT_ZERO).conductivity()
+            assert sigma is not None
+            dc.append(sigma.value.item().real)
+
+        fine = Embedding(*refined(model, state), sign, replace(closure, z=AT_ZERO), AT_ZERO)
+        limits = (closure.uniform_static or _static_chi(fine, SMALL_WAVE), _static_chi(fine, CORNER))
+        spectrum = replace(
+            spectrum,
+            dc_shorter=dc[FIVE_SIXTHS],
+            dc_by_memory_time=np.array([memory_times, dc]),
+            static_limits=np.array([(-chi.value.item(), chi.error.item()) for chi in limits]),
+        )
+        doubts = conductivity_doubts(spectrum, model, state, closure.advice, coupling_ratio(self.request.model))
+        return replace(spectrum, warnings=spectrum.warnings + closure.warnings + doubts)
+
+    def bytes_needed(self, comm: Comm) -> float:
+        experiment = self.sampling.experiment
+        torus, samples = experiment.system.torus, len(experiment.times)
+        numbers = len(releases(torus, self.request.channel.sign)) * torus.sites * (2 * len(KEPT_OFFSETS) + 1)
+        records = 4 * numbers * samples * self.sampling.vectors
+        held = RECORD_COPIES * records if comm.rank == 0 else records / comm.size
+        transforms = TRANSFORM_BYTES * samples * self.request.frequency_count
+        return max(self.sampling.bytes_needed(comm), KERNEL_BYTES * torus.sites * samples) + transforms + held
+
+    def rough_seconds(self) -> float:
+        return self.sampling.seconds()
+
+
+def _static_chi(embedding: Embedding, wave: Array) -> Estimate:
+    """χ of the infinite lattice at any wave vector, for an embedding at z = 0."""
+    return bulk_chi(embedding, wave * embedding.model.size / (2 * np.pi))[0]

@@ -1,0 +1,51 @@
+"""The ends of a sector's spectrum. Their distance sets the number of terms in each Chebyshev series."""
+
+import math
+from functools import lru_cache
+
+import numpy as np
+import scipy
+
+from ..basics.arrays import Pair
+from .drawing import RandomVector
+from .geometry import Twist
+from .hubbard import Hubbard
+from .space import FLOAT, Space
+
+LANCZOS_STEPS = 24
+MARGIN = 0.02  # Lanczos's extremes lie inside the spectrum, so they are widened by this share of its outer bounds
+RESOLUTION = 1e-3  # of |U| plus the bandwidth; a narrower spectrum is widened to that
+LANCZOS_KEY = (0,)  # the start vector needs no seed of the user's
+
+
+@lru_cache(64)
+def spectral_bounds(system: Hubbard, sector: Pair, twist: Twist) -> tuple[float, float]:
+    """An interval that holds all the energies of the sector, and not much more."""
+    lowest, highest = system.outer_bounds(sector, twist)
+    floor = RESOLUTION * (abs(system.U) + np.ptp(system.levels()) or 1)
+    if system.dimension(sector) > LANCZOS_STEPS:
+        first, last = _lanczos_extremes(Space(system, sector, capacity=2), twist, floor)
+        margin = MARGIN * (highest - lowest)
+        lowest, highest = max(lowest, first - margin), min(highest, last + margin)
+    return lowest - floor, highest + floor
+
+
+def _lanczos_extremes(space: Space, twist: Twist, floor: float) -> tuple[float, float]:
+    """The extreme eigenvalues of the tridiagonal matrix from b_{n+1} v_{n+1} = (H − a_n) v_n − b_n v_{n−1}."""
+    H = space.hamiltonian(twist)
+    current = RandomVector(LANCZOS_KEY, space.sector, space.system.dimension(space.sector), number=0).draw(space)
+    current.numbers[:] /= FLOAT(math.sqrt(space.overlap(current, current)))
+    other = space.zeros()
+    a: list[float] = []
+    b = [0.0]
+    for _ in range(LANCZOS_STEPS):
+        space.multiply(H, current, other, kept=-b[-1])
+        a.append(space.overlap(current, other))
+        space.add_terms(current, current, other, np.array([-a[-1], 0, 0]), kept=1)
+        b.append(math.sqrt(space.overlap(other, other)))
+        if b[-1] <= floor:  # the start vector holds no further level
+            break
+        other.numbers[:] /= FLOAT(b[-1])
+        current.swap(other)
+    levels = scipy.linalg.eigvalsh_tridiagonal(a, b[1:-1])
+    return levels[0], levels[-1]

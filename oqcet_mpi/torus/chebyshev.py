@@ -1,0 +1,131 @@
+"""Evolving and cooling a vector by series in Chebyshev polynomials.
+
+With h = (H − centre)/radius, whose spectrum lies within ±1, and Bessel's functions J and I:
+
+    e^{−ixh}     = Σ_k (2 − δ_k0) (−i)^k J_k(x) T_k(h)
+    e^{−x(h+1)}  = Σ_k (2 − δ_k0) (−1)^k e^{−x} I_k(x) T_k(h)
+
+Each term costs one product of H and a vector, and the terms vanish quickly once k exceeds x. The method is that of
+Tal-Ezer and Kosloff, J. Chem. Phys. 81, 3967 (1984).
+"""
+
+import math
+from functools import lru_cache
+
+import numpy as np
+import scipy
+
+from ..basics.arrays import Array
+from .bounds import spectral_bounds
+from .geometry import Twist
+from .loops import Operator
+from .space import FLOAT, Space, Vector
+
+TOLERANCE = 1e-4  # the last term of a series that is kept
+LARGEST_COOLING = 6.0  # the exponent of one step in imaginary time, beyond which single precision loses the result
+POWERS_OF_MINUS_I = np.array([1, -1j, -1, 1j])
+
+
+class Propagator:
+    """The functions of H, for the vectors of one space under one twist."""
+
+    def __init__(self, space: Space, twist: Twist) -> None:
+        lowest, highest = spectral_bounds(space.system, space.sector, twist)
+        self.space = space
+        self.centre = float(FLOAT((highest + lowest) / 2))
+        self.radius = (highest - lowest) / 2
+        self.H = space.hamiltonian(twist)._replace(shift=FLOAT(self.centre))  # this is H − centre
+
+    def evolve(self, vector: Vector, times: Array) -> list[Vector]:
+        """Move the vector on to the last of the times by e^{−i(H − centre)t}, and return it at each of them.
+
+        The last of those is the vector itself. This needs room for one more vector than there are times.
+        """
+        angles = tuple(np.round(self.radius * times, 10).tolist())
+        *earlier, last = self.space.series(self.H, 1 / self.radius, vector, _real_time_weights(angles))
+        vector.swap(last)
+        return [*earlier, vector]
+
+    def cool(self, vector: Vector) -> float:
+        """Turn r into ψ = e^{−βH/2} r, normalised, and return log⟨ψ|ψ⟩ from before that. It needs two more vectors."""
+        log_norm = (self.radius - self.centre) / self.space.system.temperature
+        for weights in self._cooling_steps():
+            vector.swap(*self.space.series(self.H, 1 / self.radius, vector, weights))
+            log_norm += self._normalise(vector)
+        return log_norm
+
+    def cool_with_derivative(self, vector: Vector, B: Operator) -> Vector:
+        """Cool r to ψ, and return φ = d/dε e^{−β(H − εB)/2} r over the norm of ψ. It needs five more vectors."""
+        derivative = self.space.zeros()
+        for weights in self._cooling_steps():
+            self._series_with_derivative(vector, derivative, B, weights)
+            self._normalise(vector, derivative)
+        return derivative
+
+    def _series_with_derivative(self, psi: Vector, phi: Vector, B: Operator, weights: Array) -> None:
+        """Replace ψ by Σ c_k T_k(h − εb) ψ and φ by its derivative, where b = B/radius and φ = dψ/dε so far.
+
+        The terms T_k obey T_k = 2h T_{k−1} − T_{k−2}, and so their derivatives D_k = 2h D_{k−1} − 2b T_{k−1} − D_{k−2}.
+        """
+        space = self.space
+        T_even, T_odd = space.vector(), space.vector()
+        D_even, D_odd = space.vector(), space.vector()
+        T_even.swap(psi)
+        D_even.swap(phi)
+
+        def step(T_last: Vector, D_last: Vector, T_new: Vector, D_new: Vector, factor: float, kept: float) -> None:
+            space.multiply(self.H, D_last, D_new, factor, kept)
+            space.multiply(B, T_last, D_new, -factor, kept=1)
+            space.multiply(self.H, T_last, T_new, factor, kept)
+
+        for pair, pair_weights in enumerate(weights):
+            if pair == 0:  # T_1 = h T_0
+                step(T_even, D_even, T_odd, D_odd, 1 / self.radius, kept=0)
+                kept = 0
+            else:
+                step(T_odd, D_odd, T_even, D_even, 2 / self.radius, kept=-1)
+                step(T_even, D_even, T_odd, D_odd, 2 / self.radius, kept=-1)
+                kept = 1
+            space.add_terms(T_even, T_odd, psi, pair_weights, kept)
+            space.add_terms(D_even, D_odd, phi, pair_weights, kept)
+
+    def _cooling_steps(self) -> list[Array]:
+        exponent = self.radius / (2 * self.space.system.temperature)
+        steps = math.ceil(exponent / LARGEST_COOLING)
+        return [_cooling_weights(exponent / steps)] * steps
+
+    def _normalise(self, vector: Vector, *others: Vector) -> float:
+        """Divide all these by the norm of the first, and return the logarithm of its square."""
+        square = self.space.overlap(vector, vector)
+        for each in (vector, *others):
+            each.numbers[:] *= FLOAT(square**-0.5)
+        return math.log(square)
+
+
+def _orders(argument: float) -> Array:
+    """An even number of orders k as a column, beyond which J_k and I_k of this argument are negligible."""
+    pairs = int(argument / 2 + 3 * argument ** (1 / 3) + 6)
+    return np.arange(2 * pairs)[:, None]
+
+
+def _in_pairs(terms: Array, smallest: float) -> Array:
+    """From the coefficients [k, series] of T_k, which are real for even k, to the weights of `Space.series`."""
+    terms = np.where(abs(terms) > smallest, terms, 0)
+    pairs = np.flatnonzero(terms.any(1)).max() // 2 + 1
+    even, odd = terms[: 2 * pairs : 2], terms[1 : 2 * pairs : 2]
+    return np.ascontiguousarray(np.stack([even.real, odd.real, odd.imag], axis=-1), FLOAT)
+
+
+@lru_cache(256)
+def _real_time_weights(angles: tuple[float, ...]) -> Array:
+    """The weights of e^{−ixh}, for each angle x."""
+    k = _orders(max(angles))
+    return _in_pairs(np.where(k, 2, 1) * POWERS_OF_MINUS_I[k % 4] * scipy.special.jv(k, angles), TOLERANCE)
+
+
+@lru_cache(256)
+def _cooling_weights(exponent: float) -> Array:
+    """The weights of e^{−x(h + 1)}. They are kept longer, since a derivative by h is only of the size x."""
+    k = _orders(exponent)
+    smallest = TOLERANCE * (0.1 * min(exponent, 1))
+    return _in_pairs(np.where(k, 2, 1) * (-1.0) ** k * scipy.special.ive(k, exponent), smallest)
