@@ -44,7 +44,9 @@ def gather(
     With `hopping` the labels give energies in units of J. `warn` is told of what is left out.
     """
     results = []
-    for source in [sources] if isinstance(sources, Result | str | PathLike) else sources:
+    if isinstance(sources, Result | str | PathLike):
+        sources = [sources]
+    for source in sources:
         path = source.folder if isinstance(source, Result) else Path(source)
         if isinstance(source, Result) and source._found:
             results.append(source)
@@ -120,23 +122,24 @@ def temperature_series(results: Sequence[Result], hopping: bool = False) -> list
     pairs = {(own["model.temperature"], own.get("model.mu")) for own in values}
     one_mu = len(pairs) == len({T for T, _ in pairs})
     for number, (result, own) in enumerate(zip(results, values, strict=True)):
-        for key in ("model.temperature", "model.size", *["model.mu"] * one_mu):
+        varying = ["model.temperature", "model.size"]
+        if one_mu:
+            varying.append("model.mu")
+        for key in varying:
             own.pop(key, None)
         known = states.setdefault((repr(own), result.config.model.temperature), [])
         if (origin := result.equilibrium.origin) not in known:
             known.append(origin)
         sets.setdefault((repr(own), known.index(origin)), []).append(number)
     keys = [key for key in values[0] if len({own.get(key) for own in values}) > 1]
-    return [
-        (
-            ", ".join(
-                [_phrase(key, values[places[0]][key]) for key in keys if key in values[places[0]]]
-                + [f"state {state + 1}"] * bool(state)
-            ),
-            places,
-        )
-        for (_, state), places in sets.items()
-    ]
+    series = []
+    for (_, state), places in sets.items():
+        own = values[places[0]]
+        words = [_phrase(key, own[key]) for key in keys if key in own]
+        if state:
+            words.append(f"state {state + 1}")
+        series.append((", ".join(words), places))
+    return series
 
 
 def long_waves(result: Result, q: Sequence[Pair] | Array | None) -> Array:

@@ -133,7 +133,8 @@ def analyse_results(
     left_out = tuple(_why_unstable(result) for _, result in everything if result.unstable)
     if not listed:
         raise InputError(left_out[0])
-    left_out += ("one-particle spectra have no transport constants, and are left out.",) * (responses != everything)
+    if responses != everything:
+        left_out += ("one-particle spectra have no transport constants, and are left out.",)
     series = {
         place: name
         for name, places in temperature_series([result for _, result in listed], hopping)
@@ -154,7 +155,10 @@ def analyse_results(
         for point, values in zip(p, np.transpose(static).tolist(), strict=True):
             spectrum = _broadened(result, point, eta, eta_max, length)
             row = _analyse(result, spectrum, *values, label=label, series=series[place], **common)
-            rows.append(replace(row, warnings=row.warnings + doubts + left_out * (not rows)))
+            warnings = row.warnings + doubts
+            if not rows:
+                warnings += left_out
+            rows.append(replace(row, warnings=warnings))
     return rows
 
 
@@ -192,7 +196,9 @@ def _unsettled(clusters: ClusterSettings, floor: float) -> str:
     """The warning that the static response leaves its plateau as η falls further."""
     if clusters.is_torus or clusters.damping or clusters.shape == "none":
         return f"for η → 0 a slow mode moves −χ_q(iη) on, to {floor:.2g}. Compare with {clusters.better}."
-    remedies = ['damping = "auto"'] + ['initial_state = "thermal"'] * (clusters.initial_state != "thermal")
+    remedies = ['damping = "auto"']
+    if clusters.initial_state != "thermal":
+        remedies.append('initial_state = "thermal"')
     return (
         f"for η → 0 the cluster's discrete levels move −χ_q(iη) on, to {floor:.2g}. "
         f"Use {' or '.join(f'clusters.{remedy}' for remedy in remedies)}."
@@ -240,8 +246,14 @@ def _physics(result: Result) -> str:
     config = result.config
     # Monte Carlo bins, a file or an archive are known by their contents, however they came here.
     by_contents = result.equilibrium.bins or config.equilibrium.path is not None
-    values = defining_values(config, ("model.", "probe.channel", "clusters.", *["equilibrium."] * (not by_contents)))
-    for key in ("model.size", *["model.density", "model.mu"] * bool(result.equilibrium.bins)):
+    prefixes: tuple[str, ...] = ("model.", "probe.channel", "clusters.")
+    if not by_contents:
+        prefixes += ("equilibrium.",)
+    values = defining_values(config, prefixes)
+    ignored = ["model.size"]
+    if result.equilibrium.bins:
+        ignored += ["model.density", "model.mu"]
+    for key in ignored:
         values.pop(key, None)
     return f"{values} {result.equilibrium.origin if by_contents else ''}"
 

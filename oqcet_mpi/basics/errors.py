@@ -34,7 +34,8 @@ class StorageError(OqcetError):
 def some_of(entries: list[str], separator: str = ", ") -> str:
     """A list that is short enough for a message."""
     more = len(entries) - MOST_LISTED
-    return separator.join(entries[:MOST_LISTED]) + f" and {more} more" * (more > 0)
+    listed = separator.join(entries[:MOST_LISTED])
+    return f"{listed} and {more} more" if more > 0 else listed
 
 
 def describe_failure(problem: BaseException, rank: int = 0) -> tuple[int, str]:

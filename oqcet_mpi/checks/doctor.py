@@ -53,9 +53,10 @@ def doctor(folder: str | PathLike[str] = ".", *, comm: Comm | None = None, quiet
         *_folder(comm, Path(folder)),
     ]
     for verdict, subject, text, remedy in findings:
-        Reporter(comm.rank == 0 and not quiet).say(
-            f"{verdict:<5} {subject:<14} {text}" + f"\n{'':<21}Remedy: {remedy}" * bool(remedy)
-        )
+        report = Reporter(comm.rank == 0 and not quiet)
+        report.say(f"{verdict:<5} {subject:<14} {text}")
+        if remedy:
+            report.say(f"{'':<21}Remedy: {remedy}")
     return all(finding.verdict != FAIL for finding in findings)
 
 

@@ -33,7 +33,9 @@ def _bench(options: Namespace, ranks: int, name: str, *cases: str) -> dict[str, 
         launcher = options.launcher.replace("{nodes}", str(-(-ranks // each))).replace("{ranks_per_node}", str(each))
         command = [*shlex.split(launcher), str(ranks), sys.executable, "-m", "oqcet_mpi", "bench", *cases]
         command += [f"--steps={options.steps}", f"--scratch={options.output}", f"--output={path}"]
-        overrides = [f"parallel.ranks_per_node={each}"] * bool(options.ranks_per_node) + options.set
+        overrides = list(options.set)
+        if options.ranks_per_node:
+            overrides.insert(0, f"parallel.ranks_per_node={each}")
         if code := subprocess.call(command + [f"--set={override}" for override in overrides]):
             print(f"The benchmark failed on {ranks} ranks. Keep the other counts with --resume.", file=sys.stderr)
             sys.exit(code)
@@ -110,7 +112,8 @@ def _draw(rows: list[dict[str, Any]], caption: str, each: int, path: Path) -> li
                 axes.plot(ranks, [row[name] for row in own], style, label=label, **look)
             axes.axhline(1, color="0.7", linewidth=0.8)
             axes.set_xscale("log", base=2)
-            axes.set(xlabel="ranks", ylabel=f"efficiency against {ranks[0]} rank{'s' * (ranks[0] > 1)}", xmargin=0.08)
+            base = "1 rank" if ranks[0] == 1 else f"{ranks[0]} ranks"
+            axes.set(xlabel="ranks", ylabel=f"efficiency against {base}", xmargin=0.08)
             axes.set(title=f"Model, not measured: nodes of {each} ranks" if modelled else "Measured", ylim=(0, None))
             axes.set_xticks(ranks, map(str, ranks))
             legend(axes, loc="lower left")

@@ -41,7 +41,15 @@ def two_level_decay() -> tuple[Array, Array, Array, float]:
     upper, coherence = solution(time)
     exact = np.array([[1 - upper, coherence], [coherence.conj(), upper]]).transpose(2, 0, 1)
 
-    cluster = Cluster(np.zeros((2, 2)), 0.0, 1.0, ((1, 0), (0, 1)), ("X",), np.eye(2) / 2, 0.25)
+    cluster = Cluster(
+        hopping=np.zeros((2, 2)),
+        U=0.0,
+        temperature=1.0,
+        mirrors=((1, 0), (0, 1)),
+        names=("X",),
+        X=np.eye(2) / 2,
+        d=0.25,
+    )
     fock, space = cluster.fock, liouville_space(2)
     H = OMEGA * (fock.hop(0, 1, UP) + fock.hop(1, 0, UP)) + E * fock.n(1, UP)
     L = fock.hop(0, 1, UP)

@@ -99,11 +99,12 @@ def fit(stack: Stack, work: Scratch, lane: int, rates: Array) -> bool:
         if not size < np.inf:
             return False
         flips = 0
-        for l in range(0 if len(stack.cholesky) else len(rates)):
-            wrong = rates[l, lane] * (2 * work.signs[l] - 1) > SIGN_TOLERANCE * size
-            if wrong and (flips == 0 or attempt < FLIP_ALL_ROUNDS):
-                work.signs[l] = 1 - work.signs[l]
-                flips += 1
+        if not len(stack.cholesky):  # the linear bath's rates have no sign to flip
+            for l in range(len(rates)):
+                wrong = rates[l, lane] * (2 * work.signs[l] - 1) > SIGN_TOLERANCE * size
+                if wrong and (flips == 0 or attempt < FLIP_ALL_ROUNDS):
+                    work.signs[l] = 1 - work.signs[l]
+                    flips += 1
         if flips == 0:
             place_rates(work, lane, rates)
             return True

@@ -1,7 +1,7 @@
 """The Fock space of a few sites with two spins."""
 
 from collections.abc import Sequence
-from functools import cache
+from functools import lru_cache
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -86,6 +86,6 @@ class FockSpace:
         return sparse.kron(one_spin, one_spin, format="csr")
 
 
-@cache
+@lru_cache(8)
 def fock_space(sites: int) -> FockSpace:
     return FockSpace(sites)

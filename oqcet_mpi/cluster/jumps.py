@@ -20,8 +20,9 @@ def published_jumps(constraints: tuple[str, ...], jump_set: str) -> JumpOperator
 
         def wave(*members: int, projected: bool) -> Operator:
             total = sum(c[i] for i in members)
-            for i in members if projected else ():
-                total = empty[i] @ total
+            if projected:
+                for i in members:
+                    total = empty[i] @ total
             return total
 
         with_d = "d" in constraints

@@ -1,6 +1,6 @@
 """Density matrices as real vectors, and superoperators as sparse real matrices."""
 
-from functools import cache
+from functools import lru_cache
 
 import numpy as np
 from scipy import sparse
@@ -26,7 +26,8 @@ class LiouvilleSpace:
         self._phases = sparse.diags_array(unit.conj(), format="csr")
         self._pack = sparse.csr_array((unit.conj(), (entries, flat)), shape=shape[::-1])
         self._unpack = sparse.csr_array((unit, (flat, entries)), shape=shape)
-        self._unpack += sparse.csr_array((unit.conj() * (m != n), (mirrored, entries)), shape=shape)
+        off_diagonal = np.where(m != n, unit.conj(), 0)
+        self._unpack += sparse.csr_array((off_diagonal, (mirrored, entries)), shape=shape)
 
     def pack(self, rho: Array) -> Array:
         return np.ascontiguousarray((self._pack @ rho.ravel()).real)
@@ -70,6 +71,6 @@ class LiouvilleSpace:
         return self._real(sum(self._sandwich(L, L) for L in jumps) - (left + right) / 2)
 
 
-@cache
+@lru_cache(4)
 def liouville_space(sites: int) -> LiouvilleSpace:
     return LiouvilleSpace(fock_space(sites))

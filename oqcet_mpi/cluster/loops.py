@@ -31,7 +31,9 @@ def _set_free(stack: Stack, work: Scratch, pulse: Array, field: float, rho: Arra
     """−i[H + Σ φ n, δρ] − γ δρ."""
     clear(out)
     add_product(stack, FREE, 1.0, rho, out)
-    for site in range(len(pulse) if field != 0 else 0):
+    if field == 0:
+        return
+    for site in range(len(pulse)):
         for lane in range(BATCH):
             work.potential[site, lane] = field * pulse[site, lane]
         add_weighted(stack, FIELDS + site, work.potential[site], rho, out)
@@ -40,7 +42,9 @@ def _set_free(stack: Stack, work: Scratch, pulse: Array, field: float, rho: Arra
 @compiled
 def _add_generators(stack: Stack, work: Scratch, rho: Array, out: Array) -> None:
     """Σ Γ_l G_l δρ, which the linear bath lacks."""
-    for l in range(0 if len(stack.cholesky) else len(work.signs)):
+    if len(stack.cholesky):
+        return
+    for l in range(len(work.signs)):
         for sign in range(2):
             add_weighted(stack, FIELDS + len(work.potential) + 2 * l + sign, work.signed[2 * l + sign], rho, out)
 

@@ -64,7 +64,9 @@ def add_weighted(stack: Stack, matrix: np.integer, factors: Array, vector: Array
     needed = False
     for factor in factors:
         needed |= factor != 0
-    for row in range(stack.first[matrix], stack.first[matrix + 1] if needed else 0):
+    if not needed:
+        return
+    for row in range(stack.first[matrix], stack.first[matrix + 1]):
         for lane in range(0, BATCH, WIDTH):
             place = stack.rows[row] + lane
             store(out, place, load(out, place, WIDTH) + load(factors, lane, WIDTH) * _row(stack, row, vector, lane))

@@ -137,8 +137,10 @@ def initial_state(
         return (_thermal if kind == "thermal" else _weighted)(cluster, blocks, team or Team())
     except NoState:
         values = f"equilibrium.X (n = {cluster.X[0, 0]:.6g} a spin, {cluster.X[0, 1]:.6g} between neighbours)"
-        values += f", equilibrium.d = {cluster.d:.6g}" * ("d" in cluster.names)
-        values += f", equilibrium.nn = {cluster.nn}" * ("nn" in cluster.names)
+        if "d" in cluster.names:
+            values += f", equilibrium.d = {cluster.d:.6g}"
+        if "nn" in cluster.names:
+            values += f", equilibrium.nn = {cluster.nn}"
         other = ', or try clusters.initial_state = "thermal"' if kind == "weighted" else ""
         raise InputError(
             f"no {kind} state of a {cluster.fock.sites}-site cluster has the correlators {values}. "

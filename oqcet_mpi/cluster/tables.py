@@ -77,7 +77,7 @@ def make_tables(cluster: Cluster, state: InitialState, bath: Bath) -> Tables:
     constraints, fit = constraint_rows(cluster), fit_matrices(cluster, bath)
     fitted = sparse.csr_array(bath.select @ constraints)
     X = space.expectations([fock.X(i, j, sign) for i, j in pairs])
-    F = space.expectations([fock.F(i, j, sign) * (i != j) for i, j in pairs])
+    F = space.expectations([fock.F(i, j, sign) if i != j else 0 * fock.identity for i, j in pairs])
     free = space.commutator(state.hamiltonian) - cluster.damping * sparse.eye_array(space.dimension)
     fields = [space.commutator(2 * fock.X(i, i, sign)) for i in range(fock.sites)]
     generators, sources, cholesky = [G for pair in bath.generators for G in pair], bath.sources, np.zeros((0, 0))

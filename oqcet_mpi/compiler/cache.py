@@ -12,7 +12,7 @@ import sys
 import uuid
 from collections.abc import Callable
 from contextlib import suppress
-from functools import cache
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -27,13 +27,13 @@ COMPILER_SETTING = re.compile(rf"{PLAIN_VARIABLE}|NUMBA_(?!CACHE_DIR|.*THREAD).*
 listeners: list[Callable[[], None]] = []
 
 
-@cache
+@lru_cache(256)
 def _files_in(folder: Path) -> frozenset[str]:
     """One listing takes the place of many questions to a file system that a thousand ranks may share."""
     return frozenset(os.listdir(folder))
 
 
-@cache
+@lru_cache(256)
 def _read(path: Path) -> tuple[bytes, list[Path]]:
     """A file, and those that it imports from its own package."""
     text, imported = path.read_bytes(), []
@@ -55,7 +55,7 @@ def _sources(path: Path, found: dict[Path, bytes]) -> dict[Path, bytes]:
     return found
 
 
-@cache
+@lru_cache(256)
 def _folder_name(path: Path) -> str:
     settings = sorted(item for item in os.environ.items() if COMPILER_SETTING.fullmatch(item[0]))
     tools = f"{sys.version} {numba.__version__} {settings}".encode()

@@ -98,7 +98,8 @@ def transpose(_: Any, source: Any, first: Any, target: Any, place: Any, stride: 
         rows = [builder.load(row(0, k), align=size) for k in range(n)]
         for bit in (1 << power for power in range(n.bit_length() - 1)):  # trade this bit of row and column
             masks = (
-                ir.VectorType(INT, n)([(k & ~bit | half) + n * bool(k & bit) for k in range(n)]) for half in (0, bit)
+                ir.VectorType(INT, n)([(k & ~bit | half) + (n if k & bit else 0) for k in range(n)])
+                for half in (0, bit)
             )
             low, high = masks
             rows = [builder.shuffle_vector(rows[k & ~bit], rows[k | bit], high if k & bit else low) for k in range(n)]

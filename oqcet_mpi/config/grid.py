@@ -69,7 +69,9 @@ def read_members(
     asks_spectrum = any(name.lower() == "spectrum" for name in document)
     members = {}
     tables: Any = next((document.pop(name) for name in list(document) if name.lower() == "sweep"), {})
-    for table in tables if isinstance(tables, list) and tables else [tables]:
+    if not (isinstance(tables, list) and tables):
+        tables = [tables]
+    for table in tables:
         for member in _combinations(to_sections(document, folder, ()), table, folder, pairs):
             members[_contents(member.values)] = replace(member, asks_spectrum=asks_spectrum)
             if len(members) > MOST_MEMBERS:

@@ -25,15 +25,21 @@ def _check_clusters(config: Config) -> None:
     if not cluster_families(clusters.shape, "average", size):
         raise _refuse(f'clusters.shape = "{clusters.shape}" does not fit model.size = {list(size)}', 'shape = "2x1"')
     if config.model.next_hopping and clusters.shape == "2x1" and min(size) > 1:
+        remedy = 'shape = "2x2"'
+        if "nn" in clusters.constraints:
+            remedy += ' with constraints = ["X", "d"]'
         raise _refuse(
             'bonds cannot relax a current across a diagonal, so model.next_hopping rules out clusters.shape = "2x1"',
-            'shape = "2x2"' + ' with constraints = ["X", "d"]' * ("nn" in clusters.constraints),
+            remedy,
         )
     if "nn" in clusters.constraints:
         if clusters.shape != "2x1":
+            remedy = 'constraints = ["X", "d"]'
+            if not config.model.next_hopping:
+                remedy += ', or shape = "2x1"'
             raise _refuse(
                 f'clusters.constraints with "nn" needs bonds; got shape = "{clusters.shape}"',
-                'constraints = ["X", "d"]' + ', or shape = "2x1"' * (not config.model.next_hopping),
+                remedy,
             )
         if source == "triqs" or (source == "table" and config.equilibrium.nn is None):
             raise _refuse(
@@ -56,18 +62,25 @@ def _check_clusters(config: Config) -> None:
 def _check_extensions(config: Config) -> None:
     """What goes beyond the published method needs the linear bath, and some of it a weak probe."""
     clusters, probe, chains = config.clusters, config.probe, config.time.engine == "chains"
-    spin = f'probe.channel = "{probe.channel}"' * (not CHANNELS[probe.channel].even)
-    used = [spin, "model.next_hopping" * bool(config.model.next_hopping), "clusters.damping" * bool(clusters.damping)]
+    spin = "" if CHANNELS[probe.channel].even else f'probe.channel = "{probe.channel}"'
+    used = [spin]
+    if config.model.next_hopping:
+        used.append("model.next_hopping")
+    if clusters.damping:
+        used.append("clusters.damping")
     if any(used) and clusters.shape != "none" and clusters.bath == "lindblad":
         raise _refuse(f'{next(filter(None, used))} is not part of clusters.bath = "lindblad"', 'bath = "linear"')
     if config.model.next_hopping and not chains:
         raise _refuse('time.engine = "stencil" has no model.next_hopping', 'engine = "chains"')
     if (spin or chains) and abs(probe.amplitude) > WEAK_PROBE:
         cause = spin or 'time.engine = "chains"'
+        remedy = f"amplitude = {WEAK_PROBE:g}"
+        if not spin and not config.model.next_hopping:
+            remedy += ', or engine = "stencil"'
         raise _refuse(
             f"{cause} holds only to first order in the probe, so probe.amplitude must be at most {WEAK_PROBE:g}; "
             f"got {probe.amplitude:g}",
-            f"amplitude = {WEAK_PROBE:g}" + ', or engine = "stencil"' * (not spin and not config.model.next_hopping),
+            remedy,
         )
 
 
@@ -164,11 +177,15 @@ def input_warnings(config: Config) -> tuple[str, ...]:
     """What is allowed, but doubtful."""
     model, clusters = config.model, config.clusters
     if clusters.is_torus:
+        if not model.U or model.temperature >= model.hopping:
+            return ()
         return (
             f"model.temperature = {model.temperature:g} is below J = {model.hopping:g}, where correlations reach "
             f"beyond a torus: ten sites were 28 % off at T = J/2. Compare with {clusters.better}.",
-        ) * bool(model.U and model.temperature < model.hopping)
+        )
+    if clusters.damping != "auto" or clusters.shape == "none" or model.temperature >= model.hopping:
+        return ()
     return (
         f"the automatic damping has been tested only at T ≥ J = {model.hopping:g}, and model.temperature is "
         f"{model.temperature:g}. A constant rate cannot give a Fermi liquid; compare with other rates.",
-    ) * (clusters.damping == "auto" and clusters.shape != "none" and model.temperature < model.hopping)
+    )

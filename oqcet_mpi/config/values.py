@@ -92,7 +92,10 @@ def lattice_size(value: Any) -> Pair:
     side = integer(1, LONGEST_SIDE)
     if isinstance(value, Real):
         return side(value), side(value)
-    return _list(value, side, "one number or two, [Lx, Ly]" + ", without quotes" * isinstance(value, str), 2)
+    rule = "one number or two, [Lx, Ly]"
+    if isinstance(value, str):
+        rule += ", without quotes"
+    return _list(value, side, rule, length=2)
 
 
 def wave_vector(value: Any) -> Pair:

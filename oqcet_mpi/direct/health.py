@@ -45,7 +45,8 @@ def growth_rates(static_eta: Array, static: Array, eta: float | None) -> Array:
     levels can do the same at very small η, so with the spectrum's `eta` given, far lower rates do not count.
     """
     onset = np.where(static > 1e-12, static_eta[:, None], 0).max(0)
-    return onset * (onset >= min(SLOWEST * (eta or 0), static_eta.max()))
+    slowest = min(SLOWEST * (eta or 0), static_eta.max())
+    return np.where(onset >= slowest, onset, 0)
 
 
 def instability(channel: str, q: Array, rates: Array, asked: int, better: str) -> tuple[str, ...]:

@@ -116,7 +116,10 @@ def from_self_energy(model: Model, sigma: SelfEnergy, mu: float) -> Equilibrium:
 
 def doubts(model: Model, sigma: SelfEnergy, X: Array, d: float) -> tuple[str, ...]:
     impossible = f"no state has d = {d:.3g} at this density: Σ is too noisy, or not that of this model."
-    return edge_warning(model, sigma) + (impossible,) * bool(occupancies(X[0, 0], d).min() < 0)
+    warnings = edge_warning(model, sigma)
+    if occupancies(X[0, 0], d).min() < 0:
+        warnings += (impossible,)
+    return warnings
 
 
 def edge_warning(model: Model, sigma: SelfEnergy) -> tuple[str, ...]:

@@ -1,7 +1,7 @@
 """Exact diagonalisation of a small periodic lattice: its equilibrium and its linear response."""
 
 from collections.abc import Iterator
-from functools import cache
+from functools import lru_cache
 from itertools import product
 
 import numpy as np
@@ -28,7 +28,7 @@ def check_size(model: Model) -> None:
         )
 
 
-@cache
+@lru_cache(8)
 def _string_rows(sites: int, corners: tuple[int, ...]) -> list[Operator]:
     """The strings of this plaquette and then each c†_0 c_i, as flat rows, for each particle number of one spin."""
     fock = fock_space(sites)

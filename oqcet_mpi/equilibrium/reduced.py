@@ -5,7 +5,7 @@ sites. The moments ⟨O_a↑ O_b↓⟩ fix the state. In a Gaussian state ⟨O�
 """
 
 from collections.abc import Sequence
-from functools import cache
+from functools import lru_cache
 from itertools import combinations, product
 
 import numpy as np
@@ -20,7 +20,7 @@ PLAQUETTE = box("2x2")
 String = tuple[tuple[int, ...], tuple[int, ...]]
 
 
-@cache
+@lru_cache(32)
 def strings(sites: int) -> list[String]:
     """Shorter strings first."""
     return [(s, t) for length in range(sites + 1) for s, t in product(combinations(range(sites), length), repeat=2)]
@@ -34,7 +34,7 @@ def string_operator(fock: FockSpace, created: Sequence[int], removed: Sequence[i
     return result
 
 
-@cache
+@lru_cache(32)
 def _relabelled(labels: tuple[int, ...]) -> tuple[Array, Array]:
     """For each string of these sites, its place among the plaquette's and the sign from putting it in order."""
     places, signs = [], []
@@ -82,7 +82,7 @@ def neighbour_correlators(moments: Array, isotropic: bool) -> Array:
     return np.array([rows[0], rows[0]] if isotropic else rows)
 
 
-@cache
+@lru_cache(32)
 def _dual_strings(sites: int) -> Array:
     """Flattened matrices with Tr[dual_a^T O_b] = δ_ab."""
     flat = np.array([string_operator(fock_space(sites), *string).toarray().ravel() for string in strings(sites)])

@@ -8,22 +8,25 @@ from ..values.settings import ClusterSettings
 from .occupancies import carry_d
 from .state import Equilibrium
 
+CORRELATION_ERROR = 0.03  # the relative error of d − n²/4 beyond which a thermal cluster is warned of
 MEASURED = {"dn/dμ": "compressibility", "spin χ": "spin_susceptibility", "sign": "sign", "mean order": "order"}
 
 
 def state_warnings(state: Equilibrium, clusters: ClusterSettings) -> tuple[str, ...]:
     """What is doubtful about the state, as a start for these clusters."""
     tuned = clusters.initial_state == "thermal" and "d" in clusters.constraints and clusters.shape != "none"
-    return state.warnings + _unresolved_correlation(state) * tuned
+    return state.warnings + _unresolved_correlation(state) if tuned else state.warnings
 
 
 def _unresolved_correlation(state: Equilibrium) -> tuple[str, ...]:
     """A `thermal` cluster tunes its own U to d − n²/4, so that difference must be known to a few per cent."""
     correlation, error = abs(state.d - state.density**2 / 4), float(state.errors.get("d", 0))
+    if not state.bins or error <= CORRELATION_ERROR * correlation:
+        return ()
     return (
         f"d differs from the uncorrelated n²/4 by only {with_error(correlation, error)}. The thermal clusters take "
         "their interaction from that difference, and the resistivity is as uncertain. Lower equilibrium.target_error.",
-    ) * bool(state.bins and error > 0.03 * correlation)
+    )
 
 
 def describe_state(state: Equilibrium, model: Model, source: str) -> str:

@@ -44,7 +44,7 @@ def weak_equilibrium(model: Model) -> Equilibrium:
         "spin_susceptibility": np.array(2 * beta * bubble / (1 - beta * model.U * bubble)),
     }
     # The errors are the size of the next order.
-    density_error = order**2 * n * (1 - n) * (model.mu is not None)
+    density_error = 0.0 if model.mu is None else order**2 * n * (1 - n)
     errors = {name: order * value for name, value in measured.items()}
     errors |= {"X": order**2 * abs(state.X), "d": np.array(order * abs(d - n**2) + n * density_error)}
     errors |= {"density": np.array(density_error)}

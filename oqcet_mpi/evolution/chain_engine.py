@@ -110,7 +110,7 @@ class ChainEngine(FarField):
 
     @staticmethod
     def least_bytes(problem: Problem, sites: float) -> float:
-        width = problem.model.bandwidth / 4 * (problem.probe.q is None)  # the mean over the zone is larger
+        width = problem.model.bandwidth / 4 if problem.probe.q is None else 0  # the mean over the zone is larger
         return ChainEngine._bytes(problem, sites * float(_lengths(np.array(width), problem.time.steps, problem)))
 
     @staticmethod

@@ -39,12 +39,13 @@ def _advice(problem: Problem) -> str:
             "Nested overlaps are known to do this: they subtract one discrete spectrum from another, "
             'which is not causal. Use clusters.overlap = "average".'
         )
-    advice = ["Try a smaller probe.amplitude."] * strong
+    advice = ["Try a smaller probe.amplitude."] if strong else []
     if clusters.shape != "none" and clusters.bath == "lindblad":
         advice.append('The Lindblad bath can let a response grow without bound; clusters.bath = "linear" does not.')
     else:
         advice.append(f"The state may be unstable to {problem.channel.name} order, which oqcet direct tests.")
-    advice += ['Taylor steps amplify too; try time.integrator = "rk4".'] * (problem.time.integrator == "taylor2")
+    if problem.time.integrator == "taylor2":
+        advice.append('Taylor steps amplify too; try time.integrator = "rk4".')
     return " ".join(advice)
 
 

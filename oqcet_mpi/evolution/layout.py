@@ -59,9 +59,10 @@ class Layout:
     def _routes(self, home: Array, reads: Iterable[tuple[Array, Terms]], width: int) -> Routes:
         """Each read has the node of each row of its terms. Of these only the few that cross nodes are kept."""
         crossing = [np.zeros((2, 0), int)]
-        for nodes, terms in reads if self.of_rank.any() else ():
-            items, readers = terms.items[terms.weights != 0], nodes[np.nonzero(terms.weights)[0]]
-            crossing.append(np.array([items, readers])[:, home[items] != readers])
+        if self.of_rank.any():  # there are several nodes
+            for nodes, terms in reads:
+                items, readers = terms.items[terms.weights != 0], nodes[np.nonzero(terms.weights)[0]]
+                crossing.append(np.array([items, readers])[:, home[items] != readers])
         items, readers = np.hstack(crossing)
         return Routes(self.of_rank, home, items, readers, 8 * width)
 

@@ -78,9 +78,12 @@ def check_ram(comm: Comm, problem: Problem, layout: Layout | None = None) -> Non
     need = least_bytes(problem, comm.size) if layout is None else bytes_needed(layout, comm.rank)
     size, end = list(problem.model.size), problem.time.end
     what = f"model.size = {size} under protocol {problem.probe.protocol} to time.end = {end:g}"
-    remedies = ['time.engine = "chains"'] * _chains_would_help(problem) + ["more nodes", "a smaller lattice"]
-    remedies += ["an earlier time.end"] + ["parallel.symmetry = true"] * (not problem.symmetry)
-    remedies += ["protocol B"] * (problem.probe.q is None)
+    remedies = ['time.engine = "chains"'] if _chains_would_help(problem) else []
+    remedies += ["more nodes", "a smaller lattice", "an earlier time.end"]
+    if not problem.symmetry:
+        remedies.append("parallel.symmetry = true")
+    if problem.probe.q is None:
+        remedies.append("protocol B")
     check_fits(comm, need, what, f"Use {', or '.join(remedies)}.")
 
 
@@ -100,7 +103,7 @@ def describe(node: Node, layout: Layout, source: str, writer: str) -> str:
     problem, cell, comm = layout.problem, layout.cell, node.comm
     probe, time, own = problem.probe, problem.time, bytes_needed(layout, comm.rank)
     counts, sizes = np.bincount(layout.site_node, minlength=node.count), np.bincount(node.of_rank)
-    strength = f"α = {'±' * probe.antisymmetrize}{probe.amplitude:g}"
+    strength = f"α = ±{probe.amplitude:g}" if probe.antisymmetrize else f"α = {probe.amplitude:g}"
     pulse = f"boxcar of {probe.duration:g}" if probe.duration else "kick"
     wave = "every q" if probe.q is None else f"q = {list(probe.q)}"
     saved = len(problem.signs) * ENGINES[time.engine].needs(layout, comm.rank).saved

@@ -40,7 +40,7 @@ class Sites:
             hopping=hopping,
             X0=X0[tuple((local.NEAR % cell.size).T)],
             around=self.place(cell.site_positions[self.own][:, None] + local.OFFSETS),
-            relations=relations[: 4 * ("nn" in problem.followed)],
+            relations=relations if "nn" in problem.followed else relations[:0],
             nonlinear=float(not linear),
         )
 
@@ -50,7 +50,8 @@ class Sites:
 
     def kicked(self, angle: Array, X0: Array) -> tuple[Array, Array]:
         """Re and Im of δX once X has gained the phase `angle`. The real part is the same for both spins."""
-        return -2 * np.sin(angle / 2) ** 2 * X0 * self.problem.channel.even, np.sin(angle) * X0
+        real, imaginary = -2 * np.sin(angle / 2) ** 2 * X0, np.sin(angle) * X0
+        return real if self.problem.channel.even else np.zeros_like(real), imaginary
 
     def advance(self, now: Array, out: Array, K: Array, a: float, b: float) -> None:
         """Update d and ⟨n n⟩ from `values`, and put their derivatives into `rows`."""
@@ -59,5 +60,7 @@ class Sites:
 
     def energies(self, values: Array) -> Array:
         """δE of each site, from its row of values: its bonds' kinetic energy for both spins, plus U δd."""
+        if not self.moves_pairs:
+            return np.zeros(len(values))
         kinetic = -2 * (values[:, local.REAL : local.REAL + len(local.OFFSETS)] * self.near.hopping).sum(1)
-        return (kinetic + self.problem.model.U * values[:, local.DOUBLE]) * self.moves_pairs
+        return kinetic + self.problem.model.U * values[:, local.DOUBLE]

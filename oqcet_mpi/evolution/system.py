@@ -74,7 +74,9 @@ class System:
 
     def kick(self) -> None:
         """Apply the pulse at t = 0, unless it has a duration."""
-        for trajectory in self.trajectories if self.problem.probe.duration == 0 else ():
+        if self.problem.probe.duration:
+            return
+        for trajectory in self.trajectories:
             self.far.kick(trajectory.now.X, trajectory.amplitude)
             self.clusters.kick(trajectory.now.rho, trajectory.amplitude)
 

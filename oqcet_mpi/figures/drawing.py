@@ -15,7 +15,19 @@ from ..basics.errors import InputError
 from ..config.sections import Config
 from ..spectra.spectrum import Spectrum
 from ..text.report import merged
-from .style import PALETTE, REFERENCE_NAMES, Units, colour, dashes, plain, spectral, symbol, transport_unit, wave_name
+from .style import (
+    PALETTE,
+    REFERENCE_NAMES,
+    Units,
+    after_label,
+    colour,
+    dashes,
+    plain,
+    spectral,
+    symbol,
+    transport_unit,
+    wave_name,
+)
 
 DASHES = {"bubble": ":", "rpa": "--", "hartree_fock": "-."}
 SIGMA = r"\sigma"
@@ -86,9 +98,11 @@ class Drawing:
         for number, ((label, result, q), wave) in enumerate(zip(listed, waves, strict=True)):
             if by_result and not self.references:
                 number = results.index(result) + len(PALETTE) * names.index(wave)
-            parts = (
-                ["OQCET"] * self.references + [plain(label)] * bool(label) + [wave] * (len(set(waves)) > 1 or not label)
-            )
+            parts = ["OQCET"] if self.references else []
+            if label:
+                parts.append(plain(label))
+            if len(names) > 1 or not label:
+                parts.append(wave)
             yield look_of(number, ", ".join(parts)), result, q
 
     def draw(self, axes: Axes, x: Array, y: Array, error: Array | None, others: dict[str, Array], **line: Any) -> None:
@@ -146,7 +160,8 @@ class Drawing:
             self.draw(axes, omega[part], spectrum.sigma[part].real, error, {}, **line)
             if spectrum.dc is not None and spectrum.dc > 0 and omega[part][0] <= 0:
                 axes.plot(0, spectrum.dc, "o", color=line["color"], ms=4, clip_on=False)
-            windows.add(self.broadening(result, spectrum) + "; dots: η → 0" * (spectrum.dc is not None))
+            window = self.broadening(result, spectrum)
+            windows.add(window if spectrum.dc is None else f"{window}; dots: η → 0")
             ends.append(_visible_end(omega, spectrum.sigma.real[:, None]))
         quantity = rf"$\mathrm{{Re}}\,{symbol(self.configs, SIGMA)}(\omega)$"
         self._finish(axes, quantity + transport_unit(self.configs), windows, ends)
@@ -169,7 +184,7 @@ def look_of(number: int, label: str) -> dict[str, Any]:
 def mark_unstable(axes: Axes, results: Sequence[tuple[str, Result]]) -> None:
     """Say which results were not drawn."""
     lines = [
-        f"{plain(label)}{': ' * bool(label)}unstable to {result.config.probe.channel} order, so there is no spectrum"
+        after_label(label, f"unstable to {result.config.probe.channel} order, so there is no spectrum", ": ")
         for label, result in results
         if result.unstable
     ]

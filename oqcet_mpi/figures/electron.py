@@ -16,7 +16,7 @@ from ..spectra.electron import ElectronSpectrum
 from ..values.model import Model, band_at
 from .drawing import BLACK, Drawing, look_of
 from .images import label_path, path_of
-from .style import legend, limited, panels, plain
+from .style import after_label, legend, limited, panels, plain
 
 POINTS = {"Γ": (0, 0), "X": (1, 0), "M": (1, 1), "Y": (0, 1)}  # in units of π
 CHOSEN = ((0, 0), (1, 0), (0.5, 0.5), (1, 1))
@@ -117,7 +117,7 @@ def _at_chosen(
     listed = [(label, result, k) for label, result in drawing.results for k in _chosen(drawing, result)]
     for number, (label, result, k) in enumerate(listed):
         spectrum, unit = _spectrum(drawing, result, k), drawing.unit(result)
-        name = f"{plain(label)}{', ' * bool(label)}{_name(result.config.model, k)}"
+        name = after_label(label, _name(result.config.model, k))
         values, error = (each[:, 0] / unit**power for each in pick(spectrum))
         _curve(drawing, axes, spectrum.omega / unit, values, error, number, name)
     _finish(drawing, axes, quantity, power)

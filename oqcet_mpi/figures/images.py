@@ -14,7 +14,7 @@ from ..basics.errors import InputError
 from ..lattice.zone import path_points
 from ..values.channel import CHANNELS
 from .drawing import Drawing, mark_unstable
-from .style import REFERENCE_NAMES, limited, panels, plain, spectral
+from .style import REFERENCE_NAMES, after_label, limited, panels, plain, spectral
 
 
 def path_of(result: Result) -> tuple[str, Array, list[int]]:
@@ -34,7 +34,8 @@ def label_path(drawing: Drawing, axes: Axes, path: str, corners: Array, omega: A
 
 
 def maps(drawing: Drawing) -> Figure:
-    count, units = len(drawing.results) * (1 + len(REFERENCE_NAMES) * drawing.references), drawing.units
+    each = 1 + len(REFERENCE_NAMES) if drawing.references else 1
+    count, units = each * len(drawing.results), drawing.units
     figure, all_axes = panels(limited(count), 2, (6.0, 3.8) if count == 1 else (4.4, 3.0))
     for label, result in drawing.results:
         unit, (path, points, corners) = drawing.unit(result), path_of(result)
@@ -42,7 +43,8 @@ def maps(drawing: Drawing) -> Figure:
         along = result.config.model.path_distance(points)
         part = drawing.shown(omega := spectrum.omega / unit)
         curves = [(REFERENCE_NAMES[name], curve) for name, curve in spectrum.references.items()]
-        for name, chi in [*curves, (plain(label) or "OQCET" * bool(curves), spectrum.chi)]:
+        own_name = plain(label) or ("OQCET" if curves else "")
+        for name, chi in [*curves, (own_name, spectrum.chi)]:
             axes, weight = all_axes.pop(0), -unit * chi[part].imag
             if result.unstable and chi is spectrum.chi:
                 mark_unstable(axes, [(label, result)])
@@ -72,7 +74,7 @@ def snapshots(drawing: Drawing) -> Figure:
         reach = 2.5 + np.maximum.outer(abs(x), abs(y))[abs(values) > 0.01 * top].max(initial=0)
         if reach < min(values.shape) / 2:  # only as far as the response has spread
             axes.set(xlim=(-reach, reach), ylim=(-reach, reach))
-        axes.set_title(f"{plain(label)}{', ' * bool(label)}t = {shown:g}")
+        axes.set_title(after_label(label, f"t = {shown:g}"))
         # As part of its panel, the bar is laid out with it.
         name = rf"$\delta {CHANNELS[probe.channel].density} / \alpha$"
         figure.colorbar(image, cax=axes.inset_axes((1.04, 0, 0.05, 1)), label=name, format="%.2g")

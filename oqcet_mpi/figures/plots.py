@@ -113,7 +113,8 @@ def _parts(drawing: Drawing, kind: str) -> list[Callable[[Axes], None]]:
     if not all(result.is_direct for result in results):
         return [drawing.in_time, drawing.in_frequency]
     parts: list[Callable[[Axes], None]] = [drawing.in_frequency]
-    parts += [drawing.conductivity] * all(result.spectrum().sigma is not None for result in results)
+    if all(result.spectrum().sigma is not None for result in results):
+        parts.append(drawing.conductivity)
     series = len({config.model.temperature for config in drawing.configs}) > 1 and all(r.dc for r in results)
     return [drawing.conductivity, resistivity] if series else parts
 
@@ -134,7 +135,8 @@ def _resistivity(drawing: Drawing, axes: Axes, beside_curves: bool) -> None:
             drawing.warn(result, ["its dc limit is not resolved, so it is left out."])
         if result.dc is not None and result.is_direct:
             drawing.warn(result, result.spectrum(q=result.q[:1]).warnings)
-    for number, (name, places) in enumerate(temperature_series(results, drawing.hopping) if results else ()):
+    series = temperature_series(results, drawing.hopping) if results else []
+    for number, (name, places) in enumerate(series):
         line = sorted((results[k] for k in places), key=lambda r: r.config.model.temperature / drawing.unit(r))
         T, sigma, error = np.array(
             [(r.config.model.temperature / drawing.unit(r), r.dc, r.dc_error or 0) for r in line]
@@ -162,7 +164,9 @@ def _diagnostics(drawing: Drawing) -> Figure:
     for axes, (name, (words, power)) in zip(all_axes, quantities.items(), strict=True):
         for number, (label, result) in enumerate(drawing.results):
             unit, values = drawing.unit(result), result.diagnostics[name]
-            values = (values - values[-1] * (name == "energy")) / unit**power
+            if name == "energy":
+                values = values - values[-1]
+            values = values / unit**power
             axes.plot(
                 result.time * unit, values, dashes(number), color=colour(number), label=plain(label), linewidth=0.8
             )

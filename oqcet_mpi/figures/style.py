@@ -63,6 +63,11 @@ def panels(count: int, columns: int = 3, size: tuple[float, float] = (3.6, 2.7))
     return figure, [figure.add_subplot(rows, columns, k + 1) for k in range(count)]
 
 
+def after_label(label: str, text: str, separator: str = ", ") -> str:
+    """The text, after a result's label if it has one."""
+    return f"{plain(label)}{separator}{text}" if label else text
+
+
 def plain(text: str) -> str:
     """A user's words, kept from being read as mathematics or as a hidden legend entry."""
     return ("\u200b" if text.startswith("_") else "") + text.replace("$", r"\$")
@@ -115,7 +120,7 @@ class Units:
 
     def of(self, quantity: str, power: int) -> str:
         """The label of a quantity with the dimension energy^power."""
-        return f"${quantity}$" + f"  [{unit_name(self.name, power)}]" * bool(power)
+        return f"${quantity}$  [{unit_name(self.name, power)}]" if power else f"${quantity}$"
 
     def caption(self, model: Model) -> str:
         unit, mu = self.energy(model), model.mu
@@ -125,7 +130,7 @@ class Units:
 
 def symbol(configs: Sequence[Config], base: str = r"\chi") -> str:
     """A quantity's symbol, marked if all the results are of the spin channel."""
-    return base + "^s" * all(not CHANNELS[config.probe.channel].even for config in configs)
+    return base if any(CHANNELS[config.probe.channel].even for config in configs) else f"{base}^s"
 
 
 def spectral(configs: Sequence[Config]) -> str:
@@ -143,7 +148,8 @@ def title(figure: Figure, configs: Sequence[Config], units: Units, note: str = "
     if len(channels := {config.probe.channel for config in configs}) == 1:
         subject = "One-particle spectra" if channels == {"electron"} else f"{channels.pop().capitalize()} response"
         lines[0] = f"{subject}, {lines[0]}".rstrip(", ")
-    lines += [note] * bool(note)
+    if note:
+        lines.append(note)
     wide = figure.get_figwidth() > 0.075 * len(";  ".join(lines))
     figure.suptitle((";  " if wide else "\n").join(filter(None, lines)), fontsize=9)
 
@@ -157,7 +163,8 @@ def limited(count: int) -> int:
 def wave_name(model: Model, q: Array) -> str:
     x, y = model.wave_vectors(np.asarray(q))
     if x * y == 0 and (x or y):
-        return f"λ = {2 * np.pi / abs(x + y):.4g}" + " along y" * bool(y)
+        name = f"λ = {2 * np.pi / abs(x + y):.4g}"
+        return f"{name} along y" if y else name
     return f"q = ({x / np.pi:.3g}, {y / np.pi:.3g})π"
 
 

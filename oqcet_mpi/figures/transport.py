@@ -12,7 +12,20 @@ from matplotlib.figure import Figure
 from ..analysis.hydrodynamics import HydrodynamicFit
 from ..analysis.transport import Transport
 from ..values.channel import CHANNELS
-from .style import Units, colour, legend, marker, panels, plain, shared_legend, spectral, styled, title, transport_unit
+from .style import (
+    Units,
+    after_label,
+    colour,
+    legend,
+    marker,
+    panels,
+    plain,
+    shared_legend,
+    spectral,
+    styled,
+    title,
+    transport_unit,
+)
 
 MOST_ROWS = 12
 # The name and the look of each. The first is named after the solver of the equilibrium.
@@ -47,13 +60,13 @@ def _draw_fit(axes: Axes, row: Transport, units: Units, overlay: HydrodynamicFit
     unit, fit = units.energy(row.config.model), row.fit
     draw_spectrum(axes, row, colour(0), f"OQCET, η = {row.eta / unit:.3g}", unit)
     if row.is_long and np.isfinite(fit.misfit):
-        axes.lines[-1].set_label(f"{'poor ' * fit.poor}fit, misfit {fit.misfit:.0%}")
+        axes.lines[-1].set_label(f"{'poor fit' if fit.poor else 'fit'}, misfit {fit.misfit:.0%}")
     else:
         axes.lines[-1].remove()
     if overlay is not None:
         axes.plot(row.omega / unit, -overlay.chi(2 * np.pi / row.wavelength, row.omega / unit).imag, **YOURS)
     axes.set(xlabel=units.of(r"\omega", 1), ylabel=units.of(spectral([row.config]), -1))
-    axes.set_title(f"{plain(row.label)}{', ' * bool(row.label)}λ = {row.wavelength:.4g}")
+    axes.set_title(after_label(row.label, f"λ = {row.wavelength:.4g}"))
     legend(axes)
 
 
@@ -75,14 +88,14 @@ def fits_figures(rows: list[Transport], hopping: bool, overlay: HydrodynamicFit 
         page = rows[first : first + MOST_ROWS]
         paired = any(len(row.time) for row in page)
         with styled():
-            figure, axes = panels((1 + paired) * len(page), 2, (4.2, 2.3))
+            figure, axes = panels(2 * len(page) if paired else len(page), 2, (4.2, 2.3))
             for row in page:
                 _draw_fit(axes.pop(0), row, units, overlay)
                 if len(row.time):
                     _draw_released(axes.pop(0), row, units, overlay)
                 elif paired:
                     axes.pop(0).remove()
-            part = f"rows {first + 1} to {first + len(page)} of {len(rows)}" * (len(rows) > MOST_ROWS)
+            part = f"rows {first + 1} to {first + len(page)} of {len(rows)}" if len(rows) > MOST_ROWS else ""
             title(figure, [row.config for row in page], units, part)
         yield figure
 

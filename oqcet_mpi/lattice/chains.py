@@ -85,7 +85,7 @@ def advance_chains(
                     table, kept = tables + chains.table_of[r, c] * room + lane, c * size + lane
                     # And the next batch's chains while the moments are summed, a quarter of them for each readout.
                     ahead = entries + channels * room + c * next_room + (r & 2) * BATCH
-                    s0, s1, s2, s3 = zero(WIDTH), zero(WIDTH), zero(WIDTH), zero(WIDTH)
+                    s0 = s1 = s2 = s3 = zero(WIDTH)
                     for m in range(0, size, UNROLL * BATCH):
                         i, j = table + m, kept + m
                         prefetch(coming, ahead + m)

@@ -13,7 +13,13 @@ STEPS = np.array([(1, 0), (-1, 0), (0, 1), (0, -1)])
 OFFSETS = np.array([(x, y) for x in (-1, 0, 1) for y in (-1, 0, 1)])  # the pairs that a cluster can hold
 NEAR = np.vstack([OFFSETS, 2 * STEPS])  # the equations of ⟨n n⟩ also read X two steps away
 CENTRE = 4
-REAL, IMAGINARY, DOUBLE, SAME, OPPOSITE, WIDTH = 0, 13, 26, 27, 31, 35
+# Where each quantity begins in a site's row, and the row's length.
+REAL = 0
+IMAGINARY = REAL + len(NEAR)
+DOUBLE = IMAGINARY + len(NEAR)
+SAME = DOUBLE + 1
+OPPOSITE = SAME + len(STEPS)
+WIDTH = OPPOSITE + len(STEPS)
 PAIR_WIDTH = WIDTH - DOUBLE
 
 _PLACES = np.zeros((5, 5), int)
@@ -27,7 +33,8 @@ def offset_number(delta: Array) -> Array:
 
 def step_number(step: Array) -> Array:
     """The places in STEPS of unit steps with shape (..., 2)."""
-    return 2 * (step[..., 0] == 0) + (step.sum(-1) < 0)
+    along_y, backwards = step[..., 0] == 0, step.sum(-1) < 0
+    return np.where(along_y, 2, 0) + np.where(backwards, 1, 0)
 
 
 STEP_OFFSETS = offset_number(STEPS)

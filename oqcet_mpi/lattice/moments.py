@@ -52,10 +52,12 @@ def _accumulate(ratio: Array, factors: Array, work: Array, out: Array) -> None:
             work[0, p], work[1, p] = 1.0, x[p]
         for m in range(len(out)):
             T, other, rows = work[m & 1], work[1 - (m & 1)], factors[chunk, m & 1]
-            for p in range(0, CHUNK if m > 1 else 0, WIDTH):
-                store(T, p, 2.0 * load(x, p, WIDTH) * load(other, p, WIDTH) - load(T, p, WIDTH))
+            if m > 1:  # T_m = 2x T_{m−1} − T_{m−2}
+                for p in range(0, CHUNK, WIDTH):
+                    store(T, p, 2.0 * load(x, p, WIDTH) * load(other, p, WIDTH) - load(T, p, WIDTH))
             for table in range(tables):
-                s0, s1, s2, s3, row = zero(WIDTH), zero(WIDTH), zero(WIDTH), zero(WIDTH), rows[table]
+                row = rows[table]
+                s0 = s1 = s2 = s3 = zero(WIDTH)
                 for p in range(0, CHUNK, 4 * WIDTH):
                     s0 = s0 + load(row, p, WIDTH) * load(T, p, WIDTH)
                     s1 = s1 + load(row, p + WIDTH, WIDTH) * load(T, p + WIDTH, WIDTH)

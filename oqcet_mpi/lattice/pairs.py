@@ -55,5 +55,6 @@ def advance_pairs(
         slope[DOUBLE] = -4 * current
         if len(near.relations):
             _neighbour_slopes(near, site, values[site], n, K[site], slope)
-        for k in range(np.uint64(pairs.shape[1] if len(near.relations) else 1)):
+        moving = pairs.shape[1] if len(near.relations) else 1  # without ⟨n n⟩, only d
+        for k in range(np.uint64(moving)):
             out[site, k] = pairs[site, k] + a * (pairs[site, k] - out[site, k]) + b * slope[DOUBLE + np.int64(k)]

@@ -56,7 +56,10 @@ def share_of_rows(sites: Array, plane: tuple[int, int], rank: int, ranks: int, r
     pieces = np.column_stack(
         [np.tile(sites, len(firsts)), *np.repeat([firsts, np.diff(firsts, append=rows)], len(sites), 1)]
     )
-    counts = total // ranks + (np.arange(ranks)[:: -1 if reverse else 1] < total % ranks)
+    counts = np.full(ranks, total // ranks)
+    counts[: total % ranks] += 1
+    if reverse:
+        counts = counts[::-1]
     ends, low = np.cumsum(pieces[:, 2]), counts[:rank].sum()
     starts = ends - pieces[:, 2]
     first, last = np.maximum(starts, low), np.minimum(ends, low + counts[rank])

@@ -35,7 +35,11 @@ def _orientations(shape: str, size: Pair, along_y: bool) -> Iterator[tuple[Pair,
     lying = box(shape)
     standing = tuple((y, x) for x, y in lying)
     square = set(lying) == set(standing)
-    for offsets in [standing if along_y else lying] if square else [lying, standing]:
+    if square:
+        orientations = [standing if along_y else lying]
+    else:
+        orientations = [lying, standing]
+    for offsets in orientations:
         if all(x < size[0] and y < size[1] for x, y in offsets):
             yield offsets
 

@@ -58,7 +58,9 @@ class Tiling:
         cell, positions = self.cell, self.positions[family][clusters]
         terms = Terms.zeros(len(clusters), len(constraints), 2)
         for mu, (kind, i, j) in enumerate(constraints):
-            for t, (start, stop) in enumerate([(i, j), (j, i)] if kind in ("same", "opposite") else [(i, j)]):
+            # Each end of a bond holds half of its ⟨n n⟩.
+            ends = [(i, j), (j, i)] if kind in ("same", "opposite") else [(i, j)]
+            for t, (start, stop) in enumerate(ends):
                 point = cell.point(positions[:, start])
                 operation = cell.operations[cell.operation_of[point]]
                 delta = np.einsum("cab,cb->ca", operation, positions[:, stop] - positions[:, start])

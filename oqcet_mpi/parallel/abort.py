@@ -9,6 +9,7 @@ from .library import MPI
 from .world import Comm
 
 PATIENCE = 3.0  # seconds to wait for the other ranks to fail too
+LISTENS = 50  # times that a failed rank looks for a lower one's notice, a hundredth of a second apart
 NOTICE_TAG = 5
 
 
@@ -24,7 +25,9 @@ def _everyone_arrives(side: Comm) -> bool:
 def _lowest_to_fail(side: Comm) -> bool:
     """Each failed rank tells all higher ones. The one that hears nothing speaks."""
     notices = [side.Isend(b"", rank, NOTICE_TAG) for rank in range(side.rank + 1, side.size)]
-    for _ in range(50 if side.rank else 0):
+    if side.rank == 0:
+        return True
+    for _ in range(LISTENS):
         MPI.Request.Testall(notices)
         if side.Iprobe(MPI.ANY_SOURCE, NOTICE_TAG):
             return False

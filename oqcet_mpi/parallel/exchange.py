@@ -76,7 +76,11 @@ class Halo:
         self.comm, self.ghosts, self.packed, self.kind = node.comm, ghosts, routes.packed, kind
         rank = node.comm.rank
         self.sends, self.receives = (
-            [(m, np.empty((len(m.rows) * self.packed, *ghosts.shape[1:]))) for m in routes.messages if m[end] == rank]
+            [
+                (m, np.empty((len(m.rows) if self.packed else 0, *ghosts.shape[1:])))
+                for m in routes.messages
+                if m[end] == rank
+            ]
             for end in (0, 1)
         )
         self.bytes = routes.row_bytes * sum(len(message.rows) for message, _ in self.receives)
@@ -104,8 +108,9 @@ class Halo:
             return
         if id(rows) not in self.bound:
             self.bound[id(rows)] = self._bind(rows)
-        for message, buffer in self.sends if self.packed else ():
-            rows.take(message.rows, 0, buffer, "clip")
+        if self.packed:
+            for message, buffer in self.sends:
+                rows.take(message.rows, 0, buffer, "clip")
         self.requests = self.bound[id(rows)]
         MPI.Prequest.Startall(self.requests)
 
@@ -117,8 +122,9 @@ class Halo:
         if self.requests:
             MPI.Request.Waitall(self.requests)
             self.requests = []
-        for message, buffer in self.receives if self.packed else ():
-            self.ghosts[message.ghosts] = buffer
+        if self.packed:
+            for message, buffer in self.receives:
+                self.ghosts[message.ghosts] = buffer
 
 
 class Table:

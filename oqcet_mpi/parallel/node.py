@@ -73,10 +73,11 @@ class Node:
         """Make what each rank has written visible on its node, and let the leaders trade what others need."""
         self.barrier()
         if self.count > 1:
-            for each in exchanges if self.leads else ():
-                each.start()
-            for each in exchanges if self.leads else ():
-                each.finish()
+            if self.leads:
+                for each in exchanges:
+                    each.start()
+                for each in exchanges:
+                    each.finish()
             self.barrier()
 
     def _map(self, size: int) -> mmap.mmap | str:
@@ -105,7 +106,11 @@ class Node:
     def cannot_share(self, size: float) -> str:
         """Why some node cannot share its `size` bytes, or "" if all can. Collective over `comm`."""
         outcome = self._map(max(int(size), 1)) if self.local.size > 1 else ""
-        problem = outcome if isinstance(outcome, str) else "too little may be committed" * (size > _commit_room())
+        problem = ""
+        if isinstance(outcome, str):
+            problem = outcome
+        elif size > _commit_room():
+            problem = "too little may be committed"
         return max(self.comm.allgather(problem))
 
     def zeros(self, *shape: int) -> Array:

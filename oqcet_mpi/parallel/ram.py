@@ -86,7 +86,12 @@ def peak_of_all(comm: Comm) -> int:
         shared, code = (_kilobytes("status", name) for name in ("RssShmem", "RssFile"))
         if shared and comm.size > 1:  # to answer, the system walks through all the pages of this process
             own = _kilobytes("smaps_rollup", "Pss_Shmem")
-    return int(comm.allreduce(peak_bytes() - (shared - own if own else 0) - code * (not node_of(comm).leads)))
+    peak = peak_bytes()
+    if own:
+        peak -= shared - own
+    if not node_of(comm).leads:
+        peak -= code
+    return int(comm.allreduce(peak))
 
 
 def forget_peak() -> None:

@@ -138,5 +138,5 @@ class StopVote:
         if verdict.failed:
             raise RunStopped(self.given_up)
         if verdict.stop:
-            saved = "; it is saved" * (self.save is not None)
+            saved = "" if self.save is None else "; it is saved"
             raise RunStopped(f"{verdict.stop} ended {self.what}{saved}. Continue with --resume.")

@@ -134,7 +134,10 @@ def recurrence_time(model: Model, q: Array) -> Array:
 
 def worst_of(q: Array, bad: Array, measure: Array) -> tuple[str, float]:
     worst = int(np.argmax(np.where(bad, measure, -np.inf)))
-    return f"q = {q[worst].tolist()}" + f" (the worst of {bad.sum()})" * int(bad.sum() > 1), float(measure[worst])
+    place = f"q = {q[worst].tolist()}"
+    if bad.sum() > 1:
+        place += f" (the worst of {bad.sum()})"
+    return place, float(measure[worst])
 
 
 def responding(q: Array, chi: Array) -> Array:

@@ -35,8 +35,9 @@ def save_spectrum(path: Path, spectrum: Spectrum, stamp: Stamp) -> None:
         add(file, "q", spectrum.q, "q_index", "axis")
         add(file, "eta", spectrum.eta, "q_index")
         electrons = isinstance(spectrum, ElectronSpectrum)
-        for name, axes in ELECTRON.items() if electrons else ():
-            add(file, name, getattr(spectrum, name), *axes)
+        if electrons:
+            for name, axes in ELECTRON.items():
+                add(file, name, getattr(spectrum, name), *axes)
         for name, values in {
             "green" if electrons else "chi": spectrum.chi,
             "error": spectrum.error,

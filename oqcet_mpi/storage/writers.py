@@ -152,9 +152,10 @@ def _write_collectively(comm: Comm, path: Path, datasets: list[Rows]) -> None:
             target.select_none()
             if turn >= len(slabs):
                 source.select_none()
-            for _, run in runs(rows.numbers[slabs[turn]]) if turn < len(slabs) else ():
-                start = (run.start,) + (0,) * (len(rows.shape) - 1)
-                target.select_hyperslab(start, (run.stop - run.start, *rows.shape[1:]), op=h5py.h5s.SELECT_OR)
+            else:
+                for _, run in runs(rows.numbers[slabs[turn]]):
+                    start = (run.start,) + (0,) * (len(rows.shape) - 1)
+                    target.select_hyperslab(start, (run.stop - run.start, *rows.shape[1:]), op=h5py.h5s.SELECT_OR)
             try:
                 dataset.id.write(source, target, values, dxpl=transfer)
             except (OSError, RuntimeError) as problem:  # go on, or the other ranks would wait for ever
@@ -180,12 +181,14 @@ def _stream_to_root(comm: Comm, path: Path, datasets: list[Rows]) -> None:
                         comm.Recv(values, rank, SLAB_TAG)
                     try:
                         file = file or stack.enter_context(open_hdf5(path, "r+"))
-                        for place, run in runs(numbers[slab]) if failure is None else ():
-                            file[rows.name][run] = values[place]
+                        if failure is None:
+                            for place, run in runs(numbers[slab]):
+                                file[rows.name][run] = values[place]
                     except (OSError, RuntimeError) as problem:
                         failure = failure or problem
-            for slab in rows.slabs() if comm.rank else ():
-                comm.Ssend(rows.values(slab), 0, SLAB_TAG)
+            if comm.rank:
+                for slab in rows.slabs():
+                    comm.Ssend(rows.values(slab), 0, SLAB_TAG)
     if failure:
         raise failure
 

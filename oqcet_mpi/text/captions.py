@@ -6,7 +6,9 @@ from ..values.settings import ClusterSettings
 
 def describe_model(model: Model) -> str:
     filling = f", n = {model.density:g}" if model.density else "" if model.mu is None else f", μ = {model.mu:g}"
-    hopping = f"J = {model.hopping:g}" + f", t′ = {model.next_hopping:g}" * bool(model.next_hopping)
+    hopping = f"J = {model.hopping:g}"
+    if model.next_hopping:
+        hopping += f", t′ = {model.next_hopping:g}"
     return f"{model.size[0]}×{model.size[1]}, {hopping}, U = {model.U:g}, T = {model.temperature:g}{filling}"
 
 
@@ -17,7 +19,8 @@ def describe_clusters(clusters: ClusterSettings, unit: float = 1.0) -> str:
     if clusters.is_torus:
         return f"{clusters.shape}, {clusters.vectors} vectors, τ = {(clusters.memory_time or 0) * unit:.4g}"
     words = [clusters.shape, "+".join(clusters.constraints), f"{clusters.bath} bath", f"{clusters.initial_state} state"]
-    words += [f"{clusters.overlap} overlaps"] * (clusters.shape != "2x1")
+    if clusters.shape != "2x1":
+        words.append(f"{clusters.overlap} overlaps")
     if clusters.damping:
         rate = clusters.damping
         words.append("automatic damping" if isinstance(rate, str) else f"damping {rate / unit:g}")

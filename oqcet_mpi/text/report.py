@@ -72,7 +72,9 @@ class Reporter:
             nonlocal due, tenth, last
             now = time.monotonic()
             if self.shows_progress and (now >= due or (done >= tenth - 1e-9 and (done >= 1 or now >= last + PAUSE))):
-                done, due, tenth, last = min(done, 1.0), now + LOG_INTERVAL, done + 0.1, now
+                due, last = now + LOG_INTERVAL, now
+                tenth = done + 0.1
+                done = min(done, 1.0)
                 _write(sys.stdout, f"  {title} {done:4.0%}  {with_estimate(done, detail)}")
 
         yield log
@@ -91,9 +93,10 @@ def merged(warnings: Mapping[str, Sequence[str]]) -> list[str]:
     for holders in alike.values():
         if 1 < len(warnings) == len({name for names in holders.values() for name in names}):
             text, names = next(iter(holders.items()))
-            lines.append(f"all {len(warnings)} results{f', such as {names[0]}' * (len(holders) > 1)}: {text}")
+            example = f", such as {names[0]}" if len(holders) > 1 else ""
+            lines.append(f"all {len(warnings)} results{example}: {text}")
         else:
-            lines += [f"{'; '.join(names)}{': ' * any(names)}{text}" for text, names in holders.items()]
+            lines += [f"{'; '.join(names)}: {text}" if any(names) else text for text, names in holders.items()]
     return lines
 
 

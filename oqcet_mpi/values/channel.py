@@ -22,7 +22,7 @@ class Channel:
 
     @property
     def resistivity_unit(self) -> str:
-        return "ħ" + f"/{self.carrier}" * bool(self.carrier)
+        return f"ħ/{self.carrier}" if self.carrier else "ħ"
 
     @property
     def even(self) -> bool:

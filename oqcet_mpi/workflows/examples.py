@@ -53,4 +53,5 @@ def list_keys(report: Reporter) -> None:
         key, default, meaning = (
             cell.strip().replace("`", "").replace("\\|", "|") for cell in re.split(r"(?<!\\)\|", line)[1:4]
         )
-        report.say(f"{key}{f'  [{default}]' * bool(default)}\n{textwrap.indent(textwrap.fill(meaning, 96), '    ')}")
+        report.say(f"{key}  [{default}]" if default else key)
+        report.say(textwrap.indent(textwrap.fill(meaning, 96), "    "))

@@ -39,7 +39,10 @@ def sample(job: Job, earlier: Progress | None = None) -> tuple[Equilibrium, Prog
     with job.report.progress("sampling") as update:
         while True:
             for share in solver.sweep():
-                update(solver.fraction, solver.activity + f", {share:.0%} of this round" * (not solver.progress.rounds))
+                activity = solver.activity
+                if not solver.progress.rounds:
+                    activity += f", {share:.0%} of this round"
+                update(solver.fraction, activity)
                 vote.tick()
             vote.meet()
             if solver.close_round(float(largest(comm, solver.progress.seconds)[0])):

@@ -53,7 +53,8 @@ def _from_file(model: Model, path: Path) -> Equilibrium:
         raise InputError(f"equilibrium.path must name an equilibrium.h5: {problem}") from None
     # More sweeps can be asked only of the run that made the file.
     missed = shortfalls(state)
-    return replace(state, warnings=tuple(f"in the run that made {path}, " * (w in missed) + w for w in state.warnings))
+    warnings = (f"in the run that made {path}, {text}" if text in missed else text for text in state.warnings)
+    return replace(state, warnings=tuple(warnings))
 
 
 def will_be_isotropic(model: Model, settings: EquilibriumSettings) -> bool:

@@ -54,7 +54,9 @@ class Stepping(Observer):
 
     def __init__(self, job: Job, writer: str, state: Equilibrium, jumps: str, stored: int) -> None:
         self.job, self.writer, self.state, self.jumps, self.stored = job, writer, state, jumps, stored
-        self.stamp, self.grid, self.verdict = job.stamp(state.identity), job.config.time, Verdict(None, False, False)
+        self.stamp = job.stamp(state.identity)
+        self.grid = job.config.time
+        self.verdict = Verdict(stop=None, save=False, failed=False)
         self.update: Callable[[float, str], None] = lambda *_: None
 
     def _make_series(self, node: Node, layout: Layout, tables: list[Tables]) -> Series:

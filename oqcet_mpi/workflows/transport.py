@@ -82,16 +82,21 @@ def _place(row: dict[str, Any]) -> list[Any]:
 
 
 def _dc_table(rows: list[dict[str, Any]], chi: str) -> list[str]:
+    """One line for each result that has a dc limit, or no table if none has."""
     shifts = any(math.isfinite(row["dc_resistivity_shift"]) for row in rows)
-    limits = {
-        (row["label"], row["T"]): [*_place(row)[:2], row["dc_conductivity"], _spread(row, "dc_resistivity")]
-        + [percent(row["dc_resistivity_shift"] / row["dc_resistivity"])] * shifts
-        + [_spread(row, "chi_c"), _spread(row, "dc_D")]
-        for row in rows
-        if row["dc_conductivity"] > 0
-    }
-    header = ["result", "T", "conductivity", "dc resistivity", *["shift at 5τ/6"] * shifts, chi, f"D = σ/{chi}"]
-    return [f"The dc limit, ω = 0 and η → 0\n{table(header, list(limits.values()))}"] * bool(limits)
+    limits = {}
+    for row in rows:
+        if row["dc_conductivity"] > 0:
+            line = {"result": row["label"] or "-", "T": row["T"], "conductivity": row["dc_conductivity"]}
+            line["dc resistivity"] = _spread(row, "dc_resistivity")
+            if shifts:
+                line["shift at 5τ/6"] = percent(row["dc_resistivity_shift"] / row["dc_resistivity"])
+            line |= {chi: _spread(row, "chi_c"), f"D = σ/{chi}": _spread(row, "dc_D")}
+            limits[row["label"], row["T"]] = line
+    if not limits:
+        return []
+    lines = list(limits.values())
+    return [f"The dc limit, ω = 0 and η → 0\n{table(list(lines[0]), [list(line.values()) for line in lines])}"]
 
 
 def _static_table(rows: list[dict[str, Any]], chi: str) -> str:
@@ -142,7 +147,7 @@ def write_transport(
     ]
     write_csv(target / "release.csv", ["label", "T", "mx", "my", "time", "signal", "relative"], signals)
     pages = enumerate(fits_figures(rows, hopping, overlay), 1)
-    figures = {"transport" + f"-{number}" * (number > 1): figure for number, figure in pages}
+    figures = {f"transport-{number}" if number > 1 else "transport": figure for number, figure in pages}
     damped = [row for row in rows if row.dc_conductivity > 0]
     for name, draw, some in (
         ("trends", trends_figure, [row for row in rows if row.chi_c > 0]),

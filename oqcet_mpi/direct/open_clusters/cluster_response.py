@@ -95,7 +95,9 @@ class Traces:
             binned = np.zeros((len(edges) - 1, len(NODES), len(columns), len(operators.signs)))
             pieces: list[str] = []
             poles = 0
-            for number, (left, right) in enumerate(own if len(columns) else (), 1):
+            if not len(columns):
+                continue
+            for number, (left, right) in enumerate(own, 1):
                 piece = f"{self.name} {left.block.sector} {left.block.parity} {right.block.parity}"
                 done += (count := len(left.energies) * len(right.energies))
                 if piece not in finished.done:
@@ -112,8 +114,12 @@ class Traces:
     def means(self, levels: list[Levels]) -> Array:
         """What these levels give to the operators' equilibrium values. Those that are odd in spin have none."""
         means = np.zeros(len(self.constrained) + len(self.read))
-        for operators in self.adapted if self.cluster.channel.even else ():
-            for part in levels if operators.parity == (1, 1) else ():
+        if not self.cluster.channel.even:
+            return means
+        for operators in self.adapted:
+            if operators.parity != (1, 1):
+                continue
+            for part in levels:
                 rho = part.block.copies * (part.vectors * np.exp(part.log_weights)) @ part.vectors.T
                 entries = part.block.restrict(operators.matrices).tocoo()
                 row, which = np.divmod(entries.row, len(operators.signs))

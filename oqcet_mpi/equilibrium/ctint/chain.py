@@ -111,10 +111,11 @@ class Chain:
             for start in range(0, count, piece):
                 random = rng.random((min(piece, count - start), walk.MOVES_PER_SWEEP, 5))
                 done = 0
-                for stop in range(1, len(random) + 1 if measure else 0, walk.SWEEPS_PER_SNAPSHOT):
-                    order, sign = walk.walk(system, vertices, order, sign, M, work, random[done:stop], True, tally)
-                    take_snapshot(system, vertices, M[:, :order, :order], sign, next(times), tally)
-                    done = stop
+                if measure:
+                    for stop in range(1, len(random) + 1, walk.SWEEPS_PER_SNAPSHOT):
+                        order, sign = walk.walk(system, vertices, order, sign, M, work, random[done:stop], True, tally)
+                        take_snapshot(system, vertices, M[:, :order, :order], sign, next(times), tally)
+                        done = stop
                 order, sign = walk.walk(system, vertices, order, sign, M, work, random[done:], measure, tally)
                 if not measure:
                     self.vertices, self.discarded = np.array(vertices, float)[:, :order], self.discarded + len(random)

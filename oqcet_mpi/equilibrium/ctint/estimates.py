@@ -131,7 +131,7 @@ class Estimator:
                 for name, value in values.items()
                 if name not in ("X", "d", "mu", "nn", "moments", "occupancies")
             },
-            notes=(note,) * bool(self.equal_time),
+            notes=(note,) if self.equal_time else (),
             warnings=dyson.doubts(self.model, sigma, X, d),
         )
 

@@ -90,7 +90,7 @@ def continuation(state: Equilibrium, then: EquilibriumSettings, now: Equilibrium
     if not bins or not (then.target_error == 0 or estimates.shortfalls(state)):
         return None
     timed_out = bins["sweeps"] < sweeps_allowed(then)
-    seconds = (then.max_seconds or 0.0) * timed_out
+    seconds = (then.max_seconds or 0.0) if timed_out else 0.0
     if bins["sweeps"] >= sweeps_allowed(now) or (now.max_seconds or math.inf) <= seconds:
         return None
     chains = [
@@ -129,7 +129,7 @@ class Solver:
         self._round_began, self._seconds_left = start.seconds, 0.0
 
     def warm_up(self) -> None:
-        list(Chain(0).advance(self.sampler, 0, 0, 1))
+        list(Chain(0).advance(self.sampler, round_number=0, discard=0, sweeps=1))
 
     @property
     def activity(self) -> str:
@@ -240,7 +240,8 @@ class Solver:
     def _tune(self, step: float, close: bool) -> None:
         """Newton steps with the measured compressibility; once close, the mean of a few such estimates."""
         progress = self.progress
-        progress.estimates_of_mu += (progress.mu + step,) * close
+        if close:
+            progress.estimates_of_mu += (progress.mu + step,)
         progress.mu = float(np.mean(progress.estimates_of_mu)) if close else progress.mu + step
         progress.tuning = len(progress.estimates_of_mu) < FINE_TUNING_ROUNDS
         if progress.tuning and progress.round_number >= TUNING_ROUNDS:

@@ -80,8 +80,11 @@ def make_room(capacity: int) -> tuple[Array, Array]:
 
 def invert(system: System, vertices: Vertices, k: int, M: Array) -> float:
     """Compute M anew, and return the configuration's sign."""
-    negative, D = k * (system.U > 0), np.empty((k, k))
-    for sigma in range(2 if k else 0):
+    if k == 0:
+        return 1.0
+    negative = k if system.U > 0 else 0
+    D = np.empty((k, k))
+    for sigma in range(2):
         _fill(system, vertices, sigma, D)
         factors, pivots, _ = scipy.linalg.lapack.dgetrf(D)
         negative += int((factors.diagonal() < 0).sum() + (pivots != np.arange(k)).sum())

@@ -97,7 +97,8 @@ def _choose(file: h5py.File, wanted: str | None, model: Model) -> h5py.Group:
         for group, objection in verdicts:
             by_reason[objection].append(group.name)
         held = [
-            f"{some_of(names)}, {'each of ' * (len(names) > 1)}which {reason}" for reason, names in by_reason.items()
+            f"{some_of(names)}, {'each of which' if len(names) > 1 else 'which'} {reason}"
+            for reason, names in by_reason.items()
         ]
         contents = (
             some_of(held, "; ") or f"no TRIQS Gf or BlockGf, but {some_of(list(file[wanted or '/'])) or 'nothing'}"
@@ -132,7 +133,8 @@ def _with_hartree_term(
                 'or set equilibrium.hartree = "included" or "excluded".'
             )
         # Near half filling the last two cannot be told apart, and either way Σ∞ ends up as U n.
-        hartree = min(matches, key=lambda key: abs(tail.constant - expected[key]) + 1e-3 * abs(U) * (key == "shifted"))
+        handicap = {"shifted": 1e-3 * abs(U)}
+        hartree = min(matches, key=lambda key: abs(tail.constant - expected[key]) + handicap.get(key, 0))
     static = tail.constant + {"included": 0.0, "excluded": U * filling(tail.constant), "shifted": U / 2}[hartree]
     mu = static + equation.level_for(n, 0.0) if model.mu is None else model.mu
     words = {
