@@ -101,7 +101,8 @@ def keeps_mirror(cluster: Cluster, bath: Bath) -> bool:
 
 def _mirror_even(cluster: Cluster) -> Array:
     """The combinations of constraints that are even under the mirror that takes site 0 to site 1."""
-    constraints, rows = cluster.constraints, []
+    constraints = cluster.constraints
+    rows = []
     for index, constraint in enumerate(constraints):
         image, sign = constraint.image(cluster.mirrors[0])
         row = np.zeros(len(constraints))

@@ -77,6 +77,7 @@ def make_blocks(
 
 def kubo_mori(log_left: Array, log_right: Array) -> Array:
     """(p_m − p_n)/(ln p_m − ln p_n), which is p_m where they are equal; shape (..., m, n)."""
-    left, right = log_left[..., :, None], log_right[..., None, :]
+    left = log_left[..., :, None]
+    right = log_right[..., None, :]
     gap = np.maximum(abs(left - right), 1e-300)
     return np.exp(np.maximum(left, right)) * (-np.expm1(-gap) / gap)

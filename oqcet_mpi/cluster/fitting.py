@@ -46,7 +46,8 @@ def set_columns(stack: Stack, work: Scratch, rho: Array, half_step: float) -> No
 @inline
 def _solve(work: Scratch, lane: int, rates: Array) -> None:
     """Gaussian elimination with partial pivoting. LAPACK's call overhead exceeds the work at this size."""
-    system, count = work.system, np.uint64(len(rates))
+    system = work.system
+    count = np.uint64(len(rates))
     one, place = np.uint64(1), np.uint64(lane)
     for l in range(count):
         first = (l + l + np.uint64(work.signs[l])) * count
@@ -84,7 +85,8 @@ def take_signs(stack: Stack, work: Scratch, lane: int, rates: Array) -> None:
 @inline
 def place_rates(work: Scratch, lane: int, rates: Array) -> None:
     for l in range(len(rates)):
-        work.signed[2 * l + work.signs[l], lane], work.signed[2 * l + 1 - work.signs[l], lane] = rates[l, lane], 0.0
+        work.signed[2 * l + work.signs[l], lane] = rates[l, lane]
+        work.signed[2 * l + 1 - work.signs[l], lane] = 0.0
 
 
 @compiled
@@ -114,7 +116,8 @@ def fit(stack: Stack, work: Scratch, lane: int, rates: Array) -> bool:
 @compiled
 def fit_constant(stack: Stack, work: Scratch, rates: Array) -> None:
     """The linear bath's fit, for the whole batch."""
-    factor, count = stack.cholesky, len(rates)
+    factor = stack.cholesky
+    count = len(rates)
     for lane in range(0, BATCH, WIDTH):
         for l in range(count):
             total = load(work.demand, l * BATCH + lane, WIDTH)

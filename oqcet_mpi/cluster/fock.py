@@ -26,7 +26,8 @@ class FockSpace:
         self.bits: Array = (np.arange(2**sites)[:, None] >> np.arange(sites)) & 1
         self.count: Array = self.bits.sum(1)
         self.spinless = [self._spinless(site) for site in range(sites)]
-        one, parity = sparse.eye_array(2**sites), sparse.diags_array((-1.0) ** self.count)
+        one = sparse.eye_array(2**sites)
+        parity = sparse.diags_array((-1.0) ** self.count)
         self._hops: dict[tuple[int, int, int], Operator] = {}
         self._c = [
             [sparse.kron(c, one, format="csr") for c in self.spinless],

@@ -20,7 +20,9 @@ class LiouvilleSpace:
         sector = np.add.outer(fock.count * (fock.sites + 1), fock.count).ravel()
         self.left, self.right = m, n = np.nonzero(sector[:, None] == sector[None, :])
         self.dimension = len(m)
-        entries, flat, mirrored = np.arange(len(m)), m * fock.dimension + n, n * fock.dimension + m
+        entries = np.arange(len(m))
+        flat = m * fock.dimension + n
+        mirrored = n * fock.dimension + m
         shape = (fock.dimension**2, len(m))
         unit = np.where(m < n, 1j, 1)
         self._phases = sparse.diags_array(unit.conj(), format="csr")
@@ -41,7 +43,8 @@ class LiouvilleSpace:
 
     def _sandwich(self, A: Operator, B: Operator) -> Operator:
         """ρ → A ρ B†: those rows of the Kronecker product of A and B* that belong to our pairs."""
-        A, B = sparse.csr_array(A)[self.left], sparse.csr_array(B)[self.right]
+        A = sparse.csr_array(A)[self.left]
+        B = sparse.csr_array(B)[self.right]
         widths = np.diff(B.indptr)
         starts = np.concatenate([[0], np.cumsum(np.diff(A.indptr) * widths)])
         rows = np.repeat(np.arange(self.dimension), np.diff(starts))

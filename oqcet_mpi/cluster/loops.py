@@ -101,9 +101,11 @@ def follow_slopes(
     The potential is `field` × `pulse`. `rates` enters as the guess of the signs.
     Returns a cluster without a solution, or −1.
     """
-    failed, slope = -1, work.slope
+    failed = -1
+    slope = work.slope
     for batch in range(len(rho)):
-        state, target = rho[batch], out[batch]
+        state = rho[batch]
+        target = out[batch]
         _set_free(stack, work, pulse[batch], field, state, slope)
         if field != 0:
             add_product(stack, PUSHES, 1.0, work.potential, slope)
@@ -162,9 +164,12 @@ def follow_values(
     The end point is quadratic in the rates. Its linear part is solved for, and the rest iterated.
     Returns a cluster without a solution, or −1.
     """
-    failed, unsettled = -1, work.unsettled
+    failed = -1
+    unsettled = work.unsettled
     for batch in range(len(rho)):
-        state, target, rate = rho[batch], out[batch], rates[batch]
+        state = rho[batch]
+        target = out[batch]
+        rate = rates[batch]
         clear(work.wanted)
         add_product(stack, SELECT, 1.0, values[batch], work.wanted)
         set_columns(stack, work, state, step / 2)
@@ -190,7 +195,8 @@ def follow_values(
                     if iteration + 1 < TAYLOR_ITERATIONS and fit(stack, work, lane, rate):
                         continue
                     failed = batch * BATCH + lane
-                unsettled[lane], left = 0, left - 1
+                unsettled[lane] = 0
+                left = left - 1
             if left == 0:
                 break
     return failed

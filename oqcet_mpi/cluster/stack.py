@@ -39,7 +39,10 @@ class Stack(NamedTuple):
 @inline
 def _row(stack: Stack, row: int, vector: Array, lane: int) -> Any:
     """Two sums, so that successive products need not wait for each other."""
-    columns, values, k, stop = stack.columns, stack.values, np.int64(stack.starts[row]), np.int64(stack.starts[row + 1])
+    columns = stack.columns
+    values = stack.values
+    k = np.int64(stack.starts[row])
+    stop = np.int64(stack.starts[row + 1])
     even, odd = zero(WIDTH), zero(WIDTH)
     while k + 1 < stop:
         even = even + values.flat[k] * load(vector, columns.flat[k] + lane, WIDTH)

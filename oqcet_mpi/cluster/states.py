@@ -64,7 +64,9 @@ def _levels(blocks: list[Block], solution: Solution, temperature: float) -> list
 def _thermal(cluster: Cluster, blocks: list[Block], team: Team) -> InitialState:
     """The Gibbs state of a Hamiltonian whose couplings are tuned."""
     operators, targets = _symmetric_constraints(cluster)
-    fixed, stacked, batches = _fixed_part(cluster), side_by_side(operators), []
+    fixed = _fixed_part(cluster)
+    stacked = side_by_side(operators)
+    batches = []
     for block in blocks:
         batches.append(_whole_block(block, block.restrict(fixed).toarray(), stacked))
         team.tick()
@@ -76,7 +78,8 @@ def _thermal(cluster: Cluster, blocks: list[Block], team: Team) -> InitialState:
 def _weighted(cluster: Cluster, blocks: list[Block], team: Team) -> InitialState:
     """exp(−βH − Σ γ P(A)), where P keeps the blocks within the eigenspaces of H."""
     operators, targets = _symmetric_constraints(cluster)
-    H, stacked = cluster.hamiltonian(), side_by_side([_fixed_part(cluster), *operators])
+    H = cluster.hamiltonian()
+    stacked = side_by_side([_fixed_part(cluster), *operators])
     scale = max(abs(cluster.U), abs(cluster.hopping).max(), 1e-300)
     batches, places, levels = [], [], []
     for block in blocks:
@@ -105,7 +108,8 @@ def _reduced(cluster: Cluster, blocks: list[Block], measured: Array) -> InitialS
     An eigenvalue that noise has made negative is replaced by its size.
     """
     operators, targets = _symmetric_constraints(cluster)
-    stacked, batches = side_by_side(operators), []
+    stacked = side_by_side(operators)
+    batches = []
     for block in blocks:
         p, vectors = np.linalg.eigh(block.restrict(measured))
         exponent = -(vectors * np.log(np.maximum(abs(p), SMALLEST_WEIGHT))) @ vectors.T

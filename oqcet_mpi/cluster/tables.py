@@ -72,17 +72,24 @@ def _packed(matrices: list[Operator]) -> tuple[Array, ...]:
 
 
 def make_tables(cluster: Cluster, state: InitialState, bath: Bath) -> Tables:
-    fock, space, sign = cluster.fock, liouville_space(cluster.fock.sites), cluster.channel.sign
-    pairs, rho0 = list(product(range(fock.sites), repeat=2)), space.pack(state.matrix())
-    constraints, fit = constraint_rows(cluster), fit_matrices(cluster, bath)
+    fock = cluster.fock
+    space = liouville_space(cluster.fock.sites)
+    sign = cluster.channel.sign
+    pairs = list(product(range(fock.sites), repeat=2))
+    rho0 = space.pack(state.matrix())
+    constraints = constraint_rows(cluster)
+    fit = fit_matrices(cluster, bath)
     fitted = sparse.csr_array(bath.select @ constraints)
     X = space.expectations([fock.X(i, j, sign) for i, j in pairs])
     F = space.expectations([fock.F(i, j, sign) if i != j else 0 * fock.identity for i, j in pairs])
     free = space.commutator(state.hamiltonian) - cluster.damping * sparse.eye_array(space.dimension)
     fields = [space.commutator(2 * fock.X(i, i, sign)) for i in range(fock.sites)]
-    generators, sources, cholesky = [G for pair in bath.generators for G in pair], bath.sources, np.zeros((0, 0))
+    generators = [G for pair in bath.generators for G in pair]
+    sources = bath.sources
+    cholesky = np.zeros((0, 0))
     if not any(G.nnz for G in generators):  # the linear bath, whose rates all count as positive
-        sources, cholesky = sources * [[1], [0]], np.linalg.cholesky((fit[:, 0] + fit[:, 0].T) / 2)
+        sources = sources * [[1], [0]]
+        cholesky = np.linalg.cholesky((fit[:, 0] + fit[:, 0].T) / 2)
         np.fill_diagonal(cholesky, 1 / cholesky.diagonal())
     matrices = [
         free,

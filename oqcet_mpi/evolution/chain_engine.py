@@ -54,13 +54,17 @@ class ChainEngine(FarField):
 
     def __init__(self, sites: Sites, X0: Array, pace: Callable[[float], None]) -> None:
         node, problem, cell = sites.node, sites.problem, sites.cell
-        self.sites, self.node, self.problem, self.stopwatch = sites, node, problem, sites.stopwatch
+        self.sites = sites
+        self.node = node
+        self.problem = problem
+        self.stopwatch = sites.stopwatch
         self.fourier = fourier = Fourier(problem.model, cell)
         self.channels, shares, readouts = _offsets(problem)
         owner = np.arange(len(fourier.q)) // BATCH % node.comm.size
         self.own = np.flatnonzero(owner == node.comm.rank)
         self.chains = self._make_chains(X0, readouts, pace)
-        self.step, self.lengths = -1, np.zeros(0, int)
+        self.step = -1
+        self.lengths = np.zeros(0, int)
         self.work = aligned_zeros(len(self.channels) * int(np.diff(self.chains.starts).max(initial=0)) * BATCH)
         self.columns = (
             np.add.outer([local.REAL, local.IMAGINARY], local.offset_number(readouts)).ravel().astype(np.uint64)
@@ -89,10 +93,14 @@ class ChainEngine(FarField):
 
     def _make_chains(self, X0: Array, readouts: Array, pace: Callable[[float], None]) -> chains.Chains:
         """With room, and with moments, for the whole run."""
-        fourier, model, catalogue = self.fourier, self.problem.model, make_catalogue(readouts, self.channels)
-        widths, tables = batched(fourier.widths[self.own, None])[:, 0], len(catalogue.offsets)
+        fourier = self.fourier
+        model = self.problem.model
+        catalogue = make_catalogue(readouts, self.channels)
+        widths = batched(fourier.widths[self.own, None])[:, 0]
+        tables = len(catalogue.offsets)
         rooms = _lengths(widths[:, 0], self.problem.time.steps, self.problem) + 1
-        starts, moments = np.cumsum([0, *rooms]), Moments(model, X0, catalogue)
+        starts = np.cumsum([0, *rooms])
+        moments = Moments(model, X0, catalogue)
         values = aligned_zeros(int(starts[-1]) * tables * BATCH)
         for k, wave in enumerate(model.wave_vectors(fourier.q[self.own])):
             batch, lane = divmod(k, BATCH)
@@ -115,8 +123,10 @@ class ChainEngine(FarField):
 
     @staticmethod
     def needs(layout: Layout, rank: int) -> Needs:
-        problem, points = layout.problem, len(layout.cell.positions)
-        widths, channels = Fourier(problem.model, layout.cell).widths, len(_offsets(problem)[0])
+        problem = layout.problem
+        points = len(layout.cell.positions)
+        widths = Fourier(problem.model, layout.cell).widths
+        channels = len(_offsets(problem)[0])
         lengths = _lengths(widths[::BATCH], problem.time.steps, problem)
         private = ChainEngine._bytes(problem, BATCH * float(lengths[rank :: len(layout.of_rank)].sum()))
         return Needs(private + FOURIER_BYTES * points, 250 * points, 8.0 * len(widths) * channels * lengths[0])
@@ -155,7 +165,8 @@ class ChainEngine(FarField):
     def advance(self, step: int, now: ChainState, out: ChainState, K: Array, field: float, a: float, b: float) -> None:
         sites, shape, lap = self.sites, self.fourier.shape, self.stopwatch.lap
         if step != self.step:
-            self.step, self.lengths = step, _lengths(self.chains.widths[:, 0], step + 1, self.problem)
+            self.step = step
+            self.lengths = _lengths(self.chains.widths[:, 0], step + 1, self.problem)
         potential = sites.hartree * sites.density.own
         drives = self._drives(
             K, potential + field * sites.pulse[sites.near.around[:, local.CENTRE]] if field else potential

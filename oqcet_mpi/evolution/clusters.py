@@ -48,8 +48,14 @@ class Clusters:
     """They give K to the sites, and follow the derivatives or values in the sites' rows."""
 
     def __init__(self, sites: Sites, tables: list[Tables]) -> None:
-        node, layout, tiling, cell = sites.node, sites.layout, sites.layout.tiling, sites.cell
-        self.sites, self.node, self.stopwatch, self.totals = sites, node, sites.stopwatch, np.diff(tiling.first)
+        node = sites.node
+        layout = sites.layout
+        tiling = sites.layout.tiling
+        cell = sites.cell
+        self.sites = sites
+        self.node = node
+        self.stopwatch = sites.stopwatch
+        self.totals = np.diff(tiling.first)
         self.table = Table(node, layout.closure_routes(), CLOSURE_KIND)
         self.closure = Summation(tiling.closure(sites.own), self.table.values, self.table.row_of)
         own = layout.clusters(node.comm.rank)
@@ -94,7 +100,9 @@ class Clusters:
         """Advance ρ with a compiled `loop` that fits the rates to the sites. `step` are its last arguments."""
         self.node.exchange(self.sites.table)
         for f, family in enumerate(self.families):
-            targets, stack, count = family.targets(), family.tables.stack, len(family.numbers)
+            targets = family.targets()
+            stack = family.tables.stack
+            count = len(family.numbers)
             self.stopwatch.lap("reductions")
             failed = loop(stack, family.scratch, count, now.rho[f], out.rho[f], rates[f], family.pulse, targets, *step)
             if failed >= 0 and self.failure is None:

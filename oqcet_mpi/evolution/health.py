@@ -33,7 +33,8 @@ def excess(system: System) -> float:
 
 def _advice(problem: Problem) -> str:
     """The likeliest cause first. The step is none, since it has been checked to be stable."""
-    clusters, strong = problem.clusters, abs(problem.probe.amplitude) > 1e-4
+    clusters = problem.clusters
+    strong = abs(problem.probe.amplitude) > 1e-4
     if clusters.overlap == "nested":
         return (
             "Nested overlaps are known to do this: they subtract one discrete spectrum from another, "

@@ -61,7 +61,8 @@ class Layout:
         crossing = [np.zeros((2, 0), int)]
         if self.of_rank.any():  # there are several nodes
             for nodes, terms in reads:
-                items, readers = terms.items[terms.weights != 0], nodes[np.nonzero(terms.weights)[0]]
+                items = terms.items[terms.weights != 0]
+                readers = nodes[np.nonzero(terms.weights)[0]]
                 crossing.append(np.array([items, readers])[:, home[items] != readers])
         items, readers = np.hstack(crossing)
         return Routes(self.of_rank, home, items, readers, 8 * width)

@@ -32,7 +32,9 @@ class Observer:
 
 def evolve(series: Series, observer: Observer | None = None) -> Series:
     """To time.end: from the pulse, or from where a restored series stands. Raises RunFailed on all ranks."""
-    system, time, observer = series.system, series.system.problem.time, observer or Observer()
+    system = series.system
+    time = series.system.problem.time
+    observer = observer or Observer()
     if not series.count:
         system.kick()
         series.record()
@@ -54,7 +56,8 @@ def make_system(problem: Problem, equilibrium: Equilibrium, node: Node, jumps: J
 
 def warm_up(time: TimeGrid) -> None:
     """Compile the compiled loops of this engine and integrator, or load them, by taking a step on four sites."""
-    model, grid = Model((2, 2), 1.0, 1.0, density=1.0), replace(time, end=0.1, step=0.1, sample_every=0.1)
+    model = Model((2, 2), 1.0, 1.0, density=1.0)
+    grid = replace(time, end=0.1, step=0.1, sample_every=0.1)
     problem = Problem(model, Probe("A"), ClusterSettings(constraints=("X",), bath="linear"), grid)
     state = Equilibrium(np.array([[0.5, 0.1], [0.1, 0.0]]), d=0.2, mu=0.5)
     evolve(Series(make_system(problem, state, node_of(SELF))))

@@ -36,7 +36,8 @@ def _rho_sizes(layout: Layout) -> list[int]:
 
 def bytes_needed(layout: Layout, rank: int) -> float:
     """Bytes on one rank, with its share of what the node holds once."""
-    problem, needs = layout.problem, ENGINES[layout.problem.time.engine].needs(layout, rank)
+    problem = layout.problem
+    needs = ENGINES[layout.problem.time.engine].needs(layout, rank)
     rho = sum(size * (len(own) + BATCH) for size, own in zip(_rho_sizes(layout), layout.clusters(rank), strict=True))
     common = _common(problem, len(layout.of_rank), len(layout.site_owner), len(layout.sites(rank)))
     sharers = np.count_nonzero(layout.of_rank == layout.of_rank[rank])
@@ -60,7 +61,8 @@ def least_bytes(problem: Problem, ranks: int) -> float:
 
 def rough_seconds(problem: Problem) -> float:
     """A model of the time on one core. It serves only to compare runs."""
-    sites, shape = _least_sites(problem), problem.clusters.shape
+    sites = _least_sites(problem)
+    shape = problem.clusters.shape
     rho = {"none": 0, "2x1": 72}.get(shape, 4900) * (3 if problem.clusters.bath == "lindblad" else 1)
     held = ENGINES[problem.time.engine].least_bytes(problem, sites)
     return (
@@ -69,14 +71,16 @@ def rough_seconds(problem: Problem) -> float:
 
 
 def _chains_would_help(problem: Problem) -> bool:
-    chains, seconds = replace(problem, time=replace(problem.time, engine="chains")), rough_seconds(problem)
+    chains = replace(problem, time=replace(problem.time, engine="chains"))
+    seconds = rough_seconds(problem)
     return abs(problem.probe.amplitude) <= WEAK_PROBE and seconds > max(WORTH_SWITCHING * rough_seconds(chains), 10)
 
 
 def check_ram(comm: Comm, problem: Problem, layout: Layout | None = None) -> None:
     """Without a layout, check the lower bound."""
     need = least_bytes(problem, comm.size) if layout is None else bytes_needed(layout, comm.rank)
-    size, end = list(problem.model.size), problem.time.end
+    size = list(problem.model.size)
+    end = problem.time.end
     what = f"model.size = {size} under protocol {problem.probe.protocol} to time.end = {end:g}"
     remedies = ['time.engine = "chains"'] if _chains_would_help(problem) else []
     remedies += ["more nodes", "a smaller lattice", "an earlier time.end"]
@@ -101,7 +105,9 @@ def lay_out(problem: Problem, isotropic: bool, comm: Comm, most: int | None, rep
 
 def describe(node: Node, layout: Layout, source: str, writer: str) -> str:
     problem, cell, comm = layout.problem, layout.cell, node.comm
-    probe, time, own = problem.probe, problem.time, bytes_needed(layout, comm.rank)
+    probe = problem.probe
+    time = problem.time
+    own = bytes_needed(layout, comm.rank)
     counts, sizes = np.bincount(layout.site_node, minlength=node.count), np.bincount(node.of_rank)
     strength = f"α = ±{probe.amplitude:g}" if probe.antisymmetrize else f"α = {probe.amplitude:g}"
     pulse = f"boxcar of {probe.duration:g}" if probe.duration else "kick"

@@ -19,8 +19,10 @@ class Series:
     """
 
     def __init__(self, system: System) -> None:
-        self.system, self.cell = system, system.layout.cell
-        comm, numbers = system.comm, np.arange(system.problem.time.samples)
+        self.system = system
+        self.cell = system.layout.cell
+        comm = system.comm
+        numbers = np.arange(system.problem.time.samples)
         self.sites = len(self.cell.sites)
         self.numbers = numbers[numbers // BLOCK % comm.size == comm.rank]
         self.rows = np.zeros((len(self.numbers), 2 * self.sites + len(DIAGNOSTICS)))
@@ -39,7 +41,8 @@ class Series:
         row = np.zeros(self.rows.shape[1])
         rate = mismatch = 0.0
         for trajectory, sign in zip(system.trajectories, (1, -1), strict=False):
-            values, share = system.values(trajectory.now), sign / len(system.trajectories)
+            values = system.values(trajectory.now)
+            share = sign / len(system.trajectories)
             own = 2 * values[:, local.REAL + local.CENTRE], values[:, local.DOUBLE], system.sites.energies(values)
             density, double, energy = self.table.gathered(np.column_stack(own)).T
             row[:sites] += share * density
@@ -66,7 +69,8 @@ class Series:
 
     def chi(self, rows: Array) -> Array:
         """χ_q(t), shape (samples, wave vectors)."""
-        response, w = self.density(rows) / self.system.problem.probe.amplitude, self.cell.pulse
+        response = self.density(rows) / self.system.problem.probe.amplitude
+        w = self.cell.pulse
         if self.cell.q is None:
             return np.fft.fft2(response.reshape(-1, *self.cell.size)).real.reshape(response.shape)
         # Summed in one order for any number of rows, so that the last bit does not depend on the slab.

@@ -20,14 +20,19 @@ class Sites:
 
     def __init__(self, node: Node, layout: Layout, X0: Array, stopwatch: Stopwatch, linear: bool) -> None:
         cell, problem = layout.cell, layout.problem
-        self.node, self.layout, self.cell, self.problem, self.stopwatch = node, layout, cell, problem, stopwatch
+        self.node = node
+        self.layout = layout
+        self.cell = cell
+        self.problem = problem
+        self.stopwatch = stopwatch
         self.own = layout.sites(node.comm.rank)
         self.values = np.zeros((len(self.own), local.WIDTH))
         self.own_density = self.values[:, local.REAL + local.CENTRE]
         self.table = Table(node, layout.target_routes(), ROWS_KIND)
         self.rows = self.table.rows(self.own)
         self.density = Everywhere(node, layout.site_owner)
-        self.hartree, self.moves_pairs = problem.channel.sign * problem.model.U, problem.channel.even
+        self.hartree = problem.channel.sign * problem.model.U
+        self.moves_pairs = problem.channel.even
         self.pulse = np.zeros(len(cell.sites))  # w_r, in the order of `density`
         self.pulse[self.density.row_of] = cell.pulse[cell.sites]
         hopping = np.zeros(len(local.OFFSETS))

@@ -16,7 +16,8 @@ TAYLOR_GROWTH = 5.0
 
 def check_step(model: Model, clusters: ClusterSettings, time: TimeGrid) -> None:
     local = abs(model.U) if clusters.shape == "none" else bohr_width(model, box(clusters.shape))
-    band, local = model.bandwidth, math.hypot(local, clusters.damping_rate(model))
+    band = model.bandwidth
+    local = math.hypot(local, clusters.damping_rate(model))
     if band + local == 0:
         return
     limit = STABLE_PHASE / (band + local)

@@ -34,10 +34,18 @@ class StencilEngine(FarField):
     linear = False
 
     def __init__(self, sites: Sites, X0: Array, pace: Callable[[float], None]) -> None:
-        node, layout, cell, model = sites.node, sites.layout, sites.cell, sites.problem.model
-        self.sites, self.node, self.stopwatch, self.early = sites, node, sites.stopwatch, 0
-        patch, (rows, columns) = make_patch(cell, np.flatnonzero(layout.site_node == node.number)), cell.plane
-        self.shape, self.columns = (len(patch.sites), rows, 2, stencil.row_length(columns)), columns
+        node = sites.node
+        layout = sites.layout
+        cell = sites.cell
+        model = sites.problem.model
+        self.sites = sites
+        self.node = node
+        self.stopwatch = sites.stopwatch
+        self.early = 0
+        patch = make_patch(cell, np.flatnonzero(layout.site_node == node.number))
+        (rows, columns) = cell.plane
+        self.shape = (len(patch.sites), rows, 2, stencil.row_length(columns))
+        self.columns = columns
         self.entries = slice(1, columns + 1)
         first = int(np.searchsorted(patch.sites, sites.own[0])) if len(sites.own) else 0
         self.own = slice(first, first + len(sites.own))
@@ -59,12 +67,14 @@ class StencilEngine(FarField):
         self.rows = np.array(
             sorted({x + i for x, count in np.unique(self.pieces[:, 1:], axis=0) for i in range(count)}), int
         )
-        self.potential, self.V = np.zeros(len(cell.sites)), np.zeros((rows, 2 * columns))
+        self.potential = np.zeros(len(cell.sites))
+        self.V = np.zeros((rows, 2 * columns))
         self.scratch = np.zeros((4, *self.shape[2:]))
         self.ghosts = self._planes(len(patch.foreign))
         self.halo = Halo(node, layout.plane_routes(), self.ghosts, HALO_KIND)
         parts = 1 if self.halo.packed or node.count == 1 else max(FEWEST_PARTS, self.halo.bytes // PART_BYTES)
-        self.interior, self.part = interior, max(1, len(interior) // parts)
+        self.interior = interior
+        self.part = max(1, len(interior) // parts)
 
     @staticmethod
     def least_bytes(problem: Problem, sites: float) -> float:
@@ -103,7 +113,11 @@ class StencilEngine(FarField):
 
     def advance(self, step: int, now: Array, out: Array, K: Array, field: float, a: float, b: float) -> None:
         """The interior is swept while the halo travels, and then the boundary."""
-        sites, geometry, halo, lap, V = self.sites, self.geometry, self.halo, self.stopwatch.lap, self.potential
+        sites = self.sites
+        geometry = self.geometry
+        halo = self.halo
+        lap = self.stopwatch.lap
+        V = self.potential
         halo.start(now)
         lap("halo wait")
         np.multiply(sites.density.values, sites.hartree, V)
@@ -115,7 +129,8 @@ class StencilEngine(FarField):
             count = len(left) if arrived else self.part
             stencil.sweep(geometry, left[:count], now, self.ghosts, out, V, self.V, self.scratch, a, b)
             lap("stencil")
-            left, arrived = left[count:], halo.progress()
+            left = left[count:]
+            arrived = halo.progress()
             lap("halo wait")
         if self.node.count > 1:
             self.early += arrived
@@ -128,7 +143,8 @@ class StencilEngine(FarField):
         lap("stencil")
 
     def parts(self, X: Array, step: int) -> list[Part]:
-        own, shape = X[self.own], (len(self.sites.cell.sites), *X[..., self.entries].shape[1:])
+        own = X[self.own]
+        shape = (len(self.sites.cell.sites), *X[..., self.entries].shape[1:])
 
         def put(rows: slice, values: Array) -> None:
             own[rows, ..., self.entries] = values

@@ -32,8 +32,13 @@ class System:
         tables: list[Tables],
         pace: Callable[[float], None] = lambda _: None,
     ) -> None:
-        self.node, self.comm, self.layout, self.problem = node, node.comm, layout, layout.problem
-        self.stopwatch, self.step, engine = Stopwatch(), 0, ENGINES[layout.problem.time.engine]
+        self.node = node
+        self.comm = node.comm
+        self.layout = layout
+        self.problem = layout.problem
+        self.stopwatch = Stopwatch()
+        self.step = 0
+        engine = ENGINES[layout.problem.time.engine]
         self.sites = Sites(node, layout, X0, self.stopwatch, engine.linear)
         self.far = engine(self.sites, X0, pace)
         self.clusters = Clusters(self.sites, tables)
@@ -56,7 +61,8 @@ class System:
         self.advance_lattice(now, out, K, field, a, b)
         # dρ/dt = −i[H, ρ − ρ0] + Σ Γ_l G_l ρ, with the Γ that give the constraints the lattice's derivatives.
         self.clusters.follow(follow_slopes, now, out, trajectory.rates, field, a, b)
-        trajectory.now, self.spare = out, now
+        trajectory.now = out
+        self.spare = now
 
     def advance_lattice(self, now: Register, out: Register, K: Array, field: float, a: float, b: float) -> None:
         # dX/dt = i{[h, X] + (V_r − V_r') X + U Y}, with V = φ + U n and Y(r, r') = K(r, r') − K*(r', r).
@@ -89,7 +95,9 @@ class System:
 
     def parts(self) -> list[Part]:
         """The whole state, as views through which it is saved and restored."""
-        total, own, listed = len(self.layout.site_owner), self.sites.own, []
+        total = len(self.layout.site_owner)
+        own = self.sites.own
+        listed = []
         for group, trajectory in zip(("plus", "minus"), self.trajectories, strict=False):
             parts = [
                 *self.far.parts(trajectory.now.X, self.step),

@@ -80,7 +80,8 @@ def advance_chains(
                     store(work, kept + m, slope)
                     _step(now, out, first + m, slope, a, b)
             for r in range(readouts):
-                total, coming = zero(WIDTH), now if r & 1 else out
+                total = zero(WIDTH)
+                coming = now if r & 1 else out
                 for c in range(channels):
                     table, kept = tables + chains.table_of[r, c] * room + lane, c * size + lane
                     # And the next batch's chains while the moments are summed, a quarter of them for each readout.

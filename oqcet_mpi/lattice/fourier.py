@@ -18,11 +18,17 @@ class Fourier:
     """`shape` is that of the FFT: the lattice under protocol A, and the distinct phases under B."""
 
     def __init__(self, model: Model, cell: Cell) -> None:
-        self.model, self.cell, size, points = model, cell, np.array(cell.size), len(cell.positions)
+        self.model = model
+        self.cell = cell
+        size = np.array(cell.size)
+        points = len(cell.positions)
         if cell.q is None:
-            self.shape, self.waves, self.place = cell.size, cell.positions, np.arange(points)
+            self.shape = cell.size
+            self.waves = cell.positions
+            self.place = np.arange(points)
         else:
-            self.shape, self.waves = (1, points), np.outer(np.arange(points), cell.q) % size
+            self.shape = (1, points)
+            self.waves = np.outer(np.arange(points), cell.q) % size
             self.place = np.rint(cell.positions @ (cell.q / size) * points).astype(int) % points
         self.number = np.zeros(cell.size, int)
         self.number[tuple(self.waves.T)] = np.arange(points)
@@ -32,8 +38,10 @@ class Fourier:
         # The q of a batch should have chains of about one length. This order is part of the checkpoint format.
         widths = model.pair_band_edge(model.wave_vectors(self.waves[kept]))
         order = np.argsort(-widths.round(9), kind="stable")
-        self.q, self.widths = self.waves[kept[order]], widths[order]
-        self.q_of, self.operation_of = np.argsort(order)[inverse], images.argmin(0)
+        self.q = self.waves[kept[order]]
+        self.widths = widths[order]
+        self.q_of = np.argsort(order)[inverse]
+        self.operation_of = images.argmin(0)
         self.half = np.flatnonzero(np.arange(points) % self.shape[1] <= self.shape[1] // 2)  # what a real FFT gives
 
     def _wave(self, q: Array) -> Array:
@@ -50,13 +58,15 @@ class Fourier:
 
     def to_grid(self, field: tuple[int, int]) -> Terms:
         """From the sites' nine values of Re Z + Im Z to the grid of one field."""
-        cell, points = self.cell, np.argsort(self.place)
+        cell = self.cell
+        points = np.argsort(self.place)
         columns = local.offset_number(cell.operations[cell.operation_of[points]] @ field)
         return Terms(cell.site_of[points, None], columns[:, None], np.ones((len(points), 1)))
 
     def to_waves(self, own: Array, offsets: Array, weights: Array) -> Terms:
         """From the FFTs of the offsets' fields, as pairs of real numbers, to `weights` × Z_Δ(q) for these q."""
-        terms, fields = Terms.zeros(len(own), len(offsets), 2), self.fields(offsets)
+        terms = Terms.zeros(len(own), len(offsets), 2)
+        fields = self.fields(offsets)
         place_of = np.full(len(self.waves), -1)
         place_of[self.half] = np.arange(len(self.half))
         for c, offset in enumerate(offsets):
@@ -72,8 +82,10 @@ class Fourier:
 
     def to_spectrum(self, field: tuple[int, int], offsets: Array) -> Terms:
         """From Z_Δ(q), with a row for each irreducible q and a column for each offset, to one field's FFT."""
-        model, numbers = self.model, self.q_of[self.half]
-        g, waves = self.cell.operations[self.operation_of[self.half]], model.wave_vectors(self.waves[self.half])
+        model = self.model
+        numbers = self.q_of[self.half]
+        g = self.cell.operations[self.operation_of[self.half]]
+        waves = model.wave_vectors(self.waves[self.half])
         column_of = np.zeros(len(local.NEAR), int)
         column_of[local.offset_number(offsets)] = np.arange(len(offsets))
         # gq is the irreducible q only up to a reciprocal vector, which costs a sign.
@@ -89,13 +101,16 @@ class Fourier:
 
     def to_sites(self, sites: Array, offsets: Array) -> Terms:
         """From the grids of the offsets' fields to the rows of these sites."""
-        cell, fields, terms = self.cell, self.fields(offsets), Terms.zeros(len(sites), local.WIDTH, 2)
+        cell = self.cell
+        fields = self.fields(offsets)
+        terms = Terms.zeros(len(sites), local.WIDTH, 2)
         for offset, s in zip(offsets, local.offset_number(offsets), strict=True):
             field, g = self._leading(offset)
             positions = cell.site_positions[sites] @ g.T
             places = self.place[cell.point(np.stack([positions, -positions - field], 1))]
             for column, weights in ((local.REAL + s, (0.5, 0.5)), (local.IMAGINARY + s, (0.5, -0.5))):
-                terms.items[:, column], terms.columns[:, column] = fields.index(field), places
+                terms.items[:, column] = fields.index(field)
+                terms.columns[:, column] = places
                 terms.weights[:, column] = weights
         terms.weights[:, local.IMAGINARY + local.CENTRE] = 0
         return terms

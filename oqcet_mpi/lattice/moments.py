@@ -30,7 +30,8 @@ class Catalogue:
 def make_catalogue(readouts: Array, channels: Array) -> Catalogue:
     """Both are lists of offsets; the first channel is (0, 0), and stands for the potential."""
     found: dict[tuple[bool, Pair], int] = {}
-    table_of, signs = np.zeros((len(readouts), len(channels)), int), np.ones((len(readouts), len(channels), 2))
+    table_of = np.zeros((len(readouts), len(channels)), int)
+    signs = np.ones((len(readouts), len(channels), 2))
     for r, c in np.ndindex(table_of.shape):
         x, y = (readouts[r] - channels[c]).tolist()
         table_of[r, c] = found.setdefault((c == 0, max((x, y), (-x, -y))), len(found))
@@ -49,9 +50,12 @@ def _accumulate(ratio: Array, factors: Array, work: Array, out: Array) -> None:
     for chunk in range(len(ratio)):
         x = ratio[chunk]
         for p in range(CHUNK):
-            work[0, p], work[1, p] = 1.0, x[p]
+            work[0, p] = 1.0
+            work[1, p] = x[p]
         for m in range(len(out)):
-            T, other, rows = work[m & 1], work[1 - (m & 1)], factors[chunk, m & 1]
+            T = work[m & 1]
+            other = work[1 - (m & 1)]
+            rows = factors[chunk, m & 1]
             if m > 1:  # T_m = 2x T_{m−1} − T_{m−2}
                 for p in range(0, CHUNK, WIDTH):
                     store(T, p, 2.0 * load(x, p, WIDTH) * load(other, p, WIDTH) - load(T, p, WIDTH))
@@ -85,14 +89,16 @@ class Moments:
     """Call with a wave vector, its W and a length, for the moments with shape (tables, length)."""
 
     def __init__(self, model: Model, X0: Array, catalogue: Catalogue) -> None:
-        self.model, self.catalogue = model, catalogue
+        self.model = model
+        self.catalogue = catalogue
         quarter = X0[: len(X0) // 2 + 1, : X0.shape[1] // 2 + 1] * np.outer(*(np.bincount(folded(L)) for L in X0.shape))
         x, y = np.argwhere(abs(quarter) > NEGLIGIBLE).max(0, initial=0)
         self.series = quarter[: x + 1, : y + 1]  # n_k = Σ series[a, b] cos(a kx) cos(b ky)
 
     def _grid(self, axis: int, q: float, length: int) -> Array:
         """The lattice's p along an axis, as multiples of π/count. Fewer serve if they integrate the moments exactly."""
-        L, degree = self.model.size[axis], length + self.series.shape[axis] + 4
+        L = self.model.size[axis]
+        degree = length + self.series.shape[axis] + 4
         count, shift = (L, round(q * L / (2 * np.pi)) % 2) if degree >= L else (degree, 0)
         return (2 * np.arange(count) + shift) / count
 
@@ -107,10 +113,12 @@ class Moments:
         weights = np.where((half == 0) | (half == 1), 1, 2) / (len(x) * len(y))
         px, py = np.pi * half, np.pi * y
         above, below = (px + q[0] / 2, py + q[1] / 2), (px - q[0] / 2, py - q[1] / 2)
-        chunks, offsets = -(-len(px) * len(py) // CHUNK), self.catalogue.offsets
+        chunks = -(-len(px) * len(py) // CHUNK)
+        offsets = self.catalogue.offsets
         ratio, factors = aligned_zeros(chunks, CHUNK), aligned_zeros(chunks, 2, len(offsets), CHUNK)
         ratio.flat[: len(px) * len(py)] = (self.model.band(*below) - self.model.band(*above)) / (W or np.inf)
-        along_x, along_y = np.exp(1j * np.outer(offsets[:, 0], px)) * weights, np.exp(1j * np.outer(offsets[:, 1], py))
+        along_x = np.exp(1j * np.outer(offsets[:, 0], px)) * weights
+        along_y = np.exp(1j * np.outer(offsets[:, 1], py))
         change = self._occupations(*above) - self._occupations(*below)
         _fill_factors(along_x, along_y, self.catalogue.weighted, change, factors)
         sums = aligned_zeros(length, len(offsets), BATCH)

@@ -26,10 +26,13 @@ def _X(near: Surroundings, values: Array, s: int) -> complex:
 
 @compiled
 def _neighbour_slopes(near: Surroundings, site: int, values: Array, n: Array, K: Array, slope: Array) -> None:
-    n0, filling = near.X0[CENTRE], near.X0[CENTRE] + near.nonlinear * values[REAL + CENTRE]
+    n0 = near.X0[CENTRE]
+    filling = near.X0[CENTRE] + near.nonlinear * values[REAL + CENTRE]
     for u in range(4):
         s = STEP_OFFSETS[u]
-        J, bond, beyond = near.hopping[s], _X(near, values, s), n0 + near.nonlinear * n[near.around[site, s]]
+        J = near.hopping[s]
+        bond = _X(near, values, s)
+        beyond = n0 + near.nonlinear * n[near.around[site, s]]
         P, Q, joins = 0.0, 0.0, 0
         for v in range(4):
             if near.relations[u, v] == SAME_SITE:
@@ -48,7 +51,8 @@ def advance_pairs(
 ) -> None:
     """out ← pairs + a (pairs − out) + b × their derivatives, which also go into the sites' rows of `slopes`."""
     for site in range(len(pairs)):
-        filling, slope = near.X0[CENTRE] + near.nonlinear * values[site, REAL + CENTRE], slopes[site]
+        filling = near.X0[CENTRE] + near.nonlinear * values[site, REAL + CENTRE]
+        slope = slopes[site]
         current = 0.0
         for s in range(len(OFFSETS)):
             current += near.hopping[s] * (K[site, s, 0, 1] + filling * values[site, IMAGINARY + s])

@@ -34,7 +34,8 @@ def neighbour_sites(cell: Cell, sites: Array) -> tuple[Array, Array]:
 
 
 def make_patch(cell: Cell, sites: Array) -> Patch:
-    positions, (source, operation) = cell.site_positions[sites], neighbour_sites(cell, sites)
+    positions = cell.site_positions[sites]
+    (source, operation) = neighbour_sites(cell, sites)
     foreign = np.setdiff1d(source, sites)
     plane_of = np.zeros(len(cell.sites), int)
     plane_of[np.concatenate([sites, foreign])] = np.arange(len(sites) + len(foreign))
@@ -51,7 +52,8 @@ def share_of_rows(sites: Array, plane: tuple[int, int], rank: int, ranks: int, r
 
     Some ranks get one row more. With `reverse` they are the last ranks, which evens out two such divisions.
     """
-    rows, total = plane[0], len(sites) * plane[0]
+    rows = plane[0]
+    total = len(sites) * plane[0]
     firsts = np.arange(0, rows, max(BLOCK_BYTES // (16 * plane[1]), 1))
     pieces = np.column_stack(
         [np.tile(sites, len(firsts)), *np.repeat([firsts, np.diff(firsts, append=rows)], len(sites), 1)]
@@ -60,8 +62,10 @@ def share_of_rows(sites: Array, plane: tuple[int, int], rank: int, ranks: int, r
     counts[: total % ranks] += 1
     if reverse:
         counts = counts[::-1]
-    ends, low = np.cumsum(pieces[:, 2]), counts[:rank].sum()
+    ends = np.cumsum(pieces[:, 2])
+    low = counts[:rank].sum()
     starts = ends - pieces[:, 2]
-    first, last = np.maximum(starts, low), np.minimum(ends, low + counts[rank])
+    first = np.maximum(starts, low)
+    last = np.minimum(ends, low + counts[rank])
     pieces[:, 1], pieces[:, 2] = pieces[:, 1] + first - starts, last - first
     return np.ascontiguousarray(pieces[last > first])

@@ -54,7 +54,8 @@ def _ring(index: int, length: int) -> int:
 
 @inline
 def _at(plane: Array, columns: int, x: int, y: int) -> complex:
-    row, column = _ring(x, plane.shape[0]), _ring(y, columns) + 1
+    row = _ring(x, plane.shape[0])
+    column = _ring(y, columns) + 1
     return complex(plane[row, 0, column], plane[row, 1, column])
 
 
@@ -104,14 +105,16 @@ def _hop(rows: tuple[Array, ...], k: int, lanes: int) -> Any:
 def _imaginary(rows: tuple[Array, ...], out: Array, k: int, V: Any, X0: Any, a: float, J: float, lanes: int) -> None:
     """Advance the imaginary parts of `lanes` entries from k on. J and V = V_r − V_r' carry the step."""
     m = k + out.shape[1]
-    now, change = load(rows[0], m, lanes), V * (X0 + load(rows[0], k, lanes)) - J * _hop(rows, k, lanes)
+    now = load(rows[0], m, lanes)
+    change = V * (X0 + load(rows[0], k, lanes)) - J * _hop(rows, k, lanes)
     store(out, m, flush(now + a * (now - load(out, m, lanes)) + change, NEGLIGIBLE))
 
 
 @inline
 def _real(rows: tuple[Array, ...], out: Array, k: int, V: Any, a: float, J: float, lanes: int) -> None:
     m = k + out.shape[1]
-    now, change = load(rows[0], k, lanes), J * _hop(rows, m, lanes) - V * load(rows[0], m, lanes)
+    now = load(rows[0], k, lanes)
+    change = J * _hop(rows, m, lanes) - V * load(rows[0], m, lanes)
     store(out, k, flush(now + a * (now - load(out, k, lanes)) + change, NEGLIGIBLE))
 
 
@@ -122,11 +125,17 @@ def _cold_rows(lattice: Geometry, pieces: Array, number: int, far: int, X: Array
     They are a target and its eastern neighbour; at the edge of a strip, the neighbour beyond it; and the two rows
     by which the east will overhang when its turn comes. Where there is none, a row that is in cache stands in.
     """
-    site, first, count, length = pieces[number, 0], pieces[number, 1], pieces[number, 2], X.shape[1]
-    coming, row = site, far + AHEAD
+    site = pieces[number, 0]
+    first = pieces[number, 1]
+    count = pieces[number, 2]
+    length = X.shape[1]
+    coming = site
+    row = far + AHEAD
     if row >= first + count and number + 1 < len(pieces):
-        coming, row = pieces[number + 1, 0], pieces[number + 1, 1] + row - first - count
-    i, edge = _ring(row - lattice.positions[coming, 0], length), lattice.edges[coming]
+        coming = pieces[number + 1, 0]
+        row = pieces[number + 1, 1] + row - first - count
+    i = _ring(row - lattice.positions[coming, 0], length)
+    edge = lattice.edges[coming]
     east = _plane(X, ghosts, lattice.neighbours[coming, 0])[_ring(i - 1, length)]
     beyond = overhang = out[site, _ring(far - lattice.positions[site, 0], length)]
     if edge:
@@ -163,19 +172,25 @@ def sweep(
     `potential` is δV on the irreducible sites, and V the same over the window, twice in a row along y.
     `scratch` has four rows.
     """
-    X0, J = lattice.X0, b * lattice.J
+    X0 = lattice.X0
+    J = b * lattice.J
     length, columns = X0.shape
-    half, whole = X.shape[3], columns - columns % WIDTH
+    half = X.shape[3]
+    whole = columns - columns % WIDTH
     for number in range(len(pieces)):
         site, first, count = pieces[number, 0], pieces[number, 1], pieces[number, 2]
-        near, turns, own = lattice.neighbours[site], lattice.turns[site], X[site]
+        near = lattice.neighbours[site]
+        turns = lattice.turns[site]
+        own = X[site]
         east, west = _plane(X, ghosts, near[0]), _plane(X, ghosts, near[1])
         north, south = _plane(X, ghosts, near[2]), _plane(X, ghosts, near[3])
         x, y = lattice.positions[site, 0], lattice.positions[site, 1]
         here = potential[lattice.window[x, y]]
         for far in range(first, first + count):
             i = _ring(far - x, length)
-            before, after, target = _ring(i - 1, length), _ring(i + 1, length), out[site, i]
+            before = _ring(i - 1, length)
+            after = _ring(i + 1, length)
+            target = out[site, i]
             rows = (
                 own[i],
                 own[before],
@@ -185,7 +200,9 @@ def sweep(
                 _row(north, columns, turns[2], i, scratch[2]),
                 _row(south, columns, turns[3], i, scratch[3]),
             )
-            cold, potentials, background = _cold_rows(lattice, pieces, number, far, X, ghosts, out), V[far], X0[i]
+            cold = _cold_rows(lattice, pieces, number, far, X, ghosts, out)
+            potentials = V[far]
+            background = X0[i]
             # One pass for each part reads every row in the order in which it lies in memory.
             for j in range(0, whole, WIDTH):
                 _prefetch_all(cold, j + 1)
@@ -226,17 +243,22 @@ def short_range(
     """
     rows, columns = lattice.X0.shape
     for site in range(len(slopes)):
-        own, near, turns = X[first + site], lattice.neighbours[first + site], lattice.turns[first + site]
+        own = X[first + site]
+        near = lattice.neighbours[first + site]
+        turns = lattice.turns[first + site]
         for s in range(len(OFFSETS)):
             dx, dy = OFFSETS[s, 0], OFFSETS[s, 1]
-            hop, row, column = 0j, _ring(dx, rows), _ring(dy, columns)
+            hop = 0j
+            row = _ring(dx, rows)
+            column = _ring(dy, columns)
             for u in range(4):
                 x, y = dx - STEPS[u, 0], dy - STEPS[u, 1]
                 hop += _turned_at(_plane(X, ghosts, near[u]), columns, turns[u], x, y) - _at(own, columns, x, y)
             UY = lattice.U * complex(K[site, s, 0, 0] - K[site, s, 1, 0], K[site, s, 0, 1] + K[site, s, 1, 1])
             potential = V[around[site, CENTRE]] - V[around[site, s]]
             bracket = -lattice.J * hop + potential * (lattice.X0[row, column] + _at(own, columns, dx, dy)) + UY
-            slopes[site, REAL + s], slopes[site, IMAGINARY + s] = -bracket.imag, bracket.real
+            slopes[site, REAL + s] = -bracket.imag
+            slopes[site, IMAGINARY + s] = bracket.real
             if lattice.distinct[s]:
                 target = out[first + site, row]
                 target[0, column + 1] -= b * UY.imag

@@ -43,7 +43,8 @@ class Summation:
     def __init__(self, terms: Terms, source: Array, row_of: Array | None = None, result: Array | None = None) -> None:
         self.result = np.zeros(terms.items.shape[:-1]) if result is None else result
         items, columns, weights = (part.reshape(-1, part.shape[-1]) for part in terms)
-        targets, used = np.flatnonzero(weights.any(1)), slice(1 + np.flatnonzero(weights.any(0)).max(initial=0))
+        targets = np.flatnonzero(weights.any(1))
+        used = slice(1 + np.flatnonzero(weights.any(0)).max(initial=0))
         items, columns, weights = (np.ascontiguousarray(part[targets, used]) for part in (items, columns, weights))
         places = (items if row_of is None else row_of[items]) * source.shape[1] + columns
         # An absent term reads what a present one does, and so nothing that another rank may be writing.

@@ -39,7 +39,8 @@ class Tiling:
 
     def closure(self, sites: Array) -> Terms:
         """From the clusters' K to K(r, r+Δ) and K(r+Δ, r): shape (sites, Δ, direction, real or imaginary)."""
-        cell, positions = self.cell, self.cell.positions[self.cell.sites[sites]]
+        cell = self.cell
+        positions = self.cell.positions[self.cell.sites[sites]]
         holders = pair_holders(self.families, cell.size)
         terms = Terms.zeros(len(sites), len(local.OFFSETS), 2, 2, max(map(len, holders.values()), default=1))
         for s, (x, y) in enumerate(local.OFFSETS):
@@ -55,7 +56,8 @@ class Tiling:
 
     def targets(self, family: int, clusters: Array, constraints: list[Constraint]) -> Terms:
         """From the sites' rows to the constraints of these clusters of a family: shape (clusters, constraints)."""
-        cell, positions = self.cell, self.positions[family][clusters]
+        cell = self.cell
+        positions = self.positions[family][clusters]
         terms = Terms.zeros(len(clusters), len(constraints), 2)
         for mu, (kind, i, j) in enumerate(constraints):
             # Each end of a bond holds half of its ⟨n n⟩.
@@ -88,7 +90,8 @@ def make_tiling(cell: Cell, families: list[Family]) -> Tiling:
     first = np.searchsorted(kept, points * np.arange(len(families) + 1))
 
     # Site 0 must be the nearer to the probe's centre. Reversing the labels mirrors a bond or a plaquette.
-    positions, reverse = [], np.zeros(len(kept), bool)
+    positions = []
+    reverse = np.zeros(len(kept), bool)
     for number, family in enumerate(families):
         members = slice(first[number], first[number + 1])
         sites = cell.positions[kept[members] % points, None] + np.array(family.offsets)

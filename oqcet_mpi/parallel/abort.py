@@ -14,7 +14,8 @@ NOTICE_TAG = 5
 
 
 def _everyone_arrives(side: Comm) -> bool:
-    request, limit = side.Ibarrier(), time.monotonic() + PATIENCE
+    request = side.Ibarrier()
+    limit = time.monotonic() + PATIENCE
     while not request.Test():
         if time.monotonic() > limit:
             return False

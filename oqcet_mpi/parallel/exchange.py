@@ -34,7 +34,8 @@ def _places(groups: Array) -> Array:
 
 def _spread(nodes: Array, of_rank: Array) -> Array:
     """A rank for each task of these nodes, such that every node's tasks are divided evenly over its ranks."""
-    ranks, sizes = np.argsort(of_rank, kind="stable"), np.bincount(of_rank)
+    ranks = np.argsort(of_rank, kind="stable")
+    sizes = np.bincount(of_rank)
     return ranks[np.cumsum(sizes)[nodes] - sizes[nodes] + _places(nodes) * sizes[nodes] // np.bincount(nodes)[nodes]]
 
 
@@ -49,8 +50,11 @@ class Routes:
     ) -> None:
         away = home[items] != readers
         self.readers, self.items = np.divmod(np.unique(readers[away] * len(home) + items[away]), max(len(home), 1))
-        self.home, self.row_bytes, self.packed = home, row_bytes, row_bytes < LARGE_ROW
-        ends, leaders = (home[self.items], self.readers), np.unique(of_rank, return_index=True)[1]
+        self.home = home
+        self.row_bytes = row_bytes
+        self.packed = row_bytes < LARGE_ROW
+        ends = (home[self.items], self.readers)
+        leaders = np.unique(of_rank, return_index=True)[1]
         senders, receivers = (_spread(nodes, of_rank) if spread else leaders[nodes] for nodes in ends)
         table = np.column_stack([senders, receivers, _places(home)[self.items], _places(self.readers)])
         table = table[np.lexsort(table.T[::-1])]
@@ -73,7 +77,10 @@ class Halo:
     """This rank's part in fetching its node's `ghosts`, with persistent requests. Halos in use differ in `kind`."""
 
     def __init__(self, node: Node, routes: Routes, ghosts: Array, kind: int) -> None:
-        self.comm, self.ghosts, self.packed, self.kind = node.comm, ghosts, routes.packed, kind
+        self.comm = node.comm
+        self.ghosts = ghosts
+        self.packed = routes.packed
+        self.kind = kind
         rank = node.comm.rank
         self.sends, self.receives = (
             [
@@ -131,7 +138,8 @@ class Table:
     """A node's rows of a distributed table, followed by those that it fetches. Row i lies at `row_of`[i]."""
 
     def __init__(self, node: Node, routes: Routes, kind: int) -> None:
-        own, needed = np.flatnonzero(routes.home == node.number), routes.needed(node.number)
+        own = np.flatnonzero(routes.home == node.number)
+        needed = routes.needed(node.number)
         self.values = node.zeros(len(own) + len(needed), routes.row_bytes // 8)
         self.row_of = np.zeros(max(len(routes.home), 1), int)
         self.row_of[np.concatenate([own, needed])] = np.arange(len(self.values))
@@ -150,8 +158,10 @@ class Everywhere:
     """A table that every node has whole. A rank fills `own`, and only the leaders take part in gathering it."""
 
     def __init__(self, node: Node, owner: Array, *row: int) -> None:
-        self.node, order = node, np.lexsort((owner, node.of_rank[owner]))
-        self.values, self.row_of = node.zeros(len(owner), *row), np.argsort(order)
+        self.node = node
+        order = np.lexsort((owner, node.of_rank[owner]))
+        self.values = node.zeros(len(owner), *row)
+        self.row_of = np.argsort(order)
         mine = np.flatnonzero(owner[order] == node.comm.rank)
         self.own = self.values[mine[0] : mine[-1] + 1] if len(mine) else self.values[:0]
         counts = np.bincount(node.of_rank[owner], minlength=node.count) * math.prod(row)

@@ -56,12 +56,14 @@ class Node:
 
     def __init__(self, comm: Comm, most: int | None) -> None:
         machine = comm.Split_type(MPI.COMM_TYPE_SHARED)
-        self.comm, self.local = comm, machine.Split(machine.rank // (most or machine.size))
+        self.comm = comm
+        self.local = machine.Split(machine.rank // (most or machine.size))
         machine.Free()
         self.leads = self.local.rank == 0
         self.leaders = comm.Split(not self.leads)
         self.of_rank = np.unique(comm.allgather(self.local.bcast(comm.rank)), return_inverse=True)[1]
-        self.number, self.count = int(self.of_rank[comm.rank]), int(self.of_rank.max()) + 1
+        self.number = int(self.of_rank[comm.rank])
+        self.count = int(self.of_rank.max()) + 1
         self.barrier: Callable[[], None] = self._fenced_barrier if self.local.size > 1 else lambda: None
 
     def _fenced_barrier(self) -> None:
@@ -82,7 +84,10 @@ class Node:
 
     def _map(self, size: int) -> mmap.mmap | str:
         """One segment on all the node's ranks, or the reason why there is none."""
-        descriptor, offer, segment, problem = -1, None, None, ""
+        descriptor = -1
+        offer = None
+        segment = None
+        problem = ""
         try:
             if self.leads:
                 descriptor = _new_segment(size)

@@ -36,7 +36,8 @@ class Scheduler:
         """
         own = share_of(tasks, self.comm.rank, self.comm.size)
         check_fits(self.comm, max((task.bytes for task in own), default=0), self.name, self.remedy)
-        whole, done = sum(task.seconds for task in own), 0.0
+        whole = sum(task.seconds for task in own)
+        done = 0.0
         with self.report.progress(self.name) as update:
             for task in own:
                 keep(task.name, task.run(partial(self._tick, update, done / whole, activity)))

@@ -42,7 +42,9 @@ class SavingSchedule:
     def __init__(
         self, comm: Comm, settings: CheckpointSettings, stop_request: StopRequest, checkpoint_bytes: int = 0
     ) -> None:
-        self.comm, self.interval, self.stop_request = comm, settings.every_seconds, stop_request
+        self.comm = comm
+        self.interval = settings.every_seconds
+        self.stop_request = stop_request
         self.deadline = deadline(settings, stop_request.opened)
         reserve = os.environ.get("OQCET_RESERVE_SECONDS", "")
         self.margin = min(
@@ -54,7 +56,8 @@ class SavingSchedule:
     def concerns(self, failed: bool) -> list[float]:
         """This rank's view after a piece of work. The budget must still hold two such pieces and two checkpoints."""
         now = time.time()
-        piece, self.asked = now - self.asked, now
+        piece = now - self.asked
+        self.asked = now
         late = now + 2 * (piece + self.saving_takes) + self.margin >= self.deadline
         caught = self.stop_request.signal or (self.stop_request.elsewhere() if self.stop_request.elsewhere else 0)
         return [caught, late, now >= self.saved + self.interval, failed]
@@ -93,8 +96,13 @@ class StopVote:
         give_up: Callable[[], bool] = lambda: False,
         given_up: str = "",
     ) -> None:
-        self.schedule, self.what, self.save, self.give_up, self.given_up = schedule, what, save, give_up, given_up
-        self.flags, self.began = np.zeros(5), time.time()
+        self.schedule = schedule
+        self.what = what
+        self.save = save
+        self.give_up = give_up
+        self.given_up = given_up
+        self.flags = np.zeros(5)
+        self.began = time.time()
         self.request: MPI.Request | None = None
 
     def restart(self) -> None:

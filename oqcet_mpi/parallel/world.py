@@ -29,7 +29,8 @@ def on_root(comm: Comm, action: Callable[[], Value]) -> Value:
 def together(comm: Comm, action: Callable[[], Value]) -> Value:
     """Let each rank act on its own, without communicating. If any fails as we expect, all raise the first error."""
     try:
-        result, error = action(), None
+        result = action()
+        error = None
     except OqcetError as problem:
         error = problem
     first = comm.allreduce(comm.size if error is None else comm.rank, MPI.MIN)
