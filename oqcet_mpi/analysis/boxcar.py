@@ -20,15 +20,19 @@ def without_boxcar(time: Array, response: Array, duration: float, slope: Array, 
     """
     if not duration or len(time) < 2:
         return response
-    width, before = max(6 * time[1], 2 / (rate or 1)), np.maximum(time - duration, 0)
+    width = max(6 * time[1], 2 / (rate or 1))
+    before = np.maximum(time - duration, 0)
     corner = time * np.exp(-((time / width) ** 2))
     spread = np.minimum(time, duration) * (time + before) / width**2
     averaged = -(width**2) / (2 * duration) * np.exp(-((before / width) ** 2)) * np.expm1(-spread)
-    extra, eta, count = min(TAPER, len(time) - 1), DECAY / time[-1], scipy.fft.next_fast_len(PERIODS * len(time))
+    extra = min(TAPER, len(time) - 1)
+    eta = DECAY / time[-1]
+    count = scipy.fft.next_fast_len(PERIODS * len(time))
     weight = np.exp(-eta * time[1] * np.arange(len(time) + extra))[:, None]
     taper = np.cos(np.pi / 2 * np.arange(1, extra + 1) / (extra + 1))[:, None] ** 2
     z = -2 * np.pi * scipy.fft.rfftfreq(count, time[1]) + 1j * eta
-    form_factor, chi = np.expm1(1j * z * duration) / (1j * z * duration), np.outer(corner, slope)
+    form_factor = np.expm1(1j * z * duration) / (1j * z * duration)
+    chi = np.outer(corner, slope)
     for part in np.array_split(np.arange(len(slope)), 1 + len(slope) * count // CHUNK):
         rest = response[:, part] - np.outer(averaged, slope[part])
         rest = np.vstack([rest, (2 * rest[-1] - rest[-2::-1][:extra]) * taper]) * weight

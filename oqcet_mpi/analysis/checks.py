@@ -29,7 +29,8 @@ def _complex(value: complex, error: complex) -> str:
 
 
 def _electron_checks(spectrum: ElectronSpectrum, model: Model, state: Equilibrium) -> tuple[list[str], tuple[str, ...]]:
-    weight, (density, error) = scipy.integrate.trapezoid(spectrum.dos, spectrum.omega), spectrum.density
+    weight = scipy.integrate.trapezoid(spectrum.dos, spectrum.omega)
+    (density, error) = spectrum.density
     lines = [
         f"sum rule: ω from {spectrum.omega[0]:.4g} to {spectrum.omega[-1]:.4g} holds {weight:.4f} of the states; "
         f"ω counts from μ = {spectrum.mu:.4g}",

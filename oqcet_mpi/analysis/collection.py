@@ -77,7 +77,8 @@ def _of_sweep(folder: Path, members: list[Path], warn: Warn) -> list[Result]:
 
 
 def _shown_values(result: Result, prefixes: tuple[str, ...], hopping: bool) -> dict[str, str]:
-    values, unit = defining_values(result.config, prefixes), result.config.model.hopping
+    values = defining_values(result.config, prefixes)
+    unit = result.config.model.hopping
     scaled = [key for key in POWERS if hopping and unit and values.get(key, '"auto"') != '"auto"']
     return values | {key: f"{float(values[key]) / unit ** POWERS[key]:.12g}" for key in scaled}
 

@@ -55,10 +55,12 @@ def _level_shift(etas: Array, ladder: Array, recurrence: float) -> Array:
 def _from_ladder(spectrum: Spectrum, etas: Array, finite: Array) -> Static:
     """Results of file formats 1 and 2 have only the ladder of their own lattice."""
     if spectrum.bulk is not None:
-        ladders, errors = -spectrum.bulk[0].T, spectrum.bulk[1].T
+        ladders = -spectrum.bulk[0].T
+        errors = spectrum.bulk[1].T
     else:
         assert spectrum.model is not None
-        ladders, recurrences = -finite.T, recurrence_time(spectrum.model, spectrum.q)
+        ladders = -finite.T
+        recurrences = recurrence_time(spectrum.model, spectrum.q)
         errors = np.array([_level_shift(etas, *pair) for pair in zip(ladders, recurrences, strict=True)])
     value, error = np.array([_plateau(*pair) for pair in zip(ladders, errors, strict=True)]).T
     return Static(value, error, ladders[:, -1])
@@ -69,7 +71,8 @@ def static_response(result: Result, q: Array, length: float | None = None) -> St
     spectrum = result.spectrum(q=q) if result.is_direct else result.spectrum(q=q, length=length, omega=np.zeros(1))
     if spectrum.static is not None:
         return _from_ladder(spectrum, *spectrum.static)
-    value, chi = -spectrum.chi[0].real, result.after_kick(q)
+    value = -spectrum.chi[0].real
+    chi = result.after_kick(q)
     counts = np.maximum(np.searchsorted(result.time, WINDOWS * (spectrum.length or 0) * (1 + 1e-9)), 2)
     shorter = np.array([-transform(result.time[:count], chi[:count], np.zeros(1))[0].real for count in counts])
     noise = 0 if spectrum.error is None else spectrum.error[0].real
@@ -116,7 +119,8 @@ def disagreement(
 
 def _measured_limits(state: Equilibrium, channel: Channel) -> list[tuple[float, float] | None]:
     """The equilibrium solver's −χ_q(0) with its error, for q → 0 and at (π, π), where it has them."""
-    name, table = channel.susceptibility, "static_chi" if channel.even else "static_spin_chi"
+    name = channel.susceptibility
+    table = "static_chi" if channel.even else "static_spin_chi"
     uniform = (float(state.measured[name]), float(state.errors.get(name, 0))) if name in state.measured else None
     if table not in state.measured or any(side % 2 for side in state.measured[table].shape):
         return [uniform, None]
@@ -131,7 +135,9 @@ def static_check(spectrum: Spectrum, state: Equilibrium) -> tuple[list[str], tup
     """Lines that set a torus's static response beside the equilibrium solver's, and warnings where they differ."""
     if spectrum.static_limits is None:
         return [], ()
-    lines, warnings, solver = [], tuple[str, ...](), solver_name(state)
+    lines = []
+    warnings = tuple[str, ...]()
+    solver = solver_name(state)
     theirs = _measured_limits(state, CHANNELS[spectrum.channel])
     for place, (value, error), other in zip(("for q → 0", "at (π, π)"), spectrum.static_limits, theirs, strict=True):
         lines.append(f"−χ_q(0) {place}: {with_error(value, error)}")

@@ -89,7 +89,8 @@ def _columns(result: Result, curve: str, q: Any, doubts: list[str], window: dict
         result.require_response(f"the curve {curve}")
     if curve == "time":
         columns = result._columns(points)
-        chi, band = result.after_kick(points).T, np.nan if result.error is None else result.error[:, columns].T
+        chi = result.after_kick(points).T
+        band = np.nan if result.error is None else result.error[:, columns].T
         doubts += status_warnings(result) + time_warnings(result, points)
         return place | {"time": result.time, "chi": chi, "error": np.asarray(band)}
     spectrum = result.spectrum(q=points, **window)
@@ -98,11 +99,16 @@ def _columns(result: Result, curve: str, q: Any, doubts: list[str], window: dict
         return _electron_columns(spectrum, curve, place)
     if curve in ("self_energy", "dos"):
         raise InputError(f'{result.folder} has no {curve}; that needs probe.channel = "electron".')
-    name, values, error = "chi", spectrum.chi.T, spectrum.error
+    name = "chi"
+    values = spectrum.chi.T
+    error = spectrum.error
     if curve == "conductivity":
         if spectrum.sigma is None:
             raise InputError(f"{result.folder} holds no conductivity; oqcet direct gives one.")
-        place, name, values, error = {}, "sigma", spectrum.sigma, spectrum.sigma_error
+        place = {}
+        name = "sigma"
+        values = spectrum.sigma
+        error = spectrum.sigma_error
     error = np.array(complex(np.nan, np.nan)) if error is None else error.T
     axes = place | {"omega": spectrum.omega, "eta": spectrum.eta[:, None] if place else spectrum.eta[0]}
     return axes | _parts(name, values, error)

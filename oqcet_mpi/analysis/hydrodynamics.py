@@ -58,7 +58,8 @@ class HydrodynamicFit:
 
 def fit_hydrodynamics(q: float, omega: Array, chi: Array, eta: float = 0.0) -> HydrodynamicFit:
     """Fit the form at ω + iη to Im `chi`, so that the broadening does not count as damping. q is 2π/λ."""
-    omega, weight = np.asarray(omega, float), -np.imag(chi)
+    omega = np.asarray(omega, float)
+    weight = -np.imag(chi)
     omega, weight = omega[omega > 0], weight[omega > 0]
     if len(omega) < FEWEST_FREQUENCIES or not (q > 0 and np.isfinite(weight).all() and weight.any()):
         raise InputError(

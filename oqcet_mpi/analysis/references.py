@@ -20,7 +20,8 @@ CHUNK = 1 << 18  # numbers in one temporary array
 
 def _pairs(model: Model, occupations: Array, q: Array) -> tuple[Array, Array]:
     """ε_{k+q} − ε_k, and n_k − n_{k+q} for each set of `occupations`, with all k along the last axis."""
-    energies, shift = model.dispersion(), (-q[0], -q[1])
+    energies = model.dispersion()
+    shift = (-q[0], -q[1])
     changes = occupations - np.roll(occupations, shift, (-2, -1))
     return (np.roll(energies, shift, (0, 1)) - energies).ravel(), changes.reshape(len(occupations), -1)
 
@@ -48,7 +49,8 @@ def bubble_in_time(model: Model, occupations: Array, q: Array, time: Array) -> A
 def _bubble(model: Model, occupations: Array, q: Array, z: Array) -> Array:
     """χ0_q(z), with shape (z, occupations). Inversion pairs each gap with its negative."""
     gaps, changes = _pairs(model, occupations, q)
-    squares, weights = gaps[gaps > 0] ** 2, (changes * gaps)[:, gaps > 0].T
+    squares = gaps[gaps > 0] ** 2
+    weights = (changes * gaps)[:, gaps > 0].T
     parts = np.array_split(z, 1 + len(z) * len(squares) // CHUNK)
     return 4 / model.sites * np.vstack([np.reciprocal(part[:, None] ** 2 - squares) @ weights for part in parts])
 
@@ -68,7 +70,8 @@ def references_in_time(
 ) -> dict[str, Array]:
     """χ_q(t) of "bubble", "rpa" and "hartree_fock" in the channel of this `sign`, each of shape (times, q)."""
     distinct, places = irreducible(q, model.size, equilibrium.isotropic)
-    split, U = int(np.ceil(time[1] * (model.bandwidth + abs(model.U) / 2) / PHASE_STEP)) or 1, sign * model.U
+    split = int(np.ceil(time[1] * (model.bandwidth + abs(model.U) / 2) / PHASE_STEP)) or 1
+    U = sign * model.U
     fine = np.linspace(0, time[-1], 2 * split * (len(time) - 1) + 1)
     bubbles = bubble_in_time(model, _occupations(model, equilibrium), distinct, fine)
 
@@ -83,10 +86,8 @@ def references_in_frequency(
     model: Model, equilibrium: Equilibrium, q: Array, z: Array, sign: int = 1
 ) -> dict[str, Array]:
     """The same at complex frequencies. RPA is χ0/(1 ∓ Uχ0/2), as χ0 sums both spins."""
-    (distinct, places), occupations = (
-        irreducible(q, model.size, equilibrium.isotropic),
-        _occupations(model, equilibrium),
-    )
+    (distinct, places) = irreducible(q, model.size, equilibrium.isotropic)
+    occupations = _occupations(model, equilibrium)
     free, own = np.array([_bubble(model, occupations, point, z) for point in distinct])[places].T
     return {
         "bubble": free,

@@ -235,7 +235,8 @@ class Result:
         """Where the values of these wave vectors are stored."""
         if q is None:
             return np.arange(len(self.q))
-        points, size = self._points(q), self.config.model.size
+        points = self._points(q)
+        size = self.config.model.size
         whole_zone = self.config.spectrum.q == "all" if self.is_direct else len(self.q) == size[0] * size[1]
         if whole_zone:  # in C order
             return points[:, 0] * size[1] + points[:, 1]
@@ -249,7 +250,8 @@ class Result:
         """An `xarray.Dataset` of χ_q(t) and the diagnostics, or of a direct result's spectrum. It needs xarray."""
         if self.is_direct:
             return self._direct[0].to_xarray()
-        values, config = {"chi": self.chi, "error": self.error, "dc": self.dc, **self.diagnostics}, self.config
+        values = {"chi": self.chi, "error": self.error, "dc": self.dc, **self.diagnostics}
+        config = self.config
         return dataset("time", self.time, self.q, values, config.model, config.probe.channel, {"status": self.status})
 
     def references(self, q: Sequence[Pair] | Array | None = None) -> dict[str, Array]:
@@ -288,7 +290,8 @@ class Result:
                 )
             return self._stored(columns, self._points(q), references)
 
-        model, points = self.config.model, self._points(q)
+        model = self.config.model
+        points = self._points(q)
         if length is not None and length > self.time[-1] * (1 + 1e-9):
             raise InputError(f"the window's length must be at most the run's {self.time[-1]:g}; got {length:g}.")
         time = self.time[self.time <= (length or math.inf) * (1 + 1e-9)]
@@ -310,14 +313,16 @@ class Result:
         def transformed(values: Array) -> Array:
             return transform(time, values[: len(time)], omega, widths)
 
-        chi_qt, error = self._without_boxcar(self.chi[:, columns], points)[: len(time)], None
+        chi_qt = self._without_boxcar(self.chi[:, columns], points)[: len(time)]
+        error = None
         chi_qw = transformed(chi_qt)
         if self._deviations is not None:
             parts = np.array(
                 [transformed(self._without_boxcar(deviation[:, columns], None)) for deviation in self._deviations]
             )
             error = standard_error(parts)
-        config, warnings = self.config, response_warnings(model, time, points, chi_qt, widths)
+        config = self.config
+        warnings = response_warnings(model, time, points, chi_qt, widths)
         warnings += spectrum_warnings(omega, points, chi_qw, "Try a shorter window or a larger η.")
         linear = config.clusters.bath == "linear" or config.clusters.shape == "none"
         warnings += boxcar_warnings(omega, config.probe.duration, model.energy_span, linear)

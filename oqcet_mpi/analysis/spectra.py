@@ -65,9 +65,12 @@ def growth_warnings(model: Model, time: Array, q: Array, chi: Array) -> tuple[st
 
 def response_warnings(model: Model, time: Array, q: Array, chi: Array, eta: Array | None) -> tuple[str, ...]:
     """What is doubtful about χ(t) over these times, as weighted by the broadening η."""
-    warnings, live, size = list(growth_warnings(model, time, q, chi)), responding(q, chi), abs(chi)
+    warnings = list(growth_warnings(model, time, q, chi))
+    live = responding(q, chi)
+    size = abs(chi)
     late = size[-max(len(time) // 3, 1) :].max(0)
-    recurrence, decay = recurrence_time(model, q), np.zeros(len(q)) if eta is None else eta
+    recurrence = recurrence_time(model, q)
+    decay = np.zeros(len(q)) if eta is None else eta
     if (bad := live & (time[-1] > recurrence)).any():
         place, early_echo = worst_of(q, bad, -recurrence)
         warnings.append(
@@ -89,7 +92,8 @@ def exact_slope(model: Model, equilibrium: Equilibrium, q: Array) -> Array:
 
     The sum is over all hops u. It is the same for charge and spin.
     """
-    waves, slope = model.wave_vectors(q), np.zeros(len(q))
+    waves = model.wave_vectors(q)
+    slope = np.zeros(len(q))
     for offset, amplitude in model.hops:
         slope -= 4 * amplitude * equilibrium.X[tuple(np.mod(offset, model.size))] * (1 - np.cos(waves @ offset))
     return slope

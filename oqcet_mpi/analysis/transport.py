@@ -173,17 +173,16 @@ def _why_unstable(result: Result) -> str:
 
 def _limits(result: Result, numbers: Array, values: Array, errors: Array) -> tuple[dict[str, Any], tuple[str, ...]]:
     """What the rows of a result share, from the static responses of all the long waves, and the doubts about it."""
-    (chi_c, error), others, solver = (
-        long_wavelength_limit(numbers, values, errors),
-        comparisons(result),
-        solver_name(result.equilibrium),
-    )
+    (chi_c, error) = long_wavelength_limit(numbers, values, errors)
+    others = comparisons(result)
+    solver = solver_name(result.equilibrium)
     common = {"chi_c": chi_c, "chi_c_error": error, "comparisons": others, "solver": solver}
     common["density"] = result.equilibrium.density
     if result.dc is not None and result.dc > 0:  # a negative one is not resolved, as the spectrum's warnings say
         common |= {"dc_conductivity": result.dc, "dc_error": result.dc_error}
         common["dc_shorter"] = result.spectrum(q=result.q[:1]).dc_shorter if result.is_direct else None
-    name, doubts = f"χ_{result.config.probe.channel[0]}", state_warnings(result.equilibrium, result.config.clusters)
+    name = f"χ_{result.config.probe.channel[0]}"
+    doubts = state_warnings(result.equilibrium, result.config.clusters)
     if not len(numbers):
         doubts += (f"no wave has a length of {SHORTEST_WAVE} sites or more, so there is no {name} and no D.",)
     elif np.ptp(numbers) < SAME_Q:
@@ -206,9 +205,13 @@ def _unsettled(clusters: ClusterSettings, floor: float) -> str:
 
 
 def _analyse(result: Result, spectrum: Spectrum, static: float, error: float, floor: float, **common: Any) -> Transport:
-    q, eta, warnings = spectrum.q[0], float(spectrum.eta[0]), spectrum.warnings
-    number, band = float(np.hypot(*result.config.model.wave_vectors(q))), spectrum.omega <= _band_edge(result, q, eta)
-    omega, chi = spectrum.omega[band], spectrum.chi[band, 0]
+    q = spectrum.q[0]
+    eta = float(spectrum.eta[0])
+    warnings = spectrum.warnings
+    number = float(np.hypot(*result.config.model.wave_vectors(q)))
+    band = spectrum.omega <= _band_edge(result, q, eta)
+    omega = spectrum.omega[band]
+    chi = spectrum.chi[band, 0]
     if result.dc is not None and np.count_nonzero(omega > 0) < FEWEST_FREQUENCIES:  # the dc limit needs no grid
         fit = HydrodynamicFit(math.nan, math.nan, math.nan, math.nan, ("too few frequencies",))
     else:
@@ -276,7 +279,9 @@ def _broadened(result: Result, q: Array, eta: float | None, eta_max: float | Non
 
 def _release(result: Result, spectrum: Spectrum) -> tuple[Array, Array]:
     """The times and the signal; both empty if a direct spectrum's grid cannot give it."""
-    omega, chi, eta = spectrum.omega, spectrum.chi[:, 0], spectrum.eta[0]
+    omega = spectrum.omega
+    chi = spectrum.chi[:, 0]
+    eta = spectrum.eta[0]
     if not result.is_direct:
         time = result.time[result.time <= (spectrum.length or 0)]
         integral = scipy.integrate.cumulative_simpson(

@@ -31,7 +31,9 @@ class Baseline:
 
     def __init__(self, config: Config, equilibrium: Equilibrium) -> None:
         assert config.probe.q is not None
-        self.config, self.model, self.X0 = config, config.model, equilibrium.X
+        self.config = config
+        self.model = config.model
+        self.X0 = equilibrium.X
         self.period = period = self.model.size[0] // config.probe.q[0]
         self.pulse = 2 * np.cos(2 * np.pi * np.arange(period) / period)
         self.far = np.add.outer(np.arange(period), np.arange(self.model.size[0])) % period
@@ -39,10 +41,12 @@ class Baseline:
         self.bonds = [(x, (1, 0)) if 2 * x < period else ((x + 1) % period, (-1, 0)) for x in range(period)]
         self.bonds += [(x, (0, 1)) for x in range(period)]
 
-        cluster, space = equilibrium.cluster(self.model, ((0, 0), (1, 0)), ("X", "d")), liouville_space(2)
+        cluster = equilibrium.cluster(self.model, ((0, 0), (1, 0)), ("X", "d"))
+        space = liouville_space(2)
         state = initial_state(cluster, "weighted")
         bath = lindblad_bath(cluster, state, published_jumps(cluster.names, "projected"), "")
-        self.tables, self.sources = make_tables(cluster, state, bath), bath.sources
+        self.tables = make_tables(cluster, state, bath)
+        self.sources = bath.sources
         self.unitary = space.commutator(state.hamiltonian).toarray()
         self.generators = np.array([[G.toarray() for G in pair] for pair in bath.generators])
         self.constraints = constraint_rows(cluster)
@@ -50,7 +54,9 @@ class Baseline:
 
     def _closure(self, rho: Array) -> Array:
         """δK[x, Δx, Δy] from the clusters' δρ."""
-        K, n0, bond0 = np.zeros((self.period, *self.model.size), complex), self.X0[0, 0], self.X0[1, 0]
+        K = np.zeros((self.period, *self.model.size), complex)
+        n0 = self.X0[0, 0]
+        bond0 = self.X0[1, 0]
         for (x, (ux, uy)), F, (left, right, re, im, _, _) in zip(
             self.bonds, rho @ self.F.T, rho @ self.constraints.T, strict=True
         ):
@@ -69,7 +75,8 @@ class Baseline:
         return dX, dd
 
     def _cluster_step(self, rho: Array, rates: Array) -> Array:
-        chosen, h = (np.arange(len(rates)), (rates < 0).astype(int)), self.config.time.step
+        chosen = (np.arange(len(rates)), (rates < 0).astype(int))
+        h = self.config.time.step
         generator = self.unitary + np.tensordot(rates, self.generators[chosen], 1)
         slope = generator @ rho + rates @ self.sources[chosen]
         return rho + h * slope + h**2 / 2 * generator @ slope
@@ -88,17 +95,26 @@ class Baseline:
 
     def chi(self) -> Array:
         """χ_q at the sample times."""
-        alpha, grid, w, period = self.config.probe.amplitude, self.config.time, self.pulse, self.period
-        X, d = np.expm1(1j * alpha * (w[:, None] - w[self.far]))[..., None] * self.X0, np.zeros(period)
+        alpha = self.config.probe.amplitude
+        grid = self.config.time
+        w = self.pulse
+        period = self.period
+        X = np.expm1(1j * alpha * (w[:, None] - w[self.far]))[..., None] * self.X0
+        d = np.zeros(period)
         rho = self.tables.kicked(alpha * np.array([[w[x], w[(x + ux) % period]] for x, (ux, _) in self.bonds]))
-        rates, chi, before = np.zeros((len(rho), len(self.generators))), [0.0], None
+        rates = np.zeros((len(rho), len(self.generators)))
+        chi = [0.0]
+        before = None
         for step in range(1, grid.steps + 1):
             K = self._closure(rho)
             midway = K if before is None else 1.5 * K - before / 2
             dX, dd = self._slopes(X + grid.step / 2 * self._slopes(X, K)[0], midway)
-            X, d, before = X + grid.step * dX, d + grid.step * dd, K
+            X = X + grid.step * dX
+            d = d + grid.step * dd
+            before = K
             for c, (x, (ux, uy)) in enumerate(self.bonds):
-                ends, bond = [x, (x + ux) % period], X[x, ux, uy]
+                ends = [x, (x + ux) % period]
+                bond = X[x, ux, uy]
                 rates[c] = self._fit(rho[c], np.array([*X[ends, 0, 0].real, bond.real, bond.imag, *d[ends]]), rates[c])
                 rho[c] = self._cluster_step(rho[c], alpha * rates[c])
             if step % grid.stride == 0:
@@ -125,9 +141,11 @@ def against_baseline() -> dict[str, Any]:
 
     exact = ours("time.step=0.01")[0]
     # Our taylor2 is the baseline's scheme with a converged fit, so it finds the baseline's step at no cost.
-    fast, slow = longest("rk4", 2), standard_config(f"{BASELINE_CASE} {longest('taylor2', 10)}")
+    fast = longest("rk4", 2)
+    slow = standard_config(f"{BASELINE_CASE} {longest('taylor2', 10)}")
     chi, seconds = min((ours(fast) for _ in range(5)), key=lambda run: run[1])
-    baseline, began = Baseline(slow, quick_equilibrium(slow)), perf_counter()
+    baseline = Baseline(slow, quick_equilibrium(slow))
+    began = perf_counter()
     return {
         "oqcet": {"seconds": seconds, "error": error(chi), "step": float(fast.rpartition("=")[2])},
         "baseline": {"error": error(baseline.chi()), "seconds": perf_counter() - began, "step": slow.time.step},

@@ -124,7 +124,9 @@ class Bench:
         self.report.say(f"{title}\n{listing(lines, 22)}")
 
     def _series(self, config: Config) -> Series:
-        comm, problem, state = self.comm, checked_problem(config), quick_equilibrium(config)
+        comm = self.comm
+        problem = checked_problem(config)
+        state = quick_equilibrium(config)
         plan.check_ram(comm, problem)
         node, layout = plan.lay_out(problem, state.isotropic, comm, config.parallel.ranks_per_node, self.report)
         warm_up_in_turn(comm, lambda: warm_up(config.time))
@@ -136,12 +138,15 @@ class Bench:
         grid = standard_config(overrides).time
         config = standard_config([*overrides, f"time.end={self.steps * grid.step + grid.sample_every}"])
         series = self._series(config)
-        cell, stages = series.cell, stage_count(series.system)
+        cell = series.cell
+        stages = stage_count(series.system)
         figures = time_steps(series) | time_checkpoint(series, config, self.scratch)
         figures |= {"peak_bytes": peak_of_all(comm), "stages": stages, "config": config.to_dict()}
         figures |= {"nodes": series.system.node.count, "hidden_halos": self._hidden(series.system)}
         del series
-        step, saving, triad = figures["step_seconds"], figures["checkpoint_seconds"], triad_seconds(comm)
+        step = figures["step_seconds"]
+        saving = figures["checkpoint_seconds"]
+        triad = triad_seconds(comm)
         interval = config.checkpoint.every_seconds
         figures["part_seconds"]["I/O"] = step * saving / interval
         element = step * comm.size / (stages * len(cell.sites) * cell.plane[0] * cell.plane[1])
@@ -171,7 +176,8 @@ class Bench:
 
     def chains(self) -> Figures:
         """A whole run, since the chains grow with time."""
-        config, began = standard_config([*STEP_CASE, *CHAINS_CASE, *self.overrides]), perf_counter()
+        config = standard_config([*STEP_CASE, *CHAINS_CASE, *self.overrides])
+        began = perf_counter()
         series = self._series(config)
         figures: Figures = {"setup_seconds": perf_counter() - began}
         figures |= time_steps(series) | {"peak_bytes": peak_of_all(self.comm)}
@@ -267,7 +273,8 @@ class Bench:
 
         config = standard_config(["clusters.shape=torus10", "spectrum.q=[[4,0],[8,0]]", *self.overrides])
         figures = on_root(self.comm, lambda: time_products(config.model))
-        ours, theirs = figures["oqcet_seconds"], figures.get("quspin_seconds")
+        ours = figures["oqcet_seconds"]
+        theirs = figures.get("quspin_seconds")
         figures["seconds"] = timed(self.comm, partial(solve_directly, config, WorkingRanks(self.comm)))
         lines = {
             "H × vector": f"{ours * 1e3:.2f} ms, or {ours / figures['states'] * 1e9:.2f} ns for each state",

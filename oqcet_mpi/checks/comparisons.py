@@ -49,7 +49,8 @@ def _miss(values: Array, exact: Array) -> float:
 
 def _curves(series: Series) -> tuple[Array, Array, Array]:
     """The times, χ at the last wave vector, and δd/α at the origin."""
-    rows, config = series.gathered(), series.system.problem
+    rows = series.gathered()
+    config = series.system.problem
     time = np.arange(len(rows)) * config.time.sample_every
     return time, series.chi(rows)[:, -1], series.double_occupancy(rows)[:, 0] / config.probe.amplitude
 
@@ -63,7 +64,8 @@ def free_gas(comm: Comm) -> Iterator[Check]:
     case = f"model.size=32 model.U=0 model.density=0.83 equilibrium.source=free probe.wavelength=8 {FINE}"
     case += " probe.amplitude=1e-8"
     config = standard_config(case)
-    state, (time, chi, _) = quick_equilibrium(config), _run(case, comm)
+    state = quick_equilibrium(config)
+    (time, chi, _) = _run(case, comm)
     bubble = bubble_in_time(config.model, state.occupations()[None], np.array([config.probe.q]), time)[:, 0, 0]
     yield _against("U = 0: n against the bubble", 1e-6, time, bubble, chi)
     double = _run(f"{case} clusters.shape=none", comm)[2]
@@ -73,10 +75,12 @@ def free_gas(comm: Comm) -> Iterator[Check]:
 def atomic_limit(comm: Comm) -> Iterator[Check]:
     """Without hopping nothing moves, and no bath is needed."""
     case = f"{EXACT} model.size=2 model.hopping=0 model.mu=0.39 probe.protocol=A probe.duration=1"
-    config, series = standard_config(case), standard_run(case, comm)
+    config = standard_config(case)
+    series = standard_run(case, comm)
     single, double = np.exp(np.array([0.39, 2 * 0.39 - config.model.U]) / config.model.temperature)
     exact = np.array([2 * single + 2 * double, double]) / (1 + 2 * single + double)
-    state, (time, chi, d) = quick_equilibrium(config), _curves(series)
+    state = quick_equilibrium(config)
+    (time, chi, d) = _curves(series)
     rate = series.diagnostics()["largest_rate"] / config.probe.amplitude
     error = abs(np.concatenate([exact - [state.density, state.d], chi, d, rate])).max()
     yield Check("J = 0: the atom's n and d, and no response", error, 1e-7, time, {"exact": 0 * time, "oqcet": chi})
@@ -101,7 +105,8 @@ class Fed(Clusters):
 def _fed(case: str, K: Array, grid: Array, keep: Array, comm: Comm) -> tuple[Array, Array, Array]:
     """The lattice equations with K(r, r')/α given on a `grid` of times, for the OFFSETS that `keep` marks."""
     system = standard_system(f"{case} clusters.shape=none parallel.symmetry=false", comm)
-    cell, here = system.layout.cell, system.layout.sites(comm.rank)[:, None]
+    cell = system.layout.cell
+    here = system.layout.sites(comm.rank)[:, None]
     there = cell.point(cell.positions[here] + OFFSETS)
     both = np.stack([K[:, here, there], K[:, there, here]], -1) * keep[:, None] * system.problem.probe.amplitude
     system.clusters = fed = Fed(system.sites, [])
@@ -113,8 +118,10 @@ def exact_closure(comm: Comm) -> Iterator[Check]:
     """Exact Y and W give the exact answer. Y cut to neighbours must still do better than none."""
     for size in ("[2,2]", "[3,2]"):
         case = f"{EXACT} model.size={size} probe.protocol=A probe.antisymmetrize=false time.end=10 {FINE}"
-        model, grid = standard_config(case).model, np.linspace(0, 10, 501)
-        lattice, name = ExactLattice(model), f"{model.size[0]}×{model.size[1]}"
+        model = standard_config(case).model
+        grid = np.linspace(0, 10, 501)
+        lattice = ExactLattice(model)
+        name = f"{model.size[0]}×{model.size[1]}"
         own = np.array_split(grid, comm.size)[comm.rank]
         parts = comm.allgather(lattice.correlators(np.arange(model.sites) == 0, own))
         known = {key: np.concatenate([part[key] for part in parts]) for key in ("K", "d")}
@@ -139,22 +146,26 @@ def initial_states(comm: Comm) -> Iterator[Check]:
     """Bonds on the 2×2 lattice are an approximation. Each state must put the main peak, the one below the
     Hubbard resonance, near the exact one.
     """
-    case, omega = f"{EXACT} model.size=2 probe.q=[1,0] time.end=50 time.step=0.05", np.linspace(0, 3.5, 701)
+    case = f"{EXACT} model.size=2 probe.q=[1,0] time.end=50 time.step=0.05"
+    omega = np.linspace(0, 3.5, 701)
     runs = {kind: _run(f"{case} clusters.initial_state={kind}", comm) for kind in ("weighted", "thermal", "reduced")}
     time = runs["weighted"][0]
     curves = {"exact": ExactLattice(standard_config(case).model).chi((1, 0), time)}
     curves |= {kind: chi for kind, (_, chi, _) in runs.items()}
     spectra = {kind: -transform(time, chi[:, None], omega)[:, 0].imag for kind, chi in curves.items()}
     peaks = np.array([omega[weight[omega < 1.5].argmax()] for weight in spectra.values()])
-    error, axes = abs(peaks / peaks[0] - 1).max(), (r"\omega", r"-\mathrm{Im}\,\chi_q")
+    error = abs(peaks / peaks[0] - 1).max()
+    axes = (r"\omega", r"-\mathrm{Im}\,\chi_q")
     yield Check("three initial states on 2×2: the main peak's place", error, 0.15, omega, spectra, axes)
 
 
 def conservation(comm: Comm) -> Iterator[Check]:
     series = standard_run("model.size=12 probe.protocol=A", comm)
-    values, amplitude = series.diagnostics(), series.system.problem.probe.amplitude
+    values = series.diagnostics()
+    amplitude = series.system.problem.probe.amplitude
     curves = {name: abs(values[name] - values[name][0]) / amplitude for name in ("charge", "energy", "mismatch")}
-    error, axes = max(curve.max() for curve in curves.values()), ("t", r"\mathrm{drift}/\alpha")
+    error = max(curve.max() for curve in curves.values())
+    axes = ("t", r"\mathrm{drift}/\alpha")
     yield Check("charge, energy and the cluster-lattice match", error, 1e-12, _curves(series)[0], curves, axes)
 
 
@@ -167,7 +178,8 @@ def orders(comm: Comm) -> Iterator[Check]:
         errors = [_miss(_run(f"{case} time.integrator={integrator} time.step={h}", comm)[1], exact) for h in steps]
         slope = np.polyfit(np.log(steps), np.log(errors), 1)[0]
         curves = {f"order {order}": errors[-1] * (steps / steps[-1]) ** order, integrator: np.array(errors)}
-        name, axes = f"order of {integrator}: {slope:.2f}", (r"\mathrm{step}", r"\mathrm{error}")
+        name = f"order of {integrator}: {slope:.2f}"
+        axes = (r"\mathrm{step}", r"\mathrm{error}")
         yield Check(name, abs(slope - order), 0.2, steps, curves, axes, logarithmic=True)
 
 

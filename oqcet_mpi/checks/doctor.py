@@ -123,7 +123,8 @@ def _threads(comm: Comm) -> tuple[Finding, float]:
     """This node's threads as the loaded libraries themselves report them, and how many there are for a core."""
     own = os.sched_getaffinity(0) if hasattr(os, "sched_getaffinity") else set(range(os.cpu_count() or 1))
     node = node_of(comm).local
-    ranks, cores = node.size, len(set().union(*node.allgather(own)))
+    ranks = node.size
+    cores = len(set().union(*node.allgather(own)))
     threads = max((pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas"), default=1)
     text = f"{threads} for each of {ranks} ranks, on a node that gives them {cores} cores"
     load = threads * ranks / cores

@@ -24,7 +24,8 @@ def _quspin_product(system: Hubbard) -> Callable[[], object] | None:
         from quspin.operators import hamiltonian
     except ImportError:
         return None
-    matrix, sites = system.torus.hopping(system.hops, QUARTER_TURNS), system.torus.sites
+    matrix = system.torus.hopping(system.hops, QUARTER_TURNS)
+    sites = system.torus.sites
     hops = [[matrix[i, j], int(i), int(j)] for i, j in np.argwhere(matrix)]
     terms = [["+-|", hops], ["|+-", hops], ["n|n", [[system.U, i, i] for i in range(sites)]]]
     unchecked = {"check_symm": False, "check_herm": False, "check_pcon": False}

@@ -48,10 +48,8 @@ def traffic(routes: Routes, of_rank: Array) -> Array:
 
 def rows_of_ranks(layout: Layout, node: int) -> Array:
     """The rows that each of a node's ranks sweeps in the interior and on the boundary, shape (ranks, 2)."""
-    patch, ranks = (
-        make_patch(layout.cell, np.flatnonzero(layout.site_node == node)),
-        int((layout.of_rank == node).sum()),
-    )
+    patch = make_patch(layout.cell, np.flatnonzero(layout.site_node == node))
+    ranks = int((layout.of_rank == node).sum())
     parts = ((patch.interior, False), (patch.boundary, True))
     return np.array(
         [[share_of_rows(s, layout.cell.plane, r, ranks, back)[:, 2].sum() for s, back in parts] for r in range(ranks)]

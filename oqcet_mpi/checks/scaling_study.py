@@ -44,7 +44,8 @@ def _bench(options: Namespace, ranks: int, name: str, *cases: str) -> dict[str, 
 
 def _measured_rows(timings: dict[int, dict[str, Any]]) -> list[dict[str, Any]]:
     """The smallest count is taken as ideal."""
-    rows, (fewest, base) = [], min(timings.items(), default=(1, {}))
+    rows = []
+    (fewest, base) = min(timings.items(), default=(1, {}))
     for ranks, timing in sorted(timings.items()):
         gain = base["step_seconds"] * fewest / timing["step_seconds"]
         rows.append({"kind": "measured", "ranks": ranks, "step_seconds": timing["step_seconds"], "speed_up": gain})
@@ -63,7 +64,8 @@ def _summarise(options: Namespace, timings: dict[int, dict[str, Any]], costs: di
     from .scaling import Machine, model_stage
     from .standard import standard_config
 
-    config, each = standard_config([*STEP_CASE, *options.set]), options.ranks_per_node or options.cores
+    config = standard_config([*STEP_CASE, *options.set])
+    each = options.ranks_per_node or options.cores
     for timing in timings.values():
         if any(
             timing["config"][name] != json.loads(json.dumps(config.to_dict()[name]))
@@ -71,16 +73,17 @@ def _summarise(options: Namespace, timings: dict[int, dict[str, Any]], costs: di
         ):
             sys.exit(f"The timings in {options.output} are of other runs. Measure again without --resume.")
     bandwidth = options.node_bandwidth if options.bandwidth is None else options.bandwidth * each
-    machine, problem = Machine(options.cores, options.memory_bandwidth, bandwidth, options.latency), problem_of(config)
-    fixed, cluster = (
-        costs["overhead"]["stage_seconds"],
-        costs["clusters"].get(f"{config.clusters.shape} {config.clusters.bath}", 0),
-    )
-    rows, stages = _measured_rows(timings), STAGES[config.time.integrator] * len(problem.signs)
+    machine = Machine(options.cores, options.memory_bandwidth, bandwidth, options.latency)
+    problem = problem_of(config)
+    fixed = costs["overhead"]["stage_seconds"]
+    cluster = costs["clusters"].get(f"{config.clusters.shape} {config.clusters.bath}", 0)
+    rows = _measured_rows(timings)
+    stages = STAGES[config.time.integrator] * len(problem.signs)
     counts = sorted(MODEL_NODES | set(options.nodes)) if config.time.engine == "stencil" else []
     models = [model_stage(problem, nodes, each, machine, fixed, cluster) for nodes in counts]
     for nodes, model in zip(counts, models, strict=True):
-        ideal, seconds = models[0]["stage_seconds"] / nodes, model["stage_seconds"]
+        ideal = models[0]["stage_seconds"] / nodes
+        seconds = model["stage_seconds"]
         rows.append(model | {"kind": "model", "nodes": nodes, "ranks": nodes * each, "step_seconds": seconds * stages})
         rows[-1] |= {"speed_up": nodes * each * ideal / seconds, "efficiency": ideal / seconds}
         rows[-1]["efficiency_without_overlap"] = ideal / model["without_overlap"]
@@ -105,7 +108,8 @@ def _draw(rows: list[dict[str, Any]], caption: str, each: int, path: Path) -> li
     with styled():
         figure, all_axes = panels(len(kinds), size=(4.2, 3.0))
         for axes, kind in zip(all_axes, kinds, strict=True):
-            own, modelled = [row for row in rows if row["kind"] == kind], kind == "model"
+            own = [row for row in rows if row["kind"] == kind]
+            modelled = kind == "model"
             ranks = [row["ranks"] for row in own]
             for name, style, label in curves[kind]:
                 look: dict[str, Any] = {"color": colour(modelled), "markerfacecolor": "white" if modelled else None}

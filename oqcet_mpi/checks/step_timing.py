@@ -69,9 +69,11 @@ class _Timer(Observer):
 
 def time_steps(series: Series) -> dict[str, Any]:
     """Evolve to the end. Gives the median and the mean seconds of a step, and the mean of each part over the ranks."""
-    system, timer = series.system, _Timer()
+    system = series.system
+    timer = _Timer()
     evolve(series, timer)
-    times, names = stacked(system.comm, np.diff(timer.ends)).max(0), PARTS[system.problem.time.engine]
+    times = stacked(system.comm, np.diff(timer.ends)).max(0)
+    names = PARTS[system.problem.time.engine]
     parts = stacked(system.comm, np.array([system.stopwatch.seconds[part] for part in names])).mean(0) / len(times)
     seconds = {"step_seconds": float(np.median(times)), "mean_step_seconds": float(times.mean())}
     return seconds | {"part_seconds": dict(zip(names, parts.tolist(), strict=True))}

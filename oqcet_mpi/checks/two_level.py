@@ -50,7 +50,8 @@ def two_level_decay() -> tuple[Array, Array, Array, float]:
         X=np.eye(2) / 2,
         d=0.25,
     )
-    fock, space = cluster.fock, liouville_space(2)
+    fock = cluster.fock
+    space = liouville_space(2)
     H = OMEGA * (fock.hop(0, 1, UP) + fock.hop(1, 0, UP)) + E * fock.n(1, UP)
     L = fock.hop(0, 1, UP)
     bath = Bath([(space.dissipator([L]), -space.dissipator([L.T]))], np.zeros((1, 2, space.dimension)), np.eye(4)[1:2])
@@ -61,7 +62,9 @@ def two_level_decay() -> tuple[Array, Array, Array, float]:
     start = np.zeros((fock.dimension,) * 2)
     start[levels] = exact[0].real
     now, out, rate = (batched(row[None]) for row in (space.pack(start), np.zeros(space.dimension), np.zeros(1)))
-    scratch, ours, rates = tables.scratch(), [exact[0]], []
+    scratch = tables.scratch()
+    ours = [exact[0]]
+    rates = []
     for begin in time[:-1]:
         for t, a, b in stages(begin, STEP):
             slopes = np.array([[0, _bloch(t, solution(t))[0].real / 2, 0, 0]])  # n is the mean over spin

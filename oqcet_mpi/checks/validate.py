@@ -15,7 +15,8 @@ from .comparisons import COMPARISONS, Check
 def validate(folder: str | PathLike[str] | None = None, *, comm: Comm | None = None, quiet: bool = False) -> bool:
     """Whether every check passes. The figure goes to `folder`, if one is given. Collective over `comm`."""
     comm = world(comm)
-    report, checks = Reporter(comm.rank == 0 and not quiet), []
+    report = Reporter(comm.rank == 0 and not quiet)
+    checks = []
     with announcing_compilation(report):
         warm_up_in_turn(comm, lambda: warm_up(TimeGrid(integrator="taylor2")))
         warm_up_in_turn(comm, lambda: warm_up(TimeGrid()))

@@ -36,7 +36,8 @@ def _files_in(folder: Path) -> frozenset[str]:
 @lru_cache(256)
 def _read(path: Path) -> tuple[bytes, list[Path]]:
     """A file, and those that it imports from its own package."""
-    text, imported = path.read_bytes(), []
+    text = path.read_bytes()
+    imported = []
     for dots, module, names in RELATIVE_IMPORT.findall(text.decode()):
         base = path.parents[len(dots) - 1].joinpath(*module.split("."))
         if module and f"{base.name}.py" in _files_in(base.parent):

@@ -65,7 +65,8 @@ if PLAIN:
 
     @inline
     def shared_bits(array: Array, index: int, mask: Any, count: int) -> Any:
-        common, ones = np.int64(array[index]) & np.int64(mask), 0
+        common = np.int64(array[index]) & np.int64(mask)
+        ones = 0
         while common:
             common, ones = common & (common - 1), ones + 1
         return np.float32(ones)

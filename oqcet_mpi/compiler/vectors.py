@@ -16,7 +16,9 @@ Typed = tuple[Any, Callable[..., Any]] | None  # an intrinsic's signature and co
 
 class Lanes(types.Type):
     def __init__(self, count: int, dtype: Any = types.float64) -> None:
-        self.count, self.dtype, self.vector = count, dtype, ir.VectorType(ENTRIES[dtype], count)
+        self.count = count
+        self.dtype = dtype
+        self.vector = ir.VectorType(ENTRIES[dtype], count)
         super().__init__(f"Lanes({count}, {dtype})")
 
     def __reduce__(self) -> Any:
@@ -87,7 +89,8 @@ def transpose(_: Any, source: Any, first: Any, target: Any, place: Any, stride: 
     """A square of `count` rows, a power of two, which lie `stride` entries apart in both arrays."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        n, size = count.literal_value, source.dtype.bitwidth // 8
+        n = count.literal_value
+        size = source.dtype.bitwidth // 8
         vector = Lanes(n, source.dtype).vector
 
         def row(which: int, number: int) -> Any:
@@ -132,7 +135,8 @@ def total(_: Any, values: Any) -> Typed:
     """The sum of the lanes, by halving."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        vector, count = arguments[0], values.count
+        vector = arguments[0]
+        count = values.count
         while count := count // 2:
             halves = (ir.VectorType(INT, count)(list(range(first, first + count))) for first in (0, count))
             vector = builder.fadd(*(builder.shuffle_vector(vector, vector, half) for half in halves))

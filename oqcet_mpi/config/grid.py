@@ -49,7 +49,8 @@ class Member:
     @property
     def is_direct(self) -> bool:
         """Whether it is an input for the direct solver: it has no time.end, nor only keys of time stepping."""
-        time, probe = self.sections["time"], self.sections["probe"].keys() - {"channel", "wavelength", "q"}
+        time = self.sections["time"]
+        probe = self.sections["probe"].keys() - {"channel", "wavelength", "q"}
         return "end" not in time and bool(self.asks_spectrum or self.sections["spectrum"] or not (time or probe))
 
 
@@ -62,9 +63,11 @@ def read_members(
     stands for other values among the `earlier` ones.
     """
     if isinstance(source, Path):
-        document, folder = read_document(source), source.parent
+        document = read_document(source)
+        folder = source.parent
     else:
-        document, folder = as_in_a_file(source), Path()
+        document = as_in_a_file(source)
+        folder = Path()
     pairs = override_pairs(overrides)
     asks_spectrum = any(name.lower() == "spectrum" for name in document)
     members = {}
@@ -118,7 +121,8 @@ def _combinations(sections: Sections, table: Any, folder: Path, overrides: list[
                 axes.setdefault(f"{section}.{name}", _axis(f"{section}.{name}", value))
     keys = sorted(axes)
     for combination in product(*(axes[key] for key in keys)):
-        values, own = dict(zip(keys, combination, strict=True)), deepcopy(sections)
+        values = dict(zip(keys, combination, strict=True))
+        own = deepcopy(sections)
         for key, value in values.items():
             assign(own, key, value)
         values = _movable(values, folder)

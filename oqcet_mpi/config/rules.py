@@ -61,7 +61,9 @@ def _check_clusters(config: Config) -> None:
 
 def _check_extensions(config: Config) -> None:
     """What goes beyond the published method needs the linear bath, and some of it a weak probe."""
-    clusters, probe, chains = config.clusters, config.probe, config.time.engine == "chains"
+    clusters = config.clusters
+    probe = config.probe
+    chains = config.time.engine == "chains"
     spin = "" if CHANNELS[probe.channel].even else f'probe.channel = "{probe.channel}"'
     used = [spin]
     if config.model.next_hopping:

@@ -59,7 +59,8 @@ class Embedding:
         return g[:, between[..., 0], between[..., 1]], h[:, deltas[:, 0], deltas[:, 1]]
 
     def _chi(self, q: Array, part: slice, extra_rate: float) -> Estimate:
-        closure, z = self.closure, self.z[part]
+        closure = self.closure
+        z = self.z[part]
         wave = self.model.wave_vectors(q)
         held = np.arange(len(closure.deltas))
         rate = np.broadcast_to(closure.far_rate(part) + extra_rate, z.shape)
@@ -90,7 +91,8 @@ class Embedding:
         return Estimate(chi * screening, changes * screening**2)
 
     def _conductivity(self, closure: Closure, part: slice) -> Estimate:
-        z, uniform = self.z[part], np.zeros(2)
+        z = self.z[part]
+        uniform = np.zeros(2)
         odd = _odd_combinations(closure)
         current, undamped_weight = self._current(closure)
 
@@ -108,7 +110,8 @@ class Embedding:
 
     def _current(self, closure: Closure) -> tuple[Array, float]:
         """The current as a form in the unknowns, and the Drude weight of the hops that no cluster holds."""
-        current, undamped_weight = np.zeros(len(closure.deltas) + 1), 0.0
+        current = np.zeros(len(closure.deltas) + 1)
+        undamped_weight = 0.0
         for offset, amplitude in self.model.hops:
             place = closure.place_of(offset)
             if place is None:

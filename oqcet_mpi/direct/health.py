@@ -19,7 +19,8 @@ def resolution_warnings(model: Model, settings: SpectrumSettings, far_rate: floa
 
     A closure with a `far_rate` broadens by so much itself, and has no sharp lines for the frequencies to miss.
     """
-    eta, omega = settings.eta, settings.frequencies(model)
+    eta = settings.eta
+    omega = settings.frequencies(model)
     levels = -math.log(ECHO) / recurrence_time(model, requested_points(settings.q, model.size)).min()
     spacing = omega[1] - omega[0] if settings.omega is None and far_rate is None else 0
     width = eta + max(far_rate or 0, 0)
@@ -54,9 +55,11 @@ def instability(channel: str, q: Array, rates: Array, asked: int, better: str) -
     if not rates.any():
         return ()
     if count := np.count_nonzero(rates[:asked]):
-        where, worst = f"at {count} of the {asked} wave vectors asked for", rates[:asked].argmax()
+        where = f"at {count} of the {asked} wave vectors asked for"
+        worst = rates[:asked].argmax()
     else:
-        where, worst = f"at none of the wave vectors asked for, but on {SURVEYED}", rates.argmax()
+        where = f"at none of the wave vectors asked for, but on {SURVEYED}"
+        worst = rates.argmax()
     return (
         f"the state is unstable to {channel} order: χ_q(iη) is positive {where}, up to η = {rates[worst]:.2g} at q = "
         f"{q[worst].tolist()}. Such a response grows, so it has no spectrum. Try a higher temperature, or {better}.",

@@ -21,7 +21,10 @@ def _sum_over_ky(gaps: Array, changes: Array, phases: Array, plain: int, z: Arra
                 real[w], imaginary[w] = detuning * inverse, -z[1, w] * inverse
             for c in range(phases.shape[1]):
                 factor = phases[ky, c] * (1.0 if c < plain else changes[kx, ky])
-                a, b, first, second = factor.real, factor.imag, out[kx, c, 0], out[kx, c, 1]
+                a = factor.real
+                b = factor.imag
+                first = out[kx, c, 0]
+                second = out[kx, c, 1]
                 for w in range(z.shape[1]):
                     first[w] += a * real[w] - b * imaginary[w]
                     second[w] += a * imaginary[w] + b * real[w]
@@ -48,7 +51,8 @@ def propagators(model: Model, occupations: Array, q: Array, z: Array, reach: Pai
         return np.exp(2j * np.pi * np.outer(np.arange(model.size[axis]), deltas) / model.size[axis])
 
     wide, narrow = ([phases(axis, factor * reach[axis]) for axis in (0, 1)] for factor in (2, 1))
-    across, plain = np.hstack([wide[1], narrow[1]]), wide[1].shape[1]
+    across = np.hstack([wide[1], narrow[1]])
+    plain = wide[1].shape[1]
     g, h = [], []
     for batch in np.array_split(z, -(-len(z) // BATCH)):
         out = np.zeros((model.size[0], across.shape[1], 2, len(batch)))

@@ -119,7 +119,8 @@ class Response(Calculation):
         """Add the warnings, and the q at which the state is unstable. `survey` is χ(iη) at the `surveyed` ones."""
         request, closure, q = self.request, embedding.closure, spectrum.q
         assert spectrum.static is not None
-        every_q, static = np.vstack([q, surveyed]), np.hstack([spectrum.static[1], survey])
+        every_q = np.vstack([q, surveyed])
+        static = np.hstack([spectrum.static[1], survey])
         rates = health.growth_rates(frequencies.static_eta, static, request.spectrum.eta if closure.discrete else None)
         stable_q = np.where(rates[: len(q), None] == 0, q, 0)  # q = 0 is not looked at
 
@@ -166,7 +167,8 @@ def _spectra(
     ranks: WorkingRanks, embedding: Embedding, q: Array, frequencies: Frequencies
 ) -> tuple[Array, Array | None]:
     """χ on the grid and on the ladder with shape (z, q), and its error if it has one."""
-    count, noisy = frequencies.ladder.stop, bool(embedding.closure.replicates)
+    count = frequencies.ladder.stop
+    noisy = bool(embedding.closure.replicates)
 
     def solve(point: Array) -> Array:
         chi = embedding.chi(point, slice(count))
@@ -195,7 +197,8 @@ def _survey(ranks: WorkingRanks, embedding: Embedding, q: Array, frequencies: Fr
 
 
 def _with_conductivity(spectrum: Spectrum, embedding: Embedding, frequencies: Frequencies) -> Spectrum:
-    sigma, noisy = embedding.conductivity(frequencies.grid), bool(embedding.closure.replicates)
+    sigma = embedding.conductivity(frequencies.grid)
+    noisy = bool(embedding.closure.replicates)
     if sigma is None:
         return spectrum
     spectrum = replace(spectrum, sigma=sigma.value, sigma_error=sigma.error if noisy else None)

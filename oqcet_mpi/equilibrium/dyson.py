@@ -40,7 +40,9 @@ class Dyson:
     """
 
     def __init__(self, model: Model, dynamic: Array, size: Pair) -> None:
-        self.U, self.T, self.size = model.U, model.temperature, size
+        self.U = model.U
+        self.T = model.temperature
+        self.size = size
         self.isotropic = size[0] == size[1] and dynamic.shape[1] == dynamic.shape[2]
         self.iw = matsubara(self.T, len(dynamic))[:, None, None]
         padded = resize(symmetrise(dynamic, dynamic.shape[1] == dynamic.shape[2]), size)
@@ -97,11 +99,14 @@ class Solved:
 def solve(model: Model, sigma: SelfEnergy, mu: float, longest: int = LONGEST_SIDE) -> Solved:
     """X and d at `mu`. If the model asks for a density, the last small step to it is taken at fixed Σ − U n."""
     dyson = Dyson(model, sigma.dynamic, (min(model.size[0], longest), min(model.size[1], longest)))
-    level, static, shift = mu - sigma.static, sigma.static, 0.0
+    level = mu - sigma.static
+    static = sigma.static
+    shift = 0.0
     X, d = dyson.correlators(level, static)
     if model.density is not None:
         shift = model.density - 2 * X[0, 0]
-        level, static = dyson.level_for(model.density / 2, level), static + model.U * shift / 2
+        level = dyson.level_for(model.density / 2, level)
+        static = static + model.U * shift / 2
         X, d = dyson.correlators(level, static)
     return Solved(X, d, level, static, shift)
 

@@ -43,7 +43,8 @@ class Ensemble:
     """The grand-canonical state of a rectangle of the lattice's sites, cut off from the others."""
 
     def __init__(self, model: Model, positions: tuple[Pair, ...]) -> None:
-        self.model, self._fock = model, fock_space(len(positions))
+        self.model = model
+        self._fock = fock_space(len(positions))
         H = self._fock.hamiltonian(model.hopping_matrix(positions), model.U)
         sectors = list_sectors(len(positions), fold_spin=True)
         self._blocks = make_blocks(self._fock, mirrors(positions), sectors, fold_spin=True)
@@ -104,7 +105,9 @@ class ExactLattice(Ensemble):
             shape = ((fock.count == up).sum(), (fock.count == down).sum())
             rho = ((vectors * p) @ vectors.T).reshape(shape * 2).transpose(0, 2, 1, 3).reshape(shape[0] ** 2, -1)
             values += rows[up] @ rho @ rows[down].T
-        values, last, square = (values + values.T) / 2, len(strings(4)), size[0] == size[1]
+        values = (values + values.T) / 2
+        last = len(strings(4))
+        square = size[0] == size[1]
         moments = symmetrise_moments(values[:last, :last], square)
         return Equilibrium(
             X=symmetrise(values[0, last:].reshape(size), square),
@@ -123,8 +126,10 @@ class ExactLattice(Ensemble):
         result = np.zeros((len(times), len(observables)), complex)
         for _, states, vectors, energies, p in self._sectors():
             pulse = vectors.T @ (potential[states][:, states] @ vectors)
-            kick, angles = pulse * (p[None, :] - p[:, None]), np.outer(times, energies)
-            cosines, sines = np.cos(angles), np.sin(angles)
+            kick = pulse * (p[None, :] - p[:, None])
+            angles = np.outer(times, energies)
+            cosines = np.cos(angles)
+            sines = np.sin(angles)
             for b, B in enumerate(observables):
                 terms = (pulse if B is potential else vectors.T @ (B[states][:, states] @ vectors)).T * kick
                 result[:, b] -= 1j * ((cosines @ terms - 1j * (sines @ terms)) * (cosines + 1j * sines)).sum(1)

@@ -20,7 +20,8 @@ def carry_d(d: float, n: float, new: float) -> float:
     """
     if occupancies(n, d).min() <= 0 or not 0 < new < 1:
         return d + new**2 - n**2
-    ratio, scarce = d * (1 - 2 * n + d) / (n - d) ** 2, min(new, 1 - new)
+    ratio = d * (1 - 2 * n + d) / (n - d) ** 2
+    scarce = min(new, 1 - new)
     linear = 1 - 2 * scarce + 2 * ratio * scarce
     pairs = 2 * ratio * scarce**2 / (linear + math.sqrt(linear**2 + 4 * (1 - ratio) * ratio * scarce**2))
     return pairs + max(2 * new - 1, 0)  # above half filling these were pairs of holes

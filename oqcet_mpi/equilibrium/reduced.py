@@ -91,6 +91,7 @@ def _dual_strings(sites: int) -> Array:
 
 def reduced_matrix(moments: Array, offsets: tuple[Pair, ...]) -> Array:
     """The reduced density matrix of a bond or plaquette, in the basis of its FockSpace."""
-    fock, dual = fock_space(len(offsets)), _dual_strings(len(offsets))
+    fock = fock_space(len(offsets))
+    dual = _dual_strings(len(offsets))
     pairs = dual.T @ select(moments, [PLAQUETTE.index(offset) for offset in offsets]) @ dual
     return pairs.reshape((2**fock.sites,) * 4).transpose(1, 3, 0, 2).reshape(fock.dimension, -1)

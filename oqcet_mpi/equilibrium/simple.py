@@ -15,7 +15,8 @@ OCCUPATION_TOLERANCE = 0.1  # a table that is cut off after a few sites may over
 
 def free_equilibrium(model: Model) -> Equilibrium:
     """The uncorrelated state. Its levels carry the Hartree shift U n/2, so half filling stays at μ = U/2."""
-    energies, T = model.dispersion(), model.temperature
+    energies = model.dispersion()
+    T = model.temperature
 
     def filling(level: float) -> float:
         return float(scipy.special.expit((level - energies) / T).mean())
@@ -39,7 +40,8 @@ def table_equilibrium(model: Model, settings: EquilibriumSettings) -> Equilibriu
     quarter = np.zeros((model.size[0] // 2 + 1, model.size[1] // 2 + 1))
     for target, row in zip(quarter, settings.X, strict=False):
         target[: len(row)] = row[: len(target)]
-    n, d = quarter[0, 0], settings.d
+    n = quarter[0, 0]
+    d = settings.d
     if not 0 < n < 1:
         raise InputError(f"equilibrium.X[0][0] is the density of one spin and must be between 0 and 1; got {n:g}.")
     if not max(0, 2 * n - 1) <= d <= n:

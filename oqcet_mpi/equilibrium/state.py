@@ -99,7 +99,8 @@ class Equilibrium:
         if "nn" in names and self.nn is not None:
             same, opposite = self.nn[offsets[1][1]]
             nn = float(same), float(opposite)
-        X, hopping = self.X[delta[..., 0], delta[..., 1]], model.hopping_matrix(offsets)
+        X = self.X[delta[..., 0], delta[..., 1]]
+        hopping = model.hopping_matrix(offsets)
         return Cluster(hopping, model.U, model.temperature, mirrors(offsets), names, X, self.d, nn, channel, damping)
 
 

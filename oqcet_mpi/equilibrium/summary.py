@@ -20,7 +20,8 @@ def state_warnings(state: Equilibrium, clusters: ClusterSettings) -> tuple[str, 
 
 def _unresolved_correlation(state: Equilibrium) -> tuple[str, ...]:
     """A `thermal` cluster tunes its own U to d − n²/4, so that difference must be known to a few per cent."""
-    correlation, error = abs(state.d - state.density**2 / 4), float(state.errors.get("d", 0))
+    correlation = abs(state.d - state.density**2 / 4)
+    error = float(state.errors.get("d", 0))
     if not state.bins or error <= CORRELATION_ERROR * correlation:
         return ()
     return (

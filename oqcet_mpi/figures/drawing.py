@@ -83,7 +83,8 @@ class Drawing:
         return inside
 
     def broadening(self, result: Result, spectrum: Spectrum) -> str:
-        unit, eta = self.unit(result), spectrum.eta
+        unit = self.unit(result)
+        eta = spectrum.eta
         if spectrum.method == "blackman":
             return f"Blackman to t = {(spectrum.length or 0) * unit:g}"
         return f"η {'up to' if np.ptp(eta) else '='} {eta.max() / unit:.3g}"
@@ -93,7 +94,8 @@ class Drawing:
         listed = [(label, result, q) for label, result in self.results for q in long_waves(result, self.q)]
         waves = [wave_name(result.config.model, q) for _, result, q in listed]
         # Several results keep their colours from panel to panel, as long as dashes can tell their waves apart.
-        names, results = list(dict.fromkeys(waves)), [result for _, result in self.results]
+        names = list(dict.fromkeys(waves))
+        results = [result for _, result in self.results]
         by_result = 1 < len(results) <= len(PALETTE) and len(names) <= 4 and len(listed) > len(results)
         for number, ((label, result, q), wave) in enumerate(zip(listed, waves, strict=True)):
             if by_result and not self.references:
@@ -122,16 +124,19 @@ class Drawing:
                 continue
             others = {key: curve[:, 0] for key, curve in result.references(q).items()} if self.references else {}
             error = None if result.error is None else result.error[:, result._columns(q)[0]]
-            time, chi = result.time * self.unit(result), result.after_kick(q)[:, 0]
+            time = result.time * self.unit(result)
+            chi = result.after_kick(q)[:, 0]
             self.draw(axes, time, chi, error, others, **look, linewidth=0.9)
             self.warn(result, time_warnings(result, q))
         axes.axhline(0, color="0.7", linewidth=0.5, zorder=0)
         axes.set(xlabel=self.units.of("t", -1), ylabel=self.units.of(f"{symbol(self.configs)}_q(t)", 0))
 
     def in_frequency(self, axes: Axes) -> None:
-        windows, ends = set(), []
+        windows = set()
+        ends = []
         for look, result, q in self._curves():
-            spectrum, unit = self.spectrum(result, q), self.unit(result)
+            spectrum = self.spectrum(result, q)
+            unit = self.unit(result)
             if result.unstable:
                 continue
             part = self.shown(omega := spectrum.omega / unit)
@@ -144,7 +149,8 @@ class Drawing:
 
     def conductivity(self, axes: Axes) -> None:
         """Re σ(ω), with its dc limit as a dot."""
-        windows, ends = set(), []
+        windows = set()
+        ends = []
         for number, (label, result) in enumerate(self.results):
             if not result.is_direct or (spectrum := self.spectrum(result, None)).sigma is None:
                 raise InputError(

@@ -58,8 +58,11 @@ def _chosen(drawing: Drawing, result: Result) -> Array:
 
 
 def _along_path(drawing: Drawing, axes: Axes, label: str, result: Result) -> None:
-    model, unit, (path, points, corners) = result.config.model, drawing.unit(result), path_of(result)
-    spectrum, along = _spectrum(drawing, result, points), model.path_distance(points)
+    model = result.config.model
+    unit = drawing.unit(result)
+    (path, points, corners) = path_of(result)
+    spectrum = _spectrum(drawing, result, points)
+    along = model.path_distance(points)
     part = drawing.shown(omega := spectrum.omega / unit)
     image = axes.pcolormesh(along, omega[part], unit * spectrum.spectral[part], vmin=0, cmap="magma", rasterized=True)
     axes.figure.colorbar(image, label=drawing.units.of(WEIGHT, -1), pad=0.02)
@@ -100,7 +103,8 @@ def _finish(drawing: Drawing, axes: Axes, quantity: str, power: int) -> None:
 
 def _density_of_states(drawing: Drawing, axes: Axes) -> None:
     for number, (label, result) in enumerate(drawing.results):
-        spectrum, unit = _spectrum(drawing, result), drawing.unit(result)
+        spectrum = _spectrum(drawing, result)
+        unit = drawing.unit(result)
         shade = number if len(drawing.results) > 1 else BLACK
         _curve(
             drawing, axes, spectrum.omega / unit, unit * spectrum.dos, unit * spectrum.dos_error, shade, plain(label)
@@ -116,7 +120,8 @@ def _at_chosen(
     """`pick` gives the values and their errors."""
     listed = [(label, result, k) for label, result in drawing.results for k in _chosen(drawing, result)]
     for number, (label, result, k) in enumerate(listed):
-        spectrum, unit = _spectrum(drawing, result, k), drawing.unit(result)
+        spectrum = _spectrum(drawing, result, k)
+        unit = drawing.unit(result)
         name = after_label(label, _name(result.config.model, k))
         values, error = (each[:, 0] / unit**power for each in pick(spectrum))
         _curve(drawing, axes, spectrum.omega / unit, values, error, number, name)

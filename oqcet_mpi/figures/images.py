@@ -35,17 +35,20 @@ def label_path(drawing: Drawing, axes: Axes, path: str, corners: Array, omega: A
 
 def maps(drawing: Drawing) -> Figure:
     each = 1 + len(REFERENCE_NAMES) if drawing.references else 1
-    count, units = each * len(drawing.results), drawing.units
+    count = each * len(drawing.results)
+    units = drawing.units
     figure, all_axes = panels(limited(count), 2, (6.0, 3.8) if count == 1 else (4.4, 3.0))
     for label, result in drawing.results:
-        unit, (path, points, corners) = drawing.unit(result), path_of(result)
+        unit = drawing.unit(result)
+        (path, points, corners) = path_of(result)
         spectrum = drawing.spectrum(result, points)
         along = result.config.model.path_distance(points)
         part = drawing.shown(omega := spectrum.omega / unit)
         curves = [(REFERENCE_NAMES[name], curve) for name, curve in spectrum.references.items()]
         own_name = plain(label) or ("OQCET" if curves else "")
         for name, chi in [*curves, (own_name, spectrum.chi)]:
-            axes, weight = all_axes.pop(0), -unit * chi[part].imag
+            axes = all_axes.pop(0)
+            weight = -unit * chi[part].imag
             if result.unstable and chi is spectrum.chi:
                 mark_unstable(axes, [(label, result)])
             else:
@@ -63,10 +66,12 @@ def snapshots(drawing: Drawing) -> Figure:
     times = drawing.times or min(r.time[-1] * drawing.unit(r) for _, r in drawing.results) * np.array([0.1, 0.3, 1.0])
     figure, all_axes = panels(limited(len(drawing.results) * len(times)), min(len(times), 4), (3.6, 2.8))
     for axes, ((label, result), time) in zip(all_axes, product(drawing.results, times), strict=True):
-        probe, time = result.config.probe, time / drawing.unit(result)
+        probe = result.config.probe
+        time = time / drawing.unit(result)
         values = np.fft.fftshift(result.density(time)) / probe.amplitude
         x, y = (np.arange(length) - length // 2 for length in values.shape)
-        top, shown = abs(values).max() or 1, result.time[abs(result.time - time).argmin()] * drawing.unit(result)
+        top = abs(values).max() or 1
+        shown = result.time[abs(result.time - time).argmin()] * drawing.unit(result)
         image = axes.pcolormesh(x, y, values.T, cmap="RdBu_r", vmin=-top, vmax=top, rasterized=True)
         axes.set(xlabel="$x$  [sites]", ylabel="$y$  [sites]", aspect="equal")
         for axis in (axes.xaxis, axes.yaxis):

@@ -153,7 +153,8 @@ def _resistivity(drawing: Drawing, axes: Axes, beside_curves: bool) -> None:
 
 
 def _diagnostics(drawing: Drawing) -> Figure:
-    (figure, all_axes), units = panels(4, 2, (4.2, 2.4)), drawing.units
+    (figure, all_axes) = panels(4, 2, (4.2, 2.4))
+    units = drawing.units
     density = " or ".join(sorted({rf"$\delta {CHANNELS[config.probe.channel].density}$" for config in drawing.configs}))
     quantities = {
         "charge": (f"{density} a site", 0),
@@ -163,7 +164,8 @@ def _diagnostics(drawing: Drawing) -> Figure:
     }
     for axes, (name, (words, power)) in zip(all_axes, quantities.items(), strict=True):
         for number, (label, result) in enumerate(drawing.results):
-            unit, values = drawing.unit(result), result.diagnostics[name]
+            unit = drawing.unit(result)
+            values = result.diagnostics[name]
             if name == "energy":
                 values = values - values[-1]
             values = values / unit**power

@@ -75,7 +75,8 @@ def plain(text: str) -> str:
 
 def legend(axes: Axes, **options: object) -> None:
     """A long one goes beside the panel, and the figure grows to make room for it."""
-    count, figure = len(axes.get_legend_handles_labels()[0]), axes.figure
+    count = len(axes.get_legend_handles_labels()[0])
+    figure = axes.figure
     if count > LONGEST_LEGEND and isinstance(figure, Figure):
         columns = -(-count // 14)
         options |= {
@@ -109,7 +110,8 @@ class Units:
     """Labels and factors for the unit of energy: that of the input, or with `hopping` J."""
 
     def __init__(self, models: Sequence[Model], hopping: bool = False) -> None:
-        values, self.hopping = {model.hopping for model in models}, hopping
+        values = {model.hopping for model in models}
+        self.hopping = hopping
         if hopping and 0 in values:
             raise InputError("energies cannot be given in units of the hopping, since model.hopping is 0.")
         self.name = "J" if hopping else energy_unit(values.pop() if len(values) == 1 else None)
@@ -123,7 +125,8 @@ class Units:
         return f"${quantity}$  [{unit_name(self.name, power)}]" if power else f"${quantity}$"
 
     def caption(self, model: Model) -> str:
-        unit, mu = self.energy(model), model.mu
+        unit = self.energy(model)
+        mu = model.mu
         scaled = {name: getattr(model, name) / unit for name in ("U", "temperature", "hopping", "next_hopping")}
         return describe_model(replace(model, **scaled, mu=mu and mu / unit))
 

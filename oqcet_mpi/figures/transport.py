@@ -57,7 +57,8 @@ def draw_release(axes: Axes, row: Transport, shade: str, label: str, unit: float
 
 
 def _draw_fit(axes: Axes, row: Transport, units: Units, overlay: HydrodynamicFit | None) -> None:
-    unit, fit = units.energy(row.config.model), row.fit
+    unit = units.energy(row.config.model)
+    fit = row.fit
     draw_spectrum(axes, row, colour(0), f"OQCET, η = {row.eta / unit:.3g}", unit)
     if row.is_long and np.isfinite(fit.misfit):
         axes.lines[-1].set_label(f"{'poor fit' if fit.poor else 'fit'}, misfit {fit.misfit:.0%}")
@@ -71,7 +72,8 @@ def _draw_fit(axes: Axes, row: Transport, units: Units, overlay: HydrodynamicFit
 
 
 def _draw_released(axes: Axes, row: Transport, units: Units, overlay: HydrodynamicFit | None) -> None:
-    unit, density = units.energy(row.config.model), CHANNELS[row.config.probe.channel].density
+    unit = units.energy(row.config.model)
+    density = CHANNELS[row.config.probe.channel].density
     draw_release(axes, row, colour(0), "", unit)
     if not row.is_long:
         axes.lines[-1].remove()
@@ -142,10 +144,12 @@ def _draw_trend(axes: Axes, line: list[Transport], key: str, power: int, hopping
 
 def trends_figure(rows: list[Transport], hopping: bool) -> Figure:
     """χ_c, and the fits' D, Γ and resistivity, against temperature. A series has one colour in all the panels."""
-    units, static = Units([row.config.model for row in rows], hopping), static_symbol(rows)
+    units = Units([row.config.model for row in rows], hopping)
+    static = static_symbol(rows)
     quantities = {"D": ("D", 1), "Gamma": (r"\Gamma", 1), "resistivity": (rf"\rho = 1/{static} D", 0)}
     fitted = [row for row in rows if row.is_long and np.isfinite(row.fit.D)]
-    wavelengths, families = sorted({round(row.wavelength, 6) for row in fitted}), _series(rows)
+    wavelengths = sorted({round(row.wavelength, 6) for row in fitted})
+    families = _series(rows)
     with styled():
         figure, axes = panels(4 if fitted else 1, 2, (4.2, 2.8))
         for number, (name, family) in enumerate(families.items()):

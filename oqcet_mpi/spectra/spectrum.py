@@ -126,7 +126,8 @@ def column_of(stored: Array, q: Pair | Array, size: Pair | None, isotropic: bool
 
 def recurrence_time(model: Model, q: Array) -> Array:
     """When a particle-hole pair of each q has been round the lattice: for t′ = 0, L / (4J |sin(q/2)|)."""
-    waves, speeds = model.wave_vectors(q), np.zeros(np.shape(q))
+    waves = model.wave_vectors(q)
+    speeds = np.zeros(np.shape(q))
     for offset, amplitude in model.hops:
         speeds += 2 * abs(amplitude * np.sin(waves @ offset / 2)[..., None] * offset)
     return 1 / np.maximum((speeds / model.size).max(-1), 1e-300)

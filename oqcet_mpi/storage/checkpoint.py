@@ -64,7 +64,8 @@ def _identity(stamp: Stamp, jumps: str) -> dict[str, str]:
 
 def write_checkpoint(folder: Path, writer: str, series: Series, stamp: Stamp, jumps: str) -> Path:
     """`jumps` is "published", or a digest of the user's own jump operators."""
-    system, identity = series.system, _identity(stamp, jumps)
+    system = series.system
+    identity = _identity(stamp, jumps)
     path = checkpoint_path(folder, system.step)
 
     def header(file: h5py.File) -> None:
@@ -84,7 +85,9 @@ def _read_header(path: Path, stamp: Stamp, jumps: str) -> int:
     with reading(path, "checkpoint") as file:
         if file.attrs["crc32"] != _header_checksum(file):
             raise ValueError("the checksum of its header is wrong")
-        stored, step, known = stored_config(file), int(file.attrs["step"]), json.loads(file.attrs["identity"])
+        stored = stored_config(file)
+        step = int(file.attrs["step"])
+        known = json.loads(file.attrs["identity"])
     check_unchanged(config, stored, RUN_KEYS, path)
     for name, digest in _identity(stamp, jumps).items():
         if known[name] != digest:

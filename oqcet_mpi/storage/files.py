@@ -126,7 +126,8 @@ def writing(path: Path) -> Iterator[None]:
         yield
     except (OSError, RuntimeError) as problem:
         cause = os.strerror(problem.errno) if isinstance(problem, OSError) and problem.errno else str(problem)
-        code, remedy = getattr(problem, "errno", None), "Free some space or quota"
+        code = getattr(problem, "errno", None)
+        remedy = "Free some space or quota"
         if code in (errno.EACCES, errno.EPERM, errno.EROFS):
             remedy = f"Get permission to write in {path.parent} and to its files, or choose another output folder"
         elif code == errno.EFBIG:

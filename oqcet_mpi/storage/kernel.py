@@ -68,7 +68,8 @@ def _worth(record: Record) -> tuple[int, bool]:
 
 def _read_part(path: Path, identity: str) -> tuple[dict[str, Record], list[str]]:
     """The sound records of one file, and the tasks of the others."""
-    records, damaged = {}, []
+    records = {}
+    damaged = []
     with reading(path, "kernel") as file:
         if file.attrs["kernel"] != identity:
             raise ValueError("it is the kernel of another torus or model than its name says")
@@ -89,7 +90,8 @@ def _read_record(group: h5py.Group) -> Record:
 
 def _of_format_3(dataset: h5py.Dataset, shape: str) -> Record:
     """There a record was one array: the complex G of electrons, or else X and d packed into one real matrix."""
-    values, log_norms = dataset[()], dataset.attrs["log_norms"]
+    values = dataset[()]
+    log_norms = dataset.attrs["log_norms"]
     if np.iscomplexobj(values):
         return Record(log_norms, {"G": values})
     X = torus_of(shape).along(_unpacked(values[..., :-1, :]), np.array(KEPT_OFFSETS), QUARTER_TURNS)

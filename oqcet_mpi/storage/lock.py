@@ -47,7 +47,8 @@ def _wait_until_free(path: Path, descriptor: int) -> None:
 
 @contextmanager
 def locked(folder: Path) -> Iterator[None]:
-    path, done = folder / NAME, threading.Event()
+    path = folder / NAME
+    done = threading.Event()
     with writing(path):
         descriptor = os.open(path, os.O_RDWR | os.O_CREAT, 0o666)
 

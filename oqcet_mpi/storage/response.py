@@ -17,7 +17,8 @@ from .writers import Rows, write_distributed
 
 def write_response(path: Path, writer: str, series: Series, stamp: Stamp, notes: dict[str, Any]) -> None:
     """`notes` become attributes; docs/files.md lists them."""
-    comm, q = series.system.comm, series.wave_vectors()
+    comm = series.system.comm
+    q = series.wave_vectors()
     points = len(series.cell.positions)
 
     def header(file: h5py.File) -> None:
@@ -28,7 +29,8 @@ def write_response(path: Path, writer: str, series: Series, stamp: Stamp, notes:
         add(file, "position", series.cell.positions, "point", "axis")
 
     def rows(name: str, derive: Callable[[Array], Array], **second: int) -> Rows:
-        shape, held = (series.count, *second.values()), series.numbers[: series.held]
+        shape = (series.count, *second.values())
+        held = series.numbers[: series.held]
         return Rows(name, shape, ("time", *second), held, lambda slab: derive(series.rows[slab]))
 
     def column(index: int) -> Callable[[Array], Array]:

@@ -49,7 +49,8 @@ class Rows:
 
     def slabs(self, count: int | None = None) -> list[slice]:
         """Bounded parts of `count` rows, by default of this rank's."""
-        count, step = len(self.numbers) if count is None else count, max(SLAB_BYTES // self.row_bytes, 1)
+        count = len(self.numbers) if count is None else count
+        step = max(SLAB_BYTES // self.row_bytes, 1)
         return [slice(start, min(start + step, count)) for start in range(0, count, step)]
 
     def values(self, slab: slice) -> Array:
@@ -118,7 +119,8 @@ def _reserve(path: Path, size: int) -> None:
         allocate = getattr(ctypes.CDLL(None, use_errno=True), "fallocate", None)
         if allocate and allocate(file.fileno(), 0, ctypes.c_int64(0), ctypes.c_int64(size)) == 0:
             return
-        code, space = ctypes.get_errno(), os.fstatvfs(file.fileno())
+        code = ctypes.get_errno()
+        space = os.fstatvfs(file.fileno())
         if allocate and code in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
             raise OSError(code, os.strerror(code))
         if space.f_blocks and space.f_bavail * space.f_frsize < size:
@@ -145,10 +147,12 @@ def _write_collectively(comm: Comm, path: Path, datasets: list[Rows]) -> None:
     # Closing is collective too. So there is no `with`, and the file stays open if this rank alone should raise.
     _left_open.append(file := open_hdf5(path, "r+", driver="mpio", comm=comm))
     for rows in datasets:
-        dataset, slabs = file[rows.name], rows.slabs()
+        dataset = file[rows.name]
+        slabs = rows.slabs()
         for turn in range(int(largest(comm, len(slabs))[0])):
             values = rows.values(slabs[turn]) if turn < len(slabs) else np.zeros(1, rows.dtype)
-            source, target = h5py.h5s.create_simple(values.shape), dataset.id.get_space()
+            source = h5py.h5s.create_simple(values.shape)
+            target = dataset.id.get_space()
             target.select_none()
             if turn >= len(slabs):
                 source.select_none()

@@ -29,7 +29,9 @@ def _write(stream: TextIO, text: str) -> None:
 class Reporter:
     def __init__(self, speaks: bool = True, shows_progress: bool = False, logs: bool = False) -> None:
         """One that `logs` writes its warnings among its other words, and leaves it to its owner to pass them on."""
-        self.speaks, self.shows_progress, self.logs = speaks, speaks or shows_progress, logs
+        self.speaks = speaks
+        self.shows_progress = speaks or shows_progress
+        self.logs = logs
         self.warnings: list[str] = []
 
     def say(self, text: str) -> None:
@@ -66,13 +68,16 @@ class Reporter:
 
                 yield draw
             return
-        due, tenth, last = began + FIRST_LINE, start + 0.1, -math.inf
+        due = began + FIRST_LINE
+        tenth = start + 0.1
+        last = -math.inf
 
         def log(done: float, detail: str) -> None:
             nonlocal due, tenth, last
             now = time.monotonic()
             if self.shows_progress and (now >= due or (done >= tenth - 1e-9 and (done >= 1 or now >= last + PAUSE))):
-                due, last = now + LOG_INTERVAL, now
+                due = now + LOG_INTERVAL
+                last = now
                 tenth = done + 0.1
                 done = min(done, 1.0)
                 _write(sys.stdout, f"  {title} {done:4.0%}  {with_estimate(done, detail)}")

@@ -101,9 +101,11 @@ def _pattern(basis: SpinBasis, entries: tuple[int, ...]) -> Pattern:
         imaginary, i, j = np.unravel_index(entry, (2, sites, sites))
         targets, sources, signs = basis.moves(int(i), int(j))
         if imaginary:  # i (x + iy) = −y + ix, so the real part reads the source's imaginary one
-            places, real_signs = ROW * sources + TILE, -signs
+            places = ROW * sources + TILE
+            real_signs = -signs
         else:
-            places, real_signs = ROW * sources, signs
+            places = ROW * sources
+            real_signs = signs
         columns.append(np.array([targets, places, np.full(len(signs), entry), real_signs, signs]))
     table = np.hstack(columns)
     targets, places, numbers, real_signs, signs = table[:, np.lexsort((table[1], table[0]))]

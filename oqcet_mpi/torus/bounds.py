@@ -26,7 +26,8 @@ def spectral_bounds(system: Hubbard, sector: Pair, twist: Twist) -> tuple[float,
     if system.dimension(sector) > LANCZOS_STEPS:
         first, last = _lanczos_extremes(Space(system, sector, capacity=2), twist, floor)
         margin = MARGIN * (highest - lowest)
-        lowest, highest = max(lowest, first - margin), min(highest, last + margin)
+        lowest = max(lowest, first - margin)
+        highest = min(highest, last + margin)
     return lowest - floor, highest + floor
 
 

@@ -71,7 +71,8 @@ class RandomVector:
 
     def _fill_with_signs(self, space: Space, strips: Array) -> None:
         """Each entry is (±1 ± i)/√2, and the padding is zero."""
-        generator, size = self._bits(), FLOAT(math.sqrt(0.5))
+        generator = self._bits()
+        size = FLOAT(math.sqrt(0.5))
         for strip in strips:
             words = generator.random_raw(strip.size // 64).astype("<u8")
             bits = np.unpackbits(words.view(np.uint8))

@@ -77,10 +77,12 @@ class Branch:
         self.adds = other.space.sector > own.space.sector
         if self.adds:
             self.links = _links(own.space.up, other.space.up)
-            sources, targets = self.links.fewer[0], self.links.more[0]
+            sources = self.links.fewer[0]
+            targets = self.links.more[0]
         else:
             self.links = _links(other.space.up, own.space.up)
-            sources, targets = self.links.more[0], self.links.fewer[0]
+            sources = self.links.more[0]
+            targets = self.links.fewer[0]
         self.chi = other.space.zeros()
         for strip, changed in zip(own.space.strips(psi), other.space.strips(self.chi), strict=True):
             changed[targets] = strip[sources]  # site 0 comes first in a state, so there is no sign
@@ -161,7 +163,8 @@ class Propagation(Experiment):
         return ensemble.unfolded()
 
     def tasks(self, sector: Pair, number: int, weighed: Mapping[Pair, Record]) -> list[VectorTask]:
-        system, vector = self.system, self.random_vector(sector, number)
+        system = self.system
+        vector = self.random_vector(sector, number)
         seconds = cost.seconds(system, sector, self.times, evolved=1, cooled=1)
         for other in neighbours(system, sector):
             seconds += cost.seconds(system, other, self.times, evolved=1, cooled=0)

@@ -48,10 +48,12 @@ class MemoryKernel:
             self.instant = (slope[0] - free[0]) @ np.linalg.inv(a[0])
             # The time derivative of the definition is an equation of the second kind, which is stable.
             source = curvature - free_slope - self.instant @ slope
-            self.times, self.values = grid, _trapezoid_solution(a[0], slope, source, grid[1])
+            self.times = grid
+            self.values = _trapezoid_solution(a[0], slope, source, grid[1])
             if not rough:  # Richardson's extrapolation
                 coarse = _trapezoid_solution(a[0], slope[::2], source[::2], grid[2])
-                self.times, self.values = grid[::2], (4 * self.values[::2] - coarse) / 3
+                self.times = grid[::2]
+                self.values = (4 * self.values[::2] - coarse) / 3
         except np.linalg.LinAlgError:
             raise RunFailed(NO_KERNEL) from None
         if not np.isfinite(self.values).all():
@@ -74,7 +76,8 @@ def _trapezoid_solution(start: Array, slope: Array, source: Array, step: float) 
 
     The M so far lie side by side, and the ȧ above each other in reverse, so that the integral is one matrix product.
     """
-    count, size = len(slope), start.shape[-1]
+    count = len(slope)
+    size = start.shape[-1]
     backwards = np.concatenate(step * slope[::-1], axis=-2)
     inverse = np.linalg.inv(start + step / 2 * slope[0])
     first = source[0] @ np.linalg.inv(start)

@@ -132,7 +132,8 @@ class Ensemble:
 
 def rough_ensemble(system: Hubbard) -> Ensemble:
     """A model that needs no vectors: atoms, whose traces each spin raises as it does for free electrons."""
-    sites, beta = system.torus.sites, 1 / system.temperature
+    sites = system.torus.sites
+    beta = 1 / system.temperature
     free = np.array([0.0] + [-np.inf] * sites)  # log Tr e^{−βh} for each number of electrons of one spin
     for level in system.levels():
         free[1:] = np.logaddexp(free[1:], free[:-1] - beta * level)

@@ -38,7 +38,8 @@ class SelfEnergy:
 
     def potential(self, z: Array) -> Estimate:
         """Σ(R, z) − μ δ_R0, with shape (z, R). A deviation of μ also moves the frequency at which S is taken."""
-        terms, step = self.series.value.shape[-1], DIFFERENCE / self.memory_time
+        terms = self.series.value.shape[-1]
+        step = DIFFERENCE / self.memory_time
         shifted = z + self.mu.value - self.centre
         basis = 1j * transforms(shifted, terms, self.memory_time)
         slope = (1j * transforms(shifted + step, terms, self.memory_time) - basis) / step

@@ -52,7 +52,8 @@ def local_green_function(model: Model, sigma: SelfEnergy, z: Array, first_side: 
     def grid(side: int) -> Pair:
         return min(model.size[0], side), min(model.size[1], side)
 
-    side, unsettled = first_side, np.arange(len(z))
+    side = first_side
+    unsettled = np.arange(len(z))
     mean = mean_on_grid(model, sigma, z, grid(side))
     while side < max(model.size) and len(unsettled):
         side *= 2

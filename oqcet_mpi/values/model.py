@@ -73,7 +73,8 @@ class Model:
 
     def band(self, kx: Array, ky: Array) -> Array:
         """ε_k on the grid of these components, shape (len(kx), len(ky))."""
-        energies, hops = np.zeros((len(kx), len(ky))), self.hops
+        energies = np.zeros((len(kx), len(ky)))
+        hops = self.hops
         for x, y in sorted({(abs(x), abs(y)) for (x, y), _ in hops}):
             total = sum(t for offset, t in hops if (abs(offset[0]), abs(offset[1])) == (x, y))
             energies -= total * np.outer(np.cos(x * kx), np.cos(y * ky))

@@ -34,11 +34,14 @@ def _frequencies(grid: Sequence[float] | None) -> Array | None:
 
 def write_spectrum(folder: Path, report: Reporter, grid: Sequence[float] | None, **window: Any) -> None:
     """A direct result keeps its spectrum, and can gain the references."""
-    omega, warnings = _frequencies(grid), {}
+    omega = _frequencies(grid)
+    warnings = {}
     for label, result in gather(folder, warn=report.warn):
         if result.is_direct and window["q"] is not None:
             raise InputError(f"--q would drop wave vectors from the only copy of the spectrum in {result.folder}.")
-        spectrum, config, path = result.spectrum(omega=omega, **window), result.config, result.folder / names.SPECTRUM
+        spectrum = result.spectrum(omega=omega, **window)
+        config = result.config
+        path = result.folder / names.SPECTRUM
         if not result.is_direct and holds_direct(result.folder):
             raise InputError(f"{path} is the only copy of a spectrum of oqcet direct. Move it away first.")
         if not result.is_direct:

@@ -58,7 +58,8 @@ def error_band(
     It costs `resamples` more runs, and goes on by itself from where an earlier call was stopped. `overrides` may
     change the keys of [checkpoint], `parallel.writer` and `parallel.ranks_per_node`.
     """
-    comm, overrides = world(comm), override_pairs(overrides)
+    comm = world(comm)
+    overrides = override_pairs(overrides)
     path = on_root(comm, lambda: Result(folder).folder)
     if resamples < 2:
         raise InputError(f"resamples must be at least 2; got {resamples}.")
@@ -175,12 +176,15 @@ def _with_own_noise(error: Any, noises: list[Any]) -> Any:
 
 
 def _save(job: Job, repeats: list[Result]) -> str:
-    result, limits = Result(job.folder), [repeat.dc for repeat in repeats if repeat.dc is not None]
+    result = Result(job.folder)
+    limits = [repeat.dc for repeat in repeats if repeat.dc is not None]
     dc_error = float(np.linalg.norm(_deviations(limits))) if limits else None
     target = job.folder / (names.SPECTRUM if result.is_direct else names.BAND)
     if result.is_direct:
-        (spectrum, stamp), spectra = load_spectrum(target), [repeat.spectrum() for repeat in repeats]
-        chi, error = spectrum.chi, standard_error(_deviations([each.chi for each in spectra]))
+        (spectrum, stamp) = load_spectrum(target)
+        spectra = [repeat.spectrum() for repeat in repeats]
+        chi = spectrum.chi
+        error = standard_error(_deviations([each.chi for each in spectra]))
         sigmas = [each.sigma for each in spectra if each.sigma is not None and spectrum.sigma is not None]
         sigma_error = standard_error(_deviations(sigmas)) if sigmas else None
         errors: dict[str, Any] = {"error": error, "sigma_error": sigma_error, "dc_error": dc_error}
@@ -190,7 +194,8 @@ def _save(job: Job, repeats: list[Result]) -> str:
         save_spectrum(target, replace(spectrum, **errors), stamp)
     else:
         deviations = _deviations([repeat.chi for repeat in repeats])
-        chi, error = result.chi, standard_error(deviations)
+        chi = result.chi
+        error = standard_error(deviations)
         stamp = replace(job.stamp(result.equilibrium.identity), config=result.config)
         save_band(target, result.time, result.q, deviations, dc_error, stamp)
     return f"The Monte Carlo error of χ is at most {abs(error).max() / (abs(chi).max() or 1):.1e} of its peak: {target}"

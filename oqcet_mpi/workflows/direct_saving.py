@@ -43,7 +43,9 @@ class ResumableSolver:
         return spectrum
 
     def _load(self) -> None:
-        job, finished, path = self.job, self.ranks.finished, self.job.folder / names.DIRECT
+        job = self.job
+        finished = self.ranks.finished
+        path = self.job.folder / names.DIRECT
 
         def load_kernel() -> None:
             records, warnings = load_records(self.kernel.found, self.kernel.identity)

@@ -73,7 +73,8 @@ def _least_bytes(item: SweepItem, group: Comm) -> float:
 def fit_together(items: list[SweepItem], comm: Comm) -> bool:
     """Whether every node has room for all its groups, when each has one of these items."""
     with split(comm, len(items)) as (number, group):
-        item, config = items[number], items[number].config
+        item = items[number]
+        config = items[number].config
         need = _least_bytes(item, group)
         # The layout of a lattice that is far too large would itself take long.
         if fits(comm, need) and item.kind == "run":

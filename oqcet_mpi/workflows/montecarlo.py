@@ -20,7 +20,9 @@ def _all_chains(comm: Comm, chains: list[Chain]) -> list[Chain]:
 
 def sample(job: Job, earlier: Progress | None = None) -> tuple[Equilibrium, Progress]:
     """Go on from the folder's montecarlo.h5, or else from `earlier`, or else begin."""
-    comm, settings, path = job.comm, job.config.equilibrium, job.folder / MONTE_CARLO
+    comm = job.comm
+    settings = job.config.equilibrium
+    path = job.folder / MONTE_CARLO
     saved = on_root(comm, lambda: load_progress(path) if path.exists() else None) or earlier
     resumed = f", resumed after round {saved.round_number}" if saved else ""
     job.report.say(f"CT-INT on {'×'.join(map(str, settings.size or ()))} with {settings.chains} walkers{resumed}")
@@ -46,7 +48,8 @@ def sample(job: Job, earlier: Progress | None = None) -> tuple[Equilibrium, Prog
                 vote.tick()
             vote.meet()
             if solver.close_round(float(largest(comm, solver.progress.seconds)[0])):
-                chains, tuning = _all_chains(comm, solver.progress.chains), solver.progress.tuning
+                chains = _all_chains(comm, solver.progress.chains)
+                tuning = solver.progress.tuning
                 judgement = on_root(comm, lambda chains=chains: solver.judge(chains))  # type: ignore[misc]
                 if judgement.state is not None:
                     update(1.0, solver.activity)

@@ -53,8 +53,12 @@ def run(
 
 def run_job(job: Job, jumps: JumpOperators | None = None, dry_run: bool = False, start: Start | None = None) -> None:
     """`start` takes the place of what the folder and the source would give."""
-    config, comm, report, folder = job.config, job.comm, job.report, job.folder
-    problem, own_jumps = checked_problem(config), jump_digest(config.clusters, jumps)
+    config = job.config
+    comm = job.comm
+    report = job.report
+    folder = job.folder
+    problem = checked_problem(config)
+    own_jumps = jump_digest(config.clusters, jumps)
     writer = choose_writer(comm, config.parallel.writer, folder)
     plan.check_ram(comm, problem)
     job.check_free(dry_run)
@@ -95,7 +99,8 @@ def run_job(job: Job, jumps: JumpOperators | None = None, dry_run: bool = False,
 
 def _end_early(job: Job, stored: Samples, equilibrium: str) -> str:
     """The folder has all the samples that are now asked for. If its run failed or stopped later, cut it to those."""
-    folder, path = job.folder, job.folder / names.RESPONSE
+    folder = job.folder
+    path = job.folder / names.RESPONSE
     if stored.status == "complete":
         return f"The run in {folder} is complete."
     derived = [file for name in (names.SPECTRUM, names.BAND) if (file := folder / name).exists()]

@@ -16,7 +16,10 @@ def look_for_state(job: Job) -> Start:
 
 def settle(job: Job, start: Start) -> Equilibrium:
     """Clear the folder if asked, solve unless the state is known, store the state and describe it."""
-    config, folder, comm, found = job.config, job.folder, job.comm, start.state
+    config = job.config
+    folder = job.folder
+    comm = job.comm
+    found = start.state
     if job.overwrite:
         on_root(comm, lambda: names.remove(names.outputs(folder)))
     if found is None and config.equilibrium.source == "exact":

@@ -53,14 +53,19 @@ class Stepping(Observer):
     """`stored` counts the samples that response.h5 has from before. `jumps` is the digest of the jump operators."""
 
     def __init__(self, job: Job, writer: str, state: Equilibrium, jumps: str, stored: int) -> None:
-        self.job, self.writer, self.state, self.jumps, self.stored = job, writer, state, jumps, stored
+        self.job = job
+        self.writer = writer
+        self.state = state
+        self.jumps = jumps
+        self.stored = stored
         self.stamp = job.stamp(state.identity)
         self.grid = job.config.time
         self.verdict = Verdict(stop=None, save=False, failed=False)
         self.update: Callable[[float, str], None] = lambda *_: None
 
     def _make_series(self, node: Node, layout: Layout, tables: list[Tables]) -> Series:
-        job, vote = self.job, StopVote(self.job.schedule(), "the set-up")
+        job = self.job
+        vote = StopVote(self.job.schedule(), "the set-up")
         with job.report.progress("setting up") as update:
 
             def pace(done: float) -> None:
@@ -80,7 +85,9 @@ class Stepping(Observer):
         self.notes = {"jump_operators": self.jumps} | _survey(job, layout.problem, self.state)
         warm_up_in_turn(job.comm, lambda: warm_up(grid))
         series = self._make_series(node, layout, tables)
-        self.schedule, first, began = job.schedule(checkpoint_bytes(series)), series.system.step, time.monotonic()
+        self.schedule = job.schedule(checkpoint_bytes(series))
+        first = series.system.step
+        began = time.monotonic()
         if first == grid.steps:
             self._save_samples(series, "complete")
         try:
@@ -101,7 +108,8 @@ class Stepping(Observer):
 
     def after_step(self, series: Series) -> None:
         step, every = series.system.step, self.job.config.checkpoint.every_steps
-        now, done = step * self.grid.step, step == self.grid.steps
+        now = step * self.grid.step
+        done = step == self.grid.steps
         if done or self.verdict.save or (every and step % every == 0):
             with self.schedule.saving():
                 # The samples go first, so that they always reach as far as the newest checkpoint.
@@ -119,7 +127,8 @@ class Stepping(Observer):
 
 
 def summary(job: Job, series: Series) -> str:
-    config, values = job.config, series.diagnostics()
+    config = job.config
+    values = series.diagnostics()
     after = np.arange(series.count) * config.time.sample_every >= config.probe.duration * (1 - 1e-9)
     energy = values["energy"][after]
     lines = {

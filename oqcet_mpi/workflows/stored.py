@@ -84,7 +84,8 @@ def find_start(config: Config, resumed: Path | None, any_size: bool = False) -> 
 
 def adopt(folder: Path, state: Equilibrium, stamp: Stamp, report: Reporter) -> None:
     """Make this the folder's equilibrium. Results of another go into a folder of their own."""
-    path, results = folder / names.EQUILIBRIUM, names.results(folder)
+    path = folder / names.EQUILIBRIUM
+    results = names.results(folder)
     known = set()
     for result in results:
         with suppress(Damaged):

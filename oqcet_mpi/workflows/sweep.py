@@ -61,7 +61,8 @@ def sweep(
     `solver` is "run" or "direct". `groups` members run at once: by default one a rank, or fewer if memory is short.
     If some fail, the others are finished before RunFailed is raised.
     """
-    comm, path = world(comm), Path(folder)
+    comm = world(comm)
+    path = Path(folder)
     if groups is not None and groups < 1:
         raise InputError(f"groups must be at least 1; got {groups}.")
     if solver not in (None, "run", "direct"):

@@ -30,10 +30,8 @@ NOT_STORED = (
 
 def _columns(row: Transport, unit: float, units: str) -> dict[str, Any]:
     """The row of transport.csv. `unit` is the unit of energy."""
-    model, fit = (
-        row.config.model,
-        row.fit if row.is_long else replace(row.fit, chi_c=math.nan, D=math.nan, Gamma=math.nan),
-    )
+    model = row.config.model
+    fit = row.fit if row.is_long else replace(row.fit, chi_c=math.nan, D=math.nan, Gamma=math.nan)
     static = {
         "static": row.static,
         "static_error": row.static_error,
@@ -135,7 +133,8 @@ def write_transport(
         raise InputError(f"--overlay needs D, Γ and χ_c, each finite and greater than 0; got {list(yours)}.")
     overlay = None if yours is None else HydrodynamicFit(yours[2], yours[0], yours[1])
     results = gather(folders, None, hopping := units == "hopping", report.warn)
-    rows, target = analyse_results(results, hopping, **window), output or Result(folders[0]).folder
+    rows = analyse_results(results, hopping, **window)
+    target = output or Result(folders[0]).folder
     scale = Units([row.config.model for row in rows], hopping)
     columns = [_columns(row, scale.energy(row.config.model), units) for row in rows]
     write_csv(target / "transport.csv", list(columns[0]), [list(row.values()) for row in columns])

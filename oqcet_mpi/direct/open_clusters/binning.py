@@ -19,7 +19,8 @@ def bin_edges(z: Array, reach: float) -> Array:
     centres, inverse = np.unique(abs(z.real), return_inverse=True)
     heights = np.full(len(centres), np.inf)
     np.minimum.at(heights, inverse, z.imag)
-    places, edges = centres.tolist(), [0.0]
+    places = centres.tolist()
+    edges = [0.0]
     while edges[-1] <= reach:
         near = bisect_left(places, edges[-1])
         rivals = {0, max(near - 1, 0), min(near, len(places) - 1)}
@@ -41,10 +42,12 @@ def add_poles(
     The poles p are visited in `order`, bin by bin. `places` is each one's position in its bin, from −1 to 1.
     """
     for p in order:
-        row, x = elements[p], places[p]
+        row = elements[p]
+        x = places[p]
         for node in range(len(NODES)):
             share = LAGRANGE[node, 0] + x * (LAGRANGE[node, 1] + x * (LAGRANGE[node, 2] + x * LAGRANGE[node, 3]))
             for c in range(len(columns)):
-                factor, target = share * row[columns[c, 0]] * weights[columns[c, 1], p], out[bins[p], node, c]
+                factor = share * row[columns[c, 0]] * weights[columns[c, 1], p]
+                target = out[bins[p], node, c]
                 for r in range(len(row)):
                     target[r] += factor * row[r]

@@ -33,7 +33,8 @@ def _add_pair(
     left: Levels, right: Levels, operators: Adapted, columns: Array, edges: Array, out: Array, tick: Callable[[], None]
 ) -> None:
     """The poles between the levels of two blocks. Those of the reverse order follow by transposition."""
-    count, restricted = len(left.energies), left.block.restrict(operators.matrices, right.block)
+    count = len(left.energies)
+    restricted = left.block.restrict(operators.matrices, right.block)
     elements = np.empty((count, len(right.energies), len(operators.signs)))
     for part in np.array_split(np.arange(len(right.energies)), 1 + elements.size // CHUNK):
         rotated = left.vectors.T @ (restricted @ right.vectors[:, part]).reshape(count, -1)
@@ -51,7 +52,8 @@ def _add_pair(
 def _resolvents(binned: Array, edges: Array, operators: Adapted, columns: Array, z: Array) -> Array:
     """Tr[B R S] over the binned poles, with R = (−iz + i[H, ·])⁻¹; shape (z, columns, combinations)."""
     used = binned.any((1, 2, 3))
-    omega, flat = node_frequencies(edges)[used].ravel(), binned[used].reshape(-1, binned[0, 0].size)
+    omega = node_frequencies(edges)[used].ravel()
+    flat = binned[used].reshape(-1, binned[0, 0].size)
     reverse = operators.signs[columns[:, 0]] * np.where(columns[:, 1] == KICK, -1, 1)
     result = np.zeros((len(z), *binned.shape[2:]), complex)
     for part in np.array_split(np.arange(len(z)), 1 + len(z) * len(omega) // CHUNK):
@@ -65,7 +67,10 @@ class Traces:
     """The sums over a cluster's levels, built up in a partial spectrum under `name`. Damping turns z into z + iγ."""
 
     def __init__(self, cluster: Cluster, z: Array, finished: PartialSpectrum, name: str) -> None:
-        self.cluster, self.z, self.finished, self.name = cluster, z + 1j * cluster.damping, finished, name
+        self.cluster = cluster
+        self.z = z + 1j * cluster.damping
+        self.finished = finished
+        self.name = name
         self.constrained, self.read = list_labels(cluster)
         self.adapted = adapt(cluster, self.constrained + self.read)
 
@@ -81,14 +86,13 @@ class Traces:
 
     def add_levels(self, levels: list[Levels], tick: Callable[[float], None]) -> None:
         """Enter what these levels give, unless it is there. They must make up whole sectors."""
-        finished, edges = (
-            self.finished,
-            bin_edges(self.z, float(np.ptp(np.concatenate([[0], *(p.energies for p in levels)])))),
-        )
+        finished = self.finished
+        edges = bin_edges(self.z, float(np.ptp(np.concatenate([[0], *(p.energies for p in levels)]))))
         pairs = [
             pair for pair in combinations_with_replacement(levels, 2) if pair[0].block.sector == pair[1].block.sector
         ]
-        whole, done = sum(len(left.energies) * len(right.energies) for left, right in pairs), 0
+        whole = sum(len(left.energies) * len(right.energies) for left, right in pairs)
+        done = 0
         for operators in self.adapted:
             columns = self._columns(operators)[2]
             own = [p for p in pairs if tuple(np.multiply(p[0].block.parity, p[1].block.parity)) == operators.parity]
@@ -102,14 +106,17 @@ class Traces:
                 done += (count := len(left.energies) * len(right.energies))
                 if piece not in finished.done:
                     _add_pair(left, right, operators, columns, edges, binned, partial(tick, done / whole))
-                    pieces, poles = [*pieces, piece], poles + count
+                    pieces = [*pieces, piece]
+                    poles = poles + count
                 if pieces and (poles >= POLES_AT_ONCE or number == len(own)):
                     finished.add(
                         f"{self.name} {operators.parity}",
                         _resolvents(binned, edges, operators, columns, self.z),
                         pieces,
                     )
-                    binned[:], pieces, poles = 0, [], 0
+                    binned[:] = 0
+                    pieces = []
+                    poles = 0
 
     def means(self, levels: list[Levels]) -> Array:
         """What these levels give to the operators' equilibrium values. Those that are odd in spin have none."""
@@ -129,12 +136,15 @@ class Traces:
 
     def response(self, means: Array, total: Callable[[Array], Array]) -> ClusterResponse:
         """δF = F R ρ_k + (F R S)(A R S)⁻¹ (a − A R ρ_k). `total` adds up the finished parts of all ranks."""
-        z, sites, count = self.z, self.cluster.fock.sites, len(self.constrained)
+        z = self.z
+        sites = self.cluster.fock.sites
+        count = len(self.constrained)
         sources = np.zeros((len(z), len(means), count), complex)
         kicks = np.zeros((len(z), len(means), sites), complex)
         for operators in self.adapted:
             if (own := self.finished.sums.get(f"{self.name} {operators.parity}")) is not None:
-                rows, (baths, densities, _) = operators.rows, self._columns(operators)
+                rows = operators.rows
+                (baths, densities, _) = self._columns(operators)
                 traces = rows.T @ own.swapaxes(1, 2)
                 sources += traces[..., : len(baths)] @ rows[baths, :count]
                 kicks += -2j * traces[..., len(baths) :] @ rows[densities, :sites]  # the pulse acts on both spins

@@ -97,7 +97,9 @@ class OpenClusters(Method):
 
 
 def _respond(ranks: WorkingRanks, kind: str, z: Array, number: int, cluster: Cluster) -> ClusterResponse:
-    comm, kept, name = ranks.comm, ranks.finished.kept, f"cluster {number}"
+    comm = ranks.comm
+    kept = ranks.finished.kept
+    name = f"cluster {number}"
     traces = Traces(cluster, z, ranks.finished, name)
     if f"{name} means" not in kept:
         blocks = make_blocks(cluster.fock, cluster.mirrors, _own_sectors(cluster.fock.sites, comm), fold_spin=True)

@@ -50,7 +50,8 @@ class Adapted:
 
 
 def adapt(cluster: Cluster, labels: list[Label]) -> list[Adapted]:
-    place, one = {label: k for k, label in enumerate(labels)}, np.eye(len(labels))
+    place = {label: k for k, label in enumerate(labels)}
+    one = np.eye(len(labels))
     first, second = (one[[place[kind, m[i], m[j]] for kind, i, j in labels]] for m in cluster.mirrors)
     transpose = np.array([sign * one[place[image]] for image, sign in map(_transposed, labels)])
     matrices = [_matrix(cluster.fock, label, cluster.channel.sign) for label in labels]

@@ -51,7 +51,10 @@ def conductivity_doubts(
     spectrum: Spectrum, model: Model, state: Equilibrium, advice: Advice, ratio: float
 ) -> tuple[str, ...]:
     """The warnings about σ(ω) and its dc limit. `ratio` is the λ of a weak interaction."""
-    sigma, dc, error, by_memory_time = spectrum.sigma, spectrum.dc, spectrum.dc_error, spectrum.dc_by_memory_time
+    sigma = spectrum.sigma
+    dc = spectrum.dc
+    error = spectrum.dc_error
+    by_memory_time = spectrum.dc_by_memory_time
     assert sigma is not None and dc is not None and error is not None and by_memory_time is not None
     warnings = []
     negative = np.maximum(-sigma.real, 0).sum() / max(abs(sigma.real).sum(), 1e-300)
@@ -124,7 +127,8 @@ def _X_differences(state: Equilibrium, X: dict[Pair, Estimate]) -> list[str]:
 
 
 def _d_differences(model: Model, state: Equilibrium, thermal: Replicated[ThermalState]) -> list[str]:
-    uncorrelated, ratio = state.density**2 / 4, coupling_ratio(model)
+    uncorrelated = state.density**2 / 4
+    ratio = coupling_ratio(model)
     own = thermal.map(lambda each: uncorrelated + ratio * (each.double_occupancy - uncorrelated)).estimate()
     noise = math.hypot(own.error, state.errors.get("d", 0))
     if abs(state.d - own.value) > D_AGREEMENT * own.value + NOISE * noise:

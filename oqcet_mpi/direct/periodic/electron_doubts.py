@@ -40,7 +40,8 @@ def missed_peaks(omega: Array, eta: float, green: Array, self_energy: Array) -> 
     """A warning if the default frequencies lie further apart than the narrowest peak of A is wide."""
     peaks = green.imag.argmin(0)
     widths = eta - self_energy[peaks, np.arange(len(peaks))].imag
-    narrowest, spacing = max(float(widths.min()), eta), omega[1] - omega[0]
+    narrowest = max(float(widths.min()), eta)
+    spacing = omega[1] - omega[0]
     if not 0 < narrowest < spacing / 2:
         return ()
     count = math.ceil(np.ptp(omega) / narrowest) + 1
@@ -57,7 +58,8 @@ def coarse_lattice(model: Model, sigma: SelfEnergy, z: Array, dos: Array) -> tup
     hiding = -math.log(ECHO) * speed / min(model.size)  # the width that damps an electron on its way round
     every = math.ceil(len(z) / FREQUENCIES_AT_ONCE)
     chosen = np.union1d(np.arange(0, len(z), every), [dos.argmax()])
-    z, dos = z[chosen], dos[chosen]
+    z = z[chosen]
+    dos = dos[chosen]
     widths = z.imag - sigma.local(z).value.imag
     sharp = np.flatnonzero((widths < hiding) & (dos > COARSE * dos.max()))
     if not len(sharp):

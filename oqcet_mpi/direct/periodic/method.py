@@ -122,7 +122,8 @@ class TorusMethod(Method):
 
     def _at_own_interaction(self, closure: TorusClosure) -> TorusClosure:
         """Scale the closure down if the model's U is weaker than the torus's."""
-        ratio, held = coupling_ratio(self.request.model), len(closure.deltas)
+        ratio = coupling_ratio(self.request.model)
+        held = len(closure.deltas)
         if ratio == 1 or closure.screening is None:
             return closure
         return replace(
@@ -158,7 +159,8 @@ class TorusMethod(Method):
 
     def bytes_needed(self, comm: Comm) -> float:
         experiment = self.sampling.experiment
-        torus, samples = experiment.system.torus, len(experiment.times)
+        torus = experiment.system.torus
+        samples = len(experiment.times)
         numbers = len(releases(torus, self.request.channel.sign)) * torus.sites * (2 * len(KEPT_OFFSETS) + 1)
         records = 4 * numbers * samples * self.sampling.vectors
         held = RECORD_COPIES * records if comm.rank == 0 else records / comm.size

@@ -54,7 +54,8 @@ class Sample:
 
     def means(self) -> Replicated[dict[str, Array]]:
         """The thermal mean of each quantity that was followed. On rank 0."""
-        experiment, sectors = self.experiment, sorted(self.followed)
+        experiment = self.experiment
+        sectors = sorted(self.followed)
         weights = self.thermal.map(lambda state: experiment.drawn_from(state.ensemble).weights_of(sectors, state.mu))
         return average(weights, self.followed, experiment.system, experiment.seed)
 
@@ -149,7 +150,8 @@ class Sampling:
     @cached_property
     def expected(self) -> list[Task[Record]]:
         """The tasks by a model of the ensemble, before the equilibrium is known."""
-        experiment, ensemble = self.experiment, rough_ensemble(self.experiment.system)
+        experiment = self.experiment
+        ensemble = rough_ensemble(self.experiment.system)
         density = self.request.density or ensemble.density(self.request.model.mu or 0)
         reservoir = Reservoir(float(np.clip(density, ROUND_OFF, 2 - ROUND_OFF)))
         mu = reservoir.mu_of(ensemble)

@@ -46,8 +46,10 @@ class Sampler:
     """What all chains share: the small lattice's `model` at one chemical potential."""
 
     def __init__(self, model: Model, mu: float, seed: int) -> None:
-        self.model, self.seed = replace(model, mu=mu, density=None), seed
-        beta, size = 1 / model.temperature, model.size
+        self.model = replace(model, mu=mu, density=None)
+        self.seed = seed
+        beta = 1 / model.temperature
+        size = model.size
         classes = symmetry_classes(size)
         xi = model.dispersion() - (mu - model.U / 2)
         tau = np.linspace(0, beta, int(np.clip(256 * beta * abs(xi).max(), 512, 16384)))
@@ -65,7 +67,8 @@ class Sampler:
         )
         # M(τ) is smooth, and its Legendre coefficients fall like exp(−l²/βΩ) for a spectrum of width Ω.
         width = beta * model.energy_span
-        orders, self.bins = 6 + int(np.sqrt(14 * width)), TIME_BINS * (1 + int(width / 32))
+        orders = 6 + int(np.sqrt(14 * width))
+        self.bins = TIME_BINS * (1 + int(width / 32))
         primitives = legendre.legval(np.linspace(-1, 1, self.bins + 1), legendre.legint(np.eye(orders)))
         self.projection = np.diff(primitives) * self.bins / 2
         bound = mean_order_bound(model)
@@ -94,12 +97,15 @@ class Chain:
 
         Its random numbers depend only on the seed, the chain and the round, and so not on ranks or interruptions.
         """
-        system, order, piece = sampler.system, self.vertices.shape[1], sampler.piece
+        system = sampler.system
+        order = self.vertices.shape[1]
+        piece = sampler.piece
         bits = np.random.PCG64([sampler.seed, self.number, round_number])
         rng = np.random.Generator(bits.advance(self.discarded * walk.MOVES_PER_SWEEP * 5) if self.discarded else bits)
         time, site, spin = np.pad(self.vertices, ((0, 0), (0, sampler.capacity - order)))
         vertices = walk.Vertices(time.copy(), site.astype(np.uint32), spin.astype(int))
-        classes, (M, work) = system.G0.shape[1], walk.make_room(sampler.capacity)
+        classes = system.G0.shape[1]
+        (M, work) = walk.make_room(sampler.capacity)
         shapes = (walk.SCALARS, (sampler.bins, classes), classes, classes, (len(strings(4)),) * 2, classes + 1)
         tally = walk.Tally(*(np.zeros(shape) for shape in shapes))
         for count, measure in ((discard - self.discarded, False), (sweeps, True)):
@@ -118,9 +124,11 @@ class Chain:
                         done = stop
                 order, sign = walk.walk(system, vertices, order, sign, M, work, random[done:], measure, tally)
                 if not measure:
-                    self.vertices, self.discarded = np.array(vertices, float)[:, :order], self.discarded + len(random)
+                    self.vertices = np.array(vertices, float)[:, :order]
+                    self.discarded = self.discarded + len(random)
                 yield len(random)
-        self.vertices, self.discarded = np.array(vertices, float)[:, :order], 0
+        self.vertices = np.array(vertices, float)[:, :order]
+        self.discarded = 0
         measured = tally._replace(M=sampler.projection @ tally.M)._asdict()
         self.sums = {name: self.sums.get(name, 0) + value for name, value in measured.items()}
         self.history = np.vstack([self.history, tally.scalars])

@@ -33,7 +33,8 @@ SHORTFALL = "the Monte Carlo error is"  # how the warning of a missed target beg
 
 @lru_cache(4)
 def _legendre_to_matsubara(frequencies: int, orders: int) -> Array:
-    n, l = np.arange(frequencies)[:, None], np.arange(orders)
+    n = np.arange(frequencies)[:, None]
+    l = np.arange(orders)
     return (2 * l + 1) * 1j ** (l + 1) * (-1.0) ** n * scipy.special.spherical_jn(l, (n + 0.5) * np.pi)
 
 
@@ -44,7 +45,10 @@ class Estimator:
     """
 
     def __init__(self, model: Model, small: Pair, mu: float, equal_time: tuple[str, ...] = ()) -> None:
-        self.model, self.small, self.mu, self.equal_time = model, replace(model, size=small), mu, equal_time
+        self.model = model
+        self.small = replace(model, size=small)
+        self.mu = mu
+        self.equal_time = equal_time
         self.classes = symmetry_classes(small)
         self.members = np.bincount(self.classes.ravel())
         frequencies = dyson.matsubara(model.temperature, dyson.frequency_count(self.small))
@@ -56,7 +60,8 @@ class Estimator:
 
     def self_energy(self, sums: Sums) -> SelfEnergy:
         """G = G0 − G0 M G0, so Σ = U/2 − M/(1 − G0 M)."""
-        model, weight = self.small, 2 * sums["scalars"][walk.SIGN] / self.small.temperature
+        model = self.small
+        weight = 2 * sums["scalars"][walk.SIGN] / self.small.temperature
         transform = _legendre_to_matsubara(dyson.frequency_count(model), len(sums["M"]))
         constant = sums["scalars"][walk.DIAGONAL] / (weight * model.sites)
         M = constant + np.fft.fft2(self._spread(transform @ sums["M"])) / weight
@@ -65,7 +70,9 @@ class Estimator:
     def direct(self, sums: Sums) -> dict[str, Array]:
         """What is measured at equal times on the small lattice, and its static χ_q."""
         scalars = sums["scalars"] / sums["scalars"][walk.SNAPSHOT_SIGN]
-        weight, sites, beta = sums["scalars"][walk.SNAPSHOT_SIGN], self.small.sites, 1 / self.small.temperature
+        weight = sums["scalars"][walk.SNAPSHOT_SIGN]
+        sites = self.small.sites
+        beta = 1 / self.small.temperature
         density = scalars[walk.DENSITY] / sites
         values = {
             "direct_X": self._spread(sums["X"]) / (2 * weight),
@@ -107,7 +114,8 @@ class Estimator:
         return connected * ((n * (1 - n) / (measured * (1 - measured))) ** 2 if self.equal_time else 1) + n**2
 
     def everything(self, sums: Sums) -> dict[str, Array]:
-        values, square = self.core(sums), self.small.size[0] == self.small.size[1]
+        values = self.core(sums)
+        square = self.small.size[0] == self.small.size[1]
         moments = symmetrise_moments(sums["moments"] / sums["moments"][0, 0], square)
         return values | {
             "moments": moments,
@@ -115,7 +123,8 @@ class Estimator:
         }
 
     def equilibrium(self, sums: Sums) -> Equilibrium:
-        values, sigma = self.everything(sums), self.self_energy(sums)
+        values = self.everything(sums)
+        sigma = self.self_energy(sums)
         state = dyson.from_self_energy(self.model, sigma, self.mu)
         X, d = self._chosen(state.X, state.d, values)
         note = f"{' and '.join(self.equal_time)}: measured at equal times, since the noise of Σ is too large here"
@@ -142,8 +151,10 @@ def controlled(model: Model, bins: Sums) -> dict[str, Array]:
     They are ⟨k⟩ = βN|U|[SHIFT² ∓ ⟨(n↑ − ½)(n↓ − ½)⟩] and Σ∞ = U n, with the right sides measured at equal times.
     Most of M's noise is that of the order k. A bias in the Σ route would survive this, so it stays testable.
     """
-    scalars, sites = bins["scalars"].copy(), bins["size"].prod()
-    sign, weight = scalars[:, walk.SIGN], sites * scalars[:, walk.SNAPSHOT_SIGN]
+    scalars = bins["scalars"].copy()
+    sites = bins["size"].prod()
+    sign = scalars[:, walk.SIGN]
+    weight = sites * scalars[:, walk.SNAPSHOT_SIGN]
     scale = walk.SWEEPS_PER_SNAPSHOT / 2 / model.temperature
     moment = scalars[:, walk.DOUBLE] - scalars[:, walk.DENSITY] / 2 + weight / 4
     controls = np.column_stack(
@@ -157,7 +168,8 @@ def controlled(model: Model, bins: Sums) -> dict[str, Array]:
     residuals = values - expected
     residuals -= controls @ np.linalg.lstsq(controls - controls.mean(0), residuals, rcond=None)[0]
     # Fitting two slopes hides some scatter and adds some noise. Restore both, so that the errors stay honest.
-    n, mean = len(sign), residuals.mean(0)
+    n = len(sign)
+    mean = residuals.mean(0)
     values = expected + mean + (residuals - mean) * np.sqrt((n - 1) * (n - 2) / ((n - 3) * (n - 4)))
     scalars[:, walk.DIAGONAL] = values[:, 0]
     return {**bins, "scalars": scalars, "M": values[:, 1:].reshape(bins["M"].shape)}
@@ -169,7 +181,8 @@ def total(bins: Sums, keep: Array | slice = slice(None)) -> dict[str, Array]:
 
 def jackknife(estimator: Estimator, bins: Sums, *, everything: bool) -> dict[str, Array]:
     """The standard error of each value."""
-    estimate, count = estimator.everything if everything else estimator.core, len(bins["scalars"])
+    estimate = estimator.everything if everything else estimator.core
+    count = len(bins["scalars"])
     sums = total(bins)
     samples = [estimate({name: sums[name] - bins[name][chain] for name in sums}) for chain in range(count)]
     return {name: np.sqrt(count - 1) * np.std([sample[name] for sample in samples], axis=0) for name in samples[0]}
@@ -178,7 +191,8 @@ def jackknife(estimator: Estimator, bins: Sums, *, everything: bool) -> dict[str
 def average_sign(bins: Sums) -> tuple[float, float]:
     """Its mean and standard error. Refuses a sign that cannot be told from zero."""
     signs = bins["scalars"][:, walk.SIGN] / bins["sweeps"]
-    mean, error = signs.mean(), signs.std(ddof=1) / np.sqrt(len(signs))
+    mean = signs.mean()
+    error = signs.std(ddof=1) / np.sqrt(len(signs))
     if mean <= 5 * error:
         raise RunFailed(
             f"the average Monte Carlo sign is {mean:.2g} ± {error:.1g}, too small to measure anything. "
@@ -204,7 +218,8 @@ def shortfalls(state: Equilibrium) -> tuple[str, ...]:
 
 def same_site_pairs(bins: Sums) -> float:
     """About how often a sweep has ended with two vertices on one site. Without such pairs Σ has no dynamic part."""
-    scalars, sweeps = bins["scalars"], len(bins["scalars"]) * bins["sweeps"]
+    scalars = bins["scalars"]
+    sweeps = len(bins["scalars"]) * bins["sweeps"]
     order = scalars[:, walk.ORDER].sum() / scalars[:, walk.SIGN].sum()
     return float(sweeps * order**2 / (2 * bins["size"].prod()))
 
@@ -213,7 +228,8 @@ def _disagreement(model: Model, bins: Sums) -> tuple[str, ...]:
     """On the Monte Carlo lattice itself, the Σ route and the equal-time estimators must give one X and one d."""
     size = (int(bins["size"][0]), int(bins["size"][1]))
     estimator = Estimator(replace(model, size=size, density=None), size, float(bins["mu"]))
-    values, errors = estimator.core(total(bins)), jackknife(estimator, bins, everything=False)
+    values = estimator.core(total(bins))
+    errors = jackknife(estimator, bins, everything=False)
     gaps = {
         name: np.max(abs(values[name] - values[direct]) / (np.hypot(errors[name], errors[direct]) + dyson.PRECISION))
         for name, direct in (("X", "direct_X"), ("d", "direct_d"))
@@ -235,9 +251,11 @@ def best_estimator(model: Model, bins: Sums) -> tuple[Estimator, dict[str, Array
 
     def judged(*equal_time: str) -> tuple[float, Estimator, dict[str, Array]]:
         estimator = Estimator(model, (int(bins["size"][0]), int(bins["size"][1])), float(bins["mu"]), equal_time)
-        values, errors = estimator.core(total(bins)), jackknife(estimator, bins, everything=False)
+        values = estimator.core(total(bins))
+        errors = jackknife(estimator, bins, everything=False)
         # With few particles, X on a bond matters beside their density.
-        n, noise = values["X"][0, 0], _error_of_X(errors)
+        n = values["X"][0, 0]
+        noise = _error_of_X(errors)
         margins = [
             *values["occupancies"] / np.maximum(errors["occupancies"], 1e-300),
             min(n, 1 - n) / (noise or 1e-300),
@@ -258,7 +276,8 @@ def from_bins(model: Model, bins: Sums) -> Equilibrium:
     sign, sign_error = average_sign(bins)
     quiet = controlled(model, bins)
     estimator = best_estimator(model, quiet)[0]
-    state, errors = estimator.equilibrium(total(quiet)), jackknife(estimator, quiet, everything=True)
+    state = estimator.equilibrium(total(quiet))
+    errors = jackknife(estimator, quiet, everything=True)
     del errors["occupancies"]
     errors |= {"X": resize(errors["X"], model.size), "sign": np.array(sign_error)}
     # The variance between chains over that between rounds, which is 2τ in rounds if they are correlated.

@@ -35,7 +35,10 @@ def _subtract_from_free(system: System, times: Array, values: Array, G: Array) -
 @compiled
 def _add_equal_time(system: System, G: Array, sign: float, tally: Tally) -> None:
     for t in range(2):
-        up, down, number, fluctuation = G[t, t, 0], G[t, t, 1], 0.0, 0.0
+        up = G[t, t, 0]
+        down = G[t, t, 1]
+        number = 0.0
+        fluctuation = 0.0
         for i in range(len(up)):
             number += up[i, i] + down[i, i]
             tally.scalars[DOUBLE] += sign * up[i, i] * down[i, i]
@@ -69,18 +72,22 @@ def _expand_minors(system: System, G: Array, sign: float, minors: Array) -> None
     N = len(system.classes)
     for sigma in range(2):
         for t in range(2):
-            green, out = G[t, t, sigma], minors[sigma, :, t * N :]
+            green = G[t, t, sigma]
+            out = minors[sigma, :, t * N :]
             for p in range(N):
                 out[0, p] = 1.0 if sigma else sign
             for minor, row, column, cofactor, odd in system.expansion:
-                left, right, parity = system.plaquettes[column], system.plaquettes[row], -1.0 if odd else 1.0
+                left = system.plaquettes[column]
+                right = system.plaquettes[row]
+                parity = -1.0 if odd else 1.0
                 for p in range(N):
                     out[minor, p] += parity * green[left[p], right[p]] * out[cofactor, p]
 
 
 def take_snapshot(system: System, vertices: Vertices, M: Array, sign: float, times: Array, tally: Tally) -> None:
     """Add to the tally. `M` has the shape (2, k, k), and there are two `times`."""
-    N, values = len(system.classes), np.empty((2, system.G0.shape[1]))
+    N = len(system.classes)
+    values = np.empty((2, system.G0.shape[1]))
     outgoing, incoming = np.empty((2, 2, M.shape[1], N))
     _lines(system, vertices, times, values, outgoing, incoming)
     G = outgoing.transpose(0, 2, 1)[:, None, None] @ (M @ incoming[:, None])

@@ -114,7 +114,9 @@ class Solver:
         self, model: Model, settings: EquilibriumSettings, own: slice = slice(None), saved: Progress | None = None
     ) -> None:
         assert settings.size is not None
-        self.model, self.settings, self.small = model, settings, replace(model, size=settings.size)
+        self.model = model
+        self.settings = settings
+        self.small = replace(model, size=settings.size)
         # Particle-hole symmetry fixes μ at half filling, if every hop changes the sublattice.
         bipartite = all(side % 2 == 0 or side == 1 for side in settings.size)
         symmetric = model.density == 1 and bipartite and all(sum(offset) % 2 for offset, _ in model.hops)
@@ -125,8 +127,10 @@ class Solver:
         )
         self.progress = replace(start, chains=start.chains[own])
         self.sampler = Sampler(self.small, start.mu, settings.seed)
-        self.fraction, self.spent = 0.0, False
-        self._round_began, self._seconds_left = start.seconds, 0.0
+        self.fraction = 0.0
+        self.spent = False
+        self._round_began = start.seconds
+        self._seconds_left = 0.0
 
     def warm_up(self) -> None:
         list(Chain(0).advance(self.sampler, round_number=0, discard=0, sweeps=1))
@@ -145,7 +149,8 @@ class Solver:
         progress, full = self.progress, self.sampler.thermalisation
         discard = full if progress.round_number == 0 or progress.cold else 0 if progress.rounds else full // 4
         waiting = [chain for chain in progress.chains if len(chain.history) == progress.rounds]
-        whole, left = len(progress.chains) * (discard + ROUND), sum(discard + ROUND - c.discarded for c in waiting)
+        whole = len(progress.chains) * (discard + ROUND)
+        left = sum(discard + ROUND - c.discarded for c in waiting)
         tuning = (FINE_TUNING_ROUNDS - len(progress.estimates_of_mu)) * progress.tuning
         for chain in waiting:
             began = time.monotonic()
@@ -167,7 +172,9 @@ class Solver:
         progress.round_number, progress.rounds = progress.round_number + 1, progress.rounds + 1
         # A round cannot be cut short, so none is begun that would end past the budget.
         expected = 2 * seconds - self._round_began if progress.rounds > 1 else seconds
-        progress.seconds, progress.cold, self._round_began = seconds, False, seconds
+        progress.seconds = seconds
+        progress.cold = False
+        self._round_began = seconds
         self.spent = progress.rounds * ROUND >= settings.max_sweeps or expected >= (settings.max_seconds or math.inf)
         # The errors are looked at about eight times while the statistics double.
         due = progress.rounds % (1 << max(progress.rounds.bit_length() - 4, 0)) == 0
@@ -175,7 +182,8 @@ class Solver:
 
     def judge(self, chains: list[Chain]) -> Judgement:
         """From all the chains, in order."""
-        bins, target = self._bins(chains), self.settings.target_error
+        bins = self._bins(chains)
+        target = self.settings.target_error
         if self.progress.tuning:
             return self._newton_step(bins)
         error = self._error(bins)
@@ -202,7 +210,8 @@ class Solver:
         )
 
     def _bins(self, chains: list[Chain]) -> dict[str, Array]:
-        progress, longest = self.progress, max(1, *(chain.vertices.shape[1] for chain in chains))
+        progress = self.progress
+        longest = max(1, *(chain.vertices.shape[1] for chain in chains))
         entries = {name: [chain.sums[name] for chain in chains] for name in estimates.SUMMED} | {
             "mu": progress.mu,
             "size": self.small.size,
@@ -229,7 +238,9 @@ class Solver:
         """The step in μ, and whether the density is already close."""
         estimates.average_sign(bins)
         estimator = estimates.Estimator(self.model, self.small.size, self.progress.mu)
-        values, scalars, wanted = estimator.direct(estimates.total(bins)), bins["scalars"], self.model.density or 0
+        values = estimator.direct(estimates.total(bins))
+        scalars = bins["scalars"]
+        wanted = self.model.density or 0
         density = 2 * values["direct_X"][0, 0]
         scatter = scalars[:, walk.DENSITY] / self.small.sites - density * scalars[:, walk.SNAPSHOT_SIGN]
         noise, miss = np.linalg.norm(scatter) / scalars[:, walk.SNAPSHOT_SIGN].sum(), wanted - density
@@ -249,5 +260,6 @@ class Solver:
                 f"μ could not be tuned to model.density = {self.model.density:g}. "
                 f"Start again with --overwrite, and give model.mu instead; the last estimate was {progress.mu:.4g}."
             )
-        progress.chains, progress.rounds = [Chain(chain.number, chain.vertices) for chain in progress.chains], 0
+        progress.chains = [Chain(chain.number, chain.vertices) for chain in progress.chains]
+        progress.rounds = 0
         self.sampler = Sampler(self.small, progress.mu, self.settings.seed)

@@ -115,8 +115,11 @@ def _clear_from(vector: Array, k: int) -> None:
 @inline
 def _insert(system: System, vertices: Vertices, k: int, M: Array, work: Array, random: Array) -> float:
     """Propose a new vertex. Returns the ratio of weights if it was accepted, else 0."""
-    sites, width = len(system.classes), M.shape[2]
-    time, site, spin = system.beta * random[1], int(sites * random[2]), 1 if random[3] < 0.5 else -1
+    sites = len(system.classes)
+    width = M.shape[2]
+    time = system.beta * random[1]
+    site = int(sites * random[2])
+    spin = 1 if random[3] < 0.5 else -1
     column, row, product, ratios = work[0], work[1], work[2:4], work[4]
     for a in range(k):
         kind = system.classes[site, vertices.site[a]]
@@ -133,7 +136,9 @@ def _insert(system: System, vertices: Vertices, k: int, M: Array, work: Array, r
     if abs(ratio) <= random[4] or k + 1 == M.shape[1]:
         return 0.0
     for sigma in range(2):
-        matrix, inverse, last = M[sigma], 1 / ratios[sigma], column
+        matrix = M[sigma]
+        inverse = 1 / ratios[sigma]
+        last = column
         for a in range(0, k, WIDTH):
             _clear_from(last, a)
         for a in range(k):
@@ -141,7 +146,8 @@ def _insert(system: System, vertices: Vertices, k: int, M: Array, work: Array, r
         _clear_from(last, k)
         for a in range(k):
             _add(matrix, a * width, -product[sigma, a], last, 0, k)
-            matrix[a, k], matrix[k, a] = -inverse * product[sigma, a], last[a]
+            matrix[a, k] = -inverse * product[sigma, a]
+            matrix[k, a] = last[a]
         matrix[k, k] = inverse
     vertices.time[k], vertices.site[k], vertices.spin[k] = time, site, spin
     return ratio
@@ -150,12 +156,15 @@ def _insert(system: System, vertices: Vertices, k: int, M: Array, work: Array, r
 @inline
 def _remove(system: System, vertices: Vertices, k: int, M: Array, work: Array, random: Array) -> float:
     """Propose to remove a vertex. Returns the ratio of weights if it was accepted, else 0."""
-    p, last, row = int(k * random[1]), k - 1, work[0]
+    p = int(k * random[1])
+    last = k - 1
+    row = work[0]
     ratio = -k / (system.U * system.beta * len(system.classes)) * M[0, p, p] * M[1, p, p]
     if k == 0 or abs(ratio) <= random[4]:
         return 0.0
     for sigma in range(2):
-        matrix, inverse = M[sigma], 1 / M[sigma, p, p]
+        matrix = M[sigma]
+        inverse = 1 / M[sigma, p, p]
         for a in range(k):
             row[a] = inverse * matrix[p, a]
         _clear_from(row, k)
@@ -164,7 +173,9 @@ def _remove(system: System, vertices: Vertices, k: int, M: Array, work: Array, r
             matrix[a, p] = matrix[a, last]
         for a in range(k):
             matrix[p, a] = matrix[last, a]
-    vertices.time[p], vertices.site[p], vertices.spin[p] = vertices.time[last], vertices.site[last], vertices.spin[last]
+    vertices.time[p] = vertices.time[last]
+    vertices.site[p] = vertices.site[last]
+    vertices.spin[p] = vertices.spin[last]
     return ratio
 
 
@@ -178,7 +189,8 @@ def _measure_M(system: System, vertices: Vertices, k: int, M: Array, sign: float
         tally.scalars[DIAGONAL] += sign * (M[0, a, a] + M[1, a, a])
         kinds = system.classes[vertices.site[a]]
         for b in range(a):
-            place, kind = (vertices.time[a] - vertices.time[b]) * scale, kinds[vertices.site[b]]
+            place = (vertices.time[a] - vertices.time[b]) * scale
+            kind = kinds[vertices.site[b]]
             order = sign if place > 0 else -sign
             row = min(int(place if place > 0 else place + bins), bins - 1)
             tally.M[row, kind] += order * (M[0, a, b] + M[1, a, b])

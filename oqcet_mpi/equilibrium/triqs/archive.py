@@ -53,7 +53,8 @@ def mesh_kind(mesh: h5py.Group) -> str:
     function = _text(mesh.parent.attrs.get("TRIQS_HDF5_data_scheme", ""))
     if "domain/n_max" in mesh or "Legendre" in function:
         return "MeshLegendre"
-    beta, ends = mesh["domain/beta"][()], [mesh[name][()] for name in ("min", "max") if name in mesh]
+    beta = mesh["domain/beta"][()]
+    ends = [mesh[name][()] for name in ("min", "max") if name in mesh]
     spans_beta = len(ends) == 2 and abs(sum(ends) - beta) < 1e-9 * beta
     return "MeshImTime" if spans_beta or "ImTime" in function else "MeshImFreq"
 
@@ -108,12 +109,17 @@ def _lattice(mesh: h5py.Group) -> Pair:
 
 def read_block(block: h5py.Group, count: int) -> Function:
     """A suitable block, with at most the first `count` frequencies of a regular mesh."""
-    meshes, data = _meshes(block), block["data"]
+    meshes = _meshes(block)
+    data = block["data"]
     axis = next(i for i, mesh in enumerate(meshes) if mesh_kind(mesh) in FREQUENCY_MESHES)
-    mesh, length = meshes[axis], data.shape[axis]
-    beta, poles = float(_domain(mesh, "beta")), None
+    mesh = meshes[axis]
+    length = data.shape[axis]
+    beta = float(_domain(mesh, "beta"))
+    poles = None
     if mesh_kind(mesh) == "MeshDLRImFreq":
-        rows, indices, poles = slice(0, length), mesh["dlr_if/if"][()], mesh["dlr_freq"][()] / beta
+        rows = slice(0, length)
+        indices = mesh["dlr_if/if"][()]
+        poles = mesh["dlr_freq"][()] / beta
     else:
         positive = any(name in mesh and mesh[name][()] for name in ("positive_freq_only", "start_at_0"))
         positive = positive or ("min" in mesh and mesh["min"][()] > 0)

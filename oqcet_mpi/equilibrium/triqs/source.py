@@ -37,7 +37,8 @@ def triqs_equilibrium(model: Model, settings: EquilibriumSettings) -> Equilibriu
     except (OSError, KeyError, ValueError, IndexError, TypeError, RuntimeError) as problem:
         raise InputError(f"equilibrium.path: {path} cannot be read as a TRIQS archive ({problem}).") from None
 
-    beta, averager = functions[0].beta, Averager(name)
+    beta = functions[0].beta
+    averager = Averager(name)
     if abs(beta * model.temperature - 1) > 1e-4:
         raise InputError(
             f"model.temperature must be 1/β = {1 / beta:.6g}, since {name} has β = {beta:g}; got {model.temperature:g}."
@@ -63,14 +64,16 @@ def triqs_equilibrium(model: Model, settings: EquilibriumSettings) -> Equilibriu
 
 def _objection(group: h5py.Group, model: Model) -> str | None:
     """Why this is not a self-energy. One that is called so and has the right meshes is judged later, by its values."""
-    reason, name = archive.unsuitable(group), group.name.rpartition("/")[2]
+    reason = archive.unsuitable(group)
+    name = group.name.rpartition("/")[2]
     if reason:
         return reason
     function = on_regular_mesh(archive.read_block(archive.blocks(group)[0], 256), 256)
     if len(function.values) < FEWEST_FREQUENCIES:
         return f"has only {len(function.values)} positive frequencies"
     tail = fit_tail(function.values[:, 0, 0, 0, 0], function.beta)
-    named, largest = SELF_ENERGY_NAME.search(name), model.U**2 / 4
+    named = SELF_ENERGY_NAME.search(name)
+    largest = model.U**2 / 4
     like_green = abs(tail.first - 1) < 0.05 and abs(tail.constant) < 0.02
     if like_green and (GREEN_NAME.fullmatch(name) or (largest < 0.9 and not named)):
         return "decays as 1/iω, so it is a Green's function"
@@ -111,7 +114,8 @@ def _with_hartree_term(
     model: Model, hartree: str, name: str, dynamic: np.ndarray, tail: Tail
 ) -> tuple[Equilibrium, str]:
     """Σ∞ must be U n. An archive holds all of that, none of it, or U(n − ½) if its μ counts from half filling."""
-    U, size = model.U, (min(model.size[0], dyson.LONGEST_SIDE), min(model.size[1], dyson.LONGEST_SIDE))
+    U = model.U
+    size = (min(model.size[0], dyson.LONGEST_SIDE), min(model.size[1], dyson.LONGEST_SIDE))
     equation = dyson.Dyson(model, dynamic, size)
 
     def filling(offset: float) -> float:

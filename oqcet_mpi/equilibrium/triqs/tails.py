@@ -31,7 +31,8 @@ def _even_fit(omega: Array, values: Array, terms: int) -> tuple[Array, Array]:
 
 def fit_tail(local: Array, beta: float) -> Tail:
     """From the upper half of a function's values on n = 0, 1, …"""
-    omega, values = _omega(np.arange(len(local)), beta)[len(local) // 2 :], local[len(local) // 2 :]
+    omega = _omega(np.arange(len(local)), beta)[len(local) // 2 :]
+    values = local[len(local) // 2 :]
     (constant, first), residuals = _even_fit(omega, np.column_stack([values.real, -omega * values.imag]), 2)
     noise = np.hypot(residuals[:, 0], residuals[:, 1] / omega)
     return Tail(float(constant), float(first), float(np.sqrt(np.mean(noise**2))), float(omega.mean()))
@@ -47,7 +48,8 @@ def on_regular_mesh(function: Function, count: int) -> Function:
     """A DLR function on n = 0 … count − 1. No sum of poles is constant, so the constant is taken out first."""
     if function.poles is None:
         return function
-    omega, values = _omega(function.indices, function.beta), function.values.reshape(len(function.indices), -1)
+    omega = _omega(function.indices, function.beta)
+    values = function.values.reshape(len(function.indices), -1)
     _, distinct = np.unique(abs(omega), return_index=True)
     top = distinct[-4:]
     constant, _ = _even_fit(abs(omega[top]), values[top].real, min(3, len(top)))
