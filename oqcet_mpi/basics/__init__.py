@@ -1,1 +1,1 @@
-"""What every layer uses: names of types, errors, digests, and what the launcher says."""
+"""What every layer uses. Start at `errors`, which has the failures that we expect and their exit codes."""

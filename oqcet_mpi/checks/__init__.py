@@ -1,1 +1,1 @@
-"""Checks of the method, the installation and the speed that users can run."""
+"""The commands validate, bench and doctor. Each starts in the module of its name."""

@@ -28,7 +28,14 @@ class Bath:
 
 
 def linear_bath(cluster: Cluster, state: InitialState) -> Bath:
-    """One fixed source for each constraint: the Kubo-Mori transform of A − ⟨A⟩."""
+    """Make our linear bath, in which each constraint A has one fixed source in place of G_l ρ.
+
+    That is its Kubo-Mori transform. In the eigenbasis of ρ0, whose eigenvalues are p,
+
+        S_mn = (A − ⟨A⟩)_mn (p_m − p_n)/(ln p_m − ln p_n).
+
+    The matrix Tr[A_μ S_ν] of the fit is then constant and positive definite.
+    """
     space = liouville_space(cluster.fock.sites)
     vectors, log_p = state.eigensystem()
     weights = kubo_mori(log_p, log_p)
@@ -48,7 +55,12 @@ def linear_bath(cluster: Cluster, state: InitialState) -> Bath:
 
 
 def lindblad_bath(cluster: Cluster, state: InitialState, jumps: JumpOperators, remedy: str) -> Bath:
-    """D[L] for a positive rate and −D[L†] for a negative one. Refuses a set whose fit is not unique."""
+    """Make the published bath, from the paper's section "Choice of jump operators".
+
+    With D[L]ρ = LρL† − ½{L†L, ρ}, a positive rate multiplies D[L] and a negative one −D[L†]. The fit is therefore
+    piecewise linear. It has one solution only if its determinant has one sign for all the signs of the rates, and a
+    set that fails this at ρ0 is refused with the `remedy`.
+    """
     space = liouville_space(cluster.fock.sites)
     select = _independent_constraints(cluster)
     rates = _collect(cluster.fock, jumps)

@@ -46,7 +46,7 @@ class Levels:
 
 
 def side_by_side(operators: Sequence[Operator]) -> Operator:
-    """For `Block.restrict`, which takes hardly longer over many small operators than over one."""
+    """Join operators for `Block.restrict`, which takes hardly longer over many small ones than over one."""
     return sparse.hstack([operator.tocsr() for operator in operators], format="csr")
 
 
@@ -58,6 +58,7 @@ def list_sectors(sites: int, *, fold_spin: bool) -> list[Pair]:
 def make_blocks(
     fock: FockSpace, mirrors: tuple[tuple[int, ...], ...], sectors: list[Pair], *, fold_spin: bool
 ) -> list[Block]:
+    """Split each of these sectors by its parities under the two mirrors. Empty blocks are left out."""
     first, second = (fock.relabelling(mirror) for mirror in mirrors)
     group = [fock.identity, first, second, first @ second]
     # A state that is the lowest of its orbit gives one basis vector to each parity that the orbit supports.

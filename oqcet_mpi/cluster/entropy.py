@@ -79,7 +79,11 @@ def _moments(batches: list[Batch], state: Solution, team: Team) -> tuple[Array, 
 
 
 def match_values(batches: list[Batch], targets: Array, team: Team) -> Solution:
-    """Minimise ln Z + γ·targets."""
+    """Find the γ for which each ⟨A_μ⟩ is its target, by minimising the convex function ln Z + γ·targets.
+
+    Its gradient is targets − ⟨A⟩, and its Hessian is the Kubo-Mori covariance of the A.
+    Raises NoState if it has no minimum.
+    """
     state = _diagonalise(batches, np.zeros(len(targets)) if team.gamma is None else team.gamma, team)
     previous = np.inf
     for _ in range(200):

@@ -10,7 +10,10 @@ JumpOperators: TypeAlias = Callable[[FockSpace, int], Sequence[Operator | Sequen
 
 
 def published_jumps(constraints: tuple[str, ...], jump_set: str) -> JumpOperators:
-    """The paper's sets. Site 0 is nearest to the probe; a plaquette's sites go round it."""
+    """Give the sets of the paper's section "Choice of jump operators" and of its appendix on 2×2 clusters.
+
+    Site 0 is nearest to the probe, and a plaquette's sites go round it.
+    """
 
     def jumps(fock: FockSpace, spin: int) -> list[list[Operator]]:
         sites = range(fock.sites)

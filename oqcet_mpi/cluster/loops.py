@@ -96,9 +96,15 @@ def follow_slopes(
     a: float,
     b: float,
 ) -> int:
-    """out ← ρ + a (ρ − out) + b dρ/dt for `count` clusters, with the rates that give them the lattice's `slopes`.
+    """Set out ← ρ + a (ρ − out) + b dρ/dt for `count` clusters, where
 
-    The potential is `field` × `pulse`. `rates` enters as the guess of the signs.
+        dρ/dt = −i[H + Σ φ_i n_i, ρ − ρ0] − γ (ρ − ρ0) + Σ_l Γ_l G_l ρ.
+
+    The rates give each constraint A_μ the lattice's time derivative, which is in `slopes`:
+
+        Σ_l Γ_l Tr[A_μ G_l ρ] = dA_μ/dt − Tr[A_μ (the terms without a bath)].
+
+    φ is `field` × `pulse`, which also pushes ρ0 itself. `rates` enters as the guess of the signs.
     Returns a cluster without a solution, or −1.
     """
     failed = -1

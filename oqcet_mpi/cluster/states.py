@@ -62,7 +62,7 @@ def _levels(blocks: list[Block], solution: Solution, temperature: float) -> list
 
 
 def _thermal(cluster: Cluster, blocks: list[Block], team: Team) -> InitialState:
-    """The Gibbs state of a Hamiltonian whose couplings are tuned."""
+    """Find ρ0 ∝ exp(−βH′), where the couplings of H′ are tuned to the lattice's values. The cluster evolves with H′."""
     operators, targets = _symmetric_constraints(cluster)
     fixed = _fixed_part(cluster)
     stacked = side_by_side(operators)
@@ -76,7 +76,11 @@ def _thermal(cluster: Cluster, blocks: list[Block], team: Team) -> InitialState:
 
 
 def _weighted(cluster: Cluster, blocks: list[Block], team: Team) -> InitialState:
-    """exp(−βH − Σ γ P(A)), where P keeps the blocks within the eigenspaces of H."""
+    """Find ρ0 ∝ exp(−βH − Σ_μ γ_μ P(A_μ)), where P keeps the blocks within the eigenspaces of H.
+
+    So ρ0 commutes with the lattice's own H. See the paper's section "Thermal equilibrium cluster initial state";
+    the exponential is that of a matrix.
+    """
     operators, targets = _symmetric_constraints(cluster)
     H = cluster.hamiltonian()
     stacked = side_by_side([_fixed_part(cluster), *operators])

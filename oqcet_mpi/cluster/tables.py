@@ -72,6 +72,7 @@ def _packed(matrices: list[Operator]) -> tuple[Array, ...]:
 
 
 def make_tables(cluster: Cluster, state: InitialState, bath: Bath) -> Tables:
+    """Gather the sparse matrices of dρ/dt, of the constraints and of X and F, in the order that `stack` lists."""
     fock = cluster.fock
     space = liouville_space(cluster.fock.sites)
     sign = cluster.channel.sign
@@ -88,7 +89,8 @@ def make_tables(cluster: Cluster, state: InitialState, bath: Bath) -> Tables:
     sources = bath.sources
     cholesky = np.zeros((0, 0))
     if not any(G.nnz for G in generators):  # the linear bath, whose rates all count as positive
-        sources = sources * [[1], [0]]
+        sources = sources.copy()
+        sources[:, 1] = 0
         cholesky = np.linalg.cholesky((fit[:, 0] + fit[:, 0].T) / 2)
         np.fill_diagonal(cholesky, 1 / cholesky.diagonal())
     matrices = [

@@ -1,1 +1,1 @@
-"""How functions become compiled loops: the decorators, their cache on disk, and explicit vectors."""
+"""How the inner loops are compiled and cached. Start at `decorators`, and read `lanes` before any loop."""

@@ -21,7 +21,7 @@ ECHO_DECAY = 5.0  # by the lattice's recurrence, the lowest rate has damped the 
 
 
 def refined(model: Model, state: Equilibrium, shortest: int = SHORTEST_SIDE) -> tuple[Model, Equilibrium]:
-    """On a lattice that is fine enough, and that has all the wave vectors of this one."""
+    """Carry the model and its state to a lattice that is fine enough, and that has all their wave vectors."""
     x, y = (side * math.ceil(FINE_SIDE / side) if side >= shortest else side for side in model.size)
     return replace(model, size=(x, y)), replace(state, X=resize(state.X, (x, y)))
 

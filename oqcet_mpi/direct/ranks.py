@@ -40,7 +40,7 @@ class WorkingRanks:
             self.vote.restart()
 
     def save(self) -> None:
-        """At once, after work that must not be lost. Collective."""
+        """Save at once, after work that must not be lost. Collective."""
         if self.vote is not None and self.vote.save is not None:
             self.vote.save()
 

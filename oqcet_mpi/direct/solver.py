@@ -71,6 +71,7 @@ class Response(Calculation):
         return self.method.sampling
 
     def solve(self, ranks: WorkingRanks, state: Equilibrium) -> Spectrum | None:
+        """Find the closure, solve the lattice's equations at each wave vector, and add σ and the doubts."""
         model, settings, channel = self.request.model, self.request.spectrum, self.request.channel
         frequencies = self._frequencies()
         q = requested_points(settings.q, model.size)

@@ -1,1 +1,1 @@
-"""The sources of the equilibrium state. Each returns one Equilibrium value."""
+"""The lattice's equilibrium and its sources. Start at `Equilibrium` in `state`."""

@@ -45,11 +45,13 @@ def _offsets(problem: Problem) -> tuple[Array, Array, Array]:
 
 
 def _lengths(widths: Array, step: int, problem: Problem) -> Array:
-    """Of the chains of these W, after so many steps."""
+    """Find how many links the chains of these widths W need after so many steps."""
     return chains.chain_length(widths.round(9) * step * problem.time.step)
 
 
 class ChainEngine(FarField):
+    """The engine whose δX is a `ChainState`. `lattice.chains` has its equations."""
+
     linear = True
 
     def __init__(self, sites: Sites, X0: Array, pace: Callable[[float], None]) -> None:
@@ -141,6 +143,7 @@ class ChainEngine(FarField):
         return X.entries[start:stop].reshape(len(self.channels), -1, BATCH)[..., k % BATCH]
 
     def kick(self, X: ChainState, amplitude: float) -> None:
+        """Give the short-range X its phase, and set the first link of each potential's chain to 2α w_q."""
         sites, cell = self.sites, self.sites.cell
         w = sites.pulse[sites.place(cell.site_positions[sites.own][:, None] + local.NEAR)]
         kicked = np.hstack(sites.kicked(amplitude * (w[:, local.CENTRE, None] - w), sites.near.X0))
@@ -163,6 +166,7 @@ class ChainEngine(FarField):
         return self.drives()
 
     def advance(self, step: int, now: ChainState, out: ChainState, K: Array, field: float, a: float, b: float) -> None:
+        """Take the sources δV and UY to this rank's q, advance their chains, and bring the derivatives back."""
         sites, shape, lap = self.sites, self.fourier.shape, self.stopwatch.lap
         if step != self.step:
             self.step = step
@@ -185,6 +189,7 @@ class ChainEngine(FarField):
         lap("transforms")
 
     def parts(self, X: ChainState, step: int) -> list[Part]:
+        """A checkpoint holds the short-range X, and of each chain the links that the signal can have reached."""
         shape = (len(self.channels), int(_lengths(self.fourier.widths[0], step, self.problem)))
 
         def get(rows: slice) -> Array:

@@ -78,6 +78,7 @@ class Clusters:
         return [aligned_zeros(len(family.pulse), width(family.tables), BATCH) for family in self.families]
 
     def kick(self, rho: list[Array], amplitude: float) -> None:
+        """Conjugate each cluster's ρ0 with exp(−iα Σ_i w_i n_i), and put the change into `rho`."""
         for state, family in zip(rho, self.families, strict=True):
             for start in range(0, len(state), KICKED_AT_ONCE):
                 phases = amplitude * family.pulse[start : start + KICKED_AT_ONCE].swapaxes(1, 2)
@@ -91,7 +92,10 @@ class Clusters:
         self.stopwatch.lap("clusters")
 
     def correlations(self, time: float) -> Array:
-        """K on this rank's sites, once `table` has been exchanged: the clusters', with the overlap weights."""
+        """Return K(r, r′) on this rank's sites, as the mean over the clusters that hold the pair.
+
+        `table` must have been exchanged since `read`. The shape is (sites, 9 offsets, direction, real or imaginary).
+        """
         K = self.closure()
         self.stopwatch.lap("reductions")
         return K

@@ -47,6 +47,7 @@ def stages(time: float, length: float) -> Iterator[tuple[float, float, float]]:
 
 
 def runge_kutta(system: System, trajectory: Trajectory, interval: Interval, field: float) -> None:
+    """Take one fourth-order step of five stages, in a constant potential of this strength."""
     for time, a, b in stages(interval.start, interval.length):
         system.stage(trajectory, time, field, a, b)
 
@@ -60,26 +61,28 @@ def taylor(system: System, trajectory: Trajectory, interval: Interval, field: fl
     K = system.close(now, interval.start)
     midway = K + (K - trajectory.last_K) * (h / 2 / interval.last) if interval.last else K.copy()
     trajectory.last_K[:] = K
-    system.advance_lattice(now, half, K, field, 0.0, h / 2)
+    system.advance_lattice(now, half, K, field, a=0.0, b=h / 2)
     system.node.barrier()  # some rank may still be reading the density
     system.close(half, interval.start)  # for its density alone: the clusters have not moved yet
-    system.advance_lattice(half, now, midway, field, -1.0, h)
+    system.advance_lattice(half, now, midway, field, a=-1.0, b=h)
     system.values(now)
     system.clusters.follow(follow_values, now, half, trajectory.rates, field, h)
     now.rho, half.rho = half.rho, now.rho
 
 
 def intervals(step: int, h: float, duration: float) -> list[Interval]:
-    """Step number `step`, cut in two if the pulse ends inside it."""
+    """Give step number `step`, whose length is h, as one interval, or as two if the pulse ends inside it."""
     end = duration / h
     if round(end) and math.isclose(end, round(end), rel_tol=1e-9):
         end = round(end)
+    start = step * h
+    if step >= end:
+        return [Interval(start, h, in_pulse=False, last=min(step - end, 1) * h)]
+    last = h if step else 0.0
     if step + 1 <= end:
-        return [Interval(step * h, h, True, h if step else 0.0)]
-    if step < end:
-        inside = duration - step * h
-        return [Interval(step * h, inside, True, h if step else 0.0), Interval(duration, h - inside, False, 0.0)]
-    return [Interval(step * h, h, False, min(step - end, 1) * h)]
+        return [Interval(start, h, in_pulse=True, last=last)]
+    inside = duration - start
+    return [Interval(start, inside, in_pulse=True, last=last), Interval(duration, h - inside, in_pulse=False, last=0.0)]
 
 
 def take_step(system: System) -> None:

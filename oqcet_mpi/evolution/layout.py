@@ -68,13 +68,13 @@ class Layout:
         return Routes(self.of_rank, home, items, readers, 8 * width)
 
     def closure_routes(self) -> Routes:
-        """Those of the clusters' K, to the sites."""
+        """Find which clusters' K must travel to the sites of another node."""
         nodes = self.site_node
         reads = ((nodes[sites], self.tiling.closure(sites)) for sites in _pieces(len(nodes)))
         return self._routes(self.of_rank[self.cluster_owner], reads, self.tiling.width)
 
     def target_routes(self) -> Routes:
-        """Those of the sites' rows, to the clusters."""
+        """Find which sites' rows must travel to the clusters of another node."""
         families = np.split(self.of_rank[self.cluster_owner], self.tiling.first[1:])[:-1]
         reads = (
             (nodes[clusters], self._targets(family, clusters))
@@ -84,13 +84,14 @@ class Layout:
         return self._routes(self.site_node, reads, local.WIDTH)
 
     def plane_routes(self) -> Routes:
-        """Those of the stencil's planes."""
+        """Find which of the stencil's planes must travel to another node."""
         nodes, (rows, columns) = self.site_node, self.cell.plane
         items = neighbour_sites(self.cell, np.arange(len(nodes)))[0].ravel()
         return Routes(self.of_rank, nodes, items, np.repeat(nodes, 4), 16 * rows * row_length(columns), spread=True)
 
 
 def make_layout(problem: Problem, isotropic: bool, of_rank: Array) -> Layout:
+    """Find the irreducible sites and clusters, and divide them among the ranks, whose nodes are `of_rank`."""
     size, q, clusters = problem.model.size, problem.probe.q, problem.clusters
     cell = make_cell(size, q, symmetry=problem.symmetry, isotropic=isotropic, reach=problem.reach)
     tiling = make_tiling(cell, cluster_families(clusters.shape, clusters.overlap, size, q is not None and q[0] == 0))

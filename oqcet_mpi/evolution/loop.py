@@ -56,7 +56,7 @@ def make_system(problem: Problem, equilibrium: Equilibrium, node: Node, jumps: J
 
 def warm_up(time: TimeGrid) -> None:
     """Compile the compiled loops of this engine and integrator, or load them, by taking a step on four sites."""
-    model = Model((2, 2), 1.0, 1.0, density=1.0)
+    model = Model((2, 2), U=1.0, temperature=1.0, density=1.0)
     grid = replace(time, end=0.1, step=0.1, sample_every=0.1)
     problem = Problem(model, Probe("A"), ClusterSettings(constraints=("X",), bath="linear"), grid)
     state = Equilibrium(np.array([[0.5, 0.1], [0.1, 0.0]]), d=0.2, mu=0.5)

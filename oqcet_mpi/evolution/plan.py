@@ -13,6 +13,7 @@ from ..text.captions import describe_clusters, describe_model
 from ..text.report import Reporter, in_bytes, listing
 from ..values.settings import WEAK_PROBE
 from .engines import ENGINES
+from .integrators import STAGES
 from .layout import Layout, make_layout
 from .problem import Problem
 from .series import BLOCK
@@ -21,7 +22,9 @@ TABLES_PER_SITE = 200  # bytes of index tables for each lattice site, on every r
 MAPS_PER_SITE = 5000  # bytes of short-range rows and reduction terms for each owned site
 # Seconds of a stage on one core, roughly: for a byte that the engine holds, for a site, and for a number of a ρ.
 BYTE_SECONDS, SITE_SECONDS, RHO_SECONDS = 8e-11, 3e-7, 3e-9
-WORTH_SWITCHING = 4.0
+RHO_ENTRIES = {"none": 0, "2x1": 2 * 36, "2x2": 4900}  # for each site, which has two bonds or one plaquette
+LINDBLAD_FACTOR = 3  # how much longer that bath takes than the linear one, by `oqcet bench clusters`
+WORTH_SWITCHING = 4.0  # how much faster the chains must be for the plan to advise them
 
 
 def _common(problem: Problem, ranks: int, sites: float, own: float) -> float:
@@ -63,11 +66,12 @@ def rough_seconds(problem: Problem) -> float:
     """A model of the time on one core. It serves only to compare runs."""
     sites = _least_sites(problem)
     shape = problem.clusters.shape
-    rho = {"none": 0, "2x1": 72}.get(shape, 4900) * (3 if problem.clusters.bath == "lindblad" else 1)
+    rho = RHO_ENTRIES.get(shape, RHO_ENTRIES["2x2"])
+    if problem.clusters.bath == "lindblad":
+        rho *= LINDBLAD_FACTOR
     held = ENGINES[problem.time.engine].least_bytes(problem, sites)
-    return (
-        5 * problem.time.steps * len(problem.signs) * (BYTE_SECONDS * held + (SITE_SECONDS + RHO_SECONDS * rho) * sites)
-    )
+    stage = BYTE_SECONDS * held + (SITE_SECONDS + RHO_SECONDS * rho) * sites
+    return STAGES["rk4"] * problem.time.steps * len(problem.signs) * stage
 
 
 def _chains_would_help(problem: Problem) -> bool:
@@ -104,6 +108,7 @@ def lay_out(problem: Problem, isotropic: bool, comm: Comm, most: int | None, rep
 
 
 def describe(node: Node, layout: Layout, source: str, writer: str) -> str:
+    """Write the plan that a run prints before it starts. Collective."""
     problem, cell, comm = layout.problem, layout.cell, node.comm
     probe = problem.probe
     time = problem.time

@@ -68,7 +68,14 @@ class Series:
         return self.cell.positions if self.cell.q is None else np.array([self.cell.q])
 
     def chi(self, rows: Array) -> Array:
-        """χ_q(t), shape (samples, wave vectors)."""
+        """Find χ_q(t) from some rows of samples, with shape (samples, wave vectors).
+
+        After a pulse α w_r, with w = δ_r0 under protocol A and w = 2 cos(q·r) under B, linear response gives
+
+            A: χ_q = Σ_r cos(q·r) δn_r / α          B: χ_q = Σ_r w_r δn_r / (α Σ_r w_r²)
+
+        as in the paper's section "Inverse linear response theory".
+        """
         response = self.density(rows) / self.system.problem.probe.amplitude
         w = self.cell.pulse
         if self.cell.q is None:

@@ -15,6 +15,10 @@ TAYLOR_GROWTH = 5.0
 
 
 def check_step(model: Model, clusters: ClusterSettings, time: TimeGrid) -> None:
+    """Refuse a time step h for which the integrator would amplify the fastest oscillation.
+
+    That frequency is at most the bandwidth plus the widest spectrum of a cluster.
+    """
     local = abs(model.U) if clusters.shape == "none" else bohr_width(model, box(clusters.shape))
     band = model.bandwidth
     local = math.hypot(local, clusters.damping_rate(model))

@@ -143,6 +143,7 @@ class StencilEngine(FarField):
         lap("stencil")
 
     def parts(self, X: Array, step: int) -> list[Part]:
+        """A checkpoint holds each site's plane, without its periodic copies and its padding."""
         own = X[self.own]
         shape = (len(self.sites.cell.sites), *X[..., self.entries].shape[1:])
 

@@ -54,7 +54,12 @@ class System:
         ]
 
     def stage(self, trajectory: Trajectory, time: float, field: float, a: float, b: float) -> None:
-        """y ← y + a (y − y_before) + b dy/dt, for the whole state y, in the potential φ_r = field × w_r."""
+        """Do one stage y ← y + a (y − y_before) + b dy/dt for the whole state y = (X, d, ρ).
+
+        The potential is φ_r = field × w_r, and a and b come from the integrator. These are the equations of the paper's
+        section "OQCET for the square lattice Hubbard model". The paper fits the rates after each step; we solve for
+        those that give the clusters the lattice's time derivatives, which makes lattice and clusters one ODE.
+        """
         now, out = trajectory.now, self.spare
         # The clusters close the lattice equations with K, the connected part of ⟨n↓ c†↑ c↑⟩.
         K = self.close(now, time)
@@ -65,6 +70,7 @@ class System:
         self.spare = now
 
     def advance_lattice(self, now: Register, out: Register, K: Array, field: float, a: float, b: float) -> None:
+        """Write the lattice's part of a stage to `out`. K has the shape (sites, 9 offsets, direction, real or imaginary)."""
         # dX/dt = i{[h, X] + (V_r − V_r') X + U Y}, with V = φ + U n and Y(r, r') = K(r, r') − K*(r', r).
         self.far.advance(self.step, now.X, out.X, K, field, a, b)
         # dd/dt = 4 Σ_r' h_rr' Im F(r, r'), with F = K + n X.

@@ -1,1 +1,1 @@
-"""Figures of results. Nothing here needs a display."""
+"""The figures. Start at `plot` in `plots`; `style` has what they all share."""

@@ -53,7 +53,7 @@ class Fourier:
         return max(images), self.operations[images.index(max(images))]
 
     def fields(self, offsets: Array) -> list[tuple[int, int]]:
-        """One of each class."""
+        """Pick one offset of each class that the point group relates."""
         return sorted({self._leading(offset)[0] for offset in offsets})
 
     def to_grid(self, field: tuple[int, int]) -> Terms:

@@ -1,4 +1,11 @@
-"""The lattice equations for the two-particle quantities d and ⟨n n⟩. They need X and K at short range only."""
+"""The lattice equations for the two-particle quantities d and ⟨n n⟩. They need X and K at short range only.
+
+With F(r, r′) = ⟨n_r↓ c†_r↑ c_r′↑⟩ = K + n X, the double occupancy obeys dd_r/dt = −4 Σ_u t_u Im F(r, r + u).
+For a bond (a, b), let o run over the other neighbours of a, and repeat each sum with a and b exchanged:
+
+    P = 2J Σ_o n_b Im X(o, a)          d⟨n_a↑ n_b↑⟩/dt = P + Q
+    Q = −2J Σ_o Im[X(o, b) X(b, a)]    d⟨n_a↑ n_b↓⟩/dt = P + 2J [Im F(a, b) + Im F(b, a)]
+"""
 
 from typing import NamedTuple
 

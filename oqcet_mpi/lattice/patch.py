@@ -34,6 +34,7 @@ def neighbour_sites(cell: Cell, sites: Array) -> tuple[Array, Array]:
 
 
 def make_patch(cell: Cell, sites: Array) -> Patch:
+    """Find the planes that the stencil reads for these irreducible sites, and the order in which to sweep them."""
     positions = cell.site_positions[sites]
     (source, operation) = neighbour_sites(cell, sites)
     foreign = np.setdiff1d(source, sites)

@@ -1,5 +1,11 @@
 """The lattice equation for δX = X − X0 on all pairs of sites, fused with the update of a Runge-Kutta stage.
 
+With X[r, Δ] = X(r, r + Δ), V = φ + U n and the four steps u,
+
+    dX[r, Δ]/dt = i { −J Σ_u (X[r + u, Δ − u] − X[r, Δ − u]) + (V_r − V_{r+Δ}) X[r, Δ] + U Y[r, Δ] }.
+
+`sweep` does the first two terms everywhere. `short_range` adds Y, which only pairs inside a cluster have.
+
 A plane δX[r, ·] has the shape (Nx, 2, row_length(Ny)): for each Δx a row with a real and an imaginary part. A part
 holds Δy = 0 … Ny − 1 from entry 1 on, with a periodic copy at either end.
 """

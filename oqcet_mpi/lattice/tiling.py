@@ -79,6 +79,7 @@ class Tiling:
 
 
 def make_tiling(cell: Cell, families: list[Family]) -> Tiling:
+    """Keep one of each set of clusters that the cell's symmetry relates, and label its sites."""
     points = len(cell.positions)
     keys, places = [], []
     for family in families:

@@ -111,6 +111,7 @@ class Halo:
         return requests
 
     def start(self, rows: Array) -> None:
+        """Begin to send these rows of the node, and to receive its ghosts."""
         if not (self.sends or self.receives):
             return
         if id(rows) not in self.bound:
@@ -126,6 +127,7 @@ class Halo:
         return not self.requests or MPI.Request.Testall(self.requests)
 
     def finish(self) -> None:
+        """Wait until the ghosts have arrived."""
         if self.requests:
             MPI.Request.Waitall(self.requests)
             self.requests = []

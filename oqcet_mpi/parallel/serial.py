@@ -13,6 +13,8 @@ class Request:
 
 
 class Intracomm:
+    """The communicator of one process, for which every collective call is trivial."""
+
     rank, size = 0, 1
 
     def _itself(self, *_: Any) -> "Intracomm":

@@ -31,6 +31,24 @@ class Verdict(NamedTuple):
     failed: bool
 
 
+class Concerns(NamedTuple):
+    """What a rank has to say in a vote. They are numbers, so that the largest over the ranks counts."""
+
+    caught: float  # a signal, or 0
+    late: float
+    due: float  # for a checkpoint
+    failed: float
+    busy: float = 0.0
+
+    def verdict(self) -> Verdict:
+        reason = None
+        if self.caught:
+            reason = signal.Signals(int(self.caught)).name
+        elif self.late:
+            reason = "the wall-time budget"
+        return Verdict(reason, save=bool(reason or self.due), failed=bool(self.failed))
+
+
 def deadline(settings: CheckpointSettings, started: float) -> float:
     """The earlier of the user's budget and the end of the SLURM job, in seconds since the epoch."""
     end = os.environ.get("SLURM_JOB_END_TIME", "")
@@ -39,6 +57,8 @@ def deadline(settings: CheckpointSettings, started: float) -> float:
 
 
 class SavingSchedule:
+    """The clock of a job: when its next checkpoint is due, and how long it may go on."""
+
     def __init__(
         self, comm: Comm, settings: CheckpointSettings, stop_request: StopRequest, checkpoint_bytes: int = 0
     ) -> None:
@@ -53,18 +73,20 @@ class SavingSchedule:
         self.saving_takes = checkpoint_bytes / SLOW_DISK
         self.saved = self.asked = time.time()
 
-    def concerns(self, failed: bool) -> list[float]:
+    def concerns(self, failed: bool) -> Concerns:
         """This rank's view after a piece of work. The budget must still hold two such pieces and two checkpoints."""
         now = time.time()
         piece = now - self.asked
         self.asked = now
+        caught = self.stop_request.signal
+        if not caught and self.stop_request.elsewhere is not None:
+            caught = self.stop_request.elsewhere()
         late = now + 2 * (piece + self.saving_takes) + self.margin >= self.deadline
-        caught = self.stop_request.signal or (self.stop_request.elsewhere() if self.stop_request.elsewhere else 0)
-        return [caught, late, now >= self.saved + self.interval, failed]
+        return Concerns(caught, late, due=now >= self.saved + self.interval, failed=failed)
 
     def poll(self, failed: bool = False) -> Verdict:
         """Call on all ranks after each piece of work."""
-        return _verdict(*largest(self.comm, *self.concerns(failed)))
+        return Concerns(*largest(self.comm, *self.concerns(failed))).verdict()
 
     @contextmanager
     def saving(self) -> Iterator[None]:
@@ -73,11 +95,6 @@ class SavingSchedule:
             yield
         self.saved = self.asked = time.time()
         self.saving_takes = self.saved - began
-
-
-def _verdict(caught: float, late: float, due: float, failed: float) -> Verdict:
-    reason = signal.Signals(int(caught)).name if caught else "the wall-time budget" if late else None
-    return Verdict(reason, bool(reason or due), bool(failed))
 
 
 class StopVote:
@@ -101,7 +118,7 @@ class StopVote:
         self.save = save
         self.give_up = give_up
         self.given_up = given_up
-        self.flags = np.zeros(5)
+        self.flags = np.zeros(len(Concerns._fields))
         self.began = time.time()
         self.request: MPI.Request | None = None
 
@@ -110,12 +127,14 @@ class StopVote:
         self.began = self.schedule.asked = time.time()
 
     def _post(self, busy: bool) -> "MPI.Request":
-        self.flags[:] = [*self.schedule.concerns(self.give_up()), busy]
+        concerns = self.schedule.concerns(self.give_up())._replace(busy=busy)
         if time.time() < self.began + LEAST_WORK:
-            self.flags[1] = self.flags[3] = 0
+            concerns = concerns._replace(late=False, failed=False)
+        self.flags[:] = concerns
         return self.schedule.comm.Iallreduce(MPI.IN_PLACE, self.flags, MPI.MAX)
 
     def tick(self) -> None:
+        """Take part in the vote without waiting for it, and save or stop once it says so."""
         while (
             self.schedule.stop_request.signal
         ):  # this rank has heard, so it does no more work while the others learn of it
@@ -124,14 +143,14 @@ class StopVote:
             self.request = self._post(busy=True)
         if self.request is not None and any(self.request.Test() for _ in range(TESTS)):
             self.request = None
-            self.save_or_stop(_verdict(*self.flags[:4]))
+            self.save_or_stop(Concerns(*self.flags).verdict())
 
     def _vote(self, busy: bool) -> bool:
         """Finish the pending vote, or else a new one, and obey it. Returns whether any rank was busy."""
         (self._post(busy) if self.request is None else self.request).Wait()
         self.request = None
-        self.save_or_stop(_verdict(*self.flags[:4]))
-        return bool(self.flags[4])
+        self.save_or_stop(Concerns(*self.flags).verdict())
+        return bool(Concerns(*self.flags).busy)
 
     def meet(self) -> None:
         """Wait until all ranks are here."""
@@ -139,6 +158,7 @@ class StopVote:
             pass
 
     def save_or_stop(self, verdict: Verdict) -> None:
+        """Do what the ranks have agreed on. A stop is raised as RunStopped, after saving. Collective."""
         if verdict.save or verdict.failed:
             with self.schedule.saving():
                 if self.save is not None:

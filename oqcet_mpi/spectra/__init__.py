@@ -1,1 +1,1 @@
-"""Spectra as values, and as labelled datasets."""
+"""Spectra as values, and as labelled datasets. Start at `Spectrum` in `spectrum`."""

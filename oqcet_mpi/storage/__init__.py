@@ -1,1 +1,1 @@
-"""Everything that is written to, or read from, an output folder."""
+"""Everything that is written to an output folder, or read from one. Start at `folder`, and then at `files`."""

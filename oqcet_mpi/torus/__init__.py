@@ -1,7 +1,8 @@
 """A periodic cluster, and the memory kernel that it gives the plane (our extension; see docs/extensions.md).
 
 The torus is too large to diagonalise, so its thermal traces rest on dynamical typicality: in a large space, one
-random vector r gives Tr O ≈ ⟨r|O|r⟩, with a noise that falls as the root of the dimension.
+random vector r gives Tr O ≈ ⟨r|O|r⟩, with a noise that falls as the root of the dimension. See Bartsch and Gemmer,
+Phys. Rev. Lett. 102, 110403 (2009).
 
 Start at `relaxation.follow`, which is the whole experiment for one vector. Then read in this order:
 

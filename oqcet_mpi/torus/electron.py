@@ -163,6 +163,7 @@ class Propagation(Experiment):
         return ensemble.unfolded()
 
     def tasks(self, sector: Pair, number: int, weighed: Mapping[Pair, Record]) -> list[VectorTask]:
+        """One task follows ψ with both its neighbours."""
         system = self.system
         vector = self.random_vector(sector, number)
         seconds = cost.seconds(system, sector, self.times, evolved=1, cooled=1)

@@ -118,6 +118,7 @@ class Relaxation(Experiment):
         return max(self.model.energy_span, HUBBARD_BAND * abs(self.model.U))
 
     def tasks(self, sector: Pair, number: int, weighed: Mapping[Pair, Record]) -> list[VectorTask]:
+        """A large vector has several tasks, each with a group of the releases."""
         system, sign = self.system, self.channel.sign
         vector = self.random_vector(sector, number)
 

@@ -52,7 +52,7 @@ def split(comm: Comm, groups: int) -> Iterator[tuple[int, Comm]]:
 
 
 def largest_first(items: list[SweepItem], comm: Comm) -> list[SweepItem]:
-    """By memory. One that is too large even for all ranks together is left out: it will be refused on its own."""
+    """Sort the items by their bytes. One that all ranks together cannot hold is left out, to be refused later."""
     by_size = sorted(items, key=lambda item: _least_bytes(item, SELF), reverse=True)
     return next((by_size[k:] for k, item in enumerate(by_size) if fit_together([item], comm)), [])
 

@@ -1,1 +1,1 @@
-"""The closure by open clusters with the linear bath, which are small enough to diagonalise."""
+"""The closure by open clusters with the linear bath. Start at `OpenClusters.closure` in `method`."""

@@ -60,6 +60,7 @@ class OpenClosure(Closure):
         return self.on(self.model, self.X0, (UNFOLDED, self.size[1]))
 
     def drive(self, wave: Array, part: slice) -> Array:
+        """Give each cluster the wave's phases on its sites, and add up what it answers with the overlap weights."""
         count = len(self.place) + 1
         forms = np.zeros((len(self.z[part]), count, count + 1), complex)
         for family, response, overlaps in zip(self.families, self.responses, self.overlaps, strict=True):

@@ -49,6 +49,8 @@ def _warm_up() -> None:
 
 
 class OpenClusters(Method):
+    """Rectangles with the linear bath. The ranks share the sectors of each."""
+
     @property
     def families(self) -> list[Family]:
         model, clusters = self.request.model, self.request.clusters
@@ -86,6 +88,7 @@ class OpenClusters(Method):
         return PAIR_SECONDS * math.comb(2 * self.sites, self.sites) ** 2
 
     def closure(self, ranks: WorkingRanks, state: Equilibrium, z: Array) -> OpenClosure:
+        """Find each distinct cluster's initial state and its response at these z."""
         model, clusters, channel = self.request.model, self.request.clusters, self.request.channel
         ranks.warm_up(_warm_up)
         made = (

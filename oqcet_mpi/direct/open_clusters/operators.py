@@ -50,6 +50,7 @@ class Adapted:
 
 
 def adapt(cluster: Cluster, labels: list[Label]) -> list[Adapted]:
+    """Combine the operators so that each has a parity under both mirrors, and a sign under transposition."""
     place = {label: k for k, label in enumerate(labels)}
     one = np.eye(len(labels))
     first, second = (one[[place[kind, m[i], m[j]] for kind, i, j in labels]] for m in cluster.mirrors)

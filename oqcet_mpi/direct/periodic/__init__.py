@@ -1,1 +1,1 @@
-"""The closure by a torus, and the one-particle spectra that a torus gives."""
+"""What a torus gives the direct solver. Start at `sampling`, and then at `TorusMethod.closure` in `method`."""

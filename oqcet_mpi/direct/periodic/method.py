@@ -45,6 +45,8 @@ class TorusKernel(NamedTuple):
 
 
 class TorusMethod(Method):
+    """Release and follow on a torus, and take the memory kernel of that as the closure."""
+
     damped = True
 
     @cached_property
@@ -57,6 +59,7 @@ class TorusMethod(Method):
         return refined(model, state, shortest=2) if min(model.size) == 2 else (model, state)
 
     def closure(self, ranks: WorkingRanks, state: Equilibrium, z: Array) -> TorusClosure:
+        """Sample the relaxation, find its kernel, carry that to the plane, and make the static response exact."""
         experiment, sign = self.sampling.experiment, self.request.channel.sign
         system, tau = experiment.system, experiment.memory_time
         sample = self.sampling.sample(ranks, self.sampling.reservoir(state))

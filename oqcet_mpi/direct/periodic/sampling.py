@@ -162,7 +162,7 @@ class Sampling:
         return [*map(experiment.weighing_task, sectors), *following]
 
     def bytes_needed(self, comm: Comm) -> float:
-        """Of the largest task that this rank may get. What a stored kernel lacks is checked when it is known."""
+        """Those of the largest task that this rank may get. What a stored kernel lacks is checked later."""
         sizes = sorted((task.bytes for task in self.expected), reverse=True)
         return sizes[comm.rank] if comm.rank < len(sizes) and not self.request.stored else 0.0
 

@@ -1,1 +1,1 @@
-"""Continuous-time Monte Carlo in the interaction expansion."""
+"""Interaction-expansion Monte Carlo. Start at `Solver` in `solver`; the moves are in `walk`."""
