@@ -41,6 +41,7 @@ def value(here):
     return run
 
 
+@pytest.mark.slow
 def test_the_cache_serves_until_a_source_or_a_setting_of_the_compiler_changes(value, monkeypatch):
     monkeypatch.setenv("NUMBA_NUM_THREADS", "1")
     assert value() == "2.0"

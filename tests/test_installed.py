@@ -5,6 +5,7 @@ import sys
 import zipfile
 from pathlib import Path
 
+import pytest
 from support import ROOT, finish, miss, sets, start
 
 from oqcet_mpi import Result
@@ -29,6 +30,7 @@ def without(blocked, *commands, **environment):
     return finish(start([sys.executable, "-c", SCRIPT, *commands], BLOCKED=blocked, **environment))
 
 
+@pytest.mark.slow
 def test_reading_results_needs_neither_mpi_nor_numba(here, oqcet):
     oqcet("run input.toml -o out --set probe.duration=0.1")
     oqcet("direct input.toml -o d", *sets("clusters.bath=linear clusters.damping=auto spectrum.q=[1,0]"))
@@ -36,6 +38,7 @@ def test_reading_results_needs_neither_mpi_nor_numba(here, oqcet):
     assert f"{[0] * 6}" in without("mpi4py.MPI numba", *commands)[0]
 
 
+@pytest.mark.slow
 def test_a_wheel_is_complete_and_runs_on_one_process_without_mpi(here, oqcet):
     source = here / "source"
     shutil.copytree(ROOT / "oqcet_mpi", source / "oqcet_mpi", ignore=shutil.ignore_patterns("__pycache__"))
@@ -74,6 +77,7 @@ def test_several_ranks_without_mpi_are_a_clear_error(here):
     assert "no MPI library can be loaded" in err
 
 
+@pytest.mark.slow
 def test_the_plain_kernels_give_the_same_response(here, oqcet):
     """One run that has every kernel of a stencil, and one of the chains. The first time, they are compiled."""
     case = "--set model.size=[8,35] --set probe.protocol=A --set time.end=1"

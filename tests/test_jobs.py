@@ -130,6 +130,7 @@ def test_on_one_node_the_scaling_job_doubles_the_ranks(here, sbatch):
     assert sorted(path.name for path in here.glob("out/bench-*.json")) == [f"bench-{n}.json" for n in (1, 2, 4, 6)]
 
 
+@pytest.mark.slow
 def test_the_scaling_job_measures_whole_nodes_beside_a_labelled_model(here, sbatch):
     out, _ = sbatch("scaling", "out", "--set=model.size=12", "--steps=2", SLURM_JOB_NUM_NODES="2")
     assert [line.split()[1:5] for line in (here / "launches").read_text().splitlines()[:2]] == [

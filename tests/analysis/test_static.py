@@ -79,6 +79,7 @@ def test_growth_is_seen_whatever_the_length_of_the_window():
     assert not growth_warnings(model, time[:40], q, np.sin(0.1 * time[:40, None]))
 
 
+@pytest.mark.slow
 def test_the_published_plaquette_is_said_to_grow_and_no_step_is_blamed(here, oqcet):
     case = sets("clusters.shape=2x2 model.size=16 probe.wavelength=16 time.step=0.2 time.end=3000")
     said = oqcet("run input.toml -o out", *case, code=1).err

@@ -37,6 +37,7 @@ def test_two_sharp_peaks_are_a_poor_fit():
     assert fit.misfit > 0.3
 
 
+@pytest.mark.slow
 def test_the_command_recovers_an_oscillator_in_either_unit(tmp_path, oqcet):
     result = run(standard_config("probe.wavelength=16 clusters.shape=none time.end=300"), tmp_path, quiet=True)
     with h5py.File(tmp_path / "response.h5", "r+") as file:

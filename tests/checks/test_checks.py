@@ -21,6 +21,7 @@ def test_the_validation_notices_a_wrong_integrator(here, oqcet, monkeypatch):
     assert "FAIL" in oqcet("validate", code=1).out
 
 
+@pytest.mark.slow
 def test_the_baseline_computes_the_same_response():
     case = "model.size=8 probe.wavelength=4 time.end=0.6 time.step=0.05 time.integrator=taylor2"
     config = standard_config(case)

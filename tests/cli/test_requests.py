@@ -55,6 +55,7 @@ def test_python_sweeps_a_config_or_dictionaries(here):
     assert [result.config.model.U for result in oqcet_mpi.sweep(document, "b", quiet=True)] == [1.5, 2]
 
 
+@pytest.mark.slow
 def test_a_sweep_gets_error_bands(here, oqcet):
     oqcet("sweep input.toml -o out --set probe.wavelength=[4,8]", *SAMPLED)
     assert "at least 2" in oqcet("band out --resamples 1", code=2).err
@@ -116,6 +117,7 @@ def test_a_run_says_which_of_its_wave_vectors_are_exported(here, oqcet):
     assert Result("out").to_xarray().chi.sel(mx=2, my=0).values.tolist() == Result("out").at((2, 0)).tolist()
 
 
+@pytest.mark.slow
 def test_a_sweep_in_units_of_the_hopping_is_told_once_and_first_what_to_set(here, oqcet):
     Path("input.toml").write_text(BARE)
     case = sets("model.hopping=1 model.U=7.5 model.temperature=[2,2.1,2.2] spectrum.q=[1,0]")
@@ -127,6 +129,7 @@ def test_a_sweep_in_units_of_the_hopping_is_told_once_and_first_what_to_set(here
     assert "0.026 apart" in Path("out/temperature=2/log.txt").read_text()
 
 
+@pytest.mark.slow
 def test_the_figures_of_two_keys_show_every_row_and_keep_one_colour_for_a_series(here, oqcet):
     Path("input.toml").write_text(BARE)
     case = "equilibrium.source=free model.mu=[0,0.3] model.temperature=[1,2] model.size=32 clusters.damping=auto"

@@ -60,6 +60,7 @@ VALUES = st.recursive(st.booleans() | st.floats() | st.integers() | st.text(max_
 
 
 @given(value=VALUES)
+@pytest.mark.slow
 def test_any_value_is_taken_or_refused_by_name(value):
     for section, keys in KEYS.items():
         for key in keys:

@@ -89,6 +89,7 @@ def test_the_propagators_are_their_sums():
     assert miss(h[:, 1, -1], np.fft.ifft2(1j * (f - np.roll(f, (1, 2), (0, 1))) * G)[:, 1, -1]) < 1e-13
 
 
+@pytest.mark.slow
 def test_a_coarse_lattice_is_warned_of_and_the_result_can_be_plotted(tmp_path, oqcet):
     assert not solve("model.size=16").warnings
     result = run_direct(standard_config(f"{GRID} model.size=16 spectrum.eta=0.01"), tmp_path, quiet=True)

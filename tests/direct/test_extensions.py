@@ -94,6 +94,7 @@ def test_a_wide_grid_is_said_to_hold_the_whole_conductivity(here, oqcet):
     assert float(share) == pytest.approx(1 - 2 * 0.2 / (100 * np.pi), abs=2e-4)  # less the tail of the broadening
 
 
+@pytest.mark.slow
 def test_the_dc_limit_does_not_depend_on_eta_and_needs_damping(here, oqcet):
     case = sets(
         "clusters.bath=linear clusters.initial_state=thermal model.size=64 spectrum.q=[[2,0],[4,0]] probe.wavelength=32"
@@ -122,6 +123,7 @@ def test_diffusion_at_long_wavelengths_has_the_einstein_constant(here, oqcet):
     assert pytest.approx(row.dc_D, rel=0.02) == row.fit.D
 
 
+@pytest.mark.slow
 def test_a_sweep_is_drawn_against_temperature_and_the_cold_end_is_warned_of(here, oqcet):
     case = "clusters.bath=linear clusters.damping=auto model.temperature=[0.2,0.6] probe.channel=[charge,spin]"
     said = oqcet(
@@ -153,6 +155,7 @@ def test_an_unstable_state_is_reported_and_not_drawn_as_a_spectrum(here, oqcet, 
     assert "unstable to spin order" in oqcet("transport out", code=2).err
 
 
+@pytest.mark.slow
 def test_eight_sites_are_exact_on_their_own_lattice(monkeypatch):
     """Both sides keep only the states of up to three particles, which makes this cheap and leaves it exact."""
     for module in (method, exact):

@@ -34,6 +34,7 @@ def small(request, tmp_path_factory):
     return config.model, compute_equilibrium(config, tmp_path_factory.mktemp("small"), quiet=True)
 
 
+@pytest.mark.slow
 def test_it_agrees_with_exact_diagonalisation(small):
     model, state = small
     exact = ExactLattice(model).equilibrium()
@@ -47,6 +48,7 @@ def test_it_agrees_with_exact_diagonalisation(small):
     assert agrees(state, name, state.measured[name], exact.measured[name])
 
 
+@pytest.mark.slow
 def test_so_it_does_with_a_diagonal_hopping_where_half_filling_needs_another_mu(tmp_path):
     config = configure([3, 2], 2048, density=1, next_hopping=-0.1)
     test_it_agrees_with_exact_diagonalisation(
@@ -83,6 +85,7 @@ def test_its_reduced_matrices_and_static_response_are_the_exact_ones(small):
 @pytest.mark.parametrize(
     "model", [{"density": 0.05}, {"density": 1.95}, {"mu": -2.5}, {"density": 1, "U": 7}, {"density": 1, "U": -7}]
 )
+@pytest.mark.slow
 def test_a_rare_occupancy_is_resolved_and_the_state_can_run(tmp_path, model):
     config = configure([3, 2], 512, "probe.q=[1,0]", "time.end=0.2", "time.step=0.05", "clusters.bath=linear", **model)
     state, exact = run(config, tmp_path, quiet=True).equilibrium, ExactLattice(config.model).equilibrium()
@@ -92,6 +95,7 @@ def test_a_rare_occupancy_is_resolved_and_the_state_can_run(tmp_path, model):
     assert "equal times" in state.notes[0]
 
 
+@pytest.mark.slow
 def test_a_dilute_gas_runs_with_the_defaults(tmp_path):
     """The first release refused it, although its equal-time estimator had d = 7.37(5)e-5."""
     model = {"size": 8, "U": 1.875, "temperature": 0.5, "density": 0.05}
@@ -101,6 +105,7 @@ def test_a_dilute_gas_runs_with_the_defaults(tmp_path):
     assert abs(state.d - 7.37e-5) < 4 * np.hypot(state.errors["d"], 5e-7)
 
 
+@pytest.mark.slow
 def test_the_standard_point_by_both_estimators(tmp_path):
     """The values of an independent CT-INT on 8×8 at T = 0.8, with their errors."""
     state = compute_equilibrium(configure(8, 768, temperature=0.8, mu=0.37), tmp_path, quiet=True)
@@ -114,6 +119,7 @@ def test_the_standard_point_by_both_estimators(tmp_path):
     assert state.measured["sign"] > 0.99
 
 
+@pytest.mark.slow
 def test_published_values_at_half_filling(tmp_path):
     """Wang et al., Phys. Rev. B 105, L161103; their time step biases E by up to 1e-2 and d by 1e-3."""
     config = configure(8, 512, hopping=1, U=8, temperature=4, density=1)
@@ -133,6 +139,7 @@ def test_a_stored_state_of_another_diagonal_hopping_is_refused(here, oqcet):
     )
 
 
+@pytest.mark.slow
 def test_the_errors_match_the_scatter_over_twenty_seeds(tmp_path):
     states = [
         compute_equilibrium(configure(2, 192, f"equilibrium.seed={seed}", mu=0.39), tmp_path / str(seed), quiet=True)
@@ -169,6 +176,7 @@ def diluted(bins, factor):
     return bins | {"sweeps": bins["scalars"][:, 0].mean() * factor}
 
 
+@pytest.mark.slow
 def test_an_interrupted_run_resumes_to_the_same_state(here, oqcet):
     line = "equilibrium input.toml --set equilibrium.source=ctint --set model.density=0.83 --set equilibrium.size=2"
     line += " --set equilibrium.max_sweeps=192"
@@ -181,6 +189,7 @@ def test_an_interrupted_run_resumes_to_the_same_state(here, oqcet):
     assert "(stored)" in oqcet(f"run {line.partition(' ')[2]} -o split --resume").out
 
 
+@pytest.mark.slow
 def test_the_error_band_matches_the_scatter_between_seeds(tmp_path):
     case = (
         "equilibrium.size=3 probe.wavelength=4 time.end=5 clusters.constraints=[X,d,nn] clusters.initial_state=reduced"

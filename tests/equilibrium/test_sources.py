@@ -56,6 +56,7 @@ def test_padding_halves_the_values_at_the_edge():
     assert padded[:, 0].tolist() == [4, 2, 0.5, 0, 0, 0, 0.5, 2]
 
 
+@pytest.mark.slow
 def test_a_file_serves_any_lattice_size(tmp_path):
     def solve(name, size, *overrides):
         model = {"size": size, "U": 1.875, "temperature": 0.5, "density": 0.83}

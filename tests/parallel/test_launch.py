@@ -41,6 +41,7 @@ sys.exit(main())
 """
 
 
+@pytest.mark.slow
 def test_an_error_on_some_ranks_ends_the_job_with_one_message(here):
     (here / "faulty.py").write_text(FAULTY)
     _, err = finish(start([sys.executable, "faulty.py", *RUN.split()[1:]], ranks=3), code=1)
@@ -161,6 +162,7 @@ assert len(list(Path().glob("cache-*"))) == 2
 
 
 @pytest.mark.parametrize("number", [signal.SIGTERM, signal.SIGUSR1, signal.SIGINT])
+@pytest.mark.slow
 def test_a_signal_to_one_rank_stops_all_with_a_checkpoint(here, oqcet, number):
     job = start(ENDLESS, ranks=2)
     wait_until((here / "out/response.h5").exists, job)
@@ -174,6 +176,7 @@ def test_a_signal_to_one_rank_stops_all_with_a_checkpoint(here, oqcet, number):
     assert miss(Result("out").chi, Result("whole").chi) < 1e-12
 
 
+@pytest.mark.slow
 def test_slurms_end_time_is_a_budget_even_if_no_signal_arrives(here):
     job = start(f"{RUN} --set time.end=1e5", ranks=2, SLURM_JOB_END_TIME=str(int(time.time()) + 4))
     assert "wall-time budget" in finish(job, code=75)[1]
@@ -253,6 +256,7 @@ WIDE = "probe.protocol=A parallel.symmetry=false time.end=0.2 clusters.bath=line
         ("direct", f"{FINE} clusters.shape=torus5 clusters.vectors=24"),
     ],
 )
+@pytest.mark.slow
 def test_the_plan_is_near_the_measured_peak(here, command, case):
     out, _ = finish(start(["oqcet", command, "input.toml", "-o", "out", *sets(case)], ranks=2))
     planned, measured = (

@@ -39,6 +39,7 @@ def said(spectrum):
 
 
 @pytest.mark.parametrize("channel", ["charge", "spin"])
+@pytest.mark.slow
 def test_a_source_that_is_not_the_models_is_caught_by_the_torus(here, channel):
     """Monte Carlo has X = 0.0785 on a bond, and d = 0.0345."""
     wrong = said(solve(f"probe.channel={channel}"))
@@ -81,6 +82,7 @@ def test_default_frequencies_that_miss_the_peaks_are_warned_of(here):
     assert "miss peaks" in said(run_direct(config, "out", quiet=True).spectrum())
 
 
+@pytest.mark.slow
 def test_a_weak_interaction_goes_over_smoothly_into_none(here):
     """The resistivity of second order is proportional to U², and the torus solves U = 0.5 and more by itself."""
     spectra = {U: solve(f"model.U={U}", f"U={U}") for U in (0.01, 0.4999, 0.5)}
@@ -110,6 +112,7 @@ def test_an_instability_says_where_it_was_looked_for():
     assert "q = [1, 0]" in health.instability("spin", q, rates + 0.1, 1, "")[0]
 
 
+@pytest.mark.slow
 def test_an_exact_trace_is_not_told_to_take_more_vectors_and_gives_no_negative_resistivity(here, oqcet):
     Path("input.toml").write_text("[model]\nsize=64\nhopping=1\nU=7.5\ntemperature=2\ndensity=0.01\n")
     case = "equilibrium.source=free clusters.shape=torus5 spectrum.q=[[2,0],[4,0]] spectrum.eta=1"
@@ -137,6 +140,7 @@ def test_the_advice_on_a_dc_limit_fits_it(dc, error, words):
     assert ("insulator" in warning) == (words == "insulator")
 
 
+@pytest.mark.slow
 def test_the_dc_limit_is_found_over_the_last_third_of_the_memory_time(here):
     case = "clusters.shape=torus5 probe.channel=spin model.U=16 model.density=1 model.temperature=1"
     case += " equilibrium.source=table equilibrium.X=[[0.5,0.031],[0.031]] equilibrium.d=0.01 clusters.vectors=400"

@@ -29,6 +29,7 @@ def solve(case):
     return solve_directly(config, WorkingRanks(SELF))
 
 
+@pytest.mark.slow
 def test_the_first_moments_and_the_weight():
     """Σ → Un + U²n(1 − n)/z on site, which is iM0 = Un − μ and M(0) = −U²n(1 − n)."""
     spectrum = solve("clusters.vectors=1024 spectrum.omega={start=-300,stop=300,count=3001} spectrum.eta=0.5")
@@ -41,6 +42,7 @@ def test_the_first_moments_and_the_weight():
     assert spectrum.density[0] == pytest.approx(0.83, rel=0.01)
 
 
+@pytest.mark.slow
 def test_the_atom_has_its_two_poles():
     spectrum = solve("model.hopping=0 clusters.vectors=1024 clusters.memory_time=60 spectrum.eta=0.5")
     z = spectrum.omega + 0.5j + spectrum.mu
@@ -54,6 +56,7 @@ def test_without_interaction_it_is_the_free_band():
     assert not spectrum.self_energy.any()
 
 
+@pytest.mark.slow
 def test_holes_map_to_electrons_with_the_other_diagonal_hopping():
     case = "clusters.shape=torus10 clusters.vectors=60 spectrum.omega={start=-3,stop=3,count=41} model.next_hopping="
     few, many = solve(f"{case}-0.075 model.density=0.3"), solve(f"{case}0.075 model.density=1.7")
@@ -77,6 +80,7 @@ def test_huge_sectors_that_take_turns_give_the_same(monkeypatch):
     assert miss(solve("clusters.vectors=8").green, together.green) < 1e-6
 
 
+@pytest.mark.slow
 def test_the_errors_are_the_scatter_of_ten_seeds():
     spectra = [solve(f"clusters.seed={seed} spectrum.omega={{start=-2,stop=3,count=21}}") for seed in range(10)]
     for name, error in (("green", "error"), ("self_energy", "self_energy_error"), ("dos", "dos_error")):
@@ -93,6 +97,7 @@ def test_a_positive_imaginary_part_is_warned_of_only_beyond_its_noise():
     assert not acausal(k, omega, imaginary, np.full((3, 1), 0.1), config.model, config.clusters)
 
 
+@pytest.mark.slow
 def test_from_monte_carlo_to_figures_and_tables(here, oqcet):
     sampled = (
         "equilibrium.source=ctint equilibrium.size=4 equilibrium.chains=8 equilibrium.max_sweeps=256 model.mu=0.39"

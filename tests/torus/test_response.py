@@ -51,6 +51,7 @@ def test_the_kernel_of_a_damped_oscillator():
     assert miss(transforms(z, len(series), 10.0) @ series, exact) < 1e-2
 
 
+@pytest.mark.slow
 def test_random_vectors_converge_to_the_exact_trace_within_their_errors():
     table = np.loadtxt(DATA / "references/torus_charge.csv", delimiter=",", skiprows=1)
     exact, misses = table[:, 1:7:2] + 1j * table[:, 2:7:2], []
@@ -71,6 +72,7 @@ def test_the_split_tasks_and_short_segments_of_large_vectors_give_the_same(monke
     assert len(store_for(limit).records) >= len(store_for("small vectors").records) + 8
 
 
+@pytest.mark.slow
 def test_the_errors_are_the_scatter_of_ten_seeds():
     spectra = [
         solve(f"clusters.seed={seed} clusters.vectors=40 clusters.memory_time=6 spectrum.eta=0.1") for seed in range(10)
@@ -80,6 +82,7 @@ def test_the_errors_are_the_scatter_of_ten_seeds():
         assert 0.6 < np.linalg.norm(np.std(values, axis=0, ddof=1)) / np.sqrt((abs(errors) ** 2).sum() / 10) < 1.6
 
 
+@pytest.mark.slow
 def test_ten_sites_are_within_four_per_cent_of_thirteen_exact_ones():
     table = np.loadtxt(ROOT / "tools/scripts/exact/spin_T2_next_hopping.csv", delimiter=",", skiprows=1)
     case = "model.size=52 clusters.shape=torus10 clusters.vectors=24 probe.channel=spin model.next_hopping=-0.075"
@@ -102,6 +105,7 @@ def test_without_interaction_it_is_the_bubble(U, tolerance):
 
 
 @pytest.mark.parametrize("channel", ["charge", "spin"])
+@pytest.mark.slow
 def test_the_sum_rules_and_the_conservation_law(channel):
     case = f"probe.channel={channel} spectrum.eta=0"
     far = solve(f"{case} spectrum.omega={{start=1e5,stop=1e5,count=1}}", channel)
@@ -121,6 +125,7 @@ class Untwisted(Torus):
         return super().phase_of(points, (0, 0))
 
 
+@pytest.mark.slow
 def test_at_half_filling_spin_at_U_is_charge_at_minus_U(monkeypatch):
     """The map reverses the twist of one spin, so it is exact only without a twist."""
     monkeypatch.setattr(experiment, "torus_of", Untwisted)

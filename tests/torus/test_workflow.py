@@ -69,6 +69,7 @@ def test_the_plan_refuses_what_does_not_fit_and_sixteen_sites_fit_in_12_GB(here,
     assert "smaller torus" in oqcet(f"{line}torus17", code=2).err
 
 
+@pytest.mark.slow
 def test_the_kernel_serves_other_settings_and_more_vectors_add_to_it(here, oqcet, followed):
     line = f"direct input.toml {' '.join(sets(TORUS))} -o"
     other = sets("model.size=12 spectrum.q=[[2,1]] spectrum.eta=0 spectrum.omega.count=9 clusters.memory_time=5")
@@ -85,6 +86,7 @@ def test_the_kernel_serves_other_settings_and_more_vectors_add_to_it(here, oqcet
     assert "clusters.seed was 1" in oqcet(f"{line} out --resume --set clusters.seed=2", *other, code=2).err
 
 
+@pytest.mark.slow
 def test_a_sweep_finds_one_kernel_and_transport_shows_its_errors(here, oqcet, followed):
     oqcet("sweep input.toml -o out --solver direct", *sets(f"{TORUS} clusters.memory_time=[2.5,3] model.size=16"))
     assert (len(followed), len(list(here.glob("**/kernel-*.h5")))) == (12, 1)
@@ -142,7 +144,7 @@ def test_the_spectrum_is_written_even_if_the_kernel_cannot_be(here, oqcet, follo
     monkeypatch.setattr(direct_saving, "add_records", full)
     assert "kernel is not saved" in oqcet("direct input.toml -o out", *sets(TORUS)).err
     assert Result("out").dc > 0
-    monkeypatch.setattr(relaxation.Relaxation, "warm_up", lambda _: signal.raise_signal(signal.SIGUSR1))
+    monkeypatch.setattr(relaxation, "follow", lambda *given: signal.raise_signal(signal.SIGUSR1) or given[-1]())
     said = oqcet("direct input.toml -o stopped", *sets(TORUS), code=1).err
     assert ("tasks are lost" in said, "it is saved" in said) == (True, False)
 

@@ -170,6 +170,7 @@ def test_a_band_works_on_a_state_taken_over_from_a_file(here, oqcet):
 
 
 @pytest.mark.parametrize("command", ["spectrum", "export", "plot --kind time -o a.png", "transport"])
+@pytest.mark.slow
 def test_a_run_beside_a_sweep_is_not_hidden_in_silence(here, oqcet, command):
     oqcet("sweep input.toml -o out")
     oqcet("run input.toml -o out --overwrite --set model.U=1")

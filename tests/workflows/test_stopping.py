@@ -75,6 +75,7 @@ def test_thermalisation_heeds_the_budgets_and_keeps_its_work(here, oqcet, monkey
     assert 0 < before < discarded()
 
 
+@pytest.mark.slow
 def test_a_signal_to_one_of_two_ranks_stops_thermalisation(here):
     job = start(f"oqcet {COLD}", ranks=2)
     wait_until(lambda: Path("out/.lock").exists() and Path("out/.lock").read_text().strip(), job)
@@ -99,6 +100,7 @@ def test_sampling_stopped_inside_its_rounds_gives_the_same_bits(here, oqcet, int
     assert identical("whole/equilibrium.h5", "split/equilibrium.h5")
 
 
+@pytest.mark.slow
 def test_the_direct_solver_resumes_in_each_of_its_phases(here, oqcet, interrupt):
     case = sets("clusters.shape=2x2 clusters.bath=linear clusters.initial_state=thermal model.size=12 spectrum.q=all")
     case += sets("spectrum.omega={stop=3,count=9} clusters.damping=0.2")
@@ -139,6 +141,7 @@ def test_a_band_heeds_slurms_end_time(here, oqcet, monkeypatch):
     assert "wall-time budget" in oqcet("band out --resamples 2", code=75).err
 
 
+@pytest.mark.slow
 def test_a_band_stops_inside_a_resample_and_goes_on(here, oqcet, interrupt):
     oqcet("run input.toml -o whole", *sets(SAMPLED))
     shutil.copytree("whole", "split")

@@ -1,6 +1,7 @@
 import json
 
 import numpy as np
+import pytest
 from support import identical
 
 from oqcet_mpi import Result
@@ -14,6 +15,7 @@ def statuses():
         return [member["status"].partition(":")[0] for member in json.load(file)["members"]]
 
 
+@pytest.mark.slow
 def test_each_equilibrium_is_found_once_and_members_are_ordinary_runs(here, oqcet, monkeypatch):
     solved, solver = [], starting_state.sample
     monkeypatch.setattr(starting_state, "sample", lambda config, *rest: solved.append(1) or solver(config, *rest))
