@@ -51,6 +51,7 @@ def test_the_cache_serves_until_a_source_or_a_setting_of_the_compiler_changes(va
     assert value() == "compiled 3.0"
 
 
+@pytest.mark.slow
 def test_a_failed_write_leaves_no_way_back_to_the_old_compiled(value):
     Path("toy/main.py").write_text(Path("toy/main.py").read_text() + " + 1")
     assert [value("full"), value()] == ["compiled 3.0", "compiled 3.0"]

@@ -70,7 +70,7 @@ class System:
         self.spare = now
 
     def advance_lattice(self, now: Register, out: Register, K: Array, field: float, a: float, b: float) -> None:
-        """Write the lattice's part of a stage to `out`. K has the shape (sites, 9 offsets, direction, real or imaginary)."""
+        """Write the lattice's part of a stage to `out`. K is that of `Clusters.correlations`."""
         # dX/dt = i{[h, X] + (V_r − V_r') X + U Y}, with V = φ + U n and Y(r, r') = K(r, r') − K*(r', r).
         self.far.advance(self.step, now.X, out.X, K, field, a, b)
         # dd/dt = 4 Σ_r' h_rr' Im F(r, r'), with F = K + n X.

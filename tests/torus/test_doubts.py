@@ -96,14 +96,17 @@ def test_a_weak_interaction_goes_over_smoothly_into_none(here):
     assert spectra[0.01].static_limits[0, 0] == pytest.approx(0.1973, rel=0.01)
 
 
-@pytest.mark.parametrize("filling", ["model.density=0.8", "model.mu=-0.7"])
+@pytest.mark.parametrize("filling", ["density", "mu"])
 def test_a_weak_self_energy_is_of_second_order(here, filling):
-    case = f"{ELECTRON} {filling} clusters.vectors=200"
-    weak, strong = solve(f"{case} model.U=0.02", "weak"), solve(f"{case} model.U=0.5", "strong")
+    def at(U):
+        given = "model.density=0.8" if filling == "density" else f"model.mu={-0.99 + 0.4 * U}"  # both are n = 0.8
+        return solve(f"{ELECTRON} {given} clusters.vectors=200 model.U={U}", f"U={U}")
+
+    weak, strong = at(0.02), at(0.5)
     assert miss(weak.self_energy.imag / 0.02**2, strong.self_energy.imag / 0.5**2) < 0.1
     assert weak.self_energy.real.mean() == pytest.approx(0.01 * weak.density[0], rel=0.01)
-    assert miss(weak.green, solve(f"{case} model.U=0", "free").green) < 0.03
-    assert miss(solve(f"{case} model.U=0.4999", "near").green, strong.green) < 1e-3
+    assert miss(weak.green, at(0).green) < 0.03
+    assert miss(at(0.4999).green, strong.green) < 1e-3
 
 
 def test_an_instability_says_where_it_was_looked_for():
