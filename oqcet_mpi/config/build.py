@@ -147,11 +147,11 @@ def _equilibrium(given: dict[str, Any], model: Model) -> EquilibriumSettings:
 
 def _clusters(given: Sections, model: Model) -> ClusterSettings:
     keys = dict(given["clusters"])
-    electrons = given["probe"].get("channel") == "electron"
-    if electrons or keys.keys() & TORUS_KEYS[1:]:
+    channel = given["probe"].get("channel", Probe.channel)
+    if channel == "electron" or keys.keys() & TORUS_KEYS[1:]:
         keys.setdefault("shape", "torus10")
     if keys.get("shape") in TORI:
-        return torus_settings(keys, model, electrons)
+        return torus_settings(keys, model, channel)
     refuse_torus_keys(keys)
     if (model.next_hopping and min(model.size) > 1) or keys.get("overlap") == "nested":
         keys.setdefault("shape", "2x2")

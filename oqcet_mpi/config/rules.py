@@ -4,7 +4,7 @@ from ..basics.errors import InputError
 from ..lattice.shapes import cluster_families
 from ..values.channel import CHANNELS
 from ..values.model import needs_closure
-from ..values.settings import WEAK_PROBE
+from ..values.settings import NO_BETTER_THAN_13, WEAK_PROBE
 from .sections import Config
 
 SMALLEST_ETA = 1e-6
@@ -179,15 +179,32 @@ def input_warnings(config: Config) -> tuple[str, ...]:
     """What is allowed, but doubtful."""
     model, clusters = config.model, config.clusters
     if clusters.is_torus:
-        if not model.U or model.temperature >= model.hopping:
-            return ()
-        return (
-            f"model.temperature = {model.temperature:g} is below J = {model.hopping:g}, where correlations reach "
-            f"beyond a torus: ten sites were 28 % off at T = J/2. Compare with {clusters.better}.",
-        )
+        return _torus_warnings(config)
     if clusters.damping != "auto" or clusters.shape == "none" or model.temperature >= model.hopping:
         return ()
     return (
         f"the automatic damping has been tested only at T ≥ J = {model.hopping:g}, and model.temperature is "
         f"{model.temperature:g}. A constant rate cannot give a Fermi liquid; compare with other rates.",
     )
+
+
+def _torus_warnings(config: Config) -> tuple[str, ...]:
+    model, clusters = config.model, config.clusters
+    warnings = []
+    if model.U and model.temperature < model.hopping:
+        warnings.append(
+            f"model.temperature = {model.temperature:g} is below J = {model.hopping:g}, where correlations reach "
+            f"beyond a torus: ten sites were 28 % off at T = J/2. Compare with {clusters.better}."
+        )
+    has_choice = clusters.shape != "torus5" and config.probe.channel != "electron"
+    if has_choice and clusters.twist == "fixed" and "clusters.twist" not in config.written:
+        warnings.append(
+            "this goes on with the fixed twist that it began with, whose resistivity does not converge with size. "
+            'For one that does, give clusters.twist = "averaged" and --keep-equilibrium.'
+        )
+    if clusters.shape in NO_BETTER_THAN_13:
+        warnings.append(
+            f'"{clusters.shape}" takes far longer than "torus13" and is no better, since the shortest path round it is '
+            'no longer. The next torus that is any better is "torus18".'
+        )
+    return tuple(warnings)

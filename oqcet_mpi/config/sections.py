@@ -18,7 +18,7 @@ from ..values.settings import (
 from . import values
 from .values import Parser, boolean, choice, integer, number
 
-TORUS_KEYS = ("shape", "vectors", "memory_time", "seed")
+TORUS_KEYS = ("shape", "vectors", "memory_time", "seed", "twist")
 
 
 @dataclass(frozen=True)
@@ -95,6 +95,7 @@ KEYS: dict[str, dict[str, Parser]] = {
         "vectors": integer(4, 100_000),
         "memory_time": number(0, 1e9, above=True),
         "seed": integer(0, 2**53),
+        "twist": choice("averaged", "fixed"),
     },
     "time": {
         "end": number(0, 1e9, above=True),

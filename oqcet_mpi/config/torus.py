@@ -7,9 +7,15 @@ from ..values.model import Model
 from ..values.settings import ClusterSettings
 from .sections import TORUS_KEYS
 
-# By default so many vectors, for a response and for electrons. Those of torus5 are all of its states.
-VECTORS = {"torus5": (1024, 1024), "torus10": (128, 400), "torus13": (40, 96), "torus16": (48, 96), "torus17": (48, 96)}
-MEMORY_TIMES = (3.0, 5.0)  # likewise, in units of 1/J
+# By default so many vectors: for a response with the twist averaged and with it fixed, and for electrons.
+# With the fixed twist those of torus5 are all of its states.
+VECTORS = {
+    "torus5": {"averaged": 256, "fixed": 1024, "electron": 1024},
+    "torus10": {"averaged": 128, "fixed": 128, "electron": 400},
+    "torus13": {"averaged": 64, "fixed": 40, "electron": 96},
+}
+VECTORS_OF_LARGER = {"averaged": 64, "fixed": 48, "electron": 96}
+MEMORY_TIME, ELECTRON_MEMORY_TIME = 3.0, 5.0  # in units of 1/J
 # Why each of the other keys is refused, and the one value of it that is true of a torus, if there is one.
 MEANINGLESS: dict[str, tuple[str, Any]] = {
     "bath": ("its memory kernel is that of the linear bath", "linear"),
@@ -21,15 +27,25 @@ MEANINGLESS: dict[str, tuple[str, Any]] = {
 }
 
 
-def torus_settings(keys: dict[str, Any], model: Model, electrons: bool) -> ClusterSettings:
+def default_vectors(shape: str, channel: str, twist: str) -> int:
+    counts = VECTORS.get(shape, VECTORS_OF_LARGER)
+    return counts.get(channel, counts[twist])
+
+
+def torus_settings(keys: dict[str, Any], model: Model, channel: str) -> ClusterSettings:
+    electrons = channel == "electron"
     for key, (reason, true) in MEANINGLESS.items():
         if keys.get(key, true) != true:
             raise InputError(f'clusters.{key} means nothing for shape = "{keys["shape"]}": {reason}. Leave it out.')
     scale = model.hopping or abs(model.next_hopping) or abs(model.U) / 8 or 1
+    twist = keys.get("twist", "fixed" if electrons or keys["shape"] == "torus5" else "averaged")
+    if electrons and twist != "fixed":
+        raise InputError('one-particle spectra need the torus\'s own wave vectors, so clusters.twist must be "fixed".')
     defaults: dict[str, Any] = {
-        "vectors": VECTORS[keys["shape"]][electrons],
-        "memory_time": MEMORY_TIMES[electrons] / scale,
+        "vectors": default_vectors(keys["shape"], channel, twist),
+        "memory_time": (ELECTRON_MEMORY_TIME if electrons else MEMORY_TIME) / scale,
         "seed": 1,
+        "twist": twist,
     }
     return ClusterSettings(bath="linear", **defaults | {key: keys[key] for key in TORUS_KEYS if key in keys})
 

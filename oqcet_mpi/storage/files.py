@@ -70,8 +70,11 @@ def stored_stamp(file: h5py.File) -> Stamp:
 
 
 def stored_config(file: h5py.File) -> Config:
+    document = json.loads(file.attrs["config"])
+    if "vectors" in document.get("clusters", ()):  # up to format 3, every torus had the fixed twist
+        document["clusters"].setdefault("twist", "fixed")
     try:
-        return make_config(json.loads(file.attrs["config"]))
+        return make_config(document)
     except InputError as problem:
         raise ValueError(f"its configuration is invalid: {problem}") from None
 

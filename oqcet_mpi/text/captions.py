@@ -17,7 +17,8 @@ def describe_clusters(clusters: ClusterSettings, unit: float = 1.0) -> str:
     if clusters.shape == "none":
         return "none (time-dependent Hartree-Fock)"
     if clusters.is_torus:
-        return f"{clusters.shape}, {clusters.vectors} vectors, τ = {(clusters.memory_time or 0) * unit:.4g}"
+        tau = (clusters.memory_time or 0) * unit
+        return f"{clusters.shape}, {clusters.twist} twist, {clusters.vectors} vectors, τ = {tau:.4g}"
     words = [clusters.shape, "+".join(clusters.constraints), f"{clusters.bath} bath", f"{clusters.initial_state} state"]
     if clusters.shape != "2x1":
         words.append(f"{clusters.overlap} overlaps")

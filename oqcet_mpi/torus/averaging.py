@@ -20,6 +20,7 @@ from .drawing import Stream
 from .hubbard import Hubbard
 from .record import Record
 from .sectors import Ensemble, Reservoir
+from .twisting import Twisting
 
 REPLICATES = 12
 NUDGE = 0.02  # small enough for every result to change in proportion
@@ -86,22 +87,26 @@ def _log_mean(logarithms: Array) -> float:
     return float(np.logaddexp.reduce(logarithms) - math.log(len(logarithms)))
 
 
-def _nudges(count: int, dimension: int, seed: list[int]) -> Replicated[Array]:
-    """The relative changes of the weights of a sector's vectors. All of a basis together have no noise."""
-    signs = np.random.default_rng(seed).choice([-1.0, 1.0], (count, REPLICATES)).T
-    size = NUDGE * math.sqrt(count / max(count - 1, 1) * (1 - count / dimension))
+def _nudges(twisting: Twisting, stream: Stream, sector: Pair, count: int) -> Replicated[Array]:
+    """The relative changes of the weights of a sector's vectors. Vectors that are not independent move together.
+
+    The size allows for the scatter being taken about the vectors' own mean, and vanishes once the trace is exact.
+    """
+    labels = twisting.independent_sets(count)
+    sets = labels.max() + 1
+    signs = np.random.default_rng([twisting.seed, stream, *sector]).choice([-1.0, 1.0], (sets, REPLICATES)).T[:, labels]
+    size = NUDGE * math.sqrt(sets / max(sets - 1, 1) * (1 - count / twisting.most_vectors(sector)))
     return Replicated(np.zeros(count), list(size * (signs - signs.mean(1, keepdims=True))))
 
 
-def thermal_state(
-    system: Hubbard, weighed: Mapping[Pair, Record], reservoir: Reservoir, seed: int
-) -> Replicated[ThermalState]:
+def thermal_state(twisting: Twisting, weighed: Mapping[Pair, Record], reservoir: Reservoir) -> Replicated[ThermalState]:
     """The equilibrium of the torus. Each replicate finds its own μ."""
+    system = twisting.system
     sectors = sorted(weighed)
     log_traces, means = [], []  # each entry is one sector's, with the central value and the replicates along an axis
     for sector in sectors:
         record = weighed[sector]
-        nudges = _nudges(len(record.log_norms), system.dimension(sector), [seed, Stream.WEIGHING_REPLICATES, *sector])
+        nudges = _nudges(twisting, Stream.WEIGHING_REPLICATES, sector, len(record.log_norms))
         log_norms = record.log_norms + np.log1p(nudges.everything)
         shares = scipy.special.softmax(log_norms, axis=1)
         log_traces.append([_log_mean(row) for row in log_norms])
@@ -116,16 +121,15 @@ def thermal_state(
 
 
 def average(
-    weights: Replicated[Array], records: Mapping[Pair, Record], system: Hubbard, seed: int
+    twisting: Twisting, weights: Replicated[Array], records: Mapping[Pair, Record]
 ) -> Replicated[dict[str, Array]]:
     """The thermal mean of each of the records' quantities. `weights` are those of their sectors, in rising order."""
     sectors = sorted(records)
     counts = np.array([len(records[sector].log_norms) for sector in sectors])
-    dimensions = np.array([system.dimension(sector) for sector in sectors])
-    inflation = _inflation(weights.central, counts, dimensions)
+    inflation = _inflation(twisting, sectors, weights.central, counts)
     sums: dict[str, Array] = {}
     for k, sector in enumerate(sectors):
-        nudges = _nudges(int(counts[k]), int(dimensions[k]), [seed, Stream.EVOLVING_REPLICATES, *sector])
+        nudges = _nudges(twisting, Stream.EVOLVING_REPLICATES, sector, int(counts[k]))
         log_norms = records[sector].log_norms + np.log1p(inflation * np.array(nudges.everything))
         shares = np.array(weights.everything)[:, k, None] * scipy.special.softmax(log_norms, axis=1)
         for name, values in records[sector].values.items():
@@ -133,12 +137,10 @@ def average(
     return Replicated.of([{name: values[number] for name, values in sums.items()} for number in range(1 + REPLICATES)])
 
 
-def _inflation(weights: Array, counts: Array, dimensions: Array) -> float:
-    """By how much the nudges grow, to stand in for the sectors whose single vector shows no scatter.
-
-    The variance of one vector is taken to go like 1/dimension.
-    """
-    variances = weights**2 * (1 / counts - 1 / dimensions) / dimensions
+def _inflation(twisting: Twisting, sectors: list[Pair], weights: Array, counts: Array) -> float:
+    """By how much the nudges grow, to stand in for the sectors whose single vector shows no scatter."""
+    most = np.array([twisting.most_vectors(sector) for sector in sectors])
+    variances = weights**2 * (1 / counts - 1 / most) * [twisting.variance(sector) for sector in sectors]
     seen = variances[counts > 1].sum()
     if not seen:
         return 1.0

@@ -31,6 +31,12 @@ def spectral_bounds(system: Hubbard, sector: Pair, twist: Twist) -> tuple[float,
     return lowest - floor, highest + floor
 
 
+def widened(system: Hubbard, sector: Pair, twist: Twist, lowest: float, highest: float) -> tuple[float, float]:
+    """The bounds of the fixed twist, moved outwards by as much as this twist moves the outer bounds."""
+    lower, higher = np.subtract(system.outer_bounds(sector, twist), system.outer_bounds(sector))
+    return lowest + min(lower, 0), highest + max(higher, 0)
+
+
 def _lanczos_extremes(space: Space, twist: Twist, floor: float) -> tuple[float, float]:
     """The extreme eigenvalues of the tridiagonal matrix from b_{n+1} v_{n+1} = (H − a_n) v_n − b_n v_{n−1}."""
     H = space.hamiltonian(twist)

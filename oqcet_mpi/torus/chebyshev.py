@@ -16,8 +16,8 @@ import numpy as np
 import scipy
 
 from ..basics.arrays import Array
-from .bounds import spectral_bounds
-from .geometry import Twist
+from .bounds import spectral_bounds, widened
+from .geometry import FIXED_TWIST, Twist
 from .loops import Operator
 from .space import FLOAT, Space, Vector
 
@@ -27,10 +27,16 @@ POWERS_OF_MINUS_I = np.array([1, -1j, -1, 1j])
 
 
 class Propagator:
-    """The functions of H, for the vectors of one space under one twist."""
+    """The functions of H, for the vectors of one space under one twist.
 
-    def __init__(self, space: Space, twist: Twist) -> None:
-        lowest, highest = spectral_bounds(space.system, space.sector, twist)
+    A series in imaginary time converges a little beyond its interval too. So for `only_cooling` the bounds of the
+    fixed twist serve, which are found once for the sector.
+    """
+
+    def __init__(self, space: Space, twist: Twist, only_cooling: bool = False) -> None:
+        lowest, highest = spectral_bounds(space.system, space.sector, FIXED_TWIST if only_cooling else twist)
+        if only_cooling and twist != FIXED_TWIST:
+            lowest, highest = widened(space.system, space.sector, twist, lowest, highest)
         self.space = space
         self.centre = float(FLOAT((highest + lowest) / 2))
         self.radius = (highest - lowest) / 2

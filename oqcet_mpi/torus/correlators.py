@@ -44,6 +44,12 @@ class Correlators(NamedTuple):
         d = np.broadcast_to(self.d.mean(-1, keepdims=True), self.d.shape)
         return Correlators(X.copy(), d.copy())
 
+    def turned(self, torus: Torus, rotation: Array) -> "Correlators":
+        """The same pattern turned about the origin: what was at r is then at `rotation` r."""
+        sites = torus.site_of(torus.positions @ rotation)  # a row times the matrix is turned back
+        X = np.stack([self.at(torus, offset @ rotation) for offset in np.array(KEPT_OFFSETS)], axis=-1)
+        return Correlators(X[..., sites, :], self.d[..., sites])
+
     def at(self, torus: Torus, offset: Array) -> Array:
         """X(r, r + Δ) with shape (..., sites), for any Δ within REACH."""
         x, y = offset.tolist()

@@ -22,23 +22,25 @@ class Stream(IntEnum):
     EVOLVING = 1
     WEIGHING_REPLICATES = 2
     EVOLVING_REPLICATES = 3
+    TWIST = 4
 
 
 @dataclass(frozen=True)
 class RandomVector:
     """One of the vectors r with entries of size 1 and random phases, for which the mean of ⟨r|O|r⟩ is Tr O.
 
-    In a small sector the vectors of one `key` are orthogonal, so that all of them together give the exact trace.
+    In a small sector the vectors of one `key` may be `orthogonal`, so that all of them give the exact trace.
     """
 
     key: tuple[int, ...]  # the seed and the stream
     sector: Pair
     dimension: int
     number: int
+    orthogonal: bool = True
 
     def draw(self, space: Space) -> Vector:
         vector = space.vector()
-        if self.dimension <= ORTHOGONAL_UP_TO:
+        if self.orthogonal and self.dimension <= ORTHOGONAL_UP_TO:
             self._fill_with_phases(space, space.strips(vector))
         else:
             self._fill_with_signs(space, space.strips(vector))
@@ -47,7 +49,7 @@ class RandomVector:
     @property
     def fingerprint(self) -> str:
         """A digest of its random numbers, which shows whether another NumPy has drawn the same."""
-        if self.dimension <= ORTHOGONAL_UP_TO:
+        if self.orthogonal and self.dimension <= ORTHOGONAL_UP_TO:
             return digest(self._angles())
         return digest(self._bits().random_raw(FINGERPRINT_WORDS))
 

@@ -29,6 +29,7 @@ from .record import Record
 from .sectors import Ensemble
 from .space import FLOAT, Space, Vector, vector_bytes
 from .timing import HUGE_VECTOR, segment_length, segments
+from .twisting import Draw
 
 # The samples resolve so much of U and of the bandwidth: energies count from the middle between the Hubbard bands.
 INTERACTION_SHARE, BAND_SHARE = 0.75, 1.5
@@ -103,14 +104,15 @@ class Branch:
         return np.array(list(map(self.measure, psis, chis, start + steps)))
 
 
-def propagate(system: Hubbard, r: RandomVector, times: Array, tick: Tick) -> Record:
+def propagate(system: Hubbard, times: Array, draw: Draw, tick: Tick) -> Record:
     """G for one random vector, with shape (1, times, sites). Energies count from U/2, between the Hubbard bands."""
+    r = draw.vector
     anticommutator = np.zeros((len(times), system.torus.sites), complex)
     for others in _rounds(system, r.sector):
         terms, log_norm = _terms_through(system, r, others, times, tick)
         anticommutator += terms
     G = -1j * anticommutator * np.exp(0.5j * system.U * times)[:, None]
-    return Record(np.array([log_norm]), {"G": G[None]}, r.fingerprint)
+    return Record(np.array([log_norm]), {"G": G[None]})
 
 
 def _terms_through(
@@ -165,11 +167,10 @@ class Propagation(Experiment):
     def tasks(self, sector: Pair, number: int, weighed: Mapping[Pair, Record]) -> list[VectorTask]:
         """One task follows ψ with both its neighbours."""
         system = self.system
-        vector = self.random_vector(sector, number)
         seconds = cost.seconds(system, sector, self.times, evolved=1, cooled=1)
         for other in neighbours(system, sector):
             seconds += cost.seconds(system, other, self.times, evolved=1, cooled=0)
         size = _largest_vector(system, sector)
         spaces = 1 + len(_rounds(system, sector)[0])
         held = spaces * (segment_length(size) + 2) * size
-        return [self.vector_task(vector, seconds, held, partial(propagate, system, vector, self.times))]
+        return [self.vector_task(sector, number, seconds, held, partial(propagate, system, self.times))]

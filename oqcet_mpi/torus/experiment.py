@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 
 from ..basics.arrays import Array, Pair
@@ -11,24 +11,33 @@ from ..basics.task import Task, Tick, no_tick
 from ..values.channel import Channel
 from ..values.model import Model
 from . import cost, weighing
-from .drawing import RandomVector, Stream
-from .geometry import torus_of
+from .chebyshev import Propagator
+from .drawing import Stream
+from .geometry import Twist, torus_of
 from .hubbard import Hubbard
 from .record import Record
 from .sectors import Ensemble
-from .space import vector_bytes
+from .space import Vector, vector_bytes
 from .timing import PHASE, sample_times
+from .twisting import TWISTINGS, Draw, Twisting
+
+Follow = Callable[[Draw, Tick], Record]  # what a task does with each of its draws
 
 
 @dataclass(frozen=True)
 class VectorTask(Task[Record]):
-    """A task that follows the random `vector` through so many `samples` in time."""
+    """A task that follows the `draws` of one vector of a `sector` through so many `samples` in time."""
 
-    vector: RandomVector
+    sector: Pair
+    draws: list[Draw]
     samples: int
 
     def is_served_by(self, record: Record) -> bool:
-        return record.length >= self.samples and record.fingerprint in ("", self.vector.fingerprint)
+        return record.length >= self.samples and record.fingerprint in ("", _fingerprint(self.draws))
+
+
+def _fingerprint(draws: list[Draw]) -> str:
+    return draws[0].vector.fingerprint
 
 
 @dataclass(frozen=True)
@@ -40,6 +49,7 @@ class Experiment(ABC):
     channel: Channel
     seed: int
     memory_time: float
+    twist: str = "fixed"
 
     @property
     @abstractmethod
@@ -59,6 +69,10 @@ class Experiment(ABC):
         return Hubbard(torus_of(self.shape), tuple(self.model.hops), self.model.U, self.model.temperature)
 
     @cached_property
+    def twisting(self) -> Twisting:
+        return TWISTINGS[self.twist](self.system, self.seed)
+
+    @cached_property
     def times(self) -> Array:
         return sample_times(self.fastest, self.memory_time)
 
@@ -67,26 +81,34 @@ class Experiment(ABC):
         """A digest of all that a record depends on: not the density, the lattice, τ or the number of vectors."""
         system = self.system
         settings = (self.shape, self.channel.name, system.hops, system.U, system.temperature, self.seed)
-        return digest(repr((*settings, PHASE / self.fastest)))
+        twist = None if self.twist == "fixed" else self.twist  # as in the names of format 3
+        return digest(repr((*settings, PHASE / self.fastest)), twist)
 
-    def random_vector(self, sector: Pair, number: int) -> RandomVector:
-        return RandomVector((self.seed, Stream.EVOLVING), sector, self.system.dimension(sector), number)
+    def measure_cooled(self, propagator: Propagator, twist: Twist, psi: Vector) -> dict[str, Array]:
+        """What is measured while a sector is weighed."""
+        return weighing.measure_correlators(self.channel.sign, propagator, twist, psi)
 
     def weighing_task(self, sector: Pair) -> Task[Record]:
-        count = weighing.vector_count(self.system, sector)
+        draws = weighing.vector_count(self.twisting, sector) * len(self.twisting.draws(Stream.WEIGHING, sector, 0))
         return Task(
             name=f"weight {sector[0]} {sector[1]}",
-            seconds=cost.seconds(self.system, sector, self.times, evolved=0, cooled=1 + count),
+            seconds=cost.seconds(self.system, sector, self.times, evolved=0, cooled=1 + draws),
             bytes=weighing.VECTORS_HELD * vector_bytes(self.system, sector),
-            run=partial(weighing.weigh, self.system, sector, self.channel.sign, self.seed),
+            run=partial(weighing.weigh, self.twisting, sector, self.measure_cooled),
         )
 
     def vector_task(
-        self, vector: RandomVector, seconds: float, size: float, run: Callable[[Tick], Record], part: str = ""
+        self, sector: Pair, number: int, seconds: float, size: float, follow: Follow, part: str = ""
     ) -> VectorTask:
-        """The task for one `part` of the work on a vector, or for all of it."""
-        name = f"vector {vector.sector[0]} {vector.sector[1]} {vector.number} {part}".rstrip()
-        return VectorTask(name, seconds, size, run, vector, len(self.times))
+        """The task for one `part` of the work on a vector, or for all of it. `seconds` are those of one draw."""
+        draws = self.twisting.draws(Stream.EVOLVING, sector, number)
+
+        def run(tick: Tick) -> Record:
+            mean = Record.joined([follow(draw, tick) for draw in draws]).mean()
+            return replace(mean, fingerprint=_fingerprint(draws))
+
+        name = f"vector {sector[0]} {sector[1]} {number} {part}".rstrip()
+        return VectorTask(name, len(draws) * seconds, size, run, sector, draws, len(self.times))
 
     def warm_up(self) -> None:
         """Compile its inner loops, by following one tiny vector."""

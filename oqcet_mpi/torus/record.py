@@ -27,6 +27,13 @@ class Record:
         values = {name: np.concatenate([record.values[name] for record in records]) for name in records[0].values}
         return Record(np.concatenate([record.log_norms for record in records]), values)
 
+    def mean(self) -> "Record":
+        """All its vectors as one, whose weight is their mean weight."""
+        total = np.logaddexp.reduce(self.log_norms, keepdims=True)
+        shares = np.exp(self.log_norms - total)[None]
+        values = {name: np.tensordot(shares, each, 1).astype(each.dtype) for name, each in self.values.items()}
+        return Record(total - np.log(len(self.log_norms)), values)
+
     @property
     def length(self) -> int:
         """For how many times the vectors have been followed, if they have."""

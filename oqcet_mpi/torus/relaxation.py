@@ -16,22 +16,27 @@ import numpy as np
 
 from ..basics.arrays import Array, Pair
 from ..basics.task import Tick
-from . import cost
+from . import cost, timing
 from .chebyshev import Propagator
 from .correlators import Correlators
-from .drawing import RandomVector
 from .experiment import Experiment, VectorTask
-from .geometry import FIXED_TWIST, Torus, Twist
+from .geometry import Torus, Twist
 from .hubbard import Hubbard
 from .loops import Operator
 from .record import Record
 from .space import FLOAT, Measurement, Space, Vector, vector_bytes
 from .timing import group_size, segment_length, segments
+from .twisting import Draw
 from .weighing import sector_means
 
 # What each B adds to a task, in units of evolving and of cooling ψ: φ is measured too, and its cooling has 3 products.
 EVOLVING_PER_RELEASE, COOLING_PER_RELEASE = 1.4, 2.6
 HUBBARD_BAND = 1.7  # at strong coupling the samples resolve so many times U, so that the upper band is well within
+
+
+# The torus has the square's rotations, and the mean over the twists keeps them. So a release along each of these
+# offsets is that along another, turned by this matrix.
+TURNED_FROM = {(0, 1): ((1, 0), np.array([(0, -1), (1, 0)])), (1, -1): ((1, 1), np.array([(0, 1), (-1, 0)]))}
 
 
 class Release(NamedTuple):
@@ -66,15 +71,16 @@ def releases(torus: Torus, sign: int) -> list[Release]:
 
 
 def follow(
-    system: Hubbard, r: RandomVector, group: list[Release], sign: int, times: Array, means: Correlators, tick: Tick
+    system: Hubbard, draw: Draw, group: list[Release], sign: int, times: Array, means: Correlators, tick: Tick
 ) -> Record:
     """Release each B of the group, and measure the changes of X and d at the `times`, for one random vector.
 
     `means` are those of the vector's sector. The record's values are the fields of `Correlators`, with the axes
     (1, times, B) in front.
     """
-    space = Space(system, r.sector, vectors_held(system, r.sector), tick)
-    twist = FIXED_TWIST
+    r, twist = draw
+    size = vector_bytes(system, r.sector)
+    space = Space(system, r.sector, vectors_held(size, len(group)), tick)
     propagator = Propagator(space, twist)
 
     phis = []
@@ -85,7 +91,7 @@ def follow(
     log_norm = propagator.cool(psi)
 
     measured = [[space.measure(psi, phi) for phi in phis]]
-    for steps in segments(times, segment_length(vector_bytes(system, r.sector))):
+    for steps in segments(times, segment_length(size)):
         measured += _follow_segment(propagator, psi, phis, steps)
 
     up, down, d, norm = Measurement.stacked([Measurement.stacked(at_one_time) for at_one_time in measured])
@@ -94,7 +100,7 @@ def follow(
         "X": (X - norm[..., None, None] * means.X).astype(np.complex64)[None],
         "d": (d - norm[..., None] * means.d).astype(FLOAT)[None],
     }
-    return Record(np.array([log_norm]), changes, r.fingerprint)
+    return Record(np.array([log_norm]), changes)
 
 
 def _follow_segment(propagator: Propagator, psi: Vector, phis: list[Vector], steps: Array) -> list[list[Measurement]]:
@@ -104,10 +110,30 @@ def _follow_segment(propagator: Propagator, psi: Vector, phis: list[Vector], ste
     return [list(row) for row in zip(*by_release, strict=True)]
 
 
-def vectors_held(system: Hubbard, sector: Pair) -> int:
-    """Beside each φ of a group: ψ and one φ over a segment with one spare, or else the five of a cooling."""
-    size = vector_bytes(system, sector)
-    return group_size(size) + max(2 * segment_length(size) + 1, 5)
+def follow_half(
+    system: Hubbard, draw: Draw, group: list[Release], sign: int, times: Array, means: Correlators, tick: Tick
+) -> Record:
+    """As `follow`, but a release that is another one turned is not followed itself.
+
+    What it gets is the result for the turned twist, which is as good a sample. That saves 40 % of the work and adds
+    noise, so it pays only for large vectors, which have little.
+    """
+    followed = [release for release in group if release.offset not in TURNED_FROM]
+    record = follow(system, draw, followed, sign, times, means, tick)
+
+    def changes_after(release: Release) -> Correlators:
+        if release.offset in TURNED_FROM:
+            offset, rotation = TURNED_FROM[release.offset]
+            return changes_after(release._replace(offset=offset)).turned(system.torus, rotation)
+        return Correlators(**record.values).through(lambda values: values[:, :, followed.index(release)])
+
+    X, d = zip(*map(changes_after, group), strict=True)
+    return Record(record.log_norms, {"X": np.stack(X, axis=2), "d": np.stack(d, axis=2)})
+
+
+def vectors_held(size: int, releases: int) -> int:
+    """For vectors of this size. Beside each φ there are ψ and one φ over a segment, and one spare."""
+    return releases + 2 * segment_length(size) + 1
 
 
 class Relaxation(Experiment):
@@ -120,19 +146,24 @@ class Relaxation(Experiment):
     def tasks(self, sector: Pair, number: int, weighed: Mapping[Pair, Record]) -> list[VectorTask]:
         """A large vector has several tasks, each with a group of the releases."""
         system, sign = self.system, self.channel.sign
-        vector = self.random_vector(sector, number)
-
-        def run(group: list[Release], tick: Tick) -> Record:
-            return follow(system, vector, group, sign, self.times, sector_means(weighed[sector]), tick)
-
-        listed = releases(system.torus, sign)
         size = vector_bytes(system, sector)
+        listed = releases(system.torus, sign)
+        halved = self.twist == "averaged" and size > timing.LARGE_VECTOR
+        per_task = group_size(size)
+        if halved:  # the bonds end with the fifth release, and must stay together, as must the diagonals
+            per_task = 5 if size > timing.HUGE_VECTOR else len(listed)
+
+        def run(group: list[Release], draw: Draw, tick: Tick) -> Record:
+            means = sector_means(weighed[sector])
+            return (follow_half if halved else follow)(system, draw, group, sign, self.times, means, tick)
+
         tasks = []
-        for first in range(0, len(listed), group_size(size)):
-            group = listed[first : first + group_size(size)]
-            evolved = 1 + EVOLVING_PER_RELEASE * len(group)
-            cooled = 1 + COOLING_PER_RELEASE * len(group)
+        for first in range(0, len(listed), per_task):
+            group = listed[first : first + per_task]
+            count = sum(not (halved and release.offset in TURNED_FROM) for release in group)
+            evolved = 1 + EVOLVING_PER_RELEASE * count
+            cooled = 1 + COOLING_PER_RELEASE * count
             seconds = cost.seconds(system, sector, self.times, evolved, cooled)
-            held = vectors_held(system, sector) * size
-            tasks.append(self.vector_task(vector, seconds, held, partial(run, group), part=str(first)))
+            held = vectors_held(size, count) * size
+            tasks.append(self.vector_task(sector, number, seconds, held, partial(run, group), part=str(first)))
         return tasks

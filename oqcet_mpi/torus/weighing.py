@@ -1,53 +1,63 @@
 """The trace of e^{−βH} over one sector and the sector's mean values, from vectors that are only cooled."""
 
 import math
+from collections.abc import Callable
 
 import numpy as np
-import scipy
 
-from ..basics.arrays import Pair
+from ..basics.arrays import Array, Pair
 from ..basics.task import Tick
 from .chebyshev import Propagator
 from .correlators import Correlators
-from .drawing import RandomVector, Stream
-from .geometry import FIXED_TWIST
-from .hubbard import Hubbard
+from .drawing import Stream
+from .geometry import Twist
 from .record import Record
-from .space import Space
+from .space import Space, Vector
+from .twisting import Draw, FixedTwist, Twisting
 
 STATES = 150_000  # a sector is weighed with vectors that have about so many entries together
-FEWEST, MOST, EXACT_UP_TO = 2, 32, 128
+FEWEST, MOST, EXACT_UP_TO = 2, 32, 128  # vectors under the fixed twist
+FEWEST_TWISTS, MOST_TWISTS = 2, 12  # vectors under the averaged one
+ONE_VECTOR_FROM = 2e7  # states of a sector whose trace hardly depends on the vector, nor on the twist
 VECTORS_HELD = 3
 
-
-def vector_count(system: Hubbard, sector: Pair) -> int:
-    dimension = system.dimension(sector)
-    if dimension <= EXACT_UP_TO:
-        return dimension
-    return min(max(math.ceil(STATES / dimension), FEWEST), MOST)
+Measure = Callable[[Propagator, Twist, Vector], dict[str, Array]]
 
 
-def weigh(system: Hubbard, sector: Pair, sign: int, seed: int, tick: Tick) -> Record:
-    """Cool some random vectors r to ψ = e^{−βH/2} r, and measure X and d in the channel of this `sign`.
+def vector_count(twisting: Twisting, sector: Pair) -> int:
+    dimension = twisting.system.dimension(sector)
+    wanted = math.ceil(STATES / dimension)
+    if isinstance(twisting, FixedTwist):
+        return dimension if dimension <= EXACT_UP_TO else min(max(wanted, FEWEST), MOST)
+    if dimension == 1 or dimension >= ONE_VECTOR_FROM:
+        return 1
+    return min(max(wanted, FEWEST_TWISTS), MOST_TWISTS)
 
-    By typicality the mean of ⟨ψ|ψ⟩ is Tr e^{−βH}, and that of ⟨ψ|O|ψ⟩ is Tr e^{−βH} O. The record's values are the
-    fields of `Correlators`, averaged over all translations, with the vectors along a first axis.
+
+def weigh(twisting: Twisting, sector: Pair, measure: Measure, tick: Tick) -> Record:
+    """Cool some random vectors r to ψ = e^{−βH/2} r, and `measure` each once it is normalised.
+
+    By typicality the mean of ⟨ψ|ψ⟩ is Tr e^{−βH}, and that of ⟨ψ|O|ψ⟩ is Tr e^{−βH} O.
     """
-    space = Space(system, sector, VECTORS_HELD, tick)
-    propagator = Propagator(space, FIXED_TWIST)
+    space = Space(twisting.system, sector, VECTORS_HELD, tick)
 
-    def cooled(number: int) -> tuple[float, Correlators]:
-        psi = RandomVector((seed, Stream.WEIGHING), sector, system.dimension(sector), number).draw(space)
+    def cooled(draw: Draw) -> Record:
+        propagator = Propagator(space, draw.twist, only_cooling=True)
+        psi = draw.vector.draw(space)
         log_norm = propagator.cool(psi)
-        up, down, d, _ = space.measure(psi, psi)
-        return log_norm, Correlators.of_spins(system.torus, FIXED_TWIST, sign, up / 2, down / 2, d / 2).uniform()
+        values = measure(propagator, draw.twist, psi)
+        return Record(np.array([log_norm]), {name: np.asarray(each)[None] for name, each in values.items()})
 
-    log_norms, measured = zip(*map(cooled, range(vector_count(system, sector))), strict=True)
-    values = Correlators(np.array([each.X for each in measured]), np.array([each.d for each in measured]))
-    return Record(np.array(log_norms), values._asdict())
+    vectors = (twisting.draws(Stream.WEIGHING, sector, number) for number in range(vector_count(twisting, sector)))
+    return Record.joined([Record.joined(list(map(cooled, draws))).mean() for draws in vectors])
+
+
+def measure_correlators(sign: int, propagator: Propagator, twist: Twist, psi: Vector) -> dict[str, Array]:
+    """The fields of `Correlators` in the channel of this `sign`, averaged over all translations."""
+    up, down, d, _ = propagator.space.measure(psi, psi)
+    return Correlators.of_spins(propagator.space.system.torus, twist, sign, up / 2, down / 2, d / 2).uniform()._asdict()
 
 
 def sector_means(weighing: Record) -> Correlators:
     """The thermal means of X and d within the sector that was weighed."""
-    shares = scipy.special.softmax(weighing.log_norms)
-    return Correlators(**weighing.values).through(lambda values: np.tensordot(shares, values, 1))
+    return Correlators(**weighing.mean().values).through(lambda values: values[0])

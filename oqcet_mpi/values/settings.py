@@ -14,7 +14,24 @@ WEAK_PROBE = 1e-3
 
 
 # One side of each torus. The other is this one turned by a right angle.
-TORI = {"torus5": (2, 1), "torus10": (3, 1), "torus13": (3, 2), "torus16": (4, 0), "torus17": (4, 1)}
+TORI = {
+    "torus5": (2, 1),
+    "torus10": (3, 1),
+    "torus13": (3, 2),
+    "torus16": (4, 0),
+    "torus17": (4, 1),
+    "torus18": (3, 3),
+    "torus20": (4, 2),
+}
+# The tori that each improve on those before them. What counts is the shortest path round a torus: 4 hops on 10 and 16
+# sites, 5 on 13 and 17, and 6 on 18 and 20.
+LADDER = ("torus10", "torus13", "torus18", "torus20")
+NO_BETTER_THAN_13 = ("torus16", "torus17")
+
+
+def sites_of(torus: str) -> int:
+    x, y = TORI[torus]
+    return x * x + y * y
 
 
 class Unwritten(str):
@@ -60,6 +77,7 @@ class ClusterSettings:
     vectors: int | None = None
     memory_time: float | None = None
     seed: int | None = None
+    twist: str | None = None
 
     @property
     def is_torus(self) -> bool:
@@ -70,7 +88,7 @@ class ClusterSettings:
         """What a user who doubts these clusters can compare with, as the end of a sentence."""
         if not self.is_torus:
             return 'oqcet direct with clusters.shape = "torus10"'
-        larger = list(TORI)[list(TORI).index(self.shape) + 1 :]
+        larger = [torus for torus in LADDER if sites_of(torus) > sites_of(self.shape)]
         return f'clusters.shape = "{larger[0]}"' if larger else "another method, since there is no larger torus"
 
     def damping_rate(self, model: Model) -> float:

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 from ..config.identity import DIRECT_KEYS, EQUILIBRIUM_KEYS, RUN_KEYS, Outdated, check_unchanged, refusal
 from ..config.sections import Config
+from ..config.torus import default_vectors
 from ..equilibrium.ctint.solver import Progress, continuation, sweeps_allowed
 from ..equilibrium.state import Equilibrium
 from ..storage import folder as names
@@ -129,16 +130,31 @@ def stored_samples(config: Config, folder: Path, jumps: str, state: Equilibrium 
 
 
 def as_begun(config: Config, folder: Path) -> Config:
-    """Keep a default with which the direct solver's work in the folder began, if today's default is another."""
+    """Keep the defaults with which the direct solver's work in the folder began, where today's are others."""
     paths = [path for name in (names.DIRECT, names.SPECTRUM) if (path := folder / name).exists()]
-    if not paths or not holds_direct(folder):
+    paths = paths if holds_direct(folder) else names.kernels(folder)
+    if not paths:
         return config
-    stored = stamp_in(paths[0]).config
+    try:
+        stored = stamp_in(paths[0]).config
+    except Damaged:  # which is reported where the file is needed
+        return config
     # Up to format 3, spectrum.q did not follow the probe's wave.
     follows_probe = config.spectrum.q == (config.probe.q,) and "spectrum.q" not in config.written
     if follows_probe and (stored.probe.q, stored.spectrum.q) == (config.probe.q, SpectrumSettings.q):
         config = replace(config, spectrum=replace(config.spectrum, q=stored.spectrum.q))
-    return config
+    return with_twist_of(stored, config)
+
+
+def with_twist_of(stored: Config, config: Config) -> Config:
+    """Go on with the fixed twist if the stored work on this torus has that, unless another is asked for."""
+    same_work = (stored.clusters.shape, stored.probe.channel) == (config.clusters.shape, config.probe.channel)
+    if not same_work or stored.clusters.twist != "fixed" or "clusters.twist" in config.written:
+        return config
+    vectors = config.clusters.vectors
+    if "clusters.vectors" not in config.written:
+        vectors = default_vectors(config.clusters.shape, config.probe.channel, "fixed")
+    return replace(config, clusters=replace(config.clusters, twist="fixed", vectors=vectors))
 
 
 def has_spectrum(config: Config, folder: Path, state: Equilibrium | None) -> bool:

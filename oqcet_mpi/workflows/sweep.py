@@ -37,7 +37,7 @@ from .job import Job, started
 from .kernel_files import find_kernel
 from .order import waves_of
 from .requests import checked_problem, checked_request, request_warnings
-from .stored import as_begun, find_start, has_spectrum, stored_samples
+from .stored import as_begun, find_start, has_spectrum, stored_samples, with_twist_of
 
 
 def sweep(
@@ -72,7 +72,7 @@ def sweep(
     members = on_root(comm, lambda: read_members(_document(config), overrides, _earlier_members(path)))
     items, shared, status = on_root(comm, lambda: _plan(members, solver))
     if resume:
-        items = on_root(comm, lambda: [_as_begun(item, path) for item in items])
+        items = on_root(comm, lambda: _as_begun(items, path))
 
     with started(items[0].config, path, comm, quiet, resume=True, renew=keep_equilibrium) as job:
         report = job.report
@@ -178,11 +178,15 @@ def _plan(members: list[Member], solver: str | None) -> tuple[list[SweepItem], l
     return items, list(shared.values()), status
 
 
-def _as_begun(item: SweepItem, sweep_folder: Path) -> SweepItem:
-    if item.kind == "direct":
-        with suppress(StorageError):  # damage is each member's affair
-            return replace(item, config=as_begun(item.config, sweep_folder / item.name))
-    return item
+def _as_begun(items: list[SweepItem], sweep_folder: Path) -> list[SweepItem]:
+    """Keep the defaults that the sweep began with. Members that have not begun take the twist of those that have."""
+    configs = {item.name: as_begun(item.config, sweep_folder / item.name) for item in items if item.kind == "direct"}
+    kept = [
+        configs[item.name] for item in items if configs.get(item.name, item.config).clusters != item.config.clusters
+    ]
+    for earlier in {(config.clusters.shape, config.probe.channel): config for config in kept}.values():
+        configs = {name: with_twist_of(earlier, config) for name, config in configs.items()}
+    return [replace(item, config=configs.get(item.name, item.config)) for item in items]
 
 
 def _unused_by_all(members: list[Member], items: list[SweepItem]) -> list[str]:

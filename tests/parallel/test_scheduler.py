@@ -48,11 +48,12 @@ def test_a_task_that_does_not_fit_is_refused_before_any_is_done(monkeypatch):
 def test_a_stopped_sweep_over_the_density_keeps_every_finished_task_and_does_none_twice(shared_path, monkeypatch):
     comm, finished, follow = world(), [], relaxation.follow
 
-    def counted(system, r, *rest):
+    def counted(system, draw, *rest):
+        r = draw.vector
         if comm.rank == 1 and len(finished) == 4 and not (shared_path / "stopped").exists():
             (shared_path / "stopped").touch()
             os.kill(os.getpid(), signal.SIGUSR1)
-        record = follow(system, r, *rest)
+        record = follow(system, draw, *rest)
         finished.append(f"vector {r.sector[0]} {r.sector[1]} {r.number} 0")
         return record
 

@@ -30,9 +30,10 @@ def followed(monkeypatch):
     """The sector and number of each vector that is evolved."""
     calls, follow = [], relaxation.follow
 
-    def counted(system, r, *rest):
+    def counted(system, draw, *rest):
+        r = draw.vector
         calls.append((r.sector, r.number))
-        return follow(system, r, *rest)
+        return follow(system, draw, *rest)
 
     monkeypatch.setattr(relaxation.Relaxation, "warm_up", lambda _: None)
     monkeypatch.setattr(relaxation, "follow", counted)

@@ -50,14 +50,14 @@ class Sample:
 
     @cached_property
     def thermal(self) -> Replicated[ThermalState]:
-        return thermal_state(self.experiment.system, self.weighed, self.reservoir, self.experiment.seed)
+        return thermal_state(self.experiment.twisting, self.weighed, self.reservoir)
 
     def means(self) -> Replicated[dict[str, Array]]:
         """The thermal mean of each quantity that was followed. On rank 0."""
         experiment = self.experiment
         sectors = sorted(self.followed)
         weights = self.thermal.map(lambda state: experiment.drawn_from(state.ensemble).weights_of(sectors, state.mu))
-        return average(weights, self.followed, experiment.system, experiment.seed)
+        return average(experiment.twisting, weights, self.followed)
 
 
 class Sampling:
@@ -69,7 +69,9 @@ class Sampling:
         reference = replace(request.model, U=reference_interaction(request.model))
         self.request = request
         self.vectors = clusters.vectors
-        self.experiment = kind(reference, clusters.shape, request.channel, clusters.seed, clusters.memory_time)
+        self.experiment = kind(
+            reference, clusters.shape, request.channel, clusters.seed, clusters.memory_time, clusters.twist or "fixed"
+        )
 
     def reservoir(self, state: Equilibrium) -> Reservoir:
         """The lattice's density. In a gap at half filling, its round-off or noise would throw μ to a band edge."""
@@ -90,7 +92,7 @@ class Sampling:
         experiment = self.experiment
         weighed = self._weigh(ranks, reservoir)
         ensemble = experiment.drawn_from(ensemble_of(experiment.system, weighed))
-        counts = ranks.comm.bcast(share_out(ensemble, self.vectors, reservoir))
+        counts = ranks.comm.bcast(share_out(ensemble, experiment.twisting, self.vectors, reservoir))
         vectors = self._vectors(counts, weighed)
         new = self._follow(ranks, vectors)
 
@@ -100,7 +102,7 @@ class Sampling:
 
         followed = {} if ranks.comm.rank else _by_sector(vectors, ranks.store.records)
         important = ensemble.important(reservoir.mu_of(ensemble))
-        exact = all(counts.get(sector) == experiment.system.dimension(sector) for sector in important)
+        exact = all(counts.get(sector) == experiment.twisting.most_vectors(sector) for sector in important)
         return Sample(experiment, reservoir, weighed, followed, _coverage(ensemble, counts, reservoir), exact)
 
     def _vectors(self, counts: dict[Pair, int], weighed: dict[Pair, Record]) -> list[list[VectorTask]]:
@@ -157,7 +159,7 @@ class Sampling:
         mu = reservoir.mu_of(ensemble)
         sectors = ensemble.important(mu)
         sectors += ensemble.among(sectors).missing(mu)
-        counts = share_out(experiment.drawn_from(ensemble.among(sectors)), self.vectors, reservoir)
+        counts = share_out(experiment.drawn_from(ensemble.among(sectors)), experiment.twisting, self.vectors, reservoir)
         following = [task for tasks in self._vectors(counts, {}) for task in tasks]
         return [*map(experiment.weighing_task, sectors), *following]
 
@@ -199,7 +201,7 @@ def _by_sector(vectors: list[list[VectorTask]], records: dict[str, Record]) -> d
             name: np.concatenate([part.values[name][:, : tasks[0].samples] for part in parts], axis=2)
             for name in parts[0].values
         }
-        found.setdefault(tasks[0].vector.sector, []).append(Record(parts[0].log_norms, values))
+        found.setdefault(tasks[0].sector, []).append(Record(parts[0].log_norms, values))
     return {sector: Record.joined(each) for sector, each in found.items()}
 
 

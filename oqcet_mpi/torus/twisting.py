@@ -1,0 +1,129 @@
+"""Under which twists the random vectors of a sector are evolved, and what noise that leaves.
+
+Fixed angles of π/2 cancel the paths on which one electron goes round the torus, but not those of a pair. A mean over
+all four angles, two for each spin, cancels both. Only with that mean does the resistivity converge with size.
+"""
+
+import math
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from ..basics.arrays import Array, Pair
+from .drawing import RandomVector, Stream
+from .geometry import FIXED_TWIST, Twist
+from .hubbard import Hubbard
+
+# The n-th twist of a sequence is 2π (start + GENERATOR × the bits of n mirrored about the binary point). Its first 2^m
+# points form a lattice, on which the lowest harmonics of the four angles vanish exactly.
+GENERATOR = np.array([1, 51, 117, 71])
+SEQUENCES = 3  # a sector's vectors take turns among so many, whose random starts make their scatter an honest error
+WHOLE_BASIS_UP_TO = 20  # states of a sector that is traced exactly under each of its twists
+BATCH_STATES, LARGEST_BATCH = 2048, 8  # a small sector's vector is a batch with about so many states in all
+# The twist adds as much noise to a vector as typicality does in a sector of so many states. Fitted on ten sites.
+TWIST_STATES = 3e4
+OVERHEAD_STATES = 1500  # the calls that a vector needs take as long as the products of so many states
+
+
+class Draw(NamedTuple):
+    """A random vector, and the twist under which it is cooled and evolved."""
+
+    vector: RandomVector
+    twist: Twist
+
+
+@dataclass(frozen=True)
+class Twisting(ABC):
+    """What we count as one vector of a sector is the mean over its `draws`. A large sector has only one."""
+
+    system: Hubbard
+    seed: int
+
+    @abstractmethod
+    def draws(self, stream: Stream, sector: Pair, number: int) -> list[Draw]:
+        """Those of one vector. They depend on nothing else, so more vectors only add to the earlier ones."""
+
+    @abstractmethod
+    def most_vectors(self, sector: Pair) -> float:
+        """How many vectors make the trace exact."""
+
+    @abstractmethod
+    def variance(self, sector: Pair) -> float:
+        """A model of the variance of one vector, up to a factor."""
+
+    @abstractmethod
+    def price(self, sector: Pair) -> float:
+        """The cost of a vector that is weighed against its gain, when the vectors are shared among the sectors."""
+
+    @abstractmethod
+    def independent_sets(self, count: int) -> Array:
+        """Label so many vectors of a sector, such that those of different labels are independent."""
+
+    def _vector(self, stream: Stream, sector: Pair, number: int, orthogonal: bool = True) -> RandomVector:
+        return RandomVector((self.seed, stream), sector, self.system.dimension(sector), number, orthogonal)
+
+
+class FixedTwist(Twisting):
+    def draws(self, stream: Stream, sector: Pair, number: int) -> list[Draw]:
+        return [Draw(self._vector(stream, sector, number), FIXED_TWIST)]
+
+    def most_vectors(self, sector: Pair) -> float:
+        return self.system.dimension(sector)
+
+    def variance(self, sector: Pair) -> float:
+        return 1 / self.system.dimension(sector)
+
+    def price(self, sector: Pair) -> float:
+        return 1.0
+
+    def independent_sets(self, count: int) -> Array:
+        return np.arange(count)
+
+
+class AveragedTwist(Twisting):
+    def draws(self, stream: Stream, sector: Pair, number: int) -> list[Draw]:
+        turn, sequence = divmod(number, SEQUENCES)
+        start = self._start(stream, sector, sequence)
+        size = self._batch(sector)
+        if self.system.dimension(sector) <= WHOLE_BASIS_UP_TO:
+            return [Draw(self._vector(stream, sector, k), _twist(start, turn)) for k in range(size)]
+        return [
+            Draw(self._vector(stream, sector, size * number + k, orthogonal=False), _twist(start, size * turn + k))
+            for k in range(size)
+        ]
+
+    def _start(self, stream: Stream, sector: Pair, sequence: int) -> Array:
+        """Four uniform numbers, from the raw stream that NumPy keeps the same in all its versions."""
+        words = np.random.PCG64([self.seed, Stream.TWIST, stream, *sector, sequence]).random_raw(len(GENERATOR))
+        return words / 2.0**64
+
+    def _batch(self, sector: Pair) -> int:
+        dimension = self.system.dimension(sector)
+        if dimension <= WHOLE_BASIS_UP_TO:
+            return dimension
+        return min(2 ** max(math.floor(math.log2(BATCH_STATES / dimension)), 0), LARGEST_BATCH)
+
+    def most_vectors(self, sector: Pair) -> float:
+        return 1 if self.system.dimension(sector) == 1 else math.inf  # there no electron can hop
+
+    def variance(self, sector: Pair) -> float:
+        dimension = max(self.system.dimension(sector), WHOLE_BASIS_UP_TO)
+        return (1 / dimension + 1 / TWIST_STATES) / self._batch(sector)
+
+    def price(self, sector: Pair) -> float:
+        return (self.system.dimension(sector) + OVERHEAD_STATES) * self._batch(sector)
+
+    def independent_sets(self, count: int) -> Array:
+        return np.arange(count) % SEQUENCES
+
+
+TWISTINGS: dict[str, type[Twisting]] = {"fixed": FixedTwist, "averaged": AveragedTwist}
+
+
+def _twist(start: Array, number: int) -> Twist:
+    bits = f"{number:b}"
+    mirrored = int(bits[::-1], 2) / 2 ** len(bits)
+    a, b, c, d = (2 * np.pi * ((start + mirrored * GENERATOR) % 1)).tolist()
+    return Twist(up=(a, b), down=(c, d))
