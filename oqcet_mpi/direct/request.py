@@ -12,7 +12,8 @@ from ..values.settings import ClusterSettings, SpectrumSettings
 class Request:
     """`density` is that of the equilibrium, if it is known yet. `stored` says that a kernel for its torus is there.
 
-    `mu` is the model's, unless the equilibrium is a table, whose own density counts.
+    `mu` is the model's, unless the equilibrium is a table, whose own density counts. A `coarse_kernel` is one
+    of electrons from format 3, which serves with its own samples.
     """
 
     model: Model
@@ -22,6 +23,7 @@ class Request:
     density: float | None = None
     stored: bool = False
     mu: float | None = None
+    coarse_kernel: bool = False
 
     @property
     def frequency_count(self) -> int:

@@ -30,14 +30,15 @@ class Propagator:
     """The functions of H, for the vectors of one space under one twist.
 
     A series in imaginary time converges a little beyond its interval too. So for `only_cooling` the bounds of the
-    fixed twist serve, which are found once for the sector.
+    fixed twist serve, which are found once for the sector. A series in real time ends at the `tolerance`.
     """
 
-    def __init__(self, space: Space, twist: Twist, only_cooling: bool = False) -> None:
+    def __init__(self, space: Space, twist: Twist, only_cooling: bool = False, tolerance: float = TOLERANCE) -> None:
         lowest, highest = spectral_bounds(space.system, space.sector, FIXED_TWIST if only_cooling else twist)
         if only_cooling and twist != FIXED_TWIST:
             lowest, highest = widened(space.system, space.sector, twist, lowest, highest)
         self.space = space
+        self.tolerance = tolerance
         self.centre = float(FLOAT((highest + lowest) / 2))
         self.radius = (highest - lowest) / 2
         self.H = space.hamiltonian(twist)._replace(shift=FLOAT(self.centre))  # this is H − centre
@@ -48,7 +49,8 @@ class Propagator:
         The last of those is the vector itself. This needs room for one more vector than there are times.
         """
         angles = tuple(np.round(self.radius * times, 10).tolist())
-        *earlier, last = self.space.series(self.H, 1 / self.radius, vector, _real_time_weights(angles))
+        weights = _real_time_weights(angles, self.tolerance)
+        *earlier, last = self.space.series(self.H, 1 / self.radius, vector, weights)
         vector.swap(last)
         return [*earlier, vector]
 
@@ -123,10 +125,10 @@ def _in_pairs(terms: Array, smallest: float) -> Array:
 
 
 @lru_cache(256)
-def _real_time_weights(angles: tuple[float, ...]) -> Array:
+def _real_time_weights(angles: tuple[float, ...], tolerance: float) -> Array:
     """The weights of e^{−ixh}, for each angle x."""
     k = _orders(max(angles))
-    return _in_pairs(np.where(k, 2, 1) * POWERS_OF_MINUS_I[k % 4] * scipy.special.jv(k, angles), TOLERANCE)
+    return _in_pairs(np.where(k, 2, 1) * POWERS_OF_MINUS_I[k % 4] * scipy.special.jv(k, angles), tolerance)
 
 
 @lru_cache(256)

@@ -19,7 +19,7 @@ from ..compiler.decorators import compiled
 from ..compiler.lanes import SINGLES, TILE, load, spread, total
 from . import cost
 from .basis import SpinBasis
-from .chebyshev import Propagator
+from .chebyshev import TOLERANCE, Propagator
 from .drawing import RandomVector
 from .experiment import Experiment, VectorTask
 from .geometry import FIXED_TWIST
@@ -33,6 +33,9 @@ from .twisting import Draw
 
 # The samples resolve so much of U and of the bandwidth: energies count from the middle between the Hubbard bands.
 INTERACTION_SHARE, BAND_SHARE = 0.75, 1.5
+# The second step of the self-energy takes four derivatives of G. That needs closer samples, and series as exact as
+# single precision allows: with the usual ones it runs away below U = 4J.
+DENSER, FINE_TOLERANCE = 1.5, 1e-7
 
 
 class Links(NamedTuple):
@@ -104,25 +107,24 @@ class Branch:
         return np.array(list(map(self.measure, psis, chis, start + steps)))
 
 
-def propagate(system: Hubbard, times: Array, draw: Draw, tick: Tick) -> Record:
+def propagate(system: Hubbard, times: Array, tolerance: float, draw: Draw, tick: Tick) -> Record:
     """G for one random vector, with shape (1, times, sites). Energies count from U/2, between the Hubbard bands."""
     r = draw.vector
     anticommutator = np.zeros((len(times), system.torus.sites), complex)
     for others in _rounds(system, r.sector):
-        terms, log_norm = _terms_through(system, r, others, times, tick)
+        terms, log_norm = _terms_through(system, r, others, times, tolerance, tick)
         anticommutator += terms
     G = -1j * anticommutator * np.exp(0.5j * system.U * times)[:, None]
     return Record(np.array([log_norm]), {"G": G[None]})
 
 
 def _terms_through(
-    system: Hubbard, r: RandomVector, others: list[Pair], times: Array, tick: Tick
+    system: Hubbard, r: RandomVector, others: list[Pair], times: Array, tolerance: float, tick: Tick
 ) -> tuple[Array, float]:
     """The terms of ⟨{c_r(t), c†_0}⟩ that pass through the other sectors, and log⟨ψ|ψ⟩."""
     length = segment_length(_largest_vector(system, r.sector))
-    own, *neighbouring = (
-        Propagator(Space(system, sector, length + 2, tick), FIXED_TWIST) for sector in (r.sector, *others)
-    )
+    spaces = [Space(system, sector, length + 2, tick) for sector in (r.sector, *others)]
+    own, *neighbouring = (Propagator(space, FIXED_TWIST, tolerance=tolerance) for space in spaces)
     psi = r.draw(own.space)
     log_norm = own.cool(psi)
     branches = [Branch(own, psi, other) for other in neighbouring]
@@ -156,6 +158,8 @@ def _rounds(system: Hubbard, sector: Pair) -> list[list[Pair]]:
 class Propagation(Experiment):
     """The Green's function of an electron."""
 
+    tolerance = TOLERANCE
+
     @property
     def fastest(self) -> float:
         return INTERACTION_SHARE * abs(self.model.U) + BAND_SHARE * self.model.bandwidth
@@ -173,4 +177,14 @@ class Propagation(Experiment):
         size = _largest_vector(system, sector)
         spaces = 1 + len(_rounds(system, sector)[0])
         held = spaces * (segment_length(size) + 2) * size
-        return [self.vector_task(sector, number, seconds, held, partial(propagate, system, self.times))]
+        return [self.vector_task(sector, number, seconds, held, partial(propagate, system, self.times, self.tolerance))]
+
+
+class DensePropagation(Propagation):
+    """The same, sampled well enough for the second step of the self-energy."""
+
+    tolerance = FINE_TOLERANCE
+
+    @property
+    def fastest(self) -> float:
+        return DENSER * super().fastest

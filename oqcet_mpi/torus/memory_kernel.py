@@ -59,13 +59,19 @@ class MemoryKernel:
         if not np.isfinite(self.values).all():
             raise RunFailed(NO_KERNEL)
 
+    def at(self, times: Array) -> Array:
+        """M at any times up to the length."""
+        return np.tensordot(self._spline(times), self.values, 1)
+
+    def _spline(self, times: Array) -> Array:
+        return scipy.interpolate.make_interp_spline(self.times, np.eye(len(self.times)), DEGREE)(times)
+
     def series(self, memory_time: float) -> Array:
         """The series of S for any τ up to the length, with shape (..., n, n, terms)."""
         terms = int(math.pi / 2 * self.samples) + SPARE_TERMS
         nodes, weights = np.polynomial.legendre.leggauss(terms + SPARE_TERMS)
         share = (nodes + 1) / 2  # t/τ
-        spline = scipy.interpolate.make_interp_spline(self.times, np.eye(len(self.times)), DEGREE)
-        windowed = np.cos(np.pi / 2 * share[:, None]) ** 2 * spline(memory_time * share)
+        windowed = np.cos(np.pi / 2 * share[:, None]) ** 2 * self._spline(memory_time * share)
         projection = (np.arange(terms) + 0.5) * np.polynomial.legendre.legvander(nodes, terms - 1) * weights[:, None]
         coefficients = np.tensordot(projection.T @ windowed, self.values, 1)
         return np.moveaxis(np.concatenate([self.instant[None], coefficients]), 0, -1)

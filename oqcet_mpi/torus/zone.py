@@ -36,13 +36,16 @@ def mean_on_grid(model: Model, sigma: SelfEnergy, z: Array, size: Pair) -> Estim
     """The mean of G(k, z) over the zone of a lattice of this size."""
     mean = Estimate.exact(np.zeros(len(z), complex), len(sigma.mu.deviations))
     for part in frequency_parts(len(z)):
-        potential = sigma.potential(z[part])
-        for k, weights in _quarter_zone(size, CHUNK // max(potential.value.shape)):
+        on_plane = sigma.on_plane(z[part])
+        for k, weights in _quarter_zone(size, CHUNK // max(on_plane.value.shape)):
             waves = sigma.waves(k)
-            G = 1 / (z[part, None] - band_at(model.hops, k) - potential.value @ waves)
+            self_energy, slope = sigma.of_kernel(on_plane.value @ waves, z[part])
+            G = 1 / (z[part, None] + sigma.mu.value - band_at(model.hops, k) - self_energy)
             mean.value[part] += G @ weights
-            if len(potential.deviations):  # δG = G² δΣ
-                mean.deviations[:, part] += (potential.deviations * (G**2 * weights @ waves.T)).sum(-1)
+            if len(on_plane.deviations):  # δG = G² (δΣ − δμ), summed over k before it is spread over the replicates
+                squares = G**2 * weights
+                mean.deviations[:, part] += (on_plane.deviations * (squares * slope @ waves.T)).sum(-1)
+                mean.deviations[:, part] -= np.outer(sigma.mu.deviations, squares.sum(1))
     return mean
 
 
@@ -67,11 +70,12 @@ def local_green_function(model: Model, sigma: SelfEnergy, z: Array, first_side: 
 
 def fermi_map(model: Model, sigma: SelfEnergy, eta: float) -> Array:
     """A(k, 0) with shape (Lx, Ly)."""
-    (potential,) = sigma.potential(np.array([1j * eta])).value
-    parts = [
-        1 / (1j * eta - band_at(model.hops, k) - potential @ sigma.waves(k))
-        for k, _ in _quarter_zone(model.size, CHUNK // len(potential))
-    ]
+    z = np.array([1j * eta])
+    on_plane = sigma.on_plane(z).value
+    parts = []
+    for k, _ in _quarter_zone(model.size, CHUNK // on_plane.size):
+        self_energy, _ = sigma.of_kernel(on_plane @ sigma.waves(k), z)
+        parts.append(1 / (z + sigma.mu.value - band_at(model.hops, k) - self_energy[0]))
     x, y = (folded(side) for side in model.size)
     return (-np.concatenate(parts).imag / np.pi).reshape(x.max() + 1, y.max() + 1)[np.ix_(x, y)]
 

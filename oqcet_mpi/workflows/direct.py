@@ -73,7 +73,9 @@ def direct_job(job: Job, dry_run: bool = False, start: Start | None = None) -> N
         return
 
     density = start.state.density if start.state else request.density
-    calculation = calculation_of(replace(request, density=density, stored=bool(kernel.found)))
+    calculation = calculation_of(
+        replace(request, density=density, stored=bool(kernel.found), coarse_kernel=kernel.coarse)
+    )
     need = calculation.bytes_needed(comm)
     report.say(_plan(calculation, comm, need))
     check_fits(comm, need, "this spectrum", SMALLER_TORUS if config.clusters.is_torus else SMALLER)

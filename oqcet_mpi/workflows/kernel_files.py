@@ -1,6 +1,6 @@
 """Where the kernel of a torus is kept, and which others may serve. On one rank."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from ..config.sections import Config
@@ -17,11 +17,12 @@ class KernelFiles:
     identity: str
     home: Path
     found: list[Path]
+    coarse: bool = False  # whether it is one of electrons from format 3
 
 
-def identity_of(config: Config) -> str:
+def identity_of(config: Config, coarse: bool = False) -> str:
     """That of the kernel which the direct solver needs, or "" if it needs none."""
-    sampling = calculation_of(request_of(config)).sampling
+    sampling = calculation_of(replace(request_of(config), coarse_kernel=coarse)).sampling
     return "" if sampling is None else sampling.experiment.identity
 
 
@@ -33,11 +34,14 @@ def home_of(folder: Path) -> Path:
 
 def find_kernel(config: Config, folder: Path, anew: bool = False) -> KernelFiles:
     """Look in the result's folder, unless it is to be made `anew`, and in that of a source file."""
-    identity = identity_of(config)
     places = [] if anew else [home_of(folder), folder]
     if config.equilibrium.source == "file":
         source = Path(config.equilibrium.path or "")
         source = source if source.is_dir() else source.parent
         places += [home_of(source), source]
-    found = [path for place in dict.fromkeys(places) for path in names.kernels(place, identity)] if identity else []
-    return KernelFiles(identity, home_of(folder), found)
+    for coarse in (False, True):
+        identity = identity_of(config, coarse)
+        found = [path for place in dict.fromkeys(places) for path in names.kernels(place, identity)]
+        if identity and found:
+            return KernelFiles(identity, home_of(folder), found, coarse)
+    return KernelFiles(identity_of(config), home_of(folder), [])

@@ -14,6 +14,7 @@ import oqcet_mpi
 from oqcet_mpi import Result
 from oqcet_mpi.analysis.checks import checks_of
 from oqcet_mpi.checks.standard import solve_directly, standard_config
+from oqcet_mpi.direct.periodic import electron_doubts
 from oqcet_mpi.direct.periodic.electron_doubts import acausal
 from oqcet_mpi.direct.ranks import WorkingRanks
 from oqcet_mpi.parallel.world import SELF
@@ -72,6 +73,28 @@ def test_half_filling_at_strong_coupling_has_a_gap_between_two_whole_bands():
     assert abs(spectrum.dos[zero]) < 0.03 * spectrum.dos.max()
     halves = [trapezoid(spectrum.dos[part], spectrum.omega[part]) for part in (slice(zero + 1), slice(zero, None))]
     assert halves == pytest.approx([0.5, 0.5], abs=0.03)
+
+
+@pytest.mark.slow
+def test_a_mott_gap_has_nothing_in_it():
+    case = "clusters.shape=torus10 model.hopping=1 model.U=12 model.temperature=1 model.density=1 spectrum.eta=0"
+    spectrum = solve(case)
+    (zero,) = np.flatnonzero(spectrum.omega == 0)
+    assert spectrum.dos[zero] < 0.01 * spectrum.dos.max()
+    assert spectrum.fermi_map.max() < 0.01 * spectrum.spectral.max()
+    assert spectrum.spectral.min() >= 0 >= spectrum.self_energy.imag.max()
+    assert trapezoid(spectrum.dos, spectrum.omega) == pytest.approx(1, abs=0.01)
+
+
+def test_the_second_step_is_stable_at_weak_coupling_and_falls_back_with_a_warning_where_it_is_not(monkeypatch):
+    case = "clusters.shape=torus10 model.hopping=1 model.U=2 model.temperature=1 model.density=0.3 spectrum.eta=1"
+    case += " clusters.memory_time=2.5 spectrum.omega={start=-6,stop=10,count=17}"
+    stable = solve(case)
+    assert electron_doubts.UNSTABLE_STEP not in stable.warnings
+    monkeypatch.setattr(electron.DensePropagation, "tolerance", 3e-4)
+    first_step = solve(case)
+    assert electron_doubts.UNSTABLE_STEP in first_step.warnings
+    assert miss(first_step.green, stable.green) < 0.03
 
 
 def test_huge_sectors_that_take_turns_give_the_same(monkeypatch):

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...basics.arrays import Array
+from ...basics.errors import RunFailed
 from ...equilibrium.simple import free_equilibrium
 from ...equilibrium.state import Equilibrium
 from ...lattice.zone import irreducible, requested_points
@@ -15,13 +16,13 @@ from ...parallel.ram import INTERPRETER
 from ...parallel.world import Comm
 from ...spectra.electron import ElectronSpectrum
 from ...torus import zone
-from ...torus.electron import Propagation
+from ...torus.electron import DensePropagation, Propagation
 from ...torus.sectors import Reservoir
-from ...torus.self_energy import SelfEnergy, free_electrons, green_function, self_energy_of, weakened
+from ...torus.self_energy import MemorySteps, SelfEnergy, free_electrons, green_function
 from ...torus.weak import coupling_ratio
 from ..calculation import FILE_COPIES, TABLES_PER_SITE, Calculation
 from ..ranks import WorkingRanks
-from .electron_doubts import acausal, coarse_lattice, missed_peaks
+from .electron_doubts import COARSE_KERNEL, UNSTABLE_STEP, acausal, coarse_lattice, missed_peaks, steps_agree
 from .sampling import Sample, Sampling
 
 # The default frequencies reach beyond the atom's two levels by the larger of these shares of the bandwidth and of U.
@@ -43,7 +44,10 @@ class Electrons(Calculation):
 
     @cached_property
     def sampling(self) -> Sampling | None:
-        return Sampling(self.request, Propagation) if self.request.model.U else None
+        if not self.request.model.U:
+            return None
+        coarse = self.request.clusters.shape == "torus5" or self.request.coarse_kernel
+        return Sampling(self.request, Propagation if coarse else DensePropagation)
 
     def solve(self, ranks: WorkingRanks, state: Equilibrium) -> ElectronSpectrum | None:
         if self.sampling is None:
@@ -54,17 +58,29 @@ class Electrons(Calculation):
         else:
             reservoir = Reservoir(state.density, self.sampling.given_mu(state.density))
         sample = self.sampling.sample(ranks, reservoir)
-        return None if ranks.comm.rank else self._spectrum(self._self_energy(sample), sample.warnings)
-
-    def _self_energy(self, sample: Sample) -> SelfEnergy:
-        experiment, density = sample.experiment, sample.reservoir.density
-        G = sample.means().map(lambda means: means["G"])
-        mu = sample.thermal.map(lambda state: state.mu).estimate()
-        sigma = self_energy_of(experiment.system, experiment.times, G, mu, experiment.memory_time)
+        if ranks.comm.rank:
+            return None
+        sigma, doubts = self._self_energy(sample)
         ratio = coupling_ratio(self.request.model)
         if ratio < 1:
-            return weakened(sigma, ratio, self._free_level(density), hartree=experiment.model.U * density / 2)
-        return sigma
+            hartree = sample.experiment.model.U * reservoir.density / 2
+            sigma = sigma.weakened(ratio, self._free_level(reservoir.density), hartree)
+        return self._spectrum(sigma, sample.warnings + doubts)
+
+    def _self_energy(self, sample: Sample) -> tuple[SelfEnergy, tuple[str, ...]]:
+        """Take the second step where the samples allow it and it is stable, and else say why not."""
+        experiment, state = sample.experiment, sample.thermal.central
+        G = sample.means().map(lambda means: means["G"])
+        mu = sample.thermal.map(lambda each: each.mu).estimate()
+        steps = MemorySteps(experiment.system, experiment.times, G, mu, experiment.memory_time)
+        first = steps.first()
+        if not isinstance(experiment, DensePropagation):
+            return first, () if experiment.shape == "torus5" else (COARSE_KERNEL,)
+        try:
+            second = steps.second(state.ensemble.density(state.mu))
+        except RunFailed:
+            return first, (UNSTABLE_STEP,)
+        return (second, ()) if steps_agree(first, second, experiment.model) else (first, (UNSTABLE_STEP,))
 
     def _free_level(self, density: float) -> float:
         """The μ of free electrons at the same density."""
@@ -89,10 +105,12 @@ class Electrons(Calculation):
         model = self.request.model
         tables = Tables(*np.zeros((len(Tables._fields), len(z), len(q)), complex))
         for part in zone.frequency_parts(len(z)):
-            potential = sigma.potential(z[part])
-            pieces = 1 + len(q) * len(z[part]) * (1 + len(potential.deviations)) // zone.CHUNK
+            on_plane = sigma.on_plane(z[part])
+            pieces = 1 + len(q) * len(z[part]) * (1 + len(on_plane.deviations)) // zone.CHUNK
             for columns in np.array_split(np.arange(len(q)), pieces):
-                G, self_energy = green_function(model, sigma, z[part], potential, model.wave_vectors(q[columns]))
+                k = model.wave_vectors(q[columns])
+                self_energy = sigma.at(z[part], k, on_plane)
+                G = green_function(model, sigma, z[part], k, self_energy)
                 tables.green[part, columns] = G.value
                 tables.green_error[part, columns] = G.error
                 tables.self_energy[part, columns] = self_energy.value

@@ -16,6 +16,27 @@ NOISE, RIPPLE = 4.0, 0.01  # Im Σ counts as positive beyond so many errors, and
 COARSE = 0.05  # the change of the density of states with the lattice, as a share of its peak, that is warned of
 MOST_TERMS = 3e7  # wave vectors times frequencies, for the comparison with a finer lattice
 FEWEST_FREQUENCIES, MOST_FREQUENCIES = 8, 200
+CORNERS = np.pi * np.array([(0, 0), (1, 0), (0.5, 0.5), (1, 1)])  # at which Σ is looked at
+# How far the two steps may differ, high enough above the real axis to hide their windows. With a stable second step
+# that was 2 to 11 % from U = −6J to 24J, and with one that ran away 65 % or more.
+SAME_SIGMA = 0.2
+HEIGHT = 5.0  # that height, over τ
+FIRST_STEP_ALONE = "so Σ has the first step alone, which cannot hold the sharp pole of a Mott insulator"
+UNSTABLE_STEP = (
+    f"the second step of the self-energy is not stable here, {FIRST_STEP_ALONE}. "
+    "Raise clusters.vectors, or lower clusters.memory_time."
+)
+COARSE_KERNEL = (
+    f"the stored kernel is of format 3, whose samples are too far apart for the second step, {FIRST_STEP_ALONE}. "
+    "For both steps use a new folder, or delete the kernel's file and give --keep-equilibrium."
+)
+
+
+def steps_agree(first: SelfEnergy, second: SelfEnergy, model: Model) -> bool:
+    """Whether both steps give one Σ far above the real axis. They do not if the second one's kernel has run away."""
+    z = np.linspace(-1, 1, 41) * model.energy_span + first.centre - first.mu.value + 1j * HEIGHT / first.memory_time
+    ours, theirs = (sigma.at(z, CORNERS).value - second.static for sigma in (first, second))
+    return bool(np.linalg.norm(theirs - ours) <= SAME_SIGMA * np.linalg.norm(ours))
 
 
 def acausal(
@@ -27,7 +48,7 @@ def acausal(
         return ()
     place, size = worst_of(k, excess.max(0) > 0, excess.max(0))
     if abs(model.U) > model.bandwidth / 2:
-        cause = "The cut at τ does that beside a sharp pole of Σ, as in a Mott gap. Raise spectrum.eta."
+        cause = "The first step alone does that beside a sharp pole of Σ, as in a Mott gap. Raise spectrum.eta."
     else:
         cause = f"The torus has too few levels there. Raise spectrum.eta, or try {clusters.better}."
     return (
@@ -60,7 +81,7 @@ def coarse_lattice(model: Model, sigma: SelfEnergy, z: Array, dos: Array) -> tup
     chosen = np.union1d(np.arange(0, len(z), every), [dos.argmax()])
     z = z[chosen]
     dos = dos[chosen]
-    widths = z.imag - sigma.local(z).value.imag
+    widths = z.imag - sigma.at(z, CORNERS).value.imag.max(1)
     sharp = np.flatnonzero((widths < hiding) & (dos > COARSE * dos.max()))
     if not len(sharp):
         return ()
