@@ -12,13 +12,14 @@ from oqcet_mpi.checks.standard import solve_directly, standard_config
 from oqcet_mpi.direct.ranks import WorkingRanks
 from oqcet_mpi.direct.store import RecordStore
 from oqcet_mpi.parallel.world import SELF
-from oqcet_mpi.torus import experiment, timing
-from oqcet_mpi.torus.geometry import Torus, torus_of
+from oqcet_mpi.torus import timing
+from oqcet_mpi.torus.geometry import torus_of
 from oqcet_mpi.torus.hubbard import Hubbard
 from oqcet_mpi.torus.memory_kernel import MemoryKernel, transforms
 from oqcet_mpi.torus.sectors import Reservoir, rough_ensemble
 from oqcet_mpi.torus.sharing import share_out
 from oqcet_mpi.torus.timing import sample_times
+from oqcet_mpi.torus.twisting import AveragedTwist, FixedTwist
 
 SMALL = (
     "model.size=32 clusters.shape=torus5 clusters.vectors=32 spectrum.q=[[2,0],[16,8]] spectrum.omega={stop=3,count=31}"
@@ -73,10 +74,10 @@ def test_the_split_tasks_and_short_segments_of_large_vectors_give_the_same(monke
 
 
 @pytest.mark.slow
-def test_the_errors_are_the_scatter_of_ten_seeds():
-    spectra = [
-        solve(f"clusters.seed={seed} clusters.vectors=40 clusters.memory_time=6 spectrum.eta=0.1") for seed in range(10)
-    ]
+@pytest.mark.parametrize("twist", ["fixed", "averaged"])
+def test_the_errors_are_the_scatter_of_ten_seeds(twist):
+    case = f"clusters.twist={twist} clusters.vectors=40 clusters.memory_time=6 spectrum.eta=0.1"
+    spectra = [solve(f"{case} clusters.seed={seed}") for seed in range(10)]
     for value, error in (("chi", "error"), ("sigma", "sigma_error"), ("dc", "dc_error")):
         values, errors = (np.array([getattr(spectrum, name) for spectrum in spectra]) for name in (value, error))
         assert 0.6 < np.linalg.norm(np.std(values, axis=0, ddof=1)) / np.sqrt((abs(errors) ** 2).sum() / 10) < 1.6
@@ -119,21 +120,22 @@ def test_the_sum_rules_and_the_conservation_law(channel):
     assert -long.chi[0, 0] == pytest.approx(long.static_limits[0, 0], rel=1e-3)
 
 
-@cache
-class Untwisted(Torus):
-    def phase_of(self, points, angles):
-        return super().phase_of(points, (0, 0))
-
-
 @pytest.mark.slow
-def test_at_half_filling_spin_at_U_is_charge_at_minus_U(monkeypatch):
-    """The map reverses the twist of one spin, so it is exact only without a twist."""
-    monkeypatch.setattr(experiment, "torus_of", Untwisted)
-    case = "clusters.shape=torus10 clusters.vectors=24 clusters.memory_time=5 spectrum.eta=0.25"
-    case += " equilibrium.X=[[0.5,0.09],[0.09]]"
-    spin, charge = solve(f"{case} model.U=1 probe.channel=spin"), solve(f"{case} model.U=-1")
+def test_at_half_filling_spin_at_U_is_charge_at_minus_U():
+    """The map reverses the twist of one spin, so it holds for the mean over all twists and not for a fixed one."""
+    case = "clusters.shape=torus10 model.hopping=1 model.temperature=2 equilibrium.X=[[0.5,0.09],[0.09]]"
+    case += " clusters.vectors=64 spectrum.eta=1 spectrum.omega={stop=12,count=25}"
+    spin, charge = solve(f"{case} model.U=6 probe.channel=spin"), solve(f"{case} model.U=-6")
     assert max(rms(spin.chi, charge.chi), rms(spin.sigma, charge.sigma)) < 0.03
-    assert rms(spin.chi, solve(f"{case} model.U=1 clusters.shape=torus5").chi) > 0.3
+    assert charge.dc == pytest.approx(spin.dc, rel=0.06)  # with the fixed twist they are 20 % apart
+
+
+def test_a_release_that_is_found_by_rotation_agrees_with_one_that_is_followed(monkeypatch):
+    """Five sites have so few states that the mean over the twists soon converges."""
+    case = "clusters.twist=averaged clusters.vectors=48 clusters.memory_time=4 spectrum.eta=0.25"
+    followed = solve(case)
+    monkeypatch.setattr(timing, "LARGE_VECTOR", 0)
+    assert 0 < miss(solve(case).chi, followed.chi) < 0.03
 
 
 @pytest.mark.parametrize(
@@ -155,11 +157,14 @@ def test_extremes_give_finite_causal_spectra(case):
     assert not spectrum.unstable
 
 
-def test_a_dilute_gas_does_not_spend_all_its_vectors_on_small_sectors():
+@pytest.mark.parametrize("twisting", [FixedTwist, AveragedTwist])
+def test_a_dilute_gas_does_not_spend_all_its_vectors_on_small_sectors(twisting):
     """Small sectors are the noisy ones, but without the large ones the static response was 7 % too low."""
-    ensemble = rough_ensemble(Hubbard(torus_of("torus16"), tuple(Model((8, 8), 1, 1).hops), 1.875, 0.5))
-    assert ensemble.left_out(counts := share_out(ensemble, 48, Reservoir(0.25)), Reservoir(0.25)) < 0.03
-    assert all(count <= counts[sector] for sector, count in share_out(ensemble, 31, Reservoir(0.25)).items())
+    system = Hubbard(torus_of("torus16"), tuple(Model((8, 8), 1, 1).hops), 1.875, 0.5)
+    ensemble, reservoir = rough_ensemble(system), Reservoir(0.25)
+    more, fewer = (share_out(ensemble, twisting(system, seed=1), vectors, reservoir) for vectors in (48, 31))
+    assert ensemble.left_out(more, reservoir) < 0.03
+    assert all(count <= more[sector] for sector, count in fewer.items())
 
 
 def test_missing_sectors_are_warned_of():

@@ -65,7 +65,9 @@ def test_what_means_nothing_is_refused_with_the_reason(here, oqcet, command, ove
 def test_the_plan_refuses_what_does_not_fit_and_sixteen_sites_fit_in_12_GB(here, oqcet, monkeypatch):
     monkeypatch.setattr(ram, "_limits", lambda: [12e9])
     line = "direct input.toml -o out --dry-run --set equilibrium.X=[[0.5,0.08],[0.08]] --set clusters.shape="
-    assert "(a model)" in oqcet(f"{line}torus16").out
+    plan = oqcet(f"{line}torus16")
+    assert "(a model)" in plan.out
+    assert '"torus13" and is no better' in plan.err
     oqcet(f"{line}torus16 --set probe.channel=electron")
     assert "smaller torus" in oqcet(f"{line}torus17", code=2).err
 
@@ -100,6 +102,19 @@ def test_a_sweep_finds_one_kernel_and_transport_shows_its_errors(here, oqcet, fo
     with pytest.warns(UserWarning, match="repeat a sector"):
         assert "τ = 0.75" in plot("out/memory_time=3", units="hopping").get_suptitle()
     assert Result("out/memory_time=3").to_xarray().sigma_error.real.max() > 0
+
+
+def test_a_folder_goes_on_with_the_twist_that_it_began_with(here, oqcet):
+    case = f"{TORUS} clusters.shape=torus10 clusters.memory_time=2 equilibrium.source=free model.density=0.1"
+    line = f"direct input.toml -o out {' '.join(sets(case))}"
+    oqcet(f"{line} --set clusters.twist=fixed")
+    fixed = Result("out").dc
+    said = oqcet(f"{line} --resume --set spectrum.eta=0.5")
+    assert "goes on with the fixed twist" in said.err
+    assert "all were in the stored kernel" in said.out
+    assert Result("out").dc == pytest.approx(fixed)
+    oqcet(f"{line} --overwrite")
+    assert Result("out").config.clusters.twist == "averaged"
 
 
 def test_a_stop_keeps_the_vectors_that_are_done(here, oqcet, followed, monkeypatch):
