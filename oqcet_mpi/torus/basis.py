@@ -7,7 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..basics.arrays import Array, Pair
-from ..compiler.lanes import TILE
+from ..compiler.lanes import TILE, aligned_zeros
+from .assisted_loops import AssistedHops
 from .geometry import Torus
 from .loops import ROW, Hops, Pairs
 
@@ -76,44 +77,60 @@ class SpinBasis:
         )
 
     def hops(self, matrix: Array) -> Hops:
-        """The table of Σ matrix_ij c†_i c_j. An entry that is neither real nor imaginary counts as two."""
-        parts = np.array([matrix.real, matrix.imag])
-        pattern = _pattern(self, tuple(np.flatnonzero(parts).tolist()))
-        factors = parts.ravel()[pattern.entries, None] * pattern.signs
-        return Hops(pattern.starts, pattern.sources, factors.astype(np.float32).ravel(), self.bits)
+        """The table of Σ matrix_ij c†_i c_j."""
+        pattern = _pattern(self, pairs_of(matrix))
+        values = matrix[pattern.i, pattern.j] * pattern.signs
+        return Hops(pattern.starts, pattern.sources, as_factors(values), self.bits, shifts=1)
+
+    def assisted_hops(self, matrix: Array, other_bits: Array) -> AssistedHops:
+        """The table of Σ matrix_ij (n_i + n_j − 1) c†_i c_j, where n counts the other spin, which has these bits."""
+        pattern = _pattern(self, pairs_of(matrix))
+        return assisted(self.hops(matrix), np.column_stack([pattern.i, pattern.j]), other_bits, len(matrix))
+
+
+def pairs_of(matrix: Array) -> tuple[Pair, ...]:
+    """The (i, j) of its entries that are not zero."""
+    return tuple((i, j) for i, j in np.argwhere(matrix).tolist())
+
+
+def as_factors(values: Array) -> Array:
+    """Complex numbers in single precision, each as its two parts."""
+    return values.astype(np.complex64).view(np.float32)
+
+
+def assisted(hops: Hops, ends: Array, other_bits: Array, sites: int) -> AssistedHops:
+    """Give each entry of the `hops` the factor n_i + n_j − 1 of the other spin. `ends` has its i and j."""
+    occupied = (other_bits.reshape(-1, 1, TILE) >> np.arange(sites)[:, None]) & 1
+    excess = aligned_zeros(len(occupied), sites * TILE, dtype=np.float32)
+    excess[:] = occupied.reshape(excess.shape) - 0.5
+    return AssistedHops(hops, (TILE * ends.astype(np.uint32)).ravel(), excess)
 
 
 class Pattern(NamedTuple):
-    """A table of Hops without its values. Its factors are the matrix's `entries` times the pairs of `signs`."""
+    """A table of Hops without its values. Each entry's factor is matrix_ij times its sign."""
 
     starts: Array
     sources: Array
-    entries: Array
+    i: Array
+    j: Array
     signs: Array
 
 
 @lru_cache(64)
-def _pattern(basis: SpinBasis, entries: tuple[int, ...]) -> Pattern:
-    """For the matrices that have these `entries` of the array [real or imaginary, i, j]."""
-    sites = len(basis.occupied)
+def _pattern(basis: SpinBasis, pairs: tuple[Pair, ...]) -> Pattern:
+    """For the matrices that have entries at these (i, j)."""
     columns = [np.zeros((5, 0), int)]
-    for entry in entries:
-        imaginary, i, j = np.unravel_index(entry, (2, sites, sites))
-        targets, sources, signs = basis.moves(int(i), int(j))
-        if imaginary:  # i (x + iy) = −y + ix, so the real part reads the source's imaginary one
-            places = ROW * sources + TILE
-            real_signs = -signs
-        else:
-            places = ROW * sources
-            real_signs = signs
-        columns.append(np.array([targets, places, np.full(len(signs), entry), real_signs, signs]))
+    for i, j in pairs:
+        targets, sources, signs = basis.moves(i, j)
+        columns.append(np.array([targets, sources, np.full(len(signs), i), np.full(len(signs), j), signs]))
     table = np.hstack(columns)
-    targets, places, numbers, real_signs, signs = table[:, np.lexsort((table[1], table[0]))]
+    targets, sources, all_i, all_j, signs = table[:, np.lexsort((table[1], table[0]))]
     return Pattern(
         starts=np.searchsorted(targets, np.arange(len(basis.bits) + 1)).astype(np.uint32),
-        sources=places.astype(np.uint32),
-        entries=numbers.astype(np.int16),
-        signs=np.column_stack([real_signs, signs]).astype(np.int8),
+        sources=(ROW * sources).astype(np.uint32),
+        i=all_i.astype(np.int8),
+        j=all_j.astype(np.int8),
+        signs=signs.astype(np.int8),
     )
 
 

@@ -10,7 +10,7 @@ from ..basics.arrays import Pair
 from .drawing import RandomVector
 from .geometry import Twist
 from .hubbard import Hubbard
-from .space import FLOAT, Space
+from .space import FLOAT, Momentum, Space
 
 LANCZOS_STEPS = 24
 MARGIN = 0.02  # Lanczos's extremes lie inside the spectrum, so they are widened by this share of its outer bounds
@@ -19,12 +19,12 @@ LANCZOS_KEY = (0,)  # the start vector needs no seed of the user's
 
 
 @lru_cache(64)
-def spectral_bounds(system: Hubbard, sector: Pair, twist: Twist) -> tuple[float, float]:
-    """An interval that holds all the energies of the sector, and not much more."""
+def spectral_bounds(system: Hubbard, sector: Pair, twist: Twist, momentum: Momentum | None) -> tuple[float, float]:
+    """An interval that holds all the energies of the sector, or of one momentum in it, and not much more."""
     lowest, highest = system.outer_bounds(sector, twist)
     floor = RESOLUTION * (abs(system.U) + np.ptp(system.levels()) or 1)
     if system.dimension(sector) > LANCZOS_STEPS:
-        first, last = _lanczos_extremes(Space(system, sector, capacity=2), twist, floor)
+        first, last = _lanczos_extremes(Space(system, sector, capacity=2, momentum=momentum), twist, floor)
         margin = MARGIN * (highest - lowest)
         lowest = max(lowest, first - margin)
         highest = min(highest, last + margin)

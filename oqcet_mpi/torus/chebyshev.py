@@ -34,9 +34,11 @@ class Propagator:
     """
 
     def __init__(self, space: Space, twist: Twist, only_cooling: bool = False, tolerance: float = TOLERANCE) -> None:
-        lowest, highest = spectral_bounds(space.system, space.sector, FIXED_TWIST if only_cooling else twist)
-        if only_cooling and twist != FIXED_TWIST:
-            lowest, highest = widened(space.system, space.sector, twist, lowest, highest)
+        system, sector = space.system, space.sector
+        if only_cooling and twist != FIXED_TWIST and space.momentum is None:
+            lowest, highest = widened(system, sector, twist, *spectral_bounds(system, sector, FIXED_TWIST, None))
+        else:
+            lowest, highest = spectral_bounds(system, sector, twist, space.momentum)
         self.space = space
         self.tolerance = tolerance
         self.centre = float(FLOAT((highest + lowest) / 2))

@@ -23,6 +23,7 @@ class Stream(IntEnum):
     WEIGHING_REPLICATES = 2
     EVOLVING_REPLICATES = 3
     TWIST = 4
+    MOMENTUM = 5
 
 
 @dataclass(frozen=True)
@@ -43,7 +44,8 @@ class RandomVector:
         if self.orthogonal and self.dimension <= ORTHOGONAL_UP_TO:
             self._fill_with_phases(space, space.strips(vector))
         else:
-            self._fill_with_signs(space, space.strips(vector))
+            self._fill_with_signs(space.strips(vector))
+            space.confine(vector)
         return vector
 
     @property
@@ -71,17 +73,14 @@ class RandomVector:
         parts[:ups, 1, :downs] = np.sin(angles)
         strips[:] = np.moveaxis(parts.reshape(rows, 2, count, width), 2, 0)
 
-    def _fill_with_signs(self, space: Space, strips: Array) -> None:
-        """Each entry is (±1 ± i)/√2, and the padding is zero."""
+    def _fill_with_signs(self, strips: Array) -> None:
+        """Each entry is (±1 ± i)/√2."""
         generator = self._bits()
         size = FLOAT(math.sqrt(0.5))
         for strip in strips:
             words = generator.random_raw(strip.size // 64).astype("<u8")
             bits = np.unpackbits(words.view(np.uint8))
             strip[:] = (bits * (2 * size) - size).reshape(strip.shape)
-        in_last_strip = (len(space.down.states) - 1) % strips.shape[-1] + 1
-        strips[:, len(space.up.states) :] = 0
-        strips[-1, ..., in_last_strip:] = 0
 
 
 @lru_cache(4)

@@ -4,6 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
+from typing import ClassVar
 
 from ..basics.arrays import Array, Pair
 from ..basics.digest import digest
@@ -51,6 +52,8 @@ class Experiment(ABC):
     memory_time: float
     twist: str = "fixed"
 
+    scales_weak_interaction: ClassVar[bool] = True  # whether it is done at the reference interaction of `weak`
+
     @property
     @abstractmethod
     def fastest(self) -> float:
@@ -90,10 +93,13 @@ class Experiment(ABC):
 
     def weighing_task(self, sector: Pair) -> Task[Record]:
         draws = weighing.vector_count(self.twisting, sector) * len(self.twisting.draws(Stream.WEIGHING, sector, 0))
+        one_momentum = self.twisting.has_one_momentum(sector)
         return Task(
             name=f"weight {sector[0]} {sector[1]}",
-            seconds=cost.seconds(self.system, sector, self.times, evolved=0, cooled=1 + draws),
-            bytes=weighing.VECTORS_HELD * vector_bytes(self.system, sector),
+            seconds=cost.seconds(
+                self.system, sector, self.times, evolved=0, cooled=1 + draws, one_momentum=one_momentum
+            ),
+            bytes=weighing.VECTORS_HELD * vector_bytes(self.system, sector, one_momentum),
             run=partial(weighing.weigh, self.twisting, sector, self.measure_cooled),
         )
 

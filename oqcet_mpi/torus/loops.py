@@ -3,6 +3,9 @@
 A vector is a matrix x[a, b] over the states a of the up spins and b of the down spins, both padded with zeros to a
 multiple of TILE. It lies in strips, as [strip of b, a, real or imaginary, b within the strip]. The up spins then act on
 whole rows of a strip, which stays in cache. For the down spins, TILE rows are transposed into a strip of their own.
+
+A vector of one total momentum has a third index, the shift between the two spins, which `orbits` explains. Its rows
+then run over the shifts and within each over the up spins, and a transposed strip over the shifts and the down spins.
 """
 
 from typing import Any, NamedTuple
@@ -19,16 +22,17 @@ NEXT = np.uint64(1)  # unsigned, so that numba does not test an index for being 
 
 
 class Hops(NamedTuple):
-    """A one-body operator on one spin, as a sparse matrix whose entries are each real or imaginary.
+    """A one-body operator on one spin, as a sparse matrix.
 
-    Entry e adds factors[2e] × strip[sources[e]] to the real part of its row, and factors[2e + 1] × the source's other
-    part to the imaginary part. `bits` are the occupied sites of each state.
+    Entry e adds (factors[2e] + i factors[2e + 1]) times the row at `sources`[e] to its own row. `bits` are the occupied
+    sites of each row. Each of the `shifts` has equally many rows.
     """
 
     starts: Array
     sources: Array
     factors: Array
     bits: Array
+    shifts: int
 
 
 class Operator(NamedTuple):
@@ -66,42 +70,45 @@ class Scratch(NamedTuple):
 @inline
 def _hopped(hops: Hops, state: int, strip: Array, origin: int) -> tuple[Any, Any]:
     """The real and imaginary part of one row of the product. `origin` is where the strip's lanes begin."""
-    real = imaginary = spread(ZERO, SINGLES)
+    ac = bd = ad = bc = spread(ZERO, SINGLES)  # of (a + ib)(c + id): four sums that need not wait for each other
     for e in range(np.uint64(hops.starts[state]), np.uint64(hops.starts[state + 1])):
-        source = np.int64(hops.sources[e])
-        real = real + hops.factors[e + e] * load(strip, origin + source, SINGLES)
-        imaginary = imaginary + hops.factors[e + e + NEXT] * load(strip, origin + (source ^ TILE), SINGLES)
-    return real, imaginary
+        source = origin + np.int64(hops.sources[e])
+        a, b = hops.factors[e + e], hops.factors[e + e + NEXT]
+        c, d = load(strip, source, SINGLES), load(strip, source + TILE, SINGLES)
+        ac, bd, ad, bc = ac + a * c, bd + b * d, ad + a * d, bc + b * c
+    return ac - bd, ad + bc
 
 
 @inline
-def _gather(x: Array, block: int, ups: int, downs: int, strip: Array) -> None:
-    """The TILE rows from `block` on, transposed into one strip."""
-    for column in range(0, downs, TILE):
-        place = (column // TILE * ups + block) * ROW
-        for line in range(0, TILE * ROW, TILE):
-            prefetch(x, place + ups * ROW + line)
-        for part in range(0, ROW, TILE):
-            transpose(x, place + part, strip, column * ROW + part, ROW, TILE)
+def gather(x: Array, block: int, ups: int, downs: int, shifts: int, strip: Array) -> None:
+    """The TILE rows from `block` on, of each shift, transposed into one strip."""
+    for shift in range(shifts):
+        for column in range(0, downs, TILE):
+            place = (column // TILE * ups + shift * (ups // shifts) + block) * ROW
+            for line in range(0, TILE * ROW, TILE):
+                prefetch(x, place + ups * ROW + line)
+            for part in range(0, ROW, TILE):
+                transpose(x, place + part, strip, (shift * downs + column) * ROW + part, ROW, TILE)
 
 
 @compiled
 def multiply(operator: Operator, x: Array, y: Array, a: np.float32, b: np.float32, scratch: Scratch) -> None:
     """y ← a (operator x) + b y."""
-    up, down = operator.up, operator.down
-    ups, downs = len(up.bits), len(down.bits)
+    up, down, shifts = operator.up, operator.down, operator.up.shifts
+    ups, downs = len(up.bits), len(down.bits) // shifts
     tile, turned = scratch.tile, scratch.turned
 
     # The down spins hop: TILE rows at a time are transposed, multiplied and transposed back.
-    for block in range(0, ups, TILE):
-        _gather(x, block, ups, downs, scratch.first)
-        for column in range(0, downs, TILE):
-            place = (column // TILE * ups + block) * ROW
+    for block in range(0, ups // shifts, TILE):
+        gather(x, block, ups, downs, shifts, scratch.first)
+        for first in range(0, shifts * downs, TILE):
+            shift, column = divmod(first, downs)
+            place = (column // TILE * ups + shift * (ups // shifts) + block) * ROW
             for row in range(TILE):
                 prefetch(y, place + row * ROW)
                 prefetch(y, place + row * ROW + TILE)
                 for lane in range(0, TILE, SINGLES):
-                    real, imaginary = _hopped(down, column + row, scratch.first, lane)
+                    real, imaginary = _hopped(down, first + row, scratch.first, lane)
                     store(tile, row * ROW + lane, real)
                     store(tile, row * ROW + lane + TILE, imaginary)
             for part in range(0, ROW, TILE):
@@ -243,8 +250,8 @@ def measure(up: Pairs, down: Pairs, left: Array, right: Array, scratch: Scratch,
         norm += _add_densities(up, down, left, right, column, scratch.weights, X, d)
         _add_transitions(up, left, right, column // TILE * ups * ROW, X[0])
     for block in range(0, ups, TILE):
-        _gather(left, block, ups, downs, scratch.first)
-        _gather(right, block, ups, downs, scratch.second)
+        gather(left, block, ups, downs, 1, scratch.first)
+        gather(right, block, ups, downs, 1, scratch.second)
         _add_transitions(down, scratch.first, scratch.second, 0, X[1])
     for spin in range(2):
         for i in range(len(d)):

@@ -29,7 +29,8 @@ NO_KERNEL = (
 class MemoryKernel:
     """The kernel up to t = `length`, of square matrices a and `free` with shape (times, ..., n, n).
 
-    A `rough` one takes a tenth of the time, and is good enough for the differences between replicates.
+    The `times` hold t = 0, and may begin before it. A `rough` one takes a tenth of the time,
+    and is good enough for the differences between replicates.
 
     Attributes:
         instant: M0.
@@ -44,14 +45,15 @@ class MemoryKernel:
         slope = np.tensordot(spline(grid, 1), a, 1)
         curvature = np.tensordot(spline(grid, 2), a, 1)
         free_slope = np.tensordot(spline(grid, 1), free, 1)
+        zero = np.searchsorted(times, 0)
         try:
-            self.instant = (slope[0] - free[0]) @ np.linalg.inv(a[0])
+            self.instant = (slope[0] - free[zero]) @ np.linalg.inv(a[zero])
             # The time derivative of the definition is an equation of the second kind, which is stable.
             source = curvature - free_slope - self.instant @ slope
             self.times = grid
-            self.values = _trapezoid_solution(a[0], slope, source, grid[1])
+            self.values = _trapezoid_solution(a[zero], slope, source, grid[1])
             if not rough:  # Richardson's extrapolation
-                coarse = _trapezoid_solution(a[0], slope[::2], source[::2], grid[2])
+                coarse = _trapezoid_solution(a[zero], slope[::2], source[::2], grid[2])
                 self.times = grid[::2]
                 self.values = (4 * self.values[::2] - coarse) / 3
         except np.linalg.LinAlgError:

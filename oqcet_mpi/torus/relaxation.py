@@ -31,7 +31,6 @@ from .weighing import sector_means
 
 # What each B adds to a task, in units of evolving and of cooling ψ: φ is measured too, and its cooling has 3 products.
 EVOLVING_PER_RELEASE, COOLING_PER_RELEASE = 1.4, 2.6
-HUBBARD_BAND = 1.7  # at strong coupling the samples resolve so many times U, so that the upper band is well within
 
 
 # The torus has the square's rotations, and the mean over the twists keeps them. So a release along each of these
@@ -78,7 +77,7 @@ def follow(
     `means` are those of the vector's sector. The record's values are the fields of `Correlators`, with the axes
     (1, times, B) in front.
     """
-    r, twist = draw
+    r, twist = draw.vector, draw.twist
     size = vector_bytes(system, r.sector)
     space = Space(system, r.sector, vectors_held(size, len(group)), tick)
     propagator = Propagator(space, twist)
@@ -141,7 +140,7 @@ class Relaxation(Experiment):
 
     @property
     def fastest(self) -> float:
-        return max(self.model.energy_span, HUBBARD_BAND * abs(self.model.U))
+        return timing.highest_response_frequency(self.model)
 
     def tasks(self, sector: Pair, number: int, weighed: Mapping[Pair, Record]) -> list[VectorTask]:
         """A large vector has several tasks, each with a group of the releases."""

@@ -15,6 +15,7 @@ from ..basics.arrays import Array, Pair
 from .drawing import RandomVector, Stream
 from .geometry import FIXED_TWIST, Twist
 from .hubbard import Hubbard
+from .space import Momentum
 
 # The n-th twist of a sequence is 2π (start + GENERATOR × the bits of n mirrored about the binary point). Its first 2^m
 # points form a lattice, on which the lowest harmonics of the four angles vanish exactly.
@@ -25,13 +26,16 @@ BATCH_STATES, LARGEST_BATCH = 2048, 8  # a small sector's vector is a batch with
 # The twist adds as much noise to a vector as typicality does in a sector of so many states. Fitted on ten sites.
 TWIST_STATES = 3e4
 OVERHEAD_STATES = 1500  # the calls that a vector needs take as long as the products of so many states
+ONE_MOMENTUM_FROM = 1e5  # states of a sector
+FEWEST_ORBITS = 4  # of each spin; with fewer, a vector of one momentum would be nearly all padding
 
 
 class Draw(NamedTuple):
-    """A random vector, and the twist under which it is cooled and evolved."""
+    """A random vector, and the twist under which it is cooled and evolved. It may have only one `momentum`."""
 
     vector: RandomVector
     twist: Twist
+    momentum: Momentum | None = None
 
 
 @dataclass(frozen=True)
@@ -60,6 +64,15 @@ class Twisting(ABC):
     @abstractmethod
     def independent_sets(self, count: int) -> Array:
         """Label so many vectors of a sector, such that those of different labels are independent."""
+
+    def has_one_momentum(self, sector: Pair) -> bool:
+        """Whether each vector of this sector is confined to one total momentum."""
+        return False
+
+    def dimension(self, sector: Pair) -> float:
+        """The number of states that one vector has."""
+        shares = self.system.torus.sites if self.has_one_momentum(sector) else 1
+        return self.system.dimension(sector) / shares
 
     def _vector(self, stream: Stream, sector: Pair, number: int, orthogonal: bool = True) -> RandomVector:
         return RandomVector((self.seed, stream), sector, self.system.dimension(sector), number, orthogonal)
@@ -109,14 +122,31 @@ class AveragedTwist(Twisting):
         return 1 if self.system.dimension(sector) == 1 else math.inf  # there no electron can hop
 
     def variance(self, sector: Pair) -> float:
-        dimension = max(self.system.dimension(sector), WHOLE_BASIS_UP_TO)
+        dimension = max(self.dimension(sector), WHOLE_BASIS_UP_TO)
         return (1 / dimension + 1 / TWIST_STATES) / self._batch(sector)
 
     def price(self, sector: Pair) -> float:
-        return (self.system.dimension(sector) + OVERHEAD_STATES) * self._batch(sector)
+        return (self.dimension(sector) + OVERHEAD_STATES) * self._batch(sector)
 
     def independent_sets(self, count: int) -> Array:
         return np.arange(count) % SEQUENCES
+
+
+class AveragedTwistAndMomentum(AveragedTwist):
+    """For what is uniform. A large sector has its noise from the twist, so many small vectors beat a few large ones."""
+
+    def has_one_momentum(self, sector: Pair) -> bool:
+        sites = self.system.torus.sites
+        orbits = min(math.comb(sites, electrons) for electrons in sector) / sites
+        return self.system.dimension(sector) >= ONE_MOMENTUM_FROM and orbits >= FEWEST_ORBITS
+
+    def draws(self, stream: Stream, sector: Pair, number: int) -> list[Draw]:
+        draws = super().draws(stream, sector, number)
+        if not self.has_one_momentum(sector):
+            return draws
+        word = np.random.PCG64([self.seed, Stream.MOMENTUM, stream, *sector, number]).random_raw()
+        which = int(word) % self.system.torus.sites
+        return [Draw(draw.vector, draw.twist, Momentum(draw.twist, which)) for draw in draws]
 
 
 TWISTINGS: dict[str, type[Twisting]] = {"fixed": FixedTwist, "averaged": AveragedTwist}

@@ -18,6 +18,7 @@ from .twisting import Draw, FixedTwist, Twisting
 STATES = 150_000  # a sector is weighed with vectors that have about so many entries together
 FEWEST, MOST, EXACT_UP_TO = 2, 32, 128  # vectors under the fixed twist
 FEWEST_TWISTS, MOST_TWISTS = 2, 12  # vectors under the averaged one
+FEWEST_MOMENTA = 4  # vectors of one momentum each, which are cheaper and noisier
 ONE_VECTOR_FROM = 2e7  # states of a sector whose trace hardly depends on the vector, nor on the twist
 VECTORS_HELD = 3
 
@@ -25,13 +26,14 @@ Measure = Callable[[Propagator, Twist, Vector], dict[str, Array]]
 
 
 def vector_count(twisting: Twisting, sector: Pair) -> int:
-    dimension = twisting.system.dimension(sector)
+    dimension = math.ceil(twisting.dimension(sector))
     wanted = math.ceil(STATES / dimension)
     if isinstance(twisting, FixedTwist):
         return dimension if dimension <= EXACT_UP_TO else min(max(wanted, FEWEST), MOST)
     if dimension == 1 or dimension >= ONE_VECTOR_FROM:
         return 1
-    return min(max(wanted, FEWEST_TWISTS), MOST_TWISTS)
+    fewest = FEWEST_MOMENTA if twisting.has_one_momentum(sector) else FEWEST_TWISTS
+    return min(max(wanted, fewest), MOST_TWISTS)
 
 
 def weigh(twisting: Twisting, sector: Pair, measure: Measure, tick: Tick) -> Record:
@@ -39,9 +41,9 @@ def weigh(twisting: Twisting, sector: Pair, measure: Measure, tick: Tick) -> Rec
 
     By typicality the mean of ⟨ψ|ψ⟩ is Tr e^{−βH}, and that of ⟨ψ|O|ψ⟩ is Tr e^{−βH} O.
     """
-    space = Space(twisting.system, sector, VECTORS_HELD, tick)
 
     def cooled(draw: Draw) -> Record:
+        space = Space(twisting.system, sector, VECTORS_HELD, tick, draw.momentum)
         propagator = Propagator(space, draw.twist, only_cooling=True)
         psi = draw.vector.draw(space)
         log_norm = propagator.cool(psi)

@@ -66,7 +66,9 @@ class Sampling:
     def __init__(self, request: Request, kind: type[Experiment]) -> None:
         clusters = request.clusters
         assert clusters.vectors is not None and clusters.seed is not None and clusters.memory_time is not None
-        reference = replace(request.model, U=reference_interaction(request.model))
+        reference = request.model
+        if kind.scales_weak_interaction:
+            reference = replace(reference, U=reference_interaction(reference))
         self.request = request
         self.vectors = clusters.vectors
         self.experiment = kind(
@@ -168,15 +170,18 @@ class Sampling:
         sizes = sorted((task.bytes for task in self.expected), reverse=True)
         return sizes[comm.rank] if comm.rank < len(sizes) and not self.request.stored else 0.0
 
+    @cached_property
+    def longest_task(self) -> float:
+        return max(task.seconds for task in self.expected)
+
     def seconds(self, ranks: int = 1) -> float:
         """A model of the time on so many ranks."""
-        seconds = [task.seconds for task in self.expected]
-        return max(sum(seconds) / ranks, *seconds)
+        return max(sum(task.seconds for task in self.expected) / ranks, self.longest_task)
 
     def plan(self, ranks: int) -> str:
         if self.request.stored:
             return "its stored kernel serves, and only what that lacks is computed"
-        longest = clock(max(task.seconds for task in self.expected))
+        longest = clock(self.longest_task)
         return f"{len(self.expected)} tasks of up to {longest}, and about {clock(self.seconds(ranks))} in all (a model)"
 
 
