@@ -4,8 +4,10 @@ import math
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 from ..config.sections import Config
+from ..direct.calculation import Calculation
 from ..direct.channels import calculation_of
 from ..equilibrium.ctint.chain import mean_order_bound
 from ..evolution import plan
@@ -15,6 +17,8 @@ from ..parallel.ram import fits
 from ..parallel.world import SELF, Comm
 from .requests import problem_of, request_of
 from .sources import will_be_isotropic
+
+SCALING = 0.9  # the speed of a member is taken to grow like this power of its ranks
 
 
 @dataclass(frozen=True)
@@ -29,7 +33,16 @@ class SweepItem:
     kind: str
     source: str | None = None
 
-    @property
+    @cached_property
+    def _calculation(self) -> Calculation:
+        return calculation_of(request_of(self.config))
+
+    def seconds(self, ranks: int) -> float:
+        """A rough model of the time on so many ranks. A torus takes at least as long as its longest task."""
+        sampling = self._calculation.sampling if self.kind == "direct" else None
+        return max(self.cost / ranks**SCALING, sampling.longest_task if sampling else 0)
+
+    @cached_property
     def cost(self) -> float:
         """A rough model, good for putting items of one sweep in order."""
         if self.kind == "equilibrium":
@@ -37,7 +50,7 @@ class SweepItem:
                 replace(self.config.model, size=self.config.equilibrium.size or self.config.model.size)
             )
         if self.kind == "direct":
-            return calculation_of(request_of(self.config)).rough_seconds()
+            return self._calculation.rough_seconds()
         return plan.rough_seconds(problem_of(self.config))
 
 

@@ -1,5 +1,7 @@
-"""The order of a sweep's members, so that none repeats the work of another on a torus."""
+"""The order of a sweep's members, so that none repeats the work of another on a torus, and few ranks are idle."""
 
+import heapq
+import math
 from collections import defaultdict
 
 from ..config.identity import EQUILIBRIUM_KEYS, defining_values
@@ -7,6 +9,8 @@ from .groups import SweepItem
 from .kernel_files import identity_of
 
 Chain = list[SweepItem]  # one group of ranks takes these one after the other
+# Fewer and larger groups must save this share of the modelled time, and so many seconds.
+WORTHWHILE_SHARE, WORTHWHILE_SECONDS = 0.1, 5.0
 
 
 def waves_of(items: list[SweepItem]) -> list[list[Chain]]:
@@ -34,6 +38,31 @@ def waves_of(items: list[SweepItem]) -> list[list[Chain]]:
     return [first_wave, second_wave]
 
 
+def fastest_groups(items: list[SweepItem], most: int, ranks: int) -> int:
+    """The number of groups, `most` or that halved some times, with which the items end soonest by a model.
+
+    With one member much longer than the rest, all the ranks do better to take the members together.
+    """
+    chains = waves_of(items)[0]  # the second wave has no tasks of a torus
+    best, least = most, _seconds(chains, most, ranks)
+    groups = most
+    while groups > 1:
+        groups = math.ceil(groups / 2)
+        seconds = _seconds(chains, groups, ranks)
+        if least - seconds > max(WORTHWHILE_SHARE * least, WORTHWHILE_SECONDS):
+            best, least = groups, seconds
+    return best
+
+
+def _seconds(chains: list[Chain], groups: int, ranks: int) -> float:
+    """If each idle group takes the longest chain that is left."""
+    groups = max(min(groups, len(chains)), 1)
+    ends = [0.0] * groups
+    for seconds in sorted((sum(item.seconds(ranks // groups) for item in chain) for chain in chains), reverse=True):
+        heapq.heapreplace(ends, ends[0] + seconds)
+    return max(ends)
+
+
 def _demand(item: SweepItem) -> tuple[float, int]:
     return item.config.clusters.memory_time or 0, item.config.clusters.vectors or 0
 
@@ -42,7 +71,7 @@ def _filling(item: SweepItem) -> dict[str, str]:
     """What decides how the vectors are shared among the sectors."""
     values = defining_values(item.config, EQUILIBRIUM_KEYS)
     if item.config.model.density is not None or item.source is not None:
-        del values["model.size"]
+        values.pop("model.size", None)
     return values | {"equilibrium.path": item.config.equilibrium.path or ""}
 
 

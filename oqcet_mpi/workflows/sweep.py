@@ -29,13 +29,13 @@ from ..storage import folder as names
 from ..storage.files import Damaged
 from ..storage.manifest import MANIFEST, load_manifest, save_manifest
 from ..storage.writers import check_shared
-from ..text.report import Reporter, merged
+from ..text.report import merged
 from ..values.settings import Probe
 from .dealing import COMPLETE, FAILED, LOG, WAITING, Outcome, work_through
 from .groups import SweepItem, fit_together, groups_that_fit, largest_first
 from .job import Job, started
 from .kernel_files import find_kernel
-from .order import waves_of
+from .order import fastest_groups, waves_of
 from .requests import checked_problem, checked_request, request_warnings
 from .stored import as_begun, find_start, has_spectrum, stored_samples, with_twist_of
 
@@ -58,7 +58,8 @@ def sweep(
 
     `config` is a file, dictionaries as for `make_config`, or a `Config`, whose lists then come from `overrides`.
 
-    `solver` is "run" or "direct". `groups` members run at once: by default one a rank, or fewer if memory is short.
+    `solver` is "run" or "direct". `groups` members run at once: by default one a rank, or fewer if memory is
+    short or if a long member would leave ranks idle.
     If some fail, the others are finished before RunFailed is raised.
     """
     comm = world(comm)
@@ -80,7 +81,7 @@ def sweep(
         on_root(comm, lambda: _check_free(path, folders, resume, overwrite or (dry_run and not resume)))
         if resume:
             on_root(comm, lambda: _check_resumable(items, path, keep_equilibrium))
-        groups = _choose_groups(items, groups, comm, report)
+        groups = _choose_groups(items, groups, job, skips_finished=resume and not keep_equilibrium)
 
         report.say(f"Sweep of {len(members)} members, {groups} at a time, with {len(shared)} equilibria to solve for")
         for member in members:
@@ -202,8 +203,15 @@ def _unused_by_all(members: list[Member], items: list[SweepItem]) -> list[str]:
     return unused_warnings(named)
 
 
-def _choose_groups(items: list[SweepItem], given: int | None, comm: Comm, report: Reporter) -> int:
+def _choose_groups(items: list[SweepItem], given: int | None, job: Job, skips_finished: bool) -> int:
+    comm, report = job.comm, job.report
     wanted = min(given or comm.size, comm.size, max(map(len, waves_of(items))))
+    if not given and wanted > 1:
+
+        def is_left(item: SweepItem) -> bool:
+            return not (skips_finished and item.kind == "direct" and (job.folder / item.name / names.SPECTRUM).exists())
+
+        wanted = on_root(comm, lambda: fastest_groups(list(filter(is_left, items)), wanted, comm.size))
     by_size = largest_first(items, comm) if wanted > 1 else []
     if not by_size or (fitting := groups_that_fit(by_size[0], wanted, comm)) == wanted:
         return wanted
