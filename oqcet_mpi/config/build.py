@@ -10,7 +10,8 @@ from typing import Any
 import numpy as np
 
 from ..basics.errors import InputError
-from ..values.model import Model
+from ..values.channel import CURRENTS, ONLY_ON_A_TORUS
+from ..values.model import UNBOUNDED, Model
 from ..values.settings import (
     TORI,
     CheckpointSettings,
@@ -47,11 +48,14 @@ def make_config(document: Mapping[str, Any] | Config, overrides: Overrides = ())
     given = {name: {key: _parse(name, key, value) for key, value in keys.items()} for name, keys in sections.items()}
     if "X" in given["equilibrium"]:
         given["equilibrium"].setdefault("source", "table")
-    model = _model(given["model"], given["equilibrium"].get("source", "ctint"))
-    time_defaults = {"engine": "chains"} if model.next_hopping else {}
+    time_defaults = {"engine": "chains"} if given["model"].get("next_hopping") else {}
     written = _written(given, time_defaults)
+    uniform = given["probe"].get("channel") == CURRENTS.name
+    if uniform:
+        given = _without_a_lattice(given)
+    model = _model(given["model"], given["equilibrium"].get("source", "ctint"))
     clusters = _clusters(given, model)
-    equilibrium = _equilibrium(given["equilibrium"], model)
+    equilibrium = EquilibriumSettings(source="none") if uniform else _equilibrium(given["equilibrium"], model)
     probe = _probe(given["probe"], model, clusters)
     if probe.q is not None:
         given["spectrum"].setdefault("q", (probe.q,))
@@ -66,6 +70,16 @@ def make_config(document: Mapping[str, Any] | Config, overrides: Overrides = ())
         spectrum=SpectrumSettings(**given["spectrum"]),
         written=written,
     )
+
+
+def _without_a_lattice(given: Sections) -> Sections:
+    """Uniform currents have no size, equilibrium or wave vector. An input for other channels too may give them."""
+    return given | {
+        "model": given["model"] | {"size": UNBOUNDED},
+        "equilibrium": {},
+        "probe": {key: value for key, value in given["probe"].items() if key not in ("wavelength", "q")},
+        "spectrum": {key: value for key, value in given["spectrum"].items() if key != "q"},
+    }
 
 
 def _written(given: Sections, time_defaults: dict[str, Any]) -> frozenset[str]:
@@ -148,7 +162,7 @@ def _equilibrium(given: dict[str, Any], model: Model) -> EquilibriumSettings:
 def _clusters(given: Sections, model: Model) -> ClusterSettings:
     keys = dict(given["clusters"])
     channel = given["probe"].get("channel", Probe.channel)
-    if channel == "electron" or keys.keys() & TORUS_KEYS[1:]:
+    if channel in ONLY_ON_A_TORUS or keys.keys() & TORUS_KEYS[1:]:
         keys.setdefault("shape", "torus10")
     if keys.get("shape") in TORI:
         return torus_settings(keys, model, channel)

@@ -2,7 +2,7 @@
 
 from ..basics.errors import InputError
 from ..lattice.shapes import cluster_families
-from ..values.channel import CHANNELS
+from ..values.channel import CHANNELS, ONLY_ON_A_TORUS
 from ..values.model import needs_closure
 from ..values.settings import NO_BETTER_THAN_13, WEAK_PROBE
 from .sections import Config
@@ -87,9 +87,9 @@ def _check_extensions(config: Config) -> None:
 
 
 def _check_channel(config: Config) -> None:
-    if config.probe.channel == "electron" and not config.clusters.is_torus:
+    if config.probe.channel in ONLY_ON_A_TORUS and not config.clusters.is_torus:
         raise _refuse(
-            f'probe.channel = "electron" needs a torus; got clusters.shape = "{config.clusters.shape}"',
+            f'probe.channel = "{config.probe.channel}" needs a torus; got clusters.shape = "{config.clusters.shape}"',
             'oqcet direct with shape = "torus10" and no other key of an open cluster',
         )
 
@@ -150,6 +150,11 @@ def check_direct(config: Config) -> None:
     """Refuse what `oqcet direct` cannot do."""
     clusters, model = config.clusters, config.model
     _check_channel(config)
+    if not config.has_lattice and not needs_closure(model):
+        raise InputError(
+            'probe.channel = "currents" needs both hopping and model.U. Without hopping nothing flows, '
+            "and without U no current relaxes, so that every conductivity is infinite."
+        )
     if config.spectrum.eta < SMALLEST_ETA and not (clusters.is_torus and needs_closure(model)):
         raise InputError(
             f"spectrum.eta must be at least {SMALLEST_ETA:g}, or the spectrum has sharp lines; got "

@@ -3,7 +3,7 @@
 from dataclasses import asdict, dataclass, field
 from typing import Any
 
-from ..values.channel import CHANNELS
+from ..values.channel import CHANNELS, CURRENTS
 from ..values.model import Model
 from ..values.settings import (
     TORI,
@@ -39,9 +39,17 @@ class Config:
     spectrum: SpectrumSettings
     written: frozenset[str] = field(default=frozenset(), compare=False, repr=False)
 
+    @property
+    def has_lattice(self) -> bool:
+        """Whether the model has a size and an equilibrium. It has neither in the channel of uniform currents."""
+        return self.probe.channel != CURRENTS.name
+
     def to_dict(self) -> dict[str, dict[str, Any]]:
         """Every key that has a value, in the form that `make_config` takes."""
         sections = {name: asdict(getattr(self, name)) for name in KEYS}
+        if not self.has_lattice:
+            del sections["model"]["size"]
+            sections["equilibrium"] = {}
         if self.clusters.is_torus:
             sections["clusters"] = {key: value for key, value in sections["clusters"].items() if key in TORUS_KEYS}
         return {

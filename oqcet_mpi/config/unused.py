@@ -19,6 +19,7 @@ ONLY_FOR_RUN = (
 )
 ONLY_FOR_DIRECT = ("spectrum.q", "spectrum.eta")
 PROBED_WAVE = ("probe.wavelength", "probe.q")
+OF_A_LATTICE = ("model.size", "spectrum.q", *PROBED_WAVE, *(f"equilibrium.{key}" for key in KEYS["equilibrium"]))
 
 
 def unused_keys(config: Config, command: str, swept: Collection[str] = ()) -> Reasons:
@@ -49,6 +50,8 @@ def unused_warnings(reasons: Mapping[str, str]) -> list[str]:
 
 
 def _of_the_state(config: Config) -> Reasons:
+    if not config.has_lattice:
+        return dict.fromkeys(OF_A_LATTICE, "uniform currents need no lattice and no equilibrium")
     source = config.equilibrium.source
     taken = ("source", *SOURCE_KEYS[source])
     reasons = {f"equilibrium.{key}": f'the source is "{source}"' for key in KEYS["equilibrium"] if key not in taken}
@@ -73,7 +76,7 @@ def _of_the_other_solver(config: Config, command: str) -> Reasons:
     if command == "run":
         return dict.fromkeys(ONLY_FOR_DIRECT, "oqcet run takes its q from [probe], and --eta broadens its spectrum")
     reasons = dict.fromkeys(ONLY_FOR_RUN, "oqcet direct does not step through time")
-    if config.spectrum.q != (config.probe.q,):
+    if config.has_lattice and config.spectrum.q != (config.probe.q,):
         reasons |= dict.fromkeys(PROBED_WAVE, "spectrum.q gives the wave vectors")
     return reasons
 

@@ -31,8 +31,11 @@ class Calculation(ABC):
         """The random vectors that it needs of a torus, if any."""
 
     @abstractmethod
-    def solve(self, ranks: WorkingRanks, state: Equilibrium) -> Spectrum | None:
-        """Collective. Only rank 0 gets the spectrum, which may be far larger than any rank's share of it."""
+    def solve(self, ranks: WorkingRanks, state: Equilibrium | None) -> Spectrum | None:
+        """Collective. Only rank 0 gets the spectrum, which may be far larger than any rank's share of it.
+
+        Only uniform currents have no `state`.
+        """
 
     @abstractmethod
     def bytes_needed(self, comm: Comm) -> float:

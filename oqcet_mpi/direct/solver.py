@@ -70,8 +70,9 @@ class Response(Calculation):
     def sampling(self) -> "Sampling | None":
         return self.method.sampling
 
-    def solve(self, ranks: WorkingRanks, state: Equilibrium) -> Spectrum | None:
+    def solve(self, ranks: WorkingRanks, state: Equilibrium | None) -> Spectrum | None:
         """Find the closure, solve the lattice's equations at each wave vector, and add σ and the doubts."""
+        assert state is not None
         model, settings, channel = self.request.model, self.request.spectrum, self.request.channel
         frequencies = self._frequencies()
         q = requested_points(settings.q, model.size)

@@ -3,13 +3,19 @@
 import json
 from contextlib import suppress
 from pathlib import Path
+from typing import Any
 
 import h5py
+import numpy as np
 
 from ..basics.arrays import Array
+from ..spectra.currents import CurrentSpectrum
+from ..spectra.dc_values import DcValues
 from ..spectra.electron import ElectronSpectrum
 from ..spectra.spectrum import Spectrum
-from .files import Damaged, Stamp, add, add_axis, reading, stored_stamp, write_whole
+from ..values.estimate import Estimate
+from ..values.quantities import CONDUCTIVITIES
+from .files import Damaged, Stamp, add, add_axis, read_all, reading, stored_stamp, write_whole
 from .folder import DIRECT, SPECTRUM
 
 # What only some spectra have, with its axes.
@@ -21,6 +27,7 @@ OPTIONAL |= {"sigma": ("omega",), "sigma_error": ("omega",), "dc": (), "dc_error
 ELECTRON: dict[str, tuple[str, ...]] = {"self_energy": ("omega", "q_index"), "self_energy_error": ("omega", "q_index")}
 ELECTRON |= {"dos": ("omega",), "dos_error": ("omega",), "fermi_map": ("mx", "my"), "mu": ()}
 ELECTRON |= {"density": ("value_or_error",), "matsubara": ("value_or_error",)}
+CURRENTS = [each for name in CONDUCTIVITIES if name != "sigma" for each in (name, f"{name}_error")]
 
 
 def save_spectrum(path: Path, spectrum: Spectrum, stamp: Stamp) -> None:
@@ -38,6 +45,8 @@ def save_spectrum(path: Path, spectrum: Spectrum, stamp: Stamp) -> None:
         if electrons:
             for name, axes in ELECTRON.items():
                 add(file, name, getattr(spectrum, name), *axes)
+        if isinstance(spectrum, CurrentSpectrum):
+            _add_currents(file, spectrum)
         for name, values in {
             "green" if electrons else "chi": spectrum.chi,
             "error": spectrum.error,
@@ -57,11 +66,38 @@ def save_spectrum(path: Path, spectrum: Spectrum, stamp: Stamp) -> None:
     write_whole(path, fill)
 
 
+def _add_currents(file: h5py.File, spectrum: CurrentSpectrum) -> None:
+    dc = spectrum._dc_values
+    for name in CURRENTS:
+        add(file, name, getattr(spectrum, name), "omega")
+    for name, estimate in dc.estimates.items():
+        add(file, f"coefficients/{name}", np.array([estimate.value, estimate.error]), "value_or_error")
+    for name, estimate in dc.measured.items():
+        add(file, f"deviations/{name}", estimate.deviations, "replicate")
+    for name, value in dc.shorter.items():
+        add(file, f"shorter/{name}", value)
+
+
+def _read_currents(file: h5py.File, temperature: float) -> dict[str, Any]:
+    """What a `CurrentSpectrum` has beyond any other."""
+    measured = {
+        name: Estimate(np.asarray(file["coefficients"][name][0]), deviations)
+        for name, deviations in read_all(file["deviations"]).items()
+    }
+    curves = {name: file[name][()] for name in CURRENTS}
+    return curves | {"_dc_values": DcValues(measured, read_all(file["shorter"]), temperature)}
+
+
 def load_spectrum(path: Path) -> tuple[Spectrum, Stamp]:
     with reading(path, "spectrum") as file:
         stamp = stored_stamp(file)
         electrons = "green" in file
-        spectrum = (ElectronSpectrum if electrons else Spectrum)(
+        kind: type[Spectrum] = ElectronSpectrum if electrons else Spectrum
+        optional = {name: file[name][()] for name in OPTIONAL | ELECTRON if name in file}
+        if not stamp.config.has_lattice:
+            kind = CurrentSpectrum
+            optional |= _read_currents(file, stamp.config.model.temperature)
+        spectrum = kind(
             omega=file["omega"][()],
             q=file["q"][()],
             chi=file["green" if electrons else "chi"][()],
@@ -76,7 +112,7 @@ def load_spectrum(path: Path) -> tuple[Spectrum, Stamp]:
             channel=stamp.config.probe.channel,
             model=stamp.config.model,
             bulk=file["bulk_chi"][()] if "bulk_chi" in file else None,
-            **{name: file[name][()] for name in OPTIONAL | ELECTRON if name in file},
+            **optional,
         )
         return spectrum, stamp
 

@@ -1,6 +1,6 @@
 """A model and its clusters in a few words, for plans and figures."""
 
-from ..values.model import Model
+from ..values.model import UNBOUNDED, Model
 from ..values.settings import ClusterSettings
 
 
@@ -9,7 +9,8 @@ def describe_model(model: Model) -> str:
     hopping = f"J = {model.hopping:g}"
     if model.next_hopping:
         hopping += f", t′ = {model.next_hopping:g}"
-    return f"{model.size[0]}×{model.size[1]}, {hopping}, U = {model.U:g}, T = {model.temperature:g}{filling}"
+    lattice = "" if model.size == UNBOUNDED else f"{model.size[0]}×{model.size[1]}, "
+    return f"{lattice}{hopping}, U = {model.U:g}, T = {model.temperature:g}{filling}"
 
 
 def describe_clusters(clusters: ClusterSettings, unit: float = 1.0) -> str:

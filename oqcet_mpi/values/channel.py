@@ -37,4 +37,7 @@ class Channel:
 CHARGE, SPIN = Channel("charge", 1, "n", "compressibility", "e²"), Channel("spin", -1, "m", "spin_susceptibility", "")
 # Its probe adds or removes an electron, and only a torus answers that. The rest is as for charge.
 ELECTRON = replace(CHARGE, name="electron")
-CHANNELS = {channel.name: channel for channel in (CHARGE, SPIN, ELECTRON)}
+# Its probe is a uniform field, for charge, spin and heat at once. It needs a torus, and no lattice or equilibrium.
+CURRENTS = replace(CHARGE, name="currents")
+CHANNELS = {channel.name: channel for channel in (CHARGE, SPIN, ELECTRON, CURRENTS)}
+ONLY_ON_A_TORUS = (ELECTRON.name, CURRENTS.name)

@@ -10,6 +10,7 @@ from ..basics.arrays import Array, Pair
 
 NEIGHBOURS: tuple[Pair, ...] = ((1, 0), (-1, 0), (0, 1), (0, -1))
 DIAGONALS: tuple[Pair, ...] = ((1, 1), (-1, -1), (1, -1), (-1, 1))
+UNBOUNDED: Pair = (1 << 30, 1 << 30)  # the size of a model whose lattice is the whole plane
 
 
 class Hop(NamedTuple):

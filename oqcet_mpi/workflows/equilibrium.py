@@ -2,6 +2,7 @@
 
 from os import PathLike
 
+from ..basics.errors import InputError
 from ..config.sections import Config
 from ..equilibrium.state import Equilibrium
 from ..parallel.world import Comm
@@ -27,6 +28,8 @@ def compute_equilibrium(
 
 
 def equilibrium_job(job: Job) -> Equilibrium:
+    if not job.config.has_lattice:
+        raise InputError('probe.channel = "currents" needs no equilibrium. Give this input to oqcet direct.')
     job.check_free()
     start = look_for_state(job)
     job.warn(())

@@ -8,7 +8,7 @@ from ..direct.health import resolution_warnings
 from ..direct.request import Request
 from ..evolution.problem import Problem
 from ..evolution.stability import check_step
-from ..values.channel import CHANNELS
+from ..values.channel import CHANNELS, ONLY_ON_A_TORUS
 from ..values.model import needs_closure
 
 
@@ -35,7 +35,7 @@ def checked_problem(config: Config) -> Problem:
 
 def request_warnings(config: Config) -> tuple[str, ...]:
     """What can be said against a direct spectrum before any work."""
-    if config.probe.channel == "electron":
+    if config.probe.channel in ONLY_ON_A_TORUS:
         return input_warnings(config)
     smooth = config.clusters.is_torus and needs_closure(config.model)  # by how much, only the work shows
     return input_warnings(config) + resolution_warnings(config.model, config.spectrum, math.inf if smooth else None)

@@ -49,7 +49,8 @@ class Electrons(Calculation):
         coarse = self.request.clusters.shape == "torus5" or self.request.coarse_kernel
         return Sampling(self.request, Propagation if coarse else DensePropagation)
 
-    def solve(self, ranks: WorkingRanks, state: Equilibrium) -> ElectronSpectrum | None:
+    def solve(self, ranks: WorkingRanks, state: Equilibrium | None) -> ElectronSpectrum | None:
+        assert state is not None
         if self.sampling is None:
             return None if ranks.comm.rank else self._spectrum(free_electrons(self._free_level(state.density)))
         # Frequencies count from μ, so a given μ holds for the torus, whatever density the source makes of it.
