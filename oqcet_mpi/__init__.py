@@ -13,6 +13,7 @@ from .basics.launch import launched_as, limit_threads
 from .version import VERSION as __version__
 
 if TYPE_CHECKING:
+    from .analysis.coefficients import Coefficients, coefficients
     from .analysis.curves import export
     from .analysis.hydrodynamics import HydrodynamicFit, fit_hydrodynamics
     from .analysis.result import Result
@@ -26,6 +27,7 @@ if TYPE_CHECKING:
     from .equilibrium.exact import ExactLattice
     from .equilibrium.state import Equilibrium
     from .figures.plots import plot
+    from .spectra.currents import CurrentSpectrum
     from .spectra.electron import ElectronSpectrum
     from .spectra.spectrum import Spectrum
     from .values.model import Model
@@ -42,6 +44,8 @@ if launched_as():
 
 _HOMES = {
     "analysis.hydrodynamics": ("HydrodynamicFit", "fit_hydrodynamics"),
+    "analysis.coefficients": ("Coefficients", "coefficients"),
+    "spectra.currents": ("CurrentSpectrum",),
     "analysis.curves": ("export",),
     "figures.plots": ("plot",),
     "analysis.result": ("Result",),
@@ -65,7 +69,9 @@ _HOMES = {
 }
 
 __all__ = [
+    "Coefficients",
     "Config",
+    "CurrentSpectrum",
     "ElectronSpectrum",
     "Equilibrium",
     "ExactLattice",
@@ -82,6 +88,7 @@ __all__ = [
     "Transport",
     "__version__",
     "bench",
+    "coefficients",
     "compute_equilibrium",
     "doctor",
     "error_band",

@@ -4,10 +4,12 @@ import numpy as np
 import scipy
 
 from ..equilibrium.state import Equilibrium
+from ..spectra.currents import CurrentSpectrum
 from ..spectra.electron import ElectronSpectrum
 from ..spectra.spectrum import Spectrum
 from ..text.report import with_error
 from ..values.model import Model
+from .coefficient_tables import describe_dc
 from .compressibility import static_check
 from .spectra import conductivity_line, sum_rule_line
 
@@ -16,8 +18,11 @@ EXACT = 1e-5  # a relative noise below which the torus has been traced exactly
 OTHER_MU = 0.1  # a difference of two chemical potentials that matters, in units of T
 
 
-def checks_of(spectrum: Spectrum, model: Model, state: Equilibrium) -> tuple[list[str], tuple[str, ...]]:
-    """Lines to print, and warnings."""
+def checks_of(spectrum: Spectrum, model: Model, state: Equilibrium | None) -> tuple[list[str], tuple[str, ...]]:
+    """Lines to print, and warnings. Only uniform currents have no `state`."""
+    if isinstance(spectrum, CurrentSpectrum):
+        return [describe_dc(spectrum._dc_values, model)], ()
+    assert state is not None
     if isinstance(spectrum, ElectronSpectrum):
         return _electron_checks(spectrum, model, state)
     lines, warnings = static_check(spectrum, state)

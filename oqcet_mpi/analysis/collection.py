@@ -15,24 +15,13 @@ from ..config.identity import defining_values
 from ..storage import folder as names
 from ..storage.manifest import member_folders
 from .result import Result
+from .series import phrase, shown_values
 
 Source: TypeAlias = Result | str | PathLike[str]
 Sources: TypeAlias = Source | Sequence[Source]
 Warn: TypeAlias = Callable[[str], object]
 
 WAVELENGTHS = (32, 16, 8)
-SYMBOLS = {
-    "model.temperature": "T",
-    "model.U": "U",
-    "model.hopping": "J",
-    "model.density": "n",
-    "model.mu": "μ",
-    "model.next_hopping": "t′",
-    "spectrum.eta": "η",
-    "clusters.memory_time": "τ",
-}
-ENERGIES = ("model.temperature", "model.U", "model.mu", "model.next_hopping", "clusters.damping", "spectrum.eta")
-POWERS = dict.fromkeys(ENERGIES, 1) | {"clusters.memory_time": -1, "probe.duration": -1}  # of the unit of energy
 UNLABELLED = ("probe.q", "probe.antisymmetrize", "equilibrium.X")
 
 
@@ -76,34 +65,14 @@ def _of_sweep(folder: Path, members: list[Path], warn: Warn) -> list[Result]:
     return found
 
 
-def _shown_values(result: Result, prefixes: tuple[str, ...], hopping: bool) -> dict[str, str]:
-    values = defining_values(result.config, prefixes)
-    unit = result.config.model.hopping
-    scaled = [key for key in POWERS if hopping and unit and values.get(key, '"auto"') != '"auto"']
-    return values | {key: f"{float(values[key]) / unit ** POWERS[key]:.12g}" for key in scaled}
-
-
-def _phrase(key: str, value: str) -> str:
-    text = value.replace('"', "").strip("[]").removesuffix(".0").replace(", ", "×" if "size" in key else "+")
-    if key.startswith("equilibrium."):
-        return f"{key.replace('.', ' ')} = {text}"
-    named = (
-        key in SYMBOLS
-        or key == "clusters.damping"
-        or text[:1].isdigit()
-        and key not in ("clusters.shape", "model.size")
-    )
-    return f"{SYMBOLS.get(key, key.partition('.')[2])} = {text}" if named else text
-
-
 def _labels(results: list[Result], hopping: bool) -> list[str]:
     """Where the physics differs; failing that, also how the equilibrium was found; or else the folders."""
     physics = ("model.", "probe.", "clusters.")
     for prefixes in (physics, (*physics, "spectrum.eta"), (*physics, "equilibrium.", "spectrum.eta")):
-        values = [_shown_values(result, prefixes, hopping) for result in results]
+        values = shown_values([result.config for result in results], prefixes, hopping)
         common = [key for key in values[0] if key not in UNLABELLED and all(key in own for own in values)]
         keys = [key for key in common if len({own[key] for own in values}) > 1]
-        labels = [", ".join(_phrase(key, own[key]) for key in keys) for own in values]
+        labels = [", ".join(phrase(key, own[key]) for key in keys) for own in values]
         if len({(label, result.config.probe.q) for label, result in zip(labels, results, strict=True)}) == len(results):
             return labels
     folders = [result.folder.resolve() for result in results]
@@ -111,36 +80,20 @@ def _labels(results: list[Result], hopping: bool) -> list[str]:
     return [str(folder.relative_to(common_part)) for folder in folders]
 
 
-def temperature_series(results: Sequence[Result], hopping: bool = False) -> list[tuple[str, list[int]]]:
-    """The places of the results that differ only in temperature or in how they were probed, each set with a label.
-
-    Two states of one temperature, as from two archives, go into different sets.
-    """
-    sets: dict[tuple[str, int], list[int]] = {}
-    states: dict[tuple[str, float], list[str]] = {}
-    values = [_shown_values(result, ("model.", "probe.channel", "clusters."), hopping) for result in results]
-    # A fixed density needs another μ at each T. So μ tells the sets apart only if one temperature has several.
-    pairs = {(own["model.temperature"], own.get("model.mu")) for own in values}
-    one_mu = len(pairs) == len({T for T, _ in pairs})
-    for number, (result, own) in enumerate(zip(results, values, strict=True)):
-        varying = ["model.temperature", "model.size"]
-        if one_mu:
-            varying.append("model.mu")
-        for key in varying:
-            own.pop(key, None)
-        known = states.setdefault((repr(own), result.config.model.temperature), [])
-        if (origin := result.equilibrium.origin) not in known:
-            known.append(origin)
-        sets.setdefault((repr(own), known.index(origin)), []).append(number)
-    keys = [key for key in values[0] if len({own.get(key) for own in values}) > 1]
-    series = []
-    for (_, state), places in sets.items():
-        own = values[places[0]]
-        words = [_phrase(key, own[key]) for key in keys if key in own]
-        if state:
-            words.append(f"state {state + 1}")
-        series.append((", ".join(words), places))
-    return series
+def physics_of(result: Result, ignored: Sequence[str] = ()) -> str:
+    """Equal for results that differ only in how they were probed, and in the `ignored` keys."""
+    config = result.config
+    sampled = config.has_lattice and bool(result.equilibrium.bins)
+    # Monte Carlo bins, a file or an archive are known by their contents, however they came here.
+    by_contents = sampled or config.equilibrium.path is not None
+    prefixes: tuple[str, ...] = ("model.", "probe.channel", "clusters.")
+    if not by_contents:
+        prefixes += ("equilibrium.",)
+    left_out = ["model.size", *ignored]
+    if sampled:
+        left_out += ["model.density", "model.mu"]
+    values = {key: value for key, value in defining_values(config, prefixes).items() if key not in left_out}
+    return f"{values} {result.equilibrium.origin if by_contents else ''}"
 
 
 def long_waves(result: Result, q: Sequence[Pair] | Array | None) -> Array:

@@ -13,8 +13,10 @@ from ..basics.choices import CURVES
 from ..basics.errors import InputError
 from ..config.unused import unused_warnings
 from ..spectra.electron import ElectronSpectrum
+from ..spectra.spectrum import Spectrum
 from ..storage.tables import write_csv
 from ..text.report import merged
+from ..values.quantities import CONDUCTIVITIES
 from .collection import Sources, Warn, gather, long_waves
 from .result import Result, status_warnings, time_warnings
 
@@ -35,7 +37,8 @@ def export(
     """Write the curves of results, folders or sweeps as CSV, with a row for each point, and return the file's path.
 
     `curve` is "time", "spectrum" or "conductivity", and for electrons "spectrum", "self_energy" or "dos". By default it
-    is χ(t) of runs, and else the spectra. If `path` is a folder, the file in it is named after the curve.
+    is χ(t) of runs, and else the spectra. Those of uniform currents are their four conductivities.
+    If `path` is a folder, the file in it is named after the curve.
     The other arguments are those of `Result.spectrum`.
     """
     window = {"eta": eta, "eta_max": eta_max, "length": length, "omega": omega}
@@ -56,7 +59,9 @@ def write_curves(
     doubts: dict[str, list[str]] = {label: [] for label, _ in results}
     tables = [(label, _columns(result, curve, q, doubts[label], window)) for label, result in results]
     if len({tuple(columns) for _, columns in tables}) > 1:
-        raise InputError("one-particle spectra have other columns than responses; export them to a file of their own.")
+        raise InputError(
+            "one-particle spectra, uniform currents and responses have other columns; export each kind by itself."
+        )
     for warning in _unused_choices(curve, q, window) + merged(doubts):
         warn(warning)
     write_csv(path, ["label", *tables[0][1]], (row for label, columns in tables for row in _rows(label, columns)))
@@ -79,6 +84,8 @@ def _rows(label: str, columns: Columns) -> Iterator[list[Any]]:
 
 def _columns(result: Result, curve: str, q: Any, doubts: list[str], window: dict[str, Any]) -> Columns:
     """Adds to the `doubts` what must be said of them."""
+    if not result.config.has_lattice and curve in ("spectrum", "conductivity"):
+        return _current_columns(result.spectrum(**window), doubts)
     points = result.q if q is None and result.is_direct else long_waves(result, q)
     if q is None and len(points) < len(result.q):
         doubts.append(
@@ -112,6 +119,15 @@ def _columns(result: Result, curve: str, q: Any, doubts: list[str], window: dict
     error = np.array(complex(np.nan, np.nan)) if error is None else error.T
     axes = place | {"omega": spectrum.omega, "eta": spectrum.eta[:, None] if place else spectrum.eta[0]}
     return axes | _parts(name, values, error)
+
+
+def _current_columns(spectrum: Spectrum, doubts: list[str]) -> Columns:
+    doubts += spectrum.warnings
+    columns = {"omega": spectrum.omega, "eta": spectrum.eta[0]}
+    for name in CONDUCTIVITIES:
+        for each in (name, f"{name}_error"):
+            columns |= {f"re_{each}": getattr(spectrum, each).real, f"im_{each}": getattr(spectrum, each).imag}
+    return columns
 
 
 def _parts(name: str, values: Array, error: Array) -> Columns:

@@ -115,6 +115,8 @@ class Result:
             origin = self._origin
         except InputError:  # the folder may hold an equilibrium alone
             return load_equilibrium(self._home / names.EQUILIBRIUM)[0]
+        if not self.config.has_lattice:
+            raise InputError(f"{self.folder} holds uniform currents, whose state is among their coefficients.")
         state = load_equilibrium(self._path(names.EQUILIBRIUM))[0]
         if origin.equilibrium not in ("", state.identity):
             raise StorageError(
@@ -124,11 +126,10 @@ class Result:
         return state
 
     def require_response(self, what: str) -> None:
-        """Refuse a one-particle spectrum where `what` needs the response of charge or spin."""
-        if self.config.probe.channel == "electron":
-            raise InputError(
-                f'{self.folder} holds one-particle spectra. Set probe.channel to "charge" or "spin" for {what}.'
-            )
+        """Refuse the other channels where `what` needs the response of charge or spin."""
+        held = {"electron": "one-particle spectra", "currents": "uniform currents"}.get(self.config.probe.channel)
+        if held is not None:
+            raise InputError(f'{self.folder} holds {held}. Set probe.channel to "charge" or "spin" for {what}.')
 
     @property
     def status(self) -> str:
@@ -272,7 +273,7 @@ class Result:
     ) -> Spectrum:
         """χ_q(ω) from χ_q(t) up to t = `length`; for a direct result, the stored one.
 
-        That of the electron channel is an `ElectronSpectrum`.
+        That of the electron channel is an `ElectronSpectrum`, and that of uniform currents a `CurrentSpectrum`.
 
         The window is Blackman's, or a Lorentzian of width `eta`, or the paper's η(q) with `eta_max`.
         `q` picks wave vectors. `references` adds the bubble, RPA and Hartree-Fock, treated alike.

@@ -11,12 +11,12 @@ import scipy
 
 from ..basics.arrays import Array, Pair
 from ..basics.errors import InputError
-from ..config.identity import defining_values
 from ..config.sections import Config
 from ..equilibrium.summary import state_warnings
 from ..spectra.spectrum import SURVEYED, Spectrum
+from ..values.channel import ONLY_ON_A_TORUS
 from ..values.settings import ClusterSettings
-from .collection import Sources, gather, long_waves, temperature_series
+from .collection import Sources, gather, long_waves, physics_of
 from .compressibility import (
     SAME_Q,
     SHORTEST_WAVE,
@@ -29,11 +29,16 @@ from .compressibility import (
 )
 from .hydrodynamics import FEWEST_FREQUENCIES, HydrodynamicFit, fit_hydrodynamics
 from .result import Result
+from .series import TEMPERATURE, series_along
 
 DECAY = 5.0  # by default η is such that the broadened response has fallen by e⁻⁵ at the end of the run
 BAND_EDGE = 2.0  # the fit covers this many times the free gas's highest particle-hole frequency
 CONSISTENT = 0.25  # how far the fitted χ_c may lie from −χ_q(0)
 RELEASE_SAMPLES = 601
+WITHOUT_WAVES = {
+    "electron": "one-particle spectra have no transport constants, and are left out.",
+    "currents": "uniform currents have no wave vector, and are left out. The function coefficients reads them.",
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -126,20 +131,17 @@ def analyse_results(
     length: float | None,
 ) -> list[Transport]:
     """Of results with their labels. With `hopping` the names of their series give energies in units of J."""
-    responses = [(label, result) for label, result in everything if result.config.probe.channel != "electron"]
+    responses = [(label, result) for label, result in everything if result.config.probe.channel not in ONLY_ON_A_TORUS]
     if not responses:
-        everything[0][1].require_response("transport")
+        everything[0][1].require_response("the transport of waves")
     listed = [(label, result) for label, result in responses if not result.unstable]
     left_out = tuple(_why_unstable(result) for _, result in everything if result.unstable)
     if not listed:
         raise InputError(left_out[0])
-    if responses != everything:
-        left_out += ("one-particle spectra have no transport constants, and are left out.",)
-    series = {
-        place: name
-        for name, places in temperature_series([result for _, result in listed], hopping)
-        for place in places
-    }
+    channels = {result.config.probe.channel for _, result in everything}
+    left_out += tuple(text for channel, text in WITHOUT_WAVES.items() if channel in channels)
+    configs, states = zip(*((result.config, result.equilibrium.origin) for _, result in listed), strict=True)
+    series = {place: name for name, places in series_along(TEMPERATURE, configs, states, hopping) for place in places}
     points = [long_waves(result, q) for _, result in listed]
     numbers = [np.hypot(*result.config.model.wave_vectors(p).T) for (_, result), p in zip(listed, points, strict=True)]
     if not all(each.all() for each in numbers):
@@ -147,11 +149,11 @@ def analyse_results(
     statics = [static_response(result, p, length) for (_, result), p in zip(listed, points, strict=True)]
     alike = defaultdict(list)
     for (_, result), number, static in zip(listed, numbers, statics, strict=True):
-        alike[_physics(result)].append(np.array([number, static.value, static.error])[:, is_long(number)])
+        alike[physics_of(result)].append(np.array([number, static.value, static.error])[:, is_long(number)])
 
     rows: list[Transport] = []
     for place, ((label, result), p, static) in enumerate(zip(listed, points, statics, strict=True)):
-        common, doubts = _limits(result, *np.hstack(alike[_physics(result)]))
+        common, doubts = _limits(result, *np.hstack(alike[physics_of(result)]))
         for point, values in zip(p, np.transpose(static).tolist(), strict=True):
             spectrum = _broadened(result, point, eta, eta_max, length)
             row = _analyse(result, spectrum, *values, label=label, series=series[place], **common)
@@ -242,23 +244,6 @@ def _analyse(result: Result, spectrum: Spectrum, static: float, error: float, fl
         warnings=warnings,
         **common,
     )
-
-
-def _physics(result: Result) -> str:
-    """Equal for results that differ only in how they were probed."""
-    config = result.config
-    # Monte Carlo bins, a file or an archive are known by their contents, however they came here.
-    by_contents = result.equilibrium.bins or config.equilibrium.path is not None
-    prefixes: tuple[str, ...] = ("model.", "probe.channel", "clusters.")
-    if not by_contents:
-        prefixes += ("equilibrium.",)
-    values = defining_values(config, prefixes)
-    ignored = ["model.size"]
-    if result.equilibrium.bins:
-        ignored += ["model.density", "model.mu"]
-    for key in ignored:
-        values.pop(key, None)
-    return f"{values} {result.equilibrium.origin if by_contents else ''}"
 
 
 def _band_edge(result: Result, q: Array, eta: float) -> float:

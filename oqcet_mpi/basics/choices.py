@@ -2,9 +2,11 @@
 
 PLOT_KINDS = ("overview", "time", "spectrum", "map", "conductivity", "resistivity", "density", "diagnostics")
 ELECTRON_KINDS = ("overview", "spectrum", "map", "fermi", "dos", "self_energy")
+CURRENT_KINDS = ("overview", "conductivity", "resistivity")
 ALL_KINDS = tuple(dict.fromkeys(PLOT_KINDS + ELECTRON_KINDS))
 BENCH_CASES = ("step", "chains", "clusters", "overhead", "baseline", "startup", "ctint", "direct", "torus")
 DEFAULT_BENCH_CASES = BENCH_CASES[:6]
 CURVES = ("time", "spectrum", "conductivity", "self_energy", "dos")
 UNITS = ("input", "hopping")
 DIAGNOSTICS = ("charge", "energy", "largest_rate", "mismatch")
+AGAINST = ("temperature", "density", "U", "next_hopping", "mu")

@@ -1,0 +1,73 @@
+"""The dc coefficients as text, and as rows of transport.csv."""
+
+import math
+from typing import Any
+
+from ..spectra.dc_values import DcValues
+from ..spectra.labelled import energy_unit
+from ..text.report import listing, table, with_error
+from ..values.model import Model
+from ..values.quantities import QUANTITIES
+from .coefficients import Coefficients
+
+TABLES = {
+    "The dc limit": ("dc_resistivity", "spin_resistivity", "seebeck", "thermal_conductivity", "lorenz"),
+    "Diffusion": ("dc_D", "spin_D", "thermal_D"),
+    "Static responses, for one site": ("chi_c", "chi_s", "specific_heat", "kelvin"),
+    "The state, for one site": ("density", "mu", "energy", "double_occupancy", "entropy"),
+    "Correlators at the imaginary time 1/2T": ("lambda_jj", "lambda_ss", "lambda_qj", "lambda_qq"),
+}
+CONVENTIONS = (
+    "The carriers have the charge −e, so a dilute gas of electrons has a negative thermopower. "
+    "The thermal conductivity is that at zero electric current. The lattice spacing is 1."
+)
+NOT_RESOLVED = "not resolved"
+
+
+def entry(value: float, error: float, resolved: bool) -> str:
+    return with_error(value, error) if resolved else NOT_RESOLVED
+
+
+def describe_dc(dc: DcValues, model: Model) -> str:
+    """All the quantities of one result, each on a line with its unit."""
+    lines = {}
+    for name in (name for names in TABLES.values() for name in names):
+        estimate, quantity = dc.estimates[name], QUANTITIES[name]
+        shown = entry(float(estimate.value), float(estimate.error), name not in dc.unresolved)
+        unit = "" if shown == NOT_RESOLVED else quantity.unit_with(energy_unit(model.hopping))
+        lines[quantity.words] = f"{shown}  {unit}".rstrip()
+    return f"Coefficients\n{listing(lines, width=24)}\n{CONVENTIONS}"
+
+
+def columns_of(row: Coefficients, unit: float, units: str) -> dict[str, Any]:
+    """The row of transport.csv. `unit` is the unit of energy, and `units` its name."""
+    model = row.config.model
+    columns: dict[str, Any] = {"label": row.label, "T": model.temperature / unit, "U": model.U / unit}
+    columns |= {"next_hopping": model.next_hopping / unit, "hopping": model.hopping / unit}
+    columns |= {"channel": row.config.probe.channel, "shape": row.shape, "units": units}
+    for name, value in row.values.items():
+        scale = unit ** QUANTITIES[name].power
+        columns |= {name: value / scale, f"{name}_error": row.errors[name] / scale}
+    return columns | {"tori": " ".join(row.tori), "unresolved": " ".join(row.unresolved)}
+
+
+def shown(columns: dict[str, Any], name: str) -> str:
+    """One quantity of a row of transport.csv, for a printed table."""
+    return entry(columns[name], columns[f"{name}_error"], name not in columns["unresolved"].split())
+
+
+def current_tables(rows: list[dict[str, Any]], energy: str) -> list[str]:
+    """From the rows of transport.csv for the channel of uniform currents. `energy` names the unit of energy."""
+    tables = []
+    for title, names in TABLES.items():
+        header = ["result", "T", *(QUANTITIES[name].words for name in names)]
+        units = ["", energy, *(QUANTITIES[name].unit_with(energy) for name in names)]
+        lines = [[row["label"] or "-", row["T"], *(shown(row, name) for name in names)] for row in rows]
+        tables.append(f"{title}\n{table(header, [units, *lines])}")
+    return [*tables, CONVENTIONS]
+
+
+def joined(rows: list[dict[str, Any]]) -> tuple[list[str], list[list[Any]]]:
+    """The header and the lines of a CSV file whose rows have different columns."""
+    header = list(dict.fromkeys(name for row in rows for name in row))
+    return header, [[row.get(name, math.nan) for name in header] for row in rows]

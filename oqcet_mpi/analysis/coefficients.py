@@ -1,0 +1,159 @@
+"""The dc coefficients of results, and their limits for a large torus."""
+
+import math
+from collections import defaultdict
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from ..basics.errors import InputError
+from ..config.sections import Config
+from ..spectra.currents import CurrentSpectrum
+from ..spectra.dc_values import DcValues
+from ..values.estimate import Estimate
+from ..values.quantities import QUANTITIES
+from ..values.settings import LADDER, ClusterSettings, sites_of
+from .collection import Sources, gather, physics_of
+from .extrapolation import extrapolated
+from .result import Result
+from .series import OF_ONE_TORUS
+
+EXTRAPOLATED = "extrapolated"  # the shape of a limit
+Static = Callable[[Result], tuple[float, float]]  # the χ_c or χ_s of a result, and its error
+
+
+@dataclass(frozen=True, eq=False)
+class Coefficients:
+    """The dc coefficients of one result, or their limit for a large torus. Energies are in the unit of the input.
+
+    Attributes:
+        label: What tells it from the others.
+        config: That of the result, or for a limit that of its largest torus.
+        shape: That of the clusters, or "extrapolated" for a limit.
+        tori: For a limit, the tori that it rests on.
+        values: Each quantity by the name of its column in transport.csv. It is NaN if its sign is impossible.
+        errors: Their errors: the noise of one result, and for a limit also the two parts that the extrapolation adds.
+        unresolved: The names of the quantities that are too noisy, or move too much with the memory time, to be used.
+        warnings: What is doubtful about them.
+    """
+
+    label: str
+    config: Config
+    shape: str
+    tori: tuple[str, ...]
+    values: dict[str, float]
+    errors: dict[str, float]
+    unresolved: tuple[str, ...]
+    warnings: tuple[str, ...]
+    _result: Result = field(repr=False)
+
+
+class Member(NamedTuple):
+    label: str
+    result: Result
+    dc: DcValues
+
+    @property
+    def clusters(self) -> ClusterSettings:
+        return self.result.config.clusters
+
+
+def coefficients(results: Sources) -> list[Coefficients]:
+    """The dc coefficients of results, folders or sweeps, and after them their limits for a large torus.
+
+    A limit needs results that differ only in their torus. Results without a dc limit are left out.
+    """
+    rows = coefficients_of(gather(results))
+    if not rows:
+        raise InputError("none of these results has a dc limit. That needs a torus, or damped clusters.")
+    return rows
+
+
+def _own_static(result: Result) -> tuple[float, float]:
+    """A torus knows its uniform static response."""
+    limits = result.spectrum(q=result.q[:1]).static_limits if result.is_direct else None
+    return (math.nan, math.nan) if limits is None else (limits[0, 0], limits[0, 1])
+
+
+def coefficients_of(results: list[tuple[str, Result]], static: Static = _own_static) -> list[Coefficients]:
+    """Of results with their labels."""
+    having = [(label, result) for label, result in results if result.dc is not None and not result.unstable]
+    members = [Member(label, result, _dc_values(result, static)) for label, result in having]
+    rows = [_row(*member, member.clusters.shape, warnings=_warnings(member.result)) for member in members]
+    ladders = defaultdict(list)
+    for member in members:
+        if member.clusters.shape in LADDER and member.clusters.twist == "averaged":
+            ladders[physics_of(member.result, ignored=OF_ONE_TORUS)].append(member)
+    quietest = [_quietest_of_each_torus(ladder) for ladder in ladders.values()]
+    return rows + [_limit(ladder) for ladder in quietest if len(ladder) > 1]
+
+
+def _warnings(result: Result) -> tuple[str, ...]:
+    return result.spectrum(q=result.q[:1]).warnings if result.is_direct else ()
+
+
+def _dc_values(result: Result, static: Static) -> DcValues:
+    spectrum = result.spectrum(q=result.q[:1]) if result.is_direct else None
+    if isinstance(spectrum, CurrentSpectrum):
+        return spectrum._dc_values
+    rho = 1 / (result.dc or math.nan)
+    chi, chi_error = static(result)
+    measured = {
+        "dc_resistivity": Estimate(np.array(rho), np.array([(result.dc_error or 0) * rho**2, 0])),
+        "chi_c": Estimate(np.array(chi), np.array([0, chi_error])),
+        "density": Estimate.exact(result.equilibrium.density, replicates=2),
+    }
+    shorter = {}
+    if spectrum is not None and spectrum.dc_by_memory_time is not None:
+        shorter["dc_resistivity"] = 1 / spectrum.dc_by_memory_time[1, -1]
+    return DcValues(measured, shorter, result.config.model.temperature)
+
+
+def _quietest_of_each_torus(members: list[Member]) -> list[Member]:
+    """In the order of their size. Two results of one torus may share their vectors, so only one can count."""
+    by_noise = sorted(members, key=lambda member: float(member.dc.measured["dc_resistivity"].error), reverse=True)
+    quietest = {member.clusters.shape: member for member in by_noise}
+    return [quietest[shape] for shape in LADDER if shape in quietest]
+
+
+def _limit(ladder: list[Member]) -> Coefficients:
+    tori = tuple(member.clusters.shape for member in ladder)
+    dc = extrapolated({sites_of(member.clusters.shape): member.dc for member in ladder})
+    shared = [word for word in ladder[0].label.split(", ") if all(word in each.label.split(", ") for each in ladder)]
+    warnings = []
+    if names := [QUANTITIES[name].words for name in dc.unresolved if name in dc.measured]:
+        warnings.append(f"the limit is not resolved for: {', '.join(names)}. It needs a larger torus, or less noise.")
+    return _row(", ".join([*shared, EXTRAPOLATED]), ladder[-1].result, dc, EXTRAPOLATED, tori, warnings)
+
+
+def _row(
+    label: str, result: Result, dc: DcValues, shape: str, tori: tuple[str, ...] = (), warnings: Iterable[str] = ()
+) -> Coefficients:
+    values, errors = {}, {}
+    for name in QUANTITIES:
+        if name in dc.estimates:
+            estimate = dc.estimates[name]
+            impossible = name in dc.unresolved and name != "seebeck" and estimate.value <= 0
+            values[name] = math.nan if impossible else float(estimate.value)
+            errors[name] = math.nan if impossible else float(estimate.error)
+    return Coefficients(label, result.config, shape, tori, values, errors, dc.unresolved, tuple(warnings), result)
+
+
+def without_a_limit(rows: list[Coefficients]) -> list[ClusterSettings]:
+    """The tori among these results that no limit makes up for."""
+    having = {physics_of(row._result, OF_ONE_TORUS) for row in rows if row.shape == EXTRAPOLATED}
+    tori = [row for row in rows if row.config.clusters.is_torus]
+    return [row.config.clusters for row in tori if physics_of(row._result, OF_ONE_TORUS) not in having]
+
+
+def not_the_limit(clusters: ClusterSettings) -> str:
+    """What must be said beside the dc coefficients of a single torus."""
+    needs = 'clusters.shape = ["torus10", "torus13"]'
+    if clusters.twist != "averaged":
+        needs += ' with clusters.twist = "averaged"'
+    return (
+        f"The dc values of one torus are not yet those of a large lattice. For that limit, sweep {needs}, "
+        "or give oqcet transport a folder of each, and quote the row that is extrapolated."
+    )

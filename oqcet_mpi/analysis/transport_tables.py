@@ -1,0 +1,133 @@
+"""The transport constants of charge and spin waves as text, and as rows of transport.csv."""
+
+import math
+from dataclasses import replace
+from typing import Any
+
+from ..text.report import percent, table, with_error
+from ..values.channel import CHANNELS
+from .hydrodynamics import HydrodynamicFit
+from .transport import Transport
+
+STATIC_NAMES = {"charge": "compressibility", "spin": "spin susceptibility"}
+NO_LIMIT = (
+    "Without damping the conductivity has no dc limit: it goes on changing as η → 0. "
+    'For one, use oqcet direct with clusters.shape = "torus10", or the linear bath with clusters.damping = "auto".'
+)
+NOT_STORED = (
+    "Some results have a torus or damping, but no dc limit. "
+    "It needs U ≠ 0, a lattice longer than the cluster, clusters that oqcet direct takes, and a current that relaxes."
+)
+
+
+def wave_columns(row: Transport, unit: float, units: str) -> dict[str, Any]:
+    """The row of transport.csv. `unit` is the unit of energy."""
+    model = row.config.model
+    fit = row.fit if row.is_long else replace(row.fit, chi_c=math.nan, D=math.nan, Gamma=math.nan)
+    static = {
+        "static": row.static,
+        "static_error": row.static_error,
+        "chi_c": row.chi_c,
+        "chi_c_error": row.chi_c_error,
+    }
+    return {
+        "label": row.label,
+        "T": model.temperature / unit,
+        "U": model.U / unit,
+        "mx": row.q[0],
+        "my": row.q[1],
+        "wavelength": row.wavelength,
+        **{name: value * unit for name, value in (static | row.comparisons).items()},
+        "eta": row.eta / unit,
+        "fit_chi_c": fit.chi_c * unit,
+        "D": fit.D / unit,
+        "Gamma": fit.Gamma / unit,
+        "conductivity": fit.conductivity,
+        "resistivity": fit.resistivity,
+        "misfit": fit.misfit,
+        "verdict": "poor: " + "; ".join(fit.doubts) if fit.poor else "good",
+        "units": units,
+        "channel": row.config.probe.channel,
+        "dc_conductivity": row.dc_conductivity,
+        "dc_resistivity": row.dc_resistivity,
+        "dc_resistivity_error": row.dc_error / row.dc_conductivity**2,
+        "dc_D": row.dc_D / unit,
+        "dc_D_error": row.dc_D_error / unit,
+        "density": row.density,
+        "next_hopping": model.next_hopping / unit,
+        "hopping": model.hopping / unit,
+        "shape": row.config.clusters.shape,
+        "solver": row.solver,
+        "dc_resistivity_shift": 1 / row.dc_shorter - row.dc_resistivity,
+    }
+
+
+def _spread(row: dict[str, Any], name: str) -> str:
+    value, error = row[name], row[f"{name}_error"]
+    return with_error(value, error) if error > 0 or math.isnan(value) else f"{value:.4g}"
+
+
+def _place(row: dict[str, Any]) -> list[Any]:
+    return [row["label"] or "-", row["T"], row["wavelength"]]
+
+
+def _dc_table(rows: list[dict[str, Any]], limits: list[dict[str, Any]], chi: str) -> list[str]:
+    """One line for each result that has a dc limit and for each limit in size, or no table if there is none."""
+    shifts = any(math.isfinite(row["dc_resistivity_shift"]) for row in rows)
+    lines = {}
+    for row in [row for row in rows if row["dc_conductivity"] > 0] + limits:
+        line = {"result": row["label"] or "-", "T": row["T"], "conductivity": row["dc_conductivity"]}
+        line["dc resistivity"] = _spread(row, "dc_resistivity")
+        if shifts:
+            line["shift at 5τ/6"] = percent(row.get("dc_resistivity_shift", math.nan) / row["dc_resistivity"])
+        line |= {chi: _spread(row, "chi_c"), f"D = σ/{chi}": _spread(row, "dc_D")}
+        lines[row["label"], row["T"]] = line
+    if not lines:
+        return []
+    header = list(next(iter(lines.values())))
+    return [f"The dc limit, ω = 0 and η → 0\n{table(header, [list(line.values()) for line in lines.values()])}"]
+
+
+def _static_table(rows: list[dict[str, Any]], chi: str) -> str:
+    lines = [
+        [*_place(row), *(_spread(row, name) for name in ("static", "chi_c", "monte_carlo"))]
+        + [row["atomic"], row["isolated_cluster"]]
+        for row in rows
+    ]
+    channels = {row["channel"] for row in rows}
+    heading = " and ".join(name for channel, name in STATIC_NAMES.items() if channel in channels).capitalize()
+    solvers = " or ".join(sorted({row["solver"] for row in rows if not math.isnan(row["monte_carlo"])}))
+    header = ["result", "T", "λ", "−χ_q(0)", chi, solvers or "Monte Carlo", "atomic", "isolated cluster"]
+    return f"{heading}\n{table(header, lines)}"
+
+
+def _fit_table(rows: list[dict[str, Any]], chi: str, overlay: HydrodynamicFit | None) -> str:
+    names = ("eta", "fit_chi_c", "D", "Gamma", "conductivity", "resistivity")
+    fits = [[*_place(row), *(row[name] for name in names), percent(row["misfit"]), row["verdict"]] for row in rows]
+    if overlay is not None:
+        yours = (overlay.chi_c, overlay.D, overlay.Gamma, overlay.conductivity, overlay.resistivity)
+        fits.append(["your values", "-", "-", "-", *yours, "-", "-"])
+    header = ["result", "T", "λ", "η", chi, "D", "Γ", "conductivity", "resistivity", "misfit", "fit"]
+    return f"Hydrodynamic fit\n{table(header, fits)}"
+
+
+def wave_tables(rows: list[dict[str, Any]], limits: list[dict[str, Any]], overlay: HydrodynamicFit | None) -> list[str]:
+    """From the rows of transport.csv: those of the waves, and the `limits` of a large torus."""
+    chi = "χ_" + ",".join(sorted({row["channel"][0] for row in rows}))
+    return [*_dc_table(rows, limits, chi), _static_table(rows, chi), _fit_table(rows, chi, overlay)]
+
+
+def wave_notes(rows: list[Transport]) -> list[str]:
+    """Why a dc limit is missing, what the errors leave out, and the units."""
+    notes = []
+    for row in rows:
+        if math.isnan(row.dc_conductivity):
+            notes.append(NOT_STORED if row.config.clusters.damping or row.config.clusters.is_torus else NO_LIMIT)
+        elif row.solver == "Monte Carlo" and math.isnan(row.dc_error):
+            notes.append("The errors leave out the noise of the Monte Carlo equilibrium, which oqcet band adds.")
+    for name in sorted({row.config.probe.channel for row in rows}):
+        channel = CHANNELS[name]
+        notes.append(
+            f"A {name} conductivity is in {channel.conductivity_unit}, its resistivity in {channel.resistivity_unit}."
+        )
+    return list(dict.fromkeys(notes))
