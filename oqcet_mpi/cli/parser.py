@@ -6,7 +6,7 @@ from itertools import takewhile
 from pathlib import Path
 from typing import Any, NoReturn
 
-from ..basics.choices import ALL_KINDS, BENCH_CASES, CURVES, DEFAULT_BENCH_CASES, UNITS
+from ..basics.choices import AGAINST, ALL_KINDS, BENCH_CASES, CURVES, DEFAULT_BENCH_CASES, UNITS
 from ..version import VERSION
 
 
@@ -56,6 +56,10 @@ def _job(parser: ArgumentParser, *, dry_run: bool = True) -> None:
             help="as --resume, but results of other settings move to DIR/earlier-N and are made anew",
         )
         parser.add_argument("--dry-run", action="store_true", help="check the input, print the plan and stop")
+
+
+def _against(parser: ArgumentParser) -> None:
+    parser.add_argument("--against", choices=AGAINST, help="the key along the x axis (default: the one swept most)")
 
 
 def _window(parser: ArgumentParser) -> None:
@@ -113,6 +117,7 @@ def make_parser() -> ArgumentParser:
     plot.add_argument("--label", action="append", help="a name for each result in the legend (repeatable)")
     plot.add_argument("--omega-range", type=float, nargs=2, metavar=("LOW", "HIGH"), help="the frequencies to show")
     plot.add_argument("--units", choices=UNITS, default="input", help="of the axes, --omega-range and --times")
+    _against(plot)
 
     export = command("export", "write curves as CSV")
     export.add_argument("folders", type=Path, nargs="+", metavar="DIR")
@@ -127,6 +132,7 @@ def make_parser() -> ArgumentParser:
     _window(transport)
     transport.add_argument("--units", choices=UNITS, default="input", help="of what is shown and given")
     transport.add_argument("--overlay", type=float, nargs=3, metavar=("D", "GAMMA", "CHI_C"), help="your own values")
+    _against(transport)
 
     band = command("band", "repeat a result with resampled Monte Carlo bins, for an error band on χ")
     band.add_argument("folder", type=Path, metavar="DIR")

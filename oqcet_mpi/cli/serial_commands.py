@@ -22,14 +22,15 @@ def plot(options: Namespace) -> None:
     from ..workflows.analysis import write_plot
 
     settings = {"references": options.compare, "times": options.times, "labels": options.label, **_window(options)}
-    settings |= {"omega_range": options.omega_range, "units": options.units}
+    settings |= {"omega_range": options.omega_range, "units": options.units, "against": options.against}
     write_plot(options.folders, options.kind, options.output, Reporter(), **settings)
 
 
 def transport(options: Namespace) -> None:
     from ..workflows.transport import write_transport
 
-    write_transport(options.folders, options.output, options.units, options.overlay, Reporter(), **_window(options))
+    choices = {"units": options.units, "yours": options.overlay, "against": options.against}
+    write_transport(options.folders, options.output, Reporter(), **choices, **_window(options))
 
 
 def export(options: Namespace) -> None:

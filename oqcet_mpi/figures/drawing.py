@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
+from ..analysis.coefficients import Coefficients
 from ..analysis.collection import long_waves
 from ..analysis.result import Result, status_warnings, time_warnings
 from ..basics.arrays import Array, Pair
@@ -45,6 +46,7 @@ class Drawing:
     times: Sequence[float] | None = None
     omega_range: Sequence[float] | None = None
     hopping: bool = False
+    against: str | None = None
 
     def __post_init__(self) -> None:
         self.configs: list[Config] = [result.config for _, result in self.results]
@@ -61,6 +63,10 @@ class Drawing:
 
     def warn(self, result: Result, texts: Iterable[str]) -> None:
         self._warnings[next(label for label, other in self.results if other is result)] += texts
+
+    def warn_of(self, rows: Iterable[Coefficients]) -> None:
+        for row in rows:
+            self._warnings.setdefault(row.label, []).extend(row.warnings)
 
     def unit(self, result: Result) -> float:
         return self.units.energy(result.config.model)

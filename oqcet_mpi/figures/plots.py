@@ -3,16 +3,19 @@
 import warnings
 from collections.abc import Callable, Sequence
 
-import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from ..analysis.collection import Sources, gather, temperature_series
+from ..analysis.coefficients import EXTRAPOLATED, coefficients_of
+from ..analysis.collection import Sources, gather
+from ..analysis.series import swept_axis
 from ..basics.arrays import Pair
-from ..basics.choices import ELECTRON_KINDS, PLOT_KINDS, UNITS
+from ..basics.choices import CURRENT_KINDS, ELECTRON_KINDS, PLOT_KINDS, UNITS
 from ..basics.errors import InputError
 from ..config.unused import unused_warnings
 from ..values.channel import CHANNELS
+from .coefficients import Chart
+from .currents import uniform_figure
 from .drawing import Drawing, mark_unstable
 from .electron import electron_figure
 from .images import maps, snapshots
@@ -26,8 +29,12 @@ ACTS_ON = {
     "--q": ("overview", "time", "spectrum", "self_energy"),
     "--compare": ("overview", "time", "spectrum", "map"),
     "--times": ("density",),
+    "--against": ("overview", "resistivity"),
     "--omega-range": ("overview", "spectrum", "map", "conductivity", "dos", "self_energy"),
 }
+# What a channel holds, and its kinds of figure. Charge and spin can share one.
+FAMILIES = {"electron": ("one-particle spectra", ELECTRON_KINDS), "currents": ("uniform currents", CURRENT_KINDS)}
+RESPONSES = ("the response of charge or spin", PLOT_KINDS)
 
 
 def plot(
@@ -43,11 +50,14 @@ def plot(
     labels: Sequence[str] | None = None,
     omega_range: Sequence[float] | None = None,
     units: str = "input",
+    against: str | None = None,
 ) -> Figure:
     """A matplotlib figure of results, folders or sweeps.
 
     `kind` is "overview", "time", "spectrum", "map", "conductivity", "resistivity", "density" (at `times`) or
-    "diagnostics"; for electrons it is "overview", "spectrum", "map", "fermi", "dos" or "self_energy".
+    "diagnostics"; for electrons it is "overview", "spectrum", "map", "fermi", "dos" or "self_energy"; and for uniform
+    currents "overview", "conductivity" or "resistivity". The resistivity is drawn `against` a key of the model, by
+    default the one with the most values.
     `units` is "input" or "hopping", and `omega_range` and `times` are in those units.
     The other arguments are those of `Result.spectrum`.
     """
@@ -55,23 +65,25 @@ def plot(
         raise InputError(f"units must be one of {', '.join(UNITS)}; got {units!r}.")
     window = {"eta": eta, "eta_max": eta_max, "length": length}
     labelled = gather(results, labels, hopping := units == "hopping")
-    figure = draw(drawing := Drawing(labelled, q, window, references, times, omega_range, hopping), kind)
+    figure = draw(drawing := Drawing(labelled, q, window, references, times, omega_range, hopping, against), kind)
     for warning in drawing.warnings:
         warnings.warn(warning, stacklevel=2)
     return figure
 
 
 def draw(drawing: Drawing, kind: str) -> Figure:
-    electrons = {config.probe.channel == "electron" for config in drawing.configs}
-    if len(electrons) > 1:
-        raise InputError("one-particle spectra and responses cannot share a figure; name the folders of one kind.")
-    kinds = ELECTRON_KINDS if (are_electrons := electrons.pop()) else PLOT_KINDS
+    (what, kinds), *others = sorted({FAMILIES.get(config.probe.channel, RESPONSES) for config in drawing.configs})
+    if others:
+        raise InputError(f"{what} and {others[0][0]} cannot share a figure; name the folders of one kind.")
     if kind not in kinds:
-        what = "one-particle spectra" if are_electrons else "the response of charge or spin"
         raise InputError(f"for {what}, kind must be one of {', '.join(kinds)}; got {kind!r}.")
-    drawing.general_warnings += _unused_choices(drawing, kind)
+    channel = drawing.configs[0].probe.channel
     with styled():
-        if are_electrons:
+        if channel == "currents":
+            drawing.general_warnings += _unused_choices(drawing, "conductivity" if kind == "overview" else kind)
+            return uniform_figure(drawing, kind)
+        drawing.general_warnings += _unused_choices(drawing, kind)
+        if channel == "electron":
             figure = electron_figure(drawing, kind)
         elif kind in ("map", "density", "diagnostics"):
             figure = {"map": maps, "density": snapshots, "diagnostics": _diagnostics}[kind](drawing)
@@ -89,7 +101,7 @@ def draw(drawing: Drawing, kind: str) -> Figure:
 def _unused_choices(drawing: Drawing, kind: str) -> list[str]:
     choices = {f"--{name.replace('_', '-')}": value for name, value in drawing.window.items()}
     choices |= {"--q": drawing.q, "--compare": drawing.references or None}
-    choices |= {"--times": drawing.times, "--omega-range": drawing.omega_range}
+    choices |= {"--times": drawing.times, "--omega-range": drawing.omega_range, "--against": drawing.against}
     unused = [flag for flag, value in choices.items() if value is not None and kind not in ACTS_ON[flag]]
     return unused_warnings(dict.fromkeys(unused, f"the figure is of the kind {kind}"))
 
@@ -97,7 +109,7 @@ def _unused_choices(drawing: Drawing, kind: str) -> list[str]:
 def _parts(drawing: Drawing, kind: str) -> list[Callable[[Axes], None]]:
     """The overview of a run has χ(t) and its spectrum. That of the direct solver has σ in place of χ(t).
 
-    That of a damped temperature series has σ and the resistivity.
+    That of a sweep with dc limits has σ and the resistivity.
     """
 
     def resistivity(axes: Axes) -> None:
@@ -115,41 +127,44 @@ def _parts(drawing: Drawing, kind: str) -> list[Callable[[Axes], None]]:
     parts: list[Callable[[Axes], None]] = [drawing.in_frequency]
     if all(result.spectrum().sigma is not None for result in results):
         parts.append(drawing.conductivity)
-    series = len({config.model.temperature for config in drawing.configs}) > 1 and all(r.dc for r in results)
+    axis = swept_axis(drawing.configs, drawing.hopping, drawing.against)
+    series = axis.distinct(drawing.configs, drawing.hopping) > 1 and all(result.dc for result in results)
     return [drawing.conductivity, resistivity] if series else parts
 
 
 def _resistivity(drawing: Drawing, axes: Axes, beside_curves: bool) -> None:
     """Beside the curves of the results, each point has its curve's colour, and the series differ by their markers."""
-    shades = {result: colour(number) for number, (_, result) in enumerate(drawing.results)}
-    results = [result for _, result in drawing.results if (result.dc or 0) > 0 and not result.unstable]
     if all(result.dc is None for _, result in drawing.results):
         raise InputError(
             "without a torus or damping the conductivity has no dc limit. "
             'Set clusters.shape = "torus10", or clusters.damping = "auto".'
         )
-    for result in shades:
+    for _, result in drawing.results:
         if result.dc is None:
             drawing.warn(result, ['it has no dc limit. That needs a torus, or clusters.damping = "auto".'])
         elif result.dc <= 0:
             drawing.warn(result, ["its dc limit is not resolved, so it is left out."])
-        if result.dc is not None and result.is_direct:
-            drawing.warn(result, result.spectrum(q=result.q[:1]).warnings)
-    series = temperature_series(results, drawing.hopping) if results else []
-    for number, (name, places) in enumerate(series):
-        line = sorted((results[k] for k in places), key=lambda r: r.config.model.temperature / drawing.unit(r))
-        T, sigma, error = np.array(
-            [(r.config.model.temperature / drawing.unit(r), r.dc, r.dc_error or 0) for r in line]
-        ).T
-        shade = "0.5" if beside_curves else colour(number)
-        axes.errorbar(T, 1 / sigma, error / sigma**2, fmt=f"{marker(number)}-", color=shade, ms=4, label=plain(name))
+    rows = coefficients_of(drawing.results)
+    drawing.warn_of(rows)
+    heading = "dc limit"
+    if rows:
+        chart = Chart(rows, drawing.hopping, drawing.against)
+        chart.draw(axes, "dc_resistivity", shade="0.5" if beside_curves else None)
         if beside_curves:
-            axes.scatter(T, 1 / sigma, 26, [shades[r] for r in line], marker=marker(number), zorder=3)
+            _colour_points(drawing, chart, axes)
+        heading = chart.note or heading
     rho = symbol(drawing.configs, r"\rho")
-    axes.set(xlabel=drawing.units.of("T", 1), ylabel=f"${rho}${transport_unit(drawing.configs, True)}", xmargin=0.05)
-    axes.set(xlim=(0, None), ylim=(0, None))
-    axes.set_title("dc limit", loc="right", fontsize=8)
+    axes.set_ylabel(f"${rho}${transport_unit(drawing.configs, True)}")
+    axes.set_title(heading, loc="right", fontsize=8)
     mark_unstable(axes, drawing.results)
+
+
+def _colour_points(drawing: Drawing, chart: Chart, axes: Axes) -> None:
+    shades = {result: colour(number) for number, (_, result) in enumerate(drawing.results)}
+    for number, (_, rows) in enumerate(chart.series):
+        own = sorted((row for row in rows if row.shape != EXTRAPOLATED and not row.unresolved), key=chart.x)
+        x, rho = [chart.x(row) for row in own], [row.values["dc_resistivity"] for row in own]
+        axes.scatter(x, rho, 26, [shades[row._result] for row in own], marker=marker(number), zorder=3)
 
 
 def _diagnostics(drawing: Drawing) -> Figure:

@@ -36,6 +36,7 @@ STYLE = {
     "xtick.top": True,
     "ytick.right": True,
 }
+SUBJECTS = {"electron": "One-particle spectra", "currents": "Uniform currents"}
 REFERENCE_NAMES = {"bubble": "bubble", "rpa": "RPA", "hartree_fock": "Hartree-Fock"}
 
 
@@ -149,7 +150,8 @@ def title(figure: Figure, configs: Sequence[Config], units: Units, note: str = "
             ", ".join(word for word in texts[0].split(", ") if all(word in text.split(", ") for text in texts))
         )
     if len(channels := {config.probe.channel for config in configs}) == 1:
-        subject = "One-particle spectra" if channels == {"electron"} else f"{channels.pop().capitalize()} response"
+        channel = channels.pop()
+        subject = SUBJECTS.get(channel, f"{channel.capitalize()} response")
         lines[0] = f"{subject}, {lines[0]}".rstrip(", ")
     if note:
         lines.append(note)

@@ -10,6 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from ..analysis.hydrodynamics import HydrodynamicFit
+from ..analysis.series import TEMPERATURE, Axis, series_along
 from ..analysis.transport import Transport
 from ..values.channel import CHANNELS
 from .style import (
@@ -24,7 +25,6 @@ from .style import (
     spectral,
     styled,
     title,
-    transport_unit,
 )
 
 MOST_ROWS = 12
@@ -102,30 +102,37 @@ def fits_figures(rows: list[Transport], hopping: bool, overlay: HydrodynamicFit 
         yield figure
 
 
-def draw_compressibility(axes: Axes, rows: list[Transport], shade: str, label: str, hopping: bool = False) -> None:
-    """χ_c of one series against temperature, and in the same colour what it can be compared with."""
-    points = {row.config.model.temperature / energy_unit(row, hopping): row for row in rows}
-    T = sorted(points)
-    scale = np.array([energy_unit(points[t], hopping) for t in T])
+def draw_compressibility(
+    axes: Axes, rows: list[Transport], shade: str, label: str, hopping: bool = False, axis: Axis = TEMPERATURE
+) -> None:
+    """χ_c of one series along the axis, and in the same colour what it can be compared with."""
+    points = {axis.value(row.config, hopping) or 0: row for row in rows}
+    x = sorted(points)
+    scale = np.array([energy_unit(points[each], hopping) for each in x])
 
     def values(name: str) -> np.ndarray:
-        return scale * [points[t].comparisons.get(name, getattr(points[t], name, None)) for t in T]
+        return scale * [points[each].comparisons.get(name, getattr(points[each], name, None)) for each in x]
 
-    axes.errorbar(T, values("chi_c"), values("chi_c_error"), fmt="o-", color=shade, ms=3.5, label=label or "OQCET")
+    axes.errorbar(x, values("chi_c"), values("chi_c_error"), fmt="o-", color=shade, ms=3.5, label=label or "OQCET")
     for name, (words, look) in COMPARISONS.items():
         if np.isfinite(values(name)).any():
             error = values("monte_carlo_error") if name == "monte_carlo" else None
-            axes.errorbar(T, values(name), error, color=shade, **look)
+            axes.errorbar(x, values(name), error, color=shade, **look)
             if (words := words or rows[0].solver) not in axes.get_legend_handles_labels()[1]:
                 axes.plot([], [], color="0.3", label=words, **look)
     axes.margins(x=0.05)
 
 
-def _series(rows: list[Transport]) -> dict[str, list[Transport]]:
-    """The rows of each temperature series, coldest first."""
+def _series(rows: list[Transport], axis: Axis, hopping: bool) -> dict[str, list[Transport]]:
+    """The rows of each series, in their order along the axis."""
+    rows = sorted(rows, key=lambda row: axis.value(row.config, hopping) or 0)
+    labels = dict(enumerate(row.series for row in rows))  # those of the temperature series know the states too
+    if axis != TEMPERATURE:
+        series = series_along(axis, [row.config for row in rows], [""] * len(rows), hopping)
+        labels = {place: label for label, places in series for place in places}
     families = defaultdict(list)
-    for row in sorted(rows, key=lambda row: row.config.model.temperature):
-        families[plain(row.series)].append(row)
+    for place, row in enumerate(rows):
+        families[plain(labels[place])].append(row)
     return families
 
 
@@ -133,34 +140,38 @@ def static_symbol(rows: list[Transport]) -> str:
     return rf"\chi_{{{','.join(sorted({row.config.probe.channel[0] for row in rows}))}}}"
 
 
-def _draw_trend(axes: Axes, line: list[Transport], key: str, power: int, hopping: bool, **look: Any) -> list[float]:
+def _draw_trend(
+    axes: Axes, line: list[Transport], key: str, power: int, hopping: bool, axis: Axis, **look: Any
+) -> list[float]:
     """One constant of the fits. Returns the values of the good ones."""
-    unit, poor = np.array([energy_unit(r, hopping) for r in line]), np.array([r.fit.poor for r in line])
-    T, y = [r.config.model.temperature for r in line] / unit, [getattr(r.fit, key) for r in line] / unit**power
-    axes.plot(T, np.where(poor, np.nan, y), ms=4, **look)
-    axes.plot(T[poor], y[poor], ms=4, markerfacecolor="white", linestyle="none", **look)
+    unit = np.array([energy_unit(row, hopping) for row in line])
+    poor = np.array([row.fit.poor for row in line])
+    x = np.array([axis.value(row.config, hopping) for row in line])
+    y = [getattr(row.fit, key) for row in line] / unit**power
+    axes.plot(x, np.where(poor, np.nan, y), ms=4, **look)
+    axes.plot(x[poor], y[poor], ms=4, markerfacecolor="white", linestyle="none", **look)
     return y[~poor].tolist()
 
 
-def trends_figure(rows: list[Transport], hopping: bool) -> Figure:
-    """χ_c, and the fits' D, Γ and resistivity, against temperature. A series has one colour in all the panels."""
+def trends_figure(rows: list[Transport], hopping: bool, axis: Axis = TEMPERATURE) -> Figure:
+    """χ_c, and the fits' D, Γ and resistivity, along the axis. A series has one colour in all the panels."""
     units = Units([row.config.model for row in rows], hopping)
     static = static_symbol(rows)
     quantities = {"D": ("D", 1), "Gamma": (r"\Gamma", 1), "resistivity": (rf"\rho = 1/{static} D", 0)}
     fitted = [row for row in rows if row.is_long and np.isfinite(row.fit.D)]
     wavelengths = sorted({round(row.wavelength, 6) for row in fitted})
-    families = _series(rows)
+    families = _series(rows, axis, hopping)
     with styled():
         figure, axes = panels(4 if fitted else 1, 2, (4.2, 2.8))
         for number, (name, family) in enumerate(families.items()):
-            draw_compressibility(axes[0], family, colour(number), name, hopping)
-        axes[0].set(xlabel=units.of("T", 1), ylabel=units.of(static, -1))
+            draw_compressibility(axes[0], family, colour(number), name, hopping, axis)
+        axes[0].set(xlabel=units.of(axis.symbol, axis.power), ylabel=units.of(static, -1))
         for panel, (key, (symbol, power)) in zip(axes[1:], quantities.items(), strict=False):
             good = []
             for (number, family), (k, wavelength) in product(enumerate(families.values()), enumerate(wavelengths)):
                 if line := [row for row in family if round(row.wavelength, 6) == wavelength]:
-                    good += _draw_trend(panel, line, key, power, hopping, color=colour(number), marker=marker(k))
-            panel.set(xlabel=units.of("T", 1), ylabel=units.of(symbol, power), xmargin=0.05)
+                    good += _draw_trend(panel, line, key, power, hopping, axis, color=colour(number), marker=marker(k))
+            panel.set(xlabel=units.of(axis.symbol, axis.power), ylabel=units.of(symbol, power), xmargin=0.05)
             if good:
                 panel.set(ylim=(0, 1.25 * max(good)), title="hydrodynamic fit")
             else:
@@ -170,33 +181,5 @@ def trends_figure(rows: list[Transport], hopping: bool) -> Figure:
         if any(row.fit.poor for row in fitted):
             axes[0].plot([], [], "o", color="0.3", ms=4, markerfacecolor="white", label="poor fit, if within the axes")
         shared_legend(figure, axes[0])
-        title(figure, [row.config for row in rows], units)
-    return figure
-
-
-def dc_figure(rows: list[Transport], hopping: bool) -> Figure:
-    """The dc resistivity and D = σ/χ_c against temperature."""
-    units = Units([row.config.model for row in rows], hopping)
-    with styled():
-        figure, axes = panels(2 if any(np.isfinite(row.dc_D) for row in rows) else 1, 2, (3.6, 2.8))
-        for number, (name, family) in enumerate(_series(rows).items()):
-            line = list({row.config.model.temperature: row for row in family}.values())
-            unit, noise = np.array(
-                [(energy_unit(r, hopping), np.nan_to_num(r.dc_error / r.dc_conductivity)) for r in line]
-            ).T
-            T, rho, D, spread = np.array(
-                [(r.config.model.temperature, r.dc_resistivity, r.dc_D, r.dc_D_error) for r in line]
-            ).T
-            look: dict[str, Any] = {"fmt": f"{marker(number)}-", "color": colour(number), "ms": 4, "label": name}
-            for panel, values in zip(axes, ((rho, rho * noise), (D / unit, spread / unit)), strict=False):
-                panel.errorbar(T / unit, *values, **look)
-        labels = (
-            r"$1/\sigma_\mathrm{dc}$" + transport_unit([row.config for row in rows], inverse=True),
-            units.of(rf"D = \sigma_\mathrm{{dc}}/{static_symbol(rows)}", 1),
-        )
-        for panel, label in zip(axes, labels, strict=False):
-            panel.set(xlabel=units.of("T", 1), ylabel=label, xmargin=0.05)
-            panel.set(xlim=(0, None), ylim=(0, None))
-        legend(axes[0])
         title(figure, [row.config for row in rows], units)
     return figure

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..analysis.checks import checks_of
+from ..analysis.coefficient_tables import describe_dc
 from ..analysis.collection import gather
 from ..analysis.curves import write_curves
 from ..analysis.result import Result
@@ -14,6 +15,7 @@ from ..analysis.spectra import initial_slope, sum_rule_line
 from ..basics.arrays import Array
 from ..basics.errors import InputError
 from ..config.values import Broken, frequency_grid
+from ..spectra.currents import CurrentSpectrum
 from ..spectra.electron import ElectronSpectrum
 from ..storage import folder as names
 from ..storage.files import Stamp
@@ -51,7 +53,9 @@ def write_spectrum(folder: Path, report: Reporter, grid: Sequence[float] | None,
         warnings[label], slope = spectrum.warnings, None
         if not result.is_direct and config.probe.duration == 0:
             slope = initial_slope(result.time, result.after_kick(spectrum.q))
-        if isinstance(spectrum, ElectronSpectrum):
+        if isinstance(spectrum, CurrentSpectrum):
+            report.say(describe_dc(spectrum._dc_values, config.model))
+        elif isinstance(spectrum, ElectronSpectrum):
             report.say("\n".join(checks_of(spectrum, config.model, result.equilibrium)[0]))
         else:
             report.say(sum_rule_line(spectrum, config.model, result.equilibrium, slope))
@@ -72,6 +76,7 @@ def write_plot(
     q: Any,
     omega_range: Sequence[float] | None,
     units: str,
+    against: str | None,
     **window: Any,
 ) -> None:
     from ..figures.drawing import Drawing
@@ -79,7 +84,7 @@ def write_plot(
     from ..figures.style import save
 
     results = gather(folders, labels, hopping := units == "hopping", report.warn)
-    drawing = Drawing(results, q, window, references, times, omega_range, hopping)
+    drawing = Drawing(results, q, window, references, times, omega_range, hopping, against)
     target = output or Result(folders[0]).folder
     paths = save(draw(drawing, kind), target / kind if target.is_dir() else target)
     for warning in drawing.warnings:

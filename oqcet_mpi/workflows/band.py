@@ -34,6 +34,7 @@ from ..storage.files import write_bytes
 from ..storage.manifest import member_folders
 from ..storage.spectrum import load_spectrum, save_band, save_spectrum
 from ..text.report import Reporter
+from ..values.channel import ONLY_ON_A_TORUS
 from ..values.estimate import standard_error
 from ..values.settings import CheckpointSettings
 from .direct import direct_job
@@ -87,7 +88,7 @@ def _unused(overrides: list[Override]) -> dict[str, str]:
 
 def _sampled_members(sweep: Path, report: Reporter) -> list[Path]:
     results = [result for _, result in gather(sweep, warn=report.warn)]
-    if not (responses := [result for result in results if result.config.probe.channel != "electron"]):
+    if not (responses := [result for result in results if result.config.probe.channel not in ONLY_ON_A_TORUS]):
         results[0].require_response("an error band")
     sampled = {result.folder: bool(result.equilibrium.bins) for result in responses}
     if not any(sampled.values()):

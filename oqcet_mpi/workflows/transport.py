@@ -1,179 +1,151 @@
-"""`oqcet transport`: its tables, files and figures. It needs neither MPI nor numba."""
+"""`oqcet transport`: from results to its tables, files and figures. It needs neither MPI nor numba."""
 
 import math
-from collections.abc import Sequence
-from dataclasses import replace
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from matplotlib.figure import Figure
+
+from ..analysis.coefficient_tables import columns_of, current_tables, joined
+from ..analysis.coefficients import EXTRAPOLATED, Coefficients, coefficients_of, not_the_limit, without_a_limit
 from ..analysis.collection import gather
 from ..analysis.hydrodynamics import HydrodynamicFit
 from ..analysis.result import Result
+from ..analysis.series import swept_axis
 from ..analysis.transport import Transport, analyse_results
+from ..analysis.transport_tables import wave_columns, wave_notes, wave_tables
 from ..basics.errors import InputError
+from ..config.unused import unused_warnings
+from ..figures.coefficients import CURRENT_FIGURES, Chart, currents_figure, dc_figure
 from ..figures.style import Units, save
-from ..figures.transport import dc_figure, energy_unit, fits_figures, trends_figure
+from ..figures.transport import fits_figures, trends_figure
 from ..storage.tables import write_csv
-from ..text.report import Reporter, merged, percent, table, with_error
-from ..values.channel import CHANNELS
+from ..text.report import Reporter, merged
 
-STATIC_NAMES = {"charge": "compressibility", "spin": "spin susceptibility"}
-NO_LIMIT = (
-    "Without damping the conductivity has no dc limit: it goes on changing as η → 0. "
-    'For one, use oqcet direct with clusters.shape = "torus10", or the linear bath with clusters.damping = "auto".'
-)
-NOT_STORED = (
-    "Some results have a torus or damping, but no dc limit. "
-    "It needs U ≠ 0, a lattice longer than the cluster, clusters that oqcet direct takes, and a current that relaxes."
+QUOTE_THE_LIMIT = (
+    "The rows that are extrapolated to a large torus are those to quote. Their errors hold the noise, "
+    "the doubt about the power of the extrapolation, and the change with a shorter memory time."
 )
 
 
-def _columns(row: Transport, unit: float, units: str) -> dict[str, Any]:
-    """The row of transport.csv. `unit` is the unit of energy."""
-    model = row.config.model
-    fit = row.fit if row.is_long else replace(row.fit, chi_c=math.nan, D=math.nan, Gamma=math.nan)
-    static = {
-        "static": row.static,
-        "static_error": row.static_error,
-        "chi_c": row.chi_c,
-        "chi_c_error": row.chi_c_error,
-    }
-    return {
-        "label": row.label,
-        "T": model.temperature / unit,
-        "U": model.U / unit,
-        "mx": row.q[0],
-        "my": row.q[1],
-        "wavelength": row.wavelength,
-        **{name: value * unit for name, value in (static | row.comparisons).items()},
-        "eta": row.eta / unit,
-        "fit_chi_c": fit.chi_c * unit,
-        "D": fit.D / unit,
-        "Gamma": fit.Gamma / unit,
-        "conductivity": fit.conductivity,
-        "resistivity": fit.resistivity,
-        "misfit": fit.misfit,
-        "verdict": "poor: " + "; ".join(fit.doubts) if fit.poor else "good",
-        "units": units,
-        "channel": row.config.probe.channel,
-        "dc_conductivity": row.dc_conductivity,
-        "dc_resistivity": row.dc_resistivity,
-        "dc_resistivity_error": row.dc_error / row.dc_conductivity**2,
-        "dc_D": row.dc_D / unit,
-        "dc_D_error": row.dc_D_error / unit,
-        "density": row.density,
-        "next_hopping": model.next_hopping / unit,
-        "hopping": model.hopping / unit,
-        "shape": row.config.clusters.shape,
-        "solver": row.solver,
-        "dc_resistivity_shift": 1 / row.dc_shorter - row.dc_resistivity,
-    }
+@dataclass(frozen=True)
+class Findings:
+    """The rows of charge and spin `waves`, and the dc coefficients of those `responses` and of uniform `currents`."""
 
+    waves: list[Transport]
+    responses: list[Coefficients]
+    currents: list[Coefficients]
 
-def _spread(row: dict[str, Any], name: str) -> str:
-    value, error = row[name], row[f"{name}_error"]
-    return with_error(value, error) if error > 0 or math.isnan(value) else f"{value:.4g}"
-
-
-def _place(row: dict[str, Any]) -> list[Any]:
-    return [row["label"] or "-", row["T"], row["wavelength"]]
-
-
-def _dc_table(rows: list[dict[str, Any]], chi: str) -> list[str]:
-    """One line for each result that has a dc limit, or no table if none has."""
-    shifts = any(math.isfinite(row["dc_resistivity_shift"]) for row in rows)
-    limits = {}
-    for row in rows:
-        if row["dc_conductivity"] > 0:
-            line = {"result": row["label"] or "-", "T": row["T"], "conductivity": row["dc_conductivity"]}
-            line["dc resistivity"] = _spread(row, "dc_resistivity")
-            if shifts:
-                line["shift at 5τ/6"] = percent(row["dc_resistivity_shift"] / row["dc_resistivity"])
-            line |= {chi: _spread(row, "chi_c"), f"D = σ/{chi}": _spread(row, "dc_D")}
-            limits[row["label"], row["T"]] = line
-    if not limits:
-        return []
-    lines = list(limits.values())
-    return [f"The dc limit, ω = 0 and η → 0\n{table(list(lines[0]), [list(line.values()) for line in lines])}"]
-
-
-def _static_table(rows: list[dict[str, Any]], chi: str) -> str:
-    lines = [
-        [*_place(row), *(_spread(row, name) for name in ("static", "chi_c", "monte_carlo"))]
-        + [row["atomic"], row["isolated_cluster"]]
-        for row in rows
-    ]
-    channels = {row["channel"] for row in rows}
-    heading = " and ".join(name for channel, name in STATIC_NAMES.items() if channel in channels).capitalize()
-    solvers = " or ".join(sorted({row["solver"] for row in rows if not math.isnan(row["monte_carlo"])}))
-    header = ["result", "T", "λ", "−χ_q(0)", chi, solvers or "Monte Carlo", "atomic", "isolated cluster"]
-    return f"{heading}\n{table(header, lines)}"
-
-
-def _fit_table(rows: list[dict[str, Any]], chi: str, overlay: HydrodynamicFit | None) -> str:
-    names = ("eta", "fit_chi_c", "D", "Gamma", "conductivity", "resistivity")
-    fits = [[*_place(row), *(row[name] for name in names), percent(row["misfit"]), row["verdict"]] for row in rows]
-    if overlay is not None:
-        yours = (overlay.chi_c, overlay.D, overlay.Gamma, overlay.conductivity, overlay.resistivity)
-        fits.append(["your values", "-", "-", "-", *yours, "-", "-"])
-    header = ["result", "T", "λ", "η", chi, "D", "Γ", "conductivity", "resistivity", "misfit", "fit"]
-    return f"Hydrodynamic fit\n{table(header, fits)}"
-
-
-def _tables(rows: list[dict[str, Any]], overlay: HydrodynamicFit | None) -> str:
-    chi = "χ_" + ",".join(sorted({row["channel"][0] for row in rows}))
-    return "\n\n".join([*_dc_table(rows, chi), _static_table(rows, chi), _fit_table(rows, chi, overlay)])
+    @property
+    def limits(self) -> list[Coefficients]:
+        """Those of charge and spin, which have no row among the waves."""
+        return [row for row in self.responses if row.shape == EXTRAPOLATED]
 
 
 def write_transport(
-    folders: list[Path], output: Path | None, units: str, yours: Sequence[float] | None, report: Reporter, **window: Any
+    folders: list[Path],
+    output: Path | None,
+    report: Reporter,
+    *,
+    units: str,
+    yours: Sequence[float] | None,
+    against: str | None,
+    **window: Any,
 ) -> None:
     """`yours` is (D, Γ, χ_c) to overlay, in the units shown."""
     if yours is not None and not all(0 < value < math.inf for value in yours):
         raise InputError(f"--overlay needs D, Γ and χ_c, each finite and greater than 0; got {list(yours)}.")
     overlay = None if yours is None else HydrodynamicFit(yours[2], yours[0], yours[1])
-    results = gather(folders, None, hopping := units == "hopping", report.warn)
-    rows = analyse_results(results, hopping, **window)
+    hopping = units == "hopping"
+    results = gather(folders, None, hopping, report.warn)
+    found = _analyse(results, hopping, window)
+    scale = Units([result.config.model for _, result in results], hopping)
+    figures = dict(_figures(found, hopping, overlay, against))
+
+    waves = [wave_columns(row, scale.energy(row.config.model), units) for row in found.waves]
+    limits = [columns_of(row, scale.energy(row.config.model), units) for row in found.limits]
+    currents = [columns_of(row, scale.energy(row.config.model), units) for row in found.currents]
     target = output or Result(folders[0]).folder
-    scale = Units([row.config.model for row in rows], hopping)
-    columns = [_columns(row, scale.energy(row.config.model), units) for row in rows]
-    write_csv(target / "transport.csv", list(columns[0]), [list(row.values()) for row in columns])
-    signals = [
-        [row.label, values["T"], *row.q, time * unit, signal * unit, signal / row.release[0]]
-        for row, values in zip(rows, columns, strict=True)
-        for unit in [energy_unit(row, hopping)]
-        for time, signal in zip(row.time, row.release, strict=True)
-    ]
-    write_csv(target / "release.csv", ["label", "T", "mx", "my", "time", "signal", "relative"], signals)
-    pages = enumerate(fits_figures(rows, hopping, overlay), 1)
-    figures = {f"transport-{number}" if number > 1 else "transport": figure for number, figure in pages}
-    damped = [row for row in rows if row.dc_conductivity > 0]
-    for name, draw, some in (
-        ("trends", trends_figure, [row for row in rows if row.chi_c > 0]),
-        ("dc", dc_figure, damped),
-    ):
-        if len({row.config.model.temperature for row in some}) > 1:
-            figures[name] = draw(some, hopping)
+    files = ["transport.csv"]
+    write_csv(target / "transport.csv", *joined(waves + limits + currents))
+    if waves:
+        files.append("release.csv")
+        _write_release(target / "release.csv", found.waves, scale)
     for name, figure in figures.items():
         save(figure, target / name)
-    warnings: dict[str, list[str]] = {}
-    for row in rows:
-        warnings.setdefault(row.label, []).extend(row.warnings)
-    for warning in merged(warnings):
+
+    for warning in _warnings(found, window | {"overlay": yours}):
         report.warn(warning)
-    report.say(_tables(columns, overlay))
-    for text in dict.fromkeys(
-        NOT_STORED if r.config.clusters.damping or r.config.clusters.is_torus else NO_LIMIT
-        for r in rows
-        if math.isnan(r.dc_conductivity)
-    ):
-        report.say(f"\n{text}")
-    if any(row.solver == "Monte Carlo" and math.isnan(row.dc_error) for row in damped):
-        report.say("\nThe errors leave out the noise of the Monte Carlo equilibrium, which oqcet band adds.")
-    report.say(f"\nEnergies are in units of {'the hopping' if hopping else 'the input'}, lengths in lattice spacings.")
-    for name in sorted({row.config.probe.channel for row in rows}):
-        channel = CHANNELS[name]
-        report.say(
-            f"A {name} conductivity is in {channel.conductivity_unit}, its resistivity in {channel.resistivity_unit}."
-        )
-    report.say(f"Wrote transport.csv, release.csv and the figures {', '.join(figures)} in {target}")
+    tables = wave_tables(waves, limits, overlay) if waves else []
+    if currents:
+        tables += current_tables(currents, scale.name)
+    report.say("\n\n".join([*tables, "\n".join(_notes(found, hopping))]))
+    drawn = f" and the figures {', '.join(figures)}" if figures else ""
+    report.say(f"Wrote {', '.join(files)}{drawn} in {target}")
+
+
+def _analyse(results: list[tuple[str, Result]], hopping: bool, window: dict[str, Any]) -> Findings:
+    uniform = [(label, result) for label, result in results if not result.config.has_lattice]
+    others = [(label, result) for label, result in results if result.config.has_lattice]
+    if uniform and all(result.config.probe.channel == "electron" for _, result in others):
+        return Findings([], [], coefficients_of(uniform))
+    waves = analyse_results(others, hopping, **window)
+
+    def static(result: Result) -> tuple[float, float]:
+        row = next(row for row in waves if row.config is result.config)
+        return row.chi_c, row.chi_c_error
+
+    return Findings(waves, coefficients_of(others, static), coefficients_of(uniform))
+
+
+def _figures(
+    found: Findings, hopping: bool, overlay: HydrodynamicFit | None, against: str | None
+) -> Iterator[tuple[str, Figure]]:
+    for number, figure in enumerate(fits_figures(found.waves, hopping, overlay), 1):
+        yield f"transport-{number}" if number > 1 else "transport", figure
+    compressible = [row for row in found.waves if row.chi_c > 0]
+    configs = [row.config for row in compressible]
+    axis = swept_axis(configs, hopping, against)
+    if axis.distinct(configs, hopping) > 1:
+        yield "trends", trends_figure(compressible, hopping, axis)
+    if found.responses and (chart := Chart(found.responses, hopping, against)).is_worth_drawing:
+        yield "dc", dc_figure(chart)
+    if found.currents and (chart := Chart(found.currents, hopping, against)).is_worth_drawing:
+        for name, quantities in CURRENT_FIGURES.items():
+            yield name, currents_figure(chart, quantities)
+
+
+def _write_release(path: Path, rows: list[Transport], scale: Units) -> None:
+    lines = []
+    for row in rows:
+        unit = scale.energy(row.config.model)
+        place = [row.label, row.config.model.temperature / unit, *row.q]
+        for time, signal in zip(row.time, row.release, strict=True):
+            lines.append([*place, time * unit, signal * unit, signal / row.release[0]])
+    write_csv(path, ["label", "T", "mx", "my", "time", "signal", "relative"], lines)
+
+
+def _warnings(found: Findings, choices: dict[str, Any]) -> list[str]:
+    """`choices` are the command's flags that act only on waves."""
+    by_label: dict[str, list[str]] = {}
+    rows: list[Transport | Coefficients] = [*found.waves, *found.limits, *found.currents]
+    for row in rows:
+        if row.warnings or isinstance(row, Transport) or row.shape != EXTRAPOLATED:
+            by_label.setdefault(row.label, []).extend(row.warnings)
+    given = [f"--{name.replace('_', '-')}" for name, value in choices.items() if value is not None]
+    unused = {} if found.waves else dict.fromkeys(given, "uniform currents have no wave to fit")
+    return unused_warnings(unused) + merged(by_label)
+
+
+def _notes(found: Findings, hopping: bool) -> list[str]:
+    rows = found.responses + found.currents
+    notes = list(dict.fromkeys(map(not_the_limit, without_a_limit(rows))))
+    if any(row.shape == EXTRAPOLATED for row in rows):
+        notes.append(QUOTE_THE_LIMIT)
+    notes += wave_notes(found.waves)
+    return [
+        *notes,
+        f"Energies are in units of {'the hopping' if hopping else 'the input'}, lengths in lattice spacings.",
+    ]

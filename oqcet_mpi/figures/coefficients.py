@@ -1,0 +1,146 @@
+"""The dc coefficients against whatever was swept, with their limits for a large torus."""
+
+from collections import defaultdict
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from ..analysis.coefficients import EXTRAPOLATED, Coefficients, without_a_limit
+from ..analysis.series import OF_ONE_TORUS, SYMBOLS, TEMPERATURE, series_along, swept_axis
+from ..basics.errors import some_of
+from ..values.quantities import QUANTITIES
+from .style import Units, colour, marker, panels, plain, shared_legend, styled, title, transport_unit
+
+LORENZ_OF_A_METAL = np.pi**2 / 3
+SINGLE_TORUS: dict[str, Any] = {"linestyle": ":", "linewidth": 0.8, "ms": 3, "alpha": 0.6, "markerfacecolor": "white"}
+KELVIN: dict[str, Any] = {"linestyle": "--", "linewidth": 0.9, "marker": "_"}
+NOT_THE_LIMIT = "a single torus is not the limit of a large one"
+# The figures of uniform currents, with the quantities of their panels.
+CURRENT_FIGURES = {
+    "coefficients": ("dc_resistivity", "thermal_conductivity", "seebeck", "lorenz"),
+    "diffusion": ("dc_D", "spin_D", "thermal_D", "spin_resistivity"),
+    "thermodynamics": ("chi_c", "chi_s", "specific_heat", "entropy"),
+}
+
+
+class Chart:
+    """The `rows` as curves against one key. A limit shares its colour with the tori that it rests on."""
+
+    def __init__(self, rows: list[Coefficients], hopping: bool, against: str | None = None) -> None:
+        self.rows = rows
+        self.hopping = hopping
+        self.configs = [row.config for row in rows]
+        self.units = Units([config.model for config in self.configs], hopping)
+        self.axis = swept_axis(self.configs, hopping, against)
+        self.has_limits = any(row.shape == EXTRAPOLATED for row in rows)
+        self.tori = sorted({row.shape for row in rows if row.config.clusters.is_torus} - {EXTRAPOLATED})
+        states = [row._result.equilibrium.origin if row.config.has_lattice else "" for row in rows]
+        series = series_along(self.axis, self.configs, states, hopping, OF_ONE_TORUS if self.has_limits else ())
+        self.series = [(plain(label), [rows[place] for place in places]) for label, places in series]
+
+    @property
+    def is_worth_drawing(self) -> bool:
+        return self.has_limits or self.axis.distinct(self.configs, self.hopping) > 1
+
+    @property
+    def note(self) -> str:
+        return NOT_THE_LIMIT if without_a_limit(self.rows) else ""
+
+    def x(self, row: Coefficients) -> float:
+        return self.axis.value(row.config, self.hopping) or 0.0
+
+    def points(self, rows: list[Coefficients], name: str) -> np.ndarray:
+        """The x, the values and the errors of one curve. What is not resolved is NaN."""
+        by_x = {self.x(row): row for row in rows}
+        points = []
+        for x, row in sorted(by_x.items()):
+            scale = self.units.energy(row.config.model) ** QUANTITIES[name].power
+            value = np.nan if name in row.unresolved else row.values[name]
+            points.append((x, value / scale, np.nan_to_num(row.errors[name]) / scale))
+        return np.transpose(points)
+
+    def draw(self, axes: Axes, name: str, shade: str | None = None) -> None:
+        """One quantity. Each series has a colour of its own, unless all are to have this `shade`."""
+        for number, (label, rows) in enumerate(self.series):
+            by_shape = defaultdict(list)
+            for row in rows:
+                by_shape[row.shape].append(row)
+            if self.has_limits and by_shape.keys() <= set(self.tori):  # no limit of its own carries its label
+                axes.plot([], [], color=shade or colour(number), label=label)
+            for shape, curve in by_shape.items():
+                x, values, errors = self.points(curve, name)
+                axes.errorbar(x, values, errors, color=shade or colour(number), **self._look(number, label, shape))
+        self._explain_shapes(axes)
+        self._name_unresolved(axes, name)
+        axes.set(xlabel=self.units.of(self.axis.symbol, self.axis.power), xmargin=0.05)
+        if self.axis == TEMPERATURE:
+            axes.set_xlim(left=0)
+        if name != "seebeck":
+            axes.set_ylim(bottom=0)
+
+    def _look(self, number: int, label: str, shape: str) -> dict[str, Any]:
+        if self.has_limits and shape in self.tori:
+            return SINGLE_TORUS | {"marker": marker(1 + self.tori.index(shape))}
+        return {"marker": marker(0 if self.has_limits else number), "ms": 4, "label": label}
+
+    def _explain_shapes(self, axes: Axes) -> None:
+        if self.has_limits:
+            axes.plot([], [], color="0.3", marker=marker(0), ms=4, label=EXTRAPOLATED)
+            for number, shape in enumerate(self.tori, 1):
+                axes.plot([], [], color="0.3", marker=marker(number), label=shape, **SINGLE_TORUS)
+
+    def _name_unresolved(self, axes: Axes, name: str) -> None:
+        if places := sorted({self.x(row) for row in self.rows if name in row.unresolved}):
+            text = f"not resolved at {SYMBOLS[self.axis.key]} = {some_of([f'{x:g}' for x in places], ', ')}"
+            axes.set_title(text, loc="left", fontsize=7.5, color="firebrick")
+
+    def draw_kelvin(self, axes: Axes) -> None:
+        """The Kelvin formula, which is static and so the same on every torus."""
+        for number, (_, rows) in enumerate(self.series):
+            x, values, _ = self.points(rows, "kelvin")
+            axes.plot(x, values, color=colour(number), **KELVIN)
+        axes.axhline(0, color="0.7", linewidth=0.5, zorder=0)
+        axes.legend(axes.plot([], [], color="0.3", **KELVIN), ["Kelvin formula"])
+
+
+def _finish(figure: Figure, chart: Chart, axes: Axes) -> Figure:
+    if axes.get_legend_handles_labels()[1]:
+        shared_legend(figure, axes)
+    title(figure, chart.configs, chart.units, chart.note)
+    return figure
+
+
+def currents_figure(chart: Chart, names: tuple[str, ...]) -> Figure:
+    """Some quantities of the channel of uniform currents, a panel for each."""
+    with styled():
+        figure, all_axes = panels(len(names), 2, (3.8, 2.8))
+        for axes, name in zip(all_axes, names, strict=True):
+            quantity = QUANTITIES[name]
+            if name == "lorenz":
+                line = axes.axhline(LORENZ_OF_A_METAL, color="0.3", linestyle="--", linewidth=0.9)
+                axes.legend([line], [r"$\pi^2/3$"])
+            if name == "seebeck":
+                chart.draw_kelvin(axes)
+            chart.draw(axes, name)
+            axes.set_ylabel(f"${quantity.symbol}$  [{quantity.unit_with(chart.units.name)}]")
+            axes.set_title("thermopower for the charge −e" if name == "seebeck" else quantity.words, loc="right")
+        return _finish(figure, chart, all_axes[0])
+
+
+def dc_figure(chart: Chart) -> Figure:
+    """The dc resistivity and D = σ/χ of charge or spin."""
+    static = ",".join(sorted({config.probe.channel[0] for config in chart.configs}))
+    labels = {
+        "dc_resistivity": r"$1/\sigma_\mathrm{dc}$" + transport_unit(chart.configs, inverse=True),
+        "dc_D": chart.units.of(rf"D = \sigma_\mathrm{{dc}}/\chi_{{{static}}}", 1),
+    }
+    if not any(np.isfinite(row.values["dc_D"]) for row in chart.rows):
+        del labels["dc_D"]
+    with styled():
+        figure, all_axes = panels(len(labels), 2, (3.6, 2.8))
+        for axes, (name, label) in zip(all_axes, labels.items(), strict=True):
+            chart.draw(axes, name)
+            axes.set_ylabel(label)
+        return _finish(figure, chart, all_axes[0])
