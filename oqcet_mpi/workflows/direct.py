@@ -6,12 +6,14 @@ from functools import lru_cache, partial
 from os import PathLike
 
 from ..analysis.checks import checks_of
+from ..analysis.coefficients import not_the_limit
 from ..analysis.result import Result
 from ..config.build import for_direct
 from ..config.rules import input_warnings
 from ..config.sections import Config
 from ..direct.calculation import Calculation
 from ..direct.channels import calculation_of
+from ..direct.request import Request
 from ..equilibrium.state import Equilibrium
 from ..parallel.ram import check_fits, describe_need, peak_of_all
 from ..parallel.world import Comm, on_root
@@ -20,9 +22,10 @@ from ..storage import folder as names
 from ..storage.spectrum import save_spectrum
 from ..text.captions import describe_clusters, describe_model
 from ..text.report import clock, in_bytes, listing
+from ..values.channel import CURRENTS
 from .direct_saving import ResumableSolver
 from .job import Job, started
-from .kernel_files import find_kernel
+from .kernel_files import KernelFiles, find_kernel
 from .requests import checked_request, request_warnings
 from .starting_state import look_for_state, settle
 from .stored import Start, as_begun, has_spectrum
@@ -59,27 +62,27 @@ def run_direct(
 def direct_job(job: Job, dry_run: bool = False, start: Start | None = None) -> None:
     """`start` takes the place of what the folder and the source would give."""
     config, folder = job.config, job.folder
-    comm, report = job.comm, job.report
     request = checked_request(config)
     job.check_free(dry_run)
-    kernel = on_root(comm, lambda: find_kernel(config, job.kernel_of or folder, anew=job.overwrite))
+    kernel = on_root(job.comm, lambda: find_kernel(config, job.kernel_of or folder, anew=job.overwrite))
+    request = replace(request, stored=bool(kernel.found), coarse_kernel=kernel.coarse)
     if job.resume and kernel.found:  # other settings cost a torus next to nothing
         job = replace(job, renew=True)
-    start = start or look_for_state(job)
+    if config.has_lattice:
+        _from_a_state(job, request, kernel, start or look_for_state(job), dry_run)
+    else:
+        _without_a_state(job, request, kernel, dry_run)
+
+
+def _from_a_state(job: Job, request: Request, kernel: KernelFiles, start: Start, dry_run: bool) -> None:
+    config, folder = job.config, job.folder
     is_finished = partial(has_spectrum, config, folder, start.state if start.stored else None)
     if job.resume and job.look(is_finished) and start.stored:
         job.warn(start.warnings)
-        report.say(f"The spectrum in {folder} is complete; nothing to do.")
+        job.report.say(f"The spectrum in {folder} is complete; nothing to do.")
         return
-
-    density = start.state.density if start.state else request.density
-    calculation = calculation_of(
-        replace(request, density=density, stored=bool(kernel.found), coarse_kernel=kernel.coarse)
-    )
-    need = calculation.bytes_needed(comm)
-    report.say(_plan(calculation, comm, need))
-    check_fits(comm, need, "this spectrum", SMALLER_TORUS if config.clusters.is_torus else SMALLER)
-    job.warn(request_warnings(config))
+    calculation = calculation_of(replace(request, density=start.state.density if start.state else request.density))
+    _announce(job, calculation)
     if dry_run:
         return
 
@@ -88,23 +91,55 @@ def direct_job(job: Job, dry_run: bool = False, start: Start | None = None) -> N
         # A quick state is stored only when there is something to save, so that a refusal leaves the folder as it was.
         store_state = lru_cache(1)(lambda: settle(job, start))
         state = store_state() if start.state is None or job.resume else start.state
-        if job.resume and on_root(comm, lambda: has_spectrum(config, folder, state)):
-            report.say(f"The spectrum in {folder} is complete.")
+        if job.resume and on_root(job.comm, lambda: has_spectrum(config, folder, state)):
+            job.report.say(f"The spectrum in {folder} is complete.")
             return
-        began = time.monotonic()
-        spectrum = ResumableSolver(job, state, kernel, store_state).solve(calculation)
-        store_state()
-        on_root(comm, lambda: _conclude(job, spectrum, state))
-    peak = in_bytes(peak_of_all(comm))
-    report.say(f"Done in {clock(time.monotonic() - began)}, with {peak} over all ranks: {folder / names.SPECTRUM}")
+        _solve(ResumableSolver(job, state.identity, kernel, store_state), calculation, state)
 
 
-def _conclude(job: Job, spectrum: Spectrum | None, state: Equilibrium) -> None:
+def _without_a_state(job: Job, request: Request, kernel: KernelFiles, dry_run: bool) -> None:
+    is_finished = partial(has_spectrum, job.config, job.folder, None)
+    if job.resume and job.look(is_finished):
+        job.warn(())
+        job.report.say(f"The spectrum in {job.folder} is complete; nothing to do.")
+        return
+    calculation = calculation_of(request)
+    _announce(job, calculation)
+    if dry_run:
+        return
+
+    with job.claimed():
+        job.retire(is_finished)
+        _solve(ResumableSolver(job, "", kernel, lru_cache(1)(job.clear_if_asked)), calculation, None)
+
+
+def _announce(job: Job, calculation: Calculation) -> None:
+    """Give the plan and the warnings, and refuse what does not fit in memory."""
+    need = calculation.bytes_needed(job.comm)
+    job.report.say(_plan(calculation, job.comm, need))
+    check_fits(job.comm, need, "this spectrum", SMALLER_TORUS if job.config.clusters.is_torus else SMALLER)
+    job.warn(request_warnings(job.config))
+
+
+def _solve(solver: ResumableSolver, calculation: Calculation, state: Equilibrium | None) -> None:
+    job = solver.job
+    began = time.monotonic()
+    spectrum = solver.solve(lambda ranks: calculation.solve(ranks, state))
+    solver.prepare()
+    on_root(job.comm, lambda: _conclude(job, spectrum, state))
+    peak, path = in_bytes(peak_of_all(job.comm)), job.folder / names.SPECTRUM
+    job.report.say(f"Done in {clock(time.monotonic() - began)}, with {peak} over all ranks: {path}")
+
+
+def _conclude(job: Job, spectrum: Spectrum | None, state: Equilibrium | None) -> None:
     """On rank 0, which alone has the spectrum."""
     assert spectrum is not None
-    lines, doubts = checks_of(spectrum, job.config.model, state)
-    spectrum = replace(spectrum, warnings=input_warnings(job.config) + spectrum.warnings + doubts)
-    save_spectrum(job.folder / names.SPECTRUM, spectrum, job.stamp(state.identity))
+    config = job.config
+    lines, doubts = checks_of(spectrum, config.model, state)
+    if config.clusters.is_torus and spectrum.dc is not None:
+        lines.append(not_the_limit(config.clusters))
+    spectrum = replace(spectrum, warnings=input_warnings(config) + spectrum.warnings + doubts)
+    save_spectrum(job.folder / names.SPECTRUM, spectrum, job.stamp(state.identity if state else ""))
     names.remove([job.folder / names.DIRECT])
     for warning in spectrum.warnings:
         job.report.warn(warning)
@@ -114,6 +149,8 @@ def _conclude(job: Job, spectrum: Spectrum | None, state: Equilibrium) -> None:
 def _plan(calculation: Calculation, comm: Comm, need: float) -> str:
     request, settings = calculation.request, calculation.request.spectrum
     q = settings.q if isinstance(settings.q, str) else len(settings.q)
+    if request.channel == CURRENTS:
+        q = "uniform"
     lines = {
         "model": describe_model(request.model),
         "clusters": describe_clusters(request.clusters),

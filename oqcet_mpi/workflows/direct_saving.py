@@ -3,10 +3,8 @@
 from collections.abc import Callable
 
 from ..basics.errors import RunStopped, StorageError
-from ..direct.calculation import Calculation
 from ..direct.ranks import WorkingRanks
 from ..direct.store import RecordStore
-from ..equilibrium.state import Equilibrium
 from ..parallel.stopping import StopVote
 from ..parallel.world import on_root
 from ..spectra.spectrum import Spectrum
@@ -18,22 +16,25 @@ from .kernel_files import KernelFiles
 
 
 class ResumableSolver:
-    """The direct solver in a claimed folder. `store_state` is called before anything else is written there."""
+    """The direct solver in a claimed folder. `prepare` is called before anything else is written there.
 
-    def __init__(self, job: Job, state: Equilibrium, kernel: KernelFiles, store_state: Callable[[], object]) -> None:
+    `state` is the identity of the equilibrium, if there is one.
+    """
+
+    def __init__(self, job: Job, state: str, kernel: KernelFiles, prepare: Callable[[], object]) -> None:
         self.job = job
         self.state = state
         self.kernel = kernel
-        self.store_state = store_state
+        self.prepare = prepare
         self.ranks = WorkingRanks(job.comm, job.report)
         self.unwritten: StorageError | None = None  # why the last records could not be saved
 
-    def solve(self, calculation: Calculation) -> Spectrum | None:
+    def solve(self, calculation: Callable[[WorkingRanks], Spectrum | None]) -> Spectrum | None:
         """Collective. Only rank 0 gets the spectrum."""
         self._load()
         self.ranks.vote = StopVote(self.job.schedule(), "the direct solver", self._save)
         try:
-            spectrum = calculation.solve(self.ranks, self.state)
+            spectrum = calculation(self.ranks)
         except RunStopped:
             if self.unwritten is not None:
                 raise StorageError(f"the job was stopped, and its finished tasks are lost: {self.unwritten}") from None
@@ -69,9 +70,7 @@ class ResumableSolver:
         job = self.job
         self._save_records()
         whole = self.ranks.finished.whole(job.comm)
-        on_root(
-            job.comm, lambda: save_partial_spectrum(job.folder / names.DIRECT, whole, job.stamp(self.state.identity))
-        )
+        on_root(job.comm, lambda: save_partial_spectrum(job.folder / names.DIRECT, whole, job.stamp(self.state)))
 
     def _save_records(self) -> None:
         """The spectrum is far smaller than the records, so the work goes on even if they cannot be written."""
@@ -82,7 +81,7 @@ class ResumableSolver:
                 add_records(self.kernel.home, self.kernel.identity, store.unsaved, job.stamp())
                 store.unsaved.clear()
 
-        self.store_state()
+        self.prepare()
         store.collect(job.comm)
         try:
             on_root(job.comm, write)

@@ -63,6 +63,11 @@ class Job:
         overwrite = self.overwrite or (dry_run and not self.resume)
         on_root(self.comm, lambda: names.check_free(self.folder, resume=self.resume, overwrite=overwrite))
 
+    def clear_if_asked(self) -> None:
+        """In a claimed folder, remove our files if the job is to overwrite them."""
+        if self.overwrite:
+            on_root(self.comm, lambda: names.remove(names.outputs(self.folder)))
+
     def look(self, find: Callable[[], Found]) -> Found | None:
         """What `find` says of the folder's results. None if they are outdated and may be renewed."""
 

@@ -20,8 +20,7 @@ def settle(job: Job, start: Start) -> Equilibrium:
     folder = job.folder
     comm = job.comm
     found = start.state
-    if job.overwrite:
-        on_root(comm, lambda: names.remove(names.outputs(folder)))
+    job.clear_if_asked()
     if found is None and config.equilibrium.source == "exact":
         found = on_root(comm, lambda: ExactLattice(config.model).equilibrium())
     state = found or sample(job, start.further)[0]

@@ -11,7 +11,19 @@ from inputs import INPUT
 from mpi4py import MPI
 from support import contents, identical, miss, needs_mpio, simulate
 
-from oqcet_mpi import InputError, Result, RunFailed, RunStopped, compute_equilibrium, error_band, run, run_direct, sweep
+from oqcet_mpi import (
+    InputError,
+    Result,
+    RunFailed,
+    RunStopped,
+    coefficients,
+    compute_equilibrium,
+    error_band,
+    make_config,
+    run,
+    run_direct,
+    sweep,
+)
 from oqcet_mpi.checks.scaling import traffic
 from oqcet_mpi.checks.standard import standard_config, standard_system
 from oqcet_mpi.parallel import exchange, node, ram
@@ -219,6 +231,17 @@ def test_a_torus_gives_one_spectrum_on_any_rank_count(shared_path, channel):
         Result(shared_path / "alone").spectrum(),
     )
     assert max(miss(spread.chi, alone.chi), miss(spread.error, alone.error)) < 1e-10
+
+
+def test_uniform_currents_are_the_same_on_any_rank_count(shared_path):
+    model = {"U": 2, "temperature": 0.5, "density": 0.8}
+    clusters = {"shape": "torus5", "vectors": 10, "twist": "averaged", "memory_time": 4}
+    config = make_config({"model": model, "probe": {"channel": "currents"}, "clusters": clusters})
+    if WORLD.rank == 0:
+        run_direct(config, shared_path / "alone", comm=SELF, quiet=True)
+    WORLD.Barrier()
+    spread, alone = coefficients([run_direct(config, shared_path / "spread", quiet=True), shared_path / "alone"])
+    assert (spread.values, spread.errors) == (alone.values, alone.errors)
 
 
 def test_a_sweep_splits_the_ranks_and_goes_on_past_a_failure(shared_path):

@@ -1,0 +1,194 @@
+"""Uniform currents and the limit of a large torus, from the command line. A dilute gas has small sectors."""
+
+import csv
+import shutil
+import signal
+from pathlib import Path
+
+import numpy as np
+import pytest
+import xarray
+from support import DATA, ROOT, contents, miss, sets
+
+import oqcet_mpi
+from oqcet_mpi import Result, coefficients, make_config
+from oqcet_mpi.torus import currents
+from oqcet_mpi.workflows.groups import SweepItem
+from oqcet_mpi.workflows.order import fastest_groups
+
+INPUT = """
+[model]
+hopping = 0.5
+U = 4
+temperature = 1
+density = 0.1
+[probe]
+channel = "currents"
+[clusters]
+vectors = 16
+memory_time = 3
+[spectrum]
+omega = { stop = 8, count = 17 }
+"""
+FIVE = "--set clusters.shape=torus5 --set model.density=0.8"
+LADDER = sets("clusters.shape=[torus10,torus13]")
+
+
+@pytest.fixture(autouse=True)
+def uniform(here):
+    Path("uniform.toml").write_text(INPUT)
+
+
+@pytest.fixture
+def followed(monkeypatch):
+    """The sector and number of each vector that is evolved."""
+    calls, correlate = [], currents.correlate
+
+    def counted(system, times, tolerance, draw, tick):
+        calls.append((draw.vector.sector, draw.vector.number))
+        return correlate(system, times, tolerance, draw, tick)
+
+    monkeypatch.setattr(currents.UniformCurrents, "warm_up", lambda _: None)
+    monkeypatch.setattr(currents, "correlate", counted)
+    return calls
+
+
+def table(folder):
+    return list(csv.DictReader(Path(folder, "transport.csv").read_text(encoding="utf-8-sig").splitlines()))
+
+
+def test_it_needs_no_lattice_and_no_equilibrium_and_names_them_if_they_are_given(oqcet):
+    said = oqcet(f"direct uniform.toml -o out {FIVE} --set model.size=8 --set equilibrium.source=free")
+    assert "model.size, equilibrium.source are unused" in said.err
+    assert ("charge −e" in said.out, "not yet those of a large lattice" in said.out) == (True, True)
+    assert not Path("out/equilibrium.h5").exists()
+    config = Result("out").config
+    assert make_config(config.to_dict()) == config == oqcet_mpi.load_config("uniform.toml", FIVE.split()[1::2])
+    assert "nothing to do" in oqcet(f"direct uniform.toml -o out {FIVE} --resume").out
+
+
+@pytest.mark.parametrize(
+    ("line", "words"),
+    [
+        ("direct --set model.U=0", "no current relaxes"),
+        ("direct --set model.hopping=0", "nothing flows"),
+        ("direct --set clusters.shape=2x2", "only for a torus"),
+        ("run", "oqcet direct"),
+        ("equilibrium", "needs no equilibrium"),
+    ],
+)
+def test_what_cannot_be_done_is_refused_with_the_reason(oqcet, line, words):
+    assert words in oqcet(f"{line} uniform.toml -o out", code=2).err
+    assert not Path("out").exists()
+
+
+def test_a_stop_keeps_the_vectors_and_more_add_to_them(oqcet, followed, monkeypatch):
+    line, correlate = f"direct uniform.toml {FIVE} --resume -o", currents.correlate
+
+    def interrupted(*given):
+        if len(followed) == 5:
+            signal.raise_signal(signal.SIGUSR1)
+        return correlate(*given)
+
+    monkeypatch.setattr(currents, "correlate", interrupted)
+    oqcet(f"{line} out", code=75)
+    oqcet(f"{line} out")
+    oqcet(f"{line} out --set clusters.vectors=20")
+    assert (len(followed), len(set(followed))) == (21, 20)
+    oqcet(f"{line} whole --set clusters.vectors=20")
+    assert coefficients("out")[0].values == coefficients("whole")[0].values
+
+
+@pytest.mark.slow
+def test_one_set_of_vectors_serves_the_densities_which_are_then_the_axis(oqcet, followed):
+    oqcet(f"sweep uniform.toml -o out {FIVE}", *sets("model.density=[0.7,0.8,0.9] model.U=[2,-2] clusters.vectors=60"))
+    assert len(followed) < 2 * 90
+    resistivity, _, seebeck, lorenz = oqcet_mpi.plot("out", "resistivity").axes
+    assert resistivity.get_xlabel() == "$n$"
+    assert resistivity.get_legend_handles_labels()[1] == ["U = 2", "U = -2"]
+    assert seebeck.get_legend().get_texts()[0].get_text() == "Kelvin formula"
+    assert lorenz.lines[0].get_ydata()[0] == pytest.approx(np.pi**2 / 3)
+    assert oqcet_mpi.plot("out", "resistivity", against="U").axes[0].get_xlabel().startswith("$U$")
+    assert "model.mu" in oqcet("transport out --against mu", code=2).err
+
+
+def test_the_curves_reach_figures_tables_and_xarray(oqcet):
+    oqcet(f"direct uniform.toml -o out {FIVE}")
+    spectrum = Result("out").spectrum()
+    assert [axes.get_title("right") for axes in oqcet_mpi.plot("out").axes][2] == "thermoelectric conductivity"
+    oqcet("export out -o curves.csv")
+    rows = csv.DictReader(Path("curves.csv").read_text().splitlines())
+    assert miss([float(row["re_thermal"]) for row in rows], spectrum.thermal.real) < 1e-9
+    Result("out").to_xarray().to_netcdf("out.nc")
+    assert xarray.load_dataset("out.nc").spin_sigma.units == "1/ħ"
+    assert "Lorenz number" in oqcet("spectrum out").out
+    for line in ("band", "plot --kind map", "export --curve time"):
+        assert "uniform currents" in oqcet(f"{line} out", code=2).err
+
+
+def test_every_column_scales_with_the_unit_of_energy_and_is_explained(oqcet):
+    doubled = sets("model.hopping=1 model.U=8 model.temperature=2 clusters.memory_time=1.5")
+    oqcet(f"direct uniform.toml -o half {FIVE}")
+    oqcet(f"direct uniform.toml -o one {FIVE}", *doubled)
+    oqcet("transport half --units hopping")
+    oqcet("transport one")
+    (scaled,), (plain,) = table("half"), table("one")
+    for name in coefficients("one")[0].values:
+        assert float(scaled[name]) == pytest.approx(float(plain[name]), rel=1e-3), name
+    manual = (ROOT / "docs/analysis.md").read_text()
+    assert [name for name in plain if f"`{name.removesuffix('_error')}`" not in manual] == []
+
+
+def test_the_thermopower_of_a_deep_gap_says_that_it_is_not_resolved(oqcet):
+    gap = sets("model.density=1 model.U=10 model.temperature=0.5 clusters.vectors=60")
+    assert "In a deep gap" in oqcet(f"direct uniform.toml -o out {FIVE}", *gap).err
+    assert "not resolved" in oqcet("transport out").out
+    assert "seebeck" in table("out")[0]["unresolved"].split()
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("channel", ["currents", "charge"])
+def test_two_tori_give_one_more_row_and_a_curve_for_their_limit(oqcet, channel):
+    lattice = "model.size=32 equilibrium.source=free spectrum.q=[[2,0]]" if channel == "charge" else ""
+    oqcet("sweep uniform.toml -o out", *LADDER, *sets(f"probe.channel={channel} clusters.memory_time=6 {lattice}"))
+    said = oqcet("transport out").out
+    assert ("those to quote" in said, "not yet those" in said) == (True, False)
+    ten, thirteen, limit = rows = table("out")
+    assert [row["shape"] for row in rows] == ["torus10", "torus13", "extrapolated"]
+    small, large = float(ten["dc_resistivity"]), float(thirteen["dc_resistivity"])
+    assert float(limit["dc_resistivity"]) == pytest.approx((2197 * large - 1000 * small) / 1197)
+    assert float(limit["dc_resistivity_error"]) > float(thirteen["dc_resistivity_error"])
+    assert Path("out", "dc.png" if channel == "charge" else "coefficients.png").exists()
+    with pytest.warns(UserWarning, match="has not settled|repeat a sector"):
+        axes = oqcet_mpi.plot("out", "resistivity").axes[0]
+    assert any(list(line.get_ydata()) == pytest.approx([float(limit["dc_resistivity"])]) for line in axes.lines)
+    assert "not yet those" in oqcet("transport out/shape=torus13").out
+
+
+@pytest.mark.slow
+def test_the_fixed_twist_gives_no_limit(oqcet):
+    oqcet("sweep uniform.toml -o out --set clusters.twist=fixed", *LADDER)
+    assert 'clusters.twist = "averaged"' in oqcet("transport out").out
+    assert [row["shape"] for row in table("out")] == ["torus10", "torus13"]
+
+
+def test_a_long_member_gets_the_ranks_that_would_be_idle():
+    def member(shape, T):
+        model = {"hopping": 1, "U": 7.5, "temperature": T, "density": 0.83}
+        config = make_config({"model": model, "probe": {"channel": "currents"}, "clusters": {"shape": shape}})
+        return SweepItem(f"{shape} {T}", config, "direct")
+
+    short = [member("torus10", T) for T in (2, 3)]
+    assert fastest_groups(short, most=2, ranks=2) == 2
+    assert fastest_groups([*short, member("torus18", 2)], most=3, ranks=4) == 1
+
+
+def test_files_of_format_four_open_whole_and_their_kernels_serve(here, oqcet):
+    folder = shutil.copytree(DATA / "format-4", here / "old")
+    for name, dataset in (("charge", "sigma"), ("currents", "thermal")):
+        stored, row = contents(folder / name / "spectrum.h5"), coefficients(folder / name)[0]
+        assert row.values["dc_conductivity"] == pytest.approx(stored["dc"])
+        (folder / name / "spectrum.h5").unlink()
+        said = oqcet(f"direct old/input.toml -o old/{name} --resume --set probe.channel={name}").out
+        assert "all were in the stored kernel" in said
+        assert miss(getattr(Result(folder / name).spectrum(), dataset), stored[dataset]) < 1e-6
