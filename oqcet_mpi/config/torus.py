@@ -11,8 +11,8 @@ from .sections import TORUS_KEYS
 # With the fixed twist those of torus5 are all of its states.
 VECTORS = {
     "torus5": {"averaged": 256, "fixed": 1024, "electron": 1024},
-    "torus10": {"averaged": 128, "fixed": 128, "electron": 400, "currents": 400},
-    "torus13": {"averaged": 64, "fixed": 40, "electron": 96, "currents": 96},
+    "torus10": {"averaged": 128, "fixed": 128, "electron": 400, "currents": 256},
+    "torus13": {"averaged": 40, "fixed": 40, "electron": 96, "currents": 96},
 }
 VECTORS_OF_LARGER = {"averaged": 64, "fixed": 48, "electron": 96}
 MEMORY_TIME, ELECTRON_MEMORY_TIME = 3.0, 5.0  # in units of 1/J

@@ -19,7 +19,7 @@ from ..basics.arrays import Array
 from .bounds import spectral_bounds, widened
 from .geometry import FIXED_TWIST, Twist
 from .loops import Operator
-from .space import FLOAT, Space, Vector
+from .space import FLOAT, Momentum, Space, Vector
 
 TOLERANCE = 1e-4  # the last term of a series that is kept
 LARGEST_COOLING = 6.0  # the exponent of one step in imaginary time, beyond which single precision loses the result
@@ -35,8 +35,10 @@ class Propagator:
 
     def __init__(self, space: Space, twist: Twist, only_cooling: bool = False, tolerance: float = TOLERANCE) -> None:
         system, sector = space.system, space.sector
-        if only_cooling and twist != FIXED_TWIST and space.momentum is None:
-            lowest, highest = widened(system, sector, twist, *spectral_bounds(system, sector, FIXED_TWIST, None))
+        if only_cooling and twist != FIXED_TWIST:
+            some_momentum = space.momentum and Momentum(FIXED_TWIST, number=0)
+            fixed = spectral_bounds(system, sector, FIXED_TWIST, some_momentum)
+            lowest, highest = widened(system, sector, twist, *fixed)
         else:
             lowest, highest = spectral_bounds(system, sector, twist, space.momentum)
         self.space = space

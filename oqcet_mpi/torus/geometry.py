@@ -64,8 +64,8 @@ class Torus:
         return (home[..., None, :] == self.positions).all(-1).argmax(-1)
 
     def phase_of(self, points: Array, angles: Angles) -> Array:
-        """The phase in c_r = phase × c_i. It is rounded so that a quarter turn is purely imaginary."""
-        return np.exp(1j * self._windings(points) @ angles).round(15)
+        """The phase in c_r = phase × c_i."""
+        return _phase(self._windings(points), angles)
 
     def wave_shift(self, angles: Angles) -> Array:
         """The A by which the twist moves an electron's wave vectors from Q to Q + A."""
@@ -79,8 +79,8 @@ class Torus:
         matrix = np.zeros((self.sites, self.sites), complex)
         starts = np.arange(self.sites if everywhere else 1)
         for offset, weight in terms:
-            ends = self.positions[starts] + offset
-            matrix[starts, self.site_of(ends)] += weight * self.phase_of(ends, angles)
+            ends, windings = _step(self, offset)
+            matrix[starts, ends[starts]] += weight * _phase(windings[starts], angles)
         return matrix
 
     def hopping(self, hops: Iterable[Hop], angles: Angles) -> Array:
@@ -92,6 +92,17 @@ class Torus:
         ends = self.positions[:, None] + offsets
         starts = np.arange(self.sites)[:, None]
         return matrices[..., starts, self.site_of(ends)] * self.phase_of(ends, angles)
+
+
+def _phase(windings: Array, angles: Angles) -> Array:
+    return np.exp(1j * (windings @ angles))
+
+
+@lru_cache(128)
+def _step(torus: Torus, offset: Pair) -> tuple[Array, Array]:
+    """The site that the offset leads to from each site, and the windings on the way. Every twist needs them."""
+    ends = torus.positions + offset
+    return torus.site_of(ends), torus._windings(ends)
 
 
 @lru_cache(len(TORI))

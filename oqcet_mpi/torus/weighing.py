@@ -13,12 +13,13 @@ from .drawing import Stream
 from .geometry import Twist
 from .record import Record
 from .space import Space, Vector
-from .twisting import Draw, FixedTwist, Twisting
+from .twisting import SEQUENCES, Draw, FixedTwist, Twisting
 
 STATES = 150_000  # a sector is weighed with vectors that have about so many entries together
 FEWEST, MOST, EXACT_UP_TO = 2, 32, 128  # vectors under the fixed twist
 FEWEST_TWISTS, MOST_TWISTS = 2, 12  # vectors under the averaged one
-FEWEST_MOMENTA = 4  # vectors of one momentum each, which are cheaper and noisier
+# Vectors of one momentum are cheaper and noisier. A sector gets so many, times the bandwidth over T, within the limits.
+MOMENTA_WHEN_COLD, FEWEST_MOMENTA, MOST_MOMENTA = 3.0, 6, 48
 ONE_VECTOR_FROM = 2e7  # states of a sector whose trace hardly depends on the vector, nor on the twist
 VECTORS_HELD = 3
 
@@ -32,8 +33,11 @@ def vector_count(twisting: Twisting, sector: Pair) -> int:
         return dimension if dimension <= EXACT_UP_TO else min(max(wanted, FEWEST), MOST)
     if dimension == 1 or dimension >= ONE_VECTOR_FROM:
         return 1
-    fewest = FEWEST_MOMENTA if twisting.has_one_momentum(sector) else FEWEST_TWISTS
-    return min(max(wanted, fewest), MOST_TWISTS)
+    if twisting.has_one_momentum(sector):
+        system = twisting.system
+        coldness = np.ptp(system.levels()) / system.temperature
+        return SEQUENCES * math.ceil(min(max(MOMENTA_WHEN_COLD * coldness, FEWEST_MOMENTA), MOST_MOMENTA) / SEQUENCES)
+    return min(max(wanted, FEWEST_TWISTS), MOST_TWISTS)
 
 
 def weigh(twisting: Twisting, sector: Pair, measure: Measure, tick: Tick) -> Record:
