@@ -22,7 +22,7 @@ def test_an_unsettled_static_response(settings, advised):
     assert {word for word in ("damping", "thermal", "torus10", "torus13", "torus17") if word in warning} == advised
 
 
-@pytest.mark.parametrize(("shape", "advice"), [("torus13", '"torus16"'), ("torus17", "no larger torus")])
+@pytest.mark.parametrize(("shape", "advice"), [("torus13", '"torus18"'), ("torus20", "no larger torus")])
 def test_a_cold_torus(shape, advice):
     (warning,) = input_warnings(standard_config(f"clusters.shape={shape} model.temperature=0.1"))
     assert advice in warning

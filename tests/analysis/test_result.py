@@ -13,6 +13,7 @@ from oqcet_mpi import InputError, Result, StorageError, load_config, make_config
 TORUS = {"clusters.shape": "torus5", "clusters.vectors": 8, "spectrum": {"q": [1, 0], "omega": {"stop": 1, "count": 2}}}
 
 
+@pytest.mark.slow
 def test_results_of_one_folder_keep_their_own_memory_times(here):
     configs = [load_config("input.toml", TORUS | {"clusters.memory_time": tau}) for tau in (6, 5, 4)]
     results, truth = [], []

@@ -21,6 +21,7 @@ def rows(folder, case):
     return transport(run_direct(standard_config(case), folder, overwrite=True, quiet=True))
 
 
+@pytest.mark.slow
 def test_a_flat_top_at_the_zone_corner_does_not_stand_for_long_waves(tmp_path, oqcet):
     case = f"{DAMPED} model.size=64 probe.channel=spin spectrum.omega={{stop=2,count=41}}"
     long, corner, _ = rows(tmp_path, f"{case} spectrum.q=[[4,0],[32,32],[31,31]]")

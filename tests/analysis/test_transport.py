@@ -54,6 +54,7 @@ def test_the_command_recovers_an_oscillator_in_either_unit(tmp_path, oqcet):
         assert line["verdict"] == "good"
 
 
+@pytest.mark.slow
 def test_both_solvers_give_one_compressibility_and_one_release_signal(tmp_path):
     case = "probe.wavelength=8 clusters.bath=linear time.end=250 spectrum.q=[16,0] spectrum.eta=0.04"
     (timed,) = transport(run(standard_config(case), tmp_path / "run", quiet=True), eta=0.04)
@@ -63,6 +64,7 @@ def test_both_solvers_give_one_compressibility_and_one_release_signal(tmp_path):
     assert timed.fit.poor
 
 
+@pytest.mark.slow
 def test_the_static_limit_of_the_free_gas_and_the_values_beside_it(tmp_path):
     case = "model.size=1024 model.U=0 model.mu=-0.1 equilibrium.source=free clusters.bath=linear"
     config = standard_config(f"{case} spectrum.q=[[16,7],[32,15]] spectrum.omega={{stop=0.5,count=20}}")

@@ -58,7 +58,7 @@ def test_a_cluster_as_large_as_the_lattice_is_exact():
         "clusters.shape=2x1 model.size=[8,2] clusters.constraints=[X]",
         "clusters.shape=2x2 model.size=[3,5] clusters.initial_state=thermal",
         "clusters.shape=2x2 model.size=12 equilibrium.X=[[0.415,0.07],[0.08,0.004]]",
-        "clusters.shape=3x2 model.size=[32,24]",
+        pytest.param("clusters.shape=3x2 model.size=[32,24]", marks=pytest.mark.slow),
     ],
 )
 def test_it_equals_its_plain_twin(case):

@@ -35,6 +35,7 @@ def small(request, tmp_path_factory):
 
 
 @pytest.mark.slow
+@pytest.mark.slow
 def test_it_agrees_with_exact_diagonalisation(small):
     model, state = small
     exact = ExactLattice(model).equilibrium()
@@ -57,6 +58,7 @@ def test_so_it_does_with_a_diagonal_hopping_where_half_filling_needs_another_mu(
     assert abs(state.mu - 1.875 / 2) > 10 * state.errors["mu"]
 
 
+@pytest.mark.slow
 def test_its_reduced_matrices_and_static_response_are_the_exact_ones(small):
     model, state = small
     lattice = ExactLattice(replace(model, density=None, mu=float(state.bins["mu"])))
@@ -164,6 +166,7 @@ def test_the_stopping_rules_and_warnings(tmp_path):
     assert "above equilibrium.target_error" in spent.warnings[-1]
 
 
+@pytest.mark.slow
 def test_a_poor_sign_is_warned_of_and_a_vanishing_one_refused(small):
     model, state = small
     assert any("sign is only 0.20" in w for w in estimates.from_bins(model, diluted(state.bins, 5)).warnings)

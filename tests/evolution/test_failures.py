@@ -3,6 +3,7 @@ import numpy as np
 from oqcet_mpi import Result
 
 
+@pytest.mark.slow
 def test_nested_overlaps_diverge_and_the_run_says_why(here, oqcet):
     settings = "clusters.shape=2x2 clusters.constraints=[X] clusters.overlap=nested time.end=400"
     said = oqcet("run input.toml -o out", *(f"--set={item}" for item in settings.split()), code=1).err

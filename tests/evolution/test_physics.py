@@ -103,6 +103,7 @@ def test_the_nn_equations_with_u_are_exact_on_two_sites():
     assert pairs[0, 5] + pairs[1, 6] == pytest.approx(exact, rel=1e-3)
 
 
+@pytest.mark.slow
 def test_the_partial_jump_set_is_exact_on_its_own_lattice_and_differs_elsewhere():
     case = "model.temperature=0.8 model.mu=0.37 clusters.shape=2x2 probe.q=[1,0] time.end=2 time.step=0.05"
     time, chi, series = simulate(

@@ -7,7 +7,11 @@ from support import DATA, miss
 from oqcet_mpi import load_config, run, run_direct
 
 
-@pytest.mark.parametrize("path", sorted(DATA.glob("references/*.toml")), ids=lambda path: path.stem)
+def _case(path):
+    return pytest.param(path, id=path.stem, marks=[pytest.mark.slow] if "torus" in path.stem else [])
+
+
+@pytest.mark.parametrize("path", list(map(_case, sorted(DATA.glob("references/*.toml")))))
 def test_reference(path, tmp_path):
     axis, *labels = path.with_suffix(".csv").read_text().splitlines()[0].split(",")
     values = np.loadtxt(path.with_suffix(".csv"), delimiter=",", skiprows=1)[:, 1:]

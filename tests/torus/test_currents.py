@@ -129,6 +129,7 @@ def traces(space):
     return sums
 
 
+@pytest.mark.slow
 def test_the_momenta_together_have_the_traces_of_the_whole_sector():
     """Ten sites have a translation that is its own inverse, so some orbits are short."""
     system = hubbard("torus10")
@@ -173,6 +174,7 @@ def test_one_frequency_gets_its_weight():
     assert miss(series.weighted(1 / np.cosh(series.omega))[early], np.cos(3 * series.times[early]) / np.cosh(3)) < 1e-3
 
 
+@pytest.mark.slow
 def test_the_conductivity_holds_the_weight_and_the_correlator_of_its_own_kind():
     """Λ = (1/π) ∫ ω Re σ / sinh(ω/2T) dω. The window moves weight only a little."""
     spectrum = solve(f"{FIVE} spectrum.eta=0 spectrum.omega={{stop=40,count=801}}")
@@ -205,6 +207,7 @@ def test_the_thermodynamics_are_the_derivatives_of_one_potential():
     assert values(f"{FIVE} model.mu={here['mu']} clusters.memory_time=1")["density"] == pytest.approx(0.7)
 
 
+@pytest.mark.slow
 def test_at_high_temperature_the_state_is_that_of_independent_sites():
     ours = values(f"{FIVE} model.temperature=1e5 model.density=0.6 clusters.memory_time=1")
     assert ours["entropy"] == pytest.approx(-2 * (0.3 * np.log(0.3) + 0.7 * np.log(0.7)), rel=1e-3)

@@ -97,6 +97,7 @@ def test_a_weak_interaction_goes_over_smoothly_into_none(here):
 
 
 @pytest.mark.parametrize("filling", ["density", "mu"])
+@pytest.mark.slow
 def test_a_weak_self_energy_is_of_second_order(here, filling):
     def at(U):
         given = "model.density=0.8" if filling == "density" else f"model.mu={-0.99 + 0.4 * U}"  # both are n = 0.8

@@ -67,6 +67,7 @@ def test_holes_map_to_electrons_with_the_other_diagonal_hopping():
     assert miss(few.spectral, solve(f"{case}0.075 model.density=0.3").spectral) > 0.3
 
 
+@pytest.mark.slow
 def test_half_filling_at_strong_coupling_has_a_gap_between_two_whole_bands():
     spectrum = solve("model.U=3 model.density=1 model.temperature=0.3 spectrum.eta=0 clusters.vectors=200")
     (zero,) = np.flatnonzero(spectrum.omega == 0)
@@ -86,6 +87,7 @@ def test_a_mott_gap_has_nothing_in_it():
     assert trapezoid(spectrum.dos, spectrum.omega) == pytest.approx(1, abs=0.01)
 
 
+@pytest.mark.slow
 def test_the_second_step_is_stable_at_weak_coupling_and_falls_back_with_a_warning_where_it_is_not(monkeypatch):
     case = "clusters.shape=torus10 model.hopping=1 model.U=2 model.temperature=1 model.density=0.3 spectrum.eta=1"
     case += " clusters.memory_time=2.5 spectrum.omega={start=-6,stop=10,count=17}"

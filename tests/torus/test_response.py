@@ -130,6 +130,7 @@ def test_at_half_filling_spin_at_U_is_charge_at_minus_U():
     assert charge.dc == pytest.approx(spin.dc, rel=0.06)  # with the fixed twist they are 20 % apart
 
 
+@pytest.mark.slow
 def test_a_release_that_is_found_by_rotation_agrees_with_one_that_is_followed(monkeypatch):
     """Five sites have so few states that the mean over the twists soon converges."""
     case = "clusters.twist=averaged clusters.vectors=48 clusters.memory_time=4 spectrum.eta=0.25"
@@ -149,6 +150,7 @@ def test_a_release_that_is_found_by_rotation_agrees_with_one_that_is_followed(mo
     ],
     ids=["Mott", "dilute", "nearly full", "attractive", "hot"],
 )
+@pytest.mark.slow
 def test_extremes_give_finite_causal_spectra(case):
     spectrum = solve(f"{case} spectrum.eta=0.1")
     assert np.isfinite([spectrum.chi, spectrum.error]).all()

@@ -112,6 +112,7 @@ def test_one_set_of_vectors_serves_the_densities_which_are_then_the_axis(oqcet, 
     assert "model.mu" in oqcet("transport out --against mu", code=2).err
 
 
+@pytest.mark.filterwarnings("ignore::UserWarning")  # sixteen vectors are too few
 def test_the_curves_reach_figures_tables_and_xarray(oqcet):
     oqcet(f"direct uniform.toml -o out {FIVE}")
     spectrum = Result("out").spectrum()
