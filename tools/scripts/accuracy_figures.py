@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from scipy.integrate import trapezoid
+from published_transport import print_against_published
 
 from oqcet_mpi import Result
 from oqcet_mpi.analysis.checks import checks_of
@@ -14,21 +14,12 @@ from oqcet_mpi.figures.style import colour, panels
 from oqcet_mpi.text.report import table, with_error
 
 SHAPES = ("2x2", "3x2", "torus10")
-# (U, T, t′) with J = 0.25: the name of the exact curves, and the resistivity of those 13 sites with the window τ = 3/J.
+# The name of the exact curves of each (U, T, t′), with J = 0.25.
 EXACT = {
-    (1.875, 0.5, 0.0): ("T2", 5.35),
-    (1.875, 0.3, 0.0): ("T1.2", 3.5),
-    (1.875, 0.5, -0.075): ("T2_next_hopping", 6.9),
-    (1.5, 0.5, 0.0): ("T2_half", 7.6),
-}
-# (U, T, t′): Λ(β/2) and the resistivity, at half filling with J = 1. Determinant Monte Carlo on 8×8, from the data that
-# W. O. Wang and co-workers publish as wenowang96/DQMC_analysis_data. The resistivity is a continuation, good to 25 %.
-PUBLISHED = {
-    (8, 8, 0): (0.9308, 24.1),
-    (8, 2, 0): (0.4403, 12.5),
-    (6, 2, 0): (0.5836, 10.5),
-    (6, 1, 0): (0.2655, 9.4),
-    (8, 2, -0.25): (np.nan, 16.8),
+    (1.875, 0.5, 0.0): "T2",
+    (1.875, 0.3, 0.0): "T1.2",
+    (1.875, 0.5, -0.075): "T2_next_hopping",
+    (1.5, 0.5, 0.0): "T2_half",
 }
 # For each panel: the channel, the point, the curve and its name.
 DRAWN = (
@@ -52,7 +43,7 @@ def _find(results: list[Result], point: tuple[float, ...], channel: str, shape: 
 
 def _exact_curves(channel: str, point: Any) -> tuple[np.ndarray, dict[str, np.ndarray]]:
     """The frequencies, and each curve's absorptive part."""
-    path = Path(__file__).parent / f"exact/{channel}_{EXACT[point][0]}.csv"
+    path = Path(__file__).parent / f"exact/{channel}_{EXACT[point]}.csv"
     labels, values = path.read_text().splitlines()[0].split(",")[1::2], np.loadtxt(path, delimiter=",", skiprows=1)
     curves = zip(labels, values[:, 1::2].T, values[:, 2::2].T, strict=True)
     return values[:, 0], {label: real if label == "sigma" else -imaginary for label, real, imaginary in curves}
@@ -86,11 +77,8 @@ def _print_against_exact(results: list[Result]) -> None:
         for point, channel in cases
     ]
     print(f"The mean (largest) rms error in %\n{table(['U', 'T', 't′', 'channel', *SHAPES], rows)}")
-    rows = [
-        [*point, rho, *(_resistivity(_find(results, point, "charge", s)) for s in SHAPES)]
-        for point, (_, rho) in EXACT.items()
-    ]
-    print(f"The dc resistivity\n{table(['U', 'T', 't′', '13 sites', *SHAPES], rows)}")
+    rows = [[*point, *(_resistivity(_find(results, point, "charge", s)) for s in SHAPES)] for point in EXACT]
+    print(f"The dc resistivity\n{table(['U', 'T', 't′', *SHAPES], rows)}")
     for point, channel in cases:
         if result := _find(results, point, channel, "torus10"):
             print(
@@ -114,25 +102,9 @@ def _draw_against_exact(results: list[Result], axes: list[Axes]) -> None:
     axes[0].legend()
 
 
-def _correlator(result: Result) -> float:
-    """Λ(β/2) = (1/π) ∫ ω Re σ / sinh(βω/2) dω."""
-    spectrum, T = result.spectrum(), result.config.model.temperature
-    x = np.maximum(spectrum.omega / (2 * T), 1e-12)
-    return float(2 * T / np.pi * trapezoid(x / np.sinh(x) * np.asarray(spectrum.sigma).real, spectrum.omega))
-
-
-def _print_against_published(results: list[Result]) -> None:
-    rows = [
-        [*point, correlator, _correlator(result), resistivity, _resistivity(result)]
-        for point, (correlator, resistivity) in PUBLISHED.items()
-        if (result := _find(results, point, "charge", "torus10"))
-    ]
-    print(f"Half filling\n{table(['U', 'T', 't′', 'published Λ', 'torus10', 'published ρ', 'torus10'], rows)}")
-
-
 def accuracy(results: list[Result]) -> Figure:
     figure, axes = panels(3, 3, (3.5, 2.8))
     _print_against_exact(results)
-    _print_against_published(results)
+    print_against_published(results)
     _draw_against_exact(results, axes)
     return figure
