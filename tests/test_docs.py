@@ -36,11 +36,12 @@ def smaller(words):
     if words[0] not in ("run", "direct", "sweep") or "--dry-run" in words or words[1:] == ["first.toml", "-o", "first"]:
         return SMALLER.get(words[0], [])
     given = tomllib.loads(Path(words[1]).read_text())
+    if words[1] == "transport.toml":
+        return sets("model.density=0.1 model.temperature=[2,5] clusters.vectors=24")
     overrides = [ROUGH] * ("source" not in given.get("equilibrium", {}))
     if words[0] == "run":
         return sets(" ".join([*overrides, "model.size=32 time.end=20"]))
     overrides += ["clusters.shape=torus5"] * ("next_hopping" not in given["model"])
-    overrides += ["model.temperature=[0.5,2]"] * (words[1] == "resistivity.toml")
     memory_time = 0.7 / given["model"].get("hopping", 0.25)
     return sets(" ".join([*overrides, f"clusters.vectors=24 clusters.memory_time={memory_time}"]))
 
@@ -74,7 +75,7 @@ def test_the_first_page_gives_the_resistivity_that_it_quotes_and_the_later_ones_
 
 
 MADE = {
-    "README.md": "out/dc.png",
+    "README.md": "out/coefficients.png",
     "equilibrium.md": "table/equilibrium.h5",
     "hpc.md": "resubmit.slurm",
     "method.md": "validation/validation.png",
