@@ -62,6 +62,7 @@ def test_an_old_file_has_an_error_that_covers_its_lattices_levels(tmp_path):
         assert abs(old.static - new.static) < 2 * old.static_error < 0.15 * new.static
 
 
+@pytest.mark.slow
 def test_a_static_response_far_from_monte_carlo_is_warned_of(tmp_path):
     case = "model.size=16 model.density=1 equilibrium.source=ctint equilibrium.size=4 equilibrium.max_sweeps=64"
     case += " clusters.shape=none spectrum.q=[[1,0],[2,0]] spectrum.omega={stop=1,count=41}"

@@ -42,6 +42,7 @@ def test_the_files_hold_what_scripts_rely_on(here, oqcet):
 
 
 @pytest.mark.parametrize("kind", ["overview", "time", "spectrum", "map", "density", "diagnostics"])
+@pytest.mark.slow
 def test_every_kind_of_plot_is_written_with_labelled_axes(here, oqcet, kind):
     oqcet("run input.toml -o out --set probe.protocol=A")
     oqcet(f"plot out --kind {kind} --compare")

@@ -28,6 +28,7 @@ CUPRATE = "model.next_hopping=-0.075 equilibrium.X=[[0.415,0.078],[0.078,-0.012]
         f"{CUPRATE} probe.channel=spin clusters.damping=auto clusters.initial_state=thermal model.size=[8,2]",
     ],
 )
+@pytest.mark.slow
 def test_a_run_equals_the_direct_solver(case):
     case = f"model.size=[8,4] {case}"
     spectrum = solve(f"{case} spectrum.q=[2,1]")

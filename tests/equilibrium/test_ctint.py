@@ -152,6 +152,7 @@ def test_the_errors_match_the_scatter_over_twenty_seeds(tmp_path):
         assert 1 / 1.5 < scatter / np.mean([state.errors[name] for state in states]) < 1.5
 
 
+@pytest.mark.slow
 def test_the_stopping_rules_and_warnings(tmp_path):
     def solve(name, *overrides, **model):
         config = configure(8, 10**6, "equilibrium.size=3", *overrides, mu=0.39, **model)

@@ -41,6 +41,7 @@ def test_the_resistivity_stays_linear_up_to_any_temperature(here, oqcet):
     assert slopes == pytest.approx([slopes[0]] * 3, rel=0.01)
 
 
+@pytest.mark.slow
 def test_a_correlation_that_is_lost_in_the_noise_is_warned_of(here, oqcet):
     line = "direct input.toml -o out --set model.temperature=35 --set equilibrium.chains=8"
     assert "uncorrelated" in oqcet(line, *sets(f"{SAMPLED} {THERMAL} spectrum.q=[1,0]")).err

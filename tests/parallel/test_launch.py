@@ -50,6 +50,7 @@ def test_an_error_on_some_ranks_ends_the_job_with_one_message(here):
 
 
 @pytest.mark.parametrize(("command", "victim"), [("doctor", "writers.together"), (RUN[6:], "writers.runs")])
+@pytest.mark.slow
 def test_no_clean_up_waits_for_a_rank_that_failed_alone(here, command, victim):
     """The others are then inside a collective call: for `runs`, a write through MPI-IO."""
     script = f"""
@@ -183,6 +184,7 @@ def test_slurms_end_time_is_a_budget_even_if_no_signal_arrives(here):
     assert len(list(Path("out").glob("checkpoint-*"))) == 1
 
 
+@pytest.mark.slow
 def test_a_live_job_holds_its_folder_and_a_dead_one_does_not(here, oqcet, monkeypatch):
     monkeypatch.setattr("oqcet_mpi.storage.lock.PATIENCE", 0.3)
     job = start(ENDLESS)

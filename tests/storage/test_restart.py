@@ -44,6 +44,7 @@ def damage(path, name="plus/X"):
         "clusters.constraints=[X,d,nn] equilibrium.nn=[0.163,0.176] clusters.initial_state=thermal",
     ],
 )
+@pytest.mark.slow
 def test_a_split_run_is_an_unbroken_one_to_the_last_bit(here, oqcet, variant):
     settings = [f"--set={item}" for item in variant.split()]
     oqcet("run input.toml -o whole", *settings)

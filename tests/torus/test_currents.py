@@ -162,7 +162,7 @@ def test_the_moments_at_infinite_temperature(monkeypatch, U, density, of_J, of_J
 def test_the_rate_of_second_order(shape, twist, rate):
     """At T = ∞ and τ = 3/J, in units of U² n↑(1 − n↑)/J. It is 0.599 on the infinite lattice, and μ0 = 4n↑(1 − n↑)."""
     case = f"model.U=0.25 model.temperature=1e6 model.density=1 clusters.shape={shape} clusters.twist={twist}"
-    rho = solve(case)._dc_values.measured["dc_resistivity"]
+    rho = solve(f"{case} clusters.vectors={96 if shape == 'torus13' else 500}")._dc_values.measured["dc_resistivity"]
     unit = 1e6 * 0.25**2 * 0.25
     assert abs(rho.value / unit - rate) < 3 * rho.error / unit < 0.08 * rate
 

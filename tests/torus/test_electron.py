@@ -99,6 +99,7 @@ def test_the_second_step_is_stable_at_weak_coupling_and_falls_back_with_a_warnin
     assert miss(first_step.green, stable.green) < 0.03
 
 
+@pytest.mark.slow
 def test_huge_sectors_that_take_turns_give_the_same(monkeypatch):
     together = solve("clusters.vectors=8")
     monkeypatch.setattr(electron, "HUGE_VECTOR", 0)

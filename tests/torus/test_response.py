@@ -95,6 +95,7 @@ def test_ten_sites_are_within_four_per_cent_of_thirteen_exact_ones():
 
 
 @pytest.mark.parametrize(("U", "tolerance"), [(0, 1e-13), (1e-3, 2e-3), (-1e-7, 2e-7)])
+@pytest.mark.slow
 def test_without_interaction_it_is_the_bubble(U, tolerance):
     spectrum = solve(f"{FREE} model.U={U} model.mu=-0.1 model.temperature=1 clusters.vectors=200 spectrum.eta=0.3")
     energy = spectrum.model.dispersion()

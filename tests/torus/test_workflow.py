@@ -104,6 +104,7 @@ def test_a_sweep_finds_one_kernel_and_transport_shows_its_errors(here, oqcet, fo
     assert Result("out/memory_time=3").to_xarray().sigma_error.real.max() > 0
 
 
+@pytest.mark.slow
 def test_a_folder_goes_on_with_the_twist_that_it_began_with(here, oqcet):
     case = f"{TORUS} clusters.shape=torus10 clusters.memory_time=2 equilibrium.source=free model.density=0.1"
     line = f"direct input.toml -o out {' '.join(sets(case))}"
@@ -184,6 +185,7 @@ def test_tasks_of_one_vector_that_disagree_on_it_are_done_again():
     assert _lacking([tasks], records | {second.name: Record(np.array([3.01]), values)}) == {first.name, second.name}
 
 
+@pytest.mark.slow
 def test_monte_carlo_checks_the_static_response_and_its_band_adds_to_the_noise(here, oqcet):
     sampled = "equilibrium.source=ctint equilibrium.size=4 equilibrium.chains=8 equilibrium.max_sweeps=128"
     case = sets(f"{TORUS} {sampled} model.density=1 model.temperature=0.24 probe.channel=spin")

@@ -169,7 +169,9 @@ class Electrons(Calculation):
             return INTERPRETER + TABLES_PER_SITE * sites + vectors
         whole, distinct = self.table_bytes()
         tables = len(Tables._fields) * (FILE_COPIES * whole + distinct)
-        return INTERPRETER + TABLES_PER_SITE * sites + tables + max(vectors, ZONE_BYTES + MAP_BYTES * sites)
+        terms = sites / 4 * min(self.request.frequency_count, zone.FREQUENCIES_AT_ONCE)  # of one sum over the zone
+        sums = ZONE_BYTES * min(terms / zone.CHUNK, 1) + MAP_BYTES * sites
+        return INTERPRETER + TABLES_PER_SITE * sites + tables + max(vectors, sums)
 
     def rough_seconds(self) -> float:
         return self.sampling.seconds() if self.sampling else 0.0
