@@ -78,14 +78,23 @@ class SpinBasis:
 
     def hops(self, matrix: Array) -> Hops:
         """The table of Σ matrix_ij c†_i c_j."""
+        table = self._complex_hops(matrix)
+        if (matrix.real * matrix.imag).any():
+            return table
+        # ib (c + id) = −bd + ibc, so the real part of an imaginary entry reads the source's imaginary one.
+        a, b = table.factors.reshape(-1, 2).T
+        sources = np.where(b == 0, table.sources, table.sources + TILE)
+        return table._replace(sources=sources, factors=np.column_stack([a - b, a + b]).ravel(), pure=True)
+
+    def _complex_hops(self, matrix: Array) -> Hops:
         pattern = _pattern(self, pairs_of(matrix))
         values = matrix[pattern.i, pattern.j] * pattern.signs
-        return Hops(pattern.starts, pattern.sources, as_factors(values), self.bits, shifts=1)
+        return Hops(pattern.starts, pattern.sources, as_factors(values), self.bits, shifts=1, pure=False)
 
     def assisted_hops(self, matrix: Array, other_bits: Array) -> AssistedHops:
         """The table of Σ matrix_ij (n_i + n_j − 1) c†_i c_j, where n counts the other spin, which has these bits."""
         pattern = _pattern(self, pairs_of(matrix))
-        return assisted(self.hops(matrix), np.column_stack([pattern.i, pattern.j]), other_bits, len(matrix))
+        return assisted(self._complex_hops(matrix), np.column_stack([pattern.i, pattern.j]), other_bits, len(matrix))
 
 
 def pairs_of(matrix: Array) -> tuple[Pair, ...]:

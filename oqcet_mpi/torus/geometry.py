@@ -95,7 +95,8 @@ class Torus:
 
 
 def _phase(windings: Array, angles: Angles) -> Array:
-    return np.exp(1j * (windings @ angles))
+    """It is rounded so that a quarter turn is purely imaginary."""
+    return np.exp(1j * (windings @ angles)).round(15)
 
 
 @lru_cache(128)

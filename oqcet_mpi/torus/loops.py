@@ -26,6 +26,9 @@ class Hops(NamedTuple):
 
     Entry e adds (factors[2e] + i factors[2e + 1]) times the row at `sources`[e] to its own row. `bits` are the occupied
     sites of each row. Each of the `shifts` has equally many rows.
+
+    If every entry is real or imaginary, as under the fixed twist, the table is `pure` and needs half the products. Then
+    factors[2e] takes the part at `sources`[e] to the real part, and factors[2e + 1] the other to the imaginary one.
     """
 
     starts: Array
@@ -33,6 +36,7 @@ class Hops(NamedTuple):
     factors: Array
     bits: Array
     shifts: int
+    pure: bool
 
 
 class Operator(NamedTuple):
@@ -71,6 +75,12 @@ class Scratch(NamedTuple):
 def _hopped(hops: Hops, state: int, strip: Array, origin: int) -> tuple[Any, Any]:
     """The real and imaginary part of one row of the product. `origin` is where the strip's lanes begin."""
     ac = bd = ad = bc = spread(ZERO, SINGLES)  # of (a + ib)(c + id): four sums that need not wait for each other
+    if hops.pure:
+        for e in range(np.uint64(hops.starts[state]), np.uint64(hops.starts[state + 1])):
+            part = np.int64(hops.sources[e])
+            ac = ac + hops.factors[e + e] * load(strip, origin + part, SINGLES)
+            ad = ad + hops.factors[e + e + NEXT] * load(strip, origin + (part ^ TILE), SINGLES)
+        return ac, ad
     for e in range(np.uint64(hops.starts[state]), np.uint64(hops.starts[state + 1])):
         source = origin + np.int64(hops.sources[e])
         a, b = hops.factors[e + e], hops.factors[e + e + NEXT]
