@@ -53,7 +53,7 @@ def _give_up(cause: str, grace: float, speaks: bool) -> None:
 
 @contextmanager
 def ending_when_overdue(stop_request: StopRequest, deadline: float, rank: int, leads_node: bool) -> Iterator[None]:
-    """StopVote the enclosed work. Rank 0 says why it ends, or else the first rank of each node that it cannot reach."""
+    """Watch the enclosed work. Rank 0 says why it ends, or else the first rank of each node that it cannot reach."""
     finished = threading.Event()
     delay = HEAD_START if rank else 0.0
     budget_grace = _grace(max(SHORTEST_GRACE, (deadline - stop_request.opened) / 10))

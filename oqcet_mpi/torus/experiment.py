@@ -92,7 +92,7 @@ class Experiment(ABC):
         return weighing.measure_correlators(self.channel.sign, propagator, twist, psi)
 
     def weighing_task(self, sector: Pair) -> Task[Record]:
-        draws = weighing.vector_count(self.twisting, sector) * len(self.twisting.draws(Stream.WEIGHING, sector, 0))
+        draws = self.twisting.weighing_vectors(sector) * len(self.twisting.draws(Stream.WEIGHING, sector, 0))
         one_momentum = self.twisting.has_one_momentum(sector)
         return Task(
             name=f"weight {sector[0]} {sector[1]}",

@@ -29,6 +29,14 @@ OVERHEAD_STATES = 1500  # the calls that a vector needs take as long as the prod
 ONE_MOMENTUM_FROM = 1e5  # states of a sector
 FEWEST_ORBITS = 4  # of each spin; with fewer, a vector of one momentum would be nearly all padding
 
+WEIGHING_STATES = 150_000  # a sector is weighed with vectors that have about so many entries together
+FEWEST_WEIGHING = 2
+MOST_WHEN_FIXED, MOST_WHEN_AVERAGED = 32, 12  # vectors for weighing, by the kind of twist
+WEIGHED_EXACTLY_UP_TO = 128  # states, under the fixed twist
+ONE_VECTOR_FROM = 2e7  # states of a sector whose trace hardly depends on the vector, nor on the twist
+# Vectors of one momentum are cheaper and noisier. A sector gets so many, times the bandwidth over T, within the limits.
+MOMENTA_WHEN_COLD, FEWEST_MOMENTA, MOST_MOMENTA = 3.0, 6, 48
+
 
 class Draw(NamedTuple):
     """A random vector, and the twist under which it is cooled and evolved. It may have only one `momentum`."""
@@ -65,6 +73,14 @@ class Twisting(ABC):
     def independent_sets(self, count: int) -> Array:
         """Label so many vectors of a sector, such that those of different labels are independent."""
 
+    @abstractmethod
+    def weighing_vectors(self, sector: Pair) -> int:
+        """How many vectors give the sector's trace and its mean values."""
+
+    def _enough_for_weighing(self, sector: Pair, most: int) -> int:
+        wanted = math.ceil(WEIGHING_STATES / self.dimension(sector))
+        return min(max(wanted, FEWEST_WEIGHING), most)
+
     def has_one_momentum(self, sector: Pair) -> bool:
         """Whether each vector of this sector is confined to one total momentum."""
         return False
@@ -93,6 +109,12 @@ class FixedTwist(Twisting):
 
     def independent_sets(self, count: int) -> Array:
         return np.arange(count)
+
+    def weighing_vectors(self, sector: Pair) -> int:
+        dimension = self.system.dimension(sector)
+        if dimension <= WEIGHED_EXACTLY_UP_TO:
+            return dimension
+        return self._enough_for_weighing(sector, MOST_WHEN_FIXED)
 
 
 class AveragedTwist(Twisting):
@@ -131,6 +153,11 @@ class AveragedTwist(Twisting):
     def independent_sets(self, count: int) -> Array:
         return np.arange(count) % SEQUENCES
 
+    def weighing_vectors(self, sector: Pair) -> int:
+        if not 1 < self.dimension(sector) < ONE_VECTOR_FROM:
+            return 1
+        return self._enough_for_weighing(sector, MOST_WHEN_AVERAGED)
+
 
 class AveragedTwistAndMomentum(AveragedTwist):
     """For what is uniform. A large sector has its noise from the twist, so many small vectors beat a few large ones."""
@@ -139,6 +166,13 @@ class AveragedTwistAndMomentum(AveragedTwist):
         sites = self.system.torus.sites
         orbits = min(math.comb(sites, electrons) for electrons in sector) / sites
         return self.system.dimension(sector) >= ONE_MOMENTUM_FROM and orbits >= FEWEST_ORBITS
+
+    def weighing_vectors(self, sector: Pair) -> int:
+        if not self.has_one_momentum(sector) or self.dimension(sector) >= ONE_VECTOR_FROM:
+            return super().weighing_vectors(sector)
+        coldness = np.ptp(self.system.levels()) / self.system.temperature
+        wanted = min(max(MOMENTA_WHEN_COLD * coldness, FEWEST_MOMENTA), MOST_MOMENTA)
+        return SEQUENCES * math.ceil(wanted / SEQUENCES)  # equally many from each sequence of twists
 
     def draws(self, stream: Stream, sector: Pair, number: int) -> list[Draw]:
         draws = super().draws(stream, sector, number)
