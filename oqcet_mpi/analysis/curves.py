@@ -18,7 +18,8 @@ from ..storage.tables import write_csv
 from ..text.report import merged
 from ..values.quantities import CONDUCTIVITIES
 from .collection import Sources, Warn, gather, long_waves
-from .result import Result, status_warnings, time_warnings
+from .result import Result, time_warnings
+from .run_spectrum import status_warnings
 
 Columns = dict[str, Array]  # each broadcasts to (wave vectors, times or frequencies)
 

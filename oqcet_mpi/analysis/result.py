@@ -19,24 +19,19 @@ from ..config.sections import Config
 from ..equilibrium.state import Equilibrium
 from ..lattice.cell import make_cell
 from ..spectra.labelled import dataset
-from ..spectra.spectrum import Spectrum, column_of, spectrum_warnings
+from ..spectra.spectrum import Spectrum, column_of
 from ..storage import folder as names
 from ..storage.equilibrium import load_equilibrium
 from ..storage.files import Stamp, reading, stored_stamp
 from ..storage.spectrum import load_band, load_spectrum
-from ..values.channel import CHANNELS
-from ..values.estimate import standard_error
-from .boxcar import boxcar_warnings, without_boxcar
+from ..values.channel import CHANNELS, ONLY_ON_A_TORUS
+from .boxcar import without_boxcar
 from .origin import Origin, folder_with, origin_in
+from .run_spectrum import Window, spectrum_of_run
 from .spectra import (
     exact_slope,
     growth_warnings,
-    paper_broadening,
-    response_warnings,
-    transform,
 )
-
-MOST_VALUES = 10**8
 
 
 class Result:
@@ -127,9 +122,11 @@ class Result:
 
     def require_response(self, what: str) -> None:
         """Refuse the other channels where `what` needs the response of charge or spin."""
-        held = {"electron": "one-particle spectra", "currents": "uniform currents"}.get(self.config.probe.channel)
-        if held is not None:
-            raise InputError(f'{self.folder} holds {held}. Set probe.channel to "charge" or "spin" for {what}.')
+        channel = CHANNELS[self.config.probe.channel]
+        if channel.name in ONLY_ON_A_TORUS:
+            raise InputError(
+                f'{self.folder} holds {channel.holds}. Set probe.channel to "charge" or "spin" for {what}.'
+            )
 
     @property
     def status(self) -> str:
@@ -283,78 +280,14 @@ class Result:
                 raise InputError(f"{name} must be a finite number greater than 0; got {value:g}.")
         if eta is not None and eta_max is not None:
             raise InputError("give eta or eta_max, not both.")
-        columns = self._columns(q)
         if self.is_direct:
             if any(value is not None for value in (eta, eta_max, length, omega)):
                 raise InputError(
                     f"the spectrum in {self.folder} has its η and ω from oqcet direct; they cannot change."
                 )
-            return self._stored(columns, self._points(q), references)
+            return self._stored(self._columns(q), self._points(q), references)
 
-        model = self.config.model
-        points = self._points(q)
-        if length is not None and length > self.time[-1] * (1 + 1e-9):
-            raise InputError(f"the window's length must be at most the run's {self.time[-1]:g}; got {length:g}.")
-        time = self.time[self.time <= (length or math.inf) * (1 + 1e-9)]
-        if len(time) < 2:
-            raise InputError(f"a spectrum needs at least two samples; {self.folder} has {len(time)} in the window.")
-        omega = self._frequencies(time) if omega is None else np.asarray(omega, float)
-        if abs(omega).max() > np.pi / time[1] * (1 + 1e-9):
-            raise InputError(
-                f"ω must be at most π/time.sample_every = {np.pi / time[1]:.4g}; got {abs(omega).max():g}."
-            )
-        if len(omega) * len(points) > MOST_VALUES:
-            raise InputError(
-                f"{len(omega)} frequencies at {len(points)} q are too many; the limit is {MOST_VALUES:.0e}."
-            )
-        widths = None if eta is None else np.full(len(points), eta)
-        if eta_max is not None:
-            widths = paper_broadening(model, points, eta_max)
-
-        def transformed(values: Array) -> Array:
-            return transform(time, values[: len(time)], omega, widths)
-
-        chi_qt = self._without_boxcar(self.chi[:, columns], points)[: len(time)]
-        error = None
-        chi_qw = transformed(chi_qt)
-        if self._deviations is not None:
-            parts = np.array(
-                [transformed(self._without_boxcar(deviation[:, columns], None)) for deviation in self._deviations]
-            )
-            error = standard_error(parts)
-        config = self.config
-        warnings = response_warnings(model, time, points, chi_qt, widths)
-        warnings += spectrum_warnings(omega, points, chi_qw, "Try a shorter window or a larger η.")
-        linear = config.clusters.bath == "linear" or config.clusters.shape == "none"
-        warnings += boxcar_warnings(omega, config.probe.duration, model.energy_span, linear)
-        warnings += tuple(json.loads(self._series.get("warnings", "[]")))
-        warnings += status_warnings(self)
-        return Spectrum(
-            omega,
-            points,
-            chi_qw,
-            method="blackman" if widths is None else "lorentzian",
-            eta=np.zeros(len(points)) if widths is None else widths,
-            length=float(time[-1]),
-            error=error,
-            references={name: transformed(curve) for name, curve in self.references(points).items()}
-            if references
-            else {},
-            warnings=warnings,
-            dc=self.dc,
-            dc_error=self.dc_error,
-            unstable=self.unstable,
-            channel=config.probe.channel,
-            model=model,
-            isotropic=self._isotropic,
-        )
-
-    def _frequencies(self, time: Array) -> Array:
-        """The configured grid, or one that resolves this window and stops at the sampling limit."""
-        model, settings = self.config.model, self.config.spectrum
-        count = int(np.clip(time[-1] * model.energy_span, 601, 4001))
-        omega = settings.frequencies(model, count)
-        return omega[abs(omega) <= np.pi / time[1]] if settings.omega is None else omega
+        return spectrum_of_run(self, q, Window(eta, eta_max, length), omega, references)
 
     def _stored(self, columns: Array, points: Array, references: bool) -> Spectrum:
         whole = self._direct[0]
@@ -379,13 +312,3 @@ def time_warnings(result: Result, q: Array | None = None) -> tuple[str, ...]:
     """What must be said beside χ(t) of a run, at these wave vectors or at all."""
     columns = result._columns(q)
     return growth_warnings(result.config.model, result.time, result._points(q), result.chi[:, columns])
-
-
-def status_warnings(result: Result) -> tuple[str, ...]:
-    """What must be said beside anything that is made from a run that did not reach its end."""
-    if result.status == "complete":
-        return ()
-    remedy = (
-        "An earlier time.end with --resume keeps its sound part" if result.status == "failed" else "--resume goes on"
-    )
-    return (f"the run in {result.folder} is {result.status}; it has reached t = {result.time[-1]:g}. {remedy}.",)

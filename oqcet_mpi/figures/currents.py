@@ -14,7 +14,7 @@ def uniform_figure(drawing: Drawing, kind: str) -> Figure:
     if kind != "resistivity":
         return _conductivities(drawing)
     rows = coefficients_of(drawing.results)
-    drawing.warn_of(rows)
+    drawing.pass_on_warnings(rows)
     return currents_figure(Chart(rows, drawing.hopping, drawing.against), CURRENT_FIGURES["coefficients"])
 
 

@@ -10,7 +10,8 @@ from matplotlib.axes import Axes
 
 from ..analysis.coefficients import Coefficients
 from ..analysis.collection import long_waves
-from ..analysis.result import Result, status_warnings, time_warnings
+from ..analysis.result import Result, time_warnings
+from ..analysis.run_spectrum import status_warnings
 from ..basics.arrays import Array, Pair
 from ..basics.errors import InputError
 from ..config.sections import Config
@@ -62,9 +63,11 @@ class Drawing:
         return self.general_warnings + merged(self._warnings)
 
     def warn(self, result: Result, texts: Iterable[str]) -> None:
+        """Add warnings under the label of a result."""
         self._warnings[next(label for label, other in self.results if other is result)] += texts
 
-    def warn_of(self, rows: Iterable[Coefficients]) -> None:
+    def pass_on_warnings(self, rows: Iterable[Coefficients]) -> None:
+        """Add those of each row under its own label, since a limit in size belongs to no single result."""
         for row in rows:
             self._warnings.setdefault(row.label, []).extend(row.warnings)
 

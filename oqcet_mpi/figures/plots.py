@@ -13,7 +13,7 @@ from ..basics.arrays import Pair
 from ..basics.choices import CURRENT_KINDS, ELECTRON_KINDS, PLOT_KINDS, UNITS
 from ..basics.errors import InputError
 from ..config.unused import unused_warnings
-from ..values.channel import CHANNELS
+from ..values.channel import CHANNELS, CURRENTS, ELECTRON, Channel
 from .coefficients import Chart
 from .currents import uniform_figure
 from .drawing import Drawing, mark_unstable
@@ -32,9 +32,7 @@ ACTS_ON = {
     "--against": ("overview", "resistivity"),
     "--omega-range": ("overview", "spectrum", "map", "conductivity", "dos", "self_energy"),
 }
-# What a channel holds, and its kinds of figure. Charge and spin can share one.
-FAMILIES = {"electron": ("one-particle spectra", ELECTRON_KINDS), "currents": ("uniform currents", CURRENT_KINDS)}
-RESPONSES = ("the response of charge or spin", PLOT_KINDS)
+KINDS_OF = {"charge": PLOT_KINDS, "spin": PLOT_KINDS, "electron": ELECTRON_KINDS, "currents": CURRENT_KINDS}
 
 
 def plot(
@@ -72,33 +70,44 @@ def plot(
 
 
 def draw(drawing: Drawing, kind: str) -> Figure:
-    (what, kinds), *others = sorted({FAMILIES.get(config.probe.channel, RESPONSES) for config in drawing.configs})
-    if others:
-        raise InputError(f"{what} and {others[0][0]} cannot share a figure; name the folders of one kind.")
-    if kind not in kinds:
-        raise InputError(f"for {what}, kind must be one of {', '.join(kinds)}; got {kind!r}.")
-    channel = drawing.configs[0].probe.channel
+    channel = _common_channel(drawing, kind)
+    drawing.general_warnings += _unused_choices(drawing, channel, kind)
     with styled():
-        if channel == "currents":
-            drawing.general_warnings += _unused_choices(drawing, "conductivity" if kind == "overview" else kind)
+        if channel == CURRENTS:
             return uniform_figure(drawing, kind)
-        drawing.general_warnings += _unused_choices(drawing, kind)
-        if channel == "electron":
-            figure = electron_figure(drawing, kind)
-        elif kind in ("map", "density", "diagnostics"):
-            figure = {"map": maps, "density": snapshots, "diagnostics": _diagnostics}[kind](drawing)
-        else:
-            parts = _parts(drawing, kind)
-            figure, all_axes = panels(len(parts), size=(6.4 if len(parts) == 1 else 4.4, 3.1))
-            for axes, part in zip(all_axes, parts, strict=True):
-                part(axes)
-                if part != drawing.in_time or len(parts) == 1:
-                    legend(axes, loc="upper right" if kind == "time" else "best")
+        figure = electron_figure(drawing, kind) if channel == ELECTRON else _response_figure(drawing, kind)
         title(figure, drawing.configs, drawing.units)
     return figure
 
 
-def _unused_choices(drawing: Drawing, kind: str) -> list[str]:
+def _common_channel(drawing: Drawing, kind: str) -> Channel:
+    """The channel of the first result, if all of them can share a figure of this kind."""
+    channels = [CHANNELS[config.probe.channel] for config in drawing.configs]
+    held = sorted({channel.holds for channel in channels})
+    if len(held) > 1:
+        raise InputError(f"{held[0]} and {held[1]} cannot share a figure; name the folders of one kind.")
+    kinds = KINDS_OF[channels[0].name]
+    if kind not in kinds:
+        raise InputError(f"for {held[0]}, kind must be one of {', '.join(kinds)}; got {kind!r}.")
+    return channels[0]
+
+
+def _response_figure(drawing: Drawing, kind: str) -> Figure:
+    whole_figures = {"map": maps, "density": snapshots, "diagnostics": _diagnostics}
+    if kind in whole_figures:
+        return whole_figures[kind](drawing)
+    parts = _parts(drawing, kind)
+    figure, all_axes = panels(len(parts), size=(6.4 if len(parts) == 1 else 4.4, 3.1))
+    for axes, part in zip(all_axes, parts, strict=True):
+        part(axes)
+        if part != drawing.in_time or len(parts) == 1:
+            legend(axes, loc="upper right" if kind == "time" else "best")
+    return figure
+
+
+def _unused_choices(drawing: Drawing, channel: Channel, kind: str) -> list[str]:
+    if channel == CURRENTS and kind == "overview":  # it has neither χ nor wave vectors
+        kind = "conductivity"
     choices = {f"--{name.replace('_', '-')}": value for name, value in drawing.window.items()}
     choices |= {"--q": drawing.q, "--compare": drawing.references or None}
     choices |= {"--times": drawing.times, "--omega-range": drawing.omega_range, "--against": drawing.against}
@@ -145,7 +154,7 @@ def _resistivity(drawing: Drawing, axes: Axes, beside_curves: bool) -> None:
         elif result.dc <= 0:
             drawing.warn(result, ["its dc limit is not resolved, so it is left out."])
     rows = coefficients_of(drawing.results)
-    drawing.warn_of(rows)
+    drawing.pass_on_warnings(rows)
     heading = "dc limit"
     if rows:
         chart = Chart(rows, drawing.hopping, drawing.against)

@@ -36,7 +36,6 @@ STYLE = {
     "xtick.top": True,
     "ytick.right": True,
 }
-SUBJECTS = {"electron": "One-particle spectra", "currents": "Uniform currents"}
 REFERENCE_NAMES = {"bubble": "bubble", "rpa": "RPA", "hartree_fock": "Hartree-Fock"}
 
 
@@ -150,9 +149,7 @@ def title(figure: Figure, configs: Sequence[Config], units: Units, note: str = "
             ", ".join(word for word in texts[0].split(", ") if all(word in text.split(", ") for text in texts))
         )
     if len(channels := {config.probe.channel for config in configs}) == 1:
-        channel = channels.pop()
-        subject = SUBJECTS.get(channel, f"{channel.capitalize()} response")
-        lines[0] = f"{subject}, {lines[0]}".rstrip(", ")
+        lines[0] = f"{CHANNELS[channels.pop()].title}, {lines[0]}".rstrip(", ")
     if note:
         lines.append(note)
     wide = figure.get_figwidth() > 0.075 * len(";  ".join(lines))

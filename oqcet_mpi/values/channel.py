@@ -15,6 +15,12 @@ class Channel:
     density: str  # the symbol of n↑ + sign n↓
     susceptibility: str  # the name of its uniform static response
     carrier: str  # the square of what a particle carries; nothing for n↑ − n↓, which is a pure number
+    holds: str = "the response of charge or spin"  # what a result has. Results with the same can share a figure.
+
+    @property
+    def title(self) -> str:
+        """The first words above a figure."""
+        return self.holds.capitalize() if self.name in ONLY_ON_A_TORUS else f"{self.name.capitalize()} response"
 
     @property
     def conductivity_unit(self) -> str:
@@ -36,8 +42,8 @@ class Channel:
 
 CHARGE, SPIN = Channel("charge", 1, "n", "compressibility", "e²"), Channel("spin", -1, "m", "spin_susceptibility", "")
 # Its probe adds or removes an electron, and only a torus answers that. The rest is as for charge.
-ELECTRON = replace(CHARGE, name="electron")
+ELECTRON = replace(CHARGE, name="electron", holds="one-particle spectra")
 # Its probe is a uniform field, for charge, spin and heat at once. It needs a torus, and no lattice or equilibrium.
-CURRENTS = replace(CHARGE, name="currents")
+CURRENTS = replace(CHARGE, name="currents", holds="uniform currents")
 CHANNELS = {channel.name: channel for channel in (CHARGE, SPIN, ELECTRON, CURRENTS)}
 ONLY_ON_A_TORUS = (ELECTRON.name, CURRENTS.name)
