@@ -6,7 +6,7 @@ import numpy as np
 
 from ..cluster.jumps import JumpOperators
 from ..equilibrium.state import Equilibrium
-from ..parallel.fence import fence
+from ..parallel.atomics import fence
 from ..parallel.node import Node, node_of
 from ..parallel.world import SELF, largest
 from ..values.model import Model

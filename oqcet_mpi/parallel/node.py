@@ -1,19 +1,16 @@
 """Ranks that share memory. We call such a group a node, although a machine may hold several."""
 
-import ctypes
 import math
-import mmap
-import os
 from collections.abc import Callable
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
-from typing import Protocol
+from typing import Protocol, cast
 
 import numpy as np
 
 from ..basics.arrays import Array
-from .fence import fence
 from .library import MPI
+from .shared import fenced_barrier, shared_segment, shared_zeros
 from .world import Comm
 
 
@@ -23,21 +20,6 @@ class Exchange(Protocol):
     def start(self) -> None: ...
 
     def finish(self) -> None: ...
-
-
-def _new_segment(size: int) -> int:
-    """Memory without a name: it needs no room in /dev/shm, and goes with the last process, however that ends."""
-    create = getattr(ctypes.CDLL(None, use_errno=True), "memfd_create", None)
-    if create is None:
-        raise OSError(0, "this system has no memfd_create")
-    if (descriptor := create(b"oqcet", 1)) < 0:  # the flag closes it in child processes
-        raise OSError(ctypes.get_errno(), os.strerror(ctypes.get_errno()))
-    try:
-        os.ftruncate(descriptor, size)
-    except OSError:
-        os.close(descriptor)
-        raise
-    return descriptor
 
 
 def _commit_room() -> float:
@@ -57,19 +39,14 @@ class Node:
     def __init__(self, comm: Comm, most: int | None) -> None:
         machine = comm.Split_type(MPI.COMM_TYPE_SHARED)
         self.comm = comm
-        self.local = machine.Split(machine.rank // (most or machine.size))
+        self.local = cast(Comm, machine.Split(machine.rank // (most or machine.size)))
         machine.Free()
         self.leads = self.local.rank == 0
         self.leaders = comm.Split(not self.leads)
         self.of_rank = np.unique(comm.allgather(self.local.bcast(comm.rank)), return_inverse=True)[1]
         self.number = int(self.of_rank[comm.rank])
         self.count = int(self.of_rank.max()) + 1
-        self.barrier: Callable[[], None] = self._fenced_barrier if self.local.size > 1 else lambda: None
-
-    def _fenced_barrier(self) -> None:
-        fence()
-        self.local.Barrier()
-        fence()
+        self.barrier: Callable[[], None] = partial(fenced_barrier, self.local) if self.local.size > 1 else lambda: None
 
     def exchange(self, *exchanges: Exchange) -> None:
         """Make what each rank has written visible on its node, and let the leaders trade what others need."""
@@ -82,35 +59,9 @@ class Node:
                     each.finish()
             self.barrier()
 
-    def _map(self, size: int) -> mmap.mmap | str:
-        """One segment on all the node's ranks, or the reason why there is none."""
-        descriptor = -1
-        offer = None
-        segment = None
-        problem = ""
-        try:
-            if self.leads:
-                descriptor = _new_segment(size)
-                offer = f"/proc/{os.getpid()}/fd/{descriptor}", os.fstat(descriptor)[1:3]
-        except OSError as failure:
-            problem = failure.strerror or str(failure)
-        try:
-            if (offer := self.local.bcast(offer)) is not None:
-                # In a container of its own, a rank sees other processes under the same numbers.
-                if os.stat(offer[0])[1:3] != offer[1]:
-                    raise OSError(0, "the ranks cannot see each other's processes")
-                with open(offer[0], "r+b", buffering=0) as file:
-                    segment = mmap.mmap(file.fileno(), size)
-        except OSError as failure:
-            problem = failure.strerror or str(failure)
-        problem = max(self.local.allgather(problem))
-        if descriptor >= 0:
-            os.close(descriptor)
-        return problem if problem or segment is None else segment
-
     def cannot_share(self, size: float) -> str:
         """Why some node cannot share its `size` bytes, or "" if all can. Collective over `comm`."""
-        outcome = self._map(max(int(size), 1)) if self.local.size > 1 else ""
+        outcome = shared_segment(self.local, max(int(size), 1)) if self.local.size > 1 else ""
         problem = ""
         if isinstance(outcome, str):
             problem = outcome
@@ -120,11 +71,7 @@ class Node:
 
     def zeros(self, *shape: int) -> Array:
         """An array that the node holds once. Its pages are not touched. Collective over the node."""
-        if self.local.size == 1 or not math.prod(shape):
-            return np.zeros(shape)
-        if isinstance(segment := self._map(8 * math.prod(shape)), str):
-            raise MemoryError(segment)
-        return np.frombuffer(segment).reshape(shape)
+        return shared_zeros(self.local, shape, float)
 
 
 def _forget(_comm: Comm, _key: int, nodes: dict[int | None, Node]) -> None:

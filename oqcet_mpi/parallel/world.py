@@ -35,7 +35,10 @@ def together(comm: Comm, action: Callable[[], Value]) -> Value:
         error = problem
     first = comm.allreduce(comm.size if error is None else comm.rank, MPI.MIN)
     if first < comm.size:
-        raise comm.bcast(error, first)
+        try:
+            raise comm.bcast(error, first)
+        finally:
+            del error  # its traceback leads back to here, and that cycle would keep the callers' arrays alive
     return result
 
 

@@ -19,7 +19,7 @@ from oqcet_mpi import Result, RunStopped
 from oqcet_mpi.basics import launch
 from oqcet_mpi.basics.launch import THREAD_VARIABLES
 from oqcet_mpi.parallel import stopping
-from oqcet_mpi.parallel.fence import fence
+from oqcet_mpi.parallel.atomics import fence
 from oqcet_mpi.parallel.signals import StopRequest
 from oqcet_mpi.values.settings import CheckpointSettings
 
