@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from functools import partial
 
 from ..basics.task import Outcome, Task
+from ..basics.team import Team
 from ..text.report import Reporter
 from .decomposition import deal
 from .ram import check_fits
@@ -12,11 +13,19 @@ from .stopping import StopVote
 from .world import Comm
 
 
+@dataclass(eq=False)
+class _Ticking(Team):
+    action: Callable[[], None]
+
+    def tick(self, steps: int = 1) -> None:
+        self.action()
+
+
 def share_of(tasks: Sequence[Task[Outcome]], rank: int, ranks: int) -> list[Task[Outcome]]:
     """The tasks of one rank, the longest first."""
-    owners = deal([task.seconds for task in tasks], ranks)
+    owners = deal([task.cost.seconds for task in tasks], ranks)
     own = [task for task, owner in zip(tasks, owners, strict=True) if owner == rank]
-    return sorted(own, key=lambda task: -task.seconds)
+    return sorted(own, key=lambda task: -task.cost.seconds)
 
 
 @dataclass
@@ -35,13 +44,13 @@ class Scheduler:
         Between the steps of any task the ranks may save, or stop. Tasks that do not fit their node are refused.
         """
         own = share_of(tasks, self.comm.rank, self.comm.size)
-        check_fits(self.comm, max((task.bytes for task in own), default=0), self.name, self.remedy)
-        whole = sum(task.seconds for task in own)
+        check_fits(self.comm, max((task.cost.bytes for task in own), default=0), self.name, self.remedy)
+        whole = sum(task.cost.seconds for task in own)
         done = 0.0
         with self.report.progress(self.name) as update:
             for task in own:
-                keep(task.name, task.run(partial(self._tick, update, done / whole, activity)))
-                done += task.seconds
+                keep(task.name, task.run(_Ticking(partial(self._tick, update, done / whole, activity))))
+                done += task.cost.seconds
             update(1.0, activity)
         if self.vote is not None:
             self.vote.meet()

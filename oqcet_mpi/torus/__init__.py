@@ -14,5 +14,6 @@ Start at `relaxation.follow`, which is the whole experiment for one vector. Then
     plane                    from the torus's momenta to any lattice
 
 `electron`, `self_energy` and `zone` take the same steps for one-particle spectra. `experiment` says which tasks all
-this makes. `space`, `basis` and `loops` hold the vectors and the inner loops, and can be taken on trust.
+this makes, and `course` lets a later job go on with one.
+`space`, `basis` and `loops` hold the vectors and the inner loops, and can be taken on trust.
 """

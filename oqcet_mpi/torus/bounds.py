@@ -7,10 +7,11 @@ import numpy as np
 import scipy
 
 from ..basics.arrays import Pair
+from ..basics.team import Team
 from .drawing import RandomVector
 from .geometry import Twist
 from .hubbard import Hubbard
-from .space import FLOAT, Momentum, Space
+from .space import Momentum, Space
 
 LANCZOS_STEPS = 24
 MARGIN = 0.02  # Lanczos's extremes lie inside the spectrum, so they are widened by this share of its outer bounds
@@ -19,12 +20,17 @@ LANCZOS_KEY = (0,)  # the start vector needs no seed of the user's
 
 
 @lru_cache(64)
-def spectral_bounds(system: Hubbard, sector: Pair, twist: Twist, momentum: Momentum | None) -> tuple[float, float]:
-    """An interval that holds all the energies of the sector, or of one momentum in it, and not much more."""
+def spectral_bounds(
+    system: Hubbard, sector: Pair, twist: Twist, momentum: Momentum | None, team: Team
+) -> tuple[float, float]:
+    """An interval that holds all the energies of the sector, or of one momentum in it, and not much more.
+
+    It is remembered for each team, so that all of a team's ranks know it or none does.
+    """
     lowest, highest = system.outer_bounds(sector, twist)
     floor = RESOLUTION * (abs(system.U) + np.ptp(system.levels()) or 1)
     if system.dimension(sector) > LANCZOS_STEPS:
-        first, last = _lanczos_extremes(Space(system, sector, capacity=2, momentum=momentum), twist, floor)
+        first, last = _lanczos_extremes(Space(system, sector, capacity=2, team=team, momentum=momentum), twist, floor)
         margin = MARGIN * (highest - lowest)
         lowest = max(lowest, first - margin)
         highest = min(highest, last + margin)
@@ -41,18 +47,18 @@ def _lanczos_extremes(space: Space, twist: Twist, floor: float) -> tuple[float, 
     """The extreme eigenvalues of the tridiagonal matrix from b_{n+1} v_{n+1} = (H − a_n) v_n − b_n v_{n−1}."""
     H = space.hamiltonian(twist)
     current = RandomVector(LANCZOS_KEY, space.sector, space.system.dimension(space.sector), number=0).draw(space)
-    current.numbers[:] /= FLOAT(math.sqrt(space.overlap(current, current)))
+    space.scale(current, space.overlap(current, current) ** -0.5)
     other = space.zeros()
     a: list[float] = []
     b = [0.0]
     for _ in range(LANCZOS_STEPS):
         space.multiply(H, current, other, kept=-b[-1])
         a.append(space.overlap(current, other))
-        space.add_terms(current, current, other, np.array([-a[-1], 0, 0]), kept=1)
+        space.add_terms(current, current, [other], np.array([-a[-1], 0, 0]), kept=1)
         b.append(math.sqrt(space.overlap(other, other)))
         if b[-1] <= floor:  # the start vector holds no further level
             break
-        other.numbers[:] /= FLOAT(b[-1])
+        space.scale(other, 1 / b[-1])
         current.swap(other)
     levels = scipy.linalg.eigvalsh_tridiagonal(a, b[1:-1])
     return levels[0], levels[-1]

@@ -37,10 +37,10 @@ class Propagator:
         system, sector = space.system, space.sector
         if only_cooling and twist != FIXED_TWIST:
             some_momentum = space.momentum and Momentum(FIXED_TWIST, number=0)
-            fixed = spectral_bounds(system, sector, FIXED_TWIST, some_momentum)
+            fixed = spectral_bounds(system, sector, FIXED_TWIST, some_momentum, space.team)
             lowest, highest = widened(system, sector, twist, *fixed)
         else:
-            lowest, highest = spectral_bounds(system, sector, twist, space.momentum)
+            lowest, highest = spectral_bounds(system, sector, twist, space.momentum, space.team)
         self.space = space
         self.tolerance = tolerance
         self.centre = float(FLOAT((highest + lowest) / 2))
@@ -98,8 +98,8 @@ class Propagator:
                 step(T_odd, D_odd, T_even, D_even, 2 / self.radius, kept=-1)
                 step(T_even, D_even, T_odd, D_odd, 2 / self.radius, kept=-1)
                 kept = 1
-            space.add_terms(T_even, T_odd, psi, pair_weights, kept)
-            space.add_terms(D_even, D_odd, phi, pair_weights, kept)
+            space.add_terms(T_even, T_odd, [psi], pair_weights, kept)
+            space.add_terms(D_even, D_odd, [phi], pair_weights, kept)
 
     def _cooling_steps(self) -> list[Array]:
         exponent = self.radius / (2 * self.space.system.temperature)
@@ -110,7 +110,7 @@ class Propagator:
         """Divide all these by the norm of the first, and return the logarithm of its square."""
         square = self.space.overlap(vector, vector)
         for each in (vector, *others):
-            each.numbers[:] *= FLOAT(square**-0.5)
+            self.space.scale(each, square**-0.5)
         return math.log(square)
 
 

@@ -1,34 +1,87 @@
-"""A model of the time that a task takes on one core. It serves to deal tasks out, and for the plan.
+"""A model of what a task takes on one core. It serves to deal tasks out, and for the plan.
 
-The constants were fitted to tasks of 10 to 16 sites at U = 7.5J and T = 2J. `oqcet bench torus` times the product.
+The constants were fitted to tasks of 10 to 18 sites at U = 7.5J and T = 2J. `oqcet bench torus` times the product.
 """
+
+import math
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from ..basics.arrays import Array, Pair
+from ..basics.task import Cost
+from .bounds import LANCZOS_STEPS
 from .hubbard import Hubbard
-from .space import entries, vector_bytes
-from .timing import LARGE_VECTOR
+from .space import entries, pieces, vector_bytes
+from .timing import LARGE_VECTOR, segment_length
 
-PRODUCT_SECONDS = 2.5e-9  # for one entry of H times a vector, with its share of all else
-OUT_OF_CACHE = 1.6  # how much slower a large vector is
-ALL_HOPS_COMPLEX = 1.4  # and one of a single momentum
-TASK_SECONDS = 2e-3  # for the tables and the calls of a task
+HOP_SECONDS = 2.1e-10  # for one hop of one entry in H times a small vector, with its share of all else
+# A vector that outgrows the cache is slower, by so much for each doubling beyond these bytes, up to a factor.
+SLOWER_BY, CACHED_BYTES, SLOWEST = 0.13, 1e6, 2.2
+FIXED_HOPS = 4  # the diagonal and the transposition take as long as so many hops
+TASK_SECONDS = 2e-3  # for the calls of a task
+# For each state of one spin, the tables that every rank of a team makes. Those of one momentum are larger.
+TABLE_SECONDS, TABLE_BYTES, MOMENTUM_TABLE_BYTES = 5e-6, 2.5e3, 5e3
+PAGE_TABLE_SHARE = 8 / 4096  # of a team's vectors, which the system needs on each rank to find their pages
+# A product reads x and reads and writes y, once for each spin, and the sums of a series add about a third to that.
+PASSES = 8
 RADIUS_SHARE = 0.4  # the radius of the spectrum, over the distance of its outer bounds
-TERMS_PER_SAMPLE = 5  # beyond the angle that a real-time series spans: its tail, the sums and the measuring
-COOLING_TERMS = 12  # of a series in imaginary time, beyond radius/T
+TERMS_PER_SAMPLE = 2.2  # beyond the angle that a real-time series spans: its tail
+COOLING_TERMS = 7  # of a series in imaginary time, beyond radius/T
 
 
-def seconds(
-    system: Hubbard, sector: Pair, times: Array, evolved: float, cooled: float, one_momentum: bool = False
-) -> float:
-    """For a task that evolves so many vectors through the `times`, and cools so many."""
-    radius = RADIUS_SHARE * np.ptp(system.outer_bounds(sector))
-    evolving_terms = radius * times[-1] + TERMS_PER_SAMPLE * len(times)
-    cooling_terms = COOLING_TERMS + radius / system.temperature
-    product = PRODUCT_SECONDS * entries(system, sector, one_momentum)
-    if vector_bytes(system, sector, one_momentum) > LARGE_VECTOR:
-        product *= OUT_OF_CACHE
-    if one_momentum:
-        product *= ALL_HOPS_COMPLEX
-    return float(TASK_SECONDS + product * (evolved * evolving_terms + cooled * cooling_terms))
+class Work(NamedTuple):
+    """How many vectors a task evolves and cools, has room for, and carries from one segment to the next."""
+
+    evolved: float
+    cooled: float
+    held: int
+    carried: int
+
+
+def of_work(system: Hubbard, sector: Pair, times: Array, work: Work, one_momentum: bool = False) -> Cost:
+    """For vectors that are evolved through these `times`. A step is one product."""
+    size = vector_bytes(system, sector, one_momentum)
+    radius = RADIUS_SHARE * float(np.ptp(system.outer_bounds(sector)))
+    first_steps = LANCZOS_STEPS + work.cooled * (COOLING_TERMS + radius / system.temperature)
+    later_steps = work.evolved * (radius * float(times[-1]) + TERMS_PER_SAMPLE * len(times))
+    steps = first_steps + later_steps
+
+    spin_states = sum(math.comb(system.torus.sites, electrons) for electrons in sector)
+    setup = TASK_SECONDS + TABLE_SECONDS * spin_states
+    tables = (MOMENTUM_TABLE_BYTES if one_momentum else TABLE_BYTES) * spin_states
+    return Cost(
+        seconds=setup + steps * _product_seconds(system, sector, one_momentum),
+        bytes=work.held * size,
+        setup_seconds=setup,
+        rank_bytes=tables + PAGE_TABLE_SHARE * work.held * size,
+        pieces=pieces(system, sector, one_momentum),
+        traffic=PASSES * size * steps if work.held * size > LARGE_VECTOR else 0,
+        steps=steps,
+        first_steps=first_steps,
+        segment_steps=later_steps * segment_length(size) / (len(times) - 1),
+        saved_bytes=work.carried * size,
+    )
+
+
+def _product_seconds(system: Hubbard, sector: Pair, one_momentum: bool) -> float:
+    sites = system.torus.sites
+    hops = sum(len(system.hops) * electrons * (sites - electrons) / (sites - 1) for electrons in sector)
+    doublings = max(math.log2(vector_bytes(system, sector, one_momentum) / CACHED_BYTES), 0)
+    slowness = min(1 + SLOWER_BY * doublings, SLOWEST)
+    return HOP_SECONDS * slowness * (FIXED_HOPS + hops) * entries(system, sector, one_momentum)
+
+
+def repeated(cost: Cost, draws: int) -> Cost:
+    """For so many draws in a row. Only small sectors have several, and they are not worth saving half done."""
+    if draws == 1:
+        return cost
+    return replace(
+        cost,
+        seconds=draws * cost.seconds,
+        setup_seconds=draws * cost.setup_seconds,
+        traffic=draws * cost.traffic,
+        steps=draws * cost.steps,
+        saved_bytes=0,
+    )

@@ -20,15 +20,16 @@ from typing import NamedTuple
 import numpy as np
 
 from ..basics.arrays import Array, Pair
-from ..basics.task import Tick
+from ..basics.team import Team
 from . import cost, thermodynamics
 from .chebyshev import TOLERANCE, Propagator
+from .course import Course, Leg, Sample
 from .experiment import Experiment, VectorTask
 from .geometry import Angles, Twist
 from .hubbard import Hubbard
 from .record import Record
 from .space import Space, Vector, vector_bytes
-from .timing import PHASE, highest_response_frequency, segment_length, segments
+from .timing import PHASE, highest_response_frequency, segment_length
 from .twisting import AveragedTwistAndMomentum, Draw, FixedTwist, Twisting
 
 BOTH_DIRECTIONS = np.array([1, 1j]) / math.sqrt(2)
@@ -38,6 +39,7 @@ FEWEST_SAMPLES = 12
 BEYOND_MEMORY, FEWEST_THERMAL_TIMES = 1.0, 6.0
 # The error of a series looks like a relaxation. It must stay far below the true one, which is of the order (U/J)².
 STRONG_OVER_BANDWIDTH, FINEST_TOLERANCE = 0.25, 1e-7
+CARRIED = 4  # vectors: ψ and the three currents
 EVOLVED = 5.0  # the cost of a task over that of evolving ψ alone: three more vectors, and the currents at each time
 
 
@@ -113,32 +115,47 @@ class CurrentOperators:
         return [JJ, JE, EJ, EE, ss]
 
 
-def correlate(system: Hubbard, times: Array, tolerance: float, draw: Draw, tick: Tick) -> Record:
+class Carriers(Leg):
+    """The vectors ψ, and B ψ for each current B."""
+
+    def __init__(self, space: Space, draw: Draw, tolerance: float) -> None:
+        self.space = space
+        self.spaces = [space] * CARRIED
+        self.propagator = Propagator(space, draw.twist, tolerance=tolerance)
+        self.currents = CurrentOperators(space, draw.twist)
+        self.r = draw.vector
+
+    def prepare(self) -> tuple[list[Vector], float]:
+        psi = self.r.draw(self.space)
+        log_norm = self.propagator.cool(psi)
+        currents = self.currents
+        carried = [apply(psi, self.space.vector()) for apply in (currents.charge, currents.spin, currents.energy)]
+        return [psi, *carried], log_norm
+
+    def measure_at_zero(self, vectors: list[Vector]) -> Sample:
+        return self._measure(*vectors)
+
+    def advance(self, vectors: list[Vector], start: float, steps: Array) -> list[Sample]:
+        later = [self.propagator.evolve(vector, steps) for vector in vectors]
+        return list(map(self._measure, *later))
+
+    def _measure(self, psi: Vector, *carried: Vector) -> Sample:
+        return {"C": np.array(self.currents.correlations(psi, Carried(*carried)))}
+
+
+def correlate(system: Hubbard, times: Array, tolerance: float, draw: Draw, team: Team) -> Record:
     """The C_AB of one random vector, with shape (1, times, fields of `Correlations`)."""
-    r, twist, momentum = draw
-    size = vector_bytes(system, r.sector, one_momentum=momentum is not None)
-    space = Space(system, r.sector, vectors_held(size), tick, momentum)
-    propagator = Propagator(space, twist, tolerance=tolerance)
-    currents = CurrentOperators(space, twist)
-
-    psi = r.draw(space)
-    log_norm = propagator.cool(psi)
-    carried = Carried(*(apply(psi, space.vector()) for apply in (currents.charge, currents.spin, currents.energy)))
-
-    def follow(steps: Array) -> list[list[float]]:
-        psis = propagator.evolve(psi, steps)
-        later = map(Carried, *(propagator.evolve(vector, steps) for vector in carried))
-        return list(map(currents.correlations, psis, later))
-
-    measured = [currents.correlations(psi, carried)]
-    for steps in segments(times, segment_length(size)):
-        measured += follow(steps)
-    return Record(np.array([log_norm]), {"C": np.array([measured]) / system.torus.sites})
+    r = draw.vector
+    size = vector_bytes(system, r.sector, one_momentum=draw.momentum is not None)
+    space = Space(system, r.sector, vectors_held(size), team, draw.momentum)
+    course = Course(team, r, times, segment_length(size))
+    course.follow(Carriers(space, draw, tolerance))
+    return Record(np.array([course.log_norm]), {"C": course.measured()["C"][None] / system.torus.sites})
 
 
 def vectors_held(size: int) -> int:
     """For vectors of this size: ψ and the three currents over a segment, and two spare."""
-    return 4 * segment_length(size) + 2
+    return CARRIED * segment_length(size) + 2
 
 
 class UniformCurrents(Experiment):
@@ -178,6 +195,7 @@ class UniformCurrents(Experiment):
         """One task follows ψ with all three currents."""
         one_momentum = self.twisting.has_one_momentum(sector)
         size = vector_bytes(self.system, sector, one_momentum)
-        seconds = cost.seconds(self.system, sector, self.times, EVOLVED, cooled=1, one_momentum=one_momentum)
+        work = cost.Work(EVOLVED, cooled=1, held=vectors_held(size), carried=CARRIED)
+        of_a_draw = cost.of_work(self.system, sector, self.times, work, one_momentum)
         follow = partial(correlate, self.system, self.times, self.tolerance)
-        return [self.vector_task(sector, number, seconds, vectors_held(size) * size, follow)]
+        return [self.vector_task(sector, number, of_a_draw, follow)]

@@ -42,9 +42,11 @@ class RandomVector:
     def draw(self, space: Space) -> Vector:
         vector = space.vector()
         if self.orthogonal and self.dimension <= ORTHOGONAL_UP_TO:
-            self._fill_with_phases(space, space.strips(vector))
+            space.own(vector)[:] = self._phases(space)[space.own_strips]
+            space.team.barrier()
         else:
-            self._fill_with_signs(space.strips(vector))
+            self._fill_with_signs(space.own(vector), space.own_strips.start)
+            space.team.barrier()
             space.confine(vector)
         return vector
 
@@ -64,21 +66,23 @@ class RandomVector:
         """NumPy keeps the raw stream of a bit generator the same in all its versions."""
         return np.random.PCG64([*self.key, *self.sector, self.number])
 
-    def _fill_with_phases(self, space: Space, strips: Array) -> None:
+    def _phases(self, space: Space) -> Array:
+        """The whole vector, as strips."""
         ups, downs = len(space.up.states), len(space.down.states)
         angles = self._angles().reshape(ups, downs)
-        count, rows, _, width = strips.shape
+        count, rows, _, width = space.shape
         parts = np.zeros((rows, 2, count * width), FLOAT)
         parts[:ups, 0, :downs] = np.cos(angles)
         parts[:ups, 1, :downs] = np.sin(angles)
-        strips[:] = np.moveaxis(parts.reshape(rows, 2, count, width), 2, 0)
+        return np.moveaxis(parts.reshape(rows, 2, count, width), 2, 0)
 
-    def _fill_with_signs(self, strips: Array) -> None:
-        """Each entry is (±1 ± i)/√2."""
-        generator = self._bits()
+    def _fill_with_signs(self, strips: Array, first_strip: int) -> None:
+        """Each entry is (±1 ± i)/√2. The strips before the first are skipped in the stream of random bits."""
+        words_of_a_strip = math.prod(strips.shape[1:]) // 64
+        generator = self._bits().advance(first_strip * words_of_a_strip)
         size = FLOAT(math.sqrt(0.5))
         for strip in strips:
-            words = generator.random_raw(strip.size // 64).astype("<u8")
+            words = generator.random_raw(words_of_a_strip).astype("<u8")
             bits = np.unpackbits(words.view(np.uint8))
             strip[:] = (bits * (2 * size) - size).reshape(strip.shape)
 

@@ -8,18 +8,21 @@ where χ₊ = c†_0 ψ and χ₋ = c_0 ψ evolve in the sectors next to that of
 """
 
 from collections.abc import Mapping
-from functools import lru_cache, partial
+from dataclasses import replace
+from functools import lru_cache, partial, reduce
 from typing import NamedTuple
 
 import numpy as np
 
 from ..basics.arrays import Array, Pair
-from ..basics.task import Tick
+from ..basics.task import Cost
+from ..basics.team import Team
 from ..compiler.decorators import compiled
 from ..compiler.lanes import SINGLES, TILE, load, spread, total
 from . import cost
 from .basis import SpinBasis
 from .chebyshev import TOLERANCE, Propagator
+from .course import Course, Leg, Sample
 from .drawing import RandomVector
 from .experiment import Experiment, VectorTask
 from .geometry import FIXED_TWIST
@@ -28,7 +31,7 @@ from .loops import ROW, ZERO
 from .record import Record
 from .sectors import Ensemble
 from .space import FLOAT, Space, Vector, vector_bytes
-from .timing import HUGE_VECTOR, segment_length, segments
+from .timing import HUGE_VECTOR, segment_length
 from .twisting import Draw
 
 # The samples resolve so much of U and of the bandwidth: energies count from the middle between the Hubbard bands.
@@ -56,10 +59,11 @@ def _links(fewer: SpinBasis, more: SpinBasis) -> Links:
 
 
 @compiled
-def _removal(links: Links, left: Array, right: Array, out: Array) -> None:
-    """out[r] += ⟨left|c_r|right⟩ for two vectors as strips, of which `right` has one up spin more."""
+def _removal(links: Links, left: Array, right: Array, terms: Array) -> None:
+    """terms[strip, r] ← what that strip gives to ⟨left|c_r|right⟩, where `right` has one up spin more."""
     for strip in range(len(left)):
-        for r in range(len(out)):
+        for r in range(terms.shape[1]):
+            terms[strip, r] = 0
             for lane in range(0, TILE, SINGLES):
                 rr = ii = ri = ir = spread(ZERO, SINGLES)
                 for e in range(links.signs.shape[1]):
@@ -69,73 +73,85 @@ def _removal(links: Links, left: Array, right: Array, out: Array) -> None:
                     a, b = sign * load(left, i, SINGLES), sign * load(left, i + TILE, SINGLES)
                     c, d = load(right, j, SINGLES), load(right, j + TILE, SINGLES)
                     rr, ii, ri, ir = rr + a * c, ii + b * d, ri + a * d, ir + b * c
-                out[r] += complex(total(rr + ii), total(ri - ir))
+                terms[strip, r] += complex(total(rr + ii), total(ri - ir))
 
 
 class Branch:
     """The term of G that passes through one neighbouring sector. `own` evolves ψ, and `other` evolves χ."""
 
-    def __init__(self, own: Propagator, psi: Vector, other: Propagator) -> None:
+    def __init__(self, own: Propagator, other: Propagator) -> None:
         self.own = own
         self.other = other
         self.adds = other.space.sector > own.space.sector
+        self.links = _links(own.space.up, other.space.up) if self.adds else _links(other.space.up, own.space.up)
+        self._terms = own.space.team.zeros(own.space.shape[0], own.space.system.torus.sites, dtype=complex)
+
+    def first_chi(self, psi: Vector) -> Vector:
+        """c†_0 ψ or c_0 ψ. Site 0 comes first in a state, so there is no sign."""
         if self.adds:
-            self.links = _links(own.space.up, other.space.up)
-            sources = self.links.fewer[0]
-            targets = self.links.more[0]
+            sources, targets = self.links.fewer[0], self.links.more[0]
         else:
-            self.links = _links(other.space.up, own.space.up)
-            sources = self.links.more[0]
-            targets = self.links.fewer[0]
-        self.chi = other.space.zeros()
-        for strip, changed in zip(own.space.strips(psi), other.space.strips(self.chi), strict=True):
-            changed[targets] = strip[sources]  # site 0 comes first in a state, so there is no sign
+            sources, targets = self.links.more[0], self.links.fewer[0]
+        chi = self.other.space.zeros()
+        for strip, changed in zip(self.own.space.own(psi), self.other.space.own(chi), strict=True):
+            changed[targets] = strip[sources]
+        self.own.space.team.barrier()
+        return chi
 
     def measure(self, psi: Vector, chi: Vector, time: float) -> Array:
         """The term at each site r. Both vectors have evolved with H less their own sector's centre."""
-        values = np.zeros(self.own.space.system.torus.sites, complex)
-        psi_strips, chi_strips = self.own.space.strips(psi), self.other.space.strips(chi)
+        space = self.own.space
+        psi_strips, chi_strips = space.own(psi), self.other.space.own(chi)
         if self.adds:
-            _removal(self.links, psi_strips, chi_strips, values)
-            return values * np.exp(1j * (self.own.centre - self.other.centre) * time)
-        _removal(self.links, chi_strips, psi_strips, values)
-        return values * np.exp(1j * (self.other.centre - self.own.centre) * time)
+            _removal(self.links, psi_strips, chi_strips, self._terms[space.own_strips])
+            frequency = self.own.centre - self.other.centre
+        else:
+            _removal(self.links, chi_strips, psi_strips, self._terms[space.own_strips])
+            frequency = self.other.centre - self.own.centre
+        return space.team.total(self._terms) * np.exp(1j * frequency * time)
 
-    def follow(self, psis: list[Vector], start: float, steps: Array) -> Array:
+    def follow(self, psis: list[Vector], chi: Vector, start: float, steps: Array) -> Array:
         """Move χ on from the time `start`, and return the term with shape (steps, sites). ψ has moved already."""
-        chis = self.other.evolve(self.chi, steps)
+        chis = self.other.evolve(chi, steps)
         return np.array(list(map(self.measure, psis, chis, start + steps)))
 
 
-def propagate(system: Hubbard, times: Array, tolerance: float, draw: Draw, tick: Tick) -> Record:
+class Branches(Leg):
+    """The vectors ψ, and χ in each of the `others` sectors. They give those terms of ⟨{c_r(t), c†_0}⟩."""
+
+    def __init__(self, system: Hubbard, r: RandomVector, others: list[Pair], tolerance: float, team: Team) -> None:
+        self.r = r
+        self.spaces = [Space(system, sector, _vectors_held(system, r.sector), team) for sector in (r.sector, *others)]
+        self.own, *neighbouring = (Propagator(space, FIXED_TWIST, tolerance=tolerance) for space in self.spaces)
+        self.branches = [Branch(self.own, other) for other in neighbouring]
+
+    def prepare(self) -> tuple[list[Vector], float]:
+        psi = self.r.draw(self.own.space)
+        log_norm = self.own.cool(psi)
+        return [psi, *(branch.first_chi(psi) for branch in self.branches)], log_norm
+
+    def measure_at_zero(self, vectors: list[Vector]) -> Sample:
+        psi, *chis = vectors
+        terms = [branch.measure(psi, chi, time=0) for branch, chi in zip(self.branches, chis, strict=True)]
+        return {"terms": np.sum(terms, axis=0)}
+
+    def advance(self, vectors: list[Vector], start: float, steps: Array) -> list[Sample]:
+        psi, *chis = vectors
+        psis = self.own.evolve(psi, steps)
+        terms = [branch.follow(psis, chi, start, steps) for branch, chi in zip(self.branches, chis, strict=True)]
+        return [{"terms": at_one_time} for at_one_time in np.sum(terms, axis=0)]
+
+
+def propagate(system: Hubbard, times: Array, tolerance: float, draw: Draw, team: Team) -> Record:
     """G for one random vector, with shape (1, times, sites). Energies count from U/2, between the Hubbard bands."""
     r = draw.vector
-    anticommutator = np.zeros((len(times), system.torus.sites), complex)
-    for others in _rounds(system, r.sector):
-        terms, log_norm = _terms_through(system, r, others, times, tolerance, tick)
-        anticommutator += terms
+    rounds = _rounds(system, r.sector)
+    course = Course(team, r, times, segment_length(_largest_vector(system, r.sector)))
+    for others in rounds[course.finished_legs :]:
+        course.follow(Branches(system, r, others, tolerance, team))
+    anticommutator = course.measured()["terms"].reshape(len(rounds), len(times), -1).sum(0)
     G = -1j * anticommutator * np.exp(0.5j * system.U * times)[:, None]
-    return Record(np.array([log_norm]), {"G": G[None]})
-
-
-def _terms_through(
-    system: Hubbard, r: RandomVector, others: list[Pair], times: Array, tolerance: float, tick: Tick
-) -> tuple[Array, float]:
-    """The terms of ⟨{c_r(t), c†_0}⟩ that pass through the other sectors, and log⟨ψ|ψ⟩."""
-    length = segment_length(_largest_vector(system, r.sector))
-    spaces = [Space(system, sector, length + 2, tick) for sector in (r.sector, *others)]
-    own, *neighbouring = (Propagator(space, FIXED_TWIST, tolerance=tolerance) for space in spaces)
-    psi = r.draw(own.space)
-    log_norm = own.cool(psi)
-    branches = [Branch(own, psi, other) for other in neighbouring]
-
-    def follow(start: float, steps: Array) -> Array:
-        psis = own.evolve(psi, steps)
-        return np.sum([branch.follow(psis, start, steps) for branch in branches], axis=0)
-
-    at_zero = sum(branch.measure(psi, branch.chi, time=0) for branch in branches)
-    later = map(follow, times[::length], segments(times, length))
-    return np.vstack([at_zero, *later]), log_norm
+    return Record(np.array([course.log_norm]), {"G": G[None]})
 
 
 def neighbours(system: Hubbard, sector: Pair) -> list[Pair]:
@@ -145,6 +161,11 @@ def neighbours(system: Hubbard, sector: Pair) -> list[Pair]:
 
 def _largest_vector(system: Hubbard, sector: Pair) -> int:
     return max(vector_bytes(system, each) for each in (sector, *neighbours(system, sector)))
+
+
+def _vectors_held(system: Hubbard, sector: Pair) -> int:
+    """In each space: one vector over a segment, and two spare."""
+    return segment_length(_largest_vector(system, sector)) + 2
 
 
 def _rounds(system: Hubbard, sector: Pair) -> list[list[Pair]]:
@@ -170,14 +191,18 @@ class Propagation(Experiment):
 
     def tasks(self, sector: Pair, number: int, weighed: Mapping[Pair, Record]) -> list[VectorTask]:
         """One task follows ψ with both its neighbours."""
-        system = self.system
-        seconds = cost.seconds(system, sector, self.times, evolved=1, cooled=1)
-        for other in neighbours(system, sector):
-            seconds += cost.seconds(system, other, self.times, evolved=1, cooled=0)
-        size = _largest_vector(system, sector)
-        spaces = 1 + len(_rounds(system, sector)[0])
-        held = spaces * (segment_length(size) + 2) * size
-        return [self.vector_task(sector, number, seconds, held, partial(propagate, system, self.times, self.tolerance))]
+        rounds = [self._cost_of_round(sector, others) for others in _rounds(self.system, sector)]
+        largest = max(rounds, key=lambda each: each.bytes)
+        whole = reduce(Cost.plus, rounds)
+        of_a_draw = replace(largest, seconds=whole.seconds, steps=whole.steps, traffic=whole.traffic)
+        follow = partial(propagate, self.system, self.times, self.tolerance)
+        return [self.vector_task(sector, number, of_a_draw, follow)]
+
+    def _cost_of_round(self, sector: Pair, others: list[Pair]) -> Cost:
+        of_psi = cost.Work(evolved=1, cooled=1, held=_vectors_held(self.system, sector), carried=1)
+        of_chi = of_psi._replace(cooled=0)
+        costs = [cost.of_work(self.system, other, self.times, of_chi) for other in others]
+        return reduce(Cost.plus, costs, cost.of_work(self.system, sector, self.times, of_psi))
 
 
 class DensePropagation(Propagation):

@@ -1,4 +1,4 @@
-"""What is done with the random vectors of a torus, as tasks that any rank can take."""
+"""What is done with the random vectors of a torus, as tasks that any team of ranks can take."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
@@ -8,7 +8,8 @@ from typing import ClassVar
 
 from ..basics.arrays import Array, Pair
 from ..basics.digest import digest
-from ..basics.task import Task, Tick, no_tick
+from ..basics.task import Cost, Task
+from ..basics.team import ALONE, Team
 from ..values.channel import Channel
 from ..values.model import Model
 from . import cost, weighing
@@ -18,11 +19,11 @@ from .geometry import Twist, torus_of
 from .hubbard import Hubbard
 from .record import Record
 from .sectors import Ensemble
-from .space import Vector, vector_bytes
+from .space import Vector
 from .timing import PHASE, sample_times
 from .twisting import TWISTINGS, Draw, Twisting
 
-Follow = Callable[[Draw, Tick], Record]  # what a task does with each of its draws
+Follow = Callable[[Draw, Team], Record]  # what a task does with each of its draws
 
 
 @dataclass(frozen=True)
@@ -93,32 +94,27 @@ class Experiment(ABC):
 
     def weighing_task(self, sector: Pair) -> Task[Record]:
         draws = self.twisting.weighing_vectors(sector) * len(self.twisting.draws(Stream.WEIGHING, sector, 0))
-        one_momentum = self.twisting.has_one_momentum(sector)
+        work = cost.Work(evolved=0, cooled=draws, held=weighing.VECTORS_HELD, carried=0)
         return Task(
             name=f"weight {sector[0]} {sector[1]}",
-            seconds=cost.seconds(
-                self.system, sector, self.times, evolved=0, cooled=1 + draws, one_momentum=one_momentum
-            ),
-            bytes=weighing.VECTORS_HELD * vector_bytes(self.system, sector, one_momentum),
+            cost=cost.of_work(self.system, sector, self.times, work, self.twisting.has_one_momentum(sector)),
             run=partial(weighing.weigh, self.twisting, sector, self.measure_cooled),
         )
 
-    def vector_task(
-        self, sector: Pair, number: int, seconds: float, size: float, follow: Follow, part: str = ""
-    ) -> VectorTask:
-        """The task for one `part` of the work on a vector, or for all of it. `seconds` are those of one draw."""
+    def vector_task(self, sector: Pair, number: int, of_a_draw: Cost, follow: Follow, part: str = "") -> VectorTask:
+        """The task for one `part` of the work on a vector, or for all of it."""
         draws = self.twisting.draws(Stream.EVOLVING, sector, number)
 
-        def run(tick: Tick) -> Record:
-            mean = Record.joined([follow(draw, tick) for draw in draws]).mean()
+        def run(team: Team) -> Record:
+            mean = Record.joined([follow(draw, team) for draw in draws]).mean()
             return replace(mean, fingerprint=_fingerprint(draws))
 
         name = f"vector {sector[0]} {sector[1]} {number} {part}".rstrip()
-        return VectorTask(name, len(draws) * seconds, size, run, sector, draws, len(self.times))
+        return VectorTask(name, cost.repeated(of_a_draw, len(draws)), run, sector, draws, len(self.times))
 
     def warm_up(self) -> None:
         """Compile its inner loops, by following one tiny vector."""
         tiny = type(self)(Model((3, 3), U=1, temperature=1), "torus5", self.channel, seed=0, memory_time=1)
         sector = (2, 1)
-        weighed = {sector: tiny.weighing_task(sector).run(no_tick)}
-        tiny.tasks(sector, 0, weighed)[0].run(no_tick)
+        weighed = {sector: tiny.weighing_task(sector).run(ALONE)}
+        tiny.tasks(sector, 0, weighed)[0].run(ALONE)

@@ -6,6 +6,9 @@ whole rows of a strip, which stays in cache. For the down spins, TILE rows are t
 
 A vector of one total momentum has a third index, the shift between the two spins, which `orbits` explains. Its rows
 then run over the shifts and within each over the up spins, and a transposed strip over the shifts and the down spins.
+
+The ranks of a team divide the strips, and for the down spins the blocks of TILE rows. No loop reads what another rank
+writes at the same time, and each sum is kept by strip or block, so that the team does not change a single bit.
 """
 
 from typing import Any, NamedTuple
@@ -25,7 +28,7 @@ class Hops(NamedTuple):
     """A one-body operator on one spin, as a sparse matrix.
 
     Entry e adds (factors[2e] + i factors[2e + 1]) times the row at `sources`[e] to its own row. `bits` are the occupied
-    sites of each row. Each of the `shifts` has equally many rows.
+    sites of each row. The `shifts` have equally many rows and entries, and all use the `factors` of the first.
 
     If every entry is real or imaginary, as under the fixed twist, the table is `pure` and needs half the products. Then
     factors[2e] takes the part at `sources`[e] to the real part, and factors[2e + 1] the other to the imaginary one.
@@ -71,8 +74,27 @@ class Scratch(NamedTuple):
     weights: Array
 
 
+class Share(NamedTuple):
+    """The blocks and the strips that one call works on. A vector has so many numbers in a strip."""
+
+    first_block: int
+    last_block: int
+    first_strip: int
+    last_strip: int
+    strip_length: int
+
+
+class Measurement(NamedTuple):
+    """⟨left|O|right⟩ + ⟨right|O|left⟩ for O = c†_i c_j of the spins `up` and `down`, for d_i, and for 1."""
+
+    up: Array
+    down: Array
+    d: Array
+    norm: Array
+
+
 @inline
-def _hopped(hops: Hops, state: int, strip: Array, origin: int) -> tuple[Any, Any]:
+def _hopped(hops: Hops, shift: int, state: int, strip: Array, origin: int) -> tuple[Any, Any]:
     """The real and imaginary part of one row of the product. `origin` is where the strip's lanes begin."""
     ac = bd = ad = bc = spread(ZERO, SINGLES)  # of (a + ib)(c + id): four sums that need not wait for each other
     if hops.pure:
@@ -81,9 +103,10 @@ def _hopped(hops: Hops, state: int, strip: Array, origin: int) -> tuple[Any, Any
             ac = ac + hops.factors[e + e] * load(strip, origin + part, SINGLES)
             ad = ad + hops.factors[e + e + NEXT] * load(strip, origin + (part ^ TILE), SINGLES)
         return ac, ad
+    earlier = np.uint64(shift * len(hops.factors))
     for e in range(np.uint64(hops.starts[state]), np.uint64(hops.starts[state + 1])):
         source = origin + np.int64(hops.sources[e])
-        a, b = hops.factors[e + e], hops.factors[e + e + NEXT]
+        a, b = hops.factors[e + e - earlier], hops.factors[e + e - earlier + NEXT]
         c, d = load(strip, source, SINGLES), load(strip, source + TILE, SINGLES)
         ac, bd, ad, bc = ac + a * c, bd + b * d, ad + a * d, bc + b * c
     return ac - bd, ad + bc
@@ -101,40 +124,43 @@ def gather(x: Array, block: int, ups: int, downs: int, shifts: int, strip: Array
                 transpose(x, place + part, strip, (shift * downs + column) * ROW + part, ROW, TILE)
 
 
-@compiled
-def multiply(operator: Operator, x: Array, y: Array, a: np.float32, b: np.float32, scratch: Scratch) -> None:
-    """y ← a (operator x) + b y."""
-    up, down, shifts = operator.up, operator.down, operator.up.shifts
-    ups, downs = len(up.bits), len(down.bits) // shifts
+@inline
+def _hop_down(operator: Operator, x: Array, y: Array, a: Any, b: Any, block: int, scratch: Scratch) -> None:
+    """y ← a (down x) + b y on the TILE rows from `block` on: they are transposed, multiplied and transposed back."""
+    shifts = operator.up.shifts
+    ups, downs = len(operator.up.bits), len(operator.down.bits) // shifts
     tile, turned = scratch.tile, scratch.turned
+    gather(x, block, ups, downs, shifts, scratch.first)
+    for first in range(0, shifts * downs, TILE):
+        shift, column = divmod(first, downs)
+        place = (column // TILE * ups + shift * (ups // shifts) + block) * ROW
+        for row in range(TILE):
+            prefetch(y, place + row * ROW)
+            prefetch(y, place + row * ROW + TILE)
+            for lane in range(0, TILE, SINGLES):
+                real, imaginary = _hopped(operator.down, shift, first + row, scratch.first, lane)
+                store(tile, row * ROW + lane, real)
+                store(tile, row * ROW + lane + TILE, imaginary)
+        for part in range(0, ROW, TILE):
+            transpose(tile, part, turned, part, ROW, TILE)
+        for k in range(0, TILE * ROW, SINGLES):
+            store(y, place + k, a * load(turned, k, SINGLES) + b * load(y, place + k, SINGLES))
 
-    # The down spins hop: TILE rows at a time are transposed, multiplied and transposed back.
-    for block in range(0, ups // shifts, TILE):
-        gather(x, block, ups, downs, shifts, scratch.first)
-        for first in range(0, shifts * downs, TILE):
-            shift, column = divmod(first, downs)
-            place = (column // TILE * ups + shift * (ups // shifts) + block) * ROW
-            for row in range(TILE):
-                prefetch(y, place + row * ROW)
-                prefetch(y, place + row * ROW + TILE)
-                for lane in range(0, TILE, SINGLES):
-                    real, imaginary = _hopped(down, first + row, scratch.first, lane)
-                    store(tile, row * ROW + lane, real)
-                    store(tile, row * ROW + lane + TILE, imaginary)
-            for part in range(0, ROW, TILE):
-                transpose(tile, part, turned, part, ROW, TILE)
-            for k in range(0, TILE * ROW, SINGLES):
-                store(y, place + k, a * load(turned, k, SINGLES) + b * load(y, place + k, SINGLES))
 
-    # The up spins hop within each strip, and the diagonal is added.
-    for column in range(0, downs, TILE):
-        origin = column // TILE * ups * ROW
-        for state in range(ups):
+@inline
+def _hop_up(operator: Operator, x: Array, y: Array, a: Any, strip: int) -> None:
+    """y ← y + a (up + diagonal) x on one strip."""
+    up, down_bits = operator.up, operator.down.bits
+    ups = len(up.bits)
+    origin = strip * ups * ROW
+    rows = ups // up.shifts
+    for shift in range(up.shifts):
+        for state in range(shift * rows, (shift + 1) * rows):
             prefetch(x, origin + (ups + state) * ROW)
             prefetch(x, origin + (ups + state) * ROW + TILE)
             for lane in range(0, TILE, SINGLES):
-                real, imaginary = _hopped(up, state, x, origin + lane)
-                doubles = shared_bits(down.bits, column + lane, up.bits[state] & operator.mask, SINGLES)
+                real, imaginary = _hopped(up, shift, state, x, origin + lane)
+                doubles = shared_bits(down_bits, strip * TILE + lane, up.bits[state] & operator.mask, SINGLES)
                 diagonal = operator.interaction * doubles - spread(operator.shift, SINGLES)
                 k = origin + state * ROW + lane
                 store(y, k, load(y, k, SINGLES) + a * (real + diagonal * load(x, k, SINGLES)))
@@ -143,9 +169,22 @@ def multiply(operator: Operator, x: Array, y: Array, a: np.float32, b: np.float3
 
 
 @compiled
-def add_terms(even: Array, odd: Array, pool: Array, sums: Array, weights: Array, keep: np.float32) -> None:
+def multiply(
+    operator: Operator, x: Array, y: Array, a: np.float32, b: np.float32, scratch: Scratch, share: Share
+) -> None:
+    """y ← a (operator x) + b y. All the blocks must be done before any strip."""
+    for block in range(share.first_block, share.last_block):
+        _hop_down(operator, x, y, a, b, block * TILE, scratch)
+    for strip in range(share.first_strip, share.last_strip):
+        _hop_up(operator, x, y, a, strip)
+
+
+@compiled
+def add_terms(
+    even: Array, odd: Array, pool: Array, sums: Array, weights: Array, keep: np.float32, share: Share
+) -> None:
     """pool[sums[s]] ← keep × itself + weights[s, 0] × even + (weights[s, 1] + i weights[s, 2]) × odd."""
-    for first in range(0, len(even) // (TILE * ROW) * (TILE * ROW), TILE * ROW):
+    for first in range(share.first_strip * share.strip_length, share.last_strip * share.strip_length, TILE * ROW):
         for s in range(len(sums)):
             out = pool[sums[s]]
             a, b, c = weights[s, 0], weights[s, 1], weights[s, 2]
@@ -162,35 +201,36 @@ def add_terms(even: Array, odd: Array, pool: Array, sums: Array, weights: Array,
 
 @compiled
 def expand(
-    H: Operator, scale: np.float32, pool: Array, rows: Array, weights: Array, first: int, last: int, scratch: Scratch
+    H: Operator, scale: np.float32, pool: Array, rows: Array, weights: Array, scratch: Scratch, whole: Share
 ) -> None:
-    """The pairs `first` to `last` of the terms T_k(scale × H) x, added to the vectors `rows`[2:] with `weights`.
+    """Add the terms T_k(scale × H) x to the vectors `rows`[2:], for one rank that has the `whole` of small vectors.
 
-    x is in `rows`[0], and the recursion overwrites it and `rows`[1].
+    x is in `rows`[0], and the recursion overwrites it and `rows`[1]. `Space.series` has the same steps for a team.
     """
     even, odd = pool[rows[0]], pool[rows[1]]
-    for pair in range(first, last):
+    for pair in range(len(weights)):
         # With h = scale × H: T_1 = h T_0, and T_k = 2h T_{k−1} − T_{k−2} after that.
         if pair == 0:
-            multiply(H, even, odd, scale, ZERO, scratch)
+            multiply(H, even, odd, scale, ZERO, scratch, whole)
             keep = ZERO
         else:
-            multiply(H, odd, even, scale + scale, -ONE, scratch)
-            multiply(H, even, odd, scale + scale, -ONE, scratch)
+            multiply(H, odd, even, scale + scale, -ONE, scratch, whole)
+            multiply(H, even, odd, scale + scale, -ONE, scratch, whole)
             keep = ONE
-        add_terms(even, odd, pool, rows[2:], weights[pair], keep)
+        add_terms(even, odd, pool, rows[2:], weights[pair], keep, whole)
 
 
 @compiled
-def overlap(x: Array, y: Array) -> float:
-    """Re ⟨x|y⟩, with the tiles added up in double precision."""
-    result = 0.0
-    for first in range(0, len(x) // (TILE * ROW) * (TILE * ROW), TILE * ROW):
-        part = spread(ZERO, SINGLES)
-        for k in range(first, first + TILE * ROW, SINGLES):
-            part = part + load(x, k, SINGLES) * load(y, k, SINGLES)
-        result += total(part)
-    return result
+def overlap(x: Array, y: Array, share: Share, terms: Array) -> None:
+    """terms[strip] ← what that strip gives to Re⟨x|y⟩, with its tiles added up in double precision."""
+    for strip in range(share.first_strip, share.last_strip):
+        result = 0.0
+        for first in range(strip * share.strip_length, (strip + 1) * share.strip_length, TILE * ROW):
+            part = spread(ZERO, SINGLES)
+            for k in range(first, first + TILE * ROW, SINGLES):
+                part = part + load(x, k, SINGLES) * load(y, k, SINGLES)
+            result += total(part)
+        terms[strip] = result
 
 
 @inline
@@ -209,26 +249,32 @@ def _transition(pairs: Pairs, kind: int, left: Array, right: Array, origin: int)
 
 
 @compiled
-def _add_transitions(pairs: Pairs, left: Array, right: Array, origin: int, X: Array) -> None:
-    """Add what one strip gives to the X_ij with i < j, for the spin of its rows."""
+def _set_transitions(pairs: Pairs, left: Array, right: Array, origin: int, X: Array) -> None:
+    """X_ij ← what one strip gives for the spin of its rows, where i ≠ j."""
     plus = 0  # the list of the pairs with the sign +1; those with −1 follow it
     for i in range(len(X)):
         for j in range(i + 1, len(X)):
+            value = 0j
             if pairs.starts[plus] < pairs.starts[plus + 2]:
                 for lane in range(0, TILE, SINGLES):
                     real, imaginary = _transition(pairs, plus, left, right, origin + lane)
                     minus_real, minus_imaginary = _transition(pairs, plus + 1, left, right, origin + lane)
-                    X[i, j] += complex(total(real - minus_real), total(imaginary - minus_imaginary))
+                    value += complex(total(real - minus_real), total(imaginary - minus_imaginary))
+            X[i, j] = value
+            X[j, i] = value.conjugate()
             plus += 2
 
 
 @inline
-def _add_densities(
-    up: Pairs, down: Pairs, left: Array, right: Array, column: int, weights: Array, X: Array, d: Array
-) -> float:
-    """Add what one strip gives to each spin's X_ii and to d_i, and return its share of 2 Re⟨left|right⟩."""
-    origin = column // TILE * len(up.bits) * ROW
-    result = 0.0
+def _set_densities(
+    up: Pairs, down: Pairs, left: Array, right: Array, strip: int, weights: Array, terms: Measurement
+) -> None:
+    """terms[strip] ← what that strip gives to each spin's X_ii, to d_i and to the norm."""
+    origin = strip * len(up.bits) * ROW
+    sites = terms.d.shape[1]
+    terms.norm[strip] = 0
+    for i in range(sites):
+        terms.up[strip, i, i] = terms.down[strip, i, i] = terms.d[strip, i] = 0
     for lane in range(0, TILE, SINGLES):
         whole = spread(ZERO, SINGLES)
         for row in range(lane, len(up.bits) * ROW, ROW):
@@ -236,35 +282,27 @@ def _add_densities(
             weight = weight + load(left, origin + row + TILE, SINGLES) * load(right, origin + row + TILE, SINGLES)
             store(weights, row // ROW * TILE + lane, weight)
             whole = whole + weight
-        result += 2 * total(whole)
-        for i in range(len(d)):
-            has_down = shared_bits(down.bits, column + lane, np.uint32(1 << i), SINGLES)
+        terms.norm[strip] += 2 * total(whole)
+        for i in range(sites):
+            has_down = shared_bits(down.bits, strip * TILE + lane, np.uint32(1 << i), SINGLES)
             with_up = spread(ZERO, SINGLES)
             for e in range(up.occupied.shape[1]):
                 with_up = with_up + load(weights, np.int64(up.occupied[i, e]) * TILE + lane, SINGLES)
-            X[0, i, i] += 2 * total(with_up)
-            X[1, i, i] += 2 * total(has_down * whole)
-            d[i] += 2 * total(has_down * with_up)
-    return result
+            terms.up[strip, i, i] += 2 * total(with_up)
+            terms.down[strip, i, i] += 2 * total(has_down * whole)
+            terms.d[strip, i] += 2 * total(has_down * with_up)
 
 
 @compiled
-def measure(up: Pairs, down: Pairs, left: Array, right: Array, scratch: Scratch, X: Array, d: Array) -> float:
-    """Put ⟨left|O|right⟩ + ⟨right|O|left⟩ into zeros, and return the same for O = 1.
-
-    X[spin, i, j] gets that of c†_i c_j, and d[i] that of the double occupancy.
-    """
+def measure(
+    up: Pairs, down: Pairs, left: Array, right: Array, scratch: Scratch, share: Share, terms: Measurement
+) -> None:
+    """Write the `terms` of a measurement, whose first axis is the strip. Off the diagonal of `down` it is the block."""
     ups, downs = len(up.bits), len(down.bits)
-    norm = 0.0
-    for column in range(0, downs, TILE):
-        norm += _add_densities(up, down, left, right, column, scratch.weights, X, d)
-        _add_transitions(up, left, right, column // TILE * ups * ROW, X[0])
-    for block in range(0, ups, TILE):
-        gather(left, block, ups, downs, 1, scratch.first)
-        gather(right, block, ups, downs, 1, scratch.second)
-        _add_transitions(down, scratch.first, scratch.second, 0, X[1])
-    for spin in range(2):
-        for i in range(len(d)):
-            for j in range(i):
-                X[spin, i, j] = X[spin, j, i].conjugate()
-    return norm
+    for strip in range(share.first_strip, share.last_strip):
+        _set_densities(up, down, left, right, strip, scratch.weights, terms)
+        _set_transitions(up, left, right, strip * ups * ROW, terms.up[strip])
+    for block in range(share.first_block, share.last_block):
+        gather(left, block * TILE, ups, downs, 1, scratch.first)
+        gather(right, block * TILE, ups, downs, 1, scratch.second)
+        _set_transitions(down, scratch.first, scratch.second, 0, terms.down[block])

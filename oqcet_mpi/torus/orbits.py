@@ -117,7 +117,7 @@ class OrbitBasis:
         uniform = self._gauge.conj()[:, None] * matrix * self._gauge
         values = uniform[elements.i, elements.j] * elements.values * self._waves[elements.h]
         shifts = len(matrix)
-        return Hops(starts, sources, np.tile(as_factors(values), shifts), self.bits, shifts, pure=False)
+        return Hops(starts, sources, as_factors(values), self.bits, shifts, pure=False)
 
     def assisted_hops(self, matrix: Array, other_bits: Array) -> AssistedHops:
         """As that of a `SpinBasis`."""

@@ -29,6 +29,8 @@ class Record:
 
     def mean(self) -> "Record":
         """All its vectors as one, whose weight is their mean weight."""
+        if len(self.log_norms) == 1:
+            return self
         total = np.logaddexp.reduce(self.log_norms, keepdims=True)
         shares = np.exp(self.log_norms - total)[None]
         values = {name: np.tensordot(shares, each, 1).astype(each.dtype) for name, each in self.values.items()}

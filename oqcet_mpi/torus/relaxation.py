@@ -15,17 +15,18 @@ from typing import NamedTuple
 import numpy as np
 
 from ..basics.arrays import Array, Pair
-from ..basics.task import Tick
+from ..basics.team import Team
 from . import cost, timing
 from .chebyshev import Propagator
 from .correlators import Correlators
+from .course import Course, Leg, Sample
 from .experiment import Experiment, VectorTask
 from .geometry import Torus, Twist
 from .hubbard import Hubbard
-from .loops import Operator
+from .loops import Measurement, Operator
 from .record import Record
-from .space import FLOAT, Measurement, Space, Vector, vector_bytes
-from .timing import group_size, segment_length, segments
+from .space import FLOAT, Space, Vector, vector_bytes
+from .timing import group_size, segment_length
 from .twisting import Draw
 from .weighing import sector_means
 
@@ -69,48 +70,71 @@ def releases(torus: Torus, sign: int) -> list[Release]:
     return listed
 
 
+class Released(Leg):
+    """The vectors ψ, and φ_B for each B of a `group`. `means` are those of their sector."""
+
+    def __init__(self, space: Space, draw: Draw, group: list[Release], sign: int, means: Correlators) -> None:
+        self.space = space
+        self.spaces = [space] * (1 + len(group))
+        self.propagator = Propagator(space, draw.twist)
+        self.draw = draw
+        self.group = group
+        self.sign = sign
+        self.means = means
+
+    def prepare(self) -> tuple[list[Vector], float]:
+        space, r = self.space, self.draw.vector
+        phis = []
+        for release in self.group:
+            mean = FLOAT(release.mean(space.system.torus, self.means))
+            B = release.operator(space, self.draw.twist, self.sign)._replace(shift=mean)
+            phis.append(self.propagator.cool_with_derivative(r.draw(space), B))
+        psi = r.draw(space)
+        log_norm = self.propagator.cool(psi)
+        return [psi, *phis], log_norm
+
+    def measure_at_zero(self, vectors: list[Vector]) -> Sample:
+        psi, *phis = vectors
+        return _by_release([self.space.measure(psi, phi) for phi in phis])
+
+    def advance(self, vectors: list[Vector], start: float, steps: Array) -> list[Sample]:
+        psi, *phis = vectors
+        evolve = self.propagator.evolve
+        psis = evolve(psi, steps)
+        by_phi = [list(map(self.space.measure, psis, evolve(phi, steps))) for phi in phis]
+        return [_by_release(list(at_one_time)) for at_one_time in zip(*by_phi, strict=True)]
+
+
+def _by_release(measurements: list[Measurement]) -> Sample:
+    """Put those of the B along a first axis."""
+    return {name: np.array([getattr(each, name) for each in measurements]) for name in Measurement._fields}
+
+
 def follow(
-    system: Hubbard, draw: Draw, group: list[Release], sign: int, times: Array, means: Correlators, tick: Tick
+    system: Hubbard, draw: Draw, group: list[Release], sign: int, times: Array, means: Correlators, team: Team
 ) -> Record:
     """Release each B of the group, and measure the changes of X and d at the `times`, for one random vector.
 
     `means` are those of the vector's sector. The record's values are the fields of `Correlators`, with the axes
     (1, times, B) in front.
     """
-    r, twist = draw.vector, draw.twist
+    r = draw.vector
     size = vector_bytes(system, r.sector)
-    space = Space(system, r.sector, vectors_held(size, len(group)), tick)
-    propagator = Propagator(space, twist)
+    space = Space(system, r.sector, vectors_held(size, len(group)), team)
+    course = Course(team, r, times, segment_length(size))
+    course.follow(Released(space, draw, group, sign, means))
 
-    phis = []
-    for release in group:
-        B = release.operator(space, twist, sign)._replace(shift=FLOAT(release.mean(system.torus, means)))
-        phis.append(propagator.cool_with_derivative(r.draw(space), B))
-    psi = r.draw(space)
-    log_norm = propagator.cool(psi)
-
-    measured = [[space.measure(psi, phi) for phi in phis]]
-    for steps in segments(times, segment_length(size)):
-        measured += _follow_segment(propagator, psi, phis, steps)
-
-    up, down, d, norm = Measurement.stacked([Measurement.stacked(at_one_time) for at_one_time in measured])
-    X = Correlators.of_spins(system.torus, twist, sign, up, down, d).X
+    up, down, d, norm = Measurement(**course.measured())
+    X = Correlators.of_spins(system.torus, draw.twist, sign, up, down, d).X
     changes = {
         "X": (X - norm[..., None, None] * means.X).astype(np.complex64)[None],
         "d": (d - norm[..., None] * means.d).astype(FLOAT)[None],
     }
-    return Record(np.array([log_norm]), changes)
-
-
-def _follow_segment(propagator: Propagator, psi: Vector, phis: list[Vector], steps: Array) -> list[list[Measurement]]:
-    """Move ψ and each φ on by the last of the `steps`, and return what is measured, indexed [step][B]."""
-    psis = propagator.evolve(psi, steps)
-    by_release = [list(map(propagator.space.measure, psis, propagator.evolve(phi, steps))) for phi in phis]
-    return [list(row) for row in zip(*by_release, strict=True)]
+    return Record(np.array([course.log_norm]), changes)
 
 
 def follow_half(
-    system: Hubbard, draw: Draw, group: list[Release], sign: int, times: Array, means: Correlators, tick: Tick
+    system: Hubbard, draw: Draw, group: list[Release], sign: int, times: Array, means: Correlators, team: Team
 ) -> Record:
     """As `follow`, but a release that is another one turned is not followed itself.
 
@@ -118,7 +142,7 @@ def follow_half(
     noise, so it pays only for large vectors, which have little.
     """
     followed = [release for release in group if release.offset not in TURNED_FROM]
-    record = follow(system, draw, followed, sign, times, means, tick)
+    record = follow(system, draw, followed, sign, times, means, team)
 
     def changes_after(release: Release) -> Correlators:
         if release.offset in TURNED_FROM:
@@ -152,17 +176,20 @@ class Relaxation(Experiment):
         if halved:  # the bonds end with the fifth release, and must stay together, as must the diagonals
             per_task = 5 if size > timing.HUGE_VECTOR else len(listed)
 
-        def run(group: list[Release], draw: Draw, tick: Tick) -> Record:
+        def run(group: list[Release], draw: Draw, team: Team) -> Record:
             means = sector_means(weighed[sector])
-            return (follow_half if halved else follow)(system, draw, group, sign, self.times, means, tick)
+            return (follow_half if halved else follow)(system, draw, group, sign, self.times, means, team)
 
         tasks = []
         for first in range(0, len(listed), per_task):
             group = listed[first : first + per_task]
             count = sum(not (halved and release.offset in TURNED_FROM) for release in group)
-            evolved = 1 + EVOLVING_PER_RELEASE * count
-            cooled = 1 + COOLING_PER_RELEASE * count
-            seconds = cost.seconds(system, sector, self.times, evolved, cooled)
-            held = vectors_held(size, count) * size
-            tasks.append(self.vector_task(sector, number, seconds, held, partial(run, group), part=str(first)))
+            work = cost.Work(
+                evolved=1 + EVOLVING_PER_RELEASE * count,
+                cooled=1 + COOLING_PER_RELEASE * count,
+                held=vectors_held(size, count),
+                carried=1 + count,
+            )
+            of_a_draw = cost.of_work(system, sector, self.times, work)
+            tasks.append(self.vector_task(sector, number, of_a_draw, partial(run, group), part=str(first)))
         return tasks

@@ -1,32 +1,43 @@
 """The vectors of one sector: where they lie, and the operations on them that the inner loops offer."""
 
 import math
+from collections.abc import Iterable, Iterator
+from functools import cached_property
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
 
 from ..basics.arrays import Array, Pair
-from ..basics.task import Tick, no_tick
+from ..basics.team import ALONE, Team
 from ..compiler.lanes import TILE, aligned_zeros
 from . import loops
 from .assisted_loops import AssistedHops, add_assisted
 from .basis import SpinBasis, padded, spin_basis
 from .geometry import Torus, Twist
 from .hubbard import Hubbard
-from .loops import ROW, Operator, Scratch
+from .loops import ROW, Measurement, Operator, Scratch, Share
 from .orbits import DOWN, UP, OrbitBasis, orbits_of
 
 Side = SpinBasis | OrbitBasis  # what makes the tables of one spin
 FLOAT = np.float32
-WORK_AT_ONCE = 1 << 25  # entries times products between two ticks
+SERIES_AT_ONCE = 1 << 18  # the most numbers of a vector whose whole series is summed in one call, between two ticks
+DEALT_AT_ONCE = 1 << 20  # numbers that a rank of a team takes on at a time, which outweighs the cost of a call
 STAGGER = 5 * TILE  # numbers between two vectors, which would compete for the cache if they lay whole pages apart
 
 
-def entries(system: Hubbard, sector: Pair, one_momentum: bool = False) -> int:
-    """The complex numbers of a vector, its padding included. For one momentum it is a close estimate."""
+def pieces(system: Hubbard, sector: Pair, one_momentum: bool = False) -> Pair:
+    """The blocks and the strips of a vector. For one momentum they are a close estimate."""
     sites = system.torus.sites
     shifts = sites if one_momentum else 1
-    return shifts * math.prod(padded(math.ceil(math.comb(sites, electrons) / shifts)) for electrons in sector)
+    blocks, strips = (padded(math.ceil(math.comb(sites, electrons) / shifts)) // TILE for electrons in sector)
+    return blocks, strips
+
+
+def entries(system: Hubbard, sector: Pair, one_momentum: bool = False) -> int:
+    """The complex numbers of a vector, its padding included."""
+    shifts = system.torus.sites if one_momentum else 1
+    return shifts * TILE**2 * math.prod(pieces(system, sector, one_momentum))
 
 
 def vector_bytes(system: Hubbard, sector: Pair, one_momentum: bool = False) -> int:
@@ -54,20 +65,6 @@ class Vector:
         self.row, other.row = other.row, self.row
 
 
-class Measurement(NamedTuple):
-    """⟨left|O|right⟩ + ⟨right|O|left⟩ for O = c†_i c_j of the spins `up` and `down`, for d_i, and for 1."""
-
-    up: Array
-    down: Array
-    d: Array
-    norm: Array
-
-    @staticmethod
-    def stacked(measurements: list["Measurement"]) -> "Measurement":
-        """Put several along a new first axis."""
-        return Measurement(*(np.array(values) for values in zip(*measurements, strict=True)))
-
-
 class Momentum(NamedTuple):
     """The `number`-th of the torus's momenta, as the total one of all electrons under this `twist`."""
 
@@ -84,17 +81,19 @@ def _orbit_bases(torus: Torus, steps: tuple[Pair, ...], sector: Pair, momentum: 
 
 
 class Space:
-    """Room for `capacity` vectors of a sector at a time. `tick` is called between long steps.
+    """Room for `capacity` vectors of a sector at a time, which the ranks of a `team` work on together.
+
+    When a method returns, every rank can read all that it has written.
 
     With a `momentum` it holds only the states of that. Its operators must then be uniform, and it cannot `measure`.
     """
 
     def __init__(
-        self, system: Hubbard, sector: Pair, capacity: int, tick: Tick = no_tick, momentum: Momentum | None = None
+        self, system: Hubbard, sector: Pair, capacity: int, team: Team = ALONE, momentum: Momentum | None = None
     ) -> None:
         self.system = system
         self.sector = sector
-        self.tick = tick
+        self.team = team
         self.momentum = momentum
         steps = tuple(offset for offset, _ in system.hops)
         self.up: SpinBasis = spin_basis(system.torus, steps, sector[0])
@@ -107,8 +106,14 @@ class Space:
 
         ups, downs = (len(side.bits) for side in self._sides)
         self.shape = (downs // shifts // TILE, ups, 2, TILE)
-        self._pool = aligned_zeros(capacity, math.prod(self.shape) + STAGGER, dtype=FLOAT)
+        self._pool = _aligned_pool(team, capacity, math.prod(self.shape) + STAGGER)
         self._free_rows = list(range(capacity))
+        self._touched_rows: set[int] = set()
+
+        self._blocks = ups // shifts // TILE
+        self.own_strips = team.share(self.shape[0])
+        self._whole = Share(0, self._blocks, 0, self.shape[0], strip_length=ups * ROW)
+        self._overlaps = team.zeros(self.shape[0], dtype=float)
         self._scratch = Scratch(
             first=aligned_zeros(downs * ROW, dtype=FLOAT),
             second=aligned_zeros(downs * ROW, dtype=FLOAT),
@@ -120,12 +125,43 @@ class Space:
     def vector(self) -> Vector:
         """A new vector with arbitrary contents."""
         assert self._free_rows, "more vectors are in use than the space was planned for"
-        return Vector(self._pool, self._free_rows)
+        vector = Vector(self._pool, self._free_rows)
+        if self.team.size > 1 and vector.row not in self._touched_rows:
+            # The system puts each page into the memory domain of the rank that writes to it first.
+            self._touched_rows.add(vector.row)
+            self._clear(vector)
+        return vector
 
     def zeros(self) -> Vector:
         vector = self.vector()
-        vector.numbers[:] = 0
+        self._clear(vector)
         return vector
+
+    def _clear(self, vector: Vector) -> None:
+        self.own(vector)[:] = 0
+        self.team.barrier()
+
+    def scale(self, vector: Vector, factor: float) -> None:
+        self.own(vector)[:] *= FLOAT(factor)
+        self.team.barrier()
+
+    def _in_strips(self) -> Iterator[Share]:
+        """What this rank gets of the strips, while the team goes through them all."""
+        strip_length = self._whole.strip_length
+        for first, last in self.team.deal(self.shape[0], math.ceil(DEALT_AT_ONCE / strip_length)):
+            yield Share(0, 0, first, last, strip_length)
+
+    def _in_blocks(self) -> Iterator[Share]:
+        block_length = math.prod(self.shape) / self._blocks
+        for first, last in self.team.deal(self._blocks, math.ceil(DEALT_AT_ONCE / block_length)):
+            yield Share(first, last, 0, 0, self._whole.strip_length)
+
+    def _in_blocks_and_strips(self) -> Iterable[Share]:
+        return [self._whole] if self.team.size == 1 else chain(self._in_blocks(), self._in_strips())
+
+    def own(self, vector: Vector) -> Array:
+        """This rank's `strips`. Whoever writes to them must then pass the team's barrier."""
+        return self.strips(vector)[self.own_strips]
 
     def strips(self, vector: Vector) -> Array:
         """A view of a vector, as [strip of down states, up state, real or imaginary, down state within the strip]."""
@@ -148,10 +184,12 @@ class Space:
         One momentum stands for all N, so its vector also gets the factor √N.
         """
         if self.momentum is None:
-            strips = self.strips(vector)
-            in_last_strip = (len(self.down.states) - 1) % TILE + 1
+            strips = self.own(vector)
             strips[:, len(self.up.states) :] = 0
-            strips[-1, ..., in_last_strip:] = 0
+            if self.own_strips.stop == self.shape[0]:
+                in_last_strip = (len(self.down.states) - 1) % TILE + 1
+                strips[-1, ..., in_last_strip:] = 0
+            self.team.barrier()
             return
         sites = self.system.torus.sites
         nothing = np.zeros((sites, sites))
@@ -167,41 +205,73 @@ class Space:
 
     def multiply(self, operator: Operator, x: Vector, y: Vector, factor: float = 1.0, kept: float = 0.0) -> None:
         """y ← factor × operator x + kept × y."""
-        loops.multiply(operator, x.numbers, y.numbers, FLOAT(factor), FLOAT(kept), self._scratch)
-        self.tick()
+        for share in self._in_blocks_and_strips():
+            loops.multiply(operator, x.numbers, y.numbers, FLOAT(factor), FLOAT(kept), self._scratch, share)
+        self.team.tick()
 
     def add_assisted(self, operator: tuple[AssistedHops, AssistedHops], x: Vector, y: Vector) -> None:
         """y ← y + operator x."""
-        add_assisted(*operator, x.numbers, y.numbers, self._scratch)
-        self.tick()
+        for share in self._in_blocks_and_strips():
+            add_assisted(*operator, x.numbers, y.numbers, self._scratch, share)
+        self.team.tick()
 
     def overlap(self, x: Vector, y: Vector) -> float:
         """Re⟨x|y⟩."""
-        return loops.overlap(x.numbers, y.numbers)
+        for share in self._in_strips():
+            loops.overlap(x.numbers, y.numbers, share, self._overlaps)
+        return float(self.team.total(self._overlaps))
 
-    def add_terms(self, even: Vector, odd: Vector, total: Vector, weights: Array, kept: float) -> None:
-        """total ← kept × total + weights[0] × even + (weights[1] + i weights[2]) × odd."""
-        weights = np.array(weights, FLOAT).reshape(1, 3)
-        loops.add_terms(even.numbers, odd.numbers, self._pool, np.array([total.row]), weights, FLOAT(kept))
+    def add_terms(self, even: Vector, odd: Vector, totals: list[Vector], weights: Array, kept: float) -> None:
+        """total ← kept × total + w[0] × even + (w[1] + i w[2]) × odd, for each total and its row w of the weights."""
+        rows = np.array([total.row for total in totals])
+        weights = np.asarray(weights, FLOAT).reshape(len(totals), 3)
+        for share in self._in_strips():
+            loops.add_terms(even.numbers, odd.numbers, self._pool, rows, weights, FLOAT(kept), share)
 
     def series(self, operator: Operator, scale: float, x: Vector, weights: Array) -> list[Vector]:
         """Sum some series in the Chebyshev polynomials T_k(scale × operator) x. That overwrites x.
 
-        `weights`[pair, series] are those of `add_terms` for T_{2 pair} and the next. Beside the results, this needs
-        room for one more vector.
+        `weights`[pair] are those of `add_terms` for T_{2 pair} and the next. Beside the results, this needs room for
+        one more vector.
         """
-        vectors = [x, *(self.vector() for _ in range(1 + weights.shape[1]))]
-        rows = np.array([vector.row for vector in vectors])
-        pairs_at_once = max(WORK_AT_ONCE // math.prod(self.shape), 1)
-        for first in range(0, len(weights), pairs_at_once):
-            last = min(first + pairs_at_once, len(weights))
-            loops.expand(operator, FLOAT(scale), self._pool, rows, weights, first, last, self._scratch)
-            self.tick()
-        return vectors[2:]
+        even, odd = x, self.vector()
+        totals = [self.vector() for _ in range(weights.shape[1])]
+        if self.team.size == 1 and math.prod(self.shape) <= SERIES_AT_ONCE:
+            rows = np.array([vector.row for vector in (even, odd, *totals)])
+            loops.expand(operator, FLOAT(scale), self._pool, rows, weights, self._scratch, self._whole)
+            self.team.tick(2 * len(weights) - 1)
+            return totals
+
+        # With h = scale × operator: T_1 = h T_0, and T_k = 2h T_{k−1} − T_{k−2} after that.
+        self.multiply(operator, even, odd, scale)
+        self.add_terms(even, odd, totals, weights[0], kept=0)
+        for pair_weights in weights[1:]:
+            self.multiply(operator, odd, even, 2 * scale, kept=-1)
+            self.multiply(operator, even, odd, 2 * scale, kept=-1)
+            self.add_terms(even, odd, totals, pair_weights, kept=1)
+        return totals
 
     def measure(self, left: Vector, right: Vector) -> Measurement:
-        sites = self.system.torus.sites
-        X, d = np.zeros((2, sites, sites), complex), np.zeros(sites)
-        norm = loops.measure(self.up.pairs, self.down.pairs, left.numbers, right.numbers, self._scratch, X, d)
-        self.tick()
-        return Measurement(X[0], X[1], d, np.array(norm))
+        terms = self._measured_terms
+        for share in self._in_blocks_and_strips():
+            loops.measure(self.up.pairs, self.down.pairs, left.numbers, right.numbers, self._scratch, share, terms)
+        measurement = Measurement(*map(self.team.total, terms))
+        self.team.tick()
+        return measurement
+
+    @cached_property
+    def _measured_terms(self) -> Measurement:
+        count, sites = max(self.shape[0], self._blocks), self.system.torus.sites
+        return Measurement(
+            up=self.team.zeros(count, sites, sites, dtype=complex),
+            down=self.team.zeros(count, sites, sites, dtype=complex),
+            d=self.team.zeros(count, sites, dtype=float),
+            norm=self.team.zeros(count, dtype=float),
+        )
+
+
+def _aligned_pool(team: Team, rows: int, length: int) -> Array:
+    """Zeros whose rows begin on a cache line."""
+    spare = team.zeros(rows * length + TILE, dtype=FLOAT)
+    first = -(spare.ctypes.data // spare.itemsize) % TILE
+    return spare[first : first + rows * length].reshape(rows, length)

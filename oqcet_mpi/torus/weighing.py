@@ -1,16 +1,15 @@
 """The trace of e^{−βH} over one sector and the sector's mean values, from vectors that are only cooled."""
 
 from collections.abc import Callable
-from functools import lru_cache
 
 import numpy as np
 
 from ..basics.arrays import Array, Pair
-from ..basics.task import Tick
+from ..basics.team import Team
 from .chebyshev import Propagator
 from .correlators import Correlators
 from .drawing import Stream
-from .geometry import Twist
+from .geometry import FIXED_TWIST, Twist
 from .record import Record
 from .space import Momentum, Space, Vector
 from .twisting import Draw, Twisting
@@ -20,20 +19,23 @@ VECTORS_HELD = 3
 Measure = Callable[[Propagator, Twist, Vector], dict[str, Array]]
 
 
-def weigh(twisting: Twisting, sector: Pair, measure: Measure, tick: Tick) -> Record:
+def weigh(twisting: Twisting, sector: Pair, measure: Measure, team: Team) -> Record:
     """Cool some random vectors r to ψ = e^{−βH/2} r, and `measure` each once it is normalised.
 
     By typicality the mean of ⟨ψ|ψ⟩ is Tr e^{−βH}, and that of ⟨ψ|O|ψ⟩ is Tr e^{−βH} O.
     """
 
-    @lru_cache(1)
-    def space_of(momentum: Momentum | None) -> Space:
-        return Space(twisting.system, sector, VECTORS_HELD, tick, momentum)
+    def new_propagator(twist: Twist, momentum: Momentum | None) -> Propagator:
+        space = Space(twisting.system, sector, VECTORS_HELD, team, momentum)
+        return Propagator(space, twist, only_cooling=True)
+
+    # Under the fixed twist all the draws share one. Otherwise none is kept, so that its vectors are given back.
+    is_shared = twisting.draws(Stream.WEIGHING, sector, 0)[0].twist == FIXED_TWIST
+    shared = new_propagator(FIXED_TWIST, None) if is_shared else None
 
     def cooled(draw: Draw) -> Record:
-        space = space_of(draw.momentum)
-        propagator = Propagator(space, draw.twist, only_cooling=True)
-        psi = draw.vector.draw(space)
+        propagator = shared or new_propagator(draw.twist, draw.momentum)
+        psi = draw.vector.draw(propagator.space)
         log_norm = propagator.cool(psi)
         values = measure(propagator, draw.twist, psi)
         return Record(np.array([log_norm]), {name: np.asarray(each)[None] for name, each in values.items()})

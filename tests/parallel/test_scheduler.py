@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from inputs import INPUT
 
 from oqcet_mpi import InputError, RunStopped, sweep
-from oqcet_mpi.basics.task import Task
+from oqcet_mpi.basics.task import Cost, Task
 from oqcet_mpi.parallel import ram
 from oqcet_mpi.parallel.scheduler import Scheduler, share_of
 from oqcet_mpi.parallel.world import SELF, world
@@ -20,17 +20,17 @@ from oqcet_mpi.torus import relaxation
 
 
 def tasks_of(seconds, size=0):
-    return [Task(str(k), each, size, lambda tick, k=k: k * k) for k, each in enumerate(seconds)]
+    return [Task(str(k), Cost(each, size), lambda tick, k=k: k * k) for k, each in enumerate(seconds)]
 
 
 @given(st.lists(st.floats(0.01, 100), min_size=1, max_size=40), st.integers(1, 9))
 def test_each_task_has_one_rank_and_no_rank_waits_for_more_than_a_shortest_task(seconds, ranks):
     shares = [share_of(tasks_of(seconds), rank, ranks) for rank in range(ranks)]
     assert sorted(int(task.name) for share in shares for task in share) == list(range(len(seconds)))
-    loads = [sum(task.seconds for task in share) for share in shares]
+    loads = [sum(task.cost.seconds for task in share) for share in shares]
     busiest = shares[loads.index(max(loads))]
-    assert max(loads) - min(loads) <= busiest[-1].seconds + 1e-9
-    assert busiest[-1].seconds == min(task.seconds for task in busiest)
+    assert max(loads) - min(loads) <= busiest[-1].cost.seconds + 1e-9
+    assert busiest[-1].cost.seconds == min(task.cost.seconds for task in busiest)
 
 
 def test_a_task_that_does_not_fit_is_refused_before_any_is_done(monkeypatch):

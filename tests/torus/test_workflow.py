@@ -161,7 +161,7 @@ def test_the_spectrum_is_written_even_if_the_kernel_cannot_be(here, oqcet, follo
     monkeypatch.setattr(direct_saving, "add_records", full)
     assert "kernel is not saved" in oqcet("direct input.toml -o out", *sets(TORUS)).err
     assert Result("out").dc > 0
-    monkeypatch.setattr(relaxation, "follow", lambda *given: signal.raise_signal(signal.SIGUSR1) or given[-1]())
+    monkeypatch.setattr(relaxation, "follow", lambda *given: signal.raise_signal(signal.SIGUSR1) or given[-1].tick())
     said = oqcet("direct input.toml -o stopped", *sets(TORUS), code=1).err
     assert ("tasks are lost" in said, "it is saved" in said) == (True, False)
 

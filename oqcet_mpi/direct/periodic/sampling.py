@@ -167,16 +167,16 @@ class Sampling:
 
     def bytes_needed(self, comm: Comm) -> float:
         """Those of the largest task that this rank may get. What a stored kernel lacks is checked later."""
-        sizes = sorted((task.bytes for task in self.expected), reverse=True)
+        sizes = sorted((task.cost.bytes for task in self.expected), reverse=True)
         return sizes[comm.rank] if comm.rank < len(sizes) and not self.request.stored else 0.0
 
     @cached_property
     def longest_task(self) -> float:
-        return max(task.seconds for task in self.expected)
+        return max(task.cost.seconds for task in self.expected)
 
     def seconds(self, ranks: int = 1) -> float:
         """A model of the time on so many ranks."""
-        return max(sum(task.seconds for task in self.expected) / ranks, self.longest_task)
+        return max(sum(task.cost.seconds for task in self.expected) / ranks, self.longest_task)
 
     def plan(self, ranks: int) -> str:
         if self.request.stored:

@@ -1,0 +1,80 @@
+"""Following the vectors of a task through time, in such a way that a later job can go on from any segment."""
+
+from abc import ABC, abstractmethod
+from functools import partial
+
+import numpy as np
+
+from ..basics.arrays import Array
+from ..basics.team import Snapshot, Team
+from .drawing import RandomVector
+from .space import Space, Vector
+from .timing import segments
+
+Sample = dict[str, Array]  # what is measured at one time
+
+
+class Leg(ABC):
+    """Some vectors that go from t = 0 to the end together. Each lies in its entry of `spaces`."""
+
+    spaces: list[Space]
+
+    @abstractmethod
+    def prepare(self) -> tuple[list[Vector], float]:
+        """The vectors at t = 0, and log⟨ψ|ψ⟩."""
+
+    @abstractmethod
+    def measure_at_zero(self, vectors: list[Vector]) -> Sample:
+        """The first sample."""
+
+    @abstractmethod
+    def advance(self, vectors: list[Vector], start: float, steps: Array) -> list[Sample]:
+        """Move the vectors on from the time `start` by the last of the `steps`, and measure after each step."""
+
+
+class Course:
+    """The samples of one random vector r, over one or more legs. It begins with those that an earlier job has saved."""
+
+    def __init__(self, team: Team, r: RandomVector, times: Array, segment_length: int) -> None:
+        self.team = team
+        self.times = times
+        self.segment_length = segment_length
+        self.key = f"{r.fingerprint} {len(times)} {segment_length}"
+        self.log_norm = 0.0
+        self.samples: list[Sample] = []
+        if saved := team.saved_values(self.key):
+            self.log_norm = float(saved.pop("log_norm"))
+            self.samples = [dict(zip(saved, row, strict=True)) for row in zip(*saved.values(), strict=True)]
+
+    @property
+    def finished_legs(self) -> int:
+        return len(self.samples) // len(self.times)
+
+    def measured(self) -> dict[str, Array]:
+        """Each quantity, with the times of one leg after those of the other along its first axis."""
+        return {name: np.array([sample[name] for sample in self.samples]) for name in self.samples[0]}
+
+    def follow(self, leg: Leg) -> None:
+        """Take the next leg to its end."""
+        earlier = self.finished_legs * len(self.times)
+        vectors = self._restored(leg) if len(self.samples) > earlier else None
+        is_saved = vectors is not None
+        if vectors is None:
+            vectors, self.log_norm = leg.prepare()
+            self.samples[earlier:] = [leg.measure_at_zero(vectors)]
+
+        times_left = self.times[len(self.samples) - earlier - 1 :]
+        starts = times_left[:: self.segment_length]
+        for start, steps in zip(starts, segments(times_left, self.segment_length), strict=False):
+            if not is_saved:
+                self.team.offer(partial(self._snapshot, leg, vectors))
+            self.samples += leg.advance(vectors, start, steps)
+            is_saved = False
+
+    def _snapshot(self, leg: Leg, vectors: list[Vector]) -> Snapshot:
+        values = self.measured() | {"log_norm": np.array(self.log_norm)}
+        return Snapshot(self.key, values, list(map(Space.strips, leg.spaces, vectors)))
+
+    def _restored(self, leg: Leg) -> list[Vector] | None:
+        vectors = [space.vector() for space in leg.spaces]
+        return vectors if self.team.restore(list(map(Space.strips, leg.spaces, vectors))) else None
