@@ -39,6 +39,11 @@ def _limits() -> Iterator[float]:
                         yield int(Path(name).read_text())
 
 
+def available_bytes() -> float:
+    """On this rank's machine, now."""
+    return min(_limits())
+
+
 def _on_node(comm: Comm, need: float) -> tuple[float, int]:
     """The sum of `need` over the ranks of this machine, and their number."""
     machine = node_of(comm).local
@@ -52,7 +57,7 @@ def describe_need(comm: Comm, need: float) -> str:
 
 def fits(comm: Comm, need: float) -> bool:
     """Whether every node has room for its ranks, each with its `need` in bytes."""
-    return comm.allreduce(bool(_on_node(comm, need)[0] <= min(_limits())), MPI.LAND)
+    return comm.allreduce(bool(_on_node(comm, need)[0] <= available_bytes()), MPI.LAND)
 
 
 def check_fits(comm: Comm, need: float, what: str, remedy: str) -> None:
@@ -60,7 +65,7 @@ def check_fits(comm: Comm, need: float, what: str, remedy: str) -> None:
     total, ranks = _on_node(comm, need)
 
     def check() -> None:
-        if total > (available := min(_limits())):
+        if total > (available := available_bytes()):
             raise InputError(
                 f"{what} needs at least {in_bytes(total)} of memory on a node with {ranks} of the {comm.size} ranks, "
                 f"and {in_bytes(available)} is available. {remedy}"
