@@ -23,6 +23,11 @@ LONGEST_MARGIN = 10.0  # seconds for shutting down; a tenth of the budget if tha
 TICK = 0.25  # seconds between two votes of a StopVote
 TESTS = 64  # in a row, since MPICH takes a reduction only one step further in each
 LEAST_WORK = 1.0  # seconds that a StopVote allows even when the budget is spent, so that every job gains something
+OUT_OF_TIME = "the wall-time budget"  # as the reason of a stop
+
+
+def signal_name(number: float) -> str:
+    return signal.Signals(int(number)).name
 
 
 class Verdict(NamedTuple):
@@ -43,9 +48,9 @@ class Concerns(NamedTuple):
     def verdict(self) -> Verdict:
         reason = None
         if self.caught:
-            reason = signal.Signals(int(self.caught)).name
+            reason = signal_name(self.caught)
         elif self.late:
-            reason = "the wall-time budget"
+            reason = OUT_OF_TIME
         return Verdict(reason, save=bool(reason or self.due), failed=bool(self.failed))
 
 
@@ -72,6 +77,14 @@ class SavingSchedule:
         )
         self.saving_takes = checkpoint_bytes / SLOW_DISK
         self.saved = self.asked = time.time()
+
+    def seconds_left(self) -> float:
+        """For work and for saving it."""
+        return self.deadline - self.margin - time.time()
+
+    def forget_last_piece(self) -> None:
+        """The time since the last question says nothing of the next piece of work."""
+        self.asked = time.time()
 
     def concerns(self, failed: bool) -> Concerns:
         """This rank's view after a piece of work. The budget must still hold two such pieces and two checkpoints."""
@@ -126,18 +139,20 @@ class StopVote:
         """Forget the time since the last vote. It went into compiling, which says nothing of the next piece of work."""
         self.began = self.schedule.asked = time.time()
 
-    def _post(self, busy: bool) -> "MPI.Request":
-        concerns = self.schedule.concerns(self.give_up())._replace(busy=busy)
+    def own_concerns(self) -> Concerns:
+        concerns = self.schedule.concerns(self.give_up())
         if time.time() < self.began + LEAST_WORK:
-            concerns = concerns._replace(late=False, failed=False)
-        self.flags[:] = concerns
+            return concerns._replace(late=False, failed=False)
+        return concerns
+
+    def _post(self, busy: bool) -> "MPI.Request":
+        self.flags[:] = self.own_concerns()._replace(busy=busy)
         return self.schedule.comm.Iallreduce(MPI.IN_PLACE, self.flags, MPI.MAX)
 
     def tick(self) -> None:
         """Take part in the vote without waiting for it, and save or stop once it says so."""
-        while (
-            self.schedule.stop_request.signal
-        ):  # this rank has heard, so it does no more work while the others learn of it
+        # A rank that has heard a signal does no more work while the others learn of it.
+        while self.schedule.stop_request.signal:
             self._vote(busy=True)
         if self.request is None and time.time() >= self.schedule.asked + TICK:
             self.request = self._post(busy=True)

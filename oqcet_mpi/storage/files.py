@@ -33,6 +33,7 @@ REMEDIES = {
     "band": "oqcet band makes it anew.",
     "montecarlo": "Delete it; --resume then starts the sampling again.",
     "kernel": "Its tasks are done again where they are needed, so it can be deleted.",
+    "task": "Its task begins again.",
     "direct": "Delete it; --resume then starts the spectrum again.",
 }
 

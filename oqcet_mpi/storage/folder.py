@@ -2,7 +2,7 @@
 
 import re
 import shutil
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from itertools import count
 from pathlib import Path
@@ -15,6 +15,8 @@ EQUILIBRIUM, MONTE_CARLO, RESPONSE = "equilibrium.h5", "montecarlo.h5", "respons
 SPECTRUM, BAND, DIRECT = "spectrum.h5", "band.h5", "direct.h5"
 RESAMPLES = "resamples"  # the folder of an error band that is not finished
 KERNEL = re.compile(r"kernel-[0-9a-f]{16}(-[0-9a-f]{8})?\.h5")
+RAW_VECTORS = ".vectors"
+SNAPSHOT = re.compile(r"task-[0-9a-f]{16}-(?P<task>[-a-z0-9]+)(\.h5|\.[0-9a-f]{8}\.vectors)")
 CHECKPOINT = re.compile(r"checkpoint-(\d+)\.h5")
 
 
@@ -32,6 +34,20 @@ def kernels(folder: Path, identity: str = "") -> list[Path]:
     return sorted(path for path in folder.glob(f"kernel-{identity}*.h5") if KERNEL.fullmatch(path.name))
 
 
+def snapshot_path(folder: Path, identity: str, task: str) -> Path:
+    return folder / f"task-{identity}-{task.replace(' ', '-')}.h5"
+
+
+def snapshots(folder: Path, identity: str = "", tasks: Collection[str] | None = None) -> list[Path]:
+    """The files of the tasks that were saved in their middle: of all, of one kernel's, or of some of those."""
+    found = []
+    for path in sorted(folder.glob(f"task-{identity}*"), key=lambda path: path.suffix):
+        match = SNAPSHOT.fullmatch(path.name)
+        if match and (tasks is None or match["task"].replace("-", " ") in tasks):
+            found.append(path)
+    return found
+
+
 def results(folder: Path) -> list[Path]:
     """The files that were made from the folder's equilibrium."""
     named = (folder / name for name in (BAND, DIRECT, SPECTRUM, RESPONSE))
@@ -42,6 +58,7 @@ def outputs(folder: Path) -> list[Path]:
     """All that a folder holds, in an order of removal that never leaves a result without its equilibrium."""
     return (
         results(folder)
+        + snapshots(folder)
         + kernels(folder)
         + [path for name in (MONTE_CARLO, EQUILIBRIUM) if (path := folder / name).exists()]
     )
