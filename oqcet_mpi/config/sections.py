@@ -112,7 +112,12 @@ KEYS: dict[str, dict[str, Parser]] = {
         "integrator": choice("rk4", "taylor2"),
         "engine": choice("stencil", "chains"),
     },
-    "parallel": {"symmetry": boolean, "writer": choice("auto", "mpio", "rank0"), "ranks_per_node": integer(1, 10**6)},
+    "parallel": {
+        "symmetry": boolean,
+        "writer": choice("auto", "mpio", "rank0"),
+        "ranks_per_node": integer(1, 10**6),
+        "ranks_per_vector": integer(1, 10**6),
+    },
     "checkpoint": {"every_steps": integer(0, 10**12), "every_seconds": values.duration, "wall_time": values.duration},
     "spectrum": {"q": values.wave_vectors, "omega": values.frequency_grid, "eta": number(0)},
 }

@@ -14,7 +14,7 @@ VECTORS = {
     "torus10": {"averaged": 128, "fixed": 128, "electron": 400, "currents": 256},
     "torus13": {"averaged": 40, "fixed": 40, "electron": 96, "currents": 96},
 }
-VECTORS_OF_LARGER = {"averaged": 64, "fixed": 48, "electron": 96}
+VECTORS_OF_LARGER = {"averaged": 64, "fixed": 48, "electron": 96, "currents": 96}
 MEMORY_TIME, ELECTRON_MEMORY_TIME = 3.0, 5.0  # in units of 1/J
 # Why each of the other keys is refused, and the one value of it that is true of a torus, if there is one.
 MEANINGLESS: dict[str, tuple[str, Any]] = {

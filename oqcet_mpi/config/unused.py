@@ -13,7 +13,7 @@ Reasons = dict[str, str]  # for each key, the end of the sentence "… is unused
 ONLY_FOR_RUN = (
     *(f"time.{key}" for key in KEYS["time"]),
     *(f"probe.{key}" for key in ("protocol", "amplitude", "duration", "antisymmetrize")),
-    *(f"parallel.{key}" for key in ("symmetry", "writer", "ranks_per_node")),
+    *(f"parallel.{key}" for key in ("symmetry", "writer")),
     "clusters.jump_set",
     "checkpoint.every_steps",
 )
@@ -67,6 +67,8 @@ def _of_either_solver(config: Config) -> Reasons:
         reasons |= dict.fromkeys(PROBED_WAVE, 'probe.protocol = "A" kicks one site and not a wave')
     if (clusters.shape, clusters.bath) != ("2x2", "lindblad") or "d" not in clusters.constraints:
         reasons["clusters.jump_set"] = "only plaquettes with the lindblad bath and d have a choice of jump operators"
+    if not clusters.is_torus:
+        reasons["parallel.ranks_per_vector"] = "only a torus has vectors"
     if clusters.shape == "none":
         reasons |= {f"clusters.{key}": "there are no clusters" for key in KEYS["clusters"] if key != "shape"}
     return reasons
@@ -76,6 +78,8 @@ def _of_the_other_solver(config: Config, command: str) -> Reasons:
     if command == "run":
         return dict.fromkeys(ONLY_FOR_DIRECT, "oqcet run takes its q from [probe], and --eta broadens its spectrum")
     reasons = dict.fromkeys(ONLY_FOR_RUN, "oqcet direct does not step through time")
+    if not config.clusters.is_torus:
+        reasons["parallel.ranks_per_node"] = "oqcet direct does not step through time"
     if config.has_lattice and config.spectrum.q != (config.probe.q,):
         reasons |= dict.fromkeys(PROBED_WAVE, "spectrum.q gives the wave vectors")
     return reasons

@@ -5,6 +5,8 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 from ..equilibrium.state import Equilibrium
+from ..parallel.hosts import Place
+from ..parallel.node import node_of
 from ..parallel.world import Comm
 from ..spectra.spectrum import Spectrum
 from .ranks import WorkingRanks
@@ -38,8 +40,13 @@ class Calculation(ABC):
         """
 
     @abstractmethod
-    def bytes_needed(self, comm: Comm) -> float:
-        """On this rank, roughly."""
+    def bytes_needed(self, place: Place) -> float:
+        """On that rank, roughly."""
+
+    def least_bytes(self, comm: Comm) -> float:
+        """On this rank, if its machine does one task of a torus at a time. Collective."""
+        tasks = 0.0 if self.sampling is None else self.sampling.least_bytes(node_of(comm).local.size)
+        return self.bytes_needed(Place(comm.rank, comm.size, tasks))
 
     @abstractmethod
     def rough_seconds(self) -> float:

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 from ..basics.arrays import Array
 from ..equilibrium.state import Equilibrium
-from ..parallel.world import Comm
+from ..parallel.hosts import Place
 from ..spectra.spectrum import Spectrum
 from ..values.model import Model
 from .closure import Closure
@@ -43,8 +43,8 @@ class Method(ABC):
         """Add what only this kind of cluster can say of a spectrum."""
 
     @abstractmethod
-    def bytes_needed(self, comm: Comm) -> float:
-        """On this rank, roughly."""
+    def bytes_needed(self, place: Place) -> float:
+        """On that rank, roughly."""
 
     @abstractmethod
     def rough_seconds(self) -> float:

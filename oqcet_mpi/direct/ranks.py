@@ -7,6 +7,7 @@ import numpy as np
 
 from ..basics.arrays import Array
 from ..parallel.stopping import StopVote
+from ..parallel.team import Saving
 from ..parallel.warm_up import warm_up_in_turn
 from ..parallel.world import Comm
 from ..text.report import Reporter
@@ -16,13 +17,18 @@ from .store import RecordStore
 
 @dataclass
 class WorkingRanks:
-    """What is `finished` or in the `store` may be saved whenever the `vote` asks for it."""
+    """What is `finished` or in the `store` may be saved whenever the `vote` asks for it.
+
+    A torus's tasks are kept by `saving`. Where other ranks work beside these, each may use only its `rank_memory`.
+    """
 
     comm: Comm
     report: Reporter = field(default_factory=lambda: Reporter(False))
     finished: PartialSpectrum = field(default_factory=PartialSpectrum)
     vote: StopVote | None = None
     store: RecordStore = field(default_factory=RecordStore)
+    saving: Saving | None = None
+    rank_memory: float | None = None
 
     def tick(self, update: Callable[[float, str], None], done: float, detail: str) -> None:
         update(done, detail)

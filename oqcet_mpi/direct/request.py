@@ -1,11 +1,11 @@
 """What the direct solver is asked to find."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from ..lattice.zone import requested_points
-from ..values.channel import CHARGE, Channel
+from ..values.channel import CHARGE, CURRENTS, Channel
 from ..values.model import Model
-from ..values.settings import ClusterSettings, SpectrumSettings
+from ..values.settings import ClusterSettings, ParallelSettings, SpectrumSettings
 
 
 @dataclass(frozen=True)
@@ -24,6 +24,7 @@ class Request:
     stored: bool = False
     mu: float | None = None
     coarse_kernel: bool = False
+    parallel: ParallelSettings = field(default_factory=ParallelSettings)
 
     @property
     def frequency_count(self) -> int:
@@ -31,5 +32,7 @@ class Request:
 
     @property
     def wave_count(self) -> int:
+        if self.channel == CURRENTS:  # only q = 0
+            return 1
         q = self.spectrum.q
         return self.model.sites if q == "all" else len(requested_points(q, self.model.size))

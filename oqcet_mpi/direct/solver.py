@@ -9,8 +9,8 @@ import numpy as np
 from ..basics.arrays import Array
 from ..equilibrium.state import Equilibrium
 from ..lattice.zone import irreducible, path_points, requested_points
+from ..parallel.hosts import Place
 from ..parallel.ram import INTERPRETER
-from ..parallel.world import Comm
 from ..spectra.spectrum import Spectrum, spectrum_warnings
 from ..values.model import Model, needs_closure
 from ..values.settings import ClusterSettings
@@ -137,12 +137,12 @@ class Response(Calculation):
         unstable = dict.fromkeys((x, y) for x, y in every_q[rates > 0].tolist())
         return replace(spectrum, warnings=warnings, unstable=tuple(unstable))
 
-    def bytes_needed(self, comm: Comm) -> float:
+    def bytes_needed(self, place: Place) -> float:
         whole, distinct = self.table_bytes()
         tables = 2 if self.request.clusters.is_torus else 1  # of the values, and of their errors
-        held = FILE_COPIES * whole + distinct if comm.rank == 0 else distinct / comm.size
+        held = FILE_COPIES * whole + distinct if place.rank == 0 else distinct / place.size
         lattice = TABLES_PER_SITE * self.request.model.sites
-        return INTERPRETER + lattice + tables * held + self.method.bytes_needed(comm)
+        return INTERPRETER + lattice + tables * held + self.method.bytes_needed(place)
 
     def rough_seconds(self) -> float:
         request = self.request

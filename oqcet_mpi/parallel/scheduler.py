@@ -1,31 +1,37 @@
-"""Dealing independent tasks to the ranks. It knows their times, their bytes and the deadline, and nothing else."""
+"""Doing independent tasks on teams of ranks. This knows their costs, the nodes and the deadline, and no physics.
+
+`dispatch` chooses who does what, and `timetable` tries that out in a model. In a real round, rank 0's `manager` hands
+out the tasks as ranks fall idle, each rank's `worker` joins a `team`, and `pace` says when that saves or breaks off.
+"""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
 
-from ..basics.task import Outcome, Task
-from ..basics.team import Team
+from ..basics.errors import RunStopped
+from ..basics.task import Cost, Outcome, Task
 from ..text.report import Reporter
-from .decomposition import deal
+from .dispatch import Dispatcher, Host, team_seconds
+from .manager import Ending, Manager
+from .node import node_of
+from .post import Post
 from .ram import check_fits
-from .stopping import StopVote
-from .world import Comm
+from .signals import StopRequest
+from .stopping import OUT_OF_TIME, StopVote, Verdict
+from .team import Saving
+from .timetable import best_slack
+from .worker import Worker
+from .world import Comm, on_root
+
+ORDERS_TAG, REPORTS_TAG = 7, 8
 
 
-@dataclass(eq=False)
-class _Ticking(Team):
-    action: Callable[[], None]
+class NothingKept(RunStopped):
+    """The budget has ended a job in which no task was finished or saved."""
 
-    def tick(self, steps: int = 1) -> None:
-        self.action()
-
-
-def share_of(tasks: Sequence[Task[Outcome]], rank: int, ranks: int) -> list[Task[Outcome]]:
-    """The tasks of one rank, the longest first."""
-    owners = deal([task.cost.seconds for task in tasks], ranks)
-    own = [task for task, owner in zip(tasks, owners, strict=True) if owner == rank]
-    return sorted(own, key=lambda task: -task.cost.seconds)
+    def __init__(self, message: str, ending: Ending) -> None:
+        super().__init__(message)
+        self.ending = ending
 
 
 @dataclass
@@ -33,29 +39,69 @@ class Scheduler:
     """`name` is that of the work, in the progress lines and in a refusal, which ends with the `remedy`."""
 
     comm: Comm
+    hosts: Sequence[Host]
     report: Reporter
-    vote: StopVote | None
     name: str
     remedy: str
+    team_size: int | None = None
+    vote: StopVote | None = None
+    saving: Saving | None = None
+    has_gained: bool = False
 
     def run(self, tasks: Sequence[Task[Outcome]], keep: Callable[[str, Outcome], None], activity: str) -> None:
-        """Do the tasks, and hand each outcome to `keep` on the rank that found it. Collective.
+        """Do the tasks, and hand each outcome to `keep` on rank 0. Collective.
 
-        Between the steps of any task the ranks may save, or stop. Tasks that do not fit their node are refused.
+        Between the steps of any task the ranks may save, or stop. Tasks that fit no node or no disk are refused.
         """
-        own = share_of(tasks, self.comm.rank, self.comm.size)
-        check_fits(self.comm, max((task.cost.bytes for task in own), default=0), self.name, self.remedy)
-        whole = sum(task.cost.seconds for task in own)
-        done = 0.0
-        with self.report.progress(self.name) as update:
-            for task in own:
-                keep(task.name, task.run(_Ticking(partial(self._tick, update, done / whole, activity))))
-                done += task.cost.seconds
-            update(1.0, activity)
-        if self.vote is not None:
-            self.vote.meet()
+        costs = [task.cost for task in tasks]
+        machine_ranks = node_of(self.comm).local.size
+        check_fits(self.comm, max(cost.bytes for cost in costs) / machine_ranks, self.name, self.remedy)
+        if self.saving is not None:
+            on_root(self.comm, partial(self._check_disk, costs, self.saving))
+            self.saving.prepare()
 
-    def _tick(self, update: Callable[[float, str], None], done: float, activity: str) -> None:
-        update(done, activity)
-        if self.vote is not None:
-            self.vote.tick()
+        orders, reports = Post(self.comm, ORDERS_TAG), Post(self.comm, REPORTS_TAG)
+        stop_request = self.vote.schedule.stop_request if self.vote else StopRequest()
+        with self.report.progress(self.name) as update:
+            manager = None
+            if self.comm.rank == 0:
+                slack = best_slack(costs, self.hosts, self.team_size)
+                dispatcher = Dispatcher(costs, self.hosts, self.team_size, slack)
+                manager = Manager(
+                    tasks,
+                    dispatcher,
+                    orders,
+                    reports,
+                    keep,
+                    lambda done: update(done, activity),
+                    self.vote,
+                    self.saving,
+                )
+            Worker(tasks, orders, reports, manager, stop_request, self.saving).work()
+        self._conclude(self.comm.bcast(manager and manager.ending))
+
+    def _check_disk(self, costs: list[Cost], saving: Saving) -> None:
+        """A task that cannot end in this job on any team will have to be saved."""
+        largest_team = min(max(len(node) for host in self.hosts for node in host.nodes), self.team_size or 10**9)
+        seconds_left = saving.schedule.seconds_left()
+        sizes = [cost.saved_bytes for cost in set(costs) if team_seconds(cost, largest_team) > seconds_left]
+        saving.check_room(max(sizes, default=0))
+
+    def _conclude(self, ending: Ending) -> None:
+        self.has_gained |= ending.has_gained
+        for warning in ending.warnings:
+            self.report.warn(warning)
+        if ending.disk_problem:
+            self.report.warn(f"a running task could not be saved: {ending.disk_problem}")
+        if self.vote is None:
+            return
+        self.vote.schedule.forget_last_piece()
+        if not ending.stop:
+            self.vote.meet()
+            return
+        try:
+            self.vote.save_or_stop(Verdict(ending.stop, save=True, failed=False))
+        except RunStopped as stopped:
+            if ending.stop == OUT_OF_TIME and not self.has_gained:
+                raise NothingKept(str(stopped), ending) from None
+            raise

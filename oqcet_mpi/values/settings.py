@@ -128,6 +128,7 @@ class ParallelSettings:
     symmetry: bool = True
     writer: str = "auto"
     ranks_per_node: int | None = None
+    ranks_per_vector: int | None = None
 
 
 @dataclass(frozen=True)

@@ -42,7 +42,7 @@ from .job import Job, started
 from .run import jump_digest, run_job
 from .stored import Start, stored_samples
 
-OF_THE_JOB = ("checkpoint.", "parallel.writer", "parallel.ranks_per_node")  # the keys that may be overridden
+OF_THE_JOB = ("checkpoint.", "parallel.writer", "parallel.ranks_per_")  # the keys that may be overridden
 
 
 def error_band(
@@ -57,7 +57,7 @@ def error_band(
     """Add the jackknife error of χ, and of σ where there is one, to a result or a sweep. Collective over `comm`.
 
     It costs `resamples` more runs, and goes on by itself from where an earlier call was stopped. `overrides` may
-    change the keys of [checkpoint], `parallel.writer` and `parallel.ranks_per_node`.
+    change the keys of [checkpoint], `parallel.writer`, `parallel.ranks_per_node` and `parallel.ranks_per_vector`.
     """
     comm = world(comm)
     overrides = override_pairs(overrides)

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from ..basics.errors import OqcetError, RunStopped
+from ..parallel.hosts import memory_of_a_rank
 from ..parallel.library import MPI
 from ..parallel.world import Comm, on_root
 from ..storage import folder as names
@@ -42,6 +43,7 @@ def work_through(sweep: Job, chains: list[Chain], groups: int, quiet: bool) -> O
     comm = sweep.comm
     chains = sorted(chains, key=lambda chain: -sum(item.cost for item in chain))
     groups = max(min(groups, len(chains)), 1)
+    sweep = replace(sweep, rank_memory=memory_of_a_rank(comm))
     queue = on_root(comm, lambda: new_queue(sweep.folder))
     status: dict[str, str] = {}
     warnings: dict[str, list[str]] = {}
@@ -75,7 +77,16 @@ def work_through(sweep: Job, chains: list[Chain], groups: int, quiet: bool) -> O
 def _attempt(sweep: Job, item: SweepItem, group: Comm, report: Reporter, quiet: bool) -> str:
     """Do one item, and return how it ended. A stop is raised."""
     began = time.monotonic()
-    job = Job(item.config, sweep.folder / item.name, group, report, sweep.stop_request, resume=True, renew=sweep.renew)
+    job = Job(
+        item.config,
+        sweep.folder / item.name,
+        group,
+        report,
+        sweep.stop_request,
+        resume=True,
+        renew=sweep.renew,
+        rank_memory=sweep.rank_memory,
+    )
     if stop := job.schedule().poll().stop:
         raise RunStopped(f"{stop} ended the sweep.")
     try:

@@ -15,6 +15,8 @@ from ..direct.calculation import Calculation
 from ..direct.channels import calculation_of
 from ..direct.request import Request
 from ..equilibrium.state import Equilibrium
+from ..parallel.hosts import Place, real_hosts
+from ..parallel.node import node_of
 from ..parallel.ram import check_fits, describe_need, peak_of_all
 from ..parallel.world import Comm, on_root
 from ..spectra.spectrum import Spectrum
@@ -32,6 +34,7 @@ from .stored import Start, as_begun, has_spectrum
 
 SMALLER = "Use fewer frequencies or wave vectors, a larger η, or more nodes."
 NOT_NEEDED = "not needed for this model, so clusters.vectors, memory_time and seed are unused"
+STORED = "its stored kernel serves, and only what that lacks is computed"
 SMALLER_TORUS = "Use a smaller torus, fewer ranks on each node, or fewer frequencies or wave vectors."
 
 
@@ -115,10 +118,25 @@ def _without_a_state(job: Job, request: Request, kernel: KernelFiles, dry_run: b
 
 def _announce(job: Job, calculation: Calculation) -> None:
     """Give the plan and the warnings, and refuse what does not fit in memory."""
-    need = calculation.bytes_needed(job.comm)
-    job.report.say(_plan(calculation, job.comm, need))
-    check_fits(job.comm, need, "this spectrum", SMALLER_TORUS if job.config.clusters.is_torus else SMALLER)
-    job.warn(request_warnings(job.config))
+    comm = job.comm
+    least = calculation.least_bytes(comm)
+    need = least
+    plan = None
+    if calculation.sampling is not None and not calculation.request.stored:
+        from ..direct.periodic.plan import TorusPlan
+
+        hosts = real_hosts(comm, job.config.parallel.ranks_per_node, job.rank_memory)
+        plan = TorusPlan(calculation.sampling, hosts)
+        need = calculation.bytes_needed(Place(comm.rank, comm.size, plan.task_bytes(node_of(comm).number)))
+
+    lines = describe_request(calculation) | {"ranks": f"{comm.size}, with {describe_need(comm, need)}"}
+    if plan is not None:
+        lines["torus"] = plan.describe()
+    elif job.config.clusters.is_torus:
+        lines["torus"] = NOT_NEEDED if calculation.sampling is None else STORED
+    job.report.say(f"Plan\n{listing(lines)}")
+    check_fits(comm, least, "this spectrum", SMALLER_TORUS if job.config.clusters.is_torus else SMALLER)
+    job.warn([*request_warnings(job.config), *(plan.warnings() if plan and comm.rank == 0 else [])])
 
 
 def _solve(solver: ResumableSolver, calculation: Calculation, state: Equilibrium | None) -> None:
@@ -146,17 +164,14 @@ def _conclude(job: Job, spectrum: Spectrum | None, state: Equilibrium | None) ->
     job.report.say("\n".join(lines))
 
 
-def _plan(calculation: Calculation, comm: Comm, need: float) -> str:
+def describe_request(calculation: Calculation) -> dict[str, str]:
+    """The first lines of a plan."""
     request, settings = calculation.request, calculation.request.spectrum
     q = settings.q if isinstance(settings.q, str) else len(settings.q)
     if request.channel == CURRENTS:
         q = "uniform"
-    lines = {
+    return {
         "model": describe_model(request.model),
         "clusters": describe_clusters(request.clusters),
         "spectrum": f"{request.channel.name}, {calculation.describe_frequencies()}, η = {settings.eta:g}, q: {q}",
-        "ranks": f"{comm.size}, with {describe_need(comm, need)}",
     }
-    if request.clusters.is_torus:
-        lines["torus"] = NOT_NEEDED if calculation.sampling is None else calculation.sampling.plan(comm.size)
-    return f"Plan\n{listing(lines)}"

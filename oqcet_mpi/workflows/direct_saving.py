@@ -1,16 +1,25 @@
 """Saving the direct solver's work while it runs, and going on from what an earlier job has saved."""
 
+import math
 from collections.abc import Callable
+from contextlib import suppress
+from functools import partial
 
-from ..basics.errors import RunStopped, StorageError
+from ..basics.errors import RunFailed, RunStopped, StorageError
 from ..direct.ranks import WorkingRanks
 from ..direct.store import RecordStore
-from ..parallel.stopping import StopVote
+from ..parallel.manager import Ending
+from ..parallel.pace import CAUTION
+from ..parallel.scheduler import NothingKept
+from ..parallel.stopping import SavingSchedule, StopVote
+from ..parallel.team import Saving
 from ..parallel.world import on_root
 from ..spectra.spectrum import Spectrum
 from ..storage import folder as names
 from ..storage.kernel import add_records, load_records
+from ..storage.snapshot import TaskFile, check_room
 from ..storage.unfinished import load_partial_spectrum, save_partial_spectrum
+from ..text.report import clock
 from .job import Job
 from .kernel_files import KernelFiles
 
@@ -26,22 +35,45 @@ class ResumableSolver:
         self.state = state
         self.kernel = kernel
         self.prepare = prepare
-        self.ranks = WorkingRanks(job.comm, job.report)
-        self.unwritten: StorageError | None = None  # why the last records could not be saved
+        self.ranks = WorkingRanks(job.comm, job.report, rank_memory=job.rank_memory)
+        self.unwritten: StorageError | None = None  # on rank 0: why the last records could not be saved
 
     def solve(self, calculation: Callable[[WorkingRanks], Spectrum | None]) -> Spectrum | None:
         """Collective. Only rank 0 gets the spectrum."""
         self._load()
-        self.ranks.vote = StopVote(self.job.schedule(), "the direct solver", self._save)
+        job = self.job
+        others_have_gained = job.comm.bcast(job.comm.rank == 0 and self._has_new_files())
+        schedule = job.schedule()
+        self.ranks.vote = StopVote(schedule, "the direct solver", self._save)
+        self.ranks.saving = Saving(
+            schedule=schedule,
+            prepare=self.prepare,
+            save_outcomes=self._save_records,
+            file_of=partial(TaskFile, job.folder, self.kernel.identity, job.stamp()),
+            check_room=partial(check_room, job.folder),
+        )
         try:
             spectrum = calculation(self.ranks)
-        except RunStopped:
-            if self.unwritten is not None:
-                raise StorageError(f"the job was stopped, and its finished tasks are lost: {self.unwritten}") from None
+        except RunStopped as stopped:
+            if unwritten := job.comm.bcast(self.unwritten):
+                raise StorageError(f"the job was stopped, and its finished tasks are lost: {unwritten}") from None
+            if isinstance(stopped, NothingKept):
+                _refuse_to_repeat(stopped.ending, schedule, others_have_gained)
             raise
-        if self.job.comm.bcast(bool(self.ranks.store.unsaved)):
-            self._save_records()
+        if job.comm.bcast(bool(self.ranks.store.unsaved)):
+            self.prepare()
+            on_root(job.comm, self._save_records)
+        if self.kernel.identity:
+            on_root(job.comm, lambda: names.remove(names.snapshots(job.folder, self.kernel.identity)))
         return spectrum
+
+    def _has_new_files(self) -> bool:
+        """Whether this job has written anything so far: an equilibrium, or another member of its sweep."""
+        for path in [*self.kernel.home.glob("*.h5"), *self.kernel.home.glob("*/*.h5")]:
+            with suppress(OSError):
+                if path.stat().st_mtime > self.job.stop_request.opened:
+                    return True
+        return False
 
     def _load(self) -> None:
         job = self.job
@@ -68,25 +100,38 @@ class ResumableSolver:
 
     def _save(self) -> None:
         job = self.job
-        self._save_records()
+        self.prepare()
+        on_root(job.comm, self._save_records)
         whole = self.ranks.finished.whole(job.comm)
         on_root(job.comm, lambda: save_partial_spectrum(job.folder / names.DIRECT, whole, job.stamp(self.state)))
 
     def _save_records(self) -> None:
-        """The spectrum is far smaller than the records, so the work goes on even if they cannot be written."""
-        job, store = self.job, self.ranks.store
-
-        def write() -> None:
-            if store.unsaved:
-                add_records(self.kernel.home, self.kernel.identity, store.unsaved, job.stamp())
-                store.unsaved.clear()
-
-        self.prepare()
-        store.collect(job.comm)
+        """On rank 0. The spectrum is far smaller than the records, so the work goes on if they cannot be written."""
+        job, store, identity = self.job, self.ranks.store, self.kernel.identity
+        if not store.unsaved:
+            return
         try:
-            on_root(job.comm, write)
-            self.unwritten = None
+            add_records(self.kernel.home, identity, store.unsaved, job.stamp())
+            names.remove(names.snapshots(job.folder, identity, store.unsaved))
         except StorageError as problem:
             if self.unwritten is None:
                 job.report.warn(f"the torus's kernel is not saved, so other settings must compute it again: {problem}")
             self.unwritten = problem
+            return
+        store.unsaved.clear()
+        self.unwritten = None
+
+
+def _refuse_to_repeat(ending: Ending, schedule: SavingSchedule, others_have_gained: bool) -> None:
+    """Fail if a job like this one would keep nothing either. One that spent its time on other work may do better."""
+    if ending.disk_problem:
+        raise StorageError(f"the job's time ran out, and it could save nothing: {ending.disk_problem}")
+    budget = max(schedule.deadline - schedule.stop_request.opened, 0)
+    if others_have_gained and ending.seconds_needed + schedule.margin < budget:
+        return
+    needed = CAUTION * max(ending.seconds_needed + schedule.margin, budget)
+    raise RunFailed(
+        f"the job's {clock(budget)} ran out before any task could be finished or saved, and so would those of "
+        f"another job. By its speed so far it needs about {clock(math.ceil(needed))}. "
+        "Raise checkpoint.wall_time or the time limit, or give it more ranks on a node."
+    )

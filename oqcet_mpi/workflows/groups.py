@@ -38,9 +38,9 @@ class SweepItem:
         return calculation_of(request_of(self.config))
 
     def seconds(self, ranks: int) -> float:
-        """A rough model of the time on so many ranks. A torus takes at least as long as its longest task."""
+        """A rough model of the time on so many ranks. A torus takes at least as long as its longest task on a team."""
         sampling = self._calculation.sampling if self.kind == "direct" else None
-        return max(self.cost / ranks**SCALING, sampling.longest_task if sampling else 0)
+        return max(self.cost / ranks**SCALING, sampling.least_seconds(ranks) if sampling else 0)
 
     @cached_property
     def cost(self) -> float:
@@ -79,7 +79,7 @@ def groups_that_fit(largest: SweepItem, wanted: int, comm: Comm) -> int:
 
 def _least_bytes(item: SweepItem, group: Comm) -> float:
     if item.kind == "direct":
-        return calculation_of(request_of(item.config)).bytes_needed(group)
+        return calculation_of(request_of(item.config)).least_bytes(group)
     return plan.least_bytes(problem_of(item.config), group.size)
 
 

@@ -30,7 +30,8 @@ Found = TypeVar("Found")
 class Job:
     """With `renew`, a job resumes the folder's equilibrium even if its results were made with other settings.
 
-    A torus's kernel is that of the result in `kernel_of`, if that is not the folder itself.
+    A torus's kernel is that of the result in `kernel_of`, if that is not the folder itself. Where other jobs
+    run beside this one, each of its ranks has only its `rank_memory` in bytes.
     """
 
     config: Config
@@ -43,6 +44,7 @@ class Job:
     renew: bool = False
     kernel_of: Path | None = None
     unused: tuple[str, ...] = ()
+    rank_memory: float | None = None
 
     def stamp(self, equilibrium: str = "") -> Stamp:
         return Stamp(self.config, self.comm.size, library(), equilibrium)

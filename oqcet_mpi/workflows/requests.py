@@ -23,7 +23,9 @@ def _density(config: Config) -> float | None:
 def request_of(config: Config) -> Request:
     channel = CHANNELS[config.probe.channel]
     mu = None if config.equilibrium.source == "table" else config.model.mu
-    return Request(config.model, config.clusters, config.spectrum, channel, _density(config), mu=mu)
+    return Request(
+        config.model, config.clusters, config.spectrum, channel, _density(config), mu=mu, parallel=config.parallel
+    )
 
 
 def checked_problem(config: Config) -> Problem:

@@ -206,6 +206,9 @@ def _unused_by_all(members: list[Member], items: list[SweepItem]) -> list[str]:
 def _choose_groups(items: list[SweepItem], given: int | None, job: Job, skips_finished: bool) -> int:
     comm, report = job.comm, job.report
     wanted = min(given or comm.size, comm.size, max(map(len, waves_of(items))))
+    if not given:  # a group must hold the teams that are asked for
+        largest_team = max(item.config.parallel.ranks_per_vector or 1 for item in items)
+        wanted = min(wanted, max(comm.size // largest_team, 1))
     if not given and wanted > 1:
 
         def is_left(item: SweepItem) -> bool:

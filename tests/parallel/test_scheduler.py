@@ -2,45 +2,78 @@
 
 import os
 import signal
+import time
 from collections import Counter
+from contextlib import nullcontext
+from functools import partial
 
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
 from inputs import INPUT
 
 from oqcet_mpi import InputError, RunStopped, sweep
 from oqcet_mpi.basics.task import Cost, Task
-from oqcet_mpi.parallel import ram
-from oqcet_mpi.parallel.scheduler import Scheduler, share_of
+from oqcet_mpi.parallel import ram, worker
+from oqcet_mpi.parallel.hosts import real_hosts
+from oqcet_mpi.parallel.scheduler import Scheduler
+from oqcet_mpi.parallel.shared import SharingTeam
 from oqcet_mpi.parallel.world import SELF, world
 from oqcet_mpi.storage.kernel import load_records
 from oqcet_mpi.text.report import Reporter
 from oqcet_mpi.torus import relaxation
 
 
-def tasks_of(seconds, size=0):
-    return [Task(str(k), Cost(each, size), lambda tick, k=k: k * k) for k, each in enumerate(seconds)]
-
-
-@given(st.lists(st.floats(0.01, 100), min_size=1, max_size=40), st.integers(1, 9))
-def test_each_task_has_one_rank_and_no_rank_waits_for_more_than_a_shortest_task(seconds, ranks):
-    shares = [share_of(tasks_of(seconds), rank, ranks) for rank in range(ranks)]
-    assert sorted(int(task.name) for share in shares for task in share) == list(range(len(seconds)))
-    loads = [sum(task.cost.seconds for task in share) for share in shares]
-    busiest = shares[loads.index(max(loads))]
-    assert max(loads) - min(loads) <= busiest[-1].cost.seconds + 1e-9
-    assert busiest[-1].cost.seconds == min(task.cost.seconds for task in busiest)
+def scheduler_of(comm, team_size=None):
+    return Scheduler(comm, real_hosts(comm, None), Reporter(False), "the work", "Try less.", team_size)
 
 
 def test_a_task_that_does_not_fit_is_refused_before_any_is_done(monkeypatch):
     monkeypatch.setattr(ram, "_limits", lambda: [1e9])
-    done, scheduler = {}, Scheduler(SELF, Reporter(False), None, "the work", "Try less.")
+    done, scheduler = {}, scheduler_of(SELF)
     with pytest.raises(InputError, match="the work needs .* Try less."):
-        scheduler.run(tasks_of([1, 2], size=2e9), done.__setitem__, "")
+        scheduler.run([Task(str(size), Cost(1, size), lambda team: 0) for size in (1, 2e9)], done.__setitem__, "")
     assert not done
-    scheduler.run(tasks_of([1, 2, 3]), done.__setitem__, "")
-    assert done == {"0": 0, "1": 1, "2": 4}
+    scheduler.run([Task(str(k), Cost(k, 0), lambda team, k=k: k * k) for k in (1, 2, 3)], done.__setitem__, "")
+    assert list(done.items()) == [("3", 9), ("2", 4), ("1", 1)]
+
+
+def test_the_progress_moves_within_a_task(monkeypatch):
+    shown, scheduler = [], scheduler_of(SELF)
+    monkeypatch.setattr(scheduler.report, "progress", lambda _: nullcontext(lambda done, _: shown.append(done)))
+    monkeypatch.setattr(worker, "REPORT_EVERY", 0)
+    monkeypatch.setattr(worker, "LISTEN_EVERY", 0)
+    task = Task("only", Cost(1, 0, steps=4), lambda team: [team.tick() for _ in range(3)])
+    scheduler.run([task], lambda *_: None, "")
+    assert sorted(set(shown)) == [0, 0.25, 0.5, 0.75, 1]
+
+
+@pytest.mark.mpi(min_size=2)
+def test_a_rank_that_is_stuck_in_one_task_leaves_all_the_others_to_the_rest(shared_path):
+    comm, done = world(), {}
+
+    def run(team, name):
+        while comm.rank == comm.size - 1 and len(list(shared_path.iterdir())) < 19:
+            time.sleep(0.01)
+            team.tick()
+        (shared_path / name).touch()
+        return comm.rank
+
+    tasks = [Task(str(k), Cost(0.5, 0), partial(run, name=str(k))) for k in range(20)]
+    scheduler_of(comm).run(tasks, done.__setitem__, "")
+    done = comm.bcast(done)
+    assert (len(done), Counter(done.values())[comm.size - 1]) == (20, 1)
+
+
+@pytest.mark.mpi(min_size=2)
+def test_a_team_does_each_piece_once_and_takes_over_those_of_a_slow_rank():
+    team = SharingTeam(world())
+    for pieces in (40, 1, 7):
+        doers = team.zeros(pieces, team.size, dtype=int)
+        for first, last in team.deal(pieces, most=2):
+            while team.rank == 0 and doers.sum() < pieces - (last - first):
+                time.sleep(0.001)
+            doers[first:last, team.rank] += 1
+        assert doers.sum(1).tolist() == [1] * pieces
+        assert doers[:, 0].sum() <= 2
 
 
 @pytest.mark.mpi(min_size=2)

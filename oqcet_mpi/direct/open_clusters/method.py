@@ -15,6 +15,7 @@ from ...cluster.states import initial_state
 from ...equilibrium.state import Equilibrium
 from ...lattice.shapes import Family, box, cluster_families
 from ...parallel.decomposition import deal
+from ...parallel.hosts import Place
 from ...parallel.world import Comm, stacked, summed
 from ...spectra.spectrum import Spectrum
 from ...values.model import needs_closure
@@ -35,7 +36,7 @@ NESTED = (
 )
 
 
-def _own_sectors(sites: int, comm: Comm) -> list[tuple[int, int]]:
+def _own_sectors(sites: int, comm: Comm | Place) -> list[tuple[int, int]]:
     sectors = list_sectors(sites, fold_spin=True)
     owner = deal(
         [float(math.comb(sites, up) * math.comb(sites, down)) ** DIAGONALISING_POWER for up, down in sectors], comm.size
@@ -64,11 +65,11 @@ class OpenClusters(Method):
     def damped(self) -> bool:
         return bool(self.families and self.request.clusters.damping_rate(self.request.model))
 
-    def bytes_needed(self, comm: Comm) -> float:
+    def bytes_needed(self, place: Place) -> float:
         request, n = self.request, self.sites
         omega = request.spectrum.frequencies(request.model)
         # The mirrors cut each sector into four blocks, each with a sixteenth of its entries.
-        blocks = [8 * (math.comb(n, up) * math.comb(n, down) / 4) ** 2 for up, down in _own_sectors(n, comm)]
+        blocks = [8 * (math.comb(n, up) * math.comb(n, down) / 4) ** 2 for up, down in _own_sectors(n, place)]
         copies = 4 * n if request.clusters.initial_state == "thermal" else 2  # Newton's method holds each constraint
         matrices = 4 * sum(blocks) * copies
         temporaries = 12 * n * max(blocks, default=0)  # the operators of one parity, between two blocks

@@ -6,8 +6,8 @@ import numpy as np
 
 from ...basics.arrays import Array
 from ...equilibrium.state import Equilibrium
+from ...parallel.hosts import Place
 from ...parallel.ram import INTERPRETER
-from ...parallel.world import Comm
 from ...spectra.currents import CurrentSpectrum
 from ...spectra.dc_values import DcValues
 from ...torus.averaging import REPLICATES, Replicated
@@ -85,9 +85,9 @@ class Currents(Calculation):
             _dc_values=dc_values,
         )
 
-    def bytes_needed(self, comm: Comm) -> float:
-        tasks = self.sampling.bytes_needed(comm)
-        if comm.rank:
+    def bytes_needed(self, place: Place) -> float:
+        tasks = place.task_bytes
+        if place.rank:
             return INTERPRETER + tasks
         curves = 16.0 * len(Conductivities._fields) * (1 + REPLICATES) * self.request.frequency_count
         kernel = KERNEL_BYTES * len(self.sampling.experiment.times) ** 2

@@ -12,8 +12,8 @@ from ...basics.errors import RunFailed
 from ...equilibrium.simple import free_equilibrium
 from ...equilibrium.state import Equilibrium
 from ...lattice.zone import irreducible, requested_points
+from ...parallel.hosts import Place
 from ...parallel.ram import INTERPRETER
-from ...parallel.world import Comm
 from ...spectra.electron import ElectronSpectrum
 from ...torus import zone
 from ...torus.electron import DensePropagation, Propagation
@@ -162,10 +162,10 @@ class Electrons(Calculation):
             return f"{self.request.frequency_count} frequencies over both Hubbard bands"
         return super().describe_frequencies()
 
-    def bytes_needed(self, comm: Comm) -> float:
+    def bytes_needed(self, place: Place) -> float:
         sites = self.request.model.sites
-        vectors = self.sampling.bytes_needed(comm) if self.sampling else 0
-        if comm.rank:
+        vectors = place.task_bytes
+        if place.rank:
             return INTERPRETER + TABLES_PER_SITE * sites + vectors
         whole, distinct = self.table_bytes()
         tables = len(Tables._fields) * (FILE_COPIES * whole + distinct)

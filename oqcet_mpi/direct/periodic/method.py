@@ -8,7 +8,8 @@ import numpy as np
 
 from ...basics.arrays import Array, Pair
 from ...equilibrium.state import Equilibrium
-from ...parallel.world import Comm, on_root, shared_out
+from ...parallel.hosts import Place
+from ...parallel.world import on_root, shared_out
 from ...spectra.spectrum import Spectrum
 from ...torus.averaging import Replicated
 from ...torus.correlators import KEPT_OFFSETS, Correlators
@@ -160,15 +161,15 @@ class TorusMethod(Method):
         doubts = conductivity_doubts(spectrum, model, state, closure.advice, coupling_ratio(self.request.model))
         return replace(spectrum, warnings=spectrum.warnings + closure.warnings + doubts)
 
-    def bytes_needed(self, comm: Comm) -> float:
+    def bytes_needed(self, place: Place) -> float:
         experiment = self.sampling.experiment
         torus = experiment.system.torus
         samples = len(experiment.times)
         numbers = len(releases(torus, self.request.channel.sign)) * torus.sites * (2 * len(KEPT_OFFSETS) + 1)
         records = 4 * numbers * samples * self.sampling.vectors
-        held = RECORD_COPIES * records if comm.rank == 0 else records / comm.size
+        held = RECORD_COPIES * records if place.rank == 0 else 0
         transforms = TRANSFORM_BYTES * samples * self.request.frequency_count
-        return max(self.sampling.bytes_needed(comm), KERNEL_BYTES * torus.sites * samples) + transforms + held
+        return max(place.task_bytes, KERNEL_BYTES * torus.sites * samples) + transforms + held
 
     def rough_seconds(self) -> float:
         return self.sampling.seconds()

@@ -1,23 +1,26 @@
 """What a request asks of a torus: weigh its sectors, share the vectors among them, and follow those.
 
-Three parts meet here. The `Experiment` says which tasks there are, the `Scheduler` deals them to the ranks, and the
-`RecordStore` keeps what they give. Rank 0 adds up the records in one order, so the result depends neither on the ranks
-nor on which tasks an earlier job has done.
+Three parts meet here. The `Experiment` says which tasks there are, the `Scheduler` deals them to teams of ranks,
+and the `RecordStore` keeps what they give. Rank 0 adds up the records in one order, so the result depends neither on
+the ranks nor on which tasks an earlier job has done.
 """
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import chain
 
 import numpy as np
 
 from ...basics.arrays import Array, Pair
 from ...basics.errors import RunFailed
-from ...basics.task import Task
+from ...basics.task import Cost, Task
 from ...equilibrium.state import Equilibrium
+from ...parallel import atomics
+from ...parallel.dispatch import useful_sizes
+from ...parallel.hosts import real_hosts
 from ...parallel.scheduler import Scheduler
-from ...parallel.world import Comm, on_root
-from ...text.report import clock
+from ...parallel.world import on_root
 from ...torus.averaging import Replicated, ThermalState, average, ensemble_of, thermal_state
 from ...torus.experiment import Experiment, VectorTask
 from ...torus.record import Record
@@ -31,7 +34,7 @@ MOST_LEFT_OUT = 0.1  # the importance of the sectors without a vector, beyond wh
 FEWEST_REPEATS = 6  # vectors beyond the first of their sector, whose scatter gives the errors
 ROUND_OFF = 1e-12
 SAME_VECTOR = 1e-4  # how closely the tasks of one vector agree on log⟨ψ|ψ⟩, on any two processors
-FEWER = "Use a smaller torus, or fewer ranks on a node."
+SMALLER = "Use a smaller torus, or nodes with more memory."
 
 
 @dataclass(frozen=True)
@@ -71,6 +74,7 @@ class Sampling:
             reference = replace(reference, U=reference_interaction(reference))
         self.request = request
         self.vectors = clusters.vectors
+        self._is_warm = False
         self.experiment = kind(
             reference, clusters.shape, request.channel, clusters.seed, clusters.memory_time, clusters.twist or "fixed"
         )
@@ -92,11 +96,12 @@ class Sampling:
     def sample(self, ranks: WorkingRanks, reservoir: Reservoir) -> Sample:
         """Do the tasks that the store lacks. Collective."""
         experiment = self.experiment
-        weighed = self._weigh(ranks, reservoir)
+        scheduler = self._scheduler(ranks)
+        weighed = self._weigh(ranks, scheduler, reservoir)
         ensemble = experiment.drawn_from(ensemble_of(experiment.system, weighed))
         counts = ranks.comm.bcast(share_out(ensemble, experiment.twisting, self.vectors, reservoir))
         vectors = self._vectors(counts, weighed)
-        new = self._follow(ranks, vectors)
+        new = self._follow(ranks, scheduler, vectors)
 
         tasks = sum(map(len, vectors))
         news = f"{new} of their {tasks} tasks were new" if new else "all were in the stored kernel"
@@ -107,27 +112,43 @@ class Sampling:
         exact = all(counts.get(sector) == experiment.twisting.most_vectors(sector) for sector in important)
         return Sample(experiment, reservoir, weighed, followed, _coverage(ensemble, counts, reservoir), exact)
 
+    def _scheduler(self, ranks: WorkingRanks) -> Scheduler:
+        settings = self.request.parallel
+        return Scheduler(
+            comm=ranks.comm,
+            hosts=real_hosts(ranks.comm, settings.ranks_per_node, ranks.rank_memory),
+            report=ranks.report,
+            name=self.experiment.shape,
+            remedy=SMALLER,
+            team_size=settings.ranks_per_vector,
+            vote=ranks.vote,
+            saving=ranks.saving,
+        )
+
     def _vectors(self, counts: dict[Pair, int], weighed: dict[Pair, Record]) -> list[list[VectorTask]]:
         """The tasks of each vector."""
         return [self.experiment.tasks(sector, k, weighed) for sector, count in counts.items() for k in range(count)]
 
-    def _weigh(self, ranks: WorkingRanks, reservoir: Reservoir) -> dict[Pair, Record]:
+    def _weigh(self, ranks: WorkingRanks, scheduler: Scheduler, reservoir: Reservoir) -> dict[Pair, Record]:
         """Weigh the sectors that a model takes to be important, and then their neighbours until those no longer are."""
         system, records = self.experiment.system, ranks.store.records
-        ensemble = rough_ensemble(system)
-        wanted = ensemble.important(reservoir.mu_of(ensemble))
+        wanted, neighbours = _modelled_sectors(rough_ensemble(system), reservoir)
+        ahead = neighbours if ranks.comm.size > len(wanted) else []  # for ranks that would be idle
         weighed: dict[Pair, Record] = {}
         while wanted:
             tasks = {sector: self.experiment.weighing_task(sector) for sector in wanted}
             known = ranks.comm.bcast(set(records))
-            self._run(ranks, [task for task in tasks.values() if task.name not in known], "weighing its sectors")
+            if any(task.name not in known for task in tasks.values()):
+                new = [task for task in map(self.experiment.weighing_task, wanted + ahead) if task.name not in known]
+                self._run(ranks, scheduler, new, "weighing its sectors")
+            ahead = []
             found = {sector: records.get(task.name) for sector, task in tasks.items()}
             weighed |= ranks.comm.bcast(found)
             ensemble = ensemble_of(system, weighed)
             wanted = ensemble.missing(reservoir.mu_of(ensemble))
         return weighed
 
-    def _follow(self, ranks: WorkingRanks, vectors: list[list[VectorTask]]) -> int:
+    def _follow(self, ranks: WorkingRanks, scheduler: Scheduler, vectors: list[list[VectorTask]]) -> int:
         """Follow the vectors, save their records, and return how many tasks that took."""
         new: set[str] = set()
         # A new task may show that a stored one had drawn another vector. Then a second round does them all again.
@@ -135,54 +156,67 @@ class Sampling:
             names = on_root(ranks.comm, lambda: _lacking(vectors, ranks.store.records))
             if not names:
                 return len(new)
-            self._run(
-                ranks, [task for tasks in vectors for task in tasks if task.name in names], "evolving its vectors"
-            )
+            lacking = [task for tasks in vectors for task in tasks if task.name in names]
+            self._run(ranks, scheduler, lacking, "evolving its vectors")
             ranks.save()
             new |= names
         if on_root(ranks.comm, lambda: _lacking(vectors, ranks.store.records)):
             raise RunFailed("the ranks draw different random vectors from one seed. Give them all the same NumPy.")
         return len(new)
 
-    def _run(self, ranks: WorkingRanks, tasks: Sequence[Task[Record]], activity: str) -> None:
+    def _run(self, ranks: WorkingRanks, scheduler: Scheduler, tasks: Sequence[Task[Record]], activity: str) -> None:
         if tasks:
-            ranks.warm_up(self.experiment.warm_up)
-            scheduler = Scheduler(ranks.comm, ranks.report, ranks.vote, self.experiment.shape, FEWER)
+            ranks.warm_up(self.warm_up)
             scheduler.run(tasks, ranks.store.add, activity)
-            ranks.store.collect(ranks.comm)
+
+    def warm_up(self) -> None:
+        """Compile the inner loops, or load them."""
+        if not self._is_warm:
+            atomics.warm_up()
+            self.experiment.warm_up()
+            self._is_warm = True
 
     @cached_property
-    def expected(self) -> list[Task[Record]]:
-        """The tasks by a model of the ensemble, before the equilibrium is known."""
+    def expected(self) -> list[list[Cost]]:
+        """The costs of weighing the important sectors, of weighing their neighbours, and of following the vectors.
+
+        They come from a model of the ensemble, before the equilibrium is known.
+        """
         experiment = self.experiment
         ensemble = rough_ensemble(self.experiment.system)
         density = self.request.density or ensemble.density(self.request.model.mu or 0)
         reservoir = Reservoir(float(np.clip(density, ROUND_OFF, 2 - ROUND_OFF)))
-        mu = reservoir.mu_of(ensemble)
-        sectors = ensemble.important(mu)
-        sectors += ensemble.among(sectors).missing(mu)
-        counts = share_out(experiment.drawn_from(ensemble.among(sectors)), experiment.twisting, self.vectors, reservoir)
-        following = [task for tasks in self._vectors(counts, {}) for task in tasks]
-        return [*map(experiment.weighing_task, sectors), *following]
+        important, neighbours = _modelled_sectors(ensemble, reservoir)
+        weighed = experiment.drawn_from(ensemble.among(important + neighbours))
+        counts = share_out(weighed, experiment.twisting, self.vectors, reservoir)
+        rounds = [[experiment.weighing_task(sector).cost for sector in each] for each in (important, neighbours)]
+        following = []
+        for sector, count in counts.items():  # the vectors of a sector all cost the same
+            following += count * [task.cost for task in experiment.tasks(sector, 0, {})]
+        return [*rounds, following]
 
-    def bytes_needed(self, comm: Comm) -> float:
-        """Those of the largest task that this rank may get. What a stored kernel lacks is checked later."""
-        sizes = sorted((task.cost.bytes for task in self.expected), reverse=True)
-        return sizes[comm.rank] if comm.rank < len(sizes) and not self.request.stored else 0.0
-
-    @cached_property
-    def longest_task(self) -> float:
-        return max(task.cost.seconds for task in self.expected)
-
-    def seconds(self, ranks: int = 1) -> float:
-        """A model of the time on so many ranks."""
-        return max(sum(task.cost.seconds for task in self.expected) / ranks, self.longest_task)
-
-    def plan(self, ranks: int) -> str:
+    def least_bytes(self, machine_ranks: int) -> float:
+        """For each rank of a machine that does the largest task alone. What a stored kernel lacks is checked later."""
         if self.request.stored:
-            return "its stored kernel serves, and only what that lacks is computed"
-        longest = clock(self.longest_task)
-        return f"{len(self.expected)} tasks of up to {longest}, and about {clock(self.seconds(ranks))} in all (a model)"
+            return 0.0
+        costs = list(chain(*self.expected))
+        return max(cost.rank_bytes for cost in costs) + max(cost.bytes for cost in costs) / machine_ranks
+
+    def seconds(self) -> float:
+        """A model of the time on one core."""
+        return sum(cost.seconds for cost in chain(*self.expected))
+
+    def least_seconds(self, ranks: int) -> float:
+        """That of the longest task, if so many ranks of one node are there for it."""
+        longest = max(chain(*self.expected), key=lambda cost: cost.seconds)
+        return useful_sizes(longest, min(ranks, self.request.parallel.ranks_per_vector or ranks))[-1][1]
+
+
+def _modelled_sectors(rough: Ensemble, reservoir: Reservoir) -> tuple[list[Pair], list[Pair]]:
+    """Those that a model takes to be important, and their neighbours."""
+    mu = reservoir.mu_of(rough)
+    important = rough.important(mu)
+    return important, rough.among(important).missing(mu)
 
 
 def _lacking(vectors: list[list[VectorTask]], records: dict[str, Record]) -> set[str]:
