@@ -63,3 +63,11 @@ def test_a_job_whose_link_is_down_ends_after_its_budget_and_frees_its_folder(her
         hosts.ip("b", "link set eth0 up")
         job.terminate()
         job.communicate(timeout=60)
+
+
+def test_teams_on_two_hosts_give_the_answer_of_one_rank(here, hosts):
+    torus = "oqcet direct input.toml --set clusters.shape=torus10 --set clusters.vectors=6 --set clusters.twist=fixed"
+    said = hosts.run(f"{torus} -o out --set parallel.ranks_per_vector=2", ranks=(1, 2))
+    assert "in teams of 1 to 2" in said
+    subprocess.run(f"{torus} -o alone".split(), check=True, capture_output=True, timeout=100)
+    assert np.array_equal(Result("out").spectrum().chi, Result("alone").spectrum().chi)

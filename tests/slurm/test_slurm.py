@@ -158,3 +158,23 @@ def test_a_limit_of_one_minute_is_used_and_the_job_requeues_itself(here):
     assert (Result("out").status, Result("out").time[-1]) == ("complete", reached + 20)
     shell("oqcet run input.toml -o short --set clusters.bath=linear --set time.end=100")
     assert Result("out").chi[:11] == pytest.approx(Result("short").chi, abs=1e-13)
+
+
+def test_a_torus_whose_tasks_outlast_a_job_requeues_until_it_has_the_answer_of_one_long_job(here):
+    case = "clusters.shape=torus10 clusters.vectors=4 clusters.memory_time=120 clusters.twist=fixed probe.channel=spin"
+    flags = " ".join(f"--set={item}" for item in [*case.split(), "spectrum.omega.stop=3", "spectrum.omega.count=7"])
+    shell(f"srun --mpi=pmix -N 1 -n 2 oqcet direct input.toml -o whole {flags}")
+    script = "-N 1 --ntasks=2 --time=3 --export=ALL,OQCET_COMMAND=direct resubmit.slurm"
+    job = Job(f"{script} input.toml out {flags} --set=checkpoint.wall_time=4 --set=parallel.ranks_per_vector=2")
+    job.wait(lambda: list(here.glob("out/task-*.h5")), 100)
+    job.wait(lambda: job["JobState"] in ("COMPLETED", "FAILED"), 250)
+    assert job.end() == 0, job.log
+    assert int(job["Restarts"]) > 1
+    assert (Result("out").spectrum().chi == Result("whole").spectrum().chi).all()
+
+
+def test_a_job_that_can_save_nothing_is_not_requeued(here):
+    script = "--ntasks=2 --time=3 --export=ALL,OQCET_COMMAND=direct resubmit.slurm"
+    job = Job(f"{script} input.toml out --set=clusters.shape=torus16 --set=checkpoint.wall_time=3")
+    assert (job.end(), job["Restarts"]) == (1, "0"), job.log
+    assert "it needs about" in job.log

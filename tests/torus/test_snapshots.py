@@ -1,0 +1,205 @@
+"""Every job makes progress: a long task is saved in its middle, and a job that can save nothing fails."""
+
+import errno
+import os
+import shutil
+import signal
+from collections import namedtuple
+from pathlib import Path
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+from support import DATA, finish, miss, sets, start, wait_until
+
+from oqcet_mpi import Result
+from oqcet_mpi.basics.task import Cost
+from oqcet_mpi.parallel import pace, stopping
+from oqcet_mpi.parallel.pace import Pace
+from oqcet_mpi.torus import course, electron, timing
+
+SMALL = "clusters.shape=torus5 clusters.vectors=4 clusters.memory_time=8 spectrum.q=[[1,0]]"
+SMALL += " spectrum.omega={stop=3,count=7}"
+LINE = f"direct input.toml --resume {' '.join(sets(SMALL))}"
+# Four vectors of a few seconds each.
+LONG = "clusters.shape=torus10 clusters.vectors=4 clusters.memory_time=100 clusters.twist=fixed spectrum.q=[[1,0]]"
+LONG += " spectrum.omega={stop=3,count=7} probe.channel=spin"
+
+
+@pytest.fixture
+def short_jobs(monkeypatch):
+    """Each job has time for two segments of a task. This gives the starting times of all that are done."""
+    starts, follow = [], course.Course.follow
+
+    def counted(self, leg):
+        advance = leg.advance
+        leg.advance = lambda vectors, start, steps: starts.append((self.key, start)) or advance(vectors, start, steps)
+        follow(self, leg)
+
+    def must_end(self):
+        self.offers = getattr(self, "offers", 0) + 1
+        return self.offers == 2
+
+    monkeypatch.setattr(course.Course, "follow", counted)
+    monkeypatch.setattr("oqcet_mpi.torus.experiment.Experiment.warm_up", lambda _: None)
+    monkeypatch.setattr(pace, "WORTH_SAVING", 0)
+    monkeypatch.setattr(Pace, "must_end", must_end)
+    return starts
+
+
+def repeat(line):
+    """The number of jobs that it takes."""
+    from oqcet_mpi.cli.main import main
+
+    return next(jobs for jobs in range(1, 200) if main(line.split()) != 75)
+
+
+@pytest.mark.parametrize("channel", ["charge", "electron", pytest.param("huge electron", marks=pytest.mark.slow)])
+def test_short_jobs_repeat_no_segment_and_give_the_bits_of_one_long_job(here, oqcet, request, monkeypatch, channel):
+    if "huge" in channel:  # its two branches take turns
+        monkeypatch.setattr(electron, "HUGE_VECTOR", 0)
+        monkeypatch.setattr(timing, "HUGE_VECTOR", 0)
+    line = f"{LINE} --set probe.channel={channel.split()[-1]} --set clusters.memory_time=5"
+    oqcet(f"{line} -o whole")
+    starts = request.getfixturevalue("short_jobs")
+    assert repeat(f"{line} -o cut") > 4
+    assert len(starts) == len(set(starts)) * (2 if "huge" in channel else 1)
+    name = "chi" if channel == "charge" else "green"
+    assert np.array_equal(*(getattr(Result(folder).spectrum(), name) for folder in ("cut", "whole")))
+    assert not list(here.glob("cut/task-*"))
+
+
+@pytest.mark.parametrize("harm", ["flipped", "cut", "lost", "header"])
+def test_a_damaged_snapshot_costs_only_its_task(here, oqcet, request, monkeypatch, harm):
+    oqcet(f"{LINE} -o whole")
+    with monkeypatch.context() as patch:
+        patch.setattr(pace, "WORTH_SAVING", 0)
+        patch.setattr(Pace, "must_end", lambda _: True)
+        assert "it is saved" in oqcet(f"{LINE} -o out", code=75).err
+    (path,) = here.glob("out/task-*.h5" if harm == "header" else "out/task-*.vectors")
+    data = path.read_bytes()
+    path.write_bytes(data[:9] + bytes([data[9] ^ 1]) + data[10:] if harm == "flipped" else data[:100])
+    if harm == "lost":
+        path.unlink()
+    assert "Its task begins again" in oqcet(f"{LINE} -o out").err
+    assert np.array_equal(Result("out").spectrum().chi, Result("whole").spectrum().chi)
+
+
+def test_a_snapshot_of_another_memory_time_does_not_serve_and_overwriting_removes_it(here, oqcet, monkeypatch):
+    longer = "--set clusters.memory_time=12"
+    with monkeypatch.context() as patch:
+        patch.setattr(pace, "WORTH_SAVING", 0)
+        patch.setattr(Pace, "must_end", lambda _: True)
+        for folder in ("a", "b"):
+            oqcet(f"{LINE} -o {folder}", code=75)
+    oqcet(f"{LINE} {longer} -o a")
+    oqcet(f"{LINE.replace('resume', 'overwrite')} {longer} -o b --set clusters.seed=2")
+    assert not list(here.glob("*/task-*"))
+    oqcet(f"{LINE} {longer} -o whole")
+    assert np.array_equal(Result("a").spectrum().chi, Result("whole").spectrum().chi)
+
+
+def test_a_job_that_can_save_nothing_fails_with_the_time_that_it_needs(here, oqcet, monkeypatch):
+    monkeypatch.setattr(stopping, "LEAST_WORK", 0)
+    line = "direct input.toml -o out --resume --set clusters.shape=torus16 --set checkpoint.wall_time=0.2"
+    said = oqcet(f"{line} --set equilibrium.X=[[0.3,0.07],[0.07]]", code=1).err
+    assert "before any task could be finished or saved" in said
+    assert "it needs about 0:" in said
+
+
+def test_a_disk_without_room_is_found_before_the_work(here, oqcet, monkeypatch):
+    monkeypatch.setattr(shutil, "disk_usage", lambda _: namedtuple("Usage", "free")(5e7))
+    monkeypatch.setattr(stopping, "LEAST_WORK", 100)
+    assert "the disk has 50 MB free" in oqcet(f"{LINE} -o out --set checkpoint.wall_time=0.01", code=1).err
+    oqcet(f"{LINE} -o out")  # without a limit nothing has to be saved
+
+
+def test_a_disk_that_fills_up_keeps_the_last_snapshot_and_fails_the_job(here, oqcet, short_jobs, monkeypatch):
+    def full(_):
+        raise OSError(errno.ENOSPC, "")
+
+    oqcet(f"{LINE} -o out --set clusters.memory_time=30", code=75)
+    before = {path: path.read_bytes() for path in here.glob("out/task-*")}
+    monkeypatch.setattr("oqcet_mpi.storage.snapshot.os", SimpleNamespace(fsync=full))
+    said = oqcet(f"{LINE} -o out --set clusters.memory_time=30", code=1).err
+    assert "could save nothing: cannot write" in said
+    assert {path: path.read_bytes() for path in here.glob("out/task-*")} == before != {}
+
+
+def test_a_snapshot_of_format_four_is_continued(here, oqcet, short_jobs, monkeypatch):
+    monkeypatch.setattr(Pace, "must_end", lambda _: False)
+    shutil.copytree(DATA / "format-4", here / "old")
+    line = "direct old/input.toml --resume --set clusters.twist=fixed -o"
+    assert "begins again" not in oqcet(f"{line} old/stopped").err
+    resumed = len(short_jobs)
+    oqcet(f"{line} new")
+    assert len(short_jobs) - resumed == resumed + 1
+    assert miss(Result("old/stopped").spectrum().chi, Result("new").spectrum().chi) < 1e-4
+
+
+class TestPace:
+    """A task of 100 steps of a second, which can be saved at every tenth in 2 s."""
+
+    @pytest.fixture
+    def at(self, monkeypatch):
+        def pace_at(now, deadline, interval=600):
+            monkeypatch.setattr(pace, "time", SimpleNamespace(time=lambda: clock[0]))
+            clock = [1.0]
+            schedule = SimpleNamespace(deadline=deadline, interval=interval, seconds_left=lambda: deadline - clock[0])
+            cost = Cost(100, 0, steps=100, first_steps=10, segment_steps=10, saved_bytes=2 * stopping.SLOW_DISK)
+            made = Pace(cost, 100, schedule)
+            made.steps = now // 10 * 10
+            made.offered()
+            made.steps, clock[0] = now, 1.0 + now
+            return made
+
+        return pace_at
+
+    def test_it_ends_at_the_last_offer_that_is_safe_unless_it_can_finish(self, at):
+        assert [at(now, deadline=61).must_end() for now in (20, 30, 40)] == [False, False, True]
+        assert not at(90, deadline=112).must_end()
+
+    def test_it_saves_when_it_ends_or_at_the_interval(self, at):
+        assert [at(20, 1e9).should_save(ends) for ends in (False, True)] == [False, True]
+        assert at(20, 1e9, interval=15).should_save(ends=False)
+
+    @pytest.mark.parametrize(("now", "deadline", "gives_up"), [(28, 1e9, False), (2, 1e9, True), (22, 30, True)])
+    def test_after_a_stop_it_goes_on_only_to_a_near_snapshot(self, at, now, deadline, gives_up):
+        stopped = at(now, deadline)
+        assert not stopped.gives_up()
+        stopped.stop()
+        assert stopped.gives_up() == gives_up
+
+
+def ranks_of(launcher):
+    return [
+        int(pid) for path in Path(f"/proc/{launcher.pid}/task").glob("*/children") for pid in path.read_text().split()
+    ]
+
+
+@pytest.mark.alone
+def test_a_task_that_is_stopped_and_then_killed_ends_on_another_team_with_the_same_answer(here):
+    def job(folder, ranks, *more):
+        team = f"--set=parallel.ranks_per_vector={ranks}"
+        return start(["oqcet", "direct", "input.toml", "--resume", "-o", folder, *sets(LONG), team, *more], ranks)
+
+    def snapshots():
+        return {path.name for path in here.glob("out/task-*.vectors")}
+
+    finish(job("whole", 2, "--set=parallel.ranks_per_vector=1"))
+    often = "--set=checkpoint.every_seconds=0.5"
+    first = job("out", 2, often)
+    wait_until(lambda: list(here.glob("out/task-*.h5")), first)
+    os.kill(ranks_of(first)[-1], signal.SIGUSR1)
+    assert "SIGUSR1 ended the direct solver; it is saved" in finish(first, 75)[1]
+    stopped = snapshots()
+
+    second = job("out", 1, often)
+    wait_until(lambda: snapshots() - stopped, second)
+    os.kill(ranks_of(second)[0], signal.SIGKILL)
+    second.communicate(timeout=60)
+    assert snapshots()
+
+    assert "begins again" not in finish(job("out", 2))[1]
+    assert np.array_equal(Result("out").spectrum().chi, Result("whole").spectrum().chi)
+    assert not list(here.glob("out/task-*"))
