@@ -6,12 +6,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..basics.arrays import Array
+from ..compiler.lanes import BATCH
+from ..evolution import plan
 from ..evolution.layout import Layout, make_layout
 from ..evolution.problem import Problem
 from ..lattice.patch import make_patch, share_of_rows
 from ..parallel.exchange import Routes
 
 STREAMS = 3  # a stage reads one copy of X, and reads and writes the other
+GATHERED_BYTES = 250  # for each site in a stage of the chain engine, which holds as many in shared memory
 BARRIERS = (3, 6)  # in a stage, on one node and on several
 
 
@@ -85,9 +88,23 @@ def model_stage(
     return {
         "stage_seconds": float((rest + np.maximum(interior, transfer(halo))).max()),
         "without_overlap": float((rest + interior + transfer(halo)).max()),
+        "work_seconds": float(rows.sum() * row_seconds + cluster * len(layout.cluster_owner)),
         "fewest_sites": int(sites.min()),
         "most_sites": int(sites.max()),
         "messages": int(np.sum([halo, *small], axis=0)[:, 2].max()),
         "bytes": int((sum(counts[:, 0] for counts in (halo, *small)) + gathered).max()),
         "imbalance": float(rows.sum(2).max() / rows.sum(2).mean() - 1),
     }
+
+
+def model_chains_stage(problem: Problem, nodes: int, ranks: int, machine: Machine, fixed: float) -> tuple[float, float]:
+    """The modelled seconds of a stage of the chain engine, and the work in it as seconds of one core.
+
+    The chains are shared out in batches, and every node needs the short-range values of all the sites.
+    """
+    work = plan.stage_seconds(problem)
+    sites = plan.least_sites(problem)
+    busy_ranks = min(nodes * ranks, math.ceil(sites / BATCH))
+    barriers = BARRIERS[nodes > 1] * math.log2(ranks) * machine.hop
+    gathering = math.log2(nodes) * machine.latency + (1 - 1 / nodes) * sites * GATHERED_BYTES / machine.bandwidth
+    return fixed + barriers + gathering + work / busy_ranks, work

@@ -1,12 +1,17 @@
 """The commands that work on all ranks: unpack the flags and call the API."""
 
 import json
+import os
 from argparse import Namespace
 from typing import Any
 
 import oqcet_mpi as api
 
+from ..basics.errors import InputError
+from ..parallel.hosts import MEMORY_BANDWIDTH, Allocation
+from ..parallel.ram import available_bytes
 from ..parallel.world import Comm, on_root
+from ..text.report import Reporter
 
 
 def _job(options: Namespace, comm: Comm) -> dict[str, Any]:
@@ -21,8 +26,33 @@ def _config(options: Namespace, comm: Comm) -> "api.Config":
     return on_root(comm, lambda: api.load_config(options.config, options.set))
 
 
+def _names_a_machine(options: Namespace) -> bool:
+    return any((options.nodes, options.ranks_per_node, options.memory_per_node, options.memory_bandwidth))
+
+
+def _forecast(options: Namespace, comm: Comm) -> None:
+    from ..checks.forecast import print_forecast
+
+    if not options.dry_run:
+        raise InputError(
+            "--nodes, --ranks-per-node, --memory-per-node and --memory-bandwidth describe a machine for --dry-run. "
+            "A real job gets its ranks from mpirun or srun."
+        )
+    allocation = Allocation(
+        nodes=options.nodes or 1,
+        ranks_per_node=options.ranks_per_node or os.cpu_count() or 1,
+        memory=options.memory_per_node or available_bytes(),
+        bandwidth=options.memory_bandwidth or MEMORY_BANDWIDTH,
+    )
+    config = _config(options, comm)
+    on_root(comm, lambda: print_forecast(config, options.command, allocation, Reporter(not options.quiet)))
+
+
 def run(options: Namespace, comm: Comm) -> None:
-    api.run(_config(options, comm), options.output, **_solver_job(options, comm))
+    if _names_a_machine(options):
+        _forecast(options, comm)
+    else:
+        api.run(_config(options, comm), options.output, **_solver_job(options, comm))
 
 
 def equilibrium(options: Namespace, comm: Comm) -> None:
@@ -30,7 +60,10 @@ def equilibrium(options: Namespace, comm: Comm) -> None:
 
 
 def direct(options: Namespace, comm: Comm) -> None:
-    api.run_direct(_config(options, comm), options.output, **_solver_job(options, comm))
+    if _names_a_machine(options):
+        _forecast(options, comm)
+    else:
+        api.run_direct(_config(options, comm), options.output, **_solver_job(options, comm))
 
 
 def sweep(options: Namespace, comm: Comm) -> None:

@@ -8,6 +8,7 @@ from typing import Any, NoReturn
 
 from ..basics.choices import AGAINST, ALL_KINDS, BENCH_CASES, CURVES, DEFAULT_BENCH_CASES, UNITS
 from ..version import VERSION
+from . import sizes
 
 
 class Parser(ArgumentParser):
@@ -58,6 +59,14 @@ def _job(parser: ArgumentParser, *, dry_run: bool = True) -> None:
         parser.add_argument("--dry-run", action="store_true", help="check the input, print the plan and stop")
 
 
+def _machine(parser: ArgumentParser) -> None:
+    group = parser.add_argument_group("with --dry-run, a model of the job on another machine")
+    group.add_argument("--nodes", type=sizes.count, metavar="N", help="default: 1")
+    group.add_argument("--ranks-per-node", type=sizes.count, metavar="N", help="default: the cores of this machine")
+    group.add_argument("--memory-per-node", type=sizes.size, metavar="SIZE", help="such as 256G (default: as here)")
+    group.add_argument("--memory-bandwidth", type=sizes.size, metavar="SIZE", help="a node and second (default: 400G)")
+
+
 def _against(parser: ArgumentParser) -> None:
     parser.add_argument("--against", choices=AGAINST, help="the key along the x axis (default: the one swept most)")
 
@@ -87,9 +96,13 @@ def make_parser() -> ArgumentParser:
     init.add_argument("--overwrite", action="store_true", help="replace FILE")
     command("keys", "list the keys of an input file")
 
-    _job(command("run", "find the equilibrium, then evolve it in real time"))
+    run = command("run", "find the equilibrium, then evolve it in real time")
+    _job(run)
+    _machine(run)
     _job(command("equilibrium", "find the equilibrium state alone"), dry_run=False)
-    _job(command("direct", "find the equilibrium, then solve for the spectra in frequency space"))
+    direct = command("direct", "find the equilibrium, then solve for the spectra in frequency space")
+    _job(direct)
+    _machine(direct)
 
     sweep = command("sweep", "run every combination of the values that a configuration lists")
     _job(sweep)

@@ -22,7 +22,7 @@ TABLES_PER_SITE = 200  # bytes of index tables for each lattice site, on every r
 MAPS_PER_SITE = 5000  # bytes of short-range rows and reduction terms for each owned site
 # Seconds of a stage on one core, roughly: for a byte that the engine holds, for a site, and for a number of a ρ.
 BYTE_SECONDS, SITE_SECONDS, RHO_SECONDS = 8e-11, 3e-7, 3e-9
-RHO_ENTRIES = {"none": 0, "2x1": 2 * 36, "2x2": 4900}  # for each site, which has two bonds or one plaquette
+RHO_ENTRIES = {"none": 0, "2x1": 36, "2x2": 4900}
 LINDBLAD_FACTOR = 3  # how much longer that bath takes than the linear one, by `oqcet bench clusters`
 WORTH_SWITCHING = 4.0  # how much faster the chains must be for the plan to advise them
 
@@ -47,7 +47,8 @@ def bytes_needed(layout: Layout, rank: int) -> float:
     return float(common + 8 * (len(problem.signs) + 1) * rho + needs.private + needs.shared / sharers)
 
 
-def _least_sites(problem: Problem) -> float:
+def least_sites(problem: Problem) -> float:
+    """A lower bound on the sites that are evolved."""
     points = problem.model.sites
     if problem.probe.q is not None:
         points = math.lcm(*(L // math.gcd(L, m) for L, m in zip(problem.model.size, problem.probe.q, strict=True)))
@@ -56,22 +57,29 @@ def _least_sites(problem: Problem) -> float:
 
 def least_bytes(problem: Problem, ranks: int) -> float:
     """A lower bound on the bytes a rank, which costs nothing to find."""
-    sites = _least_sites(problem)
+    sites = least_sites(problem)
     return (
         _common(problem, ranks, sites, sites / ranks) + ENGINES[problem.time.engine].least_bytes(problem, sites) / ranks
     )
 
 
+def cluster_seconds(problem: Problem) -> float:
+    """A model of the time of one cluster in a stage."""
+    entries = RHO_ENTRIES.get(problem.clusters.shape, RHO_ENTRIES["2x2"])
+    return RHO_SECONDS * entries * (LINDBLAD_FACTOR if problem.clusters.bath == "lindblad" else 1)
+
+
+def stage_seconds(problem: Problem) -> float:
+    """A rough model of a stage on one core."""
+    sites = least_sites(problem)
+    clusters = 2 * sites if problem.clusters.shape == "2x1" else sites  # a site has two bonds or one plaquette
+    held = ENGINES[problem.time.engine].least_bytes(problem, sites)
+    return BYTE_SECONDS * held + SITE_SECONDS * sites + cluster_seconds(problem) * clusters
+
+
 def rough_seconds(problem: Problem) -> float:
     """A model of the time on one core. It serves only to compare runs."""
-    sites = _least_sites(problem)
-    shape = problem.clusters.shape
-    rho = RHO_ENTRIES.get(shape, RHO_ENTRIES["2x2"])
-    if problem.clusters.bath == "lindblad":
-        rho *= LINDBLAD_FACTOR
-    held = ENGINES[problem.time.engine].least_bytes(problem, sites)
-    stage = BYTE_SECONDS * held + (SITE_SECONDS + RHO_SECONDS * rho) * sites
-    return STAGES["rk4"] * problem.time.steps * len(problem.signs) * stage
+    return STAGES["rk4"] * problem.time.steps * len(problem.signs) * stage_seconds(problem)
 
 
 def _chains_would_help(problem: Problem) -> bool:

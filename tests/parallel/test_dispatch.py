@@ -1,0 +1,106 @@
+"""Who does which task, in a model: each once, within the memory, and on a supercomputer with few idle ranks."""
+
+import random
+import re
+
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from oqcet_mpi.basics.task import Cost
+from oqcet_mpi.parallel.dispatch import Dispatcher, team_seconds
+from oqcet_mpi.parallel.hosts import Allocation
+from oqcet_mpi.parallel.timetable import at_memory_speed, best_timetable
+
+COSTS = st.builds(Cost, st.floats(0.001, 1000), st.floats(0, 9e9), pieces=st.tuples(st.integers(1, 200)))
+MACHINE = "--dry-run -o out --ranks-per-node 128 --memory-per-node 256G"
+UNIFORM = "model = {hopping = 1, U = 7.5, temperature = 2, density = 1}\nprobe.channel = 'currents'\n"
+
+
+def efficiency(said):
+    return int(re.search(r"efficiency +(\d+)%", said)[1])
+
+
+@given(
+    costs=st.lists(COSTS, min_size=1, max_size=40),
+    allocation=st.builds(Allocation, st.integers(1, 3), st.integers(1, 8), st.just(12e9)),
+    sharing=st.none() | st.integers(1, 4),
+    team_size=st.none() | st.integers(1, 5),
+    order=st.integers(0, 99).map(random.Random),
+)
+def test_in_any_order_of_ending_each_task_is_done_once_on_one_node_and_within_its_memory(
+    costs, allocation, sharing, team_size, order
+):
+    hosts = allocation.hosts(sharing)
+    dispatcher, running, done = Dispatcher(costs, hosts, team_size, slack=1.0), [], []
+    while len(done) < len(costs):
+        running += dispatcher.assign(sum(cost.seconds for k, cost in enumerate(costs) if k not in done))
+        busy = [rank for each in running for rank in each.ranks]
+        assert len(busy) == len(set(busy)) > 0
+        for host in hosts:
+            here = [each for each in running if any(set(each.ranks) <= set(node) for node in host.nodes)]
+            assert sum(costs[each.tasks[0]].bytes for each in here) <= host.room
+            busy = [rank for rank in busy if not any(rank in each.ranks for each in here)]
+        assert not busy
+        dispatcher.finish(ended := running.pop(order.randrange(len(running))))
+        done += ended.tasks
+    assert sorted(done) == list(range(len(costs)))
+
+
+def test_a_node_that_holds_two_vectors_puts_half_its_ranks_on_each():
+    costs = 40 * [Cost(seconds=1000, bytes=100e9, pieces=(640,))]
+    timetable = best_timetable(costs, Allocation(2, 16, 215e9).hosts(None), None)
+    assert timetable.team_sizes == {8}
+    assert timetable.peaks == [200e9, 200e9]
+    assert timetable.seconds == pytest.approx(10 * team_seconds(costs[0], 8))
+
+
+def test_a_team_waits_for_the_rank_with_the_most_strips_and_a_core_for_its_share_of_memory():
+    cost = Cost(seconds=1000, bytes=0, pieces=(5,), traffic=4e12)
+    assert team_seconds(cost, 4) == pytest.approx(team_seconds(cost, 3), rel=1e-3)
+    assert team_seconds(cost, 4) == pytest.approx(2 * team_seconds(cost, 5), rel=1e-3)
+    assert [at_memory_speed(cost, bandwidth).seconds for bandwidth in (8e9, 2e9)] == [1000, 2000]
+
+
+@pytest.mark.parametrize("nodes", [1, 8])
+def test_eighteen_sites_at_half_filling_fit_a_supercomputer_and_keep_it_busy(here, oqcet, nodes):
+    (here / "u.toml").write_text(UNIFORM)
+    said = oqcet(f"direct u.toml {MACHINE} --nodes {nodes} --set clusters.shape=torus18")
+    assert efficiency(said.out) >= 80
+    assert 100 < float(re.search(r"memory +([\d.]+) GB", said.out)[1]) <= 256
+    assert "a model" in said.out
+    assert "400 GB/s" in said.out
+    assert not said.err
+    assert not (here / "out").exists()
+
+
+@pytest.mark.slow
+def test_a_job_with_more_ranks_than_work_is_told_how_many_vectors_fill_it(here, oqcet):
+    line = f"direct input.toml {MACHINE} --nodes 8 --set clusters.shape=torus13"
+    few = oqcet(line)
+    vectors = re.search(r"clusters.vectors = (\d+) would fill", few.err)[1]
+    assert efficiency(few.out) < 60 < 75 < efficiency(oqcet(f"{line} --set clusters.vectors={vectors}").out)
+
+
+@pytest.mark.parametrize("engine", ["stencil", "chains"])
+def test_a_planned_run_has_the_memory_of_the_real_plan_and_less_time_on_more_ranks(here, oqcet, engine):
+    line = f"run input.toml -o out --dry-run --set probe.protocol=A --set model.size=64 --set time.engine={engine}"
+    line += " --set clusters.bath=linear --set time.end=2000"
+    real = re.search(r"([\d.]+ .B) a node", oqcet(line).out)[1]
+    one, four = (oqcet(f"{line} --ranks-per-node {ranks}").out for ranks in (1, 4))
+    assert f"{real} a node" in one
+    assert re.search(r"about \S+", one)[0] > re.search(r"about \S+", four)[0]
+
+
+@pytest.mark.parametrize(
+    ("flags", "words"),
+    [
+        ("--nodes 8", "describe a machine for --dry-run"),
+        ("--dry-run --nodes 0", "--nodes: must be a whole number above 0"),
+        ("--dry-run --memory-per-node 256", "with its unit"),
+        ("--dry-run --nodes 99999 --ranks-per-node 128", "at most 16384 ranks"),
+        ("--dry-run --memory-per-node 1GiB --set clusters.shape=torus16", "--memory-per-node is 1.07 GB"),
+    ],
+)
+def test_a_machine_that_cannot_be_is_refused(here, oqcet, flags, words):
+    assert words in oqcet(f"direct input.toml -o out {flags}", code=2).err
