@@ -146,6 +146,20 @@ def test_the_scaling_job_measures_whole_nodes_beside_a_labelled_model(here, sbat
     assert not list(here.glob("out/.bench*"))
 
 
+@pytest.mark.slow
+def test_the_scaling_job_can_study_a_torus(here, sbatch):
+    sbatch("scaling", "out", "--set=clusters.shape=torus5", "--set=clusters.vectors=8", SLURM_NTASKS="2")
+    rows = [line.split(",") for line in (here / "out/scaling.csv").read_text().splitlines()[1:]]
+    assert [row[:2] for row in rows] == [
+        ["measured", "1"],
+        ["measured", "2"],
+        *(["model", str(128 << k)] for k in range(5)),
+    ]
+    figures = json.loads((here / "out/torus-2.json").read_text())["torus"]
+    assert float(rows[1][2]) == pytest.approx(figures["seconds"], rel=1e-3)
+    assert (figures["team"], figures["large"]["bytes"] > 2e8) == (2, True)
+
+
 @pytest.mark.parametrize("path", sorted(ROOT.glob("jobs/*.slurm")), ids=lambda path: path.name)
 def test_directives_are_known_and_come_before_the_first_command(path):
     head, _, rest = path.read_text().partition("\nset -")

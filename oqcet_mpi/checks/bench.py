@@ -22,6 +22,7 @@ from ..basics.launch import LAUNCHER_PREFIXES
 from ..config.reader import Override, Overrides, override_pairs
 from ..config.sections import Config
 from ..config.unused import unused_warnings
+from ..direct.channels import calculation_of
 from ..direct.ranks import WorkingRanks
 from ..equilibrium.ctint import solver, walk
 from ..evolution import plan
@@ -31,6 +32,7 @@ from ..evolution.loop import warm_up
 from ..evolution.series import Series
 from ..evolution.system import System
 from ..parallel.library import library
+from ..parallel.node import node_of
 from ..parallel.ram import forget_peak, peak_of_all
 from ..parallel.signals import StopRequest
 from ..parallel.warm_up import warm_up_in_turn
@@ -41,10 +43,10 @@ from ..text.report import Reporter, in_bytes, listing
 from ..values.settings import TimeGrid
 from ..workflows.job import Job, announcing_compilation
 from ..workflows.montecarlo import sample
-from ..workflows.requests import checked_problem
+from ..workflows.requests import checked_problem, checked_request
 from .baseline import against_baseline
 from .scratch import scratch_folder
-from .standard import quick_equilibrium, solve_directly, standard_config
+from .standard import SHARED_BYTES, quick_equilibrium, solve_directly, standard_config
 from .step_timing import stage_count, time_checkpoint, time_steps, timed, triad_seconds
 
 Figures = dict[str, Any]
@@ -52,7 +54,9 @@ Figures = dict[str, Any]
 ADJUSTABLE_CASES = ("step", "chains", "ctint", "direct", "torus")
 STEP_CASE = ("probe.protocol=A",)
 CHAINS_CASE = ("time.engine=chains", "clusters.bath=linear", "time.end=100")
+TORUS_CASE = ("clusters.shape=torus10", "spectrum.q=[[4,0],[8,0]]")
 OVERHEAD_CASE = ("model.size=4", "probe.protocol=A", "clusters.bath=linear")
+TRIAD_TRAFFIC = 48  # bytes that pass through memory for 16 bytes of a
 STARTUP_INPUT = """
 model = { size = 128, U = 1.875, temperature = 0.5, density = 0.83 }
 equilibrium.source = "free"
@@ -269,21 +273,22 @@ class Bench:
         return figures
 
     def torus(self) -> Figures:
-        from .product import SECTOR, SHAPE, time_products
+        from .product import SECTOR, SHAPE, describe_products, time_products
 
-        config = standard_config(["clusters.shape=torus10", "spectrum.q=[[4,0],[8,0]]", *self.overrides])
-        figures = on_root(self.comm, lambda: time_products(config.model))
-        ours = figures["oqcet_seconds"]
-        theirs = figures.get("quspin_seconds")
-        figures["seconds"] = timed(self.comm, partial(solve_directly, config, WorkingRanks(self.comm)))
-        lines = {
-            "H × vector": f"{ours * 1e3:.2f} ms, or {ours / figures['states'] * 1e9:.2f} ns for each state",
-            "QuSpin": f"{theirs * 1e3:.1f} ms, {theirs / ours:.1f} times as long"
-            if theirs
-            else "pip install quspin to compare",
-            "a whole solve": f"{figures['seconds']:.1f} s for {describe_clusters(config.clusters)}, on all ranks",
-        }
-        self.show(f"Torus: the sector {SECTOR} of {SHAPE}, on one thread", lines)
+        comm = self.comm
+        config = standard_config([*TORUS_CASE, *self.overrides])
+        settings = config.parallel
+        team = node_of(comm, settings.ranks_per_vector or settings.ranks_per_node)
+        if team.cannot_share(SHARED_BYTES):
+            team = node_of(comm, 1)
+        figures = comm.bcast(time_products(config.model, team.local) if team.number == 0 else None)
+        figures["bandwidth"] = comm.bcast(TRIAD_TRAFFIC * node_of(comm).local.size / triad_seconds(comm))
+        if (sampling := calculation_of(checked_request(config)).sampling) is not None:
+            warm_up_in_turn(comm, sampling.warm_up)
+        figures["seconds"] = timed(comm, partial(solve_directly, config, WorkingRanks(comm)))
+        figures |= {"config": config.to_dict(), "nodes": node_of(comm).count}
+        whole = f"{figures['seconds']:.1f} s for {describe_clusters(config.clusters)}, on all ranks"
+        self.show(f"Torus: the sector {SECTOR} of {SHAPE}", describe_products(figures) | {"a whole solve": whole})
         return figures
 
 

@@ -1,4 +1,7 @@
-"""Strong scaling: time a step on each count of ranks or nodes, and show the efficiency beside a model."""
+"""Strong scaling: time a step on each count of ranks or nodes, and show the efficiency beside a model.
+
+With --set clusters.shape=torus13, or another torus, the whole direct solver is timed in place of a step.
+"""
 
 import json
 import shlex
@@ -24,6 +27,7 @@ HEADER = [
     "efficiency_without_overlap",
     "imbalance",
 ]
+TORUS_HEADER = ["kind", "ranks", "seconds", "speed_up", "efficiency", "nodes"]
 
 
 def _bench(options: Namespace, ranks: int, name: str, *cases: str) -> dict[str, Any]:
@@ -42,15 +46,52 @@ def _bench(options: Namespace, ranks: int, name: str, *cases: str) -> dict[str, 
     return dict(json.loads(path.read_text()))
 
 
-def _measured_rows(timings: dict[int, dict[str, Any]]) -> list[dict[str, Any]]:
-    """The smallest count is taken as ideal."""
+def _measured_rows(timings: dict[int, dict[str, Any]], time: str) -> list[dict[str, Any]]:
+    """The smallest count is taken as ideal. `time` names the seconds among the figures."""
     rows = []
     (fewest, base) = min(timings.items(), default=(1, {}))
     for ranks, timing in sorted(timings.items()):
-        gain = base["step_seconds"] * fewest / timing["step_seconds"]
-        rows.append({"kind": "measured", "ranks": ranks, "step_seconds": timing["step_seconds"], "speed_up": gain})
+        gain = base[time] * fewest / timing[time]
+        rows.append({"kind": "measured", "ranks": ranks, time: timing[time], "speed_up": gain})
         rows[-1] |= {"efficiency": gain / ranks, "nodes": timing.get("nodes", "")}
     return rows
+
+
+def _check_same(config: dict[str, Any], timings: dict[int, dict[str, Any]], folder: Path) -> None:
+    wanted = json.loads(json.dumps(config))
+    for timing in timings.values():
+        if any(timing["config"][name] != wanted[name] for name in ("model", "probe", "clusters")):
+            sys.exit(f"The timings in {folder} are of other runs. Measure again without --resume.")
+
+
+def _is_of_a_torus(overrides: list[str]) -> bool:
+    """This reads them without the package's own reader, whose imports would start MPI."""
+    shapes = [text for text in overrides if text.partition("=")[0].strip().lower() == "clusters.shape"]
+    return bool(shapes) and "torus" in shapes[-1].lower()
+
+
+def _summarise_torus(options: Namespace, timings: dict[int, dict[str, Any]]) -> None:
+    from ..parallel.hosts import Allocation
+    from ..storage.tables import write_csv
+    from ..text.captions import describe_clusters
+    from ..text.report import in_bytes, table
+    from .bench import TORUS_CASE
+    from .forecast import forecast_direct
+    from .standard import standard_config
+
+    config = standard_config([*TORUS_CASE, *options.set])
+    _check_same(config.to_dict(), timings, options.output)
+    each = options.ranks_per_node or options.cores
+    rows = _measured_rows(timings, "seconds")
+    for nodes in sorted(MODEL_NODES | set(options.nodes)):
+        model = forecast_direct(config, Allocation(nodes, each, options.memory_per_node, options.memory_bandwidth))
+        rows.append({"kind": "model", "nodes": nodes, "ranks": nodes * each, "seconds": model.seconds})
+        rows[-1] |= {"speed_up": nodes * each * model.efficiency, "efficiency": model.efficiency}
+    cells = [[row[name] for name in TORUS_HEADER] for row in rows]
+    write_csv(options.output / "scaling.csv", TORUS_HEADER, cells)
+    print(table(TORUS_HEADER, cells))
+    print(f"model: {in_bytes(options.memory_per_node)} and {in_bytes(options.memory_bandwidth)}/s of memory a node")
+    print("Wrote scaling.csv and", *_draw(rows, describe_clusters(config.clusters), each, options.output / "scaling"))
 
 
 def _summarise(options: Namespace, timings: dict[int, dict[str, Any]], costs: dict[str, Any]) -> None:
@@ -66,18 +107,13 @@ def _summarise(options: Namespace, timings: dict[int, dict[str, Any]], costs: di
 
     config = standard_config([*STEP_CASE, *options.set])
     each = options.ranks_per_node or options.cores
-    for timing in timings.values():
-        if any(
-            timing["config"][name] != json.loads(json.dumps(config.to_dict()[name]))
-            for name in ("model", "probe", "clusters")
-        ):
-            sys.exit(f"The timings in {options.output} are of other runs. Measure again without --resume.")
+    _check_same(config.to_dict(), timings, options.output)
     bandwidth = options.node_bandwidth if options.bandwidth is None else options.bandwidth * each
     machine = Machine(options.cores, options.memory_bandwidth, bandwidth, options.latency)
     problem = problem_of(config)
     fixed = costs["overhead"]["stage_seconds"]
     cluster = costs["clusters"].get(f"{config.clusters.shape} {config.clusters.bath}", 0)
-    rows = _measured_rows(timings)
+    rows = _measured_rows(timings, "step_seconds")
     stages = STAGES[config.time.integrator] * len(problem.signs)
     counts = sorted(MODEL_NODES | set(options.nodes)) if config.time.engine == "stencil" else []
     models = [model_stage(problem, nodes, each, machine, fixed, cluster) for nodes in counts]
@@ -104,6 +140,8 @@ def _draw(rows: list[dict[str, Any]], caption: str, each: int, path: Path) -> li
             ("efficiency_without_overlap", "^:", "no overlap"),
         ],
     }
+    if "seconds" in rows[0]:  # a torus has no halo, and its model counts from one core
+        curves["model"] = [("efficiency", "s--", "the share of the time that is work")]
     kinds = list(dict.fromkeys(row["kind"] for row in rows))
     with styled():
         figure, all_axes = panels(len(kinds), size=(4.2, 3.0))
@@ -116,7 +154,8 @@ def _draw(rows: list[dict[str, Any]], caption: str, each: int, path: Path) -> li
                 axes.plot(ranks, [row[name] for row in own], style, label=label, **look)
             axes.axhline(1, color="0.7", linewidth=0.8)
             axes.set_xscale("log", base=2)
-            base = "1 rank" if ranks[0] == 1 else f"{ranks[0]} ranks"
+            is_absolute = ranks[0] == 1 or (modelled and "seconds" in rows[0])
+            base = "1 rank" if is_absolute else f"{ranks[0]} ranks"
             axes.set(xlabel="ranks", ylabel=f"efficiency against {base}", xmargin=0.08)
             axes.set(title=f"Model, not measured: nodes of {each} ranks" if modelled else "Measured", ylim=(0, None))
             axes.set_xticks(ranks, map(str, ranks))
@@ -138,12 +177,14 @@ def main() -> None:
     add("--launcher", default="mpiexec -n", help="precedes the rank count, and may hold {nodes} and {ranks_per_node}")
     add("--cores", type=int, default=CORES, help=f"of a node, for the model (default: {CORES})")
     add("--memory-bandwidth", type=float, default=400e9, help="of a node, in B/s (default: 400e9)")
+    add("--memory-per-node", type=float, default=256e9, help="for the model of a torus, in bytes (default: 256e9)")
     add("--node-bandwidth", type=float, default=25e9, help="of a node's network, in B/s (default: 25e9)")
     add("--bandwidth", type=float, help="the same, but for each rank")
     add("--latency", type=float, default=2e-6, help="of a message, in seconds (default: 2e-6)")
     add("--resume", action="store_true", help="keep the timings that DIR already has")
     options = parser.parse_args()
     sizes = [options.ranks_per_node, options.cores, options.memory_bandwidth, options.node_bandwidth, options.bandwidth]
+    sizes.append(options.memory_per_node)
     if (
         not all(size is None or size > 0 for size in [*options.ranks, *options.nodes, *sizes])
         or not options.latency >= 0
@@ -155,9 +196,15 @@ def main() -> None:
         options.ranks_per_node = options.ranks_per_node or options.cores
     counts = [] if options.model_only else options.ranks + [nodes * options.ranks_per_node for nodes in options.nodes]
     options.output.mkdir(parents=True, exist_ok=True)
-    timings = {ranks: _bench(options, ranks, f"bench-{ranks}", "step")["step"] for ranks in sorted(set(counts))}
+    case = "torus" if _is_of_a_torus(options.set) else "step"
+    stem = "torus" if case == "torus" else "bench"
+    timings = {ranks: _bench(options, ranks, f"{stem}-{ranks}", case)[case] for ranks in sorted(set(counts))}
     try:
-        _summarise(options, timings, _bench(options, min(max(counts, default=2), 2), "costs", "overhead", "clusters"))
+        if case == "torus":
+            _summarise_torus(options, timings)
+        else:
+            costs = _bench(options, min(max(counts, default=2), 2), "costs", "overhead", "clusters")
+            _summarise(options, timings, costs)
     except OqcetError as problem:
         parser.exit(problem.exit_code, f"{parser.prog}: error: {problem}\n")
 

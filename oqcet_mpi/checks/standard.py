@@ -65,4 +65,5 @@ def standard_run(overrides: str | Iterable[str], comm: Comm) -> Series:
 
 def solve_directly(config: Config, ranks: WorkingRanks) -> Spectrum | None:
     """The direct solver's spectrum on rank 0, without any file."""
-    return calculation_of(checked_request(config)).solve(ranks, quick_equilibrium(config))
+    state = quick_equilibrium(config) if config.has_lattice else None
+    return calculation_of(checked_request(config)).solve(ranks, state)

@@ -5,6 +5,7 @@
 #
 # Strong scaling of a 128×128 step, on 1, 2, 4, … full nodes. On a single node it doubles the ranks instead.
 #   sbatch --nodes=8 --ntasks-per-node=128 --mem=0 jobs/scaling.slurm DIR [options, such as --set parallel.symmetry=false]
+# With --set clusters.shape=torus13, or another torus, it times the direct solver instead.
 set -euo pipefail
 # Submit from the checkout, or export OQCET_HOME: SLURM runs a copy of this script, from another folder.
 # shellcheck source=jobs/common.sh
