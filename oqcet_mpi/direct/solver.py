@@ -29,7 +29,8 @@ if TYPE_CHECKING:
 # χ_q(iη) is also found at these η, in units of the bandwidth, for the static limit and to test stability.
 STATIC_ETA = np.geomspace(1e-1, 1e-6, 16)
 SURVEY = 24  # about so many points of Γ-X-M-Γ are tested for order, whichever q were asked for
-SUM_SECONDS = 2e-9  # measured, for one k, q and frequency of the sums over the lattice
+# Measured, for one q and frequency: the sum along one row of the lattice, and the small linear system.
+ROW_SECONDS, SYSTEM_SECONDS = 3e-8, 1e-5
 
 
 class Frequencies(NamedTuple):
@@ -146,8 +147,8 @@ class Response(Calculation):
 
     def rough_seconds(self) -> float:
         request = self.request
-        terms = request.frequency_count * request.wave_count * request.model.sites
-        return SUM_SECONDS * terms + self.method.rough_seconds()
+        each = SYSTEM_SECONDS + ROW_SECONDS * max(request.model.size)
+        return each * request.frequency_count * request.wave_count + self.method.rough_seconds()
 
 
 def _warm_up() -> None:

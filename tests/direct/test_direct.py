@@ -3,7 +3,7 @@ import pytest
 from plain_direct import plain_chi
 from support import DATA, GRID, miss, simulate, solve
 
-from oqcet_mpi import ExactLattice, load_config, run_direct
+from oqcet_mpi import ExactLattice, Model, load_config, run_direct
 from oqcet_mpi.analysis.spectra import transform
 from oqcet_mpi.checks.standard import quick_equilibrium, standard_config
 from oqcet_mpi.direct.propagators import propagators
@@ -80,13 +80,19 @@ def test_the_twin_gives_the_independent_reference():
     assert miss(chi, table[:, 1::2] + 1j * table[:, 2::2]) < 1e-7
 
 
-def test_the_propagators_are_their_sums():
-    config = standard_config("model.size=[6,5]")
-    model, f, z = config.model, quick_equilibrium(config).occupations(), np.array([0.1j, 0.7 + 0.2j])
-    g, h = propagators(model, f, np.array([1, 2]), z, (1, 1))
-    G = 1j / (z[:, None, None] + np.roll(model.dispersion(), (1, 2), (0, 1)) - model.dispersion())
-    assert miss(g[:, -2, 1], np.fft.ifft2(G)[:, -2, 1]) < 1e-13
-    assert miss(h[:, 1, -1], np.fft.ifft2(1j * (f - np.roll(f, (1, 2), (0, 1))) * G)[:, 1, -1]) < 1e-13
+@pytest.mark.parametrize("size", [(6, 5), (2, 1), (1, 7), (2, 4), (3, 3), (128, 96), (61, 128)])
+@pytest.mark.parametrize("rate", [1e-6, 0.02, 0.6])
+def test_the_propagators_are_their_sums(size, rate):
+    model = Model(size, U=1, temperature=0.3, next_hopping=-0.08)
+    energies = model.dispersion()
+    f, z = 1 / (1 + np.exp((energies + 0.1) / 0.3)), np.array([0, 0.31, -0.7, 1.0, 9.0]) + 1j * rate
+    for q in ((1, 2), (1, 0), (size[0] // 2, size[1] // 2), (size[0] // 3, -1), (0, 0)):
+        g, h = propagators(model, f, np.array(q), z, (1, 2))
+        G = 1j / (z[:, None, None] + (np.roll(energies, q, (0, 1)) - energies))
+        for found, numerator in ((g, 1), (h, 1j * (f - np.roll(f, q, (0, 1))))):
+            x, y = (np.fft.fftfreq(width, 1 / width).round().astype(int) for width in found.shape[1:])
+            exact = np.fft.ifft2(numerator * G)[:, x[:, None] % size[0], y % size[1]]
+            assert found == pytest.approx(exact, abs=1e-9 * max(abs(exact).max(), 1))
 
 
 @pytest.mark.slow
