@@ -1,5 +1,6 @@
 """χ_q(ω + iη) and σ(ω + iη) from a closure, with the wave vectors spread over the ranks."""
 
+import math
 from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING, NamedTuple
@@ -11,12 +12,15 @@ from ..equilibrium.state import Equilibrium
 from ..lattice.zone import irreducible, path_points, requested_points
 from ..parallel.hosts import Place
 from ..parallel.ram import INTERPRETER
+from ..spectra.decay import Decays
 from ..spectra.spectrum import Spectrum, spectrum_warnings
+from ..values.estimate import Estimate
 from ..values.model import Model, needs_closure
 from ..values.settings import ClusterSettings
 from . import health
 from .bulk import bulk_chi, refined
 from .calculation import FILE_COPIES, TABLES_PER_SITE, Calculation
+from .decay import DecayLines, waves_with_a_decay
 from .embedding import Embedding
 from .method import Method
 from .open_clusters.method import OpenClusters
@@ -28,17 +32,22 @@ if TYPE_CHECKING:
 
 # χ_q(iη) is also found at these η, in units of the bandwidth, for the static limit and to test stability.
 STATIC_ETA = np.geomspace(1e-1, 1e-6, 16)
+HAS_DECAYS = "decays"  # marks the finished parts of a spectrum whose z have the lines of the decay
 SURVEY = 24  # about so many points of Γ-X-M-Γ are tested for order, whichever q were asked for
 # Measured, for one q and frequency: the sum along one row of the lattice, and the small linear system.
 ROW_SECONDS, SYSTEM_SECONDS = 3e-8, 1e-5
 
 
 class Frequencies(NamedTuple):
-    """The complex frequencies `z`: first the `grid` ω + iη, then the `ladder` of `static_eta`, and then any zero."""
+    """The complex frequencies `z`: first the `grid` ω + iη, then the `ladder` of `static_eta`, and then any zero.
+
+    The `lines` of the decay after release come last, if there are any.
+    """
 
     omega: Array
     static_eta: Array
     z: Array
+    lines: DecayLines | None = None
 
     @property
     def grid(self) -> slice:
@@ -50,7 +59,7 @@ class Frequencies(NamedTuple):
 
     @property
     def zero(self) -> slice:
-        return slice(self.ladder.stop, None)
+        return slice(self.ladder.stop, self.ladder.stop + 1)
 
 
 class Response(Calculation):
@@ -75,10 +84,11 @@ class Response(Calculation):
         """Find the closure, solve the lattice's equations at each wave vector, and add σ and the doubts."""
         assert state is not None
         model, settings, channel = self.request.model, self.request.spectrum, self.request.channel
-        frequencies = self._frequencies()
         q = requested_points(settings.q, model.size)
         distinct, places = irreducible(q, model.size, state.isotropic)
         surveyed = _surveyed_points(model)
+        released = self._released_waves(ranks, distinct)
+        frequencies = self._frequencies(released)
 
         ranks.warm_up(_warm_up)
         closure = self.method.closure(ranks, state, frequencies.z)
@@ -89,6 +99,7 @@ class Response(Calculation):
         chi, error = _spectra(ranks, embedding, _carried(distinct, model, lattice), frequencies)
         bulk = _bulk(ranks, fine, _carried(distinct, model, fine.model), frequencies)
         survey = _survey(ranks, embedding, _carried(surveyed, model, lattice), frequencies)
+        decays = _decays(ranks, embedding, fine, model, released, frequencies)
         if ranks.comm.rank:
             return None
 
@@ -103,18 +114,31 @@ class Response(Calculation):
             channel=channel.name,
             model=model,
             bulk=bulk[..., places],
+            _decays=decays,
         )
         spectrum = self._with_doubts(spectrum, embedding, surveyed, survey, frequencies)
         return self.method.annotate(_with_conductivity(spectrum, embedding, frequencies), embedding, state)
 
-    def _frequencies(self) -> Frequencies:
+    def _released_waves(self, ranks: WorkingRanks, distinct: Array) -> Array:
+        """Those whose decay is found. The sums of a spectrum that was stopped in format 3 have no z for it."""
+        finished, model = ranks.finished, self.request.model
+        if not finished.done:
+            finished.kept[HAS_DECAYS] = np.array(True)
+        if not (self.method.damped and model.hops and HAS_DECAYS in finished.kept):
+            return distinct[:0]
+        return waves_with_a_decay(self.request.spectrum.q, distinct)
+
+    def _frequencies(self, released: Array) -> Frequencies:
         model, settings = self.request.model, self.request.spectrum
         omega = settings.frequencies(model)
         static_eta = STATIC_ETA * (model.bandwidth or 1)
         z = np.concatenate([omega + 1j * settings.eta, 1j * static_eta])
         if self.method.damped:
             z = np.append(z, 0)
-        return Frequencies(omega, static_eta, z)
+        if not len(released):
+            return Frequencies(omega, static_eta, z)
+        lines = DecayLines.for_waves(model, released)
+        return Frequencies(omega, static_eta, np.concatenate([z, lines.z]), lines)
 
     def _with_doubts(
         self, spectrum: Spectrum, embedding: Embedding, surveyed: Array, survey: Array, frequencies: Frequencies
@@ -191,6 +215,29 @@ def _bulk(ranks: WorkingRanks, fine: Embedding, q: Array, frequencies: Frequenci
 
     table = ranks.each_wave("bulk", q, 2 * count, solve)
     return table.real.reshape(2, count, table.shape[1])
+
+
+def _decays(
+    ranks: WorkingRanks, embedding: Embedding, fine: Embedding, model: Model, q: Array, frequencies: Frequencies
+) -> Decays | None:
+    """On rank 0. Each starts from the static response of the infinite lattice, which is `fine`."""
+    lines = frequencies.lines
+    if lines is None:
+        return None
+    on_lines, at_zero = slice(frequencies.zero.stop, -1), slice(-1, None)
+    shape = (1 + embedding.closure.replicates, len(lines.time))
+
+    def solve(point: Array) -> Array:
+        chi = embedding.chi(_carried(point, model, embedding.model), on_lines)
+        static, _ = bulk_chi(fine, _carried(point, model, fine.model), at_zero)
+        signal = lines.signal(chi, static)
+        return np.vstack([signal.value, signal.deviations]).ravel()
+
+    table = ranks.each_wave("decay", q, math.prod(shape), solve).real
+    if ranks.comm.rank:
+        return None
+    values = table.reshape(*shape, len(q))
+    return Decays(lines.time, q, Estimate(values[0], values[1:]))
 
 
 def _survey(ranks: WorkingRanks, embedding: Embedding, q: Array, frequencies: Frequencies) -> Array:

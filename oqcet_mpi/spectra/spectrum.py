@@ -8,6 +8,7 @@ import numpy as np
 from ..basics.arrays import Array, Pair
 from ..basics.errors import InputError
 from ..values.model import Model
+from .decay import Decays
 from .labelled import dataset
 
 NEGATIVE_WEIGHT = 0.02
@@ -66,6 +67,7 @@ class Spectrum:
     static_limits: Array | None = None
     dc_by_memory_time: Array | None = field(default=None, kw_only=True)
     isotropic: bool = field(default=False, kw_only=True)
+    _decays: Decays | None = field(default=None, kw_only=True, repr=False)
 
     def only(self, columns: Array | slice) -> Self:
         """With these of its wave vectors, and without references."""

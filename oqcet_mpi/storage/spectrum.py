@@ -11,6 +11,7 @@ import numpy as np
 from ..basics.arrays import Array
 from ..spectra.currents import CurrentSpectrum
 from ..spectra.dc_values import DcValues
+from ..spectra.decay import Decays
 from ..spectra.electron import ElectronSpectrum
 from ..spectra.spectrum import Spectrum
 from ..values.estimate import Estimate
@@ -60,10 +61,29 @@ def save_spectrum(path: Path, spectrum: Spectrum, stamp: Stamp) -> None:
         if spectrum.static is not None:
             add_axis(file, "static_eta", spectrum.static[0])
             add(file, "static_chi", spectrum.static[1], "static_eta", "q_index")
+        if spectrum._decays is not None:
+            _add_decays(file, spectrum._decays)
         if spectrum.bulk is not None:
             add(file, "bulk_chi", spectrum.bulk, "value_or_error", "static_eta", "q_index")
 
     write_whole(path, fill)
+
+
+def _add_decays(file: h5py.File, decays: Decays) -> None:
+    add_axis(file, "decay_time", decays.time)
+    add(file, "decay_q", decays.q, "decay_index", "axis")
+    add(file, "decay", decays.signal.value, "decay_time", "decay_index")
+    if len(decays.signal.deviations):
+        add(file, "decay_deviations", decays.signal.deviations, "replicate", "decay_time", "decay_index")
+
+
+def _read_decays(file: h5py.File) -> Decays | None:
+    if "decay" not in file:
+        return None
+    signal = Estimate.exact(file["decay"][()])
+    if "decay_deviations" in file:
+        signal = Estimate(signal.value, file["decay_deviations"][()])
+    return Decays(file["decay_time"][()], file["decay_q"][()], signal)
 
 
 def _add_currents(file: h5py.File, spectrum: CurrentSpectrum) -> None:
@@ -112,6 +132,7 @@ def load_spectrum(path: Path) -> tuple[Spectrum, Stamp]:
             channel=stamp.config.probe.channel,
             model=stamp.config.model,
             bulk=file["bulk_chi"][()] if "bulk_chi" in file else None,
+            _decays=_read_decays(file),
             **optional,
         )
         return spectrum, stamp

@@ -28,6 +28,8 @@ from ..equilibrium.state import Equilibrium
 from ..equilibrium.transfer import model_of
 from ..parallel.signals import catching_signals
 from ..parallel.world import Comm, on_root, world
+from ..spectra.decay import Decays
+from ..spectra.spectrum import Spectrum
 from ..storage import folder as names
 from ..storage.equilibrium import load_equilibrium, save_equilibrium
 from ..storage.files import write_bytes
@@ -35,7 +37,7 @@ from ..storage.manifest import member_folders
 from ..storage.spectrum import load_spectrum, save_band, save_spectrum
 from ..text.report import Reporter
 from ..values.channel import ONLY_ON_A_TORUS
-from ..values.estimate import standard_error
+from ..values.estimate import Estimate, standard_error
 from ..values.settings import CheckpointSettings
 from .direct import direct_job
 from .job import Job, started
@@ -176,6 +178,15 @@ def _with_own_noise(error: Any, noises: list[Any]) -> Any:
     return total if np.iscomplexobj(error) else float(total.real)
 
 
+def _noisy_decays(spectrum: Spectrum, repeats: list[Spectrum]) -> Decays | None:
+    """The deviations of a torus's vectors, followed by those of the repeats."""
+    signals = [repeat._decays.signal for repeat in repeats if repeat._decays is not None]
+    if spectrum._decays is None or len(signals) < len(repeats):
+        return spectrum._decays
+    deviations = np.concatenate([signals[0].deviations, _deviations([signal.value for signal in signals])])
+    return replace(spectrum._decays, signal=Estimate(spectrum._decays.signal.value, deviations))
+
+
 def _save(job: Job, repeats: list[Result]) -> str:
     result = Result(job.folder)
     limits = [repeat.dc for repeat in repeats if repeat.dc is not None]
@@ -192,7 +203,7 @@ def _save(job: Job, repeats: list[Result]) -> str:
         errors = {
             name: _with_own_noise(value, [getattr(each, name) for each in spectra]) for name, value in errors.items()
         }
-        save_spectrum(target, replace(spectrum, **errors), stamp)
+        save_spectrum(target, replace(spectrum, **errors, _decays=_noisy_decays(spectrum, spectra)), stamp)
     else:
         deviations = _deviations([repeat.chi for repeat in repeats])
         chi = result.chi

@@ -1,5 +1,6 @@
 """Bins for a cluster's Bohr frequencies, fine only where a wanted frequency is near."""
 
+import math
 from bisect import bisect_left
 
 import numpy as np
@@ -19,12 +20,17 @@ def bin_edges(z: Array, reach: float) -> Array:
     centres, inverse = np.unique(abs(z.real), return_inverse=True)
     heights = np.full(len(centres), np.inf)
     np.minimum.at(heights, inverse, z.imag)
-    places = centres.tolist()
+    lines = {height: centres[heights == height].tolist() for height in np.unique(heights).tolist()}
+
+    def distance(omega: float, height: float, places: list[float]) -> float:
+        """To the nearest z of one height."""
+        above = bisect_left(places, omega)
+        return min(math.hypot(omega - place, height) for place in places[max(above - 1, 0) : above + 1])
+
     edges = [0.0]
     while edges[-1] <= reach:
-        near = bisect_left(places, edges[-1])
-        rivals = {0, max(near - 1, 0), min(near, len(places) - 1)}
-        edges.append(edges[-1] + min(np.hypot(edges[-1] - places[i], heights[i]) for i in rivals) / FINENESS)
+        nearest = min(distance(edges[-1], height, places) for height, places in lines.items())
+        edges.append(edges[-1] + nearest / FINENESS)
     return np.concatenate([-np.array(edges[:0:-1]), edges])
 
 
