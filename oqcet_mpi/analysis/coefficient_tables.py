@@ -34,7 +34,7 @@ def describe_dc(dc: DcValues, model: Model) -> str:
     for name in (name for names in TABLES.values() for name in names):
         estimate, quantity = dc.estimates[name], QUANTITIES[name]
         shown = entry(float(estimate.value), float(estimate.error), name not in dc.unresolved)
-        unit = "" if shown == NOT_RESOLVED else quantity.unit_with(energy_unit(model.hopping))
+        unit = "" if shown == NOT_RESOLVED else quantity.unit_with(energy_unit(model))
         lines[quantity.words] = f"{shown}  {unit}".rstrip()
     return f"Coefficients\n{listing(lines, width=24)}\n{CONVENTIONS}"
 

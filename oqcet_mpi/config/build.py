@@ -88,7 +88,7 @@ def _written(given: Sections, time_defaults: dict[str, Any]) -> frozenset[str]:
     for section in fields(Config):
         for key, value in given.get(section.name, {}).items():
             default = time_defaults.get(key, getattr(section.type, key, None))
-            if value != default:
+            if value != default or key == "hopping":  # an input that names it has chosen its unit
                 written.add(f"{section.name}.{key}")
     return frozenset(written)
 
@@ -106,6 +106,8 @@ def shortest_input(config: Config) -> Sections:
     sections = config.to_dict()
     for keys in sections.values():
         for key in list(keys):
+            if key == "hopping" and "model.hopping" in config.written:
+                continue
             value = keys.pop(key)
             with suppress(InputError):
                 if make_config(sections) == config:

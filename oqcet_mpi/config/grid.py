@@ -31,7 +31,7 @@ from .values import Broken
 MOST_MEMBERS = 10_000
 LONGEST_NAME = 120
 SOURCE = "equilibrium.path"
-TAKE_LISTS = ("size", "X", "nn", "q", "constraints")
+TAKE_LISTS = ("size", "X", "nn", "q", "constraints", "omega")
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,7 @@ DIRECT_KEYS = (*EQUILIBRIUM_KEYS, "probe.channel", "clusters.", "spectrum.")
 RUN_KEYS = (*EQUILIBRIUM_KEYS, "probe.", "clusters.", "time.", "parallel.symmetry")
 BUDGET_KEYS = ("equilibrium.max_seconds", "equilibrium.max_sweeps")
 # A run can be extended and sampling continued. A source file may move: `Equilibrium.origin` stands for its contents.
-FREE_KEYS = ("time.end", *BUDGET_KEYS, "equilibrium.path")
+FREE_KEYS = ("time.end", *BUDGET_KEYS, "equilibrium.path", "model.unit")
 
 
 def defining_values(config: Config, prefixes: tuple[str, ...]) -> dict[str, str]:

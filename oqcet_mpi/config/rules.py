@@ -7,6 +7,7 @@ from ..values.model import needs_closure
 from ..values.settings import NO_BETTER_THAN_13, WEAK_PROBE
 from .sections import Config
 
+UNUSUAL_U = 16.0  # in units of J; an input that reaches more with the default hopping has probably meant another
 SMALLEST_ETA = 1e-6
 SHORTEST_SIDE_FOR_TORUS = 2
 LONGEST_MEMORY = 1000.0  # in radians of the fastest frequency, in real and in imaginary time
@@ -182,6 +183,21 @@ def check_direct(config: Config) -> None:
 
 def input_warnings(config: Config) -> tuple[str, ...]:
     """What is allowed, but doubtful."""
+    return _unit_warnings(config) + _cluster_warnings(config)
+
+
+def _unit_warnings(config: Config) -> tuple[str, ...]:
+    model = config.model
+    if "model.hopping" in config.written or abs(model.U) <= UNUSUAL_U * model.hopping:
+        return ()
+    J, U = model.hopping, model.U
+    return (
+        f"model.hopping is not given, so J = {J:g}, and U = {U:g} means {U / J:g}J. "
+        f"If your energies are in units of J, write model.hopping = 1. If not, write model.hopping = {J:g}.",
+    )
+
+
+def _cluster_warnings(config: Config) -> tuple[str, ...]:
     model, clusters = config.model, config.clusters
     if clusters.is_torus:
         return _torus_warnings(config)

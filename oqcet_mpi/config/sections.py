@@ -26,7 +26,7 @@ class Config:
     """A validated configuration. Make one with `load_config` or `make_config`.
 
     It has one attribute for each section of an input file, and that has one for each key.
-    `written` names the keys that the input gave a value other than their default.
+    `written` names the keys that the input gave a value other than their default, and `model.hopping` if given.
     """
 
     model: Model
@@ -67,6 +67,7 @@ KEYS: dict[str, dict[str, Parser]] = {
         "temperature": number(0, above=True),
         "density": number(0, 2, above=True, below=True),
         "mu": number(),
+        "unit": values.unit_name,
     },
     "equilibrium": {
         "source": choice("ctint", "exact", "free", "table", "file", "triqs"),
@@ -119,7 +120,7 @@ KEYS: dict[str, dict[str, Parser]] = {
         "ranks_per_vector": integer(1, 10**6),
     },
     "checkpoint": {"every_steps": integer(0, 10**12), "every_seconds": values.duration, "wall_time": values.duration},
-    "spectrum": {"q": values.wave_vectors, "omega": values.frequency_grid, "eta": number(0)},
+    "spectrum": {"q": values.wave_vectors, "omega": values.frequencies, "eta": number(0)},
 }
 
 # Two ways to say one thing: setting either on the command line replaces the other.

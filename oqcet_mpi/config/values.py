@@ -8,6 +8,7 @@ from numbers import Real
 from typing import Any
 
 from ..basics.arrays import Pair
+from ..values.paths import tidied_path
 
 Parser = Callable[[Any], Any]
 LONGEST_SIDE = 4096
@@ -67,6 +68,12 @@ def text(value: Any) -> str:
     return value
 
 
+def unit_name(value: Any) -> str:
+    if not (isinstance(value, str) and re.fullmatch(r"[^\W\d_][^\W_]{0,11}", value.strip())):
+        raise Broken('a name of up to 12 letters and digits, such as "eV"')
+    return value.strip()
+
+
 def choice(*options: str) -> Parser:
     def parse(value: Any) -> str:
         for option in options:
@@ -104,17 +111,17 @@ def wave_vector(value: Any) -> Pair:
 
 def wave_vectors(value: Any) -> str | tuple[Pair, ...]:
     """A list of [mx, my], a path through the zone, or "all"."""
-    rule = 'a list of wave vectors, "all", or a path through G, X, Y and M such as "G-X-M-G"'
+    rule = 'a list of wave vectors, "all", or a path through G, X, Y, M and other corners, such as "G-X-M-(pi/2,pi/2)"'
     if not isinstance(value, str):
         if isinstance(value, list | tuple) and value and isinstance(value[0], Real):
             value = [value]
         return _list(value, wave_vector, rule)
-    path = re.sub(r"\s", "", value.upper()).replace("GAMMA", "G").replace("Γ", "G").replace("–", "-")
-    if path == "ALL":
+    if value.strip().lower() == "all":
         return "all"
-    if not re.fullmatch(r"[GXYM](-[GXYM])+", path):
-        raise Broken(rule)
-    return path
+    try:
+        return tidied_path(value)
+    except ValueError:
+        raise Broken(rule) from None
 
 
 def correlator_table(value: Any) -> tuple[tuple[float, ...], ...]:
@@ -147,6 +154,17 @@ def frequency_grid(value: Any) -> dict[str, float]:
     if start > stop or (start == stop and count > 1):
         raise Broken(rule)
     return {"start": start, "stop": stop, "count": count}
+
+
+def frequencies(value: Any) -> dict[str, float] | tuple[float, ...]:
+    """An even grid, or a list, which is put in order."""
+    if isinstance(value, Mapping):
+        return frequency_grid(value)
+    rule = f"{{ start = …, stop = …, count = … }}, or a list of up to {MOST_FREQUENCIES} numbers"
+    listed = sorted(set(_list(value, number(), rule)))
+    if len(listed) > MOST_FREQUENCIES:
+        raise Broken(rule)
+    return tuple(listed)
 
 
 def duration(value: Any) -> float:

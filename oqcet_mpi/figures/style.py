@@ -114,7 +114,7 @@ class Units:
         self.hopping = hopping
         if hopping and 0 in values:
             raise InputError("energies cannot be given in units of the hopping, since model.hopping is 0.")
-        self.name = "J" if hopping else energy_unit(values.pop() if len(values) == 1 else None)
+        self.name = "J" if hopping else energy_unit(*models)
 
     def energy(self, model: Model) -> float:
         """The unit, in that of this model's input."""
@@ -128,7 +128,7 @@ class Units:
         unit = self.energy(model)
         mu = model.mu
         scaled = {name: getattr(model, name) / unit for name in ("U", "temperature", "hopping", "next_hopping")}
-        return describe_model(replace(model, **scaled, mu=mu and mu / unit))
+        return describe_model(replace(model, **scaled, mu=mu and mu / unit, unit=None if self.hopping else model.unit))
 
 
 def symbol(configs: Sequence[Config], base: str = r"\chi") -> str:
@@ -138,6 +138,10 @@ def symbol(configs: Sequence[Config], base: str = r"\chi") -> str:
 
 def spectral(configs: Sequence[Config]) -> str:
     return rf"-\mathrm{{Im}}\,{symbol(configs)}_q(\omega)"
+
+
+def structure(configs: Sequence[Config]) -> str:
+    return rf"{symbol(configs, 'S')}(q, \omega)"
 
 
 def title(figure: Figure, configs: Sequence[Config], units: Units, note: str = "") -> None:
@@ -164,7 +168,7 @@ def limited(count: int) -> int:
 
 def wave_name(model: Model, q: Array) -> str:
     x, y = model.wave_vectors(np.asarray(q))
-    if x * y == 0 and (x or y):
+    if x * y == 0 and 0 < abs(x + y) <= np.pi / 2:
         name = f"λ = {2 * np.pi / abs(x + y):.4g}"
         return f"{name} along y" if y else name
     return f"q = ({x / np.pi:.3g}, {y / np.pi:.3g})π"

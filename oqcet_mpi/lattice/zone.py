@@ -1,23 +1,30 @@
 """Lists of wave vectors, as the integers (mx, my)."""
 
+import math
+from fractions import Fraction
 from itertools import pairwise
 
 import numpy as np
 
 from ..basics.arrays import Array, Pair
 from ..values.model import all_points
+from ..values.paths import corners_of
+
+
+def _nearest(component: Fraction, side: int) -> int:
+    """The m whose 2πm/side is nearest to so many π. Of two it is the smaller."""
+    return math.ceil(component * side / 2 - Fraction(1, 2))
 
 
 def path_points(path: str, size: Pair) -> tuple[Array, list[int]]:
     """The lattice's wave vectors nearest to a path such as "G-X-M-G", and the places of its corners among them."""
-    x, y = size[0] // 2, size[1] // 2
-    corners = [np.array({"G": (0, 0), "X": (x, 0), "Y": (0, y), "M": (x, y)}[name]) for name in path.split("-")]
+    corners = [np.array([_nearest(x, size[0]), _nearest(y, size[1])]) for _, x, y in corners_of(path)]
     points, places = [corners[0]], [0]
     for start, stop in pairwise(corners):
         steps = int(abs(stop - start).max())
         points += [np.rint(start + (stop - start) * step / steps).astype(int) for step in range(1, steps + 1)]
         places.append(len(points) - 1)
-    return np.array(points), places
+    return np.array(points) % size, places
 
 
 def requested_points(request: str | tuple[Pair, ...], size: Pair) -> Array:

@@ -38,7 +38,7 @@ class CurrentSpectrum(Spectrum):
         notes = {"method": self.method, "warnings": "\n".join(self.warnings)}
         of_charge = {"eta": self.eta, "dc": self.dc, "dc_error": self.dc_error}
         data = dataset("omega", self.omega, self.q, of_charge, self.model, "charge", notes)
-        energy = energy_unit(self.model.hopping if self.model else None)
+        energy = energy_unit(self.model)
         for name, quantity in CONDUCTIVITIES.items():
             for each, words in (
                 (name, quantity.words),

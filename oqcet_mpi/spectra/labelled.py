@@ -42,9 +42,10 @@ VARIABLES: dict[str, tuple[str, int | None]] = {
 }
 
 
-def energy_unit(hopping: float | None) -> str:
-    """The name of the input's unit of energy. With J = 0.25 that is the half-bandwidth."""
-    return {1.0: "J", 0.25: "4J"}.get(hopping or 0, "energy")
+def energy_unit(*models: Model | None) -> str:
+    """The name of the unit of energy of these inputs, if they have one. With J = 0.25 it is the half-bandwidth."""
+    names = {model and (model.unit or {1.0: "J", 0.25: "4J"}.get(model.hopping)) for model in models}
+    return (names.pop() if len(names) == 1 else None) or "energy"
 
 
 def unit_name(energy: str, power: int) -> str:
@@ -70,7 +71,7 @@ def dataset(
 
     def variable(name: str, value: Any) -> tuple[Any, Any, dict[str, str]]:
         words, power = VARIABLES[name]
-        units = unit_name(energy_unit(model.hopping if model else None), -(axis == "omega") if power is None else power)
+        units = unit_name(energy_unit(model), -(axis == "omega") if power is None else power)
         dimensions = ("q",) if name == "eta" else (axis, "q")[: np.ndim(value)]
         units = CHANNELS[channel].conductivity_unit if "conduct" in words else units
         return dimensions, value, {"long_name": words.format(channel), "units": units}

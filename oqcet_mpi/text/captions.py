@@ -6,7 +6,7 @@ from ..values.settings import ClusterSettings
 
 def describe_model(model: Model) -> str:
     filling = f", n = {model.density:g}" if model.density else "" if model.mu is None else f", μ = {model.mu:g}"
-    hopping = f"J = {model.hopping:g}"
+    hopping = f"J = {model.hopping:g} {model.unit or ''}".rstrip()
     if model.next_hopping:
         hopping += f", t′ = {model.next_hopping:g}"
     lattice = "" if model.size == UNBOUNDED else f"{model.size[0]}×{model.size[1]}, "

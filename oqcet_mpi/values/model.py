@@ -35,6 +35,7 @@ class Model:
         density: The filling n for both spins, if that is given.
         mu: The chemical potential, if that is given.
         next_hopping: t′.
+        unit: The name of the unit of all its energies, such as "eV". It only labels them.
     """
 
     size: Pair
@@ -44,6 +45,7 @@ class Model:
     density: float | None = None
     mu: float | None = None
     next_hopping: float = 0.0
+    unit: str | None = None
 
     @property
     def sites(self) -> int:

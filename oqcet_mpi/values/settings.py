@@ -141,10 +141,12 @@ class CheckpointSettings:
 @dataclass(frozen=True)
 class SpectrumSettings:
     q: str | tuple[Pair, ...] = "G-X-M-G"
-    omega: dict[str, float] | None = None
+    omega: dict[str, float] | tuple[float, ...] | None = None
     eta: float = 0.02
 
     def frequencies(self, model: Model, count: int = 601) -> Array:
-        """The requested grid, or else `count` points over the upper Hubbard band."""
+        """The requested ones, or else `count` points over the upper Hubbard band."""
+        if isinstance(self.omega, tuple):
+            return np.array(self.omega)
         grid = self.omega or {"start": 0, "stop": model.energy_span or 1, "count": count}
         return np.linspace(grid["start"], grid["stop"], int(grid["count"]))
