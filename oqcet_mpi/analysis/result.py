@@ -1,7 +1,6 @@
 """An output folder as an object, for scripts and notebooks."""
 
 import json
-import math
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
@@ -275,11 +274,8 @@ class Result:
         The window is Blackman's, or a Lorentzian of width `eta`, or the paper's η(q) with `eta_max`.
         `q` picks wave vectors. `references` adds the bubble, RPA and Hartree-Fock, treated alike.
         """
-        for name, value in (("eta", eta), ("eta_max", eta_max), ("length", length)):
-            if value is not None and not 0 < value < math.inf:
-                raise InputError(f"{name} must be a finite number greater than 0; got {value:g}.")
-        if eta is not None and eta_max is not None:
-            raise InputError("give eta or eta_max, not both.")
+        window = Window(eta, eta_max, length)
+        window.check()
         if self.is_direct:
             if any(value is not None for value in (eta, eta_max, length, omega)):
                 raise InputError(
@@ -287,7 +283,7 @@ class Result:
                 )
             return self._stored(self._columns(q), self._points(q), references)
 
-        return spectrum_of_run(self, q, Window(eta, eta_max, length), omega, references)
+        return spectrum_of_run(self, q, window, omega, references)
 
     def _stored(self, columns: Array, points: Array, references: bool) -> Spectrum:
         whole = self._direct[0]

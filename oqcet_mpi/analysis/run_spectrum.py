@@ -31,6 +31,13 @@ class Window(NamedTuple):
     eta_max: float | None
     length: float | None
 
+    def check(self) -> None:
+        for name, value in self._asdict().items():
+            if value is not None and not 0 < value < math.inf:
+                raise InputError(f"{name} must be a finite number greater than 0; got {value:g}.")
+        if self.eta is not None and self.eta_max is not None:
+            raise InputError("give eta or eta_max, not both.")
+
     def widths(self, model: Model, points: Array) -> Array | None:
         """The Lorentzian's η at each wave vector, or None for Blackman's window."""
         if self.eta_max is not None:
@@ -44,7 +51,7 @@ def spectrum_of_run(
     """χ_q(ω) = ∫ χ_q(t) e^{iωt} W(t) dt. The error band and the references pass through the same window W."""
     config, model = result.config, result.config.model
     columns, points = result._columns(q), result._points(q)
-    time = _times_within(result, window.length)
+    time = times_within(result, window.length)
     frequencies = _frequencies(config, time) if omega is None else np.asarray(omega, float)
     _check_grid(frequencies, time, len(points))
     widths = window.widths(model, points)
@@ -85,7 +92,7 @@ def spectrum_of_run(
     )
 
 
-def _times_within(result: "Result", length: float | None) -> Array:
+def times_within(result: "Result", length: float | None) -> Array:
     end = result.time[-1]
     if length is not None and length > end * ROUND_OFF:
         raise InputError(f"the window's length must be at most the run's {end:g}; got {length:g}.")

@@ -3,11 +3,10 @@
 import math
 from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
-import scipy
 
 from ..basics.arrays import Array, Pair
 from ..basics.errors import InputError
@@ -27,14 +26,16 @@ from .compressibility import (
     solver_name,
     static_response,
 )
+from .decay import E_FOLDS, Decay, decay_of
 from .hydrodynamics import FEWEST_FREQUENCIES, HydrodynamicFit, fit_hydrodynamics
+from .joint_fit import JointFit, fit_decays
 from .result import Result
+from .run_spectrum import Window
 from .series import TEMPERATURE, series_along
 
-DECAY = 5.0  # by default η is such that the broadened response has fallen by e⁻⁵ at the end of the run
 BAND_EDGE = 2.0  # the fit covers this many times the free gas's highest particle-hole frequency
 CONSISTENT = 0.25  # how far the fitted χ_c may lie from −χ_q(0)
-RELEASE_SAMPLES = 601
+ONE_FOR_ALL = 0.05  # how far the D of one wavelength may lie from that of the longest
 WITHOUT_WAVES = {
     "electron": "one-particle spectra have no transport constants, and are left out.",
     "currents": "uniform currents have no wave vector, and are left out. The function coefficients reads them.",
@@ -53,7 +54,9 @@ class Transport:
         fit: The hydrodynamic fit.
         omega: The frequencies that were fitted.
         chi: The spectrum there, at ω + i`eta`.
-        release: ∫_t^∞ χ_q e^{−ηt'} dt' at each `time`.
+        release: The decay after release, ∫_t^∞ χ_q e^{−ηt′} dt′ at each `time`, where η is `release_eta`.
+        joint: The one `D` and `Gamma` that fit the decay at all the long waves with this physics, with their `D_error`,
+            `Gamma_error`, `misfit`, `wavelengths` and `doubts`. It is None without two such waves.
         dc_conductivity: σ for ω and η → 0, or NaN without a torus or damping.
         dc_error: Its statistical error, from a torus's vectors and from `error_band`; NaN without either.
         dc_shorter: For a torus, `dc_conductivity` with five sixths of its memory time.
@@ -84,6 +87,24 @@ class Transport:
     density: float = math.nan
     solver: str = "Monte Carlo"
     dc_shorter: float = math.nan
+    joint: JointFit | None = None
+    _decay: Decay | None = field(default=None, repr=False)
+    _physics: str = field(default="", repr=False)
+
+    @property
+    def release_eta(self) -> float:
+        """The broadening of `release`. With a torus or damping it is 0, and that is the true decay."""
+        return self.eta if self._decay is None else self._decay.eta
+
+    @property
+    def joint_resistivity(self) -> tuple[float, float]:
+        """1/(χ_c D) of the joint fit, and its error."""
+        if self.joint is None:
+            return math.nan, math.nan
+        resistivity = 1 / (self.chi_c * self.joint.D)
+        return resistivity, abs(resistivity) * math.hypot(
+            self.chi_c_error / self.chi_c, self.joint.D_error / self.joint.D
+        )
 
     @property
     def dc_resistivity(self) -> float:
@@ -156,12 +177,36 @@ def analyse_results(
         common, doubts = _limits(result, *np.hstack(alike[physics_of(result)]))
         for point, values in zip(p, np.transpose(static).tolist(), strict=True):
             spectrum = _broadened(result, point, eta, eta_max, length)
-            row = _analyse(result, spectrum, *values, label=label, series=series[place], **common)
+            decay = decay_of(result, point, Window(eta, eta_max, length))
+            row = _analyse(result, spectrum, decay, *values, label=label, series=series[place], **common)
             warnings = row.warnings + doubts
             if not rows:
                 warnings += left_out
-            rows.append(replace(row, warnings=warnings))
-    return rows
+            rows.append(replace(row, warnings=warnings, _physics=physics_of(result)))
+    groups = by_physics(rows)
+    joint = {physics: _joint_fit(own) for physics, own in groups.items()}
+    return [replace(row, fit=_beside_the_longest(row, groups[row._physics]), joint=joint[row._physics]) for row in rows]
+
+
+def by_physics(rows: list[Transport]) -> dict[str, list[Transport]]:
+    """The rows that differ only in their wave."""
+    groups = defaultdict(list)
+    for row in rows:
+        groups[row._physics].append(row)
+    return groups
+
+
+def _joint_fit(rows: list[Transport]) -> JointFit | None:
+    return fit_decays([row._decay for row in rows if row.is_long and row._decay is not None])
+
+
+def _beside_the_longest(row: Transport, alike: list[Transport]) -> HydrodynamicFit:
+    """A wave's own fit may be close, and yet not hydrodynamic if a longer wave needs another D."""
+    fit, longest = row.fit, max(alike, key=lambda other: other.wavelength).fit
+    drift = abs(fit.D / longest.D - 1)
+    if fit.poor or longest.poor or drift <= ONE_FOR_ALL:
+        return fit
+    return replace(fit, doubts=(f"its D is {drift:.0%} off that of the longest wave",))
 
 
 def _why_unstable(result: Result) -> str:
@@ -206,7 +251,9 @@ def _unsettled(clusters: ClusterSettings, floor: float) -> str:
     )
 
 
-def _analyse(result: Result, spectrum: Spectrum, static: float, error: float, floor: float, **common: Any) -> Transport:
+def _analyse(
+    result: Result, spectrum: Spectrum, decay: Decay, static: float, error: float, floor: float, **common: Any
+) -> Transport:
     q = spectrum.q[0]
     eta = float(spectrum.eta[0])
     warnings = spectrum.warnings
@@ -218,17 +265,14 @@ def _analyse(result: Result, spectrum: Spectrum, static: float, error: float, fl
         fit = HydrodynamicFit(math.nan, math.nan, math.nan, math.nan, ("too few frequencies",))
     else:
         fit = fit_hydrodynamics(number, omega, chi, eta)
-    time, release = _release(result, spectrum)
+    shown = decay.until_its_end() if len(decay.time) and not decay.eta else decay
     if abs(fit.chi_c - static) > CONSISTENT * abs(static) + error:
         fit = replace(fit, doubts=(*fit.doubts, "its χ_c is not the static one"))
     if not is_long(number):
         fit = replace(fit, doubts=("the wave is too short for hydrodynamics",))
     if abs(floor - static) > 2 * error + 1e-3 * abs(static):
         warnings += (_unsettled(result.config.clusters, floor),)
-    if not len(time):
-        warnings += (
-            "the release signal needs spectrum.omega from 0 over the whole spectrum, in steps that resolve its peak.",
-        )
+    warnings += tuple(warning for warning in decay.warnings if warning not in warnings)
     return Transport(
         config=result.config,
         q=(int(q[0]), int(q[1])),
@@ -239,8 +283,9 @@ def _analyse(result: Result, spectrum: Spectrum, static: float, error: float, fl
         eta=eta,
         omega=omega,
         chi=chi,
-        time=time,
-        release=release,
+        time=shown.time,
+        release=shown.signal.value,
+        _decay=decay,
         warnings=warnings,
         **common,
     )
@@ -256,33 +301,7 @@ def _broadened(result: Result, q: Array, eta: float | None, eta_max: float | Non
     if result.is_direct:
         return result.spectrum(q=q, eta=eta, eta_max=eta_max, length=length)
     if eta is None and eta_max is None:
-        eta = DECAY / (length or result.time[-1])
+        eta = E_FOLDS / (length or result.time[-1])
     width = result.spectrum(q=q, eta=eta, eta_max=eta_max, length=length, omega=np.zeros(1)).eta[0]
     omega = np.linspace(0, min(_band_edge(result, q, width), np.pi / result.time[1]), 401)
     return result.spectrum(q=q, eta=width, length=length, omega=omega)
-
-
-def _release(result: Result, spectrum: Spectrum) -> tuple[Array, Array]:
-    """The times and the signal; both empty if a direct spectrum's grid cannot give it."""
-    omega = spectrum.omega
-    chi = spectrum.chi[:, 0]
-    eta = spectrum.eta[0]
-    if not result.is_direct:
-        time = result.time[result.time <= (spectrum.length or 0)]
-        integral = scipy.integrate.cumulative_simpson(
-            result.after_kick(spectrum.q)[: len(time), 0] * np.exp(-eta * time), x=time, initial=0
-        )
-        return time, integral[-1] - integral
-    omega, chi = omega[omega >= 0], chi[omega >= 0]
-    if spectrum.dc_shorter is not None and len(omega):  # a torus's signal decays by itself, by diffusion at the slowest
-        number = np.hypot(*result.config.model.wave_vectors(spectrum.q[0]))
-        eta += min(abs(spectrum.dc_shorter * number**2 / chi[0].real), result.config.model.bandwidth / 8)
-    if len(omega) < 3 or omega[0] > 0 or omega[1] > eta * (1 + 1e-9):
-        return np.zeros(0), np.zeros(0)
-    # (2/π) ∫ Im χ cos(ωt)/ω dω. The sum over the grid repeats in t, so it is taken over a quarter of that period.
-    time = np.linspace(0, min(DECAY / eta, np.pi / (2 * omega[1])), RELEASE_SAMPLES)
-    ratio = np.concatenate([[0], chi.imag[1:] / omega[1:]])
-    signal = 2 / np.pi * scipy.integrate.trapezoid(np.cos(np.outer(time, omega)) * ratio, omega)
-    # The term of ω = 0 is a constant, which the known value at t = 0 fixes.
-    covered = abs(ratio[-1]) < 0.02 * abs(ratio).max()
-    return (time, signal - signal[0] + chi[0].real) if covered else (np.zeros(0), np.zeros(0))

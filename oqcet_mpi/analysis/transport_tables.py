@@ -1,19 +1,22 @@
 """The transport constants of charge and spin waves as text, and as rows of transport.csv."""
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
 from ..text.report import percent, table, with_error
 from ..values.channel import CHANNELS
 from .hydrodynamics import HydrodynamicFit
-from .transport import Transport
+from .joint_fit import JointFit
+from .transport import Transport, by_physics
 
 STATIC_NAMES = {"charge": "compressibility", "spin": "spin susceptibility"}
 NO_LIMIT = (
     "Without damping the conductivity has no dc limit: it goes on changing as η → 0. "
     'For one, use oqcet direct with clusters.shape = "torus10", or the linear bath with clusters.damping = "auto".'
 )
+BROADENED = "Some decays after release are broadened, and so too fast. The figure decay and release.csv give their η."
 NOT_STORED = (
     "Some results have a torus or damping, but no dc limit. "
     "It needs U ≠ 0, a lattice longer than the cluster, clusters that oqcet direct takes, and a current that relaxes."
@@ -45,7 +48,7 @@ def wave_columns(row: Transport, unit: float, units: str) -> dict[str, Any]:
         "conductivity": fit.conductivity,
         "resistivity": fit.resistivity,
         "misfit": fit.misfit,
-        "verdict": "poor: " + "; ".join(fit.doubts) if fit.poor else "good",
+        "verdict": _verdict(fit.doubts),
         "units": units,
         "channel": row.config.probe.channel,
         "dc_conductivity": row.dc_conductivity,
@@ -59,7 +62,51 @@ def wave_columns(row: Transport, unit: float, units: str) -> dict[str, Any]:
         "shape": row.config.clusters.shape,
         "solver": row.solver,
         "dc_resistivity_shift": 1 / row.dc_shorter - row.dc_resistivity,
+        "release_eta": row.release_eta / unit,
+        **_joint_columns(row, unit),
     }
+
+
+def _joint_columns(row: Transport, unit: float) -> dict[str, Any]:
+    joint = row.joint or JointFit(math.nan, math.nan, math.nan, math.nan, math.nan, ())
+    resistivity, error = row.joint_resistivity
+    return {
+        "joint_D": joint.D / unit,
+        "joint_D_error": joint.D_error / unit,
+        "joint_Gamma": joint.Gamma / unit,
+        "joint_Gamma_error": joint.Gamma_error / unit,
+        "joint_resistivity": resistivity,
+        "joint_resistivity_error": error,
+        "joint_misfit": joint.misfit,
+        "joint_verdict": "" if row.joint is None else _verdict(joint.doubts),
+    }
+
+
+def _verdict(doubts: tuple[str, ...]) -> str:
+    return "poor: " + "; ".join(doubts) if doubts else "good"
+
+
+def joint_table(
+    rows: list[Transport], units: Callable[[Transport], float], measured: dict[float, JointFit]
+) -> list[str]:
+    """A line for each physics with a joint fit, and for the `measured` one of each temperature. Or no table."""
+    lines = []
+    for own in by_physics(rows).values():
+        row, unit = own[0], units(own[0])
+        if row.joint is not None:
+            eta = max(each.release_eta for each in own) / unit
+            place = [row.label or "-", row.config.model.temperature / unit, eta]
+            lines.append(place + _joint_cells(row.joint, unit, with_error(*row.joint_resistivity)))
+    for temperature, fit in measured.items():
+        lines.append(["your data", temperature or "-", "-", *_joint_cells(fit, 1.0, resistivity="-")])
+    header = ["result", "T", "η", "λ", "D", "Γ", "resistivity", "misfit", "fit"]
+    return [f"One D and Γ for the decay at all wavelengths\n{table(header, lines)}"] if lines else []
+
+
+def _joint_cells(fit: JointFit, unit: float, resistivity: str) -> list[Any]:
+    wavelengths = " to ".join(dict.fromkeys(f"{each:.4g}" for each in (fit.wavelengths[0], fit.wavelengths[-1])))
+    constants = [with_error(fit.D / unit, fit.D_error / unit), with_error(fit.Gamma / unit, fit.Gamma_error / unit)]
+    return [wavelengths, *constants, resistivity, percent(fit.misfit), _verdict(fit.doubts)]
 
 
 def _spread(row: dict[str, Any], name: str) -> str:
@@ -125,6 +172,8 @@ def wave_notes(rows: list[Transport]) -> list[str]:
             notes.append(NOT_STORED if row.config.clusters.damping or row.config.clusters.is_torus else NO_LIMIT)
         elif row.solver == "Monte Carlo" and math.isnan(row.dc_error):
             notes.append("The errors leave out the noise of the Monte Carlo equilibrium, which oqcet band adds.")
+    if any(row.release_eta and len(row.time) for row in rows):
+        notes.append(BROADENED)
     for name in sorted({row.config.probe.channel for row in rows}):
         channel = CHANNELS[name]
         notes.append(
