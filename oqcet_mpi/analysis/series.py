@@ -1,7 +1,8 @@
 """What tells several results apart: their labels, the key that was swept, and the curves that they form against it."""
 
-from collections.abc import Sequence
-from typing import NamedTuple
+import math
+from collections.abc import Collection, Sequence
+from typing import Any, NamedTuple
 
 from ..basics.errors import InputError
 from ..config.identity import defining_values
@@ -20,6 +21,8 @@ SYMBOLS = {
 }
 ENERGIES = ("model.temperature", "model.U", "model.mu", "model.next_hopping", "clusters.damping", "spectrum.eta")
 POWERS = dict.fromkeys(ENERGIES, 1) | {"clusters.memory_time": -1, "probe.duration": -1}  # of the unit of energy
+SWEPT_SECTIONS = ("model", "equilibrium", "probe", "clusters", "time", "spectrum")
+NO_COLUMN = ("q", "omega", "X", "nn")  # tables, and what the rows have anyway
 OF_ONE_TORUS = ("clusters.shape", "clusters.vectors", "clusters.seed")  # the keys in which the tori of a limit differ
 
 
@@ -81,6 +84,28 @@ def _has_default_vectors(config: Config) -> bool:
     if clusters.twist is None:
         return True
     return clusters.vectors == default_vectors(clusters.shape, config.probe.channel, clusters.twist)
+
+
+def swept_columns(configs: Sequence[Config], taken: Collection[str] = ()) -> list[dict[str, Any]]:
+    """For a CSV file, the values of the keys in which the results differ, without those whose names are `taken`."""
+    sections = [config.to_dict() for config in configs]
+    values = [{(name, key): value for name, keys in own.items() for key, value in keys.items()} for own in sections]
+    columns: list[dict[str, Any]] = [{} for _ in configs]
+    for section, key in dict.fromkeys(place for own in values for place in own):
+        listed = [own.get((section, key)) for own in values]
+        if section not in SWEPT_SECTIONS or key in NO_COLUMN or all(value == listed[0] for value in listed):
+            continue
+        name = key if section != "equilibrium" else f"equilibrium_{key}"
+        if name not in taken:
+            for own, value in zip(columns, listed, strict=True):
+                own[name] = _as_a_cell(value)
+    return columns
+
+
+def _as_a_cell(value: Any) -> Any:
+    if isinstance(value, tuple):
+        return value[0] if len(set(value)) == 1 else " ".join(map(str, value))
+    return math.nan if value is None else value
 
 
 def phrase(key: str, value: str) -> str:

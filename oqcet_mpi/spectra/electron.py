@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+import scipy
 
 from ..basics.arrays import Array
 from .labelled import dataset
@@ -51,6 +52,20 @@ class ElectronSpectrum(Spectrum):
     def spectral_error(self) -> Array:
         assert self.error is not None
         return self.error.imag / np.pi
+
+    @property
+    def occupied(self) -> Array:
+        """A(k, ω) f(ω) with the Fermi function f, which is what photoemission sees."""
+        return self.spectral * self._fermi_function
+
+    @property
+    def occupied_error(self) -> Array:
+        return self.spectral_error * self._fermi_function
+
+    @property
+    def _fermi_function(self) -> Array:
+        assert self.model is not None
+        return scipy.special.expit(-self.omega / self.model.temperature)[:, None]
 
     def only(self, columns: Array | slice) -> "ElectronSpectrum":
         picked = {name: getattr(self, name)[:, columns] for name in ("self_energy", "self_energy_error")}

@@ -7,9 +7,11 @@ import numpy as np
 
 from ..basics.arrays import Array, Pair
 from ..basics.errors import InputError
+from ..values.channel import ONLY_ON_A_TORUS
 from ..values.model import Model
 from .decay import Decays
 from .labelled import dataset
+from .structure import StructureFactor, structure_factor
 
 NEGATIVE_WEIGHT = 0.02
 SURVEYED = "the path G-X-M-G, which is always tested for order"
@@ -80,6 +82,12 @@ class Spectrum:
         """χ_q(ω) for the integers q = (mx, my), or for a mirror image of them."""
         size = None if self.model is None else self.model.size
         return self.chi[:, column_of(self.q, q, size, self.isotropic)]
+
+    def structure_factor(self) -> StructureFactor:
+        """The `omega` of both signs, and there the `values` of S(q, ω) = −Im χ/(π (1 − e^{−ω/T})) and their `error`."""
+        if self.model is None or self.channel in ONLY_ON_A_TORUS:
+            raise InputError("a structure factor needs the response of charge or spin, and its model.")
+        return structure_factor(self.omega, self.chi, self.error, self.model.temperature)
 
     def to_xarray(self) -> Any:
         """An `xarray.Dataset` with χ as a complex variable over `omega` and `q`. It needs the package xarray."""
