@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
+from os import PathLike
 from typing import Any
 
 import numpy as np
@@ -26,6 +27,7 @@ from .style import (
     dashes,
     plain,
     spectral,
+    structure,
     symbol,
     transport_unit,
     wave_name,
@@ -38,7 +40,7 @@ BLACK = PALETTE.index("#000000")  # for the σ of a single result, beside whose 
 
 @dataclass
 class Drawing:
-    """`omega_range` is in the units shown."""
+    """`omega_range`, `times`, `at` and the measured `data` are in the units shown."""
 
     results: list[tuple[str, Result]]
     q: Sequence[Pair] | None = None
@@ -48,6 +50,8 @@ class Drawing:
     omega_range: Sequence[float] | None = None
     hopping: bool = False
     against: str | None = None
+    at: Sequence[float] | None = None
+    data: str | PathLike[str] | None = None
 
     def __post_init__(self) -> None:
         self.configs: list[Config] = [result.config for _, result in self.results]
@@ -86,7 +90,7 @@ class Drawing:
     def shown(self, omega: Array) -> Array:
         """Which of these frequencies, in the units shown, are in the range or next to it."""
         low, high = self.omega_range or (-math.inf, math.inf)
-        step = omega[1] - omega[0] if len(omega) > 1 else 0
+        step = np.diff(omega).max(initial=0)
         if not (inside := (omega >= low - step) & (omega <= high + step)).any():
             raise InputError(f"the frequency range must overlap the spectrum's, {omega[0]:g} to {omega[-1]:g}.")
         return inside
@@ -155,6 +159,17 @@ class Drawing:
             windows.add(self.broadening(result, spectrum))
             ends.append(_visible_end(omega, spectrum.chi.imag))
         self._finish(axes, self.units.of(spectral(self.configs), -1), windows, ends)
+
+    def structure_factor(self, axes: Axes) -> None:
+        windows = set()
+        for look, result, q in self._curves():
+            spectrum, unit = self.spectrum(result, q), self.unit(result)
+            if not result.unstable:
+                omega, values, error = spectrum.structure_factor()
+                part = self.shown(omega / unit)
+                self.draw(axes, omega[part] / unit, unit * values[part, 0], unit * error[part, 0], {}, **look)
+                windows.add(self.broadening(result, spectrum))
+        self._finish(axes, self.units.of(structure(self.configs), -1), windows, ends=[])
 
     def conductivity(self, axes: Axes) -> None:
         """Re σ(ω), with its dc limit as a dot."""

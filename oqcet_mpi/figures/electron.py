@@ -10,17 +10,18 @@ from matplotlib.figure import Figure
 
 from ..analysis.result import Result
 from ..basics.arrays import Array
-from ..basics.errors import InputError
 from ..equilibrium.simple import free_equilibrium
 from ..spectra.electron import ElectronSpectrum
 from ..values.model import Model, band_at
+from .cuts import draw_cuts
 from .drawing import BLACK, Drawing, look_of
-from .images import label_path, path_of
+from .images import PathImage, draw_images, has_path, image_panels, path_of
 from .style import after_label, legend, limited, panels, plain
 
 POINTS = {"Γ": (0, 0), "X": (1, 0), "M": (1, 1), "Y": (0, 1)}  # in units of π
 CHOSEN = ((0, 0), (1, 0), (0.5, 0.5), (1, 1))
 OMEGA, WEIGHT = r"\omega", r"A(k, \omega)"
+OCCUPIED = r"A(k, \omega)\,f(\omega)"
 BARE: dict[str, Any] = {"color": "#56B4E9", "linestyle": "--", "linewidth": 1.0}
 
 
@@ -57,37 +58,42 @@ def _chosen(drawing: Drawing, result: Result) -> Array:
     return result.q[list(dict.fromkeys(distances.argmin(0)))]
 
 
-def _along_path(drawing: Drawing, axes: Axes, label: str, result: Result) -> None:
-    model = result.config.model
-    unit = drawing.unit(result)
-    (path, points, corners) = path_of(result)
-    spectrum = _spectrum(drawing, result, points)
-    along = model.path_distance(points)
-    part = drawing.shown(omega := spectrum.omega / unit)
-    image = axes.pcolormesh(along, omega[part], unit * spectrum.spectral[part], vmin=0, cmap="magma", rasterized=True)
-    axes.figure.colorbar(image, label=drawing.units.of(WEIGHT, -1), pad=0.02)
-    axes.plot(along, _bare_band(result, model.wave_vectors(points)) / unit, label="bare band", **BARE)
-    axes.axhline(0, color="white", linewidth=0.5)
-    label_path(drawing, axes, path, along[corners], omega)
-    axes.set_title(plain(label), loc="left")
-    axes.set_title(drawing.broadening(result, spectrum), loc="right", fontsize=8)
-    axes.legend(loc="lower right", labelcolor="white")
+def _along_path(drawing: Drawing, all_axes: list[Axes], occupied: bool = False) -> None:
+    """A(k, ω) of each result, or only its `occupied` part, with the bare band."""
+    images = []
+    for label, result in drawing.results:
+        spectrum, unit = _spectrum(drawing, result, path_of(result)[1]), drawing.unit(result)
+        weight = unit * (spectrum.occupied if occupied else spectrum.spectral)
+        note = drawing.broadening(result, spectrum)
+        images.append(PathImage(result, plain(label), note, spectrum.omega / unit, weight))
+    top = max(image.weight[drawing.shown(image.omega)].max() for image in images if image.weight is not None)
+    scale = {"vmin": 0, "vmax": top, "cmap": "magma"}
+    draw_images(drawing, all_axes, images, OCCUPIED if occupied else WEIGHT, scale)
+    for axes, (_, result) in zip(all_axes, drawing.results, strict=True):
+        model, points = result.config.model, path_of(result)[1]
+        band = _bare_band(result, model.wave_vectors(points)) / drawing.unit(result)
+        axes.plot(model.path_distance(points), band, label="bare band", **BARE)
+        axes.axhline(0, color="white", linewidth=0.5)
+    all_axes[0].legend(loc="lower right", labelcolor="white")
 
 
-def _fermi_map(drawing: Drawing, axes: Axes, label: str, result: Result) -> None:
-    weight = drawing.unit(result) * _spectrum(drawing, result).fermi_map
-    mx, my = (np.arange(-(side // 2), side // 2 + 1) for side in weight.shape)
-    kx, ky = 2 * mx / len(weight), 2 * my / weight.shape[1]
-    image = axes.pcolormesh(kx, ky, weight[np.ix_(mx, my)].T, vmin=0, cmap="magma", rasterized=True)
-    band = _bare_band(result, np.pi * np.stack(np.meshgrid(kx, ky), axis=-1))
-    if band.min() < 0 < band.max():
-        axes.contour(kx, ky, band, [0], colors=BARE["color"], linestyles="--", linewidths=1.0)
-    axes.figure.colorbar(image, label=drawing.units.of("A(k, 0)", -1), pad=0.02)
+def _fermi_maps(drawing: Drawing, all_axes: list[Axes]) -> None:
+    """A(k, 0) of each result on one colour scale, with the Fermi surface of free electrons."""
+    weights = [drawing.unit(result) * _spectrum(drawing, result).fermi_map for _, result in drawing.results]
+    top = max(weight.max() for weight in weights)
     ticks, names = [-1, 0, 1], ["−π", "0", "π"]
-    axes.set(xlabel="$k_x$", ylabel="$k_y$", xticks=ticks, yticks=ticks, xticklabels=names, yticklabels=names)
-    axes.set(xlim=(-1, 1), ylim=(-1, 1), box_aspect=1)
-    axes.set_title(plain(label), loc="left")
-    axes.set_title("dashed: bare Fermi surface", loc="right", fontsize=8)
+    for axes, (label, result), weight in zip(all_axes, drawing.results, weights, strict=True):
+        mx, my = (np.arange(-(side // 2), side // 2 + 1) for side in weight.shape)
+        kx, ky = 2 * mx / len(weight), 2 * my / weight.shape[1]
+        image = axes.pcolormesh(kx, ky, weight[np.ix_(mx, my)].T, vmin=0, vmax=top, cmap="magma", rasterized=True)
+        band = _bare_band(result, np.pi * np.stack(np.meshgrid(kx, ky), axis=-1))
+        if band.min() < 0 < band.max():
+            axes.contour(kx, ky, band, [0], colors=BARE["color"], linestyles="--", linewidths=1.0)
+        axes.set(xlabel="$k_x$", ylabel="$k_y$", xticks=ticks, yticks=ticks, xticklabels=names, yticklabels=names)
+        axes.set(xlim=(-1, 1), ylim=(-1, 1), box_aspect=1)
+        axes.set_title(plain(label), fontsize=8.5)
+    name = drawing.units.of("A(k, 0)", -1) + "\ndashed: bare Fermi surface"
+    all_axes[0].figure.colorbar(image, ax=all_axes, label=name, pad=0.02, aspect=20 * len(all_axes) ** 0.5)
 
 
 def _curve(drawing: Drawing, axes: Axes, omega: Array, values: Array, error: Array, number: int, label: str) -> None:
@@ -142,30 +148,54 @@ def _imaginary_part(drawing: Drawing, axes: Axes) -> None:
     legend(axes)
 
 
-def electron_figure(drawing: Drawing, kind: str) -> Figure:
-    """The overview of one result has its two maps, its density of states and Im Σ; that of several has curves alone."""
-    if drawing.references:
-        drawing.results[0][1].require_response("--compare")
-    if kind in ("map", "fermi"):
-        figure, all_axes = panels(limited(len(drawing.results)), 2, (5.0 if kind == "map" else 3.9, 3.3))
-        for axes, (label, result) in zip(all_axes, drawing.results, strict=True):
-            (_along_path if kind == "map" else _fermi_map)(drawing, axes, label, result)
-        return figure
-    parts = {"spectrum": [_weights], "dos": [_density_of_states], "self_energy": [_real_part, _imaginary_part]}
-    if kind != "overview" or len(drawing.results) > 1:
-        curves = parts.get(kind, [_density_of_states])
-        figure, all_axes = panels(len(curves), 2, (5.5 if len(curves) == 1 else 4.2, 3.1))
-        for axes, part in zip(all_axes, curves, strict=True):
-            part(drawing, axes)
-        return figure
+def _occupied_weights(drawing: Drawing, axes: Axes) -> None:
+    _at_chosen(drawing, axes, OCCUPIED, -1, lambda s: (s.occupied, s.occupied_error))
+    legend(axes)
+
+
+def _cuts(drawing: Drawing, axes: Axes) -> None:
+    draw_cuts(drawing, axes)
+    legend(axes)
+
+
+def _overview(drawing: Drawing) -> Figure:
+    """That of one result has its two maps, its density of states and Im Σ."""
     figure, (first, second, third, fourth) = panels(4, 2, (4.0, 3.0))
-    try:
-        path_of(drawing.results[0][1])
-    except InputError:
-        _weights(drawing, first)
+    if has_path(drawing.results[0][1]):
+        _along_path(drawing, [first])
     else:
-        _along_path(drawing, first, *drawing.results[0])
-    _fermi_map(drawing, second, *drawing.results[0])
+        _weights(drawing, first)
+    _fermi_maps(drawing, [second])
     _density_of_states(drawing, third)
     _imaginary_part(drawing, fourth)
+    return figure
+
+
+def electron_figure(drawing: Drawing, kind: str) -> Figure:
+    """A·f is a map along a path, unless wave vectors were chosen."""
+    if drawing.references:
+        drawing.results[0][1].require_response("--compare")
+    count = len(drawing.results)
+    if kind == "overview" and count == 1:
+        return _overview(drawing)
+    if kind == "fermi":
+        figure, all_axes = panels(limited(count), 2 if count == 4 else 3, (2.9, 2.9))
+        figure.set_figwidth(figure.get_figwidth() + 1)
+        _fermi_maps(drawing, all_axes)
+        return figure
+    if kind == "map" or (kind == "occupied" and drawing.q is None and all(has_path(r) for _, r in drawing.results)):
+        figure, all_axes = image_panels(count)
+        _along_path(drawing, all_axes, occupied=kind == "occupied")
+        return figure
+    parts = {
+        "overview": [_density_of_states],
+        "spectrum": [_weights],
+        "occupied": [_occupied_weights],
+        "cut": [_cuts],
+        "dos": [_density_of_states],
+        "self_energy": [_real_part, _imaginary_part],
+    }[kind]
+    figure, all_axes = panels(len(parts), 2, (5.5 if len(parts) == 1 else 4.2, 3.1))
+    for axes, part in zip(all_axes, parts, strict=True):
+        part(drawing, axes)
     return figure

@@ -1,10 +1,13 @@
 """The figures in colour: spectra along a path, and the density over the lattice."""
 
+import math
+from collections.abc import Sequence
 from itertools import product
+from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.colors import PowerNorm
+from matplotlib.colors import FuncNorm, PowerNorm
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
@@ -13,8 +16,9 @@ from ..basics.arrays import Array
 from ..basics.errors import InputError
 from ..lattice.zone import path_points
 from ..values.channel import CHANNELS
+from ..values.paths import corners_of
 from .drawing import Drawing, mark_unstable
-from .style import REFERENCE_NAMES, after_label, limited, panels, plain, spectral
+from .style import REFERENCE_NAMES, after_label, limited, panels, plain, spectral, structure
 
 
 def path_of(result: Result) -> tuple[str, Array, list[int]]:
@@ -27,37 +31,108 @@ def path_of(result: Result) -> tuple[str, Array, list[int]]:
     return path, points, corners
 
 
-def label_path(drawing: Drawing, axes: Axes, path: str, corners: Array, omega: Array) -> None:
-    axes.set(xticks=corners, xticklabels=path.replace("G", "Γ").split("-"), ylabel=drawing.units.of(r"\omega", 1))
-    axes.set(xlim=corners[[0, -1]], ylim=drawing.omega_range or (omega[[0, -1]] if len(omega) > 1 else None))
-    axes.grid(axis="x", color="white", linewidth=0.4, alpha=0.6)
+def has_path(result: Result) -> bool:
+    try:
+        path_of(result)
+    except InputError:
+        return False
+    return True
+
+
+def label_corners(axes: Axes, path: str, distances: Array) -> None:
+    names = [corner.name.replace("G", "Γ").replace(",", ", ").replace("-", "−") for corner in corners_of(path)]
+    axes.set(xticks=distances, xticklabels=names, xlim=distances[[0, -1]])
+
+
+class PathImage(NamedTuple):
+    """A `weight` with shape (`omega`, wave vectors) along a result's path, in the units shown. None is unstable."""
+
+    result: Result
+    name: str
+    note: str
+    omega: Array
+    weight: Array | None
+
+
+def colour_scale(images: Sequence[PathImage]) -> dict[str, Any]:
+    """One for all of them. It follows the root of the weight, which has both signs if it is odd in ω."""
+    weights = [each.weight for each in images if each.weight is not None]
+    top = max((float(np.quantile(abs(weight), 0.999)) for weight in weights), default=0) or 1
+    if any(each.omega.min() < 0 for each in images):
+        roots = (lambda x: np.sign(x) * np.sqrt(abs(x)), lambda y: np.sign(y) * y**2)
+        return {"norm": FuncNorm(roots, -top, top), "cmap": "RdBu_r"}
+    return {"norm": PowerNorm(0.5, 0, top), "cmap": "magma"}
+
+
+def draw_images(
+    drawing: Drawing, all_axes: Sequence[Axes], images: Sequence[PathImage], quantity: str, scale: dict[str, Any]
+) -> None:
+    """A panel for each, and one colour bar for them all."""
+    mesh = None
+    for axes, (result, name, note, omega, weight) in zip(all_axes, images, strict=True):
+        path, points, corners = path_of(result)
+        along = result.config.model.path_distance(points)
+        if weight is None:
+            mark_unstable(axes, [("", result)])
+        else:
+            part = drawing.shown(omega)
+            mesh = axes.pcolormesh(along, omega[part], weight[part], rasterized=True, **scale)
+        label_corners(axes, path, along[corners])
+        limits = drawing.omega_range or (omega[[0, -1]] if len(omega) > 1 else None)
+        axes.set(ylabel=drawing.units.of(r"\omega", 1), ylim=limits)
+        axes.grid(axis="x", color="0.8", linewidth=0.4, alpha=0.6)
+        axes.set_title(name, loc="left")
+        axes.set_title(note, loc="right", fontsize=8)
+    if mesh is not None:
+        label = drawing.units.of(quantity, -1)
+        is_cut = any(each.weight is not None and each.weight.max() > mesh.norm.vmax for each in images)
+        extend = "max" if is_cut else "neither"
+        all_axes[0].figure.colorbar(
+            mesh, ax=all_axes, label=label, extend=extend, pad=0.02, aspect=20 * math.sqrt(len(images))
+        )
+
+
+def image_panels(count: int) -> tuple[Figure, list[Axes]]:
+    return panels(limited(count), 2 if count == 4 else 3, (6.0, 3.8) if count == 1 else (4.0, 3.0))
+
+
+def _response_images(drawing: Drawing, label: str, result: Result) -> list[PathImage]:
+    """Those of any references, and the result's own."""
+    unit = drawing.unit(result)
+    spectrum = drawing.spectrum(result, path_of(result)[1])
+    note, omega = drawing.broadening(result, spectrum), spectrum.omega / unit
+    images = [
+        PathImage(result, REFERENCE_NAMES[name], note, omega, -unit * curve.imag)
+        for name, curve in spectrum.references.items()
+    ]
+    name = plain(label) or ("OQCET" if images else "")
+    return [*images, PathImage(result, name, note, omega, None if result.unstable else -unit * spectrum.chi.imag)]
+
+
+def draw_map(drawing: Drawing, axes: Axes) -> None:
+    """That of a single result, as a panel of its overview."""
+    images = _response_images(drawing, *drawing.results[0])[-1:]
+    draw_images(drawing, [axes], images, spectral(drawing.configs), colour_scale(images))
 
 
 def maps(drawing: Drawing) -> Figure:
-    each = 1 + len(REFERENCE_NAMES) if drawing.references else 1
-    count = each * len(drawing.results)
-    units = drawing.units
-    figure, all_axes = panels(limited(count), 2, (6.0, 3.8) if count == 1 else (4.4, 3.0))
+    images = [image for label, result in drawing.results for image in _response_images(drawing, label, result)]
+    figure, all_axes = image_panels(len(images))
+    draw_images(drawing, all_axes, images, spectral(drawing.configs), colour_scale(images))
+    return figure
+
+
+def structure_maps(drawing: Drawing) -> Figure:
+    images = []
     for label, result in drawing.results:
-        unit = drawing.unit(result)
-        (path, points, corners) = path_of(result)
-        spectrum = drawing.spectrum(result, points)
-        along = result.config.model.path_distance(points)
-        part = drawing.shown(omega := spectrum.omega / unit)
-        curves = [(REFERENCE_NAMES[name], curve) for name, curve in spectrum.references.items()]
-        own_name = plain(label) or ("OQCET" if curves else "")
-        for name, chi in [*curves, (own_name, spectrum.chi)]:
-            axes = all_axes.pop(0)
-            weight = -unit * chi[part].imag
-            if result.unstable and chi is spectrum.chi:
-                mark_unstable(axes, [(label, result)])
-            else:
-                scale = PowerNorm(0.5, 0, max(np.quantile(weight, 0.999), 0) or 1)
-                image = axes.pcolormesh(along, omega[part], weight, norm=scale, cmap="magma", rasterized=True)
-                figure.colorbar(image, label=units.of(spectral([result.config]), -1), extend="both")
-            label_path(drawing, axes, path, along[corners], omega)
-            axes.set_title(name, loc="left")
-            axes.set_title(drawing.broadening(result, spectrum), loc="right", fontsize=8)
+        spectrum, unit = drawing.spectrum(result, path_of(result)[1]), drawing.unit(result)
+        omega, values, _ = spectrum.structure_factor()
+        weight = None if result.unstable else unit * values
+        images.append(PathImage(result, plain(label), drawing.broadening(result, spectrum), omega / unit, weight))
+    figure, all_axes = image_panels(len(images))
+    top = max((np.quantile(each.weight, 0.99) for each in images if each.weight is not None), default=0)
+    scale = {"norm": PowerNorm(0.5, 0, max(top, 0) or 1), "cmap": "magma"}  # the peak of diffusion would hide all else
+    draw_images(drawing, all_axes, images, structure(drawing.configs), scale)
     return figure
 
 

@@ -2,12 +2,16 @@
 
 import warnings
 from collections.abc import Callable, Sequence
+from dataclasses import replace
+from functools import partial
+from os import PathLike
 
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from ..analysis.coefficients import EXTRAPOLATED, coefficients_of
 from ..analysis.collection import Sources, gather
+from ..analysis.result import Result
 from ..analysis.series import swept_axis
 from ..basics.arrays import Pair
 from ..basics.choices import CURRENT_KINDS, ELECTRON_KINDS, PLOT_KINDS, UNITS
@@ -16,21 +20,35 @@ from ..config.unused import unused_warnings
 from ..values.channel import CHANNELS, CURRENTS, ELECTRON, Channel
 from .coefficients import Chart
 from .currents import uniform_figure
+from .cuts import draw_cuts
+from .decay import decays_of_drawing
 from .drawing import Drawing, mark_unstable
 from .electron import electron_figure
-from .images import maps, snapshots
+from .images import draw_map, has_path, maps, path_of, snapshots, structure_maps
 from .style import colour, dashes, legend, marker, panels, plain, styled, symbol, title, transport_unit
 
+OF_SPECTRA = ("overview", "spectrum", "map", "decay", "structure_factor", "cut")
 # The kinds of figure on which each choice acts.
 ACTS_ON = {
-    "--eta": ("overview", "spectrum", "map"),
-    "--eta-max": ("overview", "spectrum", "map"),
-    "--length": ("overview", "spectrum", "map"),
-    "--q": ("overview", "time", "spectrum", "self_energy"),
+    "--eta": OF_SPECTRA,
+    "--eta-max": OF_SPECTRA,
+    "--length": OF_SPECTRA,
+    "--q": ("overview", "time", "spectrum", "self_energy", "decay", "structure_factor", "occupied"),
     "--compare": ("overview", "time", "spectrum", "map"),
-    "--times": ("density",),
+    "--times": ("density", "decay"),
     "--against": ("overview", "resistivity"),
-    "--omega-range": ("overview", "spectrum", "map", "conductivity", "dos", "self_energy"),
+    "--omega-range": (
+        "overview",
+        "spectrum",
+        "map",
+        "conductivity",
+        "dos",
+        "self_energy",
+        "structure_factor",
+        "occupied",
+    ),
+    "--at": ("cut",),
+    "--data": ("decay",),
 }
 KINDS_OF = {"charge": PLOT_KINDS, "spin": PLOT_KINDS, "electron": ELECTRON_KINDS, "currents": CURRENT_KINDS}
 
@@ -49,21 +67,26 @@ def plot(
     omega_range: Sequence[float] | None = None,
     units: str = "input",
     against: str | None = None,
+    at: Sequence[float] | None = None,
+    data: str | PathLike[str] | None = None,
 ) -> Figure:
     """A matplotlib figure of results, folders or sweeps.
 
-    `kind` is "overview", "time", "spectrum", "map", "conductivity", "resistivity", "density" (at `times`) or
-    "diagnostics"; for electrons it is "overview", "spectrum", "map", "fermi", "dos" or "self_energy"; and for uniform
-    currents "overview", "conductivity" or "resistivity". The resistivity is drawn `against` a key of the model, by
-    default the one with the most values.
-    `units` is "input" or "hopping", and `omega_range` and `times` are in those units.
+    `kind` is "overview", "time", "spectrum", "map", "structure_factor", "cut" (`at` some frequencies), "decay",
+    "conductivity", "resistivity", "density" (at `times`) or "diagnostics". For electrons it is "overview", "spectrum",
+    "map", "occupied", "cut", "fermi", "dos" or "self_energy", and for uniform currents "overview", "conductivity" or
+    "resistivity". The resistivity is drawn `against` a key of the model, by default the one with the most values.
+    The decay may be drawn at `times`, and beside the `data` of a CSV file.
+    `units` is "input" or "hopping", and `omega_range`, `times`, `at` and the data are in those units.
     The other arguments are those of `Result.spectrum`.
     """
     if units not in UNITS:
         raise InputError(f"units must be one of {', '.join(UNITS)}; got {units!r}.")
     window = {"eta": eta, "eta_max": eta_max, "length": length}
-    labelled = gather(results, labels, hopping := units == "hopping")
-    figure = draw(drawing := Drawing(labelled, q, window, references, times, omega_range, hopping, against), kind)
+    hopping = units == "hopping"
+    labelled = gather(results, labels, hopping)
+    drawing = Drawing(labelled, q, window, references, times, omega_range, hopping, against, at, data)
+    figure = draw(drawing, kind)
     for warning in drawing.warnings:
         warnings.warn(warning, stacklevel=2)
     return figure
@@ -93,7 +116,14 @@ def _common_channel(drawing: Drawing, kind: str) -> Channel:
 
 
 def _response_figure(drawing: Drawing, kind: str) -> Figure:
-    whole_figures = {"map": maps, "density": snapshots, "diagnostics": _diagnostics}
+    whole_figures = {"map": maps, "density": snapshots, "diagnostics": _diagnostics, "decay": decays_of_drawing}
+    along_paths = (
+        drawing.q is None and kind in ("overview", "structure_factor") and all(map(_is_a_path, drawing.results))
+    )
+    if along_paths and kind == "structure_factor":
+        return structure_maps(drawing)
+    if along_paths and len(drawing.results) == 1 and drawing.results[0][1].is_direct:
+        return _overview_of_a_path(drawing)
     if kind in whole_figures:
         return whole_figures[kind](drawing)
     parts = _parts(drawing, kind)
@@ -105,12 +135,38 @@ def _response_figure(drawing: Drawing, kind: str) -> Figure:
     return figure
 
 
+def _is_a_path(labelled: tuple[str, Result]) -> bool:
+    """Whether it has a path, and its wave vectors were not listed one by one."""
+    _, result = labelled
+    return has_path(result) and (not result.is_direct or isinstance(result.config.spectrum.q, str))
+
+
+def _overview_of_a_path(drawing: Drawing) -> Figure:
+    """The map, the spectra at the path's corners and at long waves, and the conductivity."""
+    result = drawing.results[0][1]
+    _, points, corners = path_of(result)
+    at_corners = [(x, y) for x, y in points[corners].tolist() if x or y]
+    parts: list[Callable[[Axes], None]] = [
+        partial(draw_map, drawing),
+        replace(drawing, q=list(dict.fromkeys(at_corners)) or None).in_frequency,
+    ]
+    parts.append(drawing.in_frequency)
+    if result.spectrum(q=points[:1]).sigma is not None:
+        parts.append(drawing.conductivity)
+    figure, all_axes = panels(len(parts), 2, (4.2, 3.0))
+    for axes, part in zip(all_axes, parts, strict=True):
+        part(axes)
+        legend(axes)
+    return figure
+
+
 def _unused_choices(drawing: Drawing, channel: Channel, kind: str) -> list[str]:
     if channel == CURRENTS and kind == "overview":  # it has neither χ nor wave vectors
         kind = "conductivity"
     choices = {f"--{name.replace('_', '-')}": value for name, value in drawing.window.items()}
     choices |= {"--q": drawing.q, "--compare": drawing.references or None}
     choices |= {"--times": drawing.times, "--omega-range": drawing.omega_range, "--against": drawing.against}
+    choices |= {"--at": drawing.at, "--data": drawing.data}
     unused = [flag for flag, value in choices.items() if value is not None and kind not in ACTS_ON[flag]]
     return unused_warnings(dict.fromkeys(unused, f"the figure is of the kind {kind}"))
 
@@ -124,12 +180,16 @@ def _parts(drawing: Drawing, kind: str) -> list[Callable[[Axes], None]]:
     def resistivity(axes: Axes) -> None:
         _resistivity(drawing, axes, beside_curves=kind == "overview")
 
-    if kind != "overview":
-        return [
-            {"time": drawing.in_time, "spectrum": drawing.in_frequency, "conductivity": drawing.conductivity}.get(
-                kind, resistivity
-            )
-        ]
+    single: dict[str, Callable[[Axes], None]] = {
+        "time": drawing.in_time,
+        "spectrum": drawing.in_frequency,
+        "structure_factor": drawing.structure_factor,
+        "cut": partial(draw_cuts, drawing),
+        "conductivity": drawing.conductivity,
+        "resistivity": resistivity,
+    }
+    if kind in single:
+        return [single[kind]]
     results = [result for _, result in drawing.results]
     if not all(result.is_direct for result in results):
         return [drawing.in_time, drawing.in_frequency]

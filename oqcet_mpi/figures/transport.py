@@ -11,13 +11,10 @@ from matplotlib.figure import Figure
 
 from ..analysis.hydrodynamics import HydrodynamicFit
 from ..analysis.series import TEMPERATURE, Axis, series_along
-from ..analysis.transport import Transport
-from ..values.channel import CHANNELS
+from ..analysis.transport import Transport, by_physics
 from .style import (
     Units,
-    after_label,
     colour,
-    legend,
     marker,
     panels,
     plain,
@@ -25,16 +22,22 @@ from .style import (
     spectral,
     styled,
     title,
+    transport_unit,
 )
 
-MOST_ROWS = 12
+MOST_PANELS = 9  # of a page
 # The name and the look of each. The first is named after the solver of the equilibrium.
 COMPARISONS: dict[str, tuple[str, dict[str, Any]]] = {
     "monte_carlo": ("", {"marker": "x", "linestyle": "none", "ms": 5}),
     "atomic": ("atomic limit", {"linestyle": ":", "linewidth": 0.8}),
     "isolated_cluster": ("isolated cluster", {"linestyle": "--", "linewidth": 0.8}),
 }
-YOURS: dict[str, Any] = {"color": "black", "linestyle": ":", "label": "your values"}
+YOURS: dict[str, Any] = {"linestyle": "-.", "linewidth": 0.8}
+DC_LIMIT: dict[str, Any] = {"linestyle": "--", "linewidth": 0.8, "marker": "x", "ms": 4}
+FITS: dict[bool, dict[str, Any]] = {
+    False: {"linestyle": "--", "linewidth": 0.9},
+    True: {"linestyle": ":", "linewidth": 1.0},
+}
 
 
 def energy_unit(row: Transport, hopping: bool) -> float:
@@ -42,63 +45,61 @@ def energy_unit(row: Transport, hopping: bool) -> float:
 
 
 def draw_spectrum(axes: Axes, row: Transport, shade: str, label: str, unit: float = 1.0) -> None:
-    """The spectrum, and its fit dashed."""
-    fitted = row.fit.chi(2 * np.pi / row.wavelength, row.omega, row.eta)
+    """The spectrum, and its fit if the wave is long enough for one."""
     axes.plot(row.omega / unit, -row.chi.imag * unit, color=shade, label=label)
-    axes.plot(row.omega / unit, -fitted.imag * unit, "--", color=shade, linewidth=0.9)
+    if row.is_long and np.isfinite(row.fit.misfit):
+        fitted = row.fit.chi(2 * np.pi / row.wavelength, row.omega, row.eta)
+        axes.plot(row.omega / unit, -fitted.imag * unit, color=shade, **FITS[row.fit.poor])
 
 
 def draw_release(axes: Axes, row: Transport, shade: str, label: str, unit: float = 1.0) -> None:
     """The release signal relative to its start, and that of the fit dashed."""
     if len(row.time):
-        fitted = row.fit.release(2 * np.pi / row.wavelength, row.time, row.eta)
+        fitted = row.fit.release(2 * np.pi / row.wavelength, row.time, row.release_eta)
         axes.plot(row.time * unit, row.release / row.release[0], color=shade, label=label)
         axes.plot(row.time * unit, fitted / fitted[0], "--", color=shade, linewidth=0.9)
 
 
-def _draw_fit(axes: Axes, row: Transport, units: Units, overlay: HydrodynamicFit | None) -> None:
-    unit = units.energy(row.config.model)
-    fit = row.fit
-    draw_spectrum(axes, row, colour(0), f"OQCET, η = {row.eta / unit:.3g}", unit)
-    if row.is_long and np.isfinite(fit.misfit):
-        axes.lines[-1].set_label(f"{'poor fit' if fit.poor else 'fit'}, misfit {fit.misfit:.0%}")
-    else:
-        axes.lines[-1].remove()
-    if overlay is not None:
-        axes.plot(row.omega / unit, -overlay.chi(2 * np.pi / row.wavelength, row.omega / unit).imag, **YOURS)
-    axes.set(xlabel=units.of(r"\omega", 1), ylabel=units.of(spectral([row.config]), -1))
-    axes.set_title(after_label(row.label, f"λ = {row.wavelength:.4g}"))
-    legend(axes)
-
-
-def _draw_released(axes: Axes, row: Transport, units: Units, overlay: HydrodynamicFit | None) -> None:
-    unit = units.energy(row.config.model)
-    density = CHANNELS[row.config.probe.channel].density
-    draw_release(axes, row, colour(0), "", unit)
-    if not row.is_long:
-        axes.lines[-1].remove()
-    if overlay is not None:
-        time = row.time * unit
-        axes.plot(time, -overlay.release(2 * np.pi / row.wavelength, time) / overlay.chi_c, **YOURS)
-    axes.set(xlabel=units.of("t", -1), ylabel=f"${density}_q(t)/{density}_q(0)$", title="after release")
+def _draw_fits(
+    axes: Axes, rows: list[Transport], shades: dict[float, str], units: Units, yours: HydrodynamicFit | None
+) -> None:
+    """The spectra of the waves of one result. A fit is dashed, or dotted if it is poor."""
+    unit = units.energy(rows[0].config.model)
+    for row in rows:
+        shade, number = shades[round(row.wavelength, 6)], 2 * np.pi / row.wavelength
+        draw_spectrum(axes, row, shade, "", unit)
+        if yours is not None:
+            axes.plot(row.omega / unit, -yours.chi(number, row.omega / unit).imag, color=shade, **YOURS)
+    etas = {row.eta / unit for row in rows}
+    axes.set(xlabel=units.of(r"\omega", 1), ylabel=units.of(spectral([rows[0].config]), -1))
+    axes.set_title(plain(rows[0].label), loc="left")
+    axes.set_title(f"η {'up to' if len(etas) > 1 else '='} {max(etas):.3g}", loc="right", fontsize=8)
 
 
 def fits_figures(rows: list[Transport], hopping: bool, overlay: HydrodynamicFit | None) -> Iterator[Figure]:
-    """Pages of each spectrum, beside its release signal if there is one. `overlay` is in the units shown."""
+    """Pages of the spectra and their fits, with the waves of a result in one panel. `overlay` is in the units shown."""
     units = Units([row.config.model for row in rows], hopping)
-    for first in range(0, len(rows), MOST_ROWS):
-        page = rows[first : first + MOST_ROWS]
-        paired = any(len(row.time) for row in page)
+    wavelengths = sorted({round(row.wavelength, 6) for row in rows})
+    shades = {wavelength: colour(number) for number, wavelength in enumerate(wavelengths)}
+    groups = list(by_physics(rows).values())
+    for first in range(0, len(groups), MOST_PANELS):
+        page = groups[first : first + MOST_PANELS]
         with styled():
-            figure, axes = panels(2 * len(page) if paired else len(page), 2, (4.2, 2.3))
-            for row in page:
-                _draw_fit(axes.pop(0), row, units, overlay)
-                if len(row.time):
-                    _draw_released(axes.pop(0), row, units, overlay)
-                elif paired:
-                    axes.pop(0).remove()
-            part = f"rows {first + 1} to {first + len(page)} of {len(rows)}" if len(rows) > MOST_ROWS else ""
-            title(figure, [row.config for row in page], units, part)
+            figure, all_axes = panels(
+                len(page), 2 if len(page) == 4 else 3, (5.0, 3.4) if len(page) == 1 else (3.7, 2.7)
+            )
+            for axes, own in zip(all_axes, page, strict=True):
+                _draw_fits(axes, own, shades, units, overlay)
+            entries = all_axes[0]
+            for wavelength, shade in shades.items():
+                entries.plot([], [], color=shade, label=f"λ = {wavelength:.4g}")
+            for is_poor in sorted({row.fit.poor for own in page for row in own if row.is_long}):
+                entries.plot([], [], color="0.3", label="poor fit" if is_poor else "fit", **FITS[is_poor])
+            if overlay is not None:
+                entries.plot([], [], color="0.3", label="your values", **YOURS)
+            shared_legend(figure, entries)
+            part = f"results {first + 1} to {first + len(page)} of {len(groups)}" if len(groups) > MOST_PANELS else ""
+            title(figure, [row.config for own in page for row in own], units, part)
         yield figure
 
 
@@ -183,3 +184,48 @@ def trends_figure(rows: list[Transport], hopping: bool, axis: Axis = TEMPERATURE
         shared_legend(figure, axes[0])
         title(figure, [row.config for row in rows], units)
     return figure
+
+
+def hydrodynamics_figure(rows: list[Transport], hopping: bool, axis: Axis) -> Figure:
+    """D and Γ of the joint fits, χ_c and the resistivity along the axis. The dc limit stands beside the fits."""
+    units = Units([row.config.model for row in rows], hopping)
+    static = static_symbol(rows)
+    quantities = [("D", 1), (r"\Gamma", 1), (static, -1), (rf"\rho = 1/{static} D", 0)]
+    with styled():
+        figure, all_axes = panels(len(quantities), 2, (3.7, 2.7))
+        for number, (name, family) in enumerate(_series(rows, axis, hopping).items()):
+            _draw_joint_fits(all_axes, [own[0] for own in by_physics(family).values()], number, hopping, axis)
+            all_axes[0].plot([], [], "o-", color=colour(number), ms=4, label=name or "one fit of all wavelengths")
+        for axes, (symbol, power) in zip(all_axes, quantities, strict=True):
+            axes.set(xlabel=units.of(axis.symbol, axis.power), ylabel=units.of(symbol, power), xmargin=0.05)
+            axes.set_ylim(bottom=0)
+        all_axes[-1].set_ylabel(all_axes[-1].get_ylabel() + transport_unit([row.config for row in rows], inverse=True))
+        if any(row.joint and row.joint.doubts for row in rows):
+            all_axes[0].plot([], [], "o", color="0.3", ms=4, markerfacecolor="white", label="poor fit")
+        if any(row.dc_conductivity > 0 for row in rows):
+            all_axes[0].plot([], [], color="0.3", label="dc limit", **DC_LIMIT)
+        shared_legend(figure, all_axes[0])
+        title(figure, [row.config for row in rows], units)
+    return figure
+
+
+def _draw_joint_fits(all_axes: list[Axes], rows: list[Transport], number: int, hopping: bool, axis: Axis) -> None:
+    """One series, with a row for each of its points."""
+    D, Gamma, chi, rho = all_axes
+    shade = colour(number)
+    x = np.array([axis.value(row.config, hopping) or 0 for row in rows])
+    unit = np.array([energy_unit(row, hopping) for row in rows])
+    fits = [row.joint for row in rows if row.joint is not None]
+    poor = np.array([bool(fit.doubts) for fit in fits])
+    fitted = {
+        D: np.transpose([(fit.D, fit.D_error) for fit in fits]) / unit,
+        Gamma: np.transpose([(fit.Gamma, fit.Gamma_error) for fit in fits]) / unit,
+        rho: np.transpose([row.joint_resistivity for row in rows]),
+    }
+    for axes, (values, errors) in fitted.items():
+        axes.errorbar(x, values, np.minimum(errors, abs(values)), fmt="o-", color=shade, ms=4)
+        axes.plot(x[poor], values[poor], "o", color=shade, ms=4, markerfacecolor="white", zorder=3)
+    values, errors = unit * np.transpose([(row.chi_c, row.chi_c_error) for row in rows])
+    chi.errorbar(x, values, errors, fmt="o-", color=shade, ms=4)
+    D.plot(x, [row.dc_D for row in rows] / unit, color=shade, **DC_LIMIT)
+    rho.plot(x, [row.dc_resistivity for row in rows], color=shade, **DC_LIMIT)

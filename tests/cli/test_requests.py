@@ -1,6 +1,7 @@
 """Ordinary requests work, and lose no work."""
 
 import csv
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -139,9 +140,12 @@ def test_the_figures_of_two_keys_show_every_row_and_keep_one_colour_for_a_series
     )
     rows = oqcet_mpi.transport("out")
     assert sorted({row.series for row in rows}) == ["μ = 0", "μ = 0.3"]
-    pages = list(fits_figures(rows, False, None))
-    assert [len(page.axes) for page in pages] == [12, 4]
-    assert "13 to 16 of 16" in pages[1].get_suptitle()
+    (page,) = fits_figures(rows, False, None)
+    assert len(page.axes) == 4
+    assert page.get_figheight() < page.get_figwidth()
+    pages = list(fits_figures([replace(row, _physics=str(k)) for k, row in enumerate(rows)], False, None))
+    assert [len(page.axes) for page in pages] == [9, 7]
+    assert "10 to 16 of 16" in pages[1].get_suptitle()
     colours = [
         {line.get_color() for line in axes.lines if len(line.get_xdata())} for axes in trends_figure(rows, False).axes
     ]
