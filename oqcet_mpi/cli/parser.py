@@ -71,6 +71,14 @@ def _against(parser: ArgumentParser) -> None:
     parser.add_argument("--against", choices=AGAINST, help="the key along the x axis (default: the one swept most)")
 
 
+def _cut(parser: ArgumentParser) -> None:
+    parser.add_argument("--at", type=float, nargs="+", metavar="OMEGA", help="the frequencies of a cut")
+
+
+def _data(parser: ArgumentParser) -> None:
+    parser.add_argument("--data", type=Path, metavar="CSV", help="your decays: time, wavelength, amplitude and error")
+
+
 def _window(parser: ArgumentParser) -> None:
     parser.add_argument("--eta", type=float, metavar="ETA", help="a Lorentzian broadening")
     parser.add_argument("--eta-max", type=float, metavar="ETA", help="the paper's broadening η(q) = ETA min(√|q|, 1)")
@@ -126,10 +134,16 @@ def make_parser() -> ArgumentParser:
     plot.add_argument("-o", "--output", type=Path, metavar="FILE", help="default: DIR/KIND.png and DIR/KIND.pdf")
     _window(plot)
     plot.add_argument("--compare", action="store_true", help="add the bubble, RPA and Hartree-Fock")
-    plot.add_argument("--times", type=float, nargs="+", metavar="TIME", help="the moments of the density snapshots")
+    plot.add_argument(
+        "--times", type=float, nargs="+", metavar="TIME", help="the moments of the density or of the decay"
+    )
     plot.add_argument("--label", action="append", help="a name for each result in the legend (repeatable)")
     plot.add_argument("--omega-range", type=float, nargs=2, metavar=("LOW", "HIGH"), help="the frequencies to show")
-    plot.add_argument("--units", choices=UNITS, default="input", help="of the axes, --omega-range and --times")
+    plot.add_argument(
+        "--units", choices=UNITS, default="input", help="of the axes, --omega-range, --times, --at and --data"
+    )
+    _cut(plot)
+    _data(plot)
     _against(plot)
 
     export = command("export", "write curves as CSV")
@@ -138,6 +152,8 @@ def make_parser() -> ArgumentParser:
     export.add_argument("-o", "--output", type=Path, metavar="FILE", help="default: DIR/CURVE.csv")
     _window(export)
     _grid(export)
+    _cut(export)
+    export.add_argument("--times", type=float, nargs="+", metavar="TIME", help="the moments of the decay")
 
     transport = command("transport", "extract the resistivity, the compressibility and the diffusion constant")
     transport.add_argument("folders", type=Path, nargs="+", metavar="DIR")
@@ -146,6 +162,7 @@ def make_parser() -> ArgumentParser:
     transport.add_argument("--units", choices=UNITS, default="input", help="of what is shown and given")
     transport.add_argument("--overlay", type=float, nargs=3, metavar=("D", "GAMMA", "CHI_C"), help="your own values")
     _against(transport)
+    _data(transport)
 
     band = command("band", "repeat a result with resampled Monte Carlo bins, for an error band on χ")
     band.add_argument("folder", type=Path, metavar="DIR")

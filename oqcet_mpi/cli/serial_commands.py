@@ -23,20 +23,22 @@ def plot(options: Namespace) -> None:
 
     settings = {"references": options.compare, "times": options.times, "labels": options.label, **_window(options)}
     settings |= {"omega_range": options.omega_range, "units": options.units, "against": options.against}
+    settings |= {"at": options.at, "data": options.data}
     write_plot(options.folders, options.kind, options.output, Reporter(), **settings)
 
 
 def transport(options: Namespace) -> None:
     from ..workflows.transport import write_transport
 
-    choices = {"units": options.units, "yours": options.overlay, "against": options.against}
+    choices = {"units": options.units, "yours": options.overlay, "against": options.against, "data": options.data}
     write_transport(options.folders, options.output, Reporter(), **choices, **_window(options))
 
 
 def export(options: Namespace) -> None:
     from ..workflows.analysis import write_export
 
-    write_export(options.folders, options.curve, options.output, Reporter(), options.omega, **_window(options))
+    choices = {"times": options.times, "at": options.at, **_window(options)}
+    write_export(options.folders, options.curve, options.output, Reporter(), options.omega, **choices)
 
 
 def init(options: Namespace) -> None:

@@ -9,7 +9,7 @@ import numpy as np
 from ..analysis.checks import checks_of
 from ..analysis.coefficient_tables import describe_dc
 from ..analysis.collection import gather
-from ..analysis.curves import write_curves
+from ..analysis.curves import Choices, write_curves
 from ..analysis.result import Result
 from ..analysis.spectra import initial_slope, sum_rule_line
 from ..basics.arrays import Array
@@ -77,6 +77,8 @@ def write_plot(
     omega_range: Sequence[float] | None,
     units: str,
     against: str | None,
+    at: Sequence[float] | None,
+    data: Path | None,
     **window: Any,
 ) -> None:
     from ..figures.drawing import Drawing
@@ -84,7 +86,7 @@ def write_plot(
     from ..figures.style import save
 
     results = gather(folders, labels, hopping := units == "hopping", report.warn)
-    drawing = Drawing(results, q, window, references, times, omega_range, hopping, against)
+    drawing = Drawing(results, q, window, references, times, omega_range, hopping, against, at, data)
     target = output or Result(folders[0]).folder
     paths = save(draw(drawing, kind), target / kind if target.is_dir() else target)
     for warning in drawing.warnings:
@@ -98,8 +100,13 @@ def write_export(
     output: Path | None,
     report: Reporter,
     grid: Sequence[float] | None,
+    *,
+    q: Any,
+    times: Sequence[float] | None,
+    at: Sequence[float] | None,
     **window: Any,
 ) -> None:
     target = output or Result(folders[0]).folder
-    path, rows = write_curves(folders, target, curve, report.warn, omega=_frequencies(grid), **window)
+    choices = Choices(curve or "", q, window | {"omega": _frequencies(grid)}, times, at)
+    path, rows = write_curves(folders, target, choices, report.warn)
     report.say(f"Wrote {rows} rows to {path}")

@@ -11,16 +11,19 @@ from matplotlib.figure import Figure
 from ..analysis.coefficient_tables import columns_of, current_tables, joined
 from ..analysis.coefficients import EXTRAPOLATED, Coefficients, coefficients_of, not_the_limit, without_a_limit
 from ..analysis.collection import gather
+from ..analysis.decay import error_of
 from ..analysis.hydrodynamics import HydrodynamicFit
+from ..analysis.measured import Measured, fits_by_temperature, read_measured
 from ..analysis.result import Result
-from ..analysis.series import swept_axis
-from ..analysis.transport import Transport, analyse_results
-from ..analysis.transport_tables import wave_columns, wave_notes, wave_tables
+from ..analysis.series import swept_axis, swept_columns
+from ..analysis.transport import Transport, analyse_results, by_physics
+from ..analysis.transport_tables import joint_table, wave_columns, wave_notes, wave_tables
 from ..basics.errors import InputError
 from ..config.unused import unused_warnings
 from ..figures.coefficients import CURRENT_FIGURES, Chart, currents_figure, dc_figure
-from ..figures.style import Units, save
-from ..figures.transport import fits_figures, trends_figure
+from ..figures.decay import DecayPanel, decay_figure, unshown
+from ..figures.style import Units, save, styled, title
+from ..figures.transport import MOST_PANELS, fits_figures, hydrodynamics_figure, trends_figure
 from ..storage.tables import write_csv
 from ..text.report import Reporter, merged
 
@@ -52,33 +55,47 @@ def write_transport(
     units: str,
     yours: Sequence[float] | None,
     against: str | None,
+    data: Path | None,
     **window: Any,
 ) -> None:
-    """`yours` is (D, Γ, χ_c) to overlay, in the units shown."""
+    """`yours` is (D, Γ, χ_c) to overlay, and `data` a file of measured decays. Both are in the units shown."""
     if yours is not None and not all(0 < value < math.inf for value in yours):
         raise InputError(f"--overlay needs D, Γ and χ_c, each finite and greater than 0; got {list(yours)}.")
     overlay = None if yours is None else HydrodynamicFit(yours[2], yours[0], yours[1])
     hopping = units == "hopping"
+    measured, notes = ([], []) if data is None else read_measured(data)
     results = gather(folders, None, hopping, report.warn)
     found = _analyse(results, hopping, window)
     scale = Units([result.config.model for _, result in results], hopping)
     figures = dict(_figures(found, hopping, overlay, against))
+    if decays := _decay_panels(found.waves):
+        figures |= dict(_decay_figures(decays, scale, measured))
+        notes += unshown(decays, scale, measured)
+    elif data is not None and found.waves:
+        notes.append("the data are not drawn, since these results have no decay after release.")
 
     waves = [wave_columns(row, scale.energy(row.config.model), units) for row in found.waves]
     limits = [columns_of(row, scale.energy(row.config.model), units) for row in found.limits]
     currents = [columns_of(row, scale.energy(row.config.model), units) for row in found.currents]
     target = output or Result(folders[0]).folder
     files = ["transport.csv"]
-    write_csv(target / "transport.csv", *joined(waves + limits + currents))
+    every_row: list[Transport | Coefficients] = [*found.waves, *found.limits, *found.currents]
+    lines = waves + limits + currents
+    header, cells = joined(lines)
+    swept = swept_columns([row.config for row in every_row], taken={"temperature", *header})
+    cells = [[*own, *values.values()] for own, values in zip(cells, swept, strict=True)]
+    write_csv(target / "transport.csv", [*header, *swept[0]], cells)
     if waves:
         files.append("release.csv")
         _write_release(target / "release.csv", found.waves, scale)
     for name, figure in figures.items():
         save(figure, target / name)
 
-    for warning in _warnings(found, window | {"overlay": yours}):
+    for warning in notes + _warnings(found, window | {"overlay": yours, "data": data}):
         report.warn(warning)
     tables = wave_tables(waves, limits, overlay) if waves else []
+    if waves:
+        tables += joint_table(found.waves, lambda row: scale.energy(row.config.model), fits_by_temperature(measured))
     if currents:
         tables += current_tables(currents, scale.name)
     report.say("\n\n".join([*tables, "\n".join(_notes(found, hopping))]))
@@ -110,6 +127,9 @@ def _figures(
     axis = swept_axis(configs, hopping, against)
     if axis.distinct(configs, hopping) > 1:
         yield "trends", trends_figure(compressible, hopping, axis)
+    fitted = [row for row in compressible if row.joint is not None]
+    if axis.distinct([row.config for row in fitted], hopping) > 1:
+        yield "hydrodynamics", hydrodynamics_figure(fitted, hopping, axis)
     if found.responses and (chart := Chart(found.responses, hopping, against)).is_worth_drawing:
         yield "dc", dc_figure(chart)
     if found.currents and (chart := Chart(found.currents, hopping, against)).is_worth_drawing:
@@ -117,14 +137,38 @@ def _figures(
             yield name, currents_figure(chart, quantities)
 
 
+def _decay_panels(rows: list[Transport]) -> list[DecayPanel]:
+    panels = []
+    groups = by_physics([row for row in rows if len(row.time)])
+    for own in groups.values():
+        decays = [row._decay for row in own if row._decay is not None]
+        panels.append(DecayPanel(own[0].label if len(groups) > 1 else "", own[0].config, decays, own[0].joint))
+    return panels
+
+
+def _decay_figures(panels: list[DecayPanel], scale: Units, data: list[Measured]) -> Iterator[tuple[str, Figure]]:
+    for number, first in enumerate(range(0, len(panels), MOST_PANELS), 1):
+        page = panels[first : first + MOST_PANELS]
+        with styled():
+            figure = decay_figure(page, scale, data)
+            title(figure, [panel.config for panel in page], scale)
+        yield f"decay-{number}" if number > 1 else "decay", figure
+
+
 def _write_release(path: Path, rows: list[Transport], scale: Units) -> None:
+    header = ["label", "T", "mx", "my", "time", "signal", "relative", "relative_error", "wavelength", "eta"]
+    swept = swept_columns([row.config for row in rows], taken={"temperature", *header})
     lines = []
-    for row in rows:
+    for row, values in zip(rows, swept, strict=True):
+        if row._decay is None or not len(row.time):
+            continue
         unit = scale.energy(row.config.model)
         place = [row.label, row.config.model.temperature / unit, *row.q]
-        for time, signal in zip(row.time, row.release, strict=True):
-            lines.append([*place, time * unit, signal * unit, signal / row.release[0]])
-    write_csv(path, ["label", "T", "mx", "my", "time", "signal", "relative"], lines)
+        wave = [row.wavelength, row.release_eta / unit, *values.values()]
+        errors = error_of(row._decay.relative)[: len(row.time)]
+        for time, signal, error in zip(row.time, row.release, errors, strict=True):
+            lines.append([*place, time * unit, signal * unit, signal / row.release[0], error, *wave])
+    write_csv(path, [*header, *swept[0]], lines)
 
 
 def _warnings(found: Findings, choices: dict[str, Any]) -> list[str]:
