@@ -19,8 +19,8 @@ FOLLOWED_TOGETHER = ("index.md", "analysis.md", "input.md")  # the later ones us
 # test_installed.py does the first, tools/test-slurm the next three, and .ci/run the others.
 ELSEWHERE = ("pip", "module", "srun", "sbatch", "tools/setup", "tools/test")
 SMALLER = {
-    "tools/demo": ["demo", *sets(f"{ROUGH} model.size=64 time.end=40")],
-    "tools/study": ["-o", "studies", *sets(f"{ROUGH} model.size=16 time.end=81 time.step=0.2")],
+    "tools/demo": ["demo", *sets(f"{ROUGH} model.size=64 time.end=10")],
+    "tools/study": ["-o", "studies", *sets(f"{ROUGH} model.size=16 time.end=20.25 time.step=0.05")],
     "tools/scaling": ["-o", "scaling", "--steps=1", "--nodes", "1", "--cores=2", *sets("model.size=8")],
     "band": ["--resamples=2"],
     "bench": sets("model.size=16 clusters.shape=torus5 clusters.vectors=24"),
@@ -38,9 +38,11 @@ def smaller(words):
     given = tomllib.loads(Path(words[1]).read_text())
     if words[1] == "transport.toml":
         return sets("model.density=0.1 model.temperature=[2,5] clusters.vectors=24")
+    if words[1] == "cold-atoms.toml":
+        return sets(f"{ROUGH} model.temperature=[4,8] clusters.shape=torus5 clusters.vectors=24")
     overrides = [ROUGH] * ("source" not in given.get("equilibrium", {}))
     if words[0] == "run":
-        return sets(" ".join([*overrides, "model.size=32 time.end=20"]))
+        return sets(" ".join([*overrides, "model.size=32 time.end=5"]))
     overrides += ["clusters.shape=torus5"] * ("next_hopping" not in given["model"])
     memory_time = 0.7 / given["model"].get("hopping", 0.25)
     return sets(" ".join([*overrides, f"clusters.vectors=24 clusters.memory_time={memory_time}"]))

@@ -53,7 +53,7 @@ def test_a_wheel_is_complete_and_runs_on_one_process_without_mpi(here, oqcet):
     # The kernels' sources are the same, so the checkout's cache serves.
     if (cache := ROOT / "oqcet_mpi/__pycache__/loops").exists():
         shutil.copytree(cache, "site/oqcet_mpi/__pycache__/loops")
-    small = " ".join(sets("model.size=16 equilibrium.size=2 equilibrium.max_sweeps=64 time.end=2"))
+    small = " ".join(sets("model.size=16 equilibrium.size=2 equilibrium.max_sweeps=64 time.end=0.5"))
     commands = ["init demo -o my.toml", "init resubmit", "keys", f"run my.toml -o out {small}", "plot out --kind time"]
     commands += [f"direct my.toml -o d {small} --set clusters.bath=linear --quiet", "doctor"]
     commands += [f"sweep my.toml -o s {small} --set time.engine=[chains] --quiet"]

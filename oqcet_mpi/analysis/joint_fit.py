@@ -1,6 +1,6 @@
 """One D and one Γ for the decay at several wavelengths, as cold-atom experiments fit them.
 
-Each curve n_q(t)/n_q(0) is to solve n″ + Γn′ + ΓDq²n = 0 from rest. See Brown et al., Science 363, 379 (2019).
+Each curve n_q(t)/n_q(0) is to solve n″ + Γn′ + ΓDq²n = 0 from rest. See Brown et al., arXiv:1802.09456.
 """
 
 import math

@@ -20,7 +20,7 @@ from ..workflows.requests import checked_request, problem_of
 from ..workflows.sources import quick_state
 
 SHARED_BYTES = 1 << 26  # more than any check shares
-# From `oqcet equilibrium jobs/demo.toml`, which has n = 0.83.
+# From `oqcet equilibrium jobs/demo.toml`, which has n = 0.83. These are in the default unit, where J = 0.25.
 STANDARD = {
     "model": {"size": 128, "U": 1.875, "temperature": 0.5},
     "equilibrium": {

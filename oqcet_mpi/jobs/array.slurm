@@ -12,7 +12,7 @@ set -euo pipefail
 # shellcheck source=jobs/common.sh
 source "${OQCET_HOME:=$SLURM_SUBMIT_DIR}/jobs/common.sh"
 
-temperatures=(0.3 0.5 0.8)
+temperatures=(1.2 2 3.2) # in the unit of CONFIG; the examples have hopping = 1
 wavelengths=(8 16 32)
 
 if ((SLURM_ARRAY_TASK_ID >= ${#temperatures[@]} * ${#wavelengths[@]})); then

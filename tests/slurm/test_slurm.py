@@ -112,8 +112,8 @@ def test_the_sbatch_line_sets_the_memory_and_arguments_stay_text(here):
 def test_one_task_of_an_array(here):
     job = Job("--array=7 --ntasks=2 array.slurm input.toml out --set=model.size=32")
     assert job.end() == 0, job.log
-    config = Result("out/T0.8-wavelength16").config
-    assert (config.model.temperature, config.probe.q) == (0.8, (2, 0))
+    config = Result("out/T3.2-wavelength16").config
+    assert (config.model.temperature, config.probe.q) == (3.2, (2, 0))
 
 
 @pytest.mark.parametrize("how", ["--signal=USR1", "--full --signal=USR1", "--batch --signal=USR1"])

@@ -13,19 +13,20 @@ from oqcet_mpi.analysis.checks import checks_of
 from oqcet_mpi.figures.style import colour, panels
 from oqcet_mpi.text.report import table, with_error
 
+TABLE_HOPPING = 0.25  # J in the files of the exact curves
 SHAPES = ("2x2", "3x2", "torus10")
-# The name of the exact curves of each (U, T, t′), with J = 0.25.
+# The name of the exact curves of each (U, T, t′), in units of J.
 EXACT = {
-    (1.875, 0.5, 0.0): "T2",
-    (1.875, 0.3, 0.0): "T1.2",
-    (1.875, 0.5, -0.075): "T2_next_hopping",
-    (1.5, 0.5, 0.0): "T2_half",
+    (7.5, 2, 0.0): "T2",
+    (7.5, 1.2, 0.0): "T1.2",
+    (7.5, 2, -0.3): "T2_next_hopping",
+    (6, 2, 0.0): "T2_half",
 }
 # For each panel: the channel, the point, the curve and its name.
 DRAWN = (
-    ("charge", (1.875, 0.5, 0.0), "sigma", r"Re $\sigma$  [e²/ħ]"),
-    ("spin", (1.875, 0.3, 0.0), "24 16", r"$-$Im $\chi^s$ at (0.92, 0.62)π  [1/(4J)]"),
-    ("electron", (1.875, 0.3, 0.0), "15 4", r"$-$Im $G$ at (0.63, 0.17)π  [1/(4J)]"),
+    ("charge", (7.5, 2, 0.0), "sigma", r"Re $\sigma$  [e²/ħ]"),
+    ("spin", (7.5, 1.2, 0.0), "24 16", r"$-$Im $\chi^s$ at (0.92, 0.62)π  [1/J]"),
+    ("electron", (7.5, 1.2, 0.0), "15 4", r"$-$Im $G$ at (0.63, 0.17)π  [1/J]"),
 )
 
 
@@ -46,7 +47,8 @@ def _exact_curves(channel: str, point: Any) -> tuple[np.ndarray, dict[str, np.nd
     path = Path(__file__).parent / f"exact/{channel}_{EXACT[point]}.csv"
     labels, values = path.read_text().splitlines()[0].split(",")[1::2], np.loadtxt(path, delimiter=",", skiprows=1)
     curves = zip(labels, values[:, 1::2].T, values[:, 2::2].T, strict=True)
-    return values[:, 0], {label: real if label == "sigma" else -imaginary for label, real, imaginary in curves}
+    parts = {label: real if label == "sigma" else -TABLE_HOPPING * imaginary for label, real, imaginary in curves}
+    return values[:, 0] / TABLE_HOPPING, parts
 
 
 def _ours(result: Result, label: str) -> np.ndarray:
@@ -96,9 +98,7 @@ def _draw_against_exact(results: list[Result], axes: list[Axes]) -> None:
         for number, shape in reversed(list(enumerate(reversed(SHAPES)))):
             if result := _find(results, point, channel, shape):
                 panel.plot(omega, _ours(result, label), color=colour(number), label=shape + ", damped" * bool(number))
-        panel.set(
-            xlabel=r"$\omega$  [4J]", ylabel=quantity, title=f"n = 0.83, T = {4 * point[1]:g}J, η = J", ylim=(0, None)
-        )
+        panel.set(xlabel=r"$\omega$  [J]", ylabel=quantity, title=f"n = 0.83, T = {point[1]:g}J, η = J", ylim=(0, None))
     axes[0].legend()
 
 

@@ -20,8 +20,8 @@ def resistivity(results: list[Result]) -> Figure:
     figure, axes = panels(5, 3, (3.7, 2.7))
     rows, unit = transport(results), units(results)
     for number, (panel, shape) in enumerate(zip(axes, SHAPES, strict=False)):
-        (row,) = (r for r in rows if (r.config.clusters.shape, r.config.model.temperature, r.q[0]) == (shape, 0.5, 16))
-        draw_spectrum(panel, row, colour(number), f"{shape}, λ = 16, T = 0.5")
+        (row,) = (r for r in rows if (r.config.clusters.shape, r.config.model.temperature, r.q[0]) == (shape, 2, 16))
+        draw_spectrum(panel, row, colour(number), f"{shape}, λ = 16, T = 2")
         panel.lines[-1].set(color="black", label=f"hydrodynamic fit, misfit {row.fit.misfit:.0%}")
         panel.set(xlabel=unit.of(r"\omega", 1), ylabel=unit.of(spectral([results[0].config]), -1))
         panel.set_ylim(0, 1.25 * abs(row.chi.imag).max())
@@ -32,7 +32,7 @@ def resistivity(results: list[Result]) -> Figure:
         poor = [row.fit.poor for row in line]
         axes[4].plot(T, rho, f"{marker}-", color=colour(2), label=f"3x2, λ = {line[0].wavelength:.0f}")
         axes[4].plot(T[poor], rho[poor], marker, color=colour(2), markerfacecolor="white")
-    axes[4].set(xlabel=unit.of("T", 1), ylabel=r"resistivity $1/\chi_c D$", xlim=(0, 0.9), ylim=(0, 10))
+    axes[4].set(xlabel=unit.of("T", 1), ylabel=r"resistivity $1/\chi_c D$", xlim=(0, 3.6), ylim=(0, 10))
     axes[4].legend(title="open symbols: poor fits", title_fontsize=8, loc="upper left")
     lines = [
         [r.config.clusters.shape, r.config.model.temperature, r.wavelength, r.chi_c, r.chi_c_error]
@@ -57,7 +57,7 @@ def static(results: list[Result]) -> Figure:
     figure, axes = panels(6, 3, (3.6, 2.7))
     small, unit = [result for result in results if result.config.equilibrium.source == "exact"], units(results)
     errors: dict[str, list[Any]] = {_look(result)["label"]: [] for result in results}
-    for panel, T in zip(axes, (0.5, 0.8), strict=False):
+    for panel, T in zip(axes, (2, 3.2), strict=False):
         for result in (r for r in results if r not in small and r.config.model.temperature == T):
             state, points = result.equilibrium, result.q * 8 // result.config.model.size
             exact, ours = -state.measured["static_chi"][tuple(points.T)], static_response(result, result.q).value
@@ -86,7 +86,7 @@ def static(results: list[Result]) -> Figure:
             title=f"4×2 lattice, {wave_name(model, q)}",
         )
         panel.legend()
-    header = ["", "T=0.5: λ=8", "worst q", "T=0.8: λ=8", "worst q", *(f"rms at {q}" for q in first.q.tolist())]
+    header = ["", "T=2: λ=8", "worst q", "T=3.2: λ=8", "worst q", *(f"rms at {q}" for q in first.q.tolist())]
     lines = [[label, *(f"{error:.1%}" for error in values)] for label, values in errors.items()]
     print(table(header, [line + ["-"] * (len(header) - len(line)) for line in lines]))
     return figure

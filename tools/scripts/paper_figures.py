@@ -13,7 +13,7 @@ from oqcet_mpi.spectra.spectrum import negative_weight
 from oqcet_mpi.text.report import table
 
 PEAK = 0.03  # a peak counts if it stands out by this share of the tallest
-ETA_MAX = 0.1
+ETA_MAX = 0.4
 
 
 def units(results: list[Result]) -> Units:
@@ -23,7 +23,7 @@ def units(results: list[Result]) -> Units:
 def peaks(spectrum: Spectrum) -> str:
     weight = -spectrum.chi[:, 0].imag
     places = find_peaks(weight, height=PEAK * weight.max(), prominence=PEAK * weight.max())[0]
-    return " ".join(f"{omega:.2f}" for omega in spectrum.omega[places])
+    return " ".join(f"{omega:.1f}" for omega in spectrum.omega[places])
 
 
 def constraints(results: list[Result]) -> Figure:
@@ -32,7 +32,7 @@ def constraints(results: list[Result]) -> Figure:
         spectrum = result.spectrum()
         panel.plot(spectrum.omega, -spectrum.chi[:, 0].imag, color=colour(number), label=label)
         panel.axvline(result.config.model.U, color="0.7", linewidth=0.6, zorder=0)
-        panel.set_xlim(0, 2.5)
+        panel.set_xlim(0, 10)
         panel.legend(loc="upper center")
         print(f"  {label}: peaks at {peaks(spectrum)}")
     axes[-1].set_xlabel(units(results).of(r"\omega", 1) + "   (grey line: U)")
@@ -53,16 +53,16 @@ def protocols(results: list[Result]) -> Figure:
     figure, axes = panels(4, 2, (4.2, 2.5))
     for row, bath in enumerate(("lindblad", "linear")):
         local, wave = (result for result in results if result.config.clusters.bath == bath)
-        drawing = Drawing([(f"A, {bath}", local), (f"B, {bath}", wave)], [tuple(wave.q[0])], {"eta": 0.06})
+        drawing = Drawing([(f"A, {bath}", local), (f"B, {bath}", wave)], [tuple(wave.q[0])], {"eta": 0.24})
         drawing.in_time(axes[2 * row])
         drawing.in_frequency(axes[2 * row + 1])
         for panel in axes[2 * row : 2 * row + 2]:
             panel.lines[1].set_linestyle("--")
         axes[2 * row + 1].legend()
         gap = abs(local.at(wave.q[0]) - wave.chi[:, 0]) / abs(wave.chi).max()
-        first, second = (result.spectrum(eta=0.06, q=wave.q).chi.imag for result in (local, wave))
+        first, second = (result.spectrum(eta=0.24, q=wave.q).chi.imag for result in (local, wave))
         print(
-            f"  {bath}: A − B is {gap[wave.time <= 10].max():.2g} of the peak to t = 10, {gap.max():.2g} in all, "
+            f"  {bath}: A − B is {gap[wave.time <= 2.5].max():.2g} of the peak to t = 2.5, {gap.max():.2g} in all, "
             f"and {abs(first - second).max() / abs(second).max():.2g} in the broadened spectrum"
         )
     return figure
@@ -81,7 +81,7 @@ def methods(results: list[Result]) -> Figure:
 def compressibility(results: list[Result]) -> Figure:
     figure, (axes,) = panels(1, size=(5.4, 3.4))
     lines = []
-    for number, (bath, length) in enumerate((("linear", 600), ("lindblad", 600), ("lindblad", 150))):
+    for number, (bath, length) in enumerate((("linear", 150), ("lindblad", 150), ("lindblad", 37.5))):
         rows = transport([result for result in results if result.config.clusters.bath == bath], length=length)
         draw_compressibility(axes, rows, colour(number), f"{bath}, window to t = {length}")
         for row in rows[::2]:
@@ -106,10 +106,10 @@ def trends(results: list[Result]) -> Figure:
             xlabel=unit.of(r"\omega", 1),
             ylabel=unit.of(spectral([results[0].config]), -1),
             title=f"T = {T:g}",
-            xlim=(0, 2.4),
+            xlim=(0, 9.6),
         )
         draw_release(below, row, shade, "")
-        below.set(xlabel=unit.of("t", -1), ylabel="$n_q(t)/n_q(0)$ after release", xlim=(0, 80))
+        below.set(xlabel=unit.of("t", -1), ylabel="$n_q(t)/n_q(0)$ after release", xlim=(0, 20))
         half = row.time[np.argmax(row.release / row.release[0] < 0.5)]
         lines.append([T, row.wavelength, float(half), float(abs(spectrum.chi.imag).max()), row.fit.misfit])
     axes[0].legend()
@@ -120,10 +120,10 @@ def trends(results: list[Result]) -> Figure:
 def windows(results: list[Result]) -> Figure:
     figure, axes = panels(4, 2, (4.2, 2.5))
     for result, left, right in zip(results, axes[::2], axes[1::2], strict=True):
-        bath, omega = result.config.clusters.bath, np.linspace(0, 2.5, 2501)
+        bath, omega = result.config.clusters.bath, np.linspace(0, 10, 2501)
         Drawing([("", result)]).in_time(left)
         left.set_title(f"{bath} bath")
-        for number, length in enumerate((50, 150, 600)):
+        for number, length in enumerate((12.5, 37.5, 150)):
             spectrum = result.spectrum(length=length, omega=omega)
             right.plot(omega, -spectrum.chi[:, 0].imag, color=colour(number), label=f"Blackman to t = {length}")
             print(f"  {bath}, to t = {length}: negative weight {negative_weight(omega, spectrum.chi)[0]:.2%}")
@@ -131,7 +131,7 @@ def windows(results: list[Result]) -> Figure:
         right.set(
             xlabel=units(results).of(r"\omega", 1),
             ylabel=units(results).of(spectral([results[0].config]), -1),
-            xlim=(0, 0.5),
+            xlim=(0, 2),
         )
     axes[3].legend(loc="upper right")
     return figure
