@@ -23,6 +23,8 @@ from ..text.report import clock
 from .job import Job
 from .kernel_files import KernelFiles
 
+TOO_SHORT = "before any task could be finished or saved"  # in each failure that another such job would repeat
+
 
 class ResumableSolver:
     """The direct solver in a claimed folder. `prepare` is called before anything else is written there.
@@ -125,13 +127,13 @@ class ResumableSolver:
 def _refuse_to_repeat(ending: Ending, schedule: SavingSchedule, others_have_gained: bool) -> None:
     """Fail if a job like this one would keep nothing either. One that spent its time on other work may do better."""
     if ending.disk_problem:
-        raise StorageError(f"the job's time ran out, and it could save nothing: {ending.disk_problem}")
+        raise StorageError(f"the job's time ran out {TOO_SHORT}: {ending.disk_problem}")
     budget = max(schedule.deadline - schedule.stop_request.opened, 0)
     if others_have_gained and ending.seconds_needed + schedule.margin < budget:
         return
     needed = CAUTION * max(ending.seconds_needed + schedule.margin, budget)
     raise RunFailed(
-        f"the job's {clock(budget)} ran out before any task could be finished or saved, and so would those of "
+        f"the job's {clock(budget)} ran out {TOO_SHORT}, and so would those of "
         f"another job. By its speed so far it needs about {clock(math.ceil(needed))}. "
         "Raise checkpoint.wall_time or the time limit, or give it more ranks on a node."
     )

@@ -32,6 +32,7 @@ from ..storage.writers import check_shared
 from ..text.report import merged
 from ..values.settings import Probe
 from .dealing import COMPLETE, FAILED, LOG, WAITING, Outcome, work_through
+from .direct_saving import TOO_SHORT
 from .groups import SweepItem, fit_together, groups_that_fit, largest_first
 from .job import Job, started
 from .kernel_files import find_kernel
@@ -282,7 +283,8 @@ def _clear(path: Path, folders: list[Path]) -> None:
 
 def _conclude(status: dict[str, str], stopped: str, path: Path) -> None:
     failures = "".join(f"\n  {name} {state}" for name, state in status.items() if state.startswith(FAILED))
-    if waiting := list(status.values()).count(WAITING):
+    waiting = list(status.values()).count(WAITING)
+    if waiting and TOO_SHORT not in failures:  # such a member would use up every later job too
         raise RunStopped(
             f"{stopped} {waiting} of {len(status)} members are unfinished. Continue with --resume.{failures}"
         )

@@ -54,7 +54,10 @@ def repeat(line):
     return next(jobs for jobs in range(1, 200) if main(line.split()) != 75)
 
 
-@pytest.mark.parametrize("channel", ["charge", "electron", pytest.param("huge electron", marks=pytest.mark.slow)])
+@pytest.mark.parametrize(
+    "channel",
+    [pytest.param("charge", marks=pytest.mark.slow), "electron", pytest.param("huge electron", marks=pytest.mark.slow)],
+)
 def test_short_jobs_repeat_no_segment_and_give_the_bits_of_one_long_job(here, oqcet, request, monkeypatch, channel):
     if "huge" in channel:  # its two branches take turns
         monkeypatch.setattr(electron, "HUGE_VECTOR", 0)
@@ -69,7 +72,9 @@ def test_short_jobs_repeat_no_segment_and_give_the_bits_of_one_long_job(here, oq
     assert not list(here.glob("cut/task-*"))
 
 
-@pytest.mark.parametrize("harm", ["flipped", "cut", "lost", "header"])
+@pytest.mark.parametrize(
+    "harm", ["flipped", *(pytest.param(harm, marks=pytest.mark.slow) for harm in ("cut", "lost", "header"))]
+)
 def test_a_damaged_snapshot_costs_only_its_task(here, oqcet, request, monkeypatch, harm):
     oqcet(f"{LINE} -o whole")
     with monkeypatch.context() as patch:
@@ -85,6 +90,7 @@ def test_a_damaged_snapshot_costs_only_its_task(here, oqcet, request, monkeypatc
     assert np.array_equal(Result("out").spectrum().chi, Result("whole").spectrum().chi)
 
 
+@pytest.mark.slow
 def test_a_snapshot_of_another_memory_time_does_not_serve_and_overwriting_removes_it(here, oqcet, monkeypatch):
     longer = "--set clusters.memory_time=12"
     with monkeypatch.context() as patch:
@@ -99,10 +105,11 @@ def test_a_snapshot_of_another_memory_time_does_not_serve_and_overwriting_remove
     assert np.array_equal(Result("a").spectrum().chi, Result("whole").spectrum().chi)
 
 
-def test_a_job_that_can_save_nothing_fails_with_the_time_that_it_needs(here, oqcet, monkeypatch):
-    monkeypatch.setattr(stopping, "LEAST_WORK", 0)
-    line = "direct input.toml -o out --resume --set clusters.shape=torus16 --set checkpoint.wall_time=0.2"
-    said = oqcet(f"{line} --set equilibrium.X=[[0.3,0.07],[0.07]]", code=1).err
+@pytest.mark.slow
+@pytest.mark.parametrize("command", ["direct", "sweep --solver direct --set clusters.seed=[1,2]"])
+def test_a_job_that_can_save_nothing_fails_with_the_time_that_it_needs(here, oqcet, command):
+    line = f"{command} input.toml -o out --resume --set clusters.shape=torus16 --set checkpoint.wall_time=3"
+    said = oqcet(f"{line} --set equilibrium.X=[[0.35,0.07],[0.07]]", code=1).err
     assert "before any task could be finished or saved" in said
     assert "it needs about 0:" in said
 
@@ -122,7 +129,7 @@ def test_a_disk_that_fills_up_keeps_the_last_snapshot_and_fails_the_job(here, oq
     before = {path: path.read_bytes() for path in here.glob("out/task-*")}
     monkeypatch.setattr("oqcet_mpi.storage.snapshot.os", SimpleNamespace(fsync=full))
     said = oqcet(f"{LINE} -o out --set clusters.memory_time=30", code=1).err
-    assert "could save nothing: cannot write" in said
+    assert "finished or saved: cannot write" in said
     assert {path: path.read_bytes() for path in here.glob("out/task-*")} == before != {}
 
 
