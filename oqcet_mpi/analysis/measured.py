@@ -12,7 +12,7 @@ import numpy as np
 
 from ..basics.arrays import Array
 from ..basics.errors import InputError
-from ..config.reader import TYPOGRAPHY, decode
+from ..config.reader import TYPOGRAPHY, decode, read_limited
 from .joint_fit import Curve, JointFit, fit_measured
 
 LARGEST_FILE = 1 << 22
@@ -106,13 +106,7 @@ def read_measured(path: str | PathLike[str]) -> tuple[list[Measured], list[str]]
 
 
 def _lines(path: Path) -> list[str]:
-    try:
-        with open(path, "rb") as file:
-            data = file.read(LARGEST_FILE + 1)
-    except OSError as problem:
-        raise InputError(f"cannot read the data {path}: {problem.strerror}.") from None
-    if len(data) > LARGEST_FILE:
-        raise InputError(f"{path} is larger than 4 MiB, the limit for measured data.")
+    data = read_limited(path, "table of measurements", LARGEST_FILE)
     if data.startswith((b"PK\3\4", b"\xd0\xcf\x11\xe0")):
         raise InputError(f"{path} is a spreadsheet's own format. Save it as CSV.")
     return decode(data).translate(TYPOGRAPHY).replace("\0", "").split("\n")

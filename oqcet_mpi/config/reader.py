@@ -44,14 +44,20 @@ def _parse_toml(text: str) -> dict[str, Any]:
     return tomllib.loads("".join(pieces))
 
 
-def read_document(path: Path) -> dict[str, Any]:
+def read_limited(path: Path, what: str, most_bytes: int) -> bytes:
+    """The bytes of a user's file. `what` names its kind in a refusal."""
     try:
         with open(path, "rb") as file:
-            data = file.read(LARGEST_FILE + 1)
+            data = file.read(most_bytes + 1)
     except OSError as problem:
-        raise InputError(f"cannot read the configuration {path}: {problem.strerror}.") from None
-    if len(data) > LARGEST_FILE:
-        raise InputError(f"{path} is larger than 1 MiB, the limit for a configuration.")
+        raise InputError(f"cannot read the {what} {path}: {problem.strerror}.") from None
+    if len(data) > most_bytes:
+        raise InputError(f"{path} is larger than {most_bytes >> 20} MiB, the limit for a {what}.")
+    return data
+
+
+def read_document(path: Path) -> dict[str, Any]:
+    data = read_limited(path, "configuration", LARGEST_FILE)
     text = decode(data)
     try:
         return _parse_toml(text)
