@@ -58,7 +58,7 @@ def follow(page, oqcet):
         elif language == "python":
             exec(text, names)
         for line in text.splitlines() if language == "bash" else ():
-            program, *words = shlex.split(line.removeprefix("mpiexec -n 2"), comments=True)
+            program, *words = shlex.split(re.sub(r"^mpi(exec|run) -n 2", "", line), comments=True)
             if program == "oqcet":
                 warnings.append(oqcet(*words, *smaller(words)).err)
             elif program not in ELSEWHERE:
@@ -72,7 +72,7 @@ def test_the_first_page_gives_the_resistivity_that_it_quotes_and_the_later_ones_
     assert not "".join(first[:3])
     quoted = float(re.search(r"resistivity of about\s\$([\d.]+)", (ROOT / "docs/index.md").read_text())[1])
     assert 1 / oqcet_mpi.Result("first").dc == pytest.approx(quoted, abs=0.1)
-    for made in ("series/resistivity.png", "arpes/overview.png", "curves.csv", "sizes/size=64,temperature=0.5/log.txt"):
+    for made in ("series/resistivity.png", "arpes/overview.png", "curves.csv", "sizes/size=64,temperature=2/log.txt"):
         assert (here / made).exists()
 
 
