@@ -35,8 +35,8 @@ class Method(ABC):
         """Whether its closure will be regular at z = 0."""
 
     @abstractmethod
-    def closure(self, ranks: WorkingRanks, state: Equilibrium, z: Array) -> Closure:
-        """The closure at these complex frequencies. Collective."""
+    def closure(self, ranks: WorkingRanks, state: Equilibrium, groups: list[Array]) -> Closure:
+        """The closure at the complex frequencies of these groups, end to end. Collective."""
 
     @abstractmethod
     def annotate(self, spectrum: Spectrum, embedding: Embedding, state: Equilibrium) -> Spectrum:

@@ -50,6 +50,11 @@ class Frequencies(NamedTuple):
     lines: DecayLines | None = None
 
     @property
+    def groups(self) -> list[Array]:
+        """The z of the spectrum, and those of the decay if there are any."""
+        return [self.z] if self.lines is None else np.split(self.z, [self.zero.stop])
+
+    @property
     def grid(self) -> slice:
         return slice(0, len(self.omega))
 
@@ -91,7 +96,7 @@ class Response(Calculation):
         frequencies = self._frequencies(released)
 
         ranks.warm_up(_warm_up)
-        closure = self.method.closure(ranks, state, frequencies.z)
+        closure = self.method.closure(ranks, state, frequencies.groups)
         lattice, state = self.method.lattice(state)
         embedding = Embedding(lattice, state, channel.sign, closure, frequencies.z)
         fine = Embedding(*refined(lattice, state), channel.sign, closure, frequencies.z)

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 from itertools import combinations_with_replacement
+from typing import NamedTuple
 
 import numpy as np
 
@@ -29,8 +30,16 @@ class ClusterResponse:
     to_values: Array  # (z, read, constrained)
 
 
+class Bins(NamedTuple):
+    """The poles so far, in bins that suit one group of `z`."""
+
+    z: Array
+    edges: Array
+    weights: Array
+
+
 def _add_pair(
-    left: Levels, right: Levels, operators: Adapted, columns: Array, edges: Array, out: Array, tick: Callable[[], None]
+    left: Levels, right: Levels, operators: Adapted, columns: Array, all_bins: list[Bins], tick: Callable[[], None]
 ) -> None:
     """The poles between the levels of two blocks. Those of the reverse order follow by transposition."""
     count = len(left.energies)
@@ -44,13 +53,15 @@ def _add_pair(
     weights = np.array([kubo_mori(left.log_weights, right.log_weights), change]).reshape(2, -1)
     weights *= left.block.copies / (2 if left is right else 1)
     omega = np.subtract.outer(left.energies, right.energies).ravel()
-    bins = np.searchsorted(edges, omega, side="right") - 1
-    places = 2 * (omega - edges[bins]) / np.diff(edges)[bins] - 1
-    add_poles(np.argsort(bins), bins, places, elements.reshape(len(omega), -1), weights, columns, out)
+    for _, edges, out in all_bins:
+        bins = np.searchsorted(edges, omega, side="right") - 1
+        places = 2 * (omega - edges[bins]) / np.diff(edges)[bins] - 1
+        add_poles(np.argsort(bins), bins, places, elements.reshape(len(omega), -1), weights, columns, out)
 
 
-def _resolvents(binned: Array, edges: Array, operators: Adapted, columns: Array, z: Array) -> Array:
+def _resolvents(bins: Bins, operators: Adapted, columns: Array) -> Array:
     """Tr[B R S] over the binned poles, with R = (−iz + i[H, ·])⁻¹; shape (z, columns, combinations)."""
+    z, edges, binned = bins
     used = binned.any((1, 2, 3))
     omega = node_frequencies(edges)[used].ravel()
     flat = binned[used].reshape(-1, binned[0, 0].size)
@@ -64,11 +75,15 @@ def _resolvents(binned: Array, edges: Array, operators: Adapted, columns: Array,
 
 
 class Traces:
-    """The sums over a cluster's levels, built up in a partial spectrum under `name`. Damping turns z into z + iγ."""
+    """The sums over a cluster's levels, built up in a partial spectrum under `name`. Damping turns z into z + iγ.
 
-    def __init__(self, cluster: Cluster, z: Array, finished: PartialSpectrum, name: str) -> None:
+    Each of the `groups` of z has bins of its own, so that its values do not depend on the others.
+    """
+
+    def __init__(self, cluster: Cluster, groups: list[Array], finished: PartialSpectrum, name: str) -> None:
         self.cluster = cluster
-        self.z = z + 1j * cluster.damping
+        self.groups = [z + 1j * cluster.damping for z in groups]
+        self.z = np.concatenate(self.groups)
         self.finished = finished
         self.name = name
         self.constrained, self.read = list_labels(cluster)
@@ -87,7 +102,8 @@ class Traces:
     def add_levels(self, levels: list[Levels], tick: Callable[[float], None]) -> None:
         """Enter what these levels give, unless it is there. They must make up whole sectors."""
         finished = self.finished
-        edges = bin_edges(self.z, float(np.ptp(np.concatenate([[0], *(p.energies for p in levels)]))))
+        reach = float(np.ptp(np.concatenate([[0], *(p.energies for p in levels)])))
+        edges = [bin_edges(z, reach) for z in self.groups]
         pairs = [
             pair for pair in combinations_with_replacement(levels, 2) if pair[0].block.sector == pair[1].block.sector
         ]
@@ -96,7 +112,8 @@ class Traces:
         for operators in self.adapted:
             columns = self._columns(operators)[2]
             own = [p for p in pairs if tuple(np.multiply(p[0].block.parity, p[1].block.parity)) == operators.parity]
-            binned = np.zeros((len(edges) - 1, len(NODES), len(columns), len(operators.signs)))
+            shape = (len(NODES), len(columns), len(operators.signs))
+            all_bins = [Bins(z, e, np.zeros((len(e) - 1, *shape))) for z, e in zip(self.groups, edges, strict=True)]
             pieces: list[str] = []
             poles = 0
             if not len(columns):
@@ -105,16 +122,14 @@ class Traces:
                 piece = f"{self.name} {left.block.sector} {left.block.parity} {right.block.parity}"
                 done += (count := len(left.energies) * len(right.energies))
                 if piece not in finished.done:
-                    _add_pair(left, right, operators, columns, edges, binned, partial(tick, done / whole))
+                    _add_pair(left, right, operators, columns, all_bins, partial(tick, done / whole))
                     pieces = [*pieces, piece]
                     poles = poles + count
                 if pieces and (poles >= POLES_AT_ONCE or number == len(own)):
-                    finished.add(
-                        f"{self.name} {operators.parity}",
-                        _resolvents(binned, edges, operators, columns, self.z),
-                        pieces,
-                    )
-                    binned[:] = 0
+                    resolvents = np.concatenate([_resolvents(bins, operators, columns) for bins in all_bins])
+                    finished.add(f"{self.name} {operators.parity}", resolvents, pieces)
+                    for bins in all_bins:
+                        bins.weights[:] = 0
                     pieces = []
                     poles = 0
 

@@ -88,7 +88,7 @@ class OpenClusters(Method):
     def rough_seconds(self) -> float:
         return PAIR_SECONDS * math.comb(2 * self.sites, self.sites) ** 2
 
-    def closure(self, ranks: WorkingRanks, state: Equilibrium, z: Array) -> OpenClosure:
+    def closure(self, ranks: WorkingRanks, state: Equilibrium, groups: list[Array]) -> OpenClosure:
         """Find each distinct cluster's initial state and its response at these z."""
         model, clusters, channel = self.request.model, self.request.clusters, self.request.channel
         ranks.warm_up(_warm_up)
@@ -96,15 +96,15 @@ class OpenClusters(Method):
             state.cluster(model, family.offsets, clusters.constraints, channel, clusters.damping_rate(model))
             for family in self.families
         )
-        responses = for_each(made, partial(_respond, ranks, clusters.initial_state, z))
-        return OpenClosure(model, state.X, channel.sign, z, self.families, responses)
+        responses = for_each(made, partial(_respond, ranks, clusters.initial_state, groups))
+        return OpenClosure(model, state.X, channel.sign, np.concatenate(groups), self.families, responses)
 
 
-def _respond(ranks: WorkingRanks, kind: str, z: Array, number: int, cluster: Cluster) -> ClusterResponse:
+def _respond(ranks: WorkingRanks, kind: str, groups: list[Array], number: int, cluster: Cluster) -> ClusterResponse:
     comm = ranks.comm
     kept = ranks.finished.kept
     name = f"cluster {number}"
-    traces = Traces(cluster, z, ranks.finished, name)
+    traces = Traces(cluster, groups, ranks.finished, name)
     if f"{name} means" not in kept:
         blocks = make_blocks(cluster.fock, cluster.mirrors, _own_sectors(cluster.fock.sites, comm), fold_spin=True)
         with ranks.report.progress("cluster") as update:

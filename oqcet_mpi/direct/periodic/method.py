@@ -59,7 +59,7 @@ class TorusMethod(Method):
         model = self.request.model
         return refined(model, state, shortest=2) if min(model.size) == 2 else (model, state)
 
-    def closure(self, ranks: WorkingRanks, state: Equilibrium, z: Array) -> TorusClosure:
+    def closure(self, ranks: WorkingRanks, state: Equilibrium, groups: list[Array]) -> TorusClosure:
         """Sample the relaxation, find its kernel, carry that to the plane, and make the static response exact."""
         experiment, sign = self.sampling.experiment, self.request.channel.sign
         system, tau = experiment.system, experiment.memory_time
@@ -86,7 +86,7 @@ class TorusMethod(Method):
             warnings=sample.warnings + doubts,
         )
         screening = self._screening(Embedding(model, state, sign, closure, AT_ZERO), static)
-        return self._at_own_interaction(replace(closure, z=z, screening=screening))
+        return self._at_own_interaction(replace(closure, z=np.concatenate(groups), screening=screening))
 
     def _changes(self, sample: Sample, state: Equilibrium) -> tuple[Replicated[Correlators], tuple[str, ...]]:
         """δX and δd with the front axes (times, B), and the doubts that they raise about the lattice's state."""
