@@ -34,7 +34,7 @@ class Solution:
     log_partition: float
 
 
-class Team:
+class Partners:
     """Those who share the blocks of a state. This one is a single process that holds them all.
 
     `gamma` is the last iterate, and the first if it is set beforehand.
@@ -50,20 +50,22 @@ class Team:
         """Called between pieces of long work."""
 
 
-def _diagonalise(batches: list[Batch], gamma: Array, team: Team) -> Solution:
+def _diagonalise(batches: list[Batch], gamma: Array, partners: Partners) -> Solution:
     spectra = []
     for batch in batches:
         spectra.append(np.linalg.eigh(batch.base + np.tensordot(gamma, batch.operators, 1)))
-        team.tick()
+        partners.tick()
     parts = [
         np.log(batch.copies) + np.logaddexp.reduce(-values, axis=None)
         for batch, (values, _) in zip(batches, spectra, strict=True)
     ]
-    log_partition = float(np.logaddexp.reduce(team.gather(np.logaddexp.reduce([-np.inf, *parts], keepdims=True)), None))
+    log_partition = float(
+        np.logaddexp.reduce(partners.gather(np.logaddexp.reduce([-np.inf, *parts], keepdims=True)), None)
+    )
     return Solution(gamma, [v for _, v in spectra], [-e - log_partition for e, _ in spectra], log_partition)
 
 
-def _moments(batches: list[Batch], state: Solution, team: Team) -> tuple[Array, Array]:
+def _moments(batches: list[Batch], state: Solution, partners: Partners) -> tuple[Array, Array]:
     """⟨A_μ⟩ and the Kubo-Mori covariance."""
     count = len(state.gamma)
     sums = np.zeros((count + 1, count))
@@ -73,21 +75,21 @@ def _moments(batches: list[Batch], state: Solution, team: Team) -> tuple[Array, 
         rotated *= np.sqrt(kubo_mori(log_p, log_p))
         flat = rotated.reshape(count, -1)
         sums[1:] += batch.copies * (flat @ flat.T)
-        team.tick()
-    sums = team.gather(sums).sum(0)
+        partners.tick()
+    sums = partners.gather(sums).sum(0)
     return sums[0], sums[1:] - np.outer(sums[0], sums[0])
 
 
-def match_values(batches: list[Batch], targets: Array, team: Team) -> Solution:
+def match_values(batches: list[Batch], targets: Array, partners: Partners) -> Solution:
     """Find the γ for which each ⟨A_μ⟩ is its target, by minimising the convex function ln Z + γ·targets.
 
     Its gradient is targets − ⟨A⟩, and its Hessian is the Kubo-Mori covariance of the A.
     Raises NoState if it has no minimum.
     """
-    state = _diagonalise(batches, np.zeros(len(targets)) if team.gamma is None else team.gamma, team)
+    state = _diagonalise(batches, np.zeros(len(targets)) if partners.gamma is None else partners.gamma, partners)
     previous = np.inf
     for _ in range(200):
-        means, covariance = _moments(batches, state, team)
+        means, covariance = _moments(batches, state, partners)
         residual = float(abs(means - targets).max())
         if residual < 2e-15 or previous / 2 < residual < 1e-13:
             break
@@ -98,11 +100,11 @@ def match_values(batches: list[Batch], targets: Array, team: Team) -> Solution:
         if abs(step).max() < 1e-13 or abs(state.gamma).max() > 500:
             break
         for _ in range(30):
-            trial = _diagonalise(batches, state.gamma + step, team)
+            trial = _diagonalise(batches, state.gamma + step, partners)
             if trial.log_partition + trial.gamma @ targets <= objective + 1e-12:
                 break
             step /= 2
-        state, team.gamma = trial, trial.gamma
+        state, partners.gamma = trial, trial.gamma
     if not residual < ACCEPTED_RESIDUAL:
         raise NoState
     return state

@@ -7,7 +7,7 @@ import numpy as np
 from ..basics.arrays import Array
 from ..basics.errors import InputError
 from .blocks import Block, Levels, list_sectors, make_blocks, side_by_side
-from .entropy import Batch, NoState, Solution, Team, match_values
+from .entropy import Batch, NoState, Partners, Solution, match_values
 from .fock import Operator
 from .operators import Cluster
 
@@ -61,7 +61,7 @@ def _levels(blocks: list[Block], solution: Solution, temperature: float) -> list
     return [Levels(block, vectors[0], log_p[0], -temperature * log_p[0]) for block, vectors, log_p in parts]
 
 
-def _thermal(cluster: Cluster, blocks: list[Block], team: Team) -> InitialState:
+def _thermal(cluster: Cluster, blocks: list[Block], partners: Partners) -> InitialState:
     """Find ρ0 ∝ exp(−βH′), where the couplings of H′ are tuned to the lattice's values. The cluster evolves with H′."""
     operators, targets = _symmetric_constraints(cluster)
     fixed = _fixed_part(cluster)
@@ -69,13 +69,13 @@ def _thermal(cluster: Cluster, blocks: list[Block], team: Team) -> InitialState:
     batches = []
     for block in blocks:
         batches.append(_whole_block(block, block.restrict(fixed).toarray(), stacked))
-        team.tick()
-    solution = match_values(batches, targets, team)
+        partners.tick()
+    solution = match_values(batches, targets, partners)
     H = cluster.temperature * sum((gamma * A for gamma, A in zip(solution.gamma, operators, strict=True)), fixed)
     return InitialState(H, _levels(blocks, solution, cluster.temperature))
 
 
-def _weighted(cluster: Cluster, blocks: list[Block], team: Team) -> InitialState:
+def _weighted(cluster: Cluster, blocks: list[Block], partners: Partners) -> InitialState:
     """Find ρ0 ∝ exp(−βH − Σ_μ γ_μ P(A_μ)), where P keeps the blocks within the eigenspaces of H.
 
     So ρ0 commutes with the lattice's own H. See the paper's section "Thermal equilibrium cluster initial state";
@@ -91,7 +91,7 @@ def _weighted(cluster: Cluster, blocks: list[Block], team: Team) -> InitialState
         starts = np.flatnonzero(np.diff(energies, prepend=-np.inf) > DEGENERATE * scale)
         sizes = np.diff(starts, append=len(energies))
         images = block.each(stacked, vectors)
-        team.tick()
+        partners.tick()
         levels.append(Levels(block, vectors, np.zeros_like(energies), energies))
         for size in np.unique(sizes):
             columns = starts[sizes == size, None] + np.arange(size)
@@ -99,7 +99,7 @@ def _weighted(cluster: Cluster, blocks: list[Block], team: Team) -> InitialState
             projected = np.array([left @ image[:, columns].transpose(1, 0, 2) for image in images])
             batches.append(Batch(projected[0], projected[1:], block.copies))
             places.append((levels[-1], columns))
-    solution = match_values(batches, targets, team)
+    solution = match_values(batches, targets, partners)
     for (part, columns), rotation, log_p in zip(places, solution.vectors, solution.log_weights, strict=True):
         part.vectors[:, columns] = (part.vectors[:, columns].transpose(1, 0, 2) @ rotation).transpose(1, 0, 2)
         part.log_weights[columns] = log_p
@@ -119,7 +119,7 @@ def _reduced(cluster: Cluster, blocks: list[Block], measured: Array) -> InitialS
         exponent = -(vectors * np.log(np.maximum(abs(p), SMALLEST_WEIGHT))) @ vectors.T
         batches.append(_whole_block(block, exponent, stacked))
     return InitialState(
-        cluster.hamiltonian(), _levels(blocks, match_values(batches, targets, Team()), cluster.temperature)
+        cluster.hamiltonian(), _levels(blocks, match_values(batches, targets, Partners()), cluster.temperature)
     )
 
 
@@ -129,11 +129,11 @@ def initial_state(
     *,
     measured: Array | None = None,
     blocks: list[Block] | None = None,
-    team: Team | None = None,
+    partners: Partners | None = None,
 ) -> InitialState:
     """The state `kind`, from the `measured` reduced density matrix if that is the kind.
 
-    Several processes can share the work: each passes its own `blocks`, and the `team` that joins them.
+    Several processes can share the work: each passes its own `blocks`, and the `partners` that join them.
     """
     if blocks is None:
         sectors = list_sectors(cluster.fock.sites, fold_spin=False)
@@ -142,7 +142,7 @@ def initial_state(
         if kind == "reduced":
             assert measured is not None
             return _reduced(cluster, blocks, measured)
-        return (_thermal if kind == "thermal" else _weighted)(cluster, blocks, team or Team())
+        return (_thermal if kind == "thermal" else _weighted)(cluster, blocks, partners or Partners())
     except NoState:
         values = f"equilibrium.X (n = {cluster.X[0, 0]:.6g} a spin, {cluster.X[0, 1]:.6g} between neighbours)"
         if "d" in cluster.names:

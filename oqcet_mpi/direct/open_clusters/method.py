@@ -9,7 +9,7 @@ import numpy as np
 
 from ...basics.arrays import Array
 from ...cluster.blocks import list_sectors, make_blocks
-from ...cluster.entropy import Team
+from ...cluster.entropy import Partners
 from ...cluster.operators import Cluster, for_each
 from ...cluster.states import initial_state
 from ...equilibrium.state import Equilibrium
@@ -108,8 +108,10 @@ def _respond(ranks: WorkingRanks, kind: str, groups: list[Array], number: int, c
     if f"{name} means" not in kept:
         blocks = make_blocks(cluster.fock, cluster.mirrors, _own_sectors(cluster.fock.sites, comm), fold_spin=True)
         with ranks.report.progress("cluster") as update:
-            team = _NewtonTeam(ranks, f"{name} gamma", partial(ranks.tick, update, 0.0, "finding its initial state"))
-            levels = initial_state(cluster, kind, blocks=blocks, team=team).levels
+            partners = _NewtonPartners(
+                ranks, f"{name} gamma", partial(ranks.tick, update, 0.0, "finding its initial state")
+            )
+            levels = initial_state(cluster, kind, blocks=blocks, partners=partners).levels
         with ranks.report.progress("cluster") as update:
             traces.add_levels(levels, lambda done: ranks.tick(update, done, "finding its response"))
         ranks.meet()
@@ -117,8 +119,8 @@ def _respond(ranks: WorkingRanks, kind: str, groups: list[Array], number: int, c
     return traces.response(kept[f"{name} means"], partial(summed, comm))
 
 
-class _NewtonTeam(Team):
-    """The ranks as a team for Newton's method, whose iterate goes into the partial spectrum under `name`."""
+class _NewtonPartners(Partners):
+    """The ranks as partners in Newton's method, whose iterate goes into the partial spectrum under `name`."""
 
     def __init__(self, ranks: WorkingRanks, name: str, tick: Callable[[], None]) -> None:
         self.ranks = ranks
