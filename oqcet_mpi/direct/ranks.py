@@ -42,6 +42,10 @@ class WorkingRanks:
     def warm_up(self, compile_loops: Callable[[], object]) -> None:
         """Compile on every rank, without counting that as a piece of work. Collective."""
         warm_up_in_turn(self.comm, compile_loops)
+        self.begin_anew()
+
+    def begin_anew(self) -> None:
+        """Call after work that cannot be saved, and that every job must repeat. So each job gets beyond it."""
         if self.vote is not None:
             self.vote.restart()
 

@@ -97,6 +97,7 @@ class Response(Calculation):
 
         ranks.warm_up(_warm_up)
         closure = self.method.closure(ranks, state, frequencies.groups)
+        ranks.begin_anew()
         lattice, state = self.method.lattice(state)
         embedding = Embedding(lattice, state, channel.sign, closure, frequencies.z)
         fine = Embedding(*refined(lattice, state), channel.sign, closure, frequencies.z)

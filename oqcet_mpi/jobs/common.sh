@@ -49,6 +49,7 @@ run() {
     if [[ -z $signalled ]]; then
         exec 3>&1 {errors}< <(exec "${launcher[@]}" oqcet "${OQCET_COMMAND:-run}" --resume --output="$2" "${@:3}" -- "$1" 2>&1 >&3)
         launched=$!
+        [[ $signalled != SIGUSR1 ]] || kill -USR1 "$launched" # it came while the launcher was being started
         while IFS= read -r -u "$errors" line || [[ -n $line ]]; do
             printf '%s\n' "$line" >&2
             [[ $line != *"oqcet: stopped: "* ]] || reason=${line#*oqcet: stopped: }

@@ -136,7 +136,7 @@ class StopVote:
         self.request: MPI.Request | None = None
 
     def restart(self) -> None:
-        """Forget the time since the last vote. It went into compiling, which says nothing of the next piece of work."""
+        """Forget the time since the last vote. It went into compiling or the like, and says nothing of what follows."""
         self.began = self.schedule.asked = time.time()
 
     def own_concerns(self) -> Concerns:

@@ -7,8 +7,10 @@ import os
 import pty
 import re
 import shlex
+import signal
 import subprocess
 import time
+from contextlib import suppress
 from pathlib import Path
 
 import pytest
@@ -125,11 +127,21 @@ def test_a_persons_signal_stops_a_short_job_for_good_with_a_checkpoint(here, how
     assert list(here.glob("out/checkpoint-*"))
 
 
+def a_script_has_begun():
+    """SLURM drops a signal that comes before that. The script's first lines set its traps."""
+    for process in Path("/proc").glob("[0-9]*"):
+        with suppress(OSError):
+            caught = int(re.search(r"SigCgt:\s*(\w+)", (process / "status").read_text())[1], 16)
+            if b"slurm_script" in (process / "cmdline").read_bytes() and caught >> (signal.SIGUSR1 - 1) & 1:
+                return True
+    return False
+
+
 @pytest.mark.parametrize("delay", [0, 0.15, 0.3])
 def test_a_signal_in_the_first_moments_is_a_stop_like_any_other(here, delay):
     job = Job(f"--ntasks=2 --time=3 resubmit.slurm input.toml out {ENDLESS}")
-    job.wait(Path("log").exists)
-    time.sleep(0.05 + delay)
+    job.wait(a_script_has_begun)
+    time.sleep(delay)
     shell(f"scancel --full --signal=USR1 {job.number}")
     assert job.end() == 75, job.log
     assert "stopped: SIGUSR1" in job.log
@@ -161,20 +173,25 @@ def test_a_limit_of_one_minute_is_used_and_the_job_requeues_itself(here):
 
 
 def test_a_torus_whose_tasks_outlast_a_job_requeues_until_it_has_the_answer_of_one_long_job(here):
-    case = "clusters.shape=torus10 clusters.vectors=4 clusters.memory_time=120 clusters.twist=fixed probe.channel=spin"
+    case = "clusters.shape=torus10 clusters.vectors=4 clusters.memory_time=80 clusters.twist=fixed probe.channel=spin"
     flags = " ".join(f"--set={item}" for item in [*case.split(), "spectrum.omega.stop=3", "spectrum.omega.count=7"])
-    shell(f"srun --mpi=pmix -N 1 -n 2 oqcet direct input.toml -o whole {flags}")
-    script = "-N 1 --ntasks=2 --time=3 --export=ALL,OQCET_COMMAND=direct resubmit.slurm"
-    job = Job(f"{script} input.toml out {flags} --set=checkpoint.wall_time=4 --set=parallel.ranks_per_vector=2")
-    job.wait(lambda: list(here.glob("out/task-*.h5")), 100)
-    job.wait(lambda: job["JobState"] in ("COMPLETED", "FAILED"), 250)
+    shell(f"srun --mpi=pmix -N 1 -n 2 --mem=4G oqcet direct input.toml -o whole {flags}")
+    script = "-N 1 --ntasks=2 --mem=4G --time=3 --export=ALL,OQCET_COMMAND=direct resubmit.slurm"
+    unlimited = Path("input.toml").read_text()
+    Path("input.toml").write_text(f"{unlimited}\n[checkpoint]\nwall_time = 4\n")
+    job = Job(f"{script} input.toml out {flags} --set=parallel.ranks_per_vector=2")
+    job.wait(lambda: list(here.glob("out/task-*.h5")), 150)
+    Path("input.toml").write_text(unlimited)  # so that the next job is the last
+    job.wait(lambda: job["JobState"] in ("COMPLETED", "FAILED"), 100)
     assert job.end() == 0, job.log
-    assert int(job["Restarts"]) > 1
+    assert int(job["Restarts"]) > 0
+    assert "begins again" not in job.log
     assert (Result("out").spectrum().chi == Result("whole").spectrum().chi).all()
 
 
 def test_a_job_that_can_save_nothing_is_not_requeued(here):
-    script = "--ntasks=2 --time=3 --export=ALL,OQCET_COMMAND=direct resubmit.slurm"
-    job = Job(f"{script} input.toml out --set=clusters.shape=torus16 --set=checkpoint.wall_time=3")
+    script = "-N 1 --ntasks=2 --mem=7G --time=3 --export=ALL,OQCET_COMMAND=direct resubmit.slurm"
+    case = "probe.channel=currents model.density=0.4 clusters.shape=torus18 checkpoint.wall_time=3"
+    job = Job(f"{script} input.toml out {' '.join(f'--set={item}' for item in case.split())}")
     assert (job.end(), job["Restarts"]) == (1, "0"), job.log
     assert "it needs about" in job.log

@@ -14,6 +14,7 @@ from support import DATA, finish, miss, sets, start, wait_until
 
 from oqcet_mpi import Result
 from oqcet_mpi.basics.task import Cost
+from oqcet_mpi.direct.periodic.method import TorusMethod
 from oqcet_mpi.parallel import pace, stopping
 from oqcet_mpi.parallel.pace import Pace
 from oqcet_mpi.torus import course, electron, timing
@@ -112,6 +113,20 @@ def test_a_job_that_can_save_nothing_fails_with_the_time_that_it_needs(here, oqc
     said = oqcet(f"{line} --set equilibrium.X=[[0.35,0.07],[0.07]]", code=1).err
     assert "before any task could be finished or saved" in said
     assert "it needs about 0:" in said
+
+
+def test_a_job_whose_time_goes_into_building_the_kernel_still_gets_on(here, oqcet, monkeypatch):
+    oqcet(f"{LINE} -o out")
+    (here / "out/spectrum.h5").unlink()
+    closure = TorusMethod.closure
+
+    def slow(self, ranks, *given):
+        ranks.vote.began -= 100
+        return closure(self, ranks, *given)
+
+    monkeypatch.setattr(TorusMethod, "closure", slow)
+    monkeypatch.setattr(stopping, "LEAST_WORK", 50)
+    assert "Done in" in oqcet(f"{LINE} -o out --set checkpoint.wall_time=0.01").out
 
 
 def test_a_disk_without_room_is_found_before_the_work(here, oqcet, monkeypatch):
