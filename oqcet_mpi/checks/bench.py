@@ -51,9 +51,10 @@ from .step_timing import stage_count, time_checkpoint, time_steps, timed, triad_
 
 Figures = dict[str, Any]
 
-ADJUSTABLE_CASES = ("step", "chains", "ctint", "direct", "torus")
+ADJUSTABLE_CASES = ("step", "chains", "ctint", "direct", "torus", "zone")
 STEP_CASE = ("probe.protocol=A",)
 CHAINS_CASE = ("time.engine=chains", "clusters.bath=linear", "time.end=100")
+ZONE_CASE = ("clusters.shape=torus10", "clusters.vectors=16")  # their number does not change the time of the zone
 TORUS_CASE = ("clusters.shape=torus10", "spectrum.q=[[4,0],[8,0]]")
 OVERHEAD_CASE = ("model.size=4", "probe.protocol=A", "clusters.bath=linear")
 TRIAD_TRAFFIC = 48  # bytes that pass through memory for 16 bytes of a
@@ -76,7 +77,8 @@ def bench(
 ) -> Figures:
     """Measure the `cases` and return their figures by name. Collective over `comm`.
 
-    `overrides` change the cases "step", "chains", "ctint", "direct" and "torus". Files are timed in `scratch`.
+    `overrides` change the cases "step", "chains", "ctint", "direct", "torus" and "zone".
+    Files are timed in `scratch`.
     """
     comm = world(comm)
     if unknown := [case for case in cases if case not in BENCH_CASES]:
@@ -290,6 +292,16 @@ class Bench:
         whole = f"{figures['seconds']:.1f} s for {describe_clusters(config.clusters)}, on all ranks"
         self.show(f"Torus: the sector {SECTOR} of {SHAPE}", describe_products(figures) | {"a whole solve": whole})
         return figures
+
+    def zone(self) -> Figures:
+        """Every wave vector, from a kernel whose tasks are done already."""
+        first = WorkingRanks(self.comm)
+        solve_directly(standard_config([*ZONE_CASE, *self.overrides, "spectrum.q=[1,0]"]), first)
+        config = standard_config([*ZONE_CASE, "spectrum.q=all", *self.overrides])
+        seconds = timed(self.comm, partial(solve_directly, config, WorkingRanks(self.comm, store=first.store)))
+        count = len(config.spectrum.frequencies(config.model))
+        self.show(f"Zone: {describe_model(config.model)}; {count} frequencies", {"every q": f"{seconds:.1f} s"})
+        return {"seconds": seconds}
 
 
 def _startup(scratch: Path) -> float:

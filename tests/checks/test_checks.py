@@ -6,6 +6,7 @@ from oqcet_mpi.checks import comparisons, validate
 from oqcet_mpi.checks.baseline import Baseline
 from oqcet_mpi.checks.standard import quick_equilibrium, standard_config
 from oqcet_mpi.evolution import integrators
+from oqcet_mpi.torus import relaxation
 
 
 @pytest.mark.alone
@@ -32,3 +33,12 @@ def test_the_benchmark_gives_the_share_of_each_part_of_the_chains(here):
     figures = bench(["chains"], overrides=["model.size=8", "time.end=1"], quiet=True)["chains"]
     assert set(figures["part_seconds"]) == {"chains", "transforms", "clusters", "reductions"}
     assert min(figures["part_seconds"].values()) > 0
+
+
+def test_the_benchmark_of_the_zone_follows_no_vector_twice(monkeypatch):
+    followed, follow = [], relaxation.follow
+    monkeypatch.setattr(relaxation.Relaxation, "warm_up", lambda _: None)
+    monkeypatch.setattr(relaxation, "follow", lambda *given: followed.append(given[1]) or follow(*given))
+    small = ["model.size=4", "clusters.shape=torus5", "clusters.vectors=4", "clusters.memory_time=4"]
+    assert bench(["zone"], overrides=small, quiet=True)["zone"]["seconds"] > 0
+    assert len(followed) == 4

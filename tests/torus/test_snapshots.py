@@ -92,7 +92,7 @@ def test_a_damaged_snapshot_costs_only_its_task(here, oqcet, request, monkeypatc
 
 
 @pytest.mark.slow
-def test_a_snapshot_of_another_memory_time_does_not_serve_and_overwriting_removes_it(here, oqcet, monkeypatch):
+def test_a_snapshot_of_another_memory_time_does_no_harm_and_overwriting_removes_it(here, oqcet, monkeypatch):
     longer = "--set clusters.memory_time=12"
     with monkeypatch.context() as patch:
         patch.setattr(pace, "WORTH_SAVING", 0)

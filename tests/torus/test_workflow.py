@@ -15,6 +15,7 @@ from oqcet_mpi import Model, Result, StorageError, make_config, plot
 from oqcet_mpi.analysis.collection import gather
 from oqcet_mpi.analysis.compressibility import static_check
 from oqcet_mpi.direct.periodic.sampling import _lacking
+from oqcet_mpi.equilibrium.state import resize
 from oqcet_mpi.parallel import ram
 from oqcet_mpi.torus import drawing, relaxation
 from oqcet_mpi.torus.record import Record
@@ -202,7 +203,13 @@ def test_monte_carlo_checks_the_static_response_and_its_band_adds_to_the_noise(h
 def test_the_exact_source_serves_although_its_lattice_is_tiny(here, oqcet):
     case = f"{TORUS} model.size=[3,2] probe.wavelength=3 model.mu=0.39 equilibrium.source=exact"
     oqcet("direct input.toml -o out", *sets(case))
-    assert Result("out").spectrum().chi[1:].imag.max() < 0
+    small = Result("out")
+    assert small.spectrum().chi[1:].imag.max() < 0
+    # Its sides would fold the torus's offsets onto each other, so the answer is that of the same X on the plane.
+    X = resize(small.equilibrium.X, (129, 128))[:3, :3].tolist()
+    on_the_plane = f"{TORUS} model.size=[129,128] spectrum.q=[43,0] probe.wavelength=3"
+    oqcet("direct input.toml -o plane", *sets(on_the_plane), f"--set=equilibrium.X={X}")
+    assert miss(small.spectrum().chi, Result("plane").spectrum().chi) < 1e-6
 
 
 def test_files_of_format_three_open_whole_and_their_kernel_serves(here, oqcet, followed):
