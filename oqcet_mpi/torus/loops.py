@@ -235,17 +235,20 @@ def overlap(x: Array, y: Array, share: Share, terms: Array) -> None:
 
 @inline
 def _transition(pairs: Pairs, kind: int, left: Array, right: Array, origin: int) -> tuple[Any, Any]:
-    """Σ left*[target] right[source] + right*[target] left[source] over one list of pairs, in eight separate sums."""
-    rr = ii = ri = ir = rr2 = ii2 = ri2 = ir2 = spread(ZERO, SINGLES)
-    for e in range(pairs.starts[kind], pairs.starts[kind + 1]):
+    """Σ left*[target] right[source] + right*[target] left[source] over one list of pairs.
+
+    Four separate sums need not wait for each other, and more would not fit the registers of AVX2.
+    """
+    rr = ii = ri = ir = spread(ZERO, SINGLES)
+    for e in range(np.uint64(pairs.starts[kind]), np.uint64(pairs.starts[kind + 1])):
         target, source = origin + np.int64(pairs.rows[e, 0]), origin + np.int64(pairs.rows[e, 1])
         a, b = load(left, target, SINGLES), load(left, target + TILE, SINGLES)
         c, d = load(right, source, SINGLES), load(right, source + TILE, SINGLES)
         rr, ii, ri, ir = rr + a * c, ii + b * d, ri + a * d, ir + b * c
         a, b = load(right, target, SINGLES), load(right, target + TILE, SINGLES)
         c, d = load(left, source, SINGLES), load(left, source + TILE, SINGLES)
-        rr2, ii2, ri2, ir2 = rr2 + a * c, ii2 + b * d, ri2 + a * d, ir2 + b * c
-    return (rr + ii) + (rr2 + ii2), (ri - ir) + (ri2 - ir2)
+        rr, ii, ri, ir = rr + a * c, ii + b * d, ri + a * d, ir + b * c
+    return rr + ii, ri - ir
 
 
 @compiled
