@@ -104,7 +104,10 @@ def test_without_shared_memory_the_ranks_send_messages(shared_path, monkeypatch,
     def refuse(_):
         raise OSError(errno.ENOSYS, "Function not implemented")
 
-    monkeypatch.setattr(node, *(("_new_segment", refuse) if lack == "missing" else ("_commit_room", lambda: 1000)))
+    if lack == "missing":
+        monkeypatch.setattr("oqcet_mpi.parallel.shared._new_segment", refuse)
+    else:
+        monkeypatch.setattr(node, "_commit_room", lambda: 1000)
     case = "model.size=8 probe.protocol=A time.end=1"
     assert miss(run(standard_config(case), shared_path).chi, simulate(case)[1]) < 1e-12
     assert miss(simulate(case, WORLD)[1], simulate(case)[1]) < 1e-12  # as oqcet validate does
