@@ -97,8 +97,8 @@ def _summarise_torus(options: Namespace, timings: dict[int, dict[str, Any]]) -> 
 def _summarise(options: Namespace, timings: dict[int, dict[str, Any]], costs: dict[str, Any]) -> None:
     # These imports start MPI, which must wait until the launcher has done its work.
     from ..evolution.integrators import STAGES
+    from ..figures.style import Units
     from ..storage.tables import write_csv
-    from ..text.captions import describe_model
     from ..text.report import table
     from ..workflows.requests import problem_of
     from .bench import STEP_CASE
@@ -127,7 +127,8 @@ def _summarise(options: Namespace, timings: dict[int, dict[str, Any]], costs: di
     write_csv(options.output / "scaling.csv", HEADER, cells)
     print(table(HEADER, cells))
     print(f"model: {machine}; measured: {fixed * 1e6:.0f} µs a stage and {cluster * 1e6:.2f} µs a cluster")
-    print("Wrote scaling.csv and", *_draw(rows, describe_model(config.model), each, options.output / "scaling"))
+    caption = Units([config.model], hopping=bool(config.model.hopping)).caption(config.model)
+    print("Wrote scaling.csv and", *_draw(rows, caption, each, options.output / "scaling"))
 
 
 def _draw(rows: list[dict[str, Any]], caption: str, each: int, path: Path) -> list[Path]:
