@@ -83,7 +83,7 @@ def test_a_stopped_sweep_over_the_density_keeps_every_finished_task_and_does_non
 
     def counted(system, draw, *rest):
         r = draw.vector
-        if comm.rank == 1 and len(finished) == 4 and not (shared_path / "stopped").exists():
+        if len(finished) == 2 and not (shared_path / "stopped").exists():
             (shared_path / "stopped").touch()
             os.kill(os.getpid(), signal.SIGUSR1)
         record = follow(system, draw, *rest)
