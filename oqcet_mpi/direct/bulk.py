@@ -26,18 +26,26 @@ def refined(model: Model, state: Equilibrium, shortest: int = SHORTEST_SIDE) -> 
     return replace(model, size=(x, y)), replace(state, X=resize(state.X, (x, y)))
 
 
+def _hiding_rate(model: Model, q: Array) -> float:
+    wide = np.array(model.size) >= SHORTEST_SIDE
+    speed = float(model.pair_band_edge(model.wave_vectors(q) * wide))
+    return ECHO_DECAY * speed / min(np.compress(wide, model.size), default=1)
+
+
+def hides_its_levels(fine: Embedding, q: Array, part: slice) -> bool:
+    """Whether the closure's own rate makes χ on this lattice that of the infinite one."""
+    return bool(np.asarray(fine.closure.far_rate(part)).real.min() >= _hiding_rate(fine.model, q))
+
+
 def bulk_chi(fine: Embedding, q: Array, part: slice = EVERY_Z) -> tuple[Estimate, Array]:
     """χ at a `part` of the z, from a parabola through three rates, and the error of that extrapolation.
 
     The error allows for q on a diagonal, where a saddle point makes χ converge more slowly than any polynomial.
     """
-    model = fine.model
-    wide = np.array(model.size) >= SHORTEST_SIDE
-    speed = float(model.pair_band_edge(model.wave_vectors(q) * wide))
-    rate = ECHO_DECAY * speed / min(np.compress(wide, model.size), default=1)
-    if np.asarray(fine.closure.far_rate(part)).real.min() >= rate:  # the closure's own rate hides the levels
+    if hides_its_levels(fine, q, part):
         chi = fine.chi(q, part).real
         return chi, np.zeros(len(chi.value))
+    rate = _hiding_rate(fine.model, q)
     first, second, third = (fine.chi(q, part, multiple * rate).real for multiple in (1, 2, 3))
     value = 3 * first.value - 3 * second.value + third.value
     deviations = 3 * first.deviations - 3 * second.deviations + third.deviations

@@ -8,6 +8,7 @@ from ..values.estimate import Estimate
 from ..values.model import Model
 from .closure import Closure
 from .propagators import propagators
+from .small_systems import solve_with_first_row
 
 FREQUENCIES_AT_ONCE = 1024  # so that the temporary arrays stay small
 EVERY_Z = slice(None)
@@ -62,21 +63,22 @@ class Embedding:
         closure = self.closure
         z = self.z[part]
         wave = self.model.wave_vectors(q)
-        held = np.arange(len(closure.deltas))
+        held = slice(len(closure.deltas))
+        diagonal = np.arange(len(closure.deltas))
         rate = np.broadcast_to(closure.far_rate(part) + extra_rate, z.shape)
         g, h = self._free_propagators(q, z + 1j * rate)
 
         # The right-hand sides, as forms in the unknowns and the pulse. The last row is that of d.
         forms = closure.drive(wave, part)
-        forms[:, held, held] += rate[:, None]
+        forms[:, diagonal, diagonal] += rate[:, None]
         forms[:, held] = g @ forms[:, held]
         forms[:, held, 0] += self.sign * self.model.U * h
         forms[:, held, -1] += h
 
         matrix = -forms[..., :-1]
-        matrix[:, held, held] += 1
+        matrix[:, diagonal, diagonal] += 1
         matrix[:, -1, -1] -= 1j * z
-        unknowns = np.linalg.solve(matrix, forms[..., -1:])[..., 0]
+        unknowns, left = solve_with_first_row(matrix, forms[..., -1])
         chi = 2 * unknowns[:, 0]
         u = closure.correction(wave)
         screening = 1 / (1 - u.value * chi)
@@ -84,8 +86,6 @@ class Embedding:
             return Estimate.exact(chi * screening)
 
         # How x(0) answers a small change of the drive is the first row of the inverse matrix.
-        first = np.eye(len(held) + 1)[None, :, :1]
-        left = np.linalg.solve(matrix.swapaxes(1, 2), first)[..., 0]
         left[:, held] = (left[:, None, held] @ g)[:, 0]
         changes = 2 * closure.deviations(wave, part, left, unknowns) + u.deviations[:, None] * chi**2
         return Estimate(chi * screening, changes * screening**2)

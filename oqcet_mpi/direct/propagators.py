@@ -1,16 +1,23 @@
 """The lattice's free particle-hole propagator at one q, between nearby Δ."""
 
 import math
+from functools import lru_cache
 
 import numpy as np
 
 from ..basics.arrays import Array, Pair
 from ..values.model import Model
-from .row_sums import Columns, Ring, sum_rows
+from .row_sums import Columns, Ring, Rows, sum_rows
 
 BATCH = 128  # frequencies that share the first-level cache
 ALIASING = 1e-11  # what fewer values of ky may change
-STRIP_SHARE = 0.8  # of Im z, that the gap may use up at a complex ky
+STRIP_SHARE = 0.8  # of the distance of z from the pairs' band, that the gap may use up at a complex ky
+
+
+@lru_cache(2)
+def _dispersion(model: Model) -> Array:
+    """Every q needs it, on the model's own lattice or on a finer one."""
+    return model.dispersion()
 
 
 def _shifted(values: Array, q: Array) -> Array:
@@ -26,45 +33,49 @@ def propagators(model: Model, occupations: Array, q: Array, z: Array, reach: Pai
 
     h is given for |Δ| ≤ reach, and g for twice that. Both are indexed [z, Δx, Δy], negative Δ from the end.
     """
-    energies = model.dispersion()
-    gaps, changes = _shifted(energies, q) - energies, occupations - _shifted(occupations, q)
+    energies = _dispersion(model)
+    gaps = _shifted(energies, q) - energies
+    changes = occupations - _shifted(occupations, q)
 
-    speed_x, speed_y = _speeds(model, q)
-    if speed_y > speed_x:  # the closed form serves the axis along which a pair gets farther
-        g, h = _sums(gaps.T, changes.T, z, reach[::-1], speed_x)
-        return 1j * g.swapaxes(1, 2), -h.swapaxes(1, 2)
-    g, h = _sums(gaps, changes, z, reach, speed_y)
-    return 1j * g, -h
-
-
-def _speeds(model: Model, q: Array) -> Array:
-    """Bounds on the derivatives of the gap by kx and by ky."""
     wave = 2 * np.pi * np.asarray(q) / model.size
+    speed_x, speed_y = _speeds(model, wave)
+    distance = np.maximum(z.imag, abs(z.real) - model.pair_band_edge(wave)).min()
+    if speed_y > speed_x:  # the closed form serves the axis along which a pair gets farther
+        stride = _stride(changes.T, distance, speed_x, reach[0])
+        g, h = _sums(gaps[::stride].T, changes[::stride].T, z, reach[::-1])
+        return g.swapaxes(1, 2), h.swapaxes(1, 2)
+    stride = _stride(changes, distance, speed_y, reach[1])
+    return _sums(gaps[:, ::stride], changes[:, ::stride], z, reach)
+
+
+def _speeds(model: Model, wave: Array) -> Array:
+    """Bounds on the derivatives of the gap by kx and by ky."""
     terms = [2 * abs(t * math.sin(wave @ offset / 2)) * np.abs(offset) for offset, t in model.hops]
     return np.sum([np.zeros(2), *terms], axis=0)
 
 
-def _stride(changes: Array, rate: float, speed: float, reach: int) -> int:
-    """How many ky one of them can stand for. A pair that decays at the `rate` cannot tell a long ring from a longer.
+def _stride(changes: Array, distance: float, speed: float, reach: int) -> int:
+    """How many ky one of them can stand for, where every z keeps this `distance` from the real band of the gaps.
 
-    It falls off like e^{−κ|Δy|}, where speed × sinh κ is below the rate, and starts out as wide as the `changes` are.
+    Such a pair cannot tell a long ring from a longer. It starts out as wide as the `changes` are, and falls off like
+    e^{−κ|Δy|}, where speed × sinh κ is below the distance.
     """
     length = changes.shape[1]
-    if rate <= 0:
+    if distance <= 0:
         return 1
-    kappa = math.asinh(STRIP_SHARE * rate / max(speed, ALIASING * rate))
+    kappa = math.asinh(STRIP_SHARE * distance / max(speed, ALIASING * distance))
     widths = abs(np.fft.rfft(changes, axis=1)).max(0) / length
     widths[0] = 1  # the plain numerator
     for stride in range(length // (4 * reach + 1), 1, -1):
         if length % stride == 0:
-            distances = np.maximum(length // stride - 2 * reach - np.arange(len(widths)), 0)
-            if widths @ np.exp(-kappa * distances) < ALIASING:
+            to_the_image = np.maximum(length // stride - 2 * reach - np.arange(len(widths)), 0)
+            if widths @ np.exp(-kappa * to_the_image) < ALIASING:
                 return stride
     return 1
 
 
-def _rows(gaps: Array, changes: Array, reach: int) -> tuple[Array, Array, Ring, Ring]:
-    """The level and the u of each ky, and the two numerators, as `sum_rows` takes them."""
+def _rows(gaps: Array, changes: Array, reach: int) -> Rows:
+    """From the gaps and the numerator on the grid [kx, ky] to their harmonics in kx."""
     length = len(gaps)
     u = np.exp(2j * np.pi * np.arange(length) / length) @ gaps / length
     if length <= 2:  # e^{i kx} is then e^{−i kx}, or even 1
@@ -72,35 +83,37 @@ def _rows(gaps: Array, changes: Array, reach: int) -> tuple[Array, Array, Ring, 
     c = np.ascontiguousarray(np.fft.fft(changes.T) / length)
     one = np.zeros_like(c)
     one[:, 0] = 1
-    return gaps.mean(0), u, Ring(one, abs(one), 2 * reach), Ring(c, abs(c), reach)
+    return Rows(gaps.mean(0), u, plain=Ring(one, abs(one), 2 * reach), weighted=Ring(c, abs(c), reach))
 
 
-def _sums(gaps: Array, changes: Array, z: Array, reach: Pair, speed: float) -> tuple[Array, Array]:
-    """(1/N) Σ_k e^{ik·Δ}/(z + gap), and the same with the factor `changes`. `speed` bounds the gap's slope in ky."""
-    stride = _stride(changes, z.imag.min(), speed, reach[1])
-    levels, u, plain, weighted = _rows(gaps[:, ::stride], changes[:, ::stride], reach[0])
-    count, wide = len(levels), 2 * plain.reach + 1
+def _sums(gaps: Array, changes: Array, z: Array, reach: Pair) -> tuple[Array, Array]:
+    """g and h, with the sum over the first axis in closed form."""
+    reach_x, reach_y = reach
+    rows = _rows(gaps, changes, reach_x)
+    count = len(rows.levels)
+    to_g = _over_ky(count, 2 * reach_y, factor=1j)
+    to_h = _over_ky(count, reach_y, factor=-1)
 
-    # The sums over ky are taken with cosines and sines, which keeps them real.
-    angles = 2 * np.pi / count * np.outer(np.arange(2 * reach[1] + 1), np.arange(count))
-    waves = np.vstack([np.cos(angles), np.sin(angles[1:])]) / count
-    parts = []
+    g, h = [], []
     for batch in np.array_split(z, math.ceil(len(z) / BATCH)):
-        rows = np.empty((count, wide + 2 * weighted.reach + 1, 2, len(batch)))
+        plain = np.empty((4 * reach_x + 1, count, 2, len(batch)))
+        weighted = np.empty((2 * reach_x + 1, count, 2, len(batch)))
         room = Columns(*np.empty((len(Columns._fields), 2, len(batch))))
-        sum_rows(np.array([batch.real, batch.imag]), levels, u, plain, weighted, room, rows)
-        parts.append((waves @ rows.reshape(count, -1)).reshape(len(waves), *rows.shape[1:]))
-    real, imaginary = np.concatenate(parts, axis=-1).transpose(2, 3, 1, 0)  # each [z, column, wave]
-    sums = real + 1j * imaginary
-
-    g = _by_offset(sums[:, :wide], 2 * reach[1])
-    h = _by_offset(sums[:, wide:], reach[1])
-    return g, h
+        sum_rows(np.array([batch.real, batch.imag]), rows, room, plain, weighted)
+        g.append(_summed(plain, to_g))
+        h.append(_summed(weighted, to_h))
+    return np.concatenate(g), np.concatenate(h)
 
 
-def _by_offset(sums: Array, reach_y: int) -> Array:
-    """From [z, Δx from the lowest, cosines and then sines] to [z, Δx, Δy], with negative Δ from the end."""
-    cosines, sines = np.split(sums, [sums.shape[2] // 2 + 1], axis=2)
-    even, odd = cosines[..., 1 : reach_y + 1], 1j * sines[..., :reach_y]
-    table = np.concatenate([cosines[..., :1], even + odd, (even - odd)[..., ::-1]], axis=2)
-    return np.fft.ifftshift(table, axes=1)
+@lru_cache(16)
+def _over_ky(count: int, reach: int, factor: complex) -> Array:
+    """The real matrix of (factor/count) Σ_ky e^{i ky Δy}, from [ky, real or imaginary] to [Δy, real or imaginary]."""
+    offsets = np.fft.ifftshift(np.arange(-reach, reach + 1))
+    phases = factor / count * np.exp(2j * np.pi / count * np.outer(np.arange(count), offsets))
+    return np.stack([phases, 1j * phases], axis=1).reshape(2 * count, -1).view(float)
+
+
+def _summed(row_sums: Array, over_ky: Array) -> Array:
+    """From the real [Δx, ky, real or imaginary, z] to the complex [z, Δx, Δy]."""
+    by_frequency = row_sums.reshape(len(row_sums), len(over_ky), -1).swapaxes(1, 2)
+    return (by_frequency @ over_ky).view(complex).swapaxes(0, 1)

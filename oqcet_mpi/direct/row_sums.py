@@ -34,6 +34,15 @@ class Ring(NamedTuple):
     reach: int
 
 
+class Rows(NamedTuple):
+    """The level and the u of each ky, and two numerators: the `plain` one is 1, and the `weighted` one is any."""
+
+    levels: Array
+    u: Array
+    plain: Ring
+    weighted: Ring
+
+
 class Columns(NamedTuple):
     """Room for the loops. `base` is a or b, and `winding` is 1/(1 − base^L)."""
 
@@ -151,30 +160,37 @@ def _set_series(c: Array, sizes: Array, first: int, step: int, largest: float, w
 
 @compiled
 def _add_side(ring: Ring, ky: int, step: int, largest: float, winds: bool, room: Columns, out: Array) -> None:
-    """Add the series in a (`step` 1) or in b (`step` −1) to out[reach + Δ], for each Δ. Both take half of m = 0."""
+    """Add the series in a (`step` 1) or in b (`step` −1) to out[Δ, ky], for each Δ. Both take half of m = 0."""
     c, total, inverse_root = ring.c[ky], room.total, room.inverse_root
     _set_series(c, ring.sizes[ky], step * (ring.reach + 1), step, largest, winds, room)
     for distance in range(-ring.reach, ring.reach + 1):  # the series of one Δ is a step of Horner's rule from the last
         delta = step * distance
         term = c[-delta % len(c)]
         _multiply_and_add(total, room.base, term)
-        target = out[ring.reach + delta]
+        target = out[delta, ky]
         for k in range(total.shape[1]):
             real, imaginary = total[0, k] - term.real / 2, total[1, k] - term.imag / 2
             target[0, k] += real * inverse_root[0, k] - imaginary * inverse_root[1, k]
             target[1, k] += real * inverse_root[1, k] + imaginary * inverse_root[0, k]
 
 
+@inline
+def _clear(out: Array, ky: int) -> None:
+    for delta in range(len(out)):
+        _fill(out[delta, ky], 0.0)
+
+
 @compiled
-def sum_rows(z: Array, levels: Array, u: Array, plain: Ring, weighted: Ring, room: Columns, out: Array) -> None:
-    """out[ky, column] ← the sums over kx, for each Δ of the `plain` numerator and then of the `weighted` one."""
-    length = plain.c.shape[1]
-    for ky in range(len(levels)):
-        for column in range(out.shape[1]):
-            _fill(out[ky, column], 0.0)
-        largest = _set_roots(z, levels[ky], 2 * abs(u[ky]), room.inverse_root, room.ratio)
+def sum_rows(z: Array, rows: Rows, room: Columns, plain_sums: Array, weighted_sums: Array) -> None:
+    """Write the sums over kx for both numerators. Each is indexed [Δ, ky], with negative Δ from the end."""
+    length = rows.plain.c.shape[1]
+    for ky in range(len(rows.levels)):
+        u = rows.u[ky]
+        _clear(plain_sums, ky)
+        _clear(weighted_sums, ky)
+        largest = _set_roots(z, rows.levels[ky], 2 * abs(u), room.inverse_root, room.ratio)
         winds = largest**length > NEGLIGIBLE
         for step in range(1, -2, -2):
-            _set_base(u[ky] if step > 0 else np.conj(u[ky]), length, winds, room)
-            _add_side(plain, ky, step, largest, winds, room, out[ky])
-            _add_side(weighted, ky, step, largest, winds, room, out[ky, 2 * plain.reach + 1 :])
+            _set_base(u if step > 0 else np.conj(u), length, winds, room)
+            _add_side(rows.plain, ky, step, largest, winds, room, plain_sums)
+            _add_side(rows.weighted, ky, step, largest, winds, room, weighted_sums)

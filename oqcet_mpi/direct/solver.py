@@ -18,7 +18,7 @@ from ..values.estimate import Estimate
 from ..values.model import Model, needs_closure
 from ..values.settings import ClusterSettings
 from . import health
-from .bulk import bulk_chi, refined
+from .bulk import bulk_chi, hides_its_levels, refined
 from .calculation import FILE_COPIES, TABLES_PER_SITE, Calculation
 from .decay import DecayLines, waves_with_a_decay
 from .embedding import Embedding
@@ -26,6 +26,7 @@ from .method import Method
 from .open_clusters.method import OpenClusters
 from .propagators import propagators
 from .ranks import WorkingRanks
+from .small_systems import solve_with_first_row
 
 if TYPE_CHECKING:
     from .periodic.sampling import Sampling
@@ -103,7 +104,10 @@ class Response(Calculation):
         fine = Embedding(*refined(lattice, state), channel.sign, closure, frequencies.z)
 
         chi, error = _spectra(ranks, embedding, _carried(distinct, model, lattice), frequencies)
-        bulk = _bulk(ranks, fine, _carried(distinct, model, fine.model), frequencies)
+        on_ladder = None
+        if fine.model == lattice:
+            on_ladder = _real_on_ladder(chi, error, frequencies)
+        bulk = _bulk(ranks, fine, _carried(distinct, model, fine.model), frequencies, on_ladder)
         survey = _survey(ranks, embedding, _carried(surveyed, model, lattice), frequencies)
         decays = _decays(ranks, embedding, fine, model, released, frequencies)
         if ranks.comm.rank:
@@ -184,6 +188,7 @@ class Response(Calculation):
 def _warm_up() -> None:
     pair = Model(size=(2, 1), U=1.0, temperature=1.0)
     propagators(pair, occupations=np.ones((2, 1)), q=np.array([1, 0]), z=np.array([1j]), reach=(0, 0))
+    solve_with_first_row(np.ones((1, 1, 1)), np.ones((1, 1)))
 
 
 def _surveyed_points(model: Model) -> Array:
@@ -211,16 +216,28 @@ def _spectra(
     return table[:count], table[count:] if noisy else None
 
 
-def _bulk(ranks: WorkingRanks, fine: Embedding, q: Array, frequencies: Frequencies) -> Array:
-    """χ(iη) of the infinite lattice and its error, with shape (2, η, q)."""
+def _real_on_ladder(chi: Array, error: Array | None, frequencies: Frequencies) -> Array:
+    """χ(iη) and its error, with shape (2, η, q)."""
+    values = chi[frequencies.ladder].real
+    return np.array([values, np.zeros_like(values) if error is None else error[frequencies.ladder].real])
+
+
+def _bulk(ranks: WorkingRanks, fine: Embedding, q: Array, frequencies: Frequencies, on_fine: Array | None) -> Array:
+    """χ(iη) of the infinite lattice and its error, with shape (2, η, q). `on_fine` has those of `fine`, if known."""
     count = len(frequencies.static_eta)
+    known = np.zeros(len(q), bool)
+    if on_fine is not None:
+        known = np.array([hides_its_levels(fine, point, frequencies.ladder) for point in q], bool)
 
     def solve(point: Array) -> Array:
         chi, bias = bulk_chi(fine, point, frequencies.ladder)
         return np.hstack([chi.value, np.hypot(bias, chi.error)])
 
-    table = ranks.each_wave("bulk", q, 2 * count, solve)
-    return table.real.reshape(2, count, table.shape[1])
+    table = ranks.each_wave("bulk", np.where(known[:, None], 0, q), 2 * count, solve)  # it skips q = 0
+    bulk = table.real.reshape(2, count, table.shape[1])
+    if on_fine is None or ranks.comm.rank:
+        return bulk
+    return np.where(known, on_fine, bulk)
 
 
 def _decays(

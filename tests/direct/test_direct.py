@@ -7,6 +7,7 @@ from oqcet_mpi import ExactLattice, Model, load_config, run_direct
 from oqcet_mpi.analysis.spectra import transform
 from oqcet_mpi.checks.standard import quick_equilibrium, standard_config
 from oqcet_mpi.direct.propagators import propagators
+from oqcet_mpi.direct.small_systems import solve_with_first_row
 
 
 @pytest.mark.parametrize(
@@ -82,10 +83,11 @@ def test_the_twin_gives_the_independent_reference():
 
 @pytest.mark.parametrize("size", [(6, 5), (2, 1), (1, 7), (2, 4), (3, 3), (128, 96), (61, 128)])
 @pytest.mark.parametrize("rate", [1e-6, 0.02, 0.6])
-def test_the_propagators_are_their_sums(size, rate):
+@pytest.mark.parametrize("omega", [(0, 0.31, -0.7, 1.0, 9.0), (-2.05, 2.4)], ids=["in the band", "beyond it"])
+def test_the_propagators_are_their_sums(size, rate, omega):
     model = Model(size, U=1, temperature=0.3, next_hopping=-0.08)
     energies = model.dispersion()
-    f, z = 1 / (1 + np.exp((energies + 0.1) / 0.3)), np.array([0, 0.31, -0.7, 1.0, 9.0]) + 1j * rate
+    f, z = 1 / (1 + np.exp((energies + 0.1) / 0.3)), np.array(omega) + 1j * rate
     for q in ((1, 2), (1, 0), (size[0] // 2, size[1] // 2), (size[0] // 3, -1), (0, 0)):
         g, h = propagators(model, f, np.array(q), z, (1, 2))
         G = 1j / (z[:, None, None] + (np.roll(energies, q, (0, 1)) - energies))
@@ -93,6 +95,20 @@ def test_the_propagators_are_their_sums(size, rate):
             x, y = (np.fft.fftfreq(width, 1 / width).round().astype(int) for width in found.shape[1:])
             exact = np.fft.ifft2(numerator * G)[:, x[:, None] % size[0], y % size[1]]
             assert found == pytest.approx(exact, abs=1e-9 * max(abs(exact).max(), 1))
+
+
+@pytest.mark.parametrize("size", [1, 2, 10, 22])
+def test_small_systems_are_solved_as_by_lapack(size):
+    random = np.random.default_rng(size)
+    matrices = random.normal(size=(20, size, size)) + 1j * random.normal(size=(20, size, size))
+    if size > 1:
+        matrices[::2, 0, 0] = 0  # so that rows must be exchanged
+    sources, inverses = random.normal(size=(20, size)), np.linalg.inv(matrices)
+    x, first_rows = solve_with_first_row(matrices, sources)
+    assert miss(x, np.einsum("sij,sj->si", inverses, sources)) < 1e-11
+    assert miss(first_rows, inverses[:, 0]) < 1e-11
+    with pytest.raises(np.linalg.LinAlgError):
+        solve_with_first_row(np.zeros((1, size, size)), sources[:1])
 
 
 @pytest.mark.slow

@@ -9,6 +9,7 @@ from support import DATA, ROOT, miss
 
 from oqcet_mpi import Model, load_config
 from oqcet_mpi.checks.standard import solve_directly, standard_config
+from oqcet_mpi.direct.periodic.noise import KernelNoise
 from oqcet_mpi.direct.ranks import WorkingRanks
 from oqcet_mpi.direct.store import RecordStore
 from oqcet_mpi.parallel.world import SELF
@@ -16,6 +17,7 @@ from oqcet_mpi.torus import timing
 from oqcet_mpi.torus.geometry import torus_of
 from oqcet_mpi.torus.hubbard import Hubbard
 from oqcet_mpi.torus.memory_kernel import MemoryKernel, transforms
+from oqcet_mpi.torus.plane import Plane
 from oqcet_mpi.torus.sectors import Reservoir, rough_ensemble
 from oqcet_mpi.torus.sharing import share_out
 from oqcet_mpi.torus.timing import sample_times
@@ -50,6 +52,30 @@ def test_the_kernel_of_a_damped_oscillator():
     z, t = np.array([0, 0.7, -2 + 0.1j, 40j, 300]), np.linspace(0, 10, 200001)[:, None]
     exact = trapezoid(-np.exp((1j * z - 0.5) * t) * np.cos(np.pi * t / 20) ** 2, t, axis=0)
     assert miss(transforms(z, len(series), 10.0) @ series, exact) < 1e-2
+
+
+@pytest.mark.parametrize("hopping", [1e-7, 1, 1e7])
+def test_the_noise_keeps_its_values_with_fewer_terms_in_any_unit(hopping):
+    random = np.random.default_rng(0)
+    series = random.normal(size=(2, 3, 3, 40, 4)) * hopping**2
+    series[..., 0, :] /= hopping
+    basis = transforms(hopping * (np.linspace(0, 12, 50) + 0.1j), 40, 3 / hopping)
+    whole = KernelNoise(basis, Plane(np.array([(0, 0), (1, 0)]), series.astype(np.complex64)))
+    short = whole.shortened(3 / hopping)
+    left, right = random.normal(size=(2, 50, 3))
+    plain = np.einsum("zt,zi,Rijtr,zj,R->rz", basis, left, series, right, [1, np.exp(-0.3j)])
+    assert short.basis.shape[1] < 22
+    assert miss(short.between(np.array([0.3, 0.8]), slice(None), left, right), plain) < 3e-6
+
+
+def test_the_infinite_lattice_is_the_same_beside_a_fine_lattice_and_a_coarse_one():
+    """At the weak U only the longer wave is damped enough for the fine lattice itself to serve."""
+    for U in (1.875, 0.3):
+        case = f"model.U={U} clusters.vectors=8 spectrum.omega=[0.1]"
+        coarse = solve(f"{case} spectrum.q=[[1,0],[16,16]]", f"bulk {U}")
+        fine = solve(f"{case} model.size=128 spectrum.q=[[4,0],[64,64]]", f"bulk {U}")
+        assert coarse.bulk[1].min() > 0
+        assert fine.bulk == pytest.approx(coarse.bulk, abs=1e-8)
 
 
 @pytest.mark.slow

@@ -17,6 +17,7 @@ from ...values.model import Model
 from ..closure import Closure
 from ..embedding import FREQUENCIES_AT_ONCE
 from .doubts import Advice
+from .noise import KernelNoise
 
 
 class Screening(NamedTuple):
@@ -34,6 +35,7 @@ class TorusClosure(Closure):
         kernels: The series of S, for each share of τ in LAST_THIRD. The first is the one that counts.
         noise: The deviations of that one, along a last axis.
         uniform_static: The torus's own static χ at Q = 0, if it has the model's U.
+        spectrum_length: The first so many z are those of the spectrum, and any others those of the decay.
     """
 
     torus: Torus
@@ -45,6 +47,7 @@ class TorusClosure(Closure):
     advice: Advice
     warnings: tuple[str, ...]
     screening: Screening | None = None
+    spectrum_length: int = 0
 
     damped = True
     replicates = REPLICATES
@@ -95,8 +98,11 @@ class TorusClosure(Closure):
         return Estimate(self.screening.u.at(wave)[0, 0], self.screening.noise.at(wave)[0, 0]).real
 
     def deviations(self, wave: Array, part: slice, left: Array, right: Array) -> Array:
-        noise = self.noise.at(wave)
-        size, _, terms, replicates = noise.shape
-        products = (left[:, :size, None] * right[:, None, :size]).reshape(len(left), -1).astype(noise.dtype)
-        changes = (products @ noise.reshape(size * size, -1)).reshape(len(left), terms, replicates)
-        return (self.basis[part, None].astype(noise.dtype) @ changes)[:, 0].T.astype(complex)
+        if part.stop <= self.spectrum_length:
+            return self._noise_of_spectrum.between(wave, part, left, right)
+        return KernelNoise(self.basis, self.noise).between(wave, part, left, right)
+
+    @cached_property
+    def _noise_of_spectrum(self) -> KernelNoise:
+        """Every q needs this, so it pays to shorten it."""
+        return KernelNoise(self.basis[: self.spectrum_length], self.noise).shortened(self.memory_time)

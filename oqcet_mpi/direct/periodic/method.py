@@ -86,7 +86,8 @@ class TorusMethod(Method):
             warnings=sample.warnings + doubts,
         )
         screening = self._screening(Embedding(model, state, sign, closure, AT_ZERO), static)
-        return self._at_own_interaction(replace(closure, z=np.concatenate(groups), screening=screening))
+        closure = replace(closure, z=np.concatenate(groups), spectrum_length=len(groups[0]), screening=screening)
+        return self._at_own_interaction(closure)
 
     def _changes(self, sample: Sample, state: Equilibrium) -> tuple[Replicated[Correlators], tuple[str, ...]]:
         """δX and δd with the front axes (times, B), and the doubts that they raise about the lattice's state."""
