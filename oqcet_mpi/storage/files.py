@@ -4,6 +4,7 @@ import errno
 import io
 import json
 import os
+import shutil
 import uuid
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
@@ -191,3 +192,13 @@ def write_whole(path: Path, fill: Callable[[h5py.File], None]) -> None:
     with h5py.File(buffer, "w", libver=LAYOUT) as file:
         fill(file)
     write_bytes(path, buffer.getbuffer())
+
+
+def rename_unit(path: Path, unit: str) -> None:
+    """Replace one of our files by a copy in which only `model.unit` differs."""
+    with written_aside(path) as unfinished:
+        shutil.copy(path, unfinished)
+        with open_hdf5(unfinished, "r+") as file:
+            document = json.loads(file.attrs["config"])
+            document["model"]["unit"] = unit
+            file.attrs["config"] = json.dumps(document)

@@ -82,7 +82,7 @@ def _from_a_state(job: Job, request: Request, kernel: KernelFiles, start: Start,
     is_finished = partial(has_spectrum, config, folder, start.state if start.stored else None)
     if job.resume and job.look(is_finished) and start.stored:
         job.warn(start.warnings)
-        job.report.say(f"The spectrum in {folder} is complete; nothing to do.")
+        job.leave_complete(f"The spectrum in {folder} is complete", dry_run)
         return
     calculation = calculation_of(replace(request, density=start.state.density if start.state else request.density))
     _announce(job, calculation)
@@ -104,7 +104,7 @@ def _without_a_state(job: Job, request: Request, kernel: KernelFiles, dry_run: b
     is_finished = partial(has_spectrum, job.config, job.folder, None)
     if job.resume and job.look(is_finished):
         job.warn(())
-        job.report.say(f"The spectrum in {job.folder} is complete; nothing to do.")
+        job.leave_complete(f"The spectrum in {job.folder} is complete", dry_run)
         return
     calculation = calculation_of(request)
     _announce(job, calculation)

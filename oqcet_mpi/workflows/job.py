@@ -20,8 +20,9 @@ from ..parallel.signals import StopRequest, catching_signals
 from ..parallel.stopping import SavingSchedule, deadline
 from ..parallel.world import Comm, on_root, world
 from ..storage import folder as names
-from ..storage.files import Stamp
+from ..storage.files import Stamp, rename_unit
 from ..text.report import Reporter
+from .stored import in_another_unit
 
 Found = TypeVar("Found")
 
@@ -91,6 +92,18 @@ class Job:
                 self.comm, lambda: names.set_aside(folder, names.results(folder), [folder / names.EQUILIBRIUM])
             )
             self.report.say(f"The results of the earlier settings have moved to {earlier}.")
+
+    def leave_complete(self, result: str, dry_run: bool) -> None:
+        """End a job whose `result` is there already. Only the name of its unit can be new."""
+        unit = self.config.model.unit
+        outdated = on_root(self.comm, lambda: in_another_unit(self.config, self.folder))
+        if unit is None or not outdated:
+            self.report.say(f"{result}; nothing to do.")
+            return
+        if not dry_run:
+            with self.claimed():
+                on_root(self.comm, lambda: [rename_unit(path, unit) for path in outdated])
+        self.report.say(f"{result}; its energies {'would be' if dry_run else 'are now'} labelled {unit}.")
 
     @contextmanager
     def claimed(self) -> Iterator[None]:

@@ -67,9 +67,8 @@ def run_job(job: Job, jumps: JumpOperators | None = None, dry_run: bool = False,
     stored = (job.look(samples) if job.resume else None) or Samples()
     if start.stored and stored.status == "complete" and stored.count >= config.time.samples:
         job.warn(start.warnings)
-        report.say(
-            f"The run in {folder} is complete to t = {(stored.count - 1) * config.time.sample_every:g}; nothing to do."
-        )
+        end = (stored.count - 1) * config.time.sample_every
+        job.leave_complete(f"The run in {folder} is complete to t = {end:g}", dry_run)
         return
 
     isotropic = will_be_isotropic(config.model, config.equilibrium) if start.state is None else start.state.isotropic

@@ -129,6 +129,16 @@ def stored_samples(config: Config, folder: Path, jumps: str, state: Equilibrium 
     return Samples()
 
 
+def in_another_unit(config: Config, folder: Path) -> list[Path]:
+    """The folder's results that lack the name which the input gives its unit."""
+    found = []
+    for path in (folder / names.RESPONSE, folder / names.SPECTRUM):
+        with suppress(Damaged):
+            if config.model.unit and path.exists() and stamp_in(path).config.model.unit != config.model.unit:
+                found.append(path)
+    return found
+
+
 def as_begun(config: Config, folder: Path) -> Config:
     """Keep the defaults with which the direct solver's work in the folder began, where today's are others."""
     paths = [path for name in (names.DIRECT, names.SPECTRUM) if (path := folder / name).exists()]

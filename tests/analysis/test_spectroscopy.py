@@ -93,6 +93,19 @@ def test_a_sweeps_maps_share_their_scale_and_a_named_unit_labels_the_axes(here, 
     assert plot("out", "cut", units="hopping").axes[0].get_ylabel().endswith("[1/J]")
 
 
+@pytest.mark.parametrize("command", ["direct", "run"])
+def test_a_finished_result_takes_the_unit_that_is_named_later(here, oqcet, command):
+    line = f"{command} input.toml -o out --resume"
+    oqcet(line, *sets(FREE))
+    before = Result("out").spectrum().chi
+    assert "would be labelled eV" in oqcet(line, "--dry-run", *sets(f"{FREE} model.unit=eV")).out
+    assert Result("out").config.model.unit is None
+    assert "are now labelled eV" in oqcet(line, *sets(f"{FREE} model.unit=eV")).out
+    assert "nothing to do" in oqcet(line, *sets(FREE)).out
+    assert Result("out").config.model.unit == Result("out").spectrum().model.unit == "eV"
+    assert np.array_equal(Result("out").spectrum().chi, before)
+
+
 @pytest.mark.slow
 def test_a_path_shows_its_map_its_corners_and_negative_frequencies(here, oqcet):
     oqcet(
