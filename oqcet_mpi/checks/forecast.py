@@ -44,11 +44,25 @@ class Forecast(NamedTuple):
     warnings: Sequence[str]
 
 
-def print_forecast(config: Config, command: str, allocation: Allocation, report: Reporter) -> None:
-    """For the `command` "run" or "direct". What does not fit the nodes is refused after the plan."""
+def forecast_of(config: Config, command: str, allocation: Allocation) -> Forecast:
+    """For the `command` "run" or "direct"."""
+    return forecast_run(config, allocation) if command == "run" else forecast_direct(config, allocation)
+
+
+def check_allocation(allocation: Allocation) -> None:
     if allocation.ranks > MOST_RANKS:
         raise InputError(f"a plan can have at most {MOST_RANKS} ranks; got {allocation.ranks}.")
-    forecast = forecast_run(config, allocation) if command == "run" else forecast_direct(config, allocation)
+
+
+def print_forecast(config: Config, command: str, allocation: Allocation, report: Reporter) -> None:
+    check_allocation(allocation)
+    forecast = forecast_of(config, command, allocation)
+    warnings = (*unused_warnings(unused_keys(config, command)), *forecast.warnings)
+    show(forecast._replace(warnings=warnings), allocation, report)
+
+
+def show(forecast: Forecast, allocation: Allocation, report: Reporter) -> None:
+    """What does not fit the nodes is refused after the plan."""
     nodes = f"{allocation.nodes} node{'s' if allocation.nodes > 1 else ''}"
     lines = forecast.lines | {
         "time": f"about {clock(forecast.seconds)}, without the equilibrium",
@@ -59,7 +73,7 @@ def print_forecast(config: Config, command: str, allocation: Allocation, report:
     machine = f"{nodes} of {allocation.ranks_per_node} ranks and {in_bytes(allocation.memory)}"
     report.say(f"Plan for {machine}. This is a model, and nothing of it is measured.\n{listing(lines)}")
     _check_fits(forecast.least_bytes, allocation)
-    for warning in (*unused_warnings(unused_keys(config, command)), *forecast.warnings):
+    for warning in forecast.warnings:
         report.warn(warning)
 
 

@@ -30,22 +30,34 @@ def _names_a_machine(options: Namespace) -> bool:
     return any((options.nodes, options.ranks_per_node, options.memory_per_node, options.memory_bandwidth))
 
 
-def _forecast(options: Namespace, comm: Comm) -> None:
-    from ..checks.forecast import print_forecast
-
+def _allocation(options: Namespace) -> Allocation:
     if not options.dry_run:
         raise InputError(
             "--nodes, --ranks-per-node, --memory-per-node and --memory-bandwidth describe a machine for --dry-run. "
             "A real job gets its ranks from mpirun or srun."
         )
-    allocation = Allocation(
+    return Allocation(
         nodes=options.nodes or 1,
         ranks_per_node=options.ranks_per_node or os.cpu_count() or 1,
         memory=options.memory_per_node or available_bytes(),
         bandwidth=options.memory_bandwidth or MEMORY_BANDWIDTH,
     )
+
+
+def _forecast(options: Namespace, comm: Comm) -> None:
+    from ..checks.forecast import print_forecast
+
+    allocation = _allocation(options)
     config = _config(options, comm)
     on_root(comm, lambda: print_forecast(config, options.command, allocation, Reporter(not options.quiet)))
+
+
+def _sweep_forecast(options: Namespace, comm: Comm) -> None:
+    from ..checks.sweep_forecast import print_sweep_forecast
+
+    allocation = _allocation(options)
+    settings = (options.config, options.set, options.solver, options.groups)
+    on_root(comm, lambda: print_sweep_forecast(*settings, allocation, Reporter(not options.quiet)))
 
 
 def run(options: Namespace, comm: Comm) -> None:
@@ -67,6 +79,9 @@ def direct(options: Namespace, comm: Comm) -> None:
 
 
 def sweep(options: Namespace, comm: Comm) -> None:
+    if _names_a_machine(options):
+        _sweep_forecast(options, comm)
+        return
     settings = {"solver": options.solver, "groups": options.groups}
     api.sweep(options.config, options.output, overrides=options.set, **settings, **_solver_job(options, comm))
 

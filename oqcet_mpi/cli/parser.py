@@ -118,6 +118,7 @@ def make_parser() -> ArgumentParser:
     sweep.add_argument(
         "--groups", type=int, metavar="N", help="how many members run at once (default: one a rank, as memory allows)"
     )
+    _machine(sweep)
 
     spectrum = command("spectrum", "transform χ(t) to χ(ω), with Blackman's window unless a broadening is given")
     spectrum.add_argument("folder", type=Path, metavar="DIR")

@@ -1,5 +1,6 @@
 """The machines that a job has for its tasks: the real ones, or those of a job that is only planned."""
 
+import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -33,6 +34,13 @@ class Allocation:
     @property
     def ranks(self) -> int:
         return self.nodes * self.ranks_per_node
+
+    def of_a_group(self, groups: int) -> "Allocation":
+        """About what one of so many groups has: an equal share of each of its nodes."""
+        ranks = self.ranks // groups
+        nodes = math.ceil(ranks / self.ranks_per_node)
+        share = ranks // nodes / self.ranks_per_node
+        return Allocation(nodes, ranks // nodes, share * self.memory, share * self.bandwidth)
 
     def hosts(self, most_sharing: int | None) -> list[Host]:
         """At most so many ranks share memory, as with `parallel.ranks_per_node`."""

@@ -194,11 +194,12 @@ def write_whole(path: Path, fill: Callable[[h5py.File], None]) -> None:
     write_bytes(path, buffer.getbuffer())
 
 
-def rename_unit(path: Path, unit: str) -> None:
-    """Replace one of our files by a copy in which only `model.unit` differs."""
-    with written_aside(path) as unfinished:
-        shutil.copy(path, unfinished)
-        with open_hdf5(unfinished, "r+") as file:
-            document = json.loads(file.attrs["config"])
-            document["model"]["unit"] = unit
-            file.attrs["config"] = json.dumps(document)
+def rename_unit(paths: Sequence[Path], unit: str) -> None:
+    """Replace each of these files by a copy in which only `model.unit` differs."""
+    for path in paths:
+        with written_aside(path) as unfinished:
+            shutil.copy(path, unfinished)
+            with open_hdf5(unfinished, "r+") as file:
+                document = json.loads(file.attrs["config"])
+                document["model"]["unit"] = unit
+                file.attrs["config"] = json.dumps(document)

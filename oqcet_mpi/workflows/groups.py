@@ -6,6 +6,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import cached_property
 
+from ..basics.errors import InputError
 from ..config.sections import Config
 from ..direct.calculation import Calculation
 from ..direct.channels import calculation_of
@@ -52,6 +53,11 @@ class SweepItem:
         if self.kind == "direct":
             return self._calculation.rough_seconds()
         return plan.rough_seconds(problem_of(self.config))
+
+
+def check_groups(groups: int | None) -> None:
+    if groups is not None and groups < 1:
+        raise InputError(f"groups must be at least 1; got {groups}.")
 
 
 @contextmanager

@@ -102,7 +102,7 @@ class Job:
             return
         if not dry_run:
             with self.claimed():
-                on_root(self.comm, lambda: [rename_unit(path, unit) for path in outdated])
+                on_root(self.comm, lambda: rename_unit(outdated, unit))
         self.report.say(f"{result}; its energies {'would be' if dry_run else 'are now'} labelled {unit}.")
 
     @contextmanager

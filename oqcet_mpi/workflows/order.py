@@ -38,6 +38,13 @@ def waves_of(items: list[SweepItem]) -> list[list[Chain]]:
     return [first_wave, second_wave]
 
 
+def most_groups(items: list[SweepItem], given: int | None, ranks: int) -> int:
+    """Each group needs a rank and a chain. Unless their number is `given`, each also holds the teams asked for."""
+    largest_team = max(item.config.parallel.ranks_per_vector or 1 for item in items)
+    wanted = given or max(ranks // largest_team, 1)
+    return min(wanted, ranks, max(map(len, waves_of(items))))
+
+
 def fastest_groups(items: list[SweepItem], most: int, ranks: int) -> int:
     """The number of groups, `most` or that halved some times, with which the items end soonest by a model.
 
@@ -55,10 +62,14 @@ def fastest_groups(items: list[SweepItem], most: int, ranks: int) -> int:
 
 
 def _seconds(chains: list[Chain], groups: int, ranks: int) -> float:
-    """If each idle group takes the longest chain that is left."""
     groups = max(min(groups, len(chains)), 1)
+    return side_by_side([sum(item.seconds(ranks // groups) for item in chain) for chain in chains], groups)
+
+
+def side_by_side(durations: list[float], groups: int) -> float:
+    """The time of these chains, if each idle group takes the longest that is left."""
     ends = [0.0] * groups
-    for seconds in sorted((sum(item.seconds(ranks // groups) for item in chain) for chain in chains), reverse=True):
+    for seconds in sorted(durations, reverse=True):
         heapq.heapreplace(ends, ends[0] + seconds)
     return max(ends)
 

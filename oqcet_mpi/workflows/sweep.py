@@ -1,6 +1,5 @@
 """Many runs from one configuration, shared among groups of ranks."""
 
-import hashlib
 import math
 from collections.abc import Mapping
 from contextlib import suppress
@@ -11,17 +10,13 @@ from pathlib import Path
 from typing import Any
 
 from ..analysis.result import Result
-from ..basics.digest import digest
 from ..basics.errors import InputError, RunFailed, RunStopped, StorageError
-from ..config.build import for_direct, make_config, shortest_input
+from ..config.build import shortest_input
 from ..config.grid import Member, read_members
-from ..config.identity import BUDGET_KEYS, EQUILIBRIUM_KEYS, Outdated, defining_values
+from ..config.identity import Outdated
 from ..config.reader import Overrides
 from ..config.rules import input_warnings
 from ..config.sections import Config
-from ..config.unused import unused_keys, unused_warnings
-from ..equilibrium.ctint.estimates import JACKKNIFE_SIDE
-from ..equilibrium.weak import is_weak
 from ..evolution.loop import warm_up
 from ..parallel.warm_up import warm_up_in_turn
 from ..parallel.world import Comm, on_root, world
@@ -30,14 +25,14 @@ from ..storage.files import Damaged
 from ..storage.manifest import MANIFEST, load_manifest, save_manifest
 from ..storage.writers import check_shared
 from ..text.report import merged
-from ..values.settings import Probe
 from .dealing import COMPLETE, FAILED, LOG, WAITING, Outcome, work_through
 from .direct_saving import TOO_SHORT
-from .groups import SweepItem, fit_together, groups_that_fit, largest_first
+from .groups import SweepItem, check_groups, fit_together, groups_that_fit, largest_first
 from .job import Job, started
 from .kernel_files import find_kernel
-from .order import fastest_groups, waves_of
-from .requests import checked_problem, checked_request, request_warnings
+from .members import items_of, unused_by_all
+from .order import fastest_groups, most_groups, waves_of
+from .requests import request_warnings
 from .stored import as_begun, find_start, has_spectrum, stored_samples, with_twist_of
 
 
@@ -65,14 +60,13 @@ def sweep(
     """
     comm = world(comm)
     path = Path(folder)
-    if groups is not None and groups < 1:
-        raise InputError(f"groups must be at least 1; got {groups}.")
+    check_groups(groups)
     if solver not in (None, "run", "direct"):
         raise InputError(f'solver must be "run" or "direct"; got {solver!r}.')
     if keep_equilibrium:
         resume, overwrite = True, False
     members = on_root(comm, lambda: read_members(_document(config), overrides, _earlier_members(path)))
-    items, shared, status = on_root(comm, lambda: _plan(members, solver))
+    items, shared, status = on_root(comm, lambda: items_of(members, solver))
     if resume:
         items = on_root(comm, lambda: _as_begun(items, path))
 
@@ -88,7 +82,7 @@ def sweep(
         for member in members:
             report.say(f"  {member.name}  {status[member.name].replace(WAITING, '')}".rstrip())
         known = {item.name: _warnings_before_work(item) for item in items}
-        job.warn(on_root(comm, lambda: _unused_by_all(members, items)) + merged(known))
+        job.warn(on_root(comm, lambda: unused_by_all(members, items)) + merged(known))
         if dry_run:
             return []
 
@@ -149,37 +143,6 @@ def _earlier_members(path: Path) -> dict[str, object] | None:
     return None
 
 
-def _plan(members: list[Member], solver: str | None) -> tuple[list[SweepItem], list[SweepItem], dict[str, str]]:
-    """The members that can run, the equilibria that they share, and the status of all.
-
-    If none can run, the input as a whole is bad.
-    """
-    items = []
-    shared = {}
-    status = {}
-    problems = []
-    for member in members:
-        try:
-            config = make_config(member.sections)
-            kind = solver or ("direct" if member.is_direct else "run")
-            if kind == "direct":
-                config = for_direct(config)
-                checked_request(config)
-            else:
-                checked_problem(config)
-        except InputError as problem:
-            problems.append(problem)
-            status[member.name] = f"{FAILED}{problem}"
-            continue
-        if source := _source(config, any(key in member.values for key in BUDGET_KEYS)):
-            shared[source.name] = source
-        items.append(SweepItem(member.name, config, kind, source.name if source else None))
-        status[member.name] = WAITING
-    if not items:
-        raise problems[0]
-    return items, list(shared.values()), status
-
-
 def _as_begun(items: list[SweepItem], sweep_folder: Path) -> list[SweepItem]:
     """Keep the defaults that the sweep began with. Members that have not begun take the twist of those that have."""
     configs = {item.name: as_begun(item.config, sweep_folder / item.name) for item in items if item.kind == "direct"}
@@ -191,25 +154,9 @@ def _as_begun(items: list[SweepItem], sweep_folder: Path) -> list[SweepItem]:
     return [replace(item, config=configs.get(item.name, item.config)) for item in items]
 
 
-def _unused_by_all(members: list[Member], items: list[SweepItem]) -> list[str]:
-    """Warnings of the written keys that act in none of the members."""
-    swept = {key for member in members for key in member.values}
-    unused: dict[str, str] = {}
-    used: set[str] = set()
-    for item in items:
-        reasons = unused_keys(item.config, item.kind, swept)
-        unused |= reasons
-        used |= (item.config.written | swept) - reasons.keys()
-    named = {key: reason for key, reason in unused.items() if key not in used}
-    return unused_warnings(named)
-
-
 def _choose_groups(items: list[SweepItem], given: int | None, job: Job, skips_finished: bool) -> int:
     comm, report = job.comm, job.report
-    wanted = min(given or comm.size, comm.size, max(map(len, waves_of(items))))
-    if not given:  # a group must hold the teams that are asked for
-        largest_team = max(item.config.parallel.ranks_per_vector or 1 for item in items)
-        wanted = min(wanted, max(comm.size // largest_team, 1))
+    wanted = most_groups(items, given, comm.size)
     if not given and wanted > 1:
 
         def is_left(item: SweepItem) -> bool:
@@ -227,27 +174,6 @@ def _choose_groups(items: list[SweepItem], given: int | None, job: Job, skips_fi
         raise InputError(f"the {wanted} largest members do not fit in memory side by side. Use --groups {fitting}.")
     report.warn(f"{reason}, so the sweep may be killed. Use --groups {fitting}.")
     return wanted
-
-
-def _source(config: Config, swept_budget: bool) -> SweepItem | None:
-    """The item that finds this state, if that takes long. Its name tells it from all others.
-
-    A sampling budget is part of the name only if the sweep varies it. Otherwise raising it samples further.
-    """
-    settings = config.equilibrium
-    if settings.source == "ctint" and not is_weak(config.model):
-        # One Σ serves every lattice, so take the one on which the stopping rule judges all large ones.
-        x, y = (1 if side == 1 else max(side, JACKKNIFE_SIDE) for side in settings.size or ())
-        config = replace(config, model=replace(config.model, size=(x, y)), probe=Probe())
-    elif settings.source != "exact":
-        return None
-    values = defining_values(config, EQUILIBRIUM_KEYS)
-    if not config.model.next_hopping:  # as in the names of format 1
-        del values["model.next_hopping"]
-    name = f"equilibrium-T={config.model.temperature:g}-{hashlib.sha256(repr(values).encode()).hexdigest()[:8]}"
-    if swept_budget:
-        name += "-" + digest(f"{settings.max_sweeps} {settings.max_seconds}")[:8]
-    return SweepItem(name, config, "equilibrium")
 
 
 def _check_free(path: Path, folders: list[Path], resume: bool, overwrite: bool) -> None:

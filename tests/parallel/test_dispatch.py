@@ -92,6 +92,21 @@ def test_a_planned_run_has_the_memory_of_the_real_plan_and_less_time_on_more_ran
     assert re.search(r"about \S+", one)[0] > re.search(r"about \S+", four)[0]
 
 
+def test_a_planned_sweep_runs_its_members_side_by_side_as_far_as_memory_allows(here, oqcet):
+    case = "input.toml -o out --dry-run --set probe.protocol=A --set model.size=64 --set time.end=200"
+    member = oqcet(f"run {case} --ranks-per-node 1").out
+    megabytes = float(re.search(r"memory +([\d.]+) MB", member)[1])
+    line = f"sweep {case} --set model.U=[1,2] --ranks-per-node 2"
+    side_by_side = oqcet(f"{line} --groups 2").out
+    assert re.search(r"time +about \S+", side_by_side)[0] == re.search(r"time +about \S+", member)[0]
+    assert float(re.search(r"memory +([\d.]+) MB", side_by_side)[1]) == pytest.approx(2 * megabytes, rel=0.01)
+
+    tight = f"{line} --memory-per-node {1.9 * megabytes:.0f}M"
+    assert "2 members, 1 at a time, each on 2" in oqcet(tight).out
+    assert "fewer --groups" in oqcet(f"{tight} --groups 2", code=2).err
+    assert not (here / "out").exists()
+
+
 @pytest.mark.parametrize(
     ("flags", "words"),
     [
