@@ -9,10 +9,12 @@ from functools import partial
 
 import pytest
 from inputs import INPUT
+from support import miss
 
-from oqcet_mpi import InputError, RunStopped, sweep
+from oqcet_mpi import InputError, RunStopped, run_direct, sweep
 from oqcet_mpi.basics.task import Cost, Task
-from oqcet_mpi.parallel import ram, worker
+from oqcet_mpi.checks.standard import standard_config
+from oqcet_mpi.parallel import ram, shared, worker
 from oqcet_mpi.parallel.hosts import real_hosts
 from oqcet_mpi.parallel.scheduler import Scheduler
 from oqcet_mpi.parallel.shared import SharingTeam
@@ -74,6 +76,22 @@ def test_a_team_does_each_piece_once_and_takes_over_those_of_a_slow_rank():
             doers[first:last, team.rank] += 1
         assert doers.sum(1).tolist() == [1] * pieces
         assert doers[:, 0].sum() <= 2
+
+
+@pytest.mark.mpi(min_size=2)
+def test_ranks_that_cannot_share_memory_each_take_their_own_vectors(shared_path, monkeypatch, capsys):
+    def refuse(_size):
+        raise OSError(0, "this system has no memfd_create")
+
+    comm = world()
+    monkeypatch.setattr(shared, "_new_segment", refuse)
+    case = "model.size=16 clusters.shape=torus5 clusters.vectors=8 spectrum.q=[2,0] spectrum.omega=[0.1,0.5]"
+    config = standard_config(f"{case} parallel.ranks_per_vector={comm.size}")
+    together = run_direct(config, shared_path / "together")
+    if comm.rank == 0:
+        assert "a team must share memory, so here it has at most 1" in capsys.readouterr().err
+        alone = run_direct(standard_config(case), shared_path / "alone", comm=SELF, quiet=True)
+        assert miss(together.spectrum().chi, alone.spectrum().chi) < 1e-10
 
 
 @pytest.mark.mpi(min_size=2)
