@@ -8,13 +8,13 @@ import numpy as np
 from ..basics.arrays import Array
 from ..compiler.lanes import BATCH
 from ..evolution import plan
+from ..evolution.chain_engine import GATHERED_BYTES
 from ..evolution.layout import Layout, make_layout
 from ..evolution.problem import Problem
 from ..lattice.patch import make_patch, share_of_rows
 from ..parallel.exchange import Routes
 
 STREAMS = 3  # a stage reads one copy of X, and reads and writes the other
-GATHERED_BYTES = 250  # for each site in a stage of the chain engine, which holds as many in shared memory
 BARRIERS = (3, 6)  # in a stage, on one node and on several
 
 

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 import scipy
 
-from ..basics.arrays import Array
+from ..basics.arrays import Array, Pair
 from ..compiler.lanes import BATCH, aligned_zeros, batched
 from ..lattice import chains, local
 from ..lattice.fourier import Fourier
@@ -25,6 +25,7 @@ from .sites import Sites
 from .state import Part
 
 FOURIER_BYTES = 250  # of index tables for each lattice site, on a rank that does an FFT
+GATHERED_BYTES = 250  # of the short-range values of a site, which every node gathers in each stage
 
 
 class ChainState(NamedTuple):
@@ -34,14 +35,20 @@ class ChainState(NamedTuple):
 
 def _offsets(problem: Problem) -> tuple[Array, Array, Array]:
     """The channels, the potential first; each one's share where a short side repeats it; and the offsets to read."""
-    model, clusters, size = problem.model, problem.clusters, problem.model.size
-    holders = pair_holders(cluster_families(clusters.shape, clusters.overlap, size), size)
-    real = [(x, y) for x, y in local.NEAR.tolist() if (size[0] > 1 or not x) and (size[1] > 1 or not y)]
-    held = [(x, y) for x, y in real if max(abs(x), abs(y)) == 1 and (x % size[0], y % size[1]) in holders]
+    model = problem.model
+    Lx, Ly = model.size
+    families = cluster_families(problem.clusters.shape, problem.clusters.overlap, model.size)
+    holders = pair_holders(families, model.size)
+
+    existing = [(x, y) for x, y in local.NEAR.tolist() if (Lx > 1 or x == 0) and (Ly > 1 or y == 0)]
+    adjacent = [(x, y) for x, y in existing if max(abs(x), abs(y)) == 1]
+    held = [(x, y) for x, y in adjacent if (x % Lx, y % Ly) in holders]
     channels = np.array([(0, 0), *held])
-    shares = 1 / (~((channels[:, None] - channels) % size).any(-1)).sum(1)
+    coincide = ((channels[:, None] - channels) % model.size == 0).all(-1)
+
     wanted = {(0, 0), *held, *(offset for offset, _ in model.hops)}
-    return channels, shares, np.array([offset for offset in real if offset in wanted or "nn" in problem.followed])
+    readouts = [offset for offset in existing if offset in wanted or "nn" in problem.followed]
+    return channels, 1 / coincide.sum(1), np.array(readouts)
 
 
 def _lengths(widths: Array, step: int, problem: Problem) -> Array:
@@ -55,43 +62,54 @@ class ChainEngine(FarField):
     linear = True
 
     def __init__(self, sites: Sites, X0: Array, pace: Callable[[float], None]) -> None:
-        node, problem, cell = sites.node, sites.problem, sites.cell
+        node = sites.node
         self.sites = sites
         self.node = node
-        self.problem = problem
+        self.problem = sites.problem
         self.stopwatch = sites.stopwatch
-        self.fourier = fourier = Fourier(problem.model, cell)
-        self.channels, shares, readouts = _offsets(problem)
-        owner = np.arange(len(fourier.q)) // BATCH % node.comm.size
+        self.fourier = Fourier(sites.problem.model, sites.cell)
+        self.channels, shares, readouts = _offsets(sites.problem)
+        owner = np.arange(len(self.fourier.q)) // BATCH % node.comm.size  # the ranks get the batches in turn
         self.own = np.flatnonzero(owner == node.comm.rank)
         self.chains = self._make_chains(X0, readouts, pace)
         self.step = -1
         self.lengths = np.zeros(0, int)
-        self.work = aligned_zeros(len(self.channels) * int(np.diff(self.chains.starts).max(initial=0)) * BATCH)
-        self.columns = (
-            np.add.outer([local.REAL, local.IMAGINARY], local.offset_number(readouts)).ravel().astype(np.uint64)
-        )
+        largest_room = int(np.diff(self.chains.starts).max(initial=0))
+        self.work = aligned_zeros(len(self.channels) * largest_room * BATCH)
+        columns = np.add.outer([local.REAL, local.IMAGINARY], local.offset_number(readouts))
+        self.columns = columns.ravel().astype(np.uint64)
+        self._prepare_the_way_there(shares)
+        self._prepare_the_way_back(readouts, owner)
 
-        # There: the sites' sources, their FFTs, the chains' sources.
-        self.sources = Everywhere(node, sites.layout.site_owner, len(local.OFFSETS))
-        self.spectra = node.zeros(len(fields := fourier.fields(self.channels)), 2 * len(fourier.half))
-        self.there = [
-            (Summation(fourier.to_grid(field), self.sources.values, self.sources.row_of), self.spectra[f].view(complex))
-            for f, field in list(enumerate(fields))[node.local.rank :: node.local.size]
-        ]
-        self.drives = Summation(Terms(*map(batched, fourier.to_waves(self.own, self.channels, shares))), self.spectra)
-        # And back: the chains' derivatives, their FFTs, the sites' derivatives.
+    def _own_fields(self, fields: list[Pair]) -> list[tuple[int, Pair]]:
+        """The ranks of a node take the FFTs in turn. These are this rank's, with their numbers."""
+        return list(enumerate(fields))[self.node.local.rank :: self.node.local.size]
+
+    def _prepare_the_way_there(self, shares: Array) -> None:
+        """From the sites' sources, through their FFTs, to the chains' sources."""
+        fourier = self.fourier
+        fields = fourier.fields(self.channels)
+        self.sources = Everywhere(self.node, self.sites.layout.site_owner, len(local.OFFSETS))
+        self.spectra = self.node.zeros(len(fields), 2 * len(fourier.half))
+        self.there = []
+        for number, field in self._own_fields(fields):
+            grid = Summation(fourier.to_grid(field), self.sources.values, self.sources.row_of)
+            self.there.append((grid, self.spectra[number].view(complex)))
+        to_waves = fourier.to_waves(self.own, self.channels, shares)
+        self.drives = Summation(Terms(*map(batched, to_waves)), self.spectra)
+
+    def _prepare_the_way_back(self, readouts: Array, owner: Array) -> None:
+        """From the chains' derivatives, through their FFTs, to the sites' derivatives."""
+        fourier = self.fourier
+        fields = fourier.fields(readouts)
         self.read_out = aligned_zeros(len(self.chains.widths), len(readouts), BATCH)
-        self.derivatives = Everywhere(node, owner, len(readouts))
-        self.grids = node.zeros(len(fields := fourier.fields(readouts)), len(cell.positions))
-        self.back = [
-            (
-                Summation(fourier.to_spectrum(field, readouts), self.derivatives.values, self.derivatives.row_of),
-                self.grids[f],
-            )
-            for f, field in list(enumerate(fields))[node.local.rank :: node.local.size]
-        ]
-        self.slopes = Summation(fourier.to_sites(sites.own, readouts), self.grids, result=sites.rows)
+        self.derivatives = Everywhere(self.node, owner, len(readouts))
+        self.grids = self.node.zeros(len(fields), len(self.sites.cell.positions))
+        self.back = []
+        for number, field in self._own_fields(fields):
+            spectrum = Summation(fourier.to_spectrum(field, readouts), self.derivatives.values, self.derivatives.row_of)
+            self.back.append((spectrum, self.grids[number]))
+        self.slopes = Summation(fourier.to_sites(self.sites.own, readouts), self.grids, result=self.sites.rows)
 
     def _make_chains(self, X0: Array, readouts: Array, pace: Callable[[float], None]) -> chains.Chains:
         """With room, and with moments, for the whole run."""
@@ -131,7 +149,8 @@ class ChainEngine(FarField):
         channels = len(_offsets(problem)[0])
         lengths = _lengths(widths[::BATCH], problem.time.steps, problem)
         private = ChainEngine._bytes(problem, BATCH * float(lengths[rank :: len(layout.of_rank)].sum()))
-        return Needs(private + FOURIER_BYTES * points, 250 * points, 8.0 * len(widths) * channels * lengths[0])
+        saved = 8.0 * len(widths) * channels * lengths[0]
+        return Needs(private + FOURIER_BYTES * points, GATHERED_BYTES * points, saved)
 
     def zeros(self) -> ChainState:
         entries = aligned_zeros(int(self.chains.starts[-1]) * len(self.channels) * BATCH)
@@ -167,14 +186,16 @@ class ChainEngine(FarField):
 
     def advance(self, step: int, now: ChainState, out: ChainState, K: Array, field: float, a: float, b: float) -> None:
         """Take the sources δV and UY to this rank's q, advance their chains, and bring the derivatives back."""
-        sites, shape, lap = self.sites, self.fourier.shape, self.stopwatch.lap
+        sites = self.sites
+        shape = self.fourier.shape
+        lap = self.stopwatch.lap
         if step != self.step:
             self.step = step
             self.lengths = _lengths(self.chains.widths[:, 0], step + 1, self.problem)
         potential = sites.hartree * sites.density.own
-        drives = self._drives(
-            K, potential + field * sites.pulse[sites.near.around[:, local.CENTRE]] if field else potential
-        )
+        if field:
+            potential = potential + field * sites.pulse[sites.near.around[:, local.CENTRE]]
+        drives = self._drives(K, potential)
         lap("transforms")
         chains.advance_chains(
             self.chains, self.lengths, drives, now.entries, out.entries, self.work, a, b, self.read_out

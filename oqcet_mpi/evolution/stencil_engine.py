@@ -9,7 +9,7 @@ from ..basics.arrays import Array
 from ..compiler.lanes import BATCH
 from ..lattice import local, stencil
 from ..lattice.cell import plane_shape
-from ..lattice.patch import make_patch, share_of_rows
+from ..lattice.patch import Patch, make_patch, share_of_rows
 from ..parallel.exchange import Halo
 from .far_field import FarField, Needs
 from .layout import Layout
@@ -28,6 +28,30 @@ def plane_bytes(problem: Problem) -> int:
     return 16 * rows * stencil.row_length(columns)
 
 
+def _geometry(sites: Sites, patch: Patch, X0: Array) -> stencil.Geometry:
+    cell = sites.cell
+    model = sites.problem.model
+    _, distinct_offsets = np.unique(local.OFFSETS % cell.plane, axis=0, return_index=True)
+    return stencil.Geometry(
+        J=model.hopping,
+        U=model.U,
+        X0=np.ascontiguousarray(X0[np.ix_(cell.plane_offsets(0), cell.plane_offsets(1))]),
+        neighbours=np.ascontiguousarray(patch.neighbours),
+        turns=np.ascontiguousarray(patch.turns),
+        edges=patch.edges,
+        positions=np.ascontiguousarray(cell.site_positions[patch.sites] % cell.plane),
+        window=sites.place(np.moveaxis(np.indices(cell.plane), 0, -1)),
+        distinct=np.isin(np.arange(len(local.OFFSETS)), distinct_offsets),
+    )
+
+
+def _far_rows(pieces: Array) -> Array:
+    """Every x of a far end that these pieces have."""
+    blocks = np.unique(pieces[:, [stencil.FIRST, stencil.COUNT]], axis=0)
+    rows = {x for first, count in blocks for x in range(first, first + count)}
+    return np.array(sorted(rows), int)
+
+
 class StencilEngine(FarField):
     """δX has the shape (the node's sites, Nx, 2, row length). `early` counts the halos that the interior has hidden."""
 
@@ -37,36 +61,22 @@ class StencilEngine(FarField):
         node = sites.node
         layout = sites.layout
         cell = sites.cell
-        model = sites.problem.model
         self.sites = sites
         self.node = node
         self.stopwatch = sites.stopwatch
         self.early = 0
         patch = make_patch(cell, np.flatnonzero(layout.site_node == node.number))
-        (rows, columns) = cell.plane
+        rows, columns = cell.plane
         self.shape = (len(patch.sites), rows, 2, stencil.row_length(columns))
         self.columns = columns
         self.entries = slice(1, columns + 1)
         first = int(np.searchsorted(patch.sites, sites.own[0])) if len(sites.own) else 0
         self.own = slice(first, first + len(sites.own))
-        _, firsts = np.unique(local.OFFSETS % cell.plane, axis=0, return_index=True)
-        self.geometry = stencil.Geometry(
-            J=model.hopping,
-            U=model.U,
-            X0=np.ascontiguousarray(X0[np.ix_(cell.plane_offsets(0), cell.plane_offsets(1))]),
-            neighbours=np.ascontiguousarray(patch.neighbours),
-            turns=np.ascontiguousarray(patch.turns),
-            edges=patch.edges,
-            positions=np.ascontiguousarray(cell.site_positions[patch.sites] % cell.plane),
-            window=sites.place(np.moveaxis(np.indices(cell.plane), 0, -1)),
-            distinct=np.isin(np.arange(len(local.OFFSETS)), firsts),
-        )
+        self.geometry = _geometry(sites, patch, X0)
         interior = share_of_rows(patch.interior, cell.plane, node.local.rank, node.local.size)
         self.boundary = share_of_rows(patch.boundary, cell.plane, node.local.rank, node.local.size, reverse=True)
         self.pieces = np.vstack([interior, self.boundary])
-        self.rows = np.array(
-            sorted({x + i for x, count in np.unique(self.pieces[:, 1:], axis=0) for i in range(count)}), int
-        )
+        self.rows = _far_rows(self.pieces)
         self.potential = np.zeros(len(cell.sites))
         self.V = np.zeros((rows, 2 * columns))
         self.scratch = np.zeros((4, *self.shape[2:]))
@@ -151,8 +161,7 @@ class StencilEngine(FarField):
             own[rows, ..., self.entries] = values
             stencil.pad(own[rows], self.columns)
 
-        return [
-            Part(
-                "X", shape, ("site", "dx", "part", "dy"), self.sites.own, lambda rows: own[rows, ..., self.entries], put
-            )
-        ]
+        def get(rows: slice) -> Array:
+            return own[rows, ..., self.entries]
+
+        return [Part("X", shape, ("site", "dx", "part", "dy"), self.sites.own, get, put)]

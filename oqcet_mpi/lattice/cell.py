@@ -54,25 +54,67 @@ def plane_shape(size: Pair, q: Pair | None, symmetry: bool, reach: int) -> Pair:
     return x, y
 
 
+@dataclass(frozen=True, eq=False)
+class _Points:
+    """These fields of a `Cell`."""
+
+    index: Array
+    positions: Array
+    pulse: Array
+    distance: Array
+
+
+def _of_a_local_probe(size: Pair) -> _Points:
+    positions = all_points(size)
+    index = np.arange(len(positions)).reshape(size)
+    pulse = (index.ravel() == 0).astype(float)
+    distance = np.add.outer(folded(size[0]) ** 2, folded(size[1]) ** 2).ravel()
+    return _Points(index, positions, pulse, distance)
+
+
+def _of_a_wave(size: Pair, q: Pair) -> _Points:
+    """Each distinct phase q·r is a point. It lies at the first site that has it, and the points are in that order."""
+    Lx, Ly = size
+    turn = Lx * Ly  # the phases are whole numbers, of which so many make 2π
+    phase = np.add.outer(q[0] * Ly * np.arange(Lx), q[1] * Lx * np.arange(Ly)) % turn
+    _, first_sites, phase_number = np.unique(phase, return_index=True, return_inverse=True)
+    point_of_phase = np.argsort(np.argsort(first_sites))
+    index = point_of_phase[phase_number].reshape(size)
+    positions = np.column_stack(np.unravel_index(np.sort(first_sites), size))
+    distance = np.minimum(phase, turn - phase)[tuple(positions.T)]
+    pulse = 2 * np.cos(2 * np.pi * distance / turn)
+    return _Points(index, positions, pulse, distance)
+
+
+def _operations(size: Pair, q: Pair | None, symmetry: bool, isotropic: bool) -> Array:
+    """Those of the point group that keep the lattice and the probe. A wave cos(q·r) is kept if q goes to ±q."""
+    if not symmetry:
+        return POINT_GROUP[:1]
+    operations = POINT_GROUP if isotropic else POINT_GROUP[: len(MIRRORS)]
+    if q is None:
+        return operations
+    images = operations @ q
+    keeps_q = ((images - q) % size == 0).all(1)
+    reverses_q = ((images + q) % size == 0).all(1)
+    return operations[keeps_q | reverses_q]
+
+
 def make_cell(size: Pair, q: Pair | None, *, symmetry: bool, isotropic: bool, reach: int = 1) -> Cell:
     """`isotropic` says that x and y may be exchanged. `reach` is the longest Δ that the closure reads."""
-    operations = POINT_GROUP[: 1 if not symmetry else 8 if isotropic else 4]
-    if q is None:
-        positions = all_points(size)
-        index = np.arange(len(positions)).reshape(size)
-        pulse = (index.ravel() == 0).astype(float)
-        distance = np.add.outer(folded(size[0]) ** 2, folded(size[1]) ** 2).ravel()
-    else:
-        turn = size[0] * size[1]
-        phase = np.add.outer(q[0] * size[1] * np.arange(size[0]), q[1] * size[0] * np.arange(size[1])) % turn
-        _, first, inverse = np.unique(phase, return_index=True, return_inverse=True)
-        index = np.argsort(np.argsort(first))[inverse].reshape(size)
-        positions = np.column_stack(np.unravel_index(np.sort(first), size))
-        distance = np.minimum(phase, turn - phase)[tuple(positions.T)]
-        pulse = 2 * np.cos(2 * np.pi * distance / turn)
-        keeps = [any(not ((g @ q - sign * np.array(q)) % size).any() for sign in (1, -1)) for g in operations]
-        operations = operations[keeps]
-    images = np.array([index[tuple((positions @ g.T % size).T)] for g in operations])
+    points = _of_a_local_probe(size) if q is None else _of_a_wave(size, q)
+    operations = _operations(size, q, symmetry, isotropic)
+
+    # The lowest-numbered image of a point stands for it.
+    turned = (points.positions @ g.T % size for g in operations)
+    images = np.array([points.index[tuple(positions.T)] for positions in turned])
     sites, site_of = np.unique(images.min(0), return_inverse=True)
-    plane = plane_shape(size, q, symmetry, reach)
-    return Cell(size, q, index, positions, pulse, distance, operations, site_of, images.argmin(0), sites, plane)
+    return Cell(
+        size=size,
+        q=q,
+        **vars(points),
+        operations=operations,
+        site_of=site_of,
+        operation_of=images.argmin(0),
+        sites=sites,
+        plane=plane_shape(size, q, symmetry, reach),
+    )

@@ -9,13 +9,14 @@ x = Σ_c f_c Σ_m i^m b_m T_m(w/W) makes each channel a real chain, which for e_
 X at short range is read back through moments. The q are worked on in batches of similar W.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..basics.arrays import Array
 from ..compiler.decorators import compiled, inline
 from ..compiler.lanes import BATCH, WIDTH, load, prefetch, store, zero
+from .local import CENTRE, OFFSETS
 
 UNROLL = 4  # every length is a multiple of this
 
@@ -42,6 +43,57 @@ def _step(now: Array, out: Array, k: int, slope: object, a: float, b: float) -> 
     store(out, k, value + a * (value - load(out, k, WIDTH)) + b * slope)  # type: ignore[operator]
 
 
+class _Batch(NamedTuple):
+    """Where a batch's chains and moments begin. Each chain has `room` for so many numbers, and uses `size` of them."""
+
+    entries: int
+    tables: int
+    room: int
+    size: int
+    next_room: int
+
+
+@inline
+def _batch(chains: Chains, lengths: Array, number: int) -> _Batch:
+    starts = chains.starts
+    channels = chains.table_of.shape[1]
+    after_next = min(number + 2, len(lengths))
+    return _Batch(
+        starts[number] * channels * BATCH,
+        starts[number] * chains.tables * BATCH,
+        (starts[number + 1] - starts[number]) * BATCH,
+        lengths[number] * BATCH,
+        (starts[after_next] - starts[number + 1]) * BATCH,
+    )
+
+
+@inline
+def _sum_of_moments(chains: Chains, batch: _Batch, r: int, lane: int, work: Array, coming: Array) -> Any:
+    """Σ_c Σ_m moment × de_m/dt for the readout r, where `work` holds the de/dt.
+
+    Meanwhile a quarter of the next batch's chains is fetched into the cache, from `coming`.
+    """
+    moments = chains.moments
+    channels = chains.table_of.shape[1]
+    total = zero(WIDTH)
+    for c in range(channels):
+        table = batch.tables + chains.table_of[r, c] * batch.room + lane
+        kept = c * batch.size + lane
+        ahead = batch.entries + channels * batch.room + c * batch.next_room + (r & 2) * BATCH
+        s0 = s1 = s2 = s3 = zero(WIDTH)  # by m modulo UNROLL, so that the sums need not wait for each other
+        for m in range(0, batch.size, UNROLL * BATCH):
+            i = table + m
+            j = kept + m
+            prefetch(coming, ahead + m)
+            prefetch(coming, ahead + m + BATCH)
+            s0 = s0 + load(moments, i, WIDTH) * load(work, j, WIDTH)
+            s1 = s1 + load(moments, i + BATCH, WIDTH) * load(work, j + BATCH, WIDTH)
+            s2 = s2 + load(moments, i + 2 * BATCH, WIDTH) * load(work, j + 2 * BATCH, WIDTH)
+            s3 = s3 + load(moments, i + 3 * BATCH, WIDTH) * load(work, j + 3 * BATCH, WIDTH)
+        total = total + chains.signs[r, c, 0] * (s0 + s2) + chains.signs[r, c, 1] * (s1 + s3)
+    return total
+
+
 @compiled
 def advance_chains(
     chains: Chains,
@@ -59,53 +111,36 @@ def advance_chains(
     `slopes` (batches, readouts, BATCH) gets the time derivatives of X at the offsets that are read.
     """
     readouts, channels = chains.table_of.shape
-    starts, moments = chains.starts, chains.moments
-    for batch in range(len(lengths)):
-        room, size = (starts[batch + 1] - starts[batch]) * BATCH, lengths[batch] * BATCH
-        entries, tables = starts[batch] * channels * BATCH, starts[batch] * chains.tables * BATCH
-        next_room = (starts[min(batch + 2, len(lengths))] - starts[batch + 1]) * BATCH
+    for number in range(len(lengths)):
+        batch = _batch(chains, lengths, number)
         for lane in range(0, BATCH, WIDTH):
-            half = 0.5 * load(chains.widths, batch * BATCH + lane, WIDTH)
+            half_W = 0.5 * load(chains.widths, number * BATCH + lane, WIDTH)
             for c in range(channels):
-                first, kept = entries + c * room + lane, c * size + lane
-                drive = load(sources, (batch * channels + c) * BATCH + lane, WIDTH)
-                slope = 2.0 * (drive - half * load(now, first + BATCH, WIDTH))
+                first = batch.entries + c * batch.room + lane
+                kept = c * batch.size + lane
+                source = load(sources, (number * channels + c) * BATCH + lane, WIDTH)
+                slope = 2.0 * (source - half_W * load(now, first + BATCH, WIDTH))
                 store(work, kept, slope)
                 _step(now, out, first, slope, a, b)
-                for m in range(BATCH, size, BATCH):
+                for m in range(BATCH, batch.size, BATCH):
                     # The moments are fetched while the chains move. There are about two tables for each channel.
-                    prefetch(moments, tables + 2 * c * room + m)
-                    prefetch(moments, tables + (2 * c + 1) * room + m)
-                    slope = half * (load(now, first + m - BATCH, WIDTH) - load(now, first + m + BATCH, WIDTH))
+                    prefetch(chains.moments, batch.tables + 2 * c * batch.room + m)
+                    prefetch(chains.moments, batch.tables + (2 * c + 1) * batch.room + m)
+                    slope = half_W * (load(now, first + m - BATCH, WIDTH) - load(now, first + m + BATCH, WIDTH))
                     store(work, kept + m, slope)
                     _step(now, out, first + m, slope, a, b)
             for r in range(readouts):
-                total = zero(WIDTH)
-                coming = now if r & 1 else out
-                for c in range(channels):
-                    table, kept = tables + chains.table_of[r, c] * room + lane, c * size + lane
-                    # And the next batch's chains while the moments are summed, a quarter of them for each readout.
-                    ahead = entries + channels * room + c * next_room + (r & 2) * BATCH
-                    s0 = s1 = s2 = s3 = zero(WIDTH)
-                    for m in range(0, size, UNROLL * BATCH):
-                        i, j = table + m, kept + m
-                        prefetch(coming, ahead + m)
-                        prefetch(coming, ahead + m + BATCH)
-                        s0 = s0 + load(moments, i, WIDTH) * load(work, j, WIDTH)
-                        s1 = s1 + load(moments, i + BATCH, WIDTH) * load(work, j + BATCH, WIDTH)
-                        s2 = s2 + load(moments, i + 2 * BATCH, WIDTH) * load(work, j + 2 * BATCH, WIDTH)
-                        s3 = s3 + load(moments, i + 3 * BATCH, WIDTH) * load(work, j + 3 * BATCH, WIDTH)
-                    total = total + chains.signs[r, c, 0] * (s0 + s2) + chains.signs[r, c, 1] * (s1 + s3)
-                store(slopes, (batch * readouts + r) * BATCH + lane, total)
+                total = _sum_of_moments(chains, batch, r, lane, work, now if r & 1 else out)
+                store(slopes, (number * readouts + r) * BATCH + lane, total)
 
 
 @compiled
 def site_sources(U: float, K: Array, potential: Array, out: Array) -> None:
     """Re + Im of iUY for each of a site's nine offsets, with δV in place of the middle one."""
     for site in range(len(K)):
-        for s in range(9):
+        for s in range(len(OFFSETS)):
             out[site, s] = U * (K[site, s, 0, 0] - K[site, s, 1, 0] - K[site, s, 0, 1] - K[site, s, 1, 1])
-        out[site, 4] = potential[site]
+        out[site, CENTRE] = potential[site]
 
 
 @compiled

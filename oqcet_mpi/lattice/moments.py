@@ -4,6 +4,7 @@ For the offset Δ and the channel c they are i^m (1/N) Σ_p e^{ip·Δ} f_c(p) T_
 channel enters only through the difference of the two offsets.
 """
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -81,8 +82,12 @@ def _fill_factors(along_x: Array, along_y: Array, weighted: Array, change: Array
                 phase = along_x[table, i] * along_y[table, j]
                 if weighted[table]:
                     phase = complex(-phase.imag * change[i, j], phase.real * change[i, j])
-                chunks[chunk, 0, table, p], chunks[chunk, 1, table, p] = phase.real, phase.imag
-                chunk, p = (chunk + 1, 0) if p + 1 == CHUNK else (chunk, p + 1)
+                chunks[chunk, 0, table, p] = phase.real
+                chunks[chunk, 1, table, p] = phase.imag
+                p += 1
+                if p == CHUNK:
+                    chunk += 1
+                    p = 0
 
 
 class Moments:
@@ -91,7 +96,9 @@ class Moments:
     def __init__(self, model: Model, X0: Array, catalogue: Catalogue) -> None:
         self.model = model
         self.catalogue = catalogue
-        quarter = X0[: len(X0) // 2 + 1, : X0.shape[1] // 2 + 1] * np.outer(*(np.bincount(folded(L)) for L in X0.shape))
+        Lx, Ly = X0.shape
+        mirror_images = np.outer(np.bincount(folded(Lx)), np.bincount(folded(Ly)))
+        quarter = X0[: Lx // 2 + 1, : Ly // 2 + 1] * mirror_images
         x, y = np.argwhere(abs(quarter) > NEGLIGIBLE).max(0, initial=0)
         self.series = quarter[: x + 1, : y + 1]  # n_k = Σ series[a, b] cos(a kx) cos(b ky)
 
@@ -99,30 +106,42 @@ class Moments:
         """The lattice's p along an axis, as multiples of π/count. Fewer serve if they integrate the moments exactly."""
         L = self.model.size[axis]
         degree = length + self.series.shape[axis] + 4
-        count, shift = (L, round(q * L / (2 * np.pi)) % 2) if degree >= L else (degree, 0)
-        return (2 * np.arange(count) + shift) / count
+        if degree < L:
+            return 2 * np.arange(degree) / degree
+        shift = round(q * L / (2 * np.pi)) % 2  # for an odd q, p = k − q/2 lies between the lattice's own
+        return (2 * np.arange(L) + shift) / L
 
     def _occupations(self, kx: Array, ky: Array) -> Array:
         x, y = (np.cos(np.outer(k, np.arange(n))) for k, n in zip((kx, ky), self.series.shape, strict=True))
         return x @ self.series @ y.T
 
-    def __call__(self, q: Array, W: float, length: int) -> Array:
-        x, y = (self._grid(axis, q[axis], length) for axis in (0, 1))
-        # Every term is even in p, so half the grid is enough.
+    def _half_grid(self, q: Array, length: int) -> tuple[Array, Array, Array]:
+        """px, py and the weight of each px. Every term is even in p, so half the grid is enough."""
+        x = self._grid(0, q[0], length)
+        y = self._grid(1, q[1], length)
         half = x[x <= 1]
-        weights = np.where((half == 0) | (half == 1), 1, 2) / (len(x) * len(y))
-        px, py = np.pi * half, np.pi * y
-        above, below = (px + q[0] / 2, py + q[1] / 2), (px - q[0] / 2, py - q[1] / 2)
-        chunks = -(-len(px) * len(py) // CHUNK)
+        is_its_own_image = (half == 0) | (half == 1)
+        weights = np.where(is_its_own_image, 1, 2) / (len(x) * len(y))
+        return np.pi * half, np.pi * y, weights
+
+    def __call__(self, q: Array, W: float, length: int) -> Array:
+        px, py, weights = self._half_grid(q, length)
+        k = (px + q[0] / 2, py + q[1] / 2)
+        k_minus_q = (px - q[0] / 2, py - q[1] / 2)
+        gap = self.model.band(*k_minus_q) - self.model.band(*k)
+        change = self._occupations(*k) - self._occupations(*k_minus_q)
+
         offsets = self.catalogue.offsets
-        ratio, factors = aligned_zeros(chunks, CHUNK), aligned_zeros(chunks, 2, len(offsets), CHUNK)
-        ratio.flat[: len(px) * len(py)] = (self.model.band(*below) - self.model.band(*above)) / (W or np.inf)
+        chunks = math.ceil(gap.size / CHUNK)
+        ratio = aligned_zeros(chunks, CHUNK)
+        ratio.flat[: gap.size] = gap / (W or np.inf)
+        factors = aligned_zeros(chunks, 2, len(offsets), CHUNK)
         along_x = np.exp(1j * np.outer(offsets[:, 0], px)) * weights
         along_y = np.exp(1j * np.outer(offsets[:, 1], py))
-        change = self._occupations(*above) - self._occupations(*below)
         _fill_factors(along_x, along_y, self.catalogue.weighted, change, factors)
+
         sums = aligned_zeros(length, len(offsets), BATCH)
         _accumulate(ratio, factors, aligned_zeros(2, CHUNK), sums)
-        scale = (-1.0) ** ((np.arange(length) + 1) // 2)
+        scale = (-1.0) ** ((np.arange(length) + 1) // 2)  # what is left of i^m
         scale[0] = 0.5  # a chain's first entry is 2b_0
         return sums.sum(2).T * scale

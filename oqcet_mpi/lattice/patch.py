@@ -36,12 +36,14 @@ def neighbour_sites(cell: Cell, sites: Array) -> tuple[Array, Array]:
 def make_patch(cell: Cell, sites: Array) -> Patch:
     """Find the planes that the stencil reads for these irreducible sites, and the order in which to sweep them."""
     positions = cell.site_positions[sites]
-    (source, operation) = neighbour_sites(cell, sites)
+    source, operation = neighbour_sites(cell, sites)
     foreign = np.setdiff1d(source, sites)
     plane_of = np.zeros(len(cell.sites), int)
     plane_of[np.concatenate([sites, foreign])] = np.arange(len(sites) + len(foreign))
     matrices = cell.operations[operation]
-    turns = np.concatenate([matrices[..., :1, 0] == 0, matrices.sum(-1) < 0], axis=-1)
+    transposes = matrices[..., :1, 0] == 0
+    reverses = matrices.sum(-1) < 0
+    turns = np.concatenate([transposes, reverses], axis=-1)
     waits = plane_of[source].max(1) >= len(sites)
     order = np.lexsort((positions[:, 1], positions[:, 0], positions[:, 1] // STRIP))
     edges = np.select([positions[:, 1] % STRIP == STRIP - 1, positions[:, 1] % STRIP == 0], [2, 3])
@@ -53,20 +55,26 @@ def share_of_rows(sites: Array, plane: tuple[int, int], rank: int, ranks: int, r
 
     Some ranks get one row more. With `reverse` they are the last ranks, which evens out two such divisions.
     """
-    rows = plane[0]
-    total = len(sites) * plane[0]
-    firsts = np.arange(0, rows, max(BLOCK_BYTES // (16 * plane[1]), 1))
-    pieces = np.column_stack(
-        [np.tile(sites, len(firsts)), *np.repeat([firsts, np.diff(firsts, append=rows)], len(sites), 1)]
-    )
-    counts = np.full(ranks, total // ranks)
-    counts[: total % ranks] += 1
+    rows, columns = plane
+    # Each block of rows goes through all the sites before the next begins.
+    block_firsts = np.arange(0, rows, max(BLOCK_BYTES // (16 * columns), 1))
+    block_lengths = np.diff(block_firsts, append=rows)
+    piece_sites = np.tile(sites, len(block_firsts))
+    firsts = np.repeat(block_firsts, len(sites))
+    lengths = np.repeat(block_lengths, len(sites))
+
+    each, extra = divmod(len(sites) * rows, ranks)
+    counts = np.full(ranks, each)
+    counts[:extra] += 1
     if reverse:
         counts = counts[::-1]
-    ends = np.cumsum(pieces[:, 2])
-    low = counts[:rank].sum()
-    starts = ends - pieces[:, 2]
-    first = np.maximum(starts, low)
-    last = np.minimum(ends, low + counts[rank])
-    pieces[:, 1], pieces[:, 2] = pieces[:, 1] + first - starts, last - first
-    return np.ascontiguousarray(pieces[last > first])
+    own_start = counts[:rank].sum()
+    own_end = own_start + counts[rank]
+
+    # Put all the pieces end to end, and cut this rank's rows out of them.
+    ends = np.cumsum(lengths)
+    starts = ends - lengths
+    cut_starts = np.maximum(starts, own_start)
+    cut_ends = np.minimum(ends, own_end)
+    pieces = np.column_stack([piece_sites, firsts + cut_starts - starts, cut_ends - cut_starts])
+    return np.ascontiguousarray(pieces[cut_ends > cut_starts])

@@ -28,7 +28,11 @@ class Holder(NamedTuple):
 def box(shape: str) -> tuple[Pair, ...]:
     """The sites of a rectangle "WxH", column by column along a snake, so that a plaquette's go round it."""
     width, height = map(int, shape.split("x"))
-    return tuple((x, height - 1 - y if x % 2 else y) for x in range(width) for y in range(height))
+    sites: list[Pair] = []
+    for x in range(width):
+        column = [(x, y) for y in range(height)]
+        sites += reversed(column) if x % 2 else column
+    return tuple(sites)
 
 
 def _orientations(shape: str, size: Pair, along_y: bool) -> Iterator[tuple[Pair, ...]]:

@@ -10,6 +10,7 @@ A plane δX[r, ·] has the shape (Nx, 2, row_length(Ny)): for each Δx a row wit
 holds Δy = 0 … Ny − 1 from entry 1 on, with a periodic copy at either end.
 """
 
+import math
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -22,6 +23,11 @@ from .local import CENTRE, IMAGINARY, NEAR, OFFSETS, REAL, STEPS
 # Far from a local probe δX is astronomically small. Flushing it keeps denormal numbers, which are slow, away.
 NEGLIGIBLE = 1e-100
 AHEAD = 3  # rows; how far ahead of the sweep memory is asked for
+
+EAST, WEST, NORTH, SOUTH = range(4)  # the order of STEPS
+TRANSPOSED, X_REVERSED, Y_REVERSED = range(3)  # the entries of a turn, which says how a neighbour's plane is read
+SITE, FIRST, COUNT = range(3)  # the entries of a piece: a site, the first x of the far end, and the number of rows
+OWN = 0  # among the seven rows that `_hop` names
 
 
 class Geometry(NamedTuple):
@@ -40,7 +46,10 @@ class Geometry(NamedTuple):
 
 def row_length(columns: int) -> int:
     """Long rows fill whole cache lines, so that all of them can begin on one."""
-    return columns + 2 if columns < 4 * BATCH else -(-(columns + 2) // BATCH) * BATCH
+    with_copies = columns + 2
+    if columns < 4 * BATCH:
+        return with_copies
+    return math.ceil(with_copies / BATCH) * BATCH
 
 
 @inline
@@ -76,13 +85,13 @@ def _turn_row(plane: Array, columns: int, turn: Array, i: int, out: Array) -> No
     """Row i of δX[g r, g Δ], for an operation g that transposes or reverses y."""
     rows = len(plane)
     for part in range(2):
-        if turn[0]:
-            column = (columns - i if turn[2] and i else i) + 1
+        if turn[TRANSPOSED]:
+            column = (columns - i if turn[Y_REVERSED] and i else i) + 1
             for j in range(columns):
-                out[part, j + 1] = plane[rows - j if turn[1] and j else j, part, column]
+                out[part, j + 1] = plane[rows - j if turn[X_REVERSED] and j else j, part, column]
         else:
             # The periodic copy at the end of a row serves as Δy = 0 of the reversed row.
-            origin = plane[rows - i if turn[1] and i else i, part]
+            origin = plane[rows - i if turn[X_REVERSED] and i else i, part]
             for j in range(columns):
                 out[part, np.uint64(j + 1)] = origin[np.uint64(columns + 1 - j)]
     _wrap(out, columns)
@@ -91,17 +100,18 @@ def _turn_row(plane: Array, columns: int, turn: Array, i: int, out: Array) -> No
 @inline
 def _row(plane: Array, columns: int, turn: Array, i: int, scratch: Array) -> Array:
     """A neighbour's row, where it lies if that is possible."""
-    if turn[0] or turn[2]:
+    if turn[TRANSPOSED] or turn[Y_REVERSED]:
         _turn_row(plane, columns, turn, i, scratch)
         return scratch
-    return plane[len(plane) - i if turn[1] and i else i]
+    return plane[len(plane) - i if turn[X_REVERSED] and i else i]
 
 
 @inline
 def _hop(rows: tuple[Array, ...], k: int, lanes: int) -> Any:
     """Σ_u X[r+u, Δ−u] − X[r, Δ−u] from entry k on."""
     own, before, after, east, west, north, south = rows
-    from_east, from_west = load(east, k, lanes) - load(before, k, lanes), load(west, k, lanes) - load(after, k, lanes)
+    from_east = load(east, k, lanes) - load(before, k, lanes)
+    from_west = load(west, k, lanes) - load(after, k, lanes)
     from_north = load(north, k - 1, lanes) - load(own, k - 1, lanes)
     from_south = load(south, k + 1, lanes) - load(own, k + 1, lanes)
     return (from_east + from_west) + (from_north + from_south)
@@ -111,16 +121,16 @@ def _hop(rows: tuple[Array, ...], k: int, lanes: int) -> Any:
 def _imaginary(rows: tuple[Array, ...], out: Array, k: int, V: Any, X0: Any, a: float, J: float, lanes: int) -> None:
     """Advance the imaginary parts of `lanes` entries from k on. J and V = V_r − V_r' carry the step."""
     m = k + out.shape[1]
-    now = load(rows[0], m, lanes)
-    change = V * (X0 + load(rows[0], k, lanes)) - J * _hop(rows, k, lanes)
+    now = load(rows[OWN], m, lanes)
+    change = V * (X0 + load(rows[OWN], k, lanes)) - J * _hop(rows, k, lanes)
     store(out, m, flush(now + a * (now - load(out, m, lanes)) + change, NEGLIGIBLE))
 
 
 @inline
 def _real(rows: tuple[Array, ...], out: Array, k: int, V: Any, a: float, J: float, lanes: int) -> None:
     m = k + out.shape[1]
-    now = load(rows[0], k, lanes)
-    change = J * _hop(rows, m, lanes) - V * load(rows[0], m, lanes)
+    now = load(rows[OWN], k, lanes)
+    change = J * _hop(rows, m, lanes) - V * load(rows[OWN], m, lanes)
     store(out, k, flush(now + a * (now - load(out, k, lanes)) + change, NEGLIGIBLE))
 
 
@@ -131,24 +141,24 @@ def _cold_rows(lattice: Geometry, pieces: Array, number: int, far: int, X: Array
     They are a target and its eastern neighbour; at the edge of a strip, the neighbour beyond it; and the two rows
     by which the east will overhang when its turn comes. Where there is none, a row that is in cache stands in.
     """
-    site = pieces[number, 0]
-    first = pieces[number, 1]
-    count = pieces[number, 2]
+    site = pieces[number, SITE]
+    first = pieces[number, FIRST]
+    count = pieces[number, COUNT]
     length = X.shape[1]
     coming = site
     row = far + AHEAD
     if row >= first + count and number + 1 < len(pieces):
-        coming = pieces[number + 1, 0]
-        row = pieces[number + 1, 1] + row - first - count
+        coming = pieces[number + 1, SITE]
+        row = pieces[number + 1, FIRST] + row - first - count
     i = _ring(row - lattice.positions[coming, 0], length)
     edge = lattice.edges[coming]
-    east = _plane(X, ghosts, lattice.neighbours[coming, 0])[_ring(i - 1, length)]
+    east = _plane(X, ghosts, lattice.neighbours[coming, EAST])[_ring(i - 1, length)]
     beyond = overhang = out[site, _ring(far - lattice.positions[site, 0], length)]
     if edge:
         beyond = _plane(X, ghosts, lattice.neighbours[coming, edge])[i]
     if far - first < 2:
         row = (first - 1 if far == first else first + count) - lattice.positions[site, 0] - 1
-        overhang = _plane(X, ghosts, lattice.neighbours[site, 0])[_ring(row, length)]
+        overhang = _plane(X, ghosts, lattice.neighbours[site, EAST])[_ring(row, length)]
     return out[coming, i], east, beyond, overhang
 
 
@@ -184,15 +194,18 @@ def sweep(
     half = X.shape[3]
     whole = columns - columns % WIDTH
     for number in range(len(pieces)):
-        site, first, count = pieces[number, 0], pieces[number, 1], pieces[number, 2]
+        site = pieces[number, SITE]
+        first = pieces[number, FIRST]
         near = lattice.neighbours[site]
         turns = lattice.turns[site]
         own = X[site]
-        east, west = _plane(X, ghosts, near[0]), _plane(X, ghosts, near[1])
-        north, south = _plane(X, ghosts, near[2]), _plane(X, ghosts, near[3])
+        east = _plane(X, ghosts, near[EAST])
+        west = _plane(X, ghosts, near[WEST])
+        north = _plane(X, ghosts, near[NORTH])
+        south = _plane(X, ghosts, near[SOUTH])
         x, y = lattice.positions[site, 0], lattice.positions[site, 1]
         here = potential[lattice.window[x, y]]
-        for far in range(first, first + count):
+        for far in range(first, first + pieces[number, COUNT]):  # the x of the far end, r + Δ
             i = _ring(far - x, length)
             before = _ring(i - 1, length)
             after = _ring(i + 1, length)
@@ -201,10 +214,10 @@ def sweep(
                 own[i],
                 own[before],
                 own[after],
-                _row(east, columns, turns[0], before, scratch[0]),
-                _row(west, columns, turns[1], after, scratch[1]),
-                _row(north, columns, turns[2], i, scratch[2]),
-                _row(south, columns, turns[3], i, scratch[3]),
+                _row(east, columns, turns[EAST], before, scratch[EAST]),
+                _row(west, columns, turns[WEST], after, scratch[WEST]),
+                _row(north, columns, turns[NORTH], i, scratch[NORTH]),
+                _row(south, columns, turns[SOUTH], i, scratch[SOUTH]),
             )
             cold = _cold_rows(lattice, pieces, number, far, X, ghosts, out)
             potentials = V[far]
@@ -216,8 +229,9 @@ def sweep(
                 _imaginary(rows, target, j + 1, drop, load(background, j, WIDTH), a, J, WIDTH)
             for j in range(0, whole, WIDTH):
                 _prefetch_all(cold, half + j + 1)
-                _real(rows, target, j + 1, b * (here - load(potentials, y + j, WIDTH)), a, J, WIDTH)
-            for j in range(whole, columns):
+                drop = b * (here - load(potentials, y + j, WIDTH))
+                _real(rows, target, j + 1, drop, a, J, WIDTH)
+            for j in range(whole, columns):  # what does not fill a vector
                 rest = b * (here - load(potentials, y + j, 1))
                 _imaginary(rows, target, j + 1, rest, load(background, j, 1), a, J, 1)
                 _real(rows, target, j + 1, rest, a, J, 1)
@@ -226,8 +240,8 @@ def sweep(
 
 @inline
 def _turned_at(plane: Array, columns: int, turn: Array, x: int, y: int) -> complex:
-    first, second = (y, x) if turn[0] else (x, y)
-    return _at(plane, columns, -first if turn[1] else first, -second if turn[2] else second)
+    first, second = (y, x) if turn[TRANSPOSED] else (x, y)
+    return _at(plane, columns, -first if turn[X_REVERSED] else first, -second if turn[Y_REVERSED] else second)
 
 
 @compiled

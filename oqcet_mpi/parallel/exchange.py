@@ -33,10 +33,25 @@ def _places(groups: Array) -> Array:
 
 
 def _spread(nodes: Array, of_rank: Array) -> Array:
-    """A rank for each task of these nodes, such that every node's tasks are divided evenly over its ranks."""
-    ranks = np.argsort(of_rank, kind="stable")
-    sizes = np.bincount(of_rank)
-    return ranks[np.cumsum(sizes)[nodes] - sizes[nodes] + _places(nodes) * sizes[nodes] // np.bincount(nodes)[nodes]]
+    """A rank for each row of these nodes, such that every node's rows are divided evenly over its ranks."""
+    ranks_by_node = np.argsort(of_rank, kind="stable")
+    ranks_of_node = np.bincount(of_rank)
+    rows_of_node = np.bincount(nodes)
+    first_rank = np.cumsum(ranks_of_node) - ranks_of_node
+    within_node = _places(nodes) * ranks_of_node[nodes] // rows_of_node[nodes]
+    return ranks_by_node[first_rank[nodes] + within_node]
+
+
+def _messages(senders: Array, receivers: Array, rows: Array, ghosts: Array, packed: bool) -> list[Message]:
+    """Join the single rows that pass between two ranks. Unless they are `packed`, they must lie in one piece."""
+    order = np.lexsort((ghosts, rows, receivers, senders))
+    begins_anew = (np.diff(senders[order]) != 0) | (np.diff(receivers[order]) != 0)
+    if not packed:
+        begins_anew |= (np.diff(rows[order]) != 1) | (np.diff(ghosts[order]) != 1)
+    parts = np.split(order, np.flatnonzero(begins_anew) + 1)
+    return [
+        Message(int(senders[part[0]]), int(receivers[part[0]]), rows[part], ghosts[part]) for part in parts if len(part)
+    ]
 
 
 class Routes:
@@ -48,28 +63,43 @@ class Routes:
     def __init__(
         self, of_rank: Array, home: Array, items: Array, readers: Array, row_bytes: int, spread: bool = False
     ) -> None:
-        away = home[items] != readers
-        self.readers, self.items = np.divmod(np.unique(readers[away] * len(home) + items[away]), max(len(home), 1))
         self.home = home
         self.row_bytes = row_bytes
         self.packed = row_bytes < LARGE_ROW
-        ends = (home[self.items], self.readers)
-        leaders = np.unique(of_rank, return_index=True)[1]
-        senders, receivers = (_spread(nodes, of_rank) if spread else leaders[nodes] for nodes in ends)
-        table = np.column_stack([senders, receivers, _places(home)[self.items], _places(self.readers)])
-        table = table[np.lexsort(table.T[::-1])]
-        steps = np.diff(table, axis=0)
-        cuts = np.flatnonzero(steps[:, :2].any(1) | ((steps[:, 2:] != 1).any(1) & (not self.packed))) + 1
-        self.messages = [Message(int(p[0, 0]), int(p[0, 1]), p[:, 2], p[:, 3]) for p in np.split(table, cuts) if len(p)]
+
+        # Keep each pair of a reader and a foreign row once, sorted by the reader.
+        is_foreign = home[items] != readers
+        pairs = np.unique(readers[is_foreign] * len(home) + items[is_foreign])
+        self.readers, self.items = np.divmod(pairs, max(len(home), 1))
+
+        if spread:
+            senders = _spread(home[self.items], of_rank)
+            receivers = _spread(self.readers, of_rank)
+        else:
+            _, leaders = np.unique(of_rank, return_index=True)
+            senders = leaders[home[self.items]]
+            receivers = leaders[self.readers]
+        rows = _places(home)[self.items]
+        ghosts = _places(self.readers)
+        self.messages = _messages(senders, receivers, rows, ghosts, self.packed)
 
     def needed(self, node: int) -> Array:
         """The rows that this node receives, in the order of its ghosts."""
         return self.items[self.readers == node]
 
 
+def _successive(table: Array, places: Array) -> Array:
+    """A view of the rows at these places, which must follow each other. There may be none."""
+    if not len(places):
+        return table[:0]
+    return table[places[0] : places[-1] + 1]
+
+
 def _free(bound: dict[int, list["MPI.Prequest"]]) -> None:
-    for request in (request for requests in bound.values() for request in requests):
-        if not MPI.Is_finalized():
+    if MPI.Is_finalized():
+        return
+    for requests in bound.values():
+        for request in requests:
             request.Free()
 
 
@@ -82,32 +112,34 @@ class Halo:
         self.packed = routes.packed
         self.kind = kind
         rank = node.comm.rank
-        self.sends, self.receives = (
-            [
-                (m, np.empty((len(m.rows) if self.packed else 0, *ghosts.shape[1:])))
-                for m in routes.messages
-                if m[end] == rank
-            ]
-            for end in (0, 1)
-        )
+        self.sends = [(message, self._buffer(message)) for message in routes.messages if message.sender == rank]
+        self.receives = [(message, self._buffer(message)) for message in routes.messages if message.receiver == rank]
         self.bytes = routes.row_bytes * sum(len(message.rows) for message, _ in self.receives)
         self.bound: dict[int, list[MPI.Prequest]] = {}  # for each array that has been sent from
         self.requests: list[MPI.Prequest] = []
         weakref.finalize(self, _free, self.bound)
 
-    def _bind(self, rows: Array) -> list["MPI.Prequest"]:
+    def _buffer(self, message: Message) -> Array:
+        """Where its rows are packed. It is empty if they travel from where they lie."""
+        count = len(message.rows) if self.packed else 0
+        return np.empty((count, *self.ghosts.shape[1:]))
+
+    def _tags(self, partners: list[int]) -> list[int]:
         """Requests may start in any order, so each message between two ranks has a tag of its own."""
+        numbers = _places(np.array(partners, int))
+        return [FIRST_TAG + KINDS * int(number) + self.kind for number in numbers]
+
+    def _bind(self, rows: Array) -> list["MPI.Prequest"]:
         requests = []
-        for side, init, array in (
-            (self.receives, self.comm.Recv_init, self.ghosts),
-            (self.sends, self.comm.Send_init, rows),
-        ):
-            incoming = side is self.receives
-            partners = np.array([message.sender if incoming else message.receiver for message, _ in side], int)
-            for (message, buffer), partner, number in zip(side, partners, _places(partners), strict=True):
-                places = message.ghosts if incoming else message.rows
-                place = buffer if self.packed else array[places[0] : places[-1] + 1]
-                requests.append(init(place, int(partner), FIRST_TAG + KINDS * int(number) + self.kind))
+        tags = self._tags([message.sender for message, _ in self.receives])
+        for (message, buffer), tag in zip(self.receives, tags, strict=True):
+            target = buffer if self.packed else _successive(self.ghosts, message.ghosts)
+            requests.append(self.comm.Recv_init(target, message.sender, tag))
+
+        tags = self._tags([message.receiver for message, _ in self.sends])
+        for (message, buffer), tag in zip(self.sends, tags, strict=True):
+            source = buffer if self.packed else _successive(rows, message.rows)
+            requests.append(self.comm.Send_init(source, message.receiver, tag))
         return requests
 
     def start(self, rows: Array) -> None:
@@ -118,7 +150,7 @@ class Halo:
             self.bound[id(rows)] = self._bind(rows)
         if self.packed:
             for message, buffer in self.sends:
-                rows.take(message.rows, 0, buffer, "clip")
+                rows.take(message.rows, axis=0, out=buffer, mode="clip")  # the default mode would copy twice
         self.requests = self.bound[id(rows)]
         MPI.Prequest.Startall(self.requests)
 
@@ -150,7 +182,7 @@ class Table:
 
     def rows(self, items: Array) -> Array:
         """A view of these rows, which must be successive among the node's."""
-        return self.values[self.row_of[items[0]] : self.row_of[items[-1]] + 1] if len(items) else self.values[:0]
+        return _successive(self.values, self.row_of[items])
 
     def start(self) -> None:
         self.halo.start(self.values)
@@ -165,9 +197,10 @@ class Everywhere:
         self.values = node.zeros(len(owner), *row)
         self.row_of = np.argsort(order)
         mine = np.flatnonzero(owner[order] == node.comm.rank)
-        self.own = self.values[mine[0] : mine[-1] + 1] if len(mine) else self.values[:0]
+        self.own = _successive(self.values, mine)
         counts = np.bincount(node.of_rank[owner], minlength=node.count) * math.prod(row)
-        self.message = (self.values, (counts.tolist(), (np.cumsum(counts) - counts).tolist()))
+        starts = np.cumsum(counts) - counts
+        self.message = (self.values, (counts.tolist(), starts.tolist()))
 
     def start(self) -> None:
         self.node.leaders.Allgatherv(MPI.IN_PLACE, self.message)
