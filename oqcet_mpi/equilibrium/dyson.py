@@ -52,13 +52,23 @@ class Dyson:
 
     def sums(self, level: float, n: float) -> tuple[Array, float]:
         """n_k, and (T/N) Σ G (Σ − Σ∞). `level` is μ − Σ∞; the density n of a spin shapes only the tail."""
-        xi, weight, pole = self.energies - level, self.U**2 * n * (1 - n), self.U * (1 - 2 * n) - level
-        half = np.sqrt((xi - pole) ** 2 / 4 + weight + 1e-300)
-        upper, lower = (scipy.special.expit(-((xi + pole) / 2 + sign * half) / self.T) for sign in (1, -1))
+        xi = self.energies - level
+        weight = self.U**2 * n * (1 - n)
+        pole = self.U * (1 - 2 * n) - level
         tail = weight / (self.iw - pole)
-        G, reference = 1 / (self.iw - xi - self.sigma), 1 / (self.iw - xi - tail)
-        f = (upper + lower) / 2 + (xi - pole) / (4 * half) * (upper - lower) + 2 * self.T * (G - reference).real.sum(0)
-        product = weight * (upper - lower) / (2 * half) + 2 * self.T * (G * self.sigma - reference * tail).real.sum(0)
+
+        # With that tail for Σ − Σ∞, G has two poles, at the middle ± half. These are their Fermi functions and sums.
+        middle = (xi + pole) / 2
+        half = np.sqrt((xi - pole) ** 2 / 4 + weight + 1e-300)
+        upper = scipy.special.expit(-(middle + half) / self.T)
+        lower = scipy.special.expit(-(middle - half) / self.T)
+        reference_f = (upper + lower) / 2 + (xi - pole) / (4 * half) * (upper - lower)
+        reference_product = weight * (upper - lower) / (2 * half)
+
+        G = 1 / (self.iw - xi - self.sigma)
+        reference = 1 / (self.iw - xi - tail)
+        f = reference_f + 2 * self.T * (G - reference).real.sum(0)
+        product = reference_product + 2 * self.T * (G * self.sigma - reference * tail).real.sum(0)
         return f, float((self.weights * product).sum())
 
     def filling(self, level: float, n: float) -> float:

@@ -23,7 +23,9 @@ def carry_d(d: float, n: float, new: float) -> float:
     ratio = d * (1 - 2 * n + d) / (n - d) ** 2
     scarce = min(new, 1 - new)
     linear = 1 - 2 * scarce + 2 * ratio * scarce
-    pairs = 2 * ratio * scarce**2 / (linear + math.sqrt(linear**2 + 4 * (1 - ratio) * ratio * scarce**2))
+    # The root of (1 − ratio) pairs² + linear × pairs = ratio × scarce², in the form that is free of cancellation.
+    discriminant = linear**2 + 4 * (1 - ratio) * ratio * scarce**2
+    pairs = 2 * ratio * scarce**2 / (linear + math.sqrt(discriminant))
     return pairs + max(2 * new - 1, 0)  # above half filling these were pairs of holes
 
 

@@ -32,7 +32,8 @@ def _bubble_means(model: Model, level: float) -> tuple[float, float]:
 def weak_equilibrium(model: Model) -> Equilibrium:
     """Hartree's X, and d = n² − βU ⟨Σ_r C²⟩. That term is summed as in an atom, which makes d exact for J = 0."""
     state = free_equilibrium(model)
-    n, beta = state.density / 2, 1 / model.temperature
+    n = state.density / 2
+    beta = 1 / model.temperature
     if not model.U or not 0 < n < 1:
         return state
     bubble, squares = _bubble_means(model, state.mu - model.U * n)

@@ -24,13 +24,19 @@ def save_progress(path: Path, progress: Progress, stamp: Stamp) -> None:
     write_whole(path, fill)
 
 
+def _load_chain(number: int, group: h5py.Group) -> Chain:
+    return Chain(
+        number=number,
+        vertices=group["vertices"][()],
+        sums=read_all(group["sums"]),
+        history=group["history"][()],
+        discarded=int(group.attrs.get("discarded", 0)),
+    )
+
+
 def load_progress(path: Path) -> Progress:
     with reading(path, "montecarlo") as file:
-        groups = [file[f"chains/{number}"] for number in range(len(file["chains"]))]
-        chains = [
-            Chain(number, g["vertices"][()], read_all(g["sums"]), g["history"][()], int(g.attrs.get("discarded", 0)))
-            for number, g in enumerate(groups)
-        ]
+        chains = [_load_chain(number, file[f"chains/{number}"]) for number in range(len(file["chains"]))]
         # Format 1 was saved only between two rounds, and did not count them.
         values = {"rounds": len(chains[0].history)} | json.loads(file.attrs["progress"])
         return Progress(**values | {"chains": chains, "estimates_of_mu": tuple(values["estimates_of_mu"])})

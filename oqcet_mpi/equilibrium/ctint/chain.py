@@ -1,5 +1,6 @@
 """One seeded Markov chain, advanced a round at a time."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from functools import cache
@@ -13,7 +14,10 @@ from ..reduced import PLAQUETTE, strings
 from . import walk
 from .snapshot import take_snapshot
 
-TIME_BINS = 512
+TIMES_PER_DECAY = 256  # at which G0 is tabulated while its fastest term falls by e
+FEWEST_TIMES, MOST_TIMES = 512, 16384
+TIME_BINS, WIDTH_PER_BINS = 512, 32  # M(τ) gets so many bins for each such step of β times the span of the energies
+LEGENDRE_DECAY = 14  # the last Legendre coefficient that is kept is about e^{−14} of the first
 
 
 def mean_order_bound(model: Model) -> float:
@@ -32,51 +36,131 @@ def symmetry_classes(size: Pair) -> Array:
 def _laplace_expansion() -> Array:
     """Each minor along its first row, in terms of smaller ones."""
     place = strings(4).index
-    return np.array(
-        [
-            (place((rows, columns)), rows[0], column, place((rows[1:], columns[:j] + columns[j + 1 :])), j % 2)
-            for rows, columns in strings(4)[1:]
-            for j, column in enumerate(columns)
-        ],
-        np.uint32,
+    terms = []
+    for rows, columns in strings(4)[1:]:
+        minor = place((rows, columns))
+        for j, column in enumerate(columns):
+            cofactor = place((rows[1:], columns[:j] + columns[j + 1 :]))
+            terms.append((minor, rows[0], column, cofactor, j % 2))
+    return np.array(terms, np.uint32)
+
+
+def _free_green_function(model: Model, mu: float, classes: Array) -> Array:
+    """G0(Δ, τ) = −(1/N) Σ_k e^{ik·Δ} e^{−τξ}/(1 + e^{−βξ}), with shape (τ from 0 to β, classes)."""
+    beta = 1 / model.temperature
+    xi = model.dispersion() - (mu - model.U / 2)
+    count = int(np.clip(TIMES_PER_DECAY * beta * abs(xi).max(), FEWEST_TIMES, MOST_TIMES))
+    tau = np.linspace(0, beta, count)
+    G0_k = -np.exp(-tau[:, None, None] * xi - np.logaddexp(0, -beta * xi))
+    G0 = np.fft.ifft2(G0_k).real.reshape(count, -1)
+    _, one_of_each_class = np.unique(classes, return_index=True)
+    return G0[:, one_of_each_class]
+
+
+def _make_system(model: Model, mu: float) -> walk.System:
+    size = model.size
+    classes = symmetry_classes(size)
+    G0 = _free_green_function(model, mu, classes)
+    points = all_points(size)
+    delta = (points[:, None] - points[None]) % size
+    corners = (np.array(PLAQUETTE)[:, None] + points) % size
+    return walk.System(
+        beta=1 / model.temperature,
+        U=model.U,
+        G0=np.ascontiguousarray(np.vstack([G0, G0[-1:]])),
+        classes=np.ascontiguousarray(classes[delta[..., 0], delta[..., 1]], np.uint32),
+        plaquettes=np.ascontiguousarray(corners[..., 0] * size[1] + corners[..., 1], np.uint32),
+        expansion=_laplace_expansion(),
     )
 
 
 class Sampler:
-    """What all chains share: the small lattice's `model` at one chemical potential."""
+    """What all chains share: the small lattice's `model` at one chemical potential.
+
+    Attributes:
+        projection: From the `bins` of M(τ) to its Legendre coefficients.
+        capacity: The most vertices that a configuration can have.
+        thermalisation: The sweeps that a new chain discards.
+        piece: The sweeps between two chances to stop.
+    """
 
     def __init__(self, model: Model, mu: float, seed: int) -> None:
         self.model = replace(model, mu=mu, density=None)
         self.seed = seed
-        beta = 1 / model.temperature
-        size = model.size
-        classes = symmetry_classes(size)
-        xi = model.dispersion() - (mu - model.U / 2)
-        tau = np.linspace(0, beta, int(np.clip(256 * beta * abs(xi).max(), 512, 16384)))
-        G0 = np.fft.ifft2(-np.exp(-tau[:, None, None] * xi - np.logaddexp(0, -beta * xi))).real
-        G0 = G0.reshape(len(tau), -1)[:, np.unique(classes, return_index=True)[1]]
-        points = all_points(size)
-        delta, corners = (points[:, None] - points[None]) % size, (np.array(PLAQUETTE)[:, None] + points) % size
-        self.system = walk.System(
-            beta=beta,
-            U=model.U,
-            G0=np.ascontiguousarray(np.vstack([G0, G0[-1:]])),
-            classes=np.ascontiguousarray(classes[delta[..., 0], delta[..., 1]], np.uint32),
-            plaquettes=np.ascontiguousarray(corners[..., 0] * size[1] + corners[..., 1], np.uint32),
-            expansion=_laplace_expansion(),
-        )
+        self.system = _make_system(model, mu)
+
         # M(τ) is smooth, and its Legendre coefficients fall like exp(−l²/βΩ) for a spectrum of width Ω.
-        width = beta * model.energy_span
-        orders = 6 + int(np.sqrt(14 * width))
-        self.bins = TIME_BINS * (1 + int(width / 32))
+        width = self.system.beta * model.energy_span
+        orders = 6 + int(np.sqrt(LEGENDRE_DECAY * width))
+        self.bins = TIME_BINS * (1 + int(width / WIDTH_PER_BINS))
         primitives = legendre.legval(np.linspace(-1, 1, self.bins + 1), legendre.legint(np.eye(orders)))
         self.projection = np.diff(primitives) * self.bins / 2
+
         bound = mean_order_bound(model)
-        self.capacity = int(bound + 12 * np.sqrt(bound) + 32)
+        self.capacity = int(bound + 12 * np.sqrt(bound) + 32)  # twelve standard deviations above the mean
         # Enough sweeps to replace each vertex a few dozen times.
         self.thermalisation = 16 + int(100 * bound / walk.MOVES_PER_SWEEP)
         # A move costs the square of the order. This many sweeps take about a tenth of a second.
         self.piece = walk.SWEEPS_PER_SNAPSHOT * max(int(4e5 / (bound + 1) ** 2), 1)
+
+
+class _Walker:
+    """A chain while it moves: the first `order` of its `vertices`, with their M and sign, and what it has measured."""
+
+    def __init__(self, sampler: Sampler, stored_vertices: Array) -> None:
+        self.system = sampler.system
+        self.order = stored_vertices.shape[1]
+        time, site, spin = np.pad(stored_vertices, ((0, 0), (0, sampler.capacity - self.order)))
+        self.vertices = walk.Vertices(time.copy(), site.astype(np.uint32), spin.astype(int))
+        self.M, self.work = walk.make_room(sampler.capacity)
+        self.sign = 0.0
+        classes = self.system.G0.shape[1]
+        minors = len(strings(4))
+        self.tally = walk.Tally(
+            scalars=np.zeros(walk.SCALARS),
+            M=np.zeros((sampler.bins, classes)),
+            X=np.zeros(classes),
+            susceptibility=np.zeros(classes),
+            moments=np.zeros((minors, minors)),
+            spin=np.zeros(classes + 1),
+        )
+
+    def stored_vertices(self) -> Array:
+        return np.array(self.vertices, float)[:, : self.order]
+
+    def refresh(self) -> None:
+        """Compute M anew, which removes the rounding errors of its updates."""
+        self.sign = walk.invert(self.system, self.vertices, self.order, self.M)
+
+    def sweep(self, random: Array, measure: bool) -> None:
+        self.order, self.sign = walk.walk(
+            self.system, self.vertices, self.order, self.sign, self.M, self.work, random, measure, self.tally
+        )
+
+    def sweep_with_snapshots(self, random: Array, times: Iterator[Array]) -> None:
+        """Measure M after each sweep, and take a snapshot after the first of every SWEEPS_PER_SNAPSHOT."""
+        done = 0
+        for stop in range(1, len(random) + 1, walk.SWEEPS_PER_SNAPSHOT):
+            self.sweep(random[done:stop], measure=True)
+            M = self.M[:, : self.order, : self.order]
+            take_snapshot(self.system, self.vertices, M, self.sign, next(times), self.tally)
+            done = stop
+        self.sweep(random[done:], measure=True)
+
+
+def _snapshot_times(rng: np.random.Generator, sweeps: int, beta: float) -> Array:
+    """Two times for each snapshot. Their distances are spread evenly over [0, β)."""
+    count = math.ceil(sweeps / walk.SWEEPS_PER_SNAPSHOT)
+    first = rng.random(count)
+    apart = rng.permutation(count) + rng.random(count)
+    second = (first + apart / max(count, 1)) % 1
+    return beta * np.column_stack([first, second])
+
+
+def _random_pieces(rng: np.random.Generator, sweeps: int, piece: int) -> Iterator[Array]:
+    """The random numbers of so many sweeps, a `piece` of them at a time."""
+    for start in range(0, sweeps, piece):
+        yield rng.random((min(piece, sweeps - start), walk.MOVES_PER_SWEEP, walk.NUMBERS_PER_MOVE))
 
 
 @dataclass
@@ -97,38 +181,31 @@ class Chain:
 
         Its random numbers depend only on the seed, the chain and the round, and so not on ranks or interruptions.
         """
-        system = sampler.system
-        order = self.vertices.shape[1]
-        piece = sampler.piece
         bits = np.random.PCG64([sampler.seed, self.number, round_number])
-        rng = np.random.Generator(bits.advance(self.discarded * walk.MOVES_PER_SWEEP * 5) if self.discarded else bits)
-        time, site, spin = np.pad(self.vertices, ((0, 0), (0, sampler.capacity - order)))
-        vertices = walk.Vertices(time.copy(), site.astype(np.uint32), spin.astype(int))
-        classes = system.G0.shape[1]
-        (M, work) = walk.make_room(sampler.capacity)
-        shapes = (walk.SCALARS, (sampler.bins, classes), classes, classes, (len(strings(4)),) * 2, classes + 1)
-        tally = walk.Tally(*(np.zeros(shape) for shape in shapes))
-        for count, measure in ((discard - self.discarded, False), (sweeps, True)):
-            snapshots = -(-count // walk.SWEEPS_PER_SNAPSHOT) if measure else 0
-            first = rng.random(snapshots)
-            apart = rng.permutation(snapshots) + rng.random(snapshots)  # spread evenly over [0, β)
-            times = iter(system.beta * np.column_stack([first, (first + apart / max(snapshots, 1)) % 1]))
-            sign = walk.invert(system, vertices, order, M) if count else 0.0
-            for start in range(0, count, piece):
-                random = rng.random((min(piece, count - start), walk.MOVES_PER_SWEEP, 5))
-                done = 0
-                if measure:
-                    for stop in range(1, len(random) + 1, walk.SWEEPS_PER_SNAPSHOT):
-                        order, sign = walk.walk(system, vertices, order, sign, M, work, random[done:stop], True, tally)
-                        take_snapshot(system, vertices, M[:, :order, :order], sign, next(times), tally)
-                        done = stop
-                order, sign = walk.walk(system, vertices, order, sign, M, work, random[done:], measure, tally)
-                if not measure:
-                    self.vertices = np.array(vertices, float)[:, :order]
-                    self.discarded = self.discarded + len(random)
-                yield len(random)
-        self.vertices = np.array(vertices, float)[:, :order]
+        if self.discarded:
+            bits = bits.advance(self.discarded * walk.MOVES_PER_SWEEP * walk.NUMBERS_PER_MOVE)
+        rng = np.random.Generator(bits)
+        walker = _Walker(sampler, self.vertices)
+
+        if discard > self.discarded:
+            walker.refresh()
+        for random in _random_pieces(rng, discard - self.discarded, sampler.piece):
+            walker.sweep(random, measure=False)
+            self.vertices = walker.stored_vertices()
+            self.discarded += len(random)
+            yield len(random)
+
+        times = iter(_snapshot_times(rng, sweeps, sampler.system.beta))
+        walker.refresh()
+        for random in _random_pieces(rng, sweeps, sampler.piece):
+            walker.sweep_with_snapshots(random, times)
+            yield len(random)
+        self._keep_round(walker, sampler)
+
+    def _keep_round(self, walker: _Walker, sampler: Sampler) -> None:
+        self.vertices = walker.stored_vertices()
         self.discarded = 0
+        tally = walker.tally
         measured = tally._replace(M=sampler.projection @ tally.M)._asdict()
         self.sums = {name: self.sums.get(name, 0) + value for name, value in measured.items()}
         self.history = np.vstack([self.history, tally.scalars])

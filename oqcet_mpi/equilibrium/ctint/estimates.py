@@ -6,6 +6,7 @@ A bin is a whole chain. Chains share nothing, so no autocorrelation time, howeve
 from collections.abc import Mapping
 from dataclasses import replace
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 import scipy
@@ -69,20 +70,24 @@ class Estimator:
 
     def direct(self, sums: Sums) -> dict[str, Array]:
         """What is measured at equal times on the small lattice, and its static χ_q."""
-        scalars = sums["scalars"] / sums["scalars"][walk.SNAPSHOT_SIGN]
         weight = sums["scalars"][walk.SNAPSHOT_SIGN]
+        scalars = sums["scalars"] / weight
         sites = self.small.sites
         beta = 1 / self.small.temperature
         density = scalars[walk.DENSITY] / sites
+        variance_of_N = scalars[walk.NUMBER_SQUARED] - scalars[walk.DENSITY] ** 2
+        density_correlation = self._spread(sums["susceptibility"]) / weight - density**2
         values = {
             "direct_X": self._spread(sums["X"]) / (2 * weight),
             "direct_d": scalars[walk.DOUBLE] / sites,
-            "compressibility": beta * (scalars[walk.NUMBER_SQUARED] - scalars[walk.DENSITY] ** 2) / sites,
-            "static_chi": -beta * np.fft.fft2(self._spread(sums["susceptibility"]) / weight - density**2).real,
+            "compressibility": beta * variance_of_N / sites,
+            "static_chi": -beta * np.fft.fft2(density_correlation).real,
             "order": sums["scalars"][walk.ORDER] / sums["scalars"][walk.SIGN],
         }
         if "spin" in sums:
-            spin = -beta * np.fft.fft2(self._spread(sums["spin"][:-1]) / sums["spin"][-1]).real
+            spin_weight = sums["spin"][-1]
+            spin_correlation = self._spread(sums["spin"][:-1]) / spin_weight
+            spin = -beta * np.fft.fft2(spin_correlation).real
             values |= {"static_spin_chi": spin, "spin_susceptibility": -spin[0, 0]}
         return values
 
@@ -91,7 +96,9 @@ class Estimator:
         n = float(direct["direct_X"][0, 0])
         if "X" in self.equal_time:
             X = carry_X(direct["direct_X"], (self.model.density or 2 * n) / 2, (X.shape[0], X.shape[1]))
-        return X, carry_d(float(direct["direct_d"]), n, float(X[0, 0])) if "d" in self.equal_time else d
+        if "d" in self.equal_time:
+            d = carry_d(float(direct["direct_d"]), n, float(X[0, 0]))
+        return X, d
 
     def core(self, sums: Sums) -> dict[str, Array]:
         """The direct values, and the chosen X and d on a lattice of moderate size."""
@@ -111,7 +118,10 @@ class Estimator:
     def _neighbours(self, moments: Array, measured: float, n: float) -> Array:
         """⟨n n⟩, carried from the `measured` density to n. Among scarce particles its connected part goes as n²."""
         connected = neighbour_correlators(moments, self.small.size[0] == self.small.size[1]) - measured**2
-        return connected * ((n * (1 - n) / (measured * (1 - measured))) ** 2 if self.equal_time else 1) + n**2
+        if self.equal_time:
+            dilution = n * (1 - n) / (measured * (1 - measured))
+            connected = connected * dilution**2
+        return connected + n**2
 
     def everything(self, sums: Sums) -> dict[str, Array]:
         values = self.core(sums)
@@ -145,32 +155,39 @@ class Estimator:
         )
 
 
-def controlled(model: Model, bins: Sums) -> dict[str, Array]:
-    """The bins with less noise in M, by regression on two control variates whose means are exactly zero.
+def _control_variates(model: Model, bins: Sums) -> Array:
+    """For each chain, two sums whose means are exactly zero.
 
     They are ⟨k⟩ = βN|U|[SHIFT² ∓ ⟨(n↑ − ½)(n↓ − ½)⟩] and Σ∞ = U n, with the right sides measured at equal times.
+    """
+    scalars = bins["scalars"]
+    weight = bins["size"].prod() * scalars[:, walk.SNAPSHOT_SIGN]
+    scale = walk.SWEEPS_PER_SNAPSHOT / 2 / model.temperature
+    moment = scalars[:, walk.DOUBLE] - scalars[:, walk.DENSITY] / 2 + weight / 4
+    expected_order = scale * (abs(model.U) * walk.SHIFT**2 * weight - model.U * moment)
+    expected_diagonal = scale * model.U * (weight - scalars[:, walk.DENSITY])
+    return np.column_stack([scalars[:, walk.ORDER] - expected_order, scalars[:, walk.DIAGONAL] - expected_diagonal])
+
+
+def controlled(model: Model, bins: Sums) -> dict[str, Array]:
+    """The bins with less noise in M, by regression on the two control variates.
+
     Most of M's noise is that of the order k. A bias in the Σ route would survive this, so it stays testable.
     """
     scalars = bins["scalars"].copy()
-    sites = bins["size"].prod()
     sign = scalars[:, walk.SIGN]
-    weight = sites * scalars[:, walk.SNAPSHOT_SIGN]
-    scale = walk.SWEEPS_PER_SNAPSHOT / 2 / model.temperature
-    moment = scalars[:, walk.DOUBLE] - scalars[:, walk.DENSITY] / 2 + weight / 4
-    controls = np.column_stack(
-        [
-            scalars[:, walk.ORDER] - scale * (abs(model.U) * walk.SHIFT**2 * weight - model.U * moment),
-            scalars[:, walk.DIAGONAL] - scale * model.U * (weight - scalars[:, walk.DENSITY]),
-        ]
-    )
-    values = np.column_stack([scalars[:, walk.DIAGONAL], bins["M"].reshape(len(sign), -1)])
+    chains = len(sign)
+    controls = _control_variates(model, bins)
+    values = np.column_stack([scalars[:, walk.DIAGONAL], bins["M"].reshape(chains, -1)])
     expected = np.outer(sign, values.sum(0) / sign.sum())
     residuals = values - expected
-    residuals -= controls @ np.linalg.lstsq(controls - controls.mean(0), residuals, rcond=None)[0]
+    slopes = np.linalg.lstsq(controls - controls.mean(0), residuals, rcond=None)[0]
+    residuals -= controls @ slopes
+
     # Fitting two slopes hides some scatter and adds some noise. Restore both, so that the errors stay honest.
-    n = len(sign)
+    widening = np.sqrt((chains - 1) * (chains - 2) / ((chains - 3) * (chains - 4)))
     mean = residuals.mean(0)
-    values = expected + mean + (residuals - mean) * np.sqrt((n - 1) * (n - 2) / ((n - 3) * (n - 4)))
+    values = expected + mean + (residuals - mean) * widening
     scalars[:, walk.DIAGONAL] = values[:, 0]
     return {**bins, "scalars": scalars, "M": values[:, 1:].reshape(bins["M"].shape)}
 
@@ -224,58 +241,72 @@ def same_site_pairs(bins: Sums) -> float:
     return float(sweeps * order**2 / (2 * bins["size"].prod()))
 
 
+def _size_of(bins: Sums) -> Pair:
+    x, y = bins["size"]
+    return int(x), int(y)
+
+
 def _disagreement(model: Model, bins: Sums) -> tuple[str, ...]:
     """On the Monte Carlo lattice itself, the Σ route and the equal-time estimators must give one X and one d."""
-    size = (int(bins["size"][0]), int(bins["size"][1]))
+    size = _size_of(bins)
     estimator = Estimator(replace(model, size=size, density=None), size, float(bins["mu"]))
     values = estimator.core(total(bins))
     errors = jackknife(estimator, bins, everything=False)
-    gaps = {
-        name: np.max(abs(values[name] - values[direct]) / (np.hypot(errors[name], errors[direct]) + dyson.PRECISION))
-        for name, direct in (("X", "direct_X"), ("d", "direct_d"))
-    }
-    return tuple(
-        f"the two Monte Carlo estimators of {name} differ by {gap:.0f} standard errors, so its error is too small. "
-        "Sample longer: lower equilibrium.target_error, or raise equilibrium.chains."
-        for name, gap in gaps.items()
-        if gap > DISAGREEMENT
-    )
+    warnings = []
+    for name, direct in (("X", "direct_X"), ("d", "direct_d")):
+        error = np.hypot(errors[name], errors[direct]) + dyson.PRECISION
+        gap = np.max(abs(values[name] - values[direct]) / error)
+        if gap > DISAGREEMENT:
+            warnings.append(
+                f"the two Monte Carlo estimators of {name} differ by {gap:.0f} standard errors, so its error is too "
+                "small. Sample longer: lower equilibrium.target_error, or raise equilibrium.chains."
+            )
+    return tuple(warnings)
 
 
-def best_estimator(model: Model, bins: Sums) -> tuple[Estimator, dict[str, Array]]:
-    """The estimator for these controlled bins, and the errors of its core values.
+class Candidate(NamedTuple):
+    """An estimator with the `errors` of its core values. Its least probability is `margin` errors above zero."""
+
+    estimator: Estimator
+    errors: dict[str, Array]
+    margin: float
+
+
+def _candidate(model: Model, bins: Sums, equal_time: tuple[str, ...]) -> Candidate:
+    estimator = Estimator(model, _size_of(bins), float(bins["mu"]), equal_time)
+    values = estimator.core(total(bins))
+    errors = jackknife(estimator, bins, everything=False)
+    of_a_site = values["occupancies"] / np.maximum(errors["occupancies"], 1e-300)
+    # With few particles, X on a bond matters beside their density.
+    n = values["X"][0, 0]
+    of_a_bond = min(n, 1 - n) / (_error_of_X(errors) or 1e-300)
+    margin = np.nan_to_num(np.min([*of_a_site, of_a_bond]), nan=-np.inf)
+    return Candidate(estimator, errors, float(margin))
+
+
+def best_estimator(model: Model, bins: Sums) -> Candidate:
+    """Choose the estimator for these controlled bins.
 
     Σ carries X and d to the large lattice, but its noise is absolute. Where a site is hardly ever doubly occupied,
     singly occupied or empty, that noise can hide the probability, which equal-time estimators still resolve.
     """
-
-    def judged(*equal_time: str) -> tuple[float, Estimator, dict[str, Array]]:
-        estimator = Estimator(model, (int(bins["size"][0]), int(bins["size"][1])), float(bins["mu"]), equal_time)
-        values = estimator.core(total(bins))
-        errors = jackknife(estimator, bins, everything=False)
-        # With few particles, X on a bond matters beside their density.
-        n = values["X"][0, 0]
-        noise = _error_of_X(errors)
-        margins = [
-            *values["occupancies"] / np.maximum(errors["occupancies"], 1e-300),
-            min(n, 1 - n) / (noise or 1e-300),
-        ]
-        return float(np.nan_to_num(np.min(margins), nan=-np.inf)), estimator, errors
-
     if same_site_pairs(bins) < FEWEST_EVENTS:
-        return judged("X", "d")[1:]
-    best = judged()
-    for names in (("d",), ("X", "d")):
-        if best[0] < RESOLVED and (other := judged(*names))[0] > max(best[0], 0) * CLEARLY_BETTER:
+        return _candidate(model, bins, equal_time=("X", "d"))
+    best = _candidate(model, bins, equal_time=())
+    for equal_time in (("d",), ("X", "d")):
+        if best.margin >= RESOLVED:
+            break
+        other = _candidate(model, bins, equal_time)
+        if other.margin > max(best.margin, 0) * CLEARLY_BETTER:
             best = other
-    return best[1:]
+    return best
 
 
 def from_bins(model: Model, bins: Sums) -> Equilibrium:
     """The state on the model's lattice, with errors, and with warnings where it should not be trusted."""
     sign, sign_error = average_sign(bins)
     quiet = controlled(model, bins)
-    estimator = best_estimator(model, quiet)[0]
+    estimator = best_estimator(model, quiet).estimator
     state = estimator.equilibrium(total(quiet))
     errors = jackknife(estimator, quiet, everything=True)
     del errors["occupancies"]
@@ -304,4 +335,5 @@ def from_bins(model: Model, bins: Sums) -> Equilibrium:
 def resampled(model: Model, bins: Sums, group: int, groups: int) -> Equilibrium:
     """The state with one of `groups` groups of chains left out."""
     quiet = controlled(model, bins)
-    return best_estimator(model, quiet)[0].equilibrium(total(quiet, np.arange(len(bins["scalars"])) % groups != group))
+    is_kept = np.arange(len(bins["scalars"])) % groups != group
+    return best_estimator(model, quiet).estimator.equilibrium(total(quiet, is_kept))

@@ -29,7 +29,8 @@ def _subtract_from_free(system: System, times: Array, values: Array, G: Array) -
             up, down = G[t, s, 0], G[t, s, 1]
             for i in range(len(up)):
                 for j, kind in enumerate(system.classes[i]):
-                    up[i, j], down[i, j] = values[kind] - up[i, j], values[kind] - down[i, j]
+                    up[i, j] = values[kind] - up[i, j]
+                    down[i, j] = values[kind] - down[i, j]
 
 
 @compiled
@@ -53,9 +54,13 @@ def _add_equal_time(system: System, G: Array, sign: float, tally: Tally) -> None
 @compiled
 def _add_susceptibilities(system: System, G: Array, sign: float, tally: Tally) -> None:
     """The correlations of density and of spin between the two times."""
-    first, forth, back, second = G[0, 0], G[0, 1], G[1, 0], G[1, 1]
+    first = G[0, 0]
+    forth = G[0, 1]
+    back = G[1, 0]
+    second = G[1, 1]
     for i in range(len(system.classes)):
-        density, moment = first[0, i, i] + first[1, i, i], first[0, i, i] - first[1, i, i]
+        density = first[0, i, i] + first[1, i, i]
+        moment = first[0, i, i] - first[1, i, i]
         for j, kind in enumerate(system.classes[i]):
             exchange = forth[0, i, j] * back[0, j, i] + forth[1, i, j] * back[1, j, i]
             tally.susceptibility[kind] += 2 * sign * (density * (second[0, j, j] + second[1, j, j]) - exchange)

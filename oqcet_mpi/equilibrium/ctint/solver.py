@@ -23,6 +23,7 @@ LARGEST_ORDER = 3000
 MOST_SITES = 400
 TUNING_ROUNDS = 30
 FINE_TUNING_ROUNDS = 4
+CLOSE_DENSITY, CLOSE_SHARE = 0.01, 0.03  # the fine tuning begins within this density, and this share of a small one
 OVERDRAFT = 20.0  # seconds by which max_seconds may be passed, if that brings the first measurement
 
 
@@ -144,20 +145,39 @@ class Solver:
             return f"tuning μ, round {progress.round_number + 1}"
         return f"{progress.rounds * ROUND} passes a walker"
 
+    @property
+    def _after_a_step(self) -> int:
+        """The sweeps that a chain discards after μ has changed a little."""
+        return self.sampler.thermalisation // 4
+
+    def _sweeps_to_discard(self) -> int:
+        progress = self.progress
+        if progress.round_number == 0 or progress.cold:
+            return self.sampler.thermalisation
+        return 0 if progress.rounds else self._after_a_step
+
+    def _sweeps_of_later_tuning(self) -> int:
+        progress = self.progress
+        if not progress.tuning:
+            return 0
+        rounds = FINE_TUNING_ROUNDS - len(progress.estimates_of_mu)
+        return rounds * len(progress.chains) * (self._after_a_step + ROUND)
+
     def sweep(self) -> Iterator[float]:
         """Take this process's chains through the round, yielding now and then the share of it that is done."""
-        progress, full = self.progress, self.sampler.thermalisation
-        discard = full if progress.round_number == 0 or progress.cold else 0 if progress.rounds else full // 4
+        progress = self.progress
+        discard = self._sweeps_to_discard()
         waiting = [chain for chain in progress.chains if len(chain.history) == progress.rounds]
         whole = len(progress.chains) * (discard + ROUND)
-        left = sum(discard + ROUND - c.discarded for c in waiting)
-        tuning = (FINE_TUNING_ROUNDS - len(progress.estimates_of_mu)) * progress.tuning
+        left = sum(discard + ROUND - chain.discarded for chain in waiting)
+        later = self._sweeps_of_later_tuning()
         for chain in waiting:
             began = time.monotonic()
             for count in chain.advance(self.sampler, progress.round_number, discard, ROUND):
-                seconds, left = time.monotonic() - began, left - count
+                seconds = time.monotonic() - began
+                left -= count
                 progress.seconds += seconds
-                self._seconds_left = seconds / count * (left + tuning * len(progress.chains) * (full // 4 + ROUND))
+                self._seconds_left = seconds / count * (left + later)
                 yield 1 - left / whole
                 began = time.monotonic()
 
@@ -169,7 +189,8 @@ class Solver:
     def close_round(self, seconds: float) -> bool:
         """Whether the chains must now be judged. `seconds` is the time sampled, on which all processes agree."""
         progress, settings = self.progress, self.settings
-        progress.round_number, progress.rounds = progress.round_number + 1, progress.rounds + 1
+        progress.round_number += 1
+        progress.rounds += 1
         # A round cannot be cut short, so none is begun that would end past the budget.
         expected = 2 * seconds - self._round_began if progress.rounds > 1 else seconds
         progress.seconds = seconds
@@ -232,7 +253,8 @@ class Solver:
                 return math.inf
             raise
         quiet = estimates.controlled(self.model, {name: bins[name] for name in bins if name != "moments"})
-        return estimates.leading_error(estimates.best_estimator(replace(self.model, density=None), quiet)[1])
+        best = estimates.best_estimator(replace(self.model, density=None), quiet)
+        return estimates.leading_error(best.errors)
 
     def _newton_step(self, bins: dict[str, Array]) -> Judgement:
         """The step in μ, and whether the density is already close."""
@@ -243,10 +265,14 @@ class Solver:
         wanted = self.model.density or 0
         density = 2 * values["direct_X"][0, 0]
         scatter = scalars[:, walk.DENSITY] / self.small.sites - density * scalars[:, walk.SNAPSHOT_SIGN]
-        noise, miss = np.linalg.norm(scatter) / scalars[:, walk.SNAPSHOT_SIGN].sum(), wanted - density
-        reach = self.model.temperature + self.model.bandwidth / 4
-        step = miss / max(values["compressibility"], abs(miss) / reach, 1e-300)
-        return Judgement(float(step), bool(abs(miss) < max(min(0.01, 0.03 * min(wanted, 2 - wanted)), 3 * noise)))
+        noise = np.linalg.norm(scatter) / scalars[:, walk.SNAPSHOT_SIGN].sum()
+        miss = wanted - density
+        longest_step = self.model.temperature + self.model.bandwidth / 4
+        step = miss / max(values["compressibility"], abs(miss) / longest_step, 1e-300)
+
+        scarcer = min(wanted, 2 - wanted)  # of electrons and holes
+        near = min(CLOSE_DENSITY, CLOSE_SHARE * scarcer)
+        return Judgement(float(step), bool(abs(miss) < max(near, 3 * noise)))
 
     def _tune(self, step: float, close: bool) -> None:
         """Newton steps with the measured compressibility; once close, the mean of a few such estimates."""

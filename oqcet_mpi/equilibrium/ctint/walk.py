@@ -17,6 +17,10 @@ SHIFT = 0.51
 MOVES_PER_SWEEP = 64
 SWEEPS_PER_SNAPSHOT = 4  # equal-time measurements cost about as much as this many sweeps
 
+# The random numbers of a move. A removal takes its vertex from the second.
+FOR_DIRECTION, FOR_TIME, FOR_SITE, FOR_SPIN, FOR_ACCEPTANCE, NUMBERS_PER_MOVE = range(6)
+FOR_VERTEX = FOR_TIME
+
 # Places in Tally.scalars
 SIGN, ORDER, DIAGONAL, SNAPSHOT_SIGN, DENSITY, DOUBLE, NUMBER_SQUARED, SCALARS = range(8)
 
@@ -113,14 +117,41 @@ def _clear_from(vector: Array, k: int) -> None:
 
 
 @inline
+def _add_border(M: Array, k: int, row: Array, product: Array, ratio: float, last: Array) -> None:
+    """Give the k×k matrix M = D⁻¹ of one spin its new row and column, by Schur's formula.
+
+    `row` is the new row of D, and `product` is M times its new column. `last` is scratch for the new row of M.
+    """
+    width = M.shape[1]
+    inverse = 1 / ratio
+    for a in range(0, k, WIDTH):
+        _clear_from(last, a)
+    for a in range(k):
+        _add(last, 0, -inverse * row[a], M, a * width, k)
+    _clear_from(last, k)
+    for a in range(k):
+        _add(M, a * width, -product[a], last, 0, k)
+        M[a, k] = -inverse * product[a]
+        M[k, a] = last[a]
+    M[k, k] = inverse
+
+
+@inline
 def _insert(system: System, vertices: Vertices, k: int, M: Array, work: Array, random: Array) -> float:
-    """Propose a new vertex. Returns the ratio of weights if it was accepted, else 0."""
+    """Propose a new vertex. Returns the ratio of weights if it was accepted, else 0.
+
+    It adds a row and a column to each D, whose determinant so gains the factor D_kk − row · M · column.
+    """
     sites = len(system.classes)
     width = M.shape[2]
-    time = system.beta * random[1]
-    site = int(sites * random[2])
-    spin = 1 if random[3] < 0.5 else -1
-    column, row, product, ratios = work[0], work[1], work[2:4], work[4]
+    time = system.beta * random[FOR_TIME]
+    site = int(sites * random[FOR_SITE])
+    spin = 1 if random[FOR_SPIN] < 0.5 else -1
+    column = work[0]
+    row = work[1]
+    products = work[2:4]
+    ratios = work[4]
+
     for a in range(k):
         kind = system.classes[site, vertices.site[a]]
         column[a] = propagator(system, vertices.time[a] - time, kind)
@@ -129,38 +160,29 @@ def _insert(system: System, vertices: Vertices, k: int, M: Array, work: Array, r
     for sigma in range(2):
         ratio = _diagonal(system, spin, sigma)
         for a in range(k):
-            product[sigma, a] = _dot(M[sigma], a * width, column, k)
-            ratio -= row[a] * product[sigma, a]
+            products[sigma, a] = _dot(M[sigma], a * width, column, k)
+            ratio -= row[a] * products[sigma, a]
         ratios[sigma] = ratio
     ratio = -system.U * system.beta * sites / (k + 1) * ratios[0] * ratios[1]
-    if abs(ratio) <= random[4] or k + 1 == M.shape[1]:
+    if abs(ratio) <= random[FOR_ACCEPTANCE] or k + 1 == M.shape[1]:
         return 0.0
+
     for sigma in range(2):
-        matrix = M[sigma]
-        inverse = 1 / ratios[sigma]
-        last = column
-        for a in range(0, k, WIDTH):
-            _clear_from(last, a)
-        for a in range(k):
-            _add(last, 0, -inverse * row[a], matrix, a * width, k)
-        _clear_from(last, k)
-        for a in range(k):
-            _add(matrix, a * width, -product[sigma, a], last, 0, k)
-            matrix[a, k] = -inverse * product[sigma, a]
-            matrix[k, a] = last[a]
-        matrix[k, k] = inverse
-    vertices.time[k], vertices.site[k], vertices.spin[k] = time, site, spin
+        _add_border(M[sigma], k, row, products[sigma], ratios[sigma], column)
+    vertices.time[k] = time
+    vertices.site[k] = site
+    vertices.spin[k] = spin
     return ratio
 
 
 @inline
 def _remove(system: System, vertices: Vertices, k: int, M: Array, work: Array, random: Array) -> float:
     """Propose to remove a vertex. Returns the ratio of weights if it was accepted, else 0."""
-    p = int(k * random[1])
+    p = int(k * random[FOR_VERTEX])
     last = k - 1
     row = work[0]
     ratio = -k / (system.U * system.beta * len(system.classes)) * M[0, p, p] * M[1, p, p]
-    if k == 0 or abs(ratio) <= random[4]:
+    if k == 0 or abs(ratio) <= random[FOR_ACCEPTANCE]:
         return 0.0
     for sigma in range(2):
         matrix = M[sigma]
@@ -211,22 +233,24 @@ def walk(
 ) -> tuple[int, float]:
     """Sweep from the first k vertices, whose sign and M are given, and return the new order and sign.
 
-    `random` has shape (sweeps, moves, 5). The chain is lifted: it inserts until a move is refused and then
+    `random` has shape (sweeps, moves, numbers). The chain is lifted: it inserts until a move is refused and then
     removes, so the order mixes faster.
     """
     for sweep in range(len(random)):
-        growing = random[sweep, 0, 0] < 0.5
+        growing = random[sweep, 0, FOR_DIRECTION] < 0.5
         for numbers in random[sweep]:
             if growing:
                 ratio = _insert(system, vertices, k, M, work, numbers)
-                k += ratio != 0
+                change = 1
             else:
                 ratio = _remove(system, vertices, k, M, work, numbers)
-                k -= ratio != 0
+                change = -1
+            if ratio == 0:
+                growing = not growing
+            else:
+                k += change
             if ratio < 0:
                 sign = -sign
-            elif ratio == 0:
-                growing = not growing
         if measure:
             _measure_M(system, vertices, k, M, sign, tally)
     return k, sign

@@ -107,27 +107,29 @@ def _lattice(mesh: h5py.Group) -> Pair:
     return int(sides[0]), int(sides[1])
 
 
+def _frequencies(mesh: h5py.Group, length: int, count: int) -> tuple[slice, Array, Array | None]:
+    """Which of the `length` rows to read, their Matsubara indices, and the poles if the mesh is a DLR."""
+    if mesh_kind(mesh) == "MeshDLRImFreq":
+        poles = mesh["dlr_freq"][()] / float(_domain(mesh, "beta"))
+        return slice(0, length), mesh["dlr_if/if"][()], poles
+    is_flagged = any(name in mesh and mesh[name][()] for name in ("positive_freq_only", "start_at_0"))
+    only_positive = is_flagged or ("min" in mesh and mesh["min"][()] > 0)
+    first = 0 if only_positive else length // 2
+    indices = np.arange(min(count, length - first))
+    return slice(first, first + len(indices)), indices, None
+
+
 def read_block(block: h5py.Group, count: int) -> Function:
     """A suitable block, with at most the first `count` frequencies of a regular mesh."""
     meshes = _meshes(block)
     data = block["data"]
     axis = next(i for i, mesh in enumerate(meshes) if mesh_kind(mesh) in FREQUENCY_MESHES)
-    mesh = meshes[axis]
     length = data.shape[axis]
-    beta = float(_domain(mesh, "beta"))
-    poles = None
-    if mesh_kind(mesh) == "MeshDLRImFreq":
-        rows = slice(0, length)
-        indices = mesh["dlr_if/if"][()]
-        poles = mesh["dlr_freq"][()] / beta
-    else:
-        positive = any(name in mesh and mesh[name][()] for name in ("positive_freq_only", "start_at_0"))
-        positive = positive or ("min" in mesh and mesh["min"][()] > 0)
-        first = 0 if positive else length // 2
-        indices = np.arange(min(count, length - first))
-        rows = slice(first, first + len(indices))
+    beta = float(_domain(meshes[axis], "beta"))
+    rows, indices, poles = _frequencies(meshes[axis], length, count)
     if data.size // max(length, 1) * len(indices) > MOST_VALUES:
         raise InputError(f"{data.name} has the shape {data.shape}; the limit is {MOST_VALUES:.0e} numbers.")
+
     values = np.moveaxis(data[(slice(None),) * axis + (rows,)], axis, 0)
     if "__complex__" in data.attrs:
         values = values[..., 0] + 1j * values[..., 1]
@@ -136,8 +138,10 @@ def read_block(block: h5py.Group, count: int) -> Function:
         raise InputError(f"{block.name} has values of shape {target}; a self-energy's are square matrices.")
     if not np.isfinite(values).all():
         raise InputError(f"{data.name} holds values that are not finite.")
+
     space = meshes[1 - axis] if len(meshes) == 2 else None
-    values = values.reshape(len(indices), *((1, 1) if space is None else _lattice(space)), *target).astype(complex)
+    size = (1, 1) if space is None else _lattice(space)
+    values = values.reshape(len(indices), *size, *target).astype(complex)
     if space is not None and mesh_kind(space) in MOMENTUM_MESHES:
         values = np.fft.ifft2(values, axes=(1, 2))
     return Function(beta, indices, values, poles)

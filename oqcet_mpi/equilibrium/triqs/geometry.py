@@ -1,6 +1,7 @@
 """From blocks of matrices to one Σ(Δ, iω), checking the symmetries that this assumes."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,6 +15,17 @@ from .tails import scatter
 REFUSED, NOISE_ALLOWANCE, MENTIONED = 0.05, 10.0, 0.01
 
 
+class _Reading(NamedTuple):
+    """A matrix as `values`[frequency, r, Δ] for one numbering of its sites, and their `mean` over r."""
+
+    values: Array
+    mean: Array
+
+    @property
+    def spread(self) -> float:
+        return float(abs(self.values - self.mean).max())
+
+
 class Averager:
     """Reduces the function `name`. `warnings` collects the symmetries that hold only roughly."""
 
@@ -22,7 +34,9 @@ class Averager:
         self.warnings: list[str] = []
 
     def _holds(self, values: Array, mean: Array) -> bool:
-        return bool(abs(values - mean).max() <= REFUSED * abs(values).max() + NOISE_ALLOWANCE * scatter(values - mean))
+        broken = values - mean
+        allowed = REFUSED * abs(values).max() + NOISE_ALLOWANCE * scatter(broken)
+        return bool(abs(broken).max() <= allowed)
 
     def _check(self, values: Array, mean: Array, symmetry: str, remedy: str) -> None:
         share = abs(values - mean).max() / max(abs(values).max(), 1e-300)
@@ -68,11 +82,14 @@ class Averager:
         readings = []
         for stride in np.array([(size[1], 1), (1, size[0])]):
             values = matrix[:, (points @ stride)[:, None], partners @ stride]
-            readings.append((values, values.mean(1, keepdims=True)))
-        (values, mean), other = sorted(readings, key=lambda reading: abs(reading[0] - reading[1]).max())
+            readings.append(_Reading(values, values.mean(1, keepdims=True)))
+        readings.sort(key=lambda reading: reading.spread)
+        best, other = readings
         lattice = f"translation invariance on a {size[0]}×{size[1]} lattice"
-        self._check(values, mean, lattice, "Check equilibrium.size; the cluster must be periodic and uniform.")
-        equally_good = abs(other[0] - other[1]).max() <= 2 * abs(values - mean).max() + 1e-12
-        if size[0] != size[1] and equally_good and not self._holds(other[1], mean):
+        self._check(
+            best.values, best.mean, lattice, "Check equilibrium.size; the cluster must be periodic and uniform."
+        )
+        equally_good = other.spread <= 2 * best.spread + 1e-12
+        if size[0] != size[1] and equally_good and not self._holds(other.mean, best.mean):
             raise InputError(f"{self.name} has {lattice} in both orders of its sites, with different results.")
-        return mean.reshape(-1, *size)
+        return best.mean.reshape(-1, *size)

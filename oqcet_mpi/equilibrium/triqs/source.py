@@ -125,11 +125,8 @@ def _with_hartree_term(
     expected = {"included": U * n, "excluded": 0.0, "shifted": U * (n - 0.5)}
     detected = hartree == "auto"
     if detected:
-        matches = [
-            key
-            for key in expected
-            if abs(tail.constant - expected[key]) <= HARTREE_TOLERANCE * abs(U) + 3 * tail.noise + 1e-9
-        ]
+        tolerance = HARTREE_TOLERANCE * abs(U) + 3 * tail.noise + 1e-9
+        matches = [key for key, constant in expected.items() if abs(tail.constant - constant) <= tolerance]
         if not matches:
             raise InputError(
                 f"cannot tell whether {name} includes the Hartree term: it tends to {tail.constant:.4g}, which is "
