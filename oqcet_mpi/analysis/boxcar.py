@@ -8,8 +8,42 @@ from ..basics.arrays import Array
 # The transform is taken at Im z = DECAY/T over PERIODS × T, so what wraps round is smaller by e⁻²⁰.
 DECAY, PERIODS = 2.5, 8
 TAPER = 32  # samples over which the curve is led to zero after its end
+SAMPLES_IN_CORNER = 6  # at least, within the width of the curve that takes the corner at t = 0
 NEAR_ZERO = 0.1
 CHUNK = 1 << 22  # numbers in one temporary array
+
+
+def _corner(time: Array, duration: float, rate: float) -> tuple[Array, Array]:
+    """The curve t e^{−(t/width)²}, which starts with the slope 1, and its mean over the last `duration`."""
+    width = max(SAMPLES_IN_CORNER * time[1], 2 / (rate or 1))
+    curve = time * np.exp(-((time / width) ** 2))
+    start = np.maximum(time - duration, 0)  # of the interval that is averaged
+    at_start = np.exp(-((start / width) ** 2))
+    exponent = np.minimum(time, duration) * (time + start) / width**2  # (t² − start²)/width²
+    mean = -(width**2) / (2 * duration) * at_start * np.expm1(-exponent)
+    return curve, mean
+
+
+def _tapered(values: Array) -> Array:
+    """Continue the curves beyond their end by a reflection through their last point, and lead that to zero."""
+    extra = min(TAPER, len(values) - 1)
+    reflected = 2 * values[-1] - values[-2::-1][:extra]
+    taper = np.cos(np.pi / 2 * np.arange(1, extra + 1) / (extra + 1)) ** 2
+    return np.vstack([values, reflected * taper[:, None]])
+
+
+def _divided_by_form_factor(time: Array, values: Array, duration: float) -> Array:
+    """Transform at z = ω + iη, divide by (e^{iz duration} − 1)/(iz duration), and transform back."""
+    eta = DECAY / time[-1]
+    count = scipy.fft.next_fast_len(PERIODS * len(time))
+    z = -2 * np.pi * scipy.fft.rfftfreq(count, time[1]) + 1j * eta
+    form_factor = np.expm1(1j * z * duration) / (1j * z * duration)
+
+    longer = _tapered(values)
+    damping = np.exp(-eta * time[1] * np.arange(len(longer)))[:, None]
+    transform = scipy.fft.rfft(longer * damping, count, axis=0)
+    divided = scipy.fft.irfft(transform / form_factor[:, None], count, axis=0)
+    return divided[: len(time)] / damping[: len(time)]
 
 
 def without_boxcar(time: Array, response: Array, duration: float, slope: Array, rate: float) -> Array:
@@ -20,24 +54,12 @@ def without_boxcar(time: Array, response: Array, duration: float, slope: Array, 
     """
     if not duration or len(time) < 2:
         return response
-    width = max(6 * time[1], 2 / (rate or 1))
-    before = np.maximum(time - duration, 0)
-    corner = time * np.exp(-((time / width) ** 2))
-    spread = np.minimum(time, duration) * (time + before) / width**2
-    averaged = -(width**2) / (2 * duration) * np.exp(-((before / width) ** 2)) * np.expm1(-spread)
-    extra = min(TAPER, len(time) - 1)
-    eta = DECAY / time[-1]
-    count = scipy.fft.next_fast_len(PERIODS * len(time))
-    weight = np.exp(-eta * time[1] * np.arange(len(time) + extra))[:, None]
-    taper = np.cos(np.pi / 2 * np.arange(1, extra + 1) / (extra + 1))[:, None] ** 2
-    z = -2 * np.pi * scipy.fft.rfftfreq(count, time[1]) + 1j * eta
-    form_factor = np.expm1(1j * z * duration) / (1j * z * duration)
+    corner, averaged_corner = _corner(time, duration, rate)
     chi = np.outer(corner, slope)
-    for part in np.array_split(np.arange(len(slope)), 1 + len(slope) * count // CHUNK):
-        rest = response[:, part] - np.outer(averaged, slope[part])
-        rest = np.vstack([rest, (2 * rest[-1] - rest[-2::-1][:extra]) * taper]) * weight
-        divided = scipy.fft.irfft(scipy.fft.rfft(rest, count, 0) / form_factor[:, None], count, 0)
-        chi[:, part] += (divided[: len(weight)] / weight)[: len(time)]
+    parts = 1 + PERIODS * response.size // CHUNK
+    for part in np.array_split(np.arange(len(slope)), parts):
+        smooth = response[:, part] - np.outer(averaged_corner, slope[part])
+        chi[:, part] += _divided_by_form_factor(time, smooth, duration)
     return chi
 
 

@@ -22,6 +22,7 @@ SAME_Q = 1e-9
 AGREEMENT = 0.1
 SHORTEST_WAVE = 8  # in lattice spacings
 RESOLVED = 3.0  # η times the recurrence time, above which a lattice's levels hardly show
+NEARLY_RISEN = 0.8  # of the largest value of a ladder; the plateau is looked for from there on
 
 
 class Static(NamedTuple):
@@ -38,10 +39,13 @@ def _plateau(ladder: Array, errors: Array) -> tuple[float, float]:
     That is at η ≪ Dq². Still lower, η resolves an undamped cluster's discrete levels, and χ moves again.
     """
     moves = abs(np.diff(ladder))
-    k = int(moves[: np.argmax(ladder > 0.8 * ladder.max()) + 1].argmax())
+    nearly_risen = np.argmax(ladder > NEARLY_RISEN * ladder.max())
+    k = int(moves[: nearly_risen + 1].argmax())  # the steepest step on the way there
     while k + 1 < len(moves) and moves[k + 1] < moves[k]:
         k += 1
-    return float(ladder[k : k + 2].mean()), float(np.hypot(moves[max(k - 1, 0) : k + 2].mean(), errors[k]))
+    value = ladder[k : k + 2].mean()
+    drift = moves[max(k - 1, 0) : k + 2].mean()
+    return float(value), float(np.hypot(drift, errors[k]))
 
 
 def _level_shift(etas: Array, ladder: Array, recurrence: float) -> Array:
@@ -49,7 +53,8 @@ def _level_shift(etas: Array, ladder: Array, recurrence: float) -> Array:
     low = max(int(np.count_nonzero(etas * recurrence > RESOLVED)) - 1, 1)
     # 1/χ is linear in η where the response is diffusive.
     slope = (1 / ladder[low - 1] - 1 / ladder[low]) / (etas[low - 1] - etas[low])
-    return abs(ladder - 1 / (1 / ladder[low] - slope * etas[low]))
+    inverse_at_zero = 1 / ladder[low] - slope * etas[low]
+    return abs(ladder - 1 / inverse_at_zero)
 
 
 def _from_ladder(spectrum: Spectrum, etas: Array, finite: Array) -> Static:

@@ -42,7 +42,8 @@ class HydrodynamicFit:
 
     def chi(self, q: float, omega: Array, eta: float = 0.0) -> Array:
         """χ_q(ω + iη) at the wave number q = 2π/λ."""
-        z, rate = np.asarray(omega) + 1j * eta, q**2 * self.D
+        z = np.asarray(omega) + 1j * eta
+        rate = q**2 * self.D
         with np.errstate(invalid="ignore"):  # a fit that was impossible holds NaN
             return -self.chi_c / (1 - 1j * z / rate - z**2 / (rate * self.Gamma))
 
@@ -52,7 +53,8 @@ class HydrodynamicFit:
             return np.full(np.shape(time), np.nan)
         stiffness = self.Gamma * self.D * q**2
         split = np.sqrt(self.Gamma**2 / 4 - stiffness + 0j) or 1e-7 * self.Gamma
-        slow, fast = (np.exp(s * np.asarray(time)) / s for s in -eta - self.Gamma / 2 + np.array([split, -split]))
+        exponents = -eta - self.Gamma / 2 + np.array([split, -split])
+        slow, fast = (np.exp(s * np.asarray(time)) / s for s in exponents)
         return (self.chi_c * stiffness * (slow - fast) / (2 * split)).real
 
 

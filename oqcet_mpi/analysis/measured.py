@@ -119,7 +119,9 @@ def _separator(lines: list[str]) -> str | None:
         if 2 * sum(mark in line for line in numeric) > len(numeric):
             return mark
     spaced = sum(len(line.split()) > 2 and all(map(_is_number, line.split())) for line in numeric)
-    return None if 2 * spaced >= len(numeric) and not any(", " in line for line in numeric[-1:]) else ","
+    mostly_spaced = 2 * spaced >= len(numeric)
+    ends_with_commas = any(", " in line for line in numeric[-1:])
+    return None if mostly_spaced and not ends_with_commas else ","
 
 
 def _rows(lines: list[str]) -> list[Row]:

@@ -36,10 +36,14 @@ def bubble_in_time(model: Model, occupations: Array, q: Array, time: Array) -> A
     moments = np.zeros((count, len(q), len(occupations)))
     for k, point in enumerate(q):
         gaps, changes = _pairs(model, occupations, point)
-        before = now = gaps / width
-        factor = 4 * now**2 - 2
+        # The sine needs only the odd polynomials, which obey T_{m+2} = (4x² − 2) T_m − T_{m−2}, with T_{−1} = T_1 = x.
+        x = gaps / width
+        factor = 4 * x**2 - 2
+        before = now = x
         for odd in range(count):
-            moments[odd, k], before, now = changes @ now, now, factor * now - before
+            moments[odd, k] = changes @ now
+            after = factor * now - before
+            before, now = now, after
     weights = -2 * scipy.fft.dct(moments, 4, axis=0) / (count * model.sites)
     nodes = width * np.cos(np.pi * (2 * np.arange(count) + 1) / (4 * count))
     parts = np.array_split(time, 1 + len(time) * count // CHUNK)

@@ -102,7 +102,8 @@ def exact_slope(model: Model, equilibrium: Equilibrium, q: Array) -> Array:
 def sum_rule_line(spectrum: Spectrum, model: Model, equilibrium: Equilibrium, slope: Array | None = None) -> str:
     """How much of the f-sum rule the frequency grid holds, and how well the measured `slope` meets it."""
     exact = exact_slope(model, equilibrium, spectrum.q)
-    live, positive = abs(exact) > 1e-14, spectrum.omega >= 0
+    live = abs(exact) > 1e-14
+    positive = spectrum.omega >= 0
     if not live.any() or positive.sum() < 2:
         return "f-sum rule: nothing to compare"
     omega = spectrum.omega[positive]

@@ -143,6 +143,26 @@ def transport(
     return analyse_results(gather(results), False, q, eta, eta_max, length)
 
 
+def _with_waves(everything: list[tuple[str, Result]]) -> tuple[list[tuple[str, Result]], tuple[str, ...]]:
+    """The stable results of charge or spin, and a warning for what is left out. There must be one."""
+    responses = [(label, result) for label, result in everything if result.config.probe.channel not in ONLY_ON_A_TORUS]
+    if not responses:
+        everything[0][1].require_response("the transport of waves")
+    stable = [(label, result) for label, result in responses if not result.unstable]
+    left_out = tuple(_why_unstable(result) for _, result in everything if result.unstable)
+    if not stable:
+        raise InputError(left_out[0])
+    channels = {result.config.probe.channel for _, result in everything}
+    return stable, left_out + tuple(text for channel, text in WITHOUT_WAVES.items() if channel in channels)
+
+
+def _with_common_fits(rows: list[Transport]) -> list[Transport]:
+    """Add what the waves of one physics say together."""
+    groups = by_physics(rows)
+    joint = {physics: _joint_fit(own) for physics, own in groups.items()}
+    return [replace(row, fit=_beside_the_longest(row, groups[row._physics]), joint=joint[row._physics]) for row in rows]
+
+
 def analyse_results(
     everything: list[tuple[str, Result]],
     hopping: bool,
@@ -152,24 +172,20 @@ def analyse_results(
     length: float | None,
 ) -> list[Transport]:
     """Of results with their labels. With `hopping` the names of their series give energies in units of J."""
-    responses = [(label, result) for label, result in everything if result.config.probe.channel not in ONLY_ON_A_TORUS]
-    if not responses:
-        everything[0][1].require_response("the transport of waves")
-    listed = [(label, result) for label, result in responses if not result.unstable]
-    left_out = tuple(_why_unstable(result) for _, result in everything if result.unstable)
-    if not listed:
-        raise InputError(left_out[0])
-    channels = {result.config.probe.channel for _, result in everything}
-    left_out += tuple(text for channel, text in WITHOUT_WAVES.items() if channel in channels)
-    configs, states = zip(*((result.config, result.equilibrium.origin) for _, result in listed), strict=True)
+    listed, left_out = _with_waves(everything)
+    results = [result for _, result in listed]
+    configs = [result.config for result in results]
+    states = [result.equilibrium.origin for result in results]
     series = {place: name for name, places in series_along(TEMPERATURE, configs, states, hopping) for place in places}
-    points = [long_waves(result, q) for _, result in listed]
-    numbers = [np.hypot(*result.config.model.wave_vectors(p).T) for (_, result), p in zip(listed, points, strict=True)]
+
+    points = [long_waves(result, q) for result in results]
+    numbers = [np.hypot(*config.model.wave_vectors(p).T) for config, p in zip(configs, points, strict=True)]
     if not all(each.all() for each in numbers):
         raise InputError("transport needs q other than [0, 0], where there is no response.")
-    statics = [static_response(result, p, length) for (_, result), p in zip(listed, points, strict=True)]
+    statics = [static_response(result, p, length) for result, p in zip(results, points, strict=True)]
+    # The limit q → 0 takes the long waves of all the results of one physics.
     alike = defaultdict(list)
-    for (_, result), number, static in zip(listed, numbers, statics, strict=True):
+    for result, number, static in zip(results, numbers, statics, strict=True):
         alike[physics_of(result)].append(np.array([number, static.value, static.error])[:, is_long(number)])
 
     rows: list[Transport] = []
@@ -183,9 +199,7 @@ def analyse_results(
             if not rows:
                 warnings += left_out
             rows.append(replace(row, warnings=warnings, _physics=physics_of(result)))
-    groups = by_physics(rows)
-    joint = {physics: _joint_fit(own) for physics, own in groups.items()}
-    return [replace(row, fit=_beside_the_longest(row, groups[row._physics]), joint=joint[row._physics]) for row in rows]
+    return _with_common_fits(rows)
 
 
 def by_physics(rows: list[Transport]) -> dict[str, list[Transport]]:

@@ -65,7 +65,9 @@ class Baseline:
         return K
 
     def _slopes(self, X: Array, K: Array) -> tuple[Array, Array]:
-        J, U, n = self.model.hopping, self.model.U, X[:, 0, 0].real
+        J = self.model.hopping
+        U = self.model.U
+        n = X[:, 0, 0].real
         hop = sum(np.roll(X, (-ux, ux, uy), (0, 1, 2)) - np.roll(X, (-ux, -uy), (1, 2)) for ux, uy in NEIGHBOURS)
         dX = 1j * (-J * hop + U * (n[:, None] - n[self.far])[..., None] * (self.X0 + X))
         dd = np.zeros(self.period)

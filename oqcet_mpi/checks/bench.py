@@ -248,7 +248,8 @@ class Bench:
         with scratch_folder(self.comm, self.scratch, ".bench-") as folder:
             began = perf_counter()
             state, progress = sample(Job(config, folder, self.comm, Reporter(False), StopRequest()))
-        seconds, sweeps = perf_counter() - began, progress.round_number * solver.ROUND * config.equilibrium.chains
+        seconds = perf_counter() - began
+        sweeps = progress.round_number * solver.ROUND * config.equilibrium.chains
         move = progress.seconds * self.comm.size / (sweeps * walk.MOVES_PER_SWEEP)
         lines = {
             "to the stopping rule": f"{seconds:.1f} s, for errors of {state.errors['d']:.1e} in d "

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -38,15 +39,29 @@ class Machine:
         )
 
 
-def traffic(routes: Routes, of_rank: Array) -> Array:
+class Traffic(NamedTuple):
     """For each node in a stage: the bytes received, the bytes sent, and the most messages that one rank receives."""
+
+    received: Array
+    sent: Array
+    messages: Array
+
+    def seconds(self, machine: Machine) -> Array:
+        return np.maximum(self.received, self.sent) / machine.bandwidth + self.messages * machine.latency
+
+
+def traffic(routes: Routes, of_rank: Array) -> Traffic:
     received, sent, messages = np.zeros((3, len(of_rank)), int)
     for message in routes.messages:
         received[message.receiver] += len(message.rows) * routes.row_bytes
         sent[message.sender] += len(message.rows) * routes.row_bytes
         messages[message.receiver] += 1
     nodes = [of_rank == node for node in range(of_rank.max() + 1)]
-    return np.array([(received[own].sum(), sent[own].sum(), messages[own].max()) for own in nodes])
+    return Traffic(
+        received=np.array([received[own].sum() for own in nodes]),
+        sent=np.array([sent[own].sum() for own in nodes]),
+        messages=np.array([messages[own].max() for own in nodes]),
+    )
 
 
 def rows_of_ranks(layout: Layout, node: int) -> Array:
@@ -69,30 +84,31 @@ def model_stage(
     """
     layout = make_layout(problem, problem.model.size[0] == problem.model.size[1], np.repeat(np.arange(nodes), ranks))
     planes = layout.plane_routes()
-    halo, *small = (
-        traffic(routes, layout.of_rank) for routes in (planes, layout.closure_routes(), layout.target_routes())
-    )
+    halo = traffic(planes, layout.of_rank)
+    closure = traffic(layout.closure_routes(), layout.of_rank)
+    targets = traffic(layout.target_routes(), layout.of_rank)
+    sites = np.bincount(layout.site_node, minlength=nodes)
+    gathered = 8 * (sites.sum() - sites)  # the bytes of the other nodes' densities
+
     rows = np.array([rows_of_ranks(layout, node) for node in range(nodes)])
     row_seconds = STREAMS * planes.row_bytes / layout.cell.plane[0] * max(ranks, machine.cores) / machine.memory
     interior, boundary = rows.max(1).T * row_seconds
-    interior = interior + halo[:, :2].sum(1) / machine.memory
+    interior = interior + (halo.received + halo.sent) / machine.memory
 
-    def transfer(counts: Array) -> Array:
-        return counts[:, :2].max(1) / machine.bandwidth + counts[:, 2] * machine.latency
-
-    gathered = 8 * (len(layout.site_owner) - np.bincount(layout.site_node, minlength=nodes))
-    rest = fixed + BARRIERS[nodes > 1] * math.log2(ranks) * machine.hop + boundary + sum(map(transfer, small))
-    rest += math.ceil(math.log2(nodes)) * machine.latency + gathered / machine.bandwidth
-    rest += cluster * np.bincount(layout.cluster_owner).max(initial=0)
-    sites = np.bincount(layout.site_node, minlength=nodes)
+    # What cannot overlap with the halo.
+    barriers = BARRIERS[nodes > 1] * math.log2(ranks) * machine.hop
+    small_messages = closure.seconds(machine) + targets.seconds(machine)
+    gathering = math.ceil(math.log2(nodes)) * machine.latency + gathered / machine.bandwidth
+    clusters = cluster * np.bincount(layout.cluster_owner).max(initial=0)
+    rest = fixed + barriers + boundary + small_messages + gathering + clusters
     return {
-        "stage_seconds": float((rest + np.maximum(interior, transfer(halo))).max()),
-        "without_overlap": float((rest + interior + transfer(halo)).max()),
+        "stage_seconds": float((rest + np.maximum(interior, halo.seconds(machine))).max()),
+        "without_overlap": float((rest + interior + halo.seconds(machine)).max()),
         "work_seconds": float(rows.sum() * row_seconds + cluster * len(layout.cluster_owner)),
         "fewest_sites": int(sites.min()),
         "most_sites": int(sites.max()),
-        "messages": int(np.sum([halo, *small], axis=0)[:, 2].max()),
-        "bytes": int((sum(counts[:, 0] for counts in (halo, *small)) + gathered).max()),
+        "messages": int((halo.messages + closure.messages + targets.messages).max()),
+        "bytes": int((halo.received + closure.received + targets.received + gathered).max()),
         "imbalance": float(rows.sum(2).max() / rows.sum(2).mean() - 1),
     }
 

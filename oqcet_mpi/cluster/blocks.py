@@ -60,12 +60,13 @@ def make_blocks(
 ) -> list[Block]:
     """Split each of these sectors by its parities under the two mirrors. Empty blocks are left out."""
     first, second = (fock.relabelling(mirror) for mirror in mirrors)
-    group = [fock.identity, first, second, first @ second]
+    both = first @ second
+    group = [fock.identity, first, second, both]
     # A state that is the lowest of its orbit gives one basis vector to each parity that the orbit supports.
     lowest = np.min([element.tocsc().indices for element in group], axis=0) == np.arange(fock.dimension)
     blocks = []
     for a, b in PARITIES:
-        projector = (group[0] + a * group[1] + b * group[2] + a * b * group[3]).tocsc()
+        projector = (fock.identity + a * first + b * second + a * b * both).tocsc()
         norms = np.sqrt(projector.multiply(projector).sum(axis=0))
         for up, down in sectors:
             states = fock.sector(up, down)

@@ -65,10 +65,15 @@ def read_correlations(stack: Stack, X0: Array, sign: float, read: Array, rho: Ar
                 density = read[i * n + i, lane]
                 filling = X0[i, i] + density if sign > 0 else X0[i, i]  # a product of two odd parts is even
                 for j in range(n):
+                    if i == j:
+                        continue
                     k = i * n + j
-                    if i != j:
-                        row[2 * k] = read[2 * n * n + k, lane] - filling * read[k, lane] - sign * density * X0[i, j]
-                        row[2 * k + 1] = read[3 * n * n + k, lane] - filling * read[n * n + k, lane]
+                    X_real = read[k, lane]
+                    X_imaginary = read[n * n + k, lane]
+                    F_real = read[2 * n * n + k, lane]
+                    F_imaginary = read[3 * n * n + k, lane]
+                    row[2 * k] = F_real - filling * X_real - sign * density * X0[i, j]
+                    row[2 * k + 1] = F_imaginary - filling * X_imaginary
 
 
 @compiled

@@ -17,6 +17,7 @@ from .stack import Stack
 from .states import InitialState
 
 ROUND_OFF = 1e-14
+SORTED_TOGETHER = 256  # successive rows, so that what they write still lies close together
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,56 +55,82 @@ def _cleaned(matrix: Operator) -> Operator:
     return matrix.tocsr()
 
 
-def _packed(matrices: list[Operator]) -> tuple[Array, ...]:
-    """The first five fields of a Stack. Rows of equal length come together, which helps the branch predictor."""
-    rows, kept = [], []
-    for matrix in map(_cleaned, matrices):
-        lengths = np.diff(matrix.indptr)
-        order = np.lexsort((lengths, np.arange(len(lengths)) // 256))
-        rows.append(order[lengths[order] > 0])
-        kept.append(matrix[rows[-1]])
-    return (
-        np.cumsum([0, *map(len, rows)]),
-        (BATCH * np.concatenate(rows)).astype(np.uint32),
-        np.cumsum(np.concatenate([[0], *(np.diff(matrix.indptr) for matrix in kept)])).astype(np.uint32),
-        (BATCH * np.concatenate([matrix.indices for matrix in kept])).astype(np.uint16),
-        np.concatenate([matrix.data for matrix in kept]),
+def _filled_rows(matrix: Operator) -> Array:
+    """The rows that are not empty. Nearby ones of equal length come together, which helps the branch predictor."""
+    lengths = np.diff(matrix.indptr)
+    neighbourhood = np.arange(len(lengths)) // SORTED_TOGETHER
+    order = np.lexsort((lengths, neighbourhood))
+    return order[lengths[order] > 0]
+
+
+def _stacked(matrices: list[Operator], fit: Array, curvature: Array, cholesky: Array) -> Stack:
+    cleaned = [_cleaned(matrix) for matrix in matrices]
+    rows = [_filled_rows(matrix) for matrix in cleaned]
+    kept = [matrix[own] for matrix, own in zip(cleaned, rows, strict=True)]
+    row_lengths = np.concatenate([np.diff(matrix.indptr) for matrix in kept])
+    columns = np.concatenate([matrix.indices for matrix in kept])
+    return Stack(
+        first=np.cumsum([0, *map(len, rows)]),
+        rows=(BATCH * np.concatenate(rows)).astype(np.uint32),
+        starts=np.append(0, np.cumsum(row_lengths)).astype(np.uint32),
+        columns=(BATCH * columns).astype(np.uint16),
+        values=np.concatenate([matrix.data for matrix in kept]),
+        fit=np.ascontiguousarray(fit),
+        curvature=np.ascontiguousarray(curvature),
+        cholesky=np.ascontiguousarray(cholesky),
     )
+
+
+def _readout(cluster: Cluster) -> Operator:
+    """The rows that give Re X, Im X, Re F and Im F of all pairs of sites."""
+    fock = cluster.fock
+    space = liouville_space(fock.sites)
+    sign = cluster.channel.sign
+    pairs = list(product(range(fock.sites), repeat=2))
+    X = space.expectations([fock.X(i, j, sign) for i, j in pairs])
+    F = space.expectations([fock.F(i, j, sign) if i != j else 0 * fock.identity for i, j in pairs])
+    return sparse.vstack([X.real, X.imag, F.real, F.imag])
+
+
+def _factor_of(constant_fit: Array) -> Array:
+    """Cholesky's lower factor, with its diagonal inverted."""
+    factor = np.linalg.cholesky((constant_fit + constant_fit.T) / 2)
+    np.fill_diagonal(factor, 1 / factor.diagonal())
+    return factor
 
 
 def make_tables(cluster: Cluster, state: InitialState, bath: Bath) -> Tables:
     """Gather the sparse matrices of dρ/dt, of the constraints and of X and F, in the order that `stack` lists."""
     fock = cluster.fock
-    space = liouville_space(cluster.fock.sites)
+    space = liouville_space(fock.sites)
     sign = cluster.channel.sign
-    pairs = list(product(range(fock.sites), repeat=2))
     rho0 = space.pack(state.matrix())
-    constraints = constraint_rows(cluster)
-    fit = fit_matrices(cluster, bath)
-    fitted = sparse.csr_array(bath.select @ constraints)
-    X = space.expectations([fock.X(i, j, sign) for i, j in pairs])
-    F = space.expectations([fock.F(i, j, sign) if i != j else 0 * fock.identity for i, j in pairs])
     free = space.commutator(state.hamiltonian) - cluster.damping * sparse.eye_array(space.dimension)
     fields = [space.commutator(2 * fock.X(i, i, sign)) for i in range(fock.sites)]
     generators = [G for pair in bath.generators for G in pair]
+
+    constraints = constraint_rows(cluster)
+    fitted = sparse.csr_array(bath.select @ constraints)
+    fit = fit_matrices(cluster, bath)
+    curvature = bath.sources @ (fitted @ free).toarray().T
     sources = bath.sources
     cholesky = np.zeros((0, 0))
     if not any(G.nnz for G in generators):  # the linear bath, whose rates all count as positive
         sources = sources.copy()
         sources[:, 1] = 0
-        cholesky = np.linalg.cholesky((fit[:, 0] + fit[:, 0].T) / 2)
-        np.fill_diagonal(cholesky, 1 / cholesky.diagonal())
+        cholesky = _factor_of(fit[:, 0])
+
     matrices = [
         free,
         constraints,
         bath.select,
         fitted,
-        sparse.vstack([X.real, X.imag, F.real, F.imag]),
+        _readout(cluster),
         sparse.vstack([fitted @ G for G in generators]),
         sources.reshape(-1, space.dimension).T,
         np.array([field @ rho0 for field in fields]).T,
         *fields,
         *generators,
     ]
-    dense = (np.ascontiguousarray(array) for array in (fit, bath.sources @ (fitted @ free).toarray().T, cholesky))
-    return Tables(Stack(*_packed(matrices), *dense), np.ascontiguousarray(cluster.X, float), rho0, sign)
+    stack = _stacked(matrices, fit, curvature, cholesky)
+    return Tables(stack, np.ascontiguousarray(cluster.X, float), rho0, sign)

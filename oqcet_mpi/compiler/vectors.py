@@ -84,6 +84,15 @@ def shared_bits(_: Any, array: Any, index: Any, mask: Any, count: Any) -> Typed:
     )
 
 
+def _shuffle_mask(lanes: int, bit: int, half: int) -> list[int]:
+    """Lane k takes from the second of two vectors if k has this `bit`, and there the lane whose bit is `half`."""
+    mask = []
+    for k in range(lanes):
+        lane = k & ~bit | half
+        mask.append(lanes + lane if k & bit else lane)
+    return mask
+
+
 @intrinsic(prefer_literal=True)
 def transpose(_: Any, source: Any, first: Any, target: Any, place: Any, stride: Any, count: Any) -> Typed:
     """A square of `count` rows, a power of two, which lie `stride` entries apart in both arrays."""
@@ -100,11 +109,8 @@ def transpose(_: Any, source: Any, first: Any, target: Any, place: Any, stride: 
 
         rows = [builder.load(row(0, k), align=size) for k in range(n)]
         for bit in (1 << power for power in range(n.bit_length() - 1)):  # trade this bit of row and column
-            masks = (
-                ir.VectorType(INT, n)([(k & ~bit | half) + (n if k & bit else 0) for k in range(n)])
-                for half in (0, bit)
-            )
-            low, high = masks
+            low = ir.VectorType(INT, n)(_shuffle_mask(n, bit, half=0))
+            high = ir.VectorType(INT, n)(_shuffle_mask(n, bit, half=bit))
             rows = [builder.shuffle_vector(rows[k & ~bit], rows[k | bit], high if k & bit else low) for k in range(n)]
         for k in range(n):
             builder.store(rows[k], row(2, k), align=size)

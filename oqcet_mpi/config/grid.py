@@ -81,11 +81,17 @@ def read_members(
                 raise InputError(f"a sweep may have at most {MOST_MEMBERS} members; its lists give more.")
     known = {_contents(_movable(values, folder)): name for name, values in (earlier or {}).items()}
     # Some file systems ignore letter case.
-    uses = Counter(name.lower() for name in [*known.values(), *(m.name for k, m in members.items() if k not in known)])
-    return [
-        replace(m, name=known.get(k) or (m.name if uses[m.name.lower()] == 1 else _name(m.values, distinct=True)))
-        for k, m in members.items()
-    ]
+    new_names = [member.name for contents, member in members.items() if contents not in known]
+    uses = Counter(name.lower() for name in [*known.values(), *new_names])
+    named = []
+    for contents, member in members.items():
+        name = member.name
+        if contents in known:
+            name = known[contents]
+        elif uses[name.lower()] > 1:
+            name = _name(member.values, distinct=True)
+        named.append(replace(member, name=name))
+    return named
 
 
 def _movable(values: Any, folder: Path) -> Any:

@@ -18,7 +18,9 @@ def _refuse(problem: str, remedy: str) -> InputError:
 
 
 def _check_clusters(config: Config) -> None:
-    clusters, size, source = config.clusters, config.model.size, config.equilibrium.source
+    clusters = config.clusters
+    size = config.model.size
+    source = config.equilibrium.source
     if config.model.sites < 2:
         raise InputError(f"model.size must hold at least two sites for a response; got {list(size)}.")
     if clusters.shape == "none":
@@ -119,7 +121,9 @@ def _check_torus(config: Config) -> None:
 
 def check_real_time(config: Config) -> None:
     """Refuse what `oqcet run` cannot do."""
-    clusters, probe, time = config.clusters, config.probe, config.time
+    clusters = config.clusters
+    probe = config.probe
+    time = config.time
     _check_channel(config)
     if clusters.is_torus:
         raise _refuse(

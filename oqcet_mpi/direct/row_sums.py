@@ -90,7 +90,8 @@ def _set_roots(z: Array, level: float, width: float, inverse_root: Array, ratio:
     """Find 1/s and the `ratio` −2/(w + s), where `width` is 2|u|. Returns the largest |a|."""
     for k in range(z.shape[1]):
         x, y = z[0, k] + level, z[1, k]
-        square_real, square_imaginary = (x - width) * (x + width) - y * y, 2 * x * y
+        square_real = (x - width) * (x + width) - y * y
+        square_imaginary = 2 * x * y
         size = math.sqrt(square_real * square_real + square_imaginary * square_imaginary)
         # The larger part of the root is free of cancellation. Each part has the sign of that of w.
         larger = math.sqrt((size + abs(square_real)) / 2)
@@ -111,7 +112,9 @@ def _set_roots(z: Array, level: float, width: float, inverse_root: Array, ratio:
 @compiled
 def _set_base(u: complex, length: int, winds: bool, room: Columns) -> None:
     """base ← u × ratio. If a pair `winds` round the ring before it has decayed, find the `winding` too."""
-    base, winding, ratio = room.base, room.winding, room.ratio
+    base = room.base
+    winding = room.winding
+    ratio = room.ratio
     for k in range(base.shape[1]):
         base[0, k] = u.real * ratio[0, k] - u.imag * ratio[1, k]
         base[1, k] = u.real * ratio[1, k] + u.imag * ratio[0, k]
@@ -161,7 +164,9 @@ def _set_series(c: Array, sizes: Array, first: int, step: int, largest: float, w
 @compiled
 def _add_side(ring: Ring, ky: int, step: int, largest: float, winds: bool, room: Columns, out: Array) -> None:
     """Add the series in a (`step` 1) or in b (`step` −1) to out[Δ, ky], for each Δ. Both take half of m = 0."""
-    c, total, inverse_root = ring.c[ky], room.total, room.inverse_root
+    c = ring.c[ky]
+    total = room.total
+    inverse_root = room.inverse_root
     _set_series(c, ring.sizes[ky], step * (ring.reach + 1), step, largest, winds, room)
     for distance in range(-ring.reach, ring.reach + 1):  # the series of one Δ is a step of Horner's rule from the last
         delta = step * distance
@@ -169,7 +174,8 @@ def _add_side(ring: Ring, ky: int, step: int, largest: float, winds: bool, room:
         _multiply_and_add(total, room.base, term)
         target = out[delta, ky]
         for k in range(total.shape[1]):
-            real, imaginary = total[0, k] - term.real / 2, total[1, k] - term.imag / 2
+            real = total[0, k] - term.real / 2
+            imaginary = total[1, k] - term.imag / 2
             target[0, k] += real * inverse_root[0, k] - imaginary * inverse_root[1, k]
             target[1, k] += real * inverse_root[1, k] + imaginary * inverse_root[0, k]
 

@@ -89,7 +89,9 @@ class Response(Calculation):
     def solve(self, ranks: WorkingRanks, state: Equilibrium | None) -> Spectrum | None:
         """Find the closure, solve the lattice's equations at each wave vector, and add σ and the doubts."""
         assert state is not None
-        model, settings, channel = self.request.model, self.request.spectrum, self.request.channel
+        model = self.request.model
+        settings = self.request.spectrum
+        channel = self.request.channel
         q = requested_points(settings.q, model.size)
         distinct, places = irreducible(q, model.size, state.isotropic)
         surveyed = _surveyed_points(model)
@@ -154,7 +156,9 @@ class Response(Calculation):
         self, spectrum: Spectrum, embedding: Embedding, surveyed: Array, survey: Array, frequencies: Frequencies
     ) -> Spectrum:
         """Add the warnings, and the q at which the state is unstable. `survey` is χ(iη) at the `surveyed` ones."""
-        request, closure, q = self.request, embedding.closure, spectrum.q
+        request = self.request
+        closure = embedding.closure
+        q = spectrum.q
         assert spectrum.static is not None
         every_q = np.vstack([q, surveyed])
         static = np.hstack([spectrum.static[1], survey])
@@ -247,7 +251,8 @@ def _decays(
     lines = frequencies.lines
     if lines is None:
         return None
-    on_lines, at_zero = slice(frequencies.zero.stop, -1), slice(-1, None)
+    on_lines = slice(frequencies.zero.stop, -1)
+    at_zero = slice(-1, None)
     shape = (1 + embedding.closure.replicates, len(lines.time))
 
     def solve(point: Array) -> Array:

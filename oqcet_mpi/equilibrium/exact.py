@@ -63,7 +63,8 @@ class Ensemble:
 
     def _tuned_mu(self) -> float:
         model = self.model
-        span, wanted = model.energy_span + 750 * model.temperature, (model.density or 0) * self._fock.sites
+        span = model.energy_span + 750 * model.temperature
+        wanted = (model.density or 0) * self._fock.sites
         return float(
             scipy.optimize.brentq(lambda mu: self._probabilities(mu) @ self._numbers - wanted, -span, span, xtol=1e-14)
         )
@@ -147,7 +148,9 @@ class ExactLattice(Ensemble):
         "X", "K" and "Y" have shape (times, N, N). "d" has shape (times, N), and so has the paper's "W",
         which gives the connected part −iJW of dd/dt.
         """
-        fock, size, N = self._fock, self.model.size, self.model.sites
+        fock = self._fock
+        size = self.model.size
+        N = self.model.sites
         pairs = list(product(range(N), repeat=2))
         both = self._response([make(i, j) for make in (fock.X, fock.F) for i, j in pairs], self._density(pulse), times)
         X, F = both.reshape(-1, 2, N, N).swapaxes(0, 1)

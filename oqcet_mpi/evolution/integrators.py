@@ -57,7 +57,9 @@ def taylor(system: System, trajectory: Trajectory, interval: Interval, field: fl
 
     The lattice's Taylor polynomial is evaluated as a midpoint step, from which it differs by O(α² h³).
     """
-    h, now, half = interval.length, trajectory.now, system.spare
+    h = interval.length
+    now = trajectory.now
+    half = system.spare
     K = system.close(now, interval.start)
     midway = K + (K - trajectory.last_K) * (h / 2 / interval.last) if interval.last else K.copy()
     trajectory.last_K[:] = K

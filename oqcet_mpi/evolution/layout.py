@@ -92,7 +92,9 @@ class Layout:
 
 def make_layout(problem: Problem, isotropic: bool, of_rank: Array) -> Layout:
     """Find the irreducible sites and clusters, and divide them among the ranks, whose nodes are `of_rank`."""
-    size, q, clusters = problem.model.size, problem.probe.q, problem.clusters
+    size = problem.model.size
+    q = problem.probe.q
+    clusters = problem.clusters
     cell = make_cell(size, q, symmetry=problem.symmetry, isotropic=isotropic, reach=problem.reach)
     tiling = make_tiling(cell, cluster_families(clusters.shape, clusters.overlap, size, q is not None and q[0] == 0))
     neighbours = neighbour_sites(cell, np.arange(len(cell.sites)))[0]

@@ -117,11 +117,14 @@ def lay_out(problem: Problem, isotropic: bool, comm: Comm, most: int | None, rep
 
 def describe(node: Node, layout: Layout, source: str, writer: str) -> str:
     """Write the plan that a run prints before it starts. Collective."""
-    problem, cell, comm = layout.problem, layout.cell, node.comm
+    problem = layout.problem
+    cell = layout.cell
+    comm = node.comm
     probe = problem.probe
     time = problem.time
     own = bytes_needed(layout, comm.rank)
-    counts, sizes = np.bincount(layout.site_node, minlength=node.count), np.bincount(node.of_rank)
+    counts = np.bincount(layout.site_node, minlength=node.count)
+    sizes = np.bincount(node.of_rank)
     strength = f"α = ±{probe.amplitude:g}" if probe.antisymmetrize else f"α = {probe.amplitude:g}"
     pulse = f"boxcar of {probe.duration:g}" if probe.duration else "kick"
     wave = "every q" if probe.q is None else f"q = {list(probe.q)}"

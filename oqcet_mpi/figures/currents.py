@@ -22,7 +22,8 @@ def _conductivities(drawing: Drawing) -> Figure:
     figure, all_axes = panels(len(CONDUCTIVITIES), 2, (3.8, 2.6))
     for axes, (name, quantity) in zip(all_axes, CONDUCTIVITIES.items(), strict=True):
         for number, (label, result) in enumerate(drawing.results):
-            spectrum, unit = drawing.spectrum(result, None), drawing.unit(result)
+            spectrum = drawing.spectrum(result, None)
+            unit = drawing.unit(result)
             omega = spectrum.omega / unit
             part = drawing.shown(omega)
             values, errors = (

@@ -127,7 +127,8 @@ class Drawing:
             axes.fill_between(x, y - error, y + error, color=line["color"], alpha=0.25, linewidth=0)
         alone = sum(1 for _ in self._curves()) == 1 if others else False
         for number, (name, curve) in enumerate(others.items(), 1):
-            shade, label = colour(number) if alone else line["color"], REFERENCE_NAMES[name] if first else None
+            shade = colour(number) if alone else line["color"]
+            label = REFERENCE_NAMES[name] if first else None
             axes.plot(x, curve, DASHES[name], color=shade, linewidth=0.9, alpha=0.8, label=label, zorder=1)
 
     def in_time(self, axes: Axes) -> None:
@@ -182,10 +183,9 @@ class Drawing:
                 )
             if result.unstable:
                 continue
-            part, line = (
-                self.shown(omega := spectrum.omega / self.unit(result)),
-                look_of(number if len(self.results) > 1 else BLACK, plain(label)),
-            )
+            omega = spectrum.omega / self.unit(result)
+            part = self.shown(omega)
+            line = look_of(number if len(self.results) > 1 else BLACK, plain(label))
             error = None if spectrum.sigma_error is None else spectrum.sigma_error[part].real
             self.draw(axes, omega[part], spectrum.sigma[part].real, error, {}, **line)
             if spectrum.dc is not None and spectrum.dc > 0 and omega[part][0] <= 0:

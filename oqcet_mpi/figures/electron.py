@@ -62,7 +62,8 @@ def _along_path(drawing: Drawing, all_axes: list[Axes], occupied: bool = False) 
     """A(k, ω) of each result, or only its `occupied` part, with the bare band."""
     images = []
     for label, result in drawing.results:
-        spectrum, unit = _spectrum(drawing, result, path_of(result)[1]), drawing.unit(result)
+        spectrum = _spectrum(drawing, result, path_of(result)[1])
+        unit = drawing.unit(result)
         weight = unit * (spectrum.occupied if occupied else spectrum.spectral)
         note = drawing.broadening(result, spectrum)
         images.append(PathImage(result, plain(label), note, spectrum.omega / unit, weight))
@@ -84,7 +85,8 @@ def _fermi_maps(drawing: Drawing, all_axes: list[Axes]) -> None:
     ticks, names = [-1, 0, 1], ["−π", "0", "π"]
     for axes, (label, result), weight in zip(all_axes, drawing.results, weights, strict=True):
         mx, my = (np.arange(-(side // 2), side // 2 + 1) for side in weight.shape)
-        kx, ky = 2 * mx / len(weight), 2 * my / weight.shape[1]
+        kx = 2 * mx / len(weight)
+        ky = 2 * my / weight.shape[1]
         image = axes.pcolormesh(kx, ky, weight[np.ix_(mx, my)].T, vmin=0, vmax=top, cmap="magma", rasterized=True)
         band = _bare_band(result, np.pi * np.stack(np.meshgrid(kx, ky), axis=-1))
         if band.min() < 0 < band.max():

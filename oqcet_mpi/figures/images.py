@@ -100,7 +100,8 @@ def _response_images(drawing: Drawing, label: str, result: Result) -> list[PathI
     """Those of any references, and the result's own."""
     unit = drawing.unit(result)
     spectrum = drawing.spectrum(result, path_of(result)[1])
-    note, omega = drawing.broadening(result, spectrum), spectrum.omega / unit
+    note = drawing.broadening(result, spectrum)
+    omega = spectrum.omega / unit
     images = [
         PathImage(result, REFERENCE_NAMES[name], note, omega, -unit * curve.imag)
         for name, curve in spectrum.references.items()
@@ -125,7 +126,8 @@ def maps(drawing: Drawing) -> Figure:
 def structure_maps(drawing: Drawing) -> Figure:
     images = []
     for label, result in drawing.results:
-        spectrum, unit = drawing.spectrum(result, path_of(result)[1]), drawing.unit(result)
+        spectrum = drawing.spectrum(result, path_of(result)[1])
+        unit = drawing.unit(result)
         omega, values, _ = spectrum.structure_factor()
         weight = None if result.unstable else unit * values
         images.append(PathImage(result, plain(label), drawing.broadening(result, spectrum), omega / unit, weight))

@@ -66,7 +66,8 @@ def _draw_fits(
     """The spectra of the waves of one result. A fit is dashed, or dotted if it is poor."""
     unit = units.energy(rows[0].config.model)
     for row in rows:
-        shade, number = shades[round(row.wavelength, 6)], 2 * np.pi / row.wavelength
+        shade = shades[round(row.wavelength, 6)]
+        number = 2 * np.pi / row.wavelength
         draw_spectrum(axes, row, shade, "", unit)
         if yours is not None:
             axes.plot(row.omega / unit, -yours.chi(number, row.omega / unit).imag, color=shade, **YOURS)

@@ -33,7 +33,8 @@ def offset_number(delta: Array) -> Array:
 
 def step_number(step: Array) -> Array:
     """The places in STEPS of unit steps with shape (..., 2)."""
-    along_y, backwards = step[..., 0] == 0, step.sum(-1) < 0
+    along_y = step[..., 0] == 0
+    backwards = step.sum(-1) < 0
     return np.where(along_y, 2, 0) + np.where(backwards, 1, 0)
 
 

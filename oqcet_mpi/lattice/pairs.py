@@ -40,7 +40,8 @@ def _neighbour_slopes(near: Surroundings, site: int, values: Array, n: Array, K:
         J = near.hopping[s]
         bond = _X(near, values, s)
         beyond = n0 + near.nonlinear * n[near.around[site, s]]
-        P, Q, joins = 0.0, 0.0, 0
+        P = Q = 0.0
+        joins = 0  # how many steps lead to this neighbour; on a side of length 2 there are two
         for v in range(4):
             if near.relations[u, v] == SAME_SITE:
                 joins += 1

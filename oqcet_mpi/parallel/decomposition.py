@@ -47,14 +47,16 @@ def within_nodes(home: Array, of_rank: Array) -> Array:
     """The rank of each item of the node `home`: successive items, in counts that differ by one at most."""
     owner = np.zeros(len(home), int)
     for node in np.unique(home):
-        items, ranks = np.flatnonzero(home == node), np.flatnonzero(of_rank == node)
+        items = np.flatnonzero(home == node)
+        ranks = np.flatnonzero(of_rank == node)
         owner[items] = ranks[np.arange(len(items)) * len(ranks) // len(items)]
     return owner
 
 
 def deal(costs: Sequence[float], ranks: int) -> Array:
     """The owner of each task: the dearest first, each to the rank with the least work so far."""
-    owner, load = np.zeros(len(costs), int), np.zeros(ranks)
+    owner = np.zeros(len(costs), int)
+    load = np.zeros(ranks)
     for task in np.argsort(costs, kind="stable")[::-1]:
         owner[task] = load.argmin()
         load[owner[task]] += costs[task]

@@ -157,7 +157,8 @@ def responding(q: Array, chi: Array) -> Array:
 
 def negative_weight(omega: Array, chi: Array) -> Array:
     """The share of ∫|Im χ| dω that has the wrong sign, for each q."""
-    signed, whole = -np.sign(omega) @ chi.imag, abs(np.sign(omega)) @ abs(chi.imag)
+    signed = -np.sign(omega) @ chi.imag
+    whole = abs(np.sign(omega)) @ abs(chi.imag)
     return (whole - signed) / np.maximum(2 * whole, 1e-300)
 
 

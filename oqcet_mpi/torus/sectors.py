@@ -69,7 +69,8 @@ class Ensemble:
     def chemical_potential(self, density: float) -> float:
         """Where the electrons above their mean number balance those below it. That is sharp even in an insulator."""
         excess = self.electrons - density * self.system.torus.sites
-        above, below = excess > 0, excess < 0
+        above = excess > 0
+        below = excess < 0
 
         def imbalance(beta_mu: float) -> float:
             logs = self._log_sizes + beta_mu * self.electrons
@@ -85,7 +86,9 @@ class Ensemble:
 
         A rare sector matters if it alone carries one of these, as in an insulator or a dilute gas.
         """
-        sites, up, down = self.system.torus.sites, self.up, self.down
+        sites = self.system.torus.sites
+        up = self.up
+        down = self.down
         charge = self.electrons - self.density(mu) * sites
         features = (np.ones(len(up)), charge**2, (up - down) ** 2, up * down, (sites - up) * (sites - down))
         with np.errstate(divide="ignore"):

@@ -33,5 +33,8 @@ def share_out(ensemble: Ensemble, twisting: Twisting, vectors: int, reservoir: R
         lacking = [k for k in notable if not counts[k]]
         k = lacking[0] if lacking and given % 2 else gains.argmax()
         counts[k] += 1
-        gains[k] = importance[k] * worth[k] / (counts[k] + 0.5) if counts[k] < most[k] else -math.inf
+        if counts[k] < most[k]:
+            gains[k] = importance[k] * worth[k] / (counts[k] + 0.5)
+        else:
+            gains[k] = -math.inf
     return {sector: int(count) for sector, count in zip(ensemble.sectors, counts, strict=True) if count}

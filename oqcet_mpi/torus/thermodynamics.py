@@ -15,7 +15,8 @@ def measure_energies(propagator: Propagator, psi: Vector) -> dict[str, Array]:
     sites = space.system.torus.sites
     product = space.vector()
     space.multiply(propagator.H, psi, product)  # that is H − centre
-    first, second = space.overlap(psi, product), space.overlap(product, product)
+    first = space.overlap(psi, product)
+    second = space.overlap(product, product)
 
     nothing = np.zeros((sites, sites))
     space.multiply(space.operator(nothing, nothing, interaction=1, on_sites=sites), psi, product)
@@ -28,7 +29,9 @@ def measure_energies(propagator: Propagator, psi: Vector) -> dict[str, Array]:
 
 def thermodynamics(state: ThermalState) -> dict[str, float]:
     """Quantities for one site, by their names in QUANTITIES. δ is a fluctuation of the whole torus."""
-    ensemble, mu, weights = state.ensemble, state.mu, state.weights
+    ensemble = state.ensemble
+    mu = state.mu
+    weights = state.weights
     sites, T = ensemble.system.torus.sites, ensemble.system.temperature
     energies = state.means["energy"]
     E = weights @ energies

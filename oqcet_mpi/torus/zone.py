@@ -87,5 +87,6 @@ def implied_density(model: Model, sigma: SelfEnergy) -> Estimate:
     iw = 1j * np.pi * T * (2 * np.arange(count) + 1)
     level = sigma.static - sigma.mu.value
     G = local_green_function(model, sigma, iw, first_side=16)
-    density = 1 - np.tanh(level / (2 * T)) + 4 * T * (G.value - 1 / (iw - level)).real.sum()
+    of_the_pole = 1 - np.tanh(level / (2 * T))
+    density = of_the_pole + 4 * T * (G.value - 1 / (iw - level)).real.sum()
     return Estimate(density, 4 * T * G.deviations.real.sum(1))

@@ -40,7 +40,8 @@ class Channel:
         return constraints if self.even else ("X",)
 
 
-CHARGE, SPIN = Channel("charge", 1, "n", "compressibility", "e²"), Channel("spin", -1, "m", "spin_susceptibility", "")
+CHARGE = Channel("charge", 1, "n", "compressibility", "e²")
+SPIN = Channel("spin", -1, "m", "spin_susceptibility", "")
 # Its probe adds or removes an electron, and only a torus answers that. The rest is as for charge.
 ELECTRON = replace(CHARGE, name="electron", holds="one-particle spectra")
 # Its probe is a uniform field, for charge, spin and heat at once. It needs a torus, and no lattice or equilibrium.

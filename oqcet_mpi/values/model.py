@@ -1,5 +1,6 @@
 """The Hubbard model on a periodic rectangle."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -64,10 +65,10 @@ class Model:
     @property
     def bandwidth(self) -> float:
         """The width of the band on a large lattice, whose extremes lie at Γ, X or M."""
-        corners = [
-            sum(t * (-1) ** ((a * x + b * y) % 2) for (x, y), t in self._all_hops) for a, b in ((0, 0), (1, 0), (1, 1))
-        ]
-        return float(np.ptp(corners))
+        energies = []
+        for corner in ((0, 0), (1, 0), (1, 1)):  # in units of π
+            energies.append(sum(t * math.cos(math.pi * np.dot(corner, offset)) for offset, t in self._all_hops))
+        return float(np.ptp(energies))
 
     @property
     def energy_span(self) -> float:
@@ -89,7 +90,10 @@ class Model:
 
     def pair_band_edge(self, waves: Array) -> Array:
         """A bound on |ε_{k+q} − ε_k| over k, for wave vectors of shape (..., 2). It is reached if t′ = 0."""
-        return sum((2 * abs(t * np.sin(waves @ offset / 2)) for offset, t in self.hops), np.zeros(waves.shape[:-1]))
+        edge = np.zeros(waves.shape[:-1])
+        for offset, t in self.hops:
+            edge = edge + 2 * abs(t * np.sin(waves @ offset / 2))
+        return edge
 
     def _joined(self, positions: Sequence[Pair], hops: Sequence[Hop]) -> Array:
         sites = np.array(positions)

@@ -145,7 +145,8 @@ def _solve(solver: ResumableSolver, calculation: Calculation, state: Equilibrium
     spectrum = solver.solve(lambda ranks: calculation.solve(ranks, state))
     solver.prepare()
     on_root(job.comm, lambda: _conclude(job, spectrum, state))
-    peak, path = in_bytes(peak_of_all(job.comm)), job.folder / names.SPECTRUM
+    peak = in_bytes(peak_of_all(job.comm))
+    path = job.folder / names.SPECTRUM
     job.report.say(f"Done in {clock(time.monotonic() - began)}, with {peak} over all ranks: {path}")
 
 

@@ -109,7 +109,9 @@ class ResumableSolver:
 
     def _save_records(self) -> None:
         """On rank 0. The spectrum is far smaller than the records, so the work goes on if they cannot be written."""
-        job, store, identity = self.job, self.ranks.store, self.kernel.identity
+        job = self.job
+        store = self.ranks.store
+        identity = self.kernel.identity
         if not store.unsaved:
             return
         try:

@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from matplotlib.figure import Figure
 
@@ -47,6 +47,14 @@ class Findings:
         return [row for row in self.responses if row.shape == EXTRAPOLATED]
 
 
+class Columns(NamedTuple):
+    """The rows of the findings as the tables have them, in the units shown."""
+
+    waves: list[dict[str, Any]]
+    limits: list[dict[str, Any]]
+    currents: list[dict[str, Any]]
+
+
 def write_transport(
     folders: list[Path],
     output: Path | None,
@@ -74,18 +82,11 @@ def write_transport(
     elif data is not None and found.waves:
         notes.append("the data are not drawn, since these results have no decay after release.")
 
-    waves = [wave_columns(row, scale.energy(row.config.model), units) for row in found.waves]
-    limits = [columns_of(row, scale.energy(row.config.model), units) for row in found.limits]
-    currents = [columns_of(row, scale.energy(row.config.model), units) for row in found.currents]
+    columns = _columns(found, scale, units)
     target = output or Result(folders[0]).folder
     files = ["transport.csv"]
-    every_row: list[Transport | Coefficients] = [*found.waves, *found.limits, *found.currents]
-    lines = waves + limits + currents
-    header, cells = joined(lines)
-    swept = swept_columns([row.config for row in every_row], taken={"temperature", *header})
-    cells = [[*own, *values.values()] for own, values in zip(cells, swept, strict=True)]
-    write_csv(target / "transport.csv", [*header, *swept[0]], cells)
-    if waves:
+    _write_table(target / "transport.csv", found, columns)
+    if found.waves:
         files.append("release.csv")
         _write_release(target / "release.csv", found.waves, scale)
     for name, figure in figures.items():
@@ -93,14 +94,32 @@ def write_transport(
 
     for warning in notes + _warnings(found, window | {"overlay": yours, "data": data}):
         report.warn(warning)
-    tables = wave_tables(waves, limits, overlay) if waves else []
-    if waves:
+    tables = []
+    if found.waves:
+        tables += wave_tables(columns.waves, columns.limits, overlay)
         tables += joint_table(found.waves, lambda row: scale.energy(row.config.model), fits_by_temperature(measured))
-    if currents:
-        tables += current_tables(currents, scale.name)
+    if found.currents:
+        tables += current_tables(columns.currents, scale.name)
     report.say("\n\n".join([*tables, "\n".join(_notes(found, hopping))]))
     drawn = f" and the figures {', '.join(figures)}" if figures else ""
     report.say(f"Wrote {', '.join(files)}{drawn} in {target}")
+
+
+def _columns(found: Findings, scale: Units, units: str) -> Columns:
+    return Columns(
+        waves=[wave_columns(row, scale.energy(row.config.model), units) for row in found.waves],
+        limits=[columns_of(row, scale.energy(row.config.model), units) for row in found.limits],
+        currents=[columns_of(row, scale.energy(row.config.model), units) for row in found.currents],
+    )
+
+
+def _write_table(path: Path, found: Findings, columns: Columns) -> None:
+    """Every row, with the values of the swept keys at its end."""
+    every_row: list[Transport | Coefficients] = [*found.waves, *found.limits, *found.currents]
+    header, cells = joined(columns.waves + columns.limits + columns.currents)
+    swept = swept_columns([row.config for row in every_row], taken={"temperature", *header})
+    cells = [[*own, *values.values()] for own, values in zip(cells, swept, strict=True)]
+    write_csv(path, [*header, *swept[0]], cells)
 
 
 def _analyse(results: list[tuple[str, Result]], hopping: bool, window: dict[str, Any]) -> Findings:

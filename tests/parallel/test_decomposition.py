@@ -54,7 +54,7 @@ def test_eight_full_nodes_have_even_work_and_a_small_halo():
     assert np.ptp(rows) < 0.02 * rows.mean()
     assert all(layout.of_rank[message.sender] != layout.of_rank[message.receiver] for message in routes.messages)
     assert max(len(message.rows) for message in routes.messages) == 1  # the halo is spread over the ranks
-    assert traffic(routes, layout.of_rank)[:, 0].max() < 20e6
+    assert traffic(routes, layout.of_rank).received.max() < 20e6
     one, eight = (model_stage(LARGE, nodes, 128, Machine(), 50e-6, 1e-6) for nodes in (1, 8))
     assert one["stage_seconds"] / (8 * eight["stage_seconds"]) > 0.7
     assert eight["without_overlap"] > eight["stage_seconds"]

@@ -84,7 +84,7 @@ def test_the_model_counts_the_bytes_that_are_really_sent(monkeypatch):
         started[:], layout = 0, system.layout
         system.stage(system.trajectories[0], 0.0, 0.0, 0.0, 0.1)
         routes = (layout.plane_routes(), layout.closure_routes(), layout.target_routes())
-        modelled = sum(traffic(each, layout.of_rank) for each in routes)[system.node.number, :2]
+        modelled = sum(np.array(traffic(each, layout.of_rank)) for each in routes)[:2, system.node.number]
         assert system.node.local.allreduce(started).tolist() == modelled.tolist()
         assert modelled.all() == (most < WORLD.size)
 

@@ -45,7 +45,8 @@ def _own_sectors(sites: int, comm: Comm | Place) -> list[tuple[int, int]]:
 
 
 def _warm_up() -> None:
-    none, table = np.zeros(0, int), np.zeros((0, 2))
+    none = np.zeros(0, int)
+    table = np.zeros((0, 2))
     add_poles(none, none, np.zeros(0), table, table, table.astype(int), np.zeros((0,) * 4))
 
 
@@ -90,7 +91,9 @@ class OpenClusters(Method):
 
     def closure(self, ranks: WorkingRanks, state: Equilibrium, groups: list[Array]) -> OpenClosure:
         """Find each distinct cluster's initial state and its response at these z."""
-        model, clusters, channel = self.request.model, self.request.clusters, self.request.channel
+        model = self.request.model
+        clusters = self.request.clusters
+        channel = self.request.channel
         ranks.warm_up(_warm_up)
         made = (
             state.cluster(model, family.offsets, clusters.constraints, channel, clusters.damping_rate(model))

@@ -141,7 +141,9 @@ class TorusMethod(Method):
 
     def annotate(self, spectrum: Spectrum, embedding: Embedding, state: Equilibrium) -> Spectrum:
         """Add the dc limit over the last third of τ, and the static response at q → 0 and at (π, π)."""
-        closure, model, sign = embedding.closure, embedding.model, embedding.sign
+        closure = embedding.closure
+        model = embedding.model
+        sign = embedding.sign
         assert isinstance(closure, TorusClosure)
         memory_times = closure.memory_time * LAST_THIRD
         dc = []

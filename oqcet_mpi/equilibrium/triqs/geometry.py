@@ -86,9 +86,8 @@ class Averager:
         readings.sort(key=lambda reading: reading.spread)
         best, other = readings
         lattice = f"translation invariance on a {size[0]}×{size[1]} lattice"
-        self._check(
-            best.values, best.mean, lattice, "Check equilibrium.size; the cluster must be periodic and uniform."
-        )
+        remedy = "Check equilibrium.size; the cluster must be periodic and uniform."
+        self._check(best.values, best.mean, lattice, remedy)
         equally_good = other.spread <= 2 * best.spread + 1e-12
         if size[0] != size[1] and equally_good and not self._holds(other.mean, best.mean):
             raise InputError(f"{self.name} has {lattice} in both orders of its sites, with different results.")
