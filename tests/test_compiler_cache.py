@@ -3,9 +3,11 @@
 import sys
 from pathlib import Path
 
+import numpy as np
 import pytest
-from support import finish, start
+from support import finish, sets, start
 
+from oqcet_mpi import Result
 from oqcet_mpi.compiler import cache as compiler_cache
 from oqcet_mpi.compiler.decorators import compiled
 
@@ -85,3 +87,13 @@ def test_a_change_in_numbas_private_interfaces_only_means_compiling(here, monkey
         compiled(triple)(1)
     monkeypatch.setattr(f"numba.core.{name}", None)
     assert compiled(triple)(14) == 42
+
+
+@pytest.mark.slow
+def test_loops_give_the_same_bits_when_they_are_new_and_when_they_come_from_the_cache(here):
+    """Rank 0 compiles and the others load, so a difference would make a result depend on the ranks."""
+    case = sets("model.size=32 clusters.shape=none spectrum.q=[3,1]")
+    for folder in ("new", "cached"):
+        command = [sys.executable, "-m", "oqcet_mpi", "direct", "input.toml", "-o", folder, *case]
+        finish(start(command, NUMBA_CACHE_DIR=str(here / "cache")))
+    assert np.array_equal(Result("new").spectrum().chi, Result("cached").spectrum().chi)

@@ -13,6 +13,8 @@ where the root is the one with |a| = |b| < 1. A numerator Σ_n c_n e^{i n kx} on
 The c_n have the period L, so the finite lattice enters exactly. Few of them matter, and fewer the larger Im z is.
 
 The loops work on many z at once. Such a column of complex numbers has the shape (real or imaginary, z).
+All the helpers are inlined. Compiled apart, they would round their complex products in one way when they are new, and
+in another when they come from the cache.
 """
 
 import math
@@ -70,7 +72,7 @@ def _multiply_and_add(x: Array, factor: Array, term: complex) -> None:
         x[1, k] = real * factor[1, k] + imaginary * factor[0, k] + term.imag
 
 
-@compiled
+@inline
 def _multiply_by_power(x: Array, base: Array, exponent: int, square: Array) -> None:
     """x ← x × base^exponent, by squaring."""
     _fill(square, 1.0)
@@ -85,7 +87,7 @@ def _multiply_by_power(x: Array, base: Array, exponent: int, square: Array) -> N
             square[1, k] = 2 * real * imaginary
 
 
-@compiled
+@inline
 def _set_roots(z: Array, level: float, width: float, inverse_root: Array, ratio: Array) -> float:
     """Find 1/s and the `ratio` −2/(w + s), where `width` is 2|u|. Returns the largest |a|."""
     for k in range(z.shape[1]):
@@ -109,7 +111,7 @@ def _set_roots(z: Array, level: float, width: float, inverse_root: Array, ratio:
     return width / 2 * math.sqrt(largest)
 
 
-@compiled
+@inline
 def _set_base(u: complex, length: int, winds: bool, room: Columns) -> None:
     """base ← u × ratio. If a pair `winds` round the ring before it has decayed, find the `winding` too."""
     base = room.base
@@ -128,7 +130,7 @@ def _set_base(u: complex, length: int, winds: bool, room: Columns) -> None:
             winding[1, k] = imaginary * scale
 
 
-@compiled
+@inline
 def _set_series(c: Array, sizes: Array, first: int, step: int, largest: float, winds: bool, room: Columns) -> None:
     """total ← Σ_{m ≥ 0} c[first + step × m] base^m by Horner's rule, which leaps over the far side of the ring."""
     length = len(c)
@@ -161,7 +163,7 @@ def _set_series(c: Array, sizes: Array, first: int, step: int, largest: float, w
         _multiply_and_add(total, room.winding, 0j)
 
 
-@compiled
+@inline
 def _add_side(ring: Ring, ky: int, step: int, largest: float, winds: bool, room: Columns, out: Array) -> None:
     """Add the series in a (`step` 1) or in b (`step` −1) to out[Δ, ky], for each Δ. Both take half of m = 0."""
     c = ring.c[ky]
