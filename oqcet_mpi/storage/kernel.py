@@ -94,7 +94,7 @@ def _of_format_3(dataset: h5py.Dataset, shape: str) -> Record:
     log_norms = dataset.attrs["log_norms"]
     if np.iscomplexobj(values):
         return Record(log_norms, {"G": values})
-    X = torus_of(shape).along(_unpacked(values[..., :-1, :]), np.array(KEPT_OFFSETS), QUARTER_TURNS)
+    X = torus_of(shape).along(_unpacked(values[..., :-1, :]), KEPT_OFFSETS, QUARTER_TURNS)
     return Record(log_norms, {"X": X.astype(np.result_type(values, np.complex64)), "d": values[..., -1, :]})
 
 

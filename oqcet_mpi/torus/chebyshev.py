@@ -52,7 +52,7 @@ class Propagator:
 
         The last of those is the vector itself. This needs room for one more vector than there are times.
         """
-        angles = tuple(np.round(self.radius * times, 10).tolist())
+        angles = tuple(round(self.radius * time, 10) for time in times.tolist())
         weights = _real_time_weights(angles, self.tolerance)
         *earlier, last = self.space.series(self.H, 1 / self.radius, vector, weights)
         vector.swap(last)
@@ -60,46 +60,59 @@ class Propagator:
 
     def cool(self, vector: Vector) -> float:
         """Turn r into ψ = e^{−βH/2} r, normalised, and return log⟨ψ|ψ⟩ from before that. It needs two more vectors."""
-        log_norm = (self.radius - self.centre) / self.space.system.temperature
+        log_norm = self._log_scale
         for weights in self._cooling_steps():
             vector.swap(*self.space.series(self.H, 1 / self.radius, vector, weights))
             log_norm += self._normalise(vector)
         return log_norm
 
-    def cool_with_derivative(self, vector: Vector, B: Operator) -> Vector:
-        """Cool r to ψ, and return φ = d/dε e^{−β(H − εB)/2} r over the norm of ψ. It needs five more vectors."""
-        derivative = self.space.zeros()
-        for weights in self._cooling_steps():
-            self._series_with_derivative(vector, derivative, B, weights)
-            self._normalise(vector, derivative)
-        return derivative
+    def cool_with_derivatives(self, vector: Vector, operators: list[Operator]) -> tuple[float, list[Vector]]:
+        """As `cool`, and also return φ = d/dε e^{−β(H − εB)/2} r over the norm of ψ, for each of these B.
 
-    def _series_with_derivative(self, psi: Vector, phi: Vector, B: Operator, weights: Array) -> None:
-        """Replace ψ by Σ c_k T_k(h − εb) ψ and φ by its derivative, where b = B/radius and φ = dψ/dε so far.
+        It needs the same two more vectors, and three for each B.
+        """
+        log_norm = self._log_scale
+        derivatives = [self.space.zeros() for _ in operators]
+        for weights in self._cooling_steps():
+            self._series_with_derivatives(vector, derivatives, operators, weights)
+            log_norm += self._normalise(vector, *derivatives)
+        return log_norm, derivatives
+
+    def _series_with_derivatives(self, psi: Vector, phis: list[Vector], Bs: list[Operator], weights: Array) -> None:
+        """Replace ψ by Σ c_k T_k(h − εb) ψ and each φ by its derivative, where b = B/radius and φ = dψ/dε so far.
 
         The terms T_k obey T_k = 2h T_{k−1} − T_{k−2}, and so their derivatives D_k = 2h D_{k−1} − 2b T_{k−1} − D_{k−2}.
         """
         space = self.space
-        T_even, T_odd = space.vector(), space.vector()
-        D_even, D_odd = space.vector(), space.vector()
-        T_even.swap(psi)
-        D_even.swap(phi)
+        totals = [psi, *phis]
+        even = [space.vector() for _ in totals]  # T, and then each D
+        odd = [space.vector() for _ in totals]
+        for term, total in zip(even, totals, strict=True):
+            term.swap(total)
 
-        def step(T_last: Vector, D_last: Vector, T_new: Vector, D_new: Vector, factor: float, kept: float) -> None:
-            space.multiply(self.H, D_last, D_new, factor, kept)
-            space.multiply(B, T_last, D_new, -factor, kept=1)
+        def step(last: list[Vector], new: list[Vector], factor: float, kept: float) -> None:
+            T_last, *D_lasts = last
+            T_new, *D_news = new
+            for B, D_last, D_new in zip(Bs, D_lasts, D_news, strict=True):
+                space.multiply(self.H, D_last, D_new, factor, kept)
+                space.multiply(B, T_last, D_new, -factor, kept=1)
             space.multiply(self.H, T_last, T_new, factor, kept)
 
         for pair, pair_weights in enumerate(weights):
             if pair == 0:  # T_1 = h T_0
-                step(T_even, D_even, T_odd, D_odd, 1 / self.radius, kept=0)
+                step(even, odd, 1 / self.radius, kept=0)
                 kept = 0
             else:
-                step(T_odd, D_odd, T_even, D_even, 2 / self.radius, kept=-1)
-                step(T_even, D_even, T_odd, D_odd, 2 / self.radius, kept=-1)
+                step(odd, even, 2 / self.radius, kept=-1)
+                step(even, odd, 2 / self.radius, kept=-1)
                 kept = 1
-            space.add_terms(T_even, T_odd, [psi], pair_weights, kept)
-            space.add_terms(D_even, D_odd, [phi], pair_weights, kept)
+            for even_term, odd_term, total in zip(even, odd, totals, strict=True):
+                space.add_terms(even_term, odd_term, [total], pair_weights, kept)
+
+    @property
+    def _log_scale(self) -> float:
+        """What log⟨ψ|ψ⟩ gains because the series cool with h + 1, and not with H."""
+        return (self.radius - self.centre) / self.space.system.temperature
 
     def _cooling_steps(self) -> list[Array]:
         exponent = self.radius / (2 * self.space.system.temperature)

@@ -27,8 +27,7 @@ class Correlators(NamedTuple):
     @staticmethod
     def of_spins(torus: Torus, twist: Twist, sign: int, up: Array, down: Array, d: Array) -> "Correlators":
         """From each spin's matrices ⟨c†_i c_j⟩ with shape (..., N, N). What comes out no longer shows the twist."""
-        offsets = np.array(KEPT_OFFSETS)
-        X = (torus.along(up, offsets, twist.up) + sign * torus.along(down, offsets, twist.down)) / 2
+        X = (torus.along(up, KEPT_OFFSETS, twist.up) + sign * torus.along(down, KEPT_OFFSETS, twist.down)) / 2
         return Correlators(X, d)
 
     def through(self, linear: Callable[[Array], Array]) -> "Correlators":

@@ -4,7 +4,7 @@ Operators live on the whole plane, and c_{r+a} = e^{iθ_a} c_r for each of the t
 the edge has a phase, and X(r, r + Δ) = c†_r c_{r+Δ} has its meaning for every offset Δ of the plane.
 """
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from functools import lru_cache
 from typing import NamedTuple, TypeAlias
 
@@ -77,21 +77,24 @@ class Torus:
         The sum is over all r, or has only the origin.
         """
         matrix = np.zeros((self.sites, self.sites), complex)
+        terms = list(terms)
+        if not terms:
+            return matrix
+        offsets, weights = zip(*terms, strict=True)
         starts = np.arange(self.sites if everywhere else 1)
-        for offset, weight in terms:
-            ends, windings = _step(self, offset)
-            matrix[starts, ends[starts]] += weight * _phase(windings[starts], angles)
+        ends, windings = _steps(self, offsets)
+        np.add.at(matrix, (starts[:, None], ends[starts]), np.array(weights) * _phase(windings[starts], angles))
         return matrix
 
     def hopping(self, hops: Iterable[Hop], angles: Angles) -> Array:
         """The one-body matrix h of the kinetic energy."""
         return self.one_body(((offset, -amplitude) for offset, amplitude in hops), angles, everywhere=True)
 
-    def along(self, matrices: Array, offsets: Array, angles: Angles) -> Array:
+    def along(self, matrices: Array, offsets: Sequence[Pair], angles: Angles) -> Array:
         """From ⟨c†_i c_j⟩ with shape (..., N, N) to X(r, r + Δ) with shape (..., N, offsets)."""
-        ends = self.positions[:, None] + offsets
+        ends, windings = _steps(self, tuple(offsets))
         starts = np.arange(self.sites)[:, None]
-        return matrices[..., starts, self.site_of(ends)] * self.phase_of(ends, angles)
+        return matrices[..., starts, ends] * _phase(windings, angles)
 
 
 def _phase(windings: Array, angles: Angles) -> Array:
@@ -100,9 +103,9 @@ def _phase(windings: Array, angles: Angles) -> Array:
 
 
 @lru_cache(128)
-def _step(torus: Torus, offset: Pair) -> tuple[Array, Array]:
-    """The site that the offset leads to from each site, and the windings on the way. Every twist needs them."""
-    ends = torus.positions + offset
+def _steps(torus: Torus, offsets: tuple[Pair, ...]) -> tuple[Array, Array]:
+    """Indexed [site, offset]: the site that it leads to, and the windings on the way. Every twist needs them."""
+    ends = torus.positions[:, None] + np.array(offsets)
     return torus.site_of(ends), torus._windings(ends)
 
 

@@ -30,8 +30,8 @@ from .timing import group_size, segment_length
 from .twisting import Draw
 from .weighing import sector_means
 
-# What each B adds to a task, in units of evolving and of cooling ψ: φ is measured too, and its cooling has 3 products.
-EVOLVING_PER_RELEASE, COOLING_PER_RELEASE = 1.4, 2.6
+# What each B adds to a task, in units of evolving and of cooling ψ: φ is measured too, and its cooling has 2 products.
+EVOLVING_PER_RELEASE, COOLING_PER_RELEASE = 1.4, 2.1
 
 
 # The torus has the square's rotations, and the mean over the twists keeps them. So a release along each of these
@@ -83,31 +83,38 @@ class Released(Leg):
         self.means = means
 
     def prepare(self) -> tuple[list[Vector], float]:
-        space, r = self.space, self.draw.vector
-        phis = []
-        for release in self.group:
-            mean = FLOAT(release.mean(space.system.torus, self.means))
-            B = release.operator(space, self.draw.twist, self.sign)._replace(shift=mean)
-            phis.append(self.propagator.cool_with_derivative(r.draw(space), B))
-        psi = r.draw(space)
-        log_norm = self.propagator.cool(psi)
-        return [psi, *phis], log_norm
+        """Cooling a φ gives ψ on the way, so as many are cooled together as there is room for."""
+        operators = [self._centred(release) for release in self.group]
+        phis: list[Vector] = []
+        while True:
+            psi = self.draw.vector.draw(self.space)
+            count = (self.space.room - 2) // 3
+            log_norm, new = self.propagator.cool_with_derivatives(psi, operators[len(phis) : len(phis) + count])
+            phis += new
+            if len(phis) == len(operators):
+                return [psi, *phis], log_norm
+            del psi  # its row is needed for the next
+
+    def _centred(self, release: Release) -> Operator:
+        """B − ⟨B⟩."""
+        mean = FLOAT(release.mean(self.space.system.torus, self.means))
+        return release.operator(self.space, self.draw.twist, self.sign)._replace(shift=mean)
 
     def measure_at_zero(self, vectors: list[Vector]) -> Sample:
         psi, *phis = vectors
-        return _by_release([self.space.measure(psi, phi) for phi in phis])
+        return _by_time([self.space.measure_each([psi], [phi]) for phi in phis])[0]
 
     def advance(self, vectors: list[Vector], start: float, steps: Array) -> list[Sample]:
         psi, *phis = vectors
         evolve = self.propagator.evolve
         psis = evolve(psi, steps)
-        by_phi = [list(map(self.space.measure, psis, evolve(phi, steps))) for phi in phis]
-        return [_by_release(list(at_one_time)) for at_one_time in zip(*by_phi, strict=True)]
+        return _by_time([self.space.measure_each(psis, evolve(phi, steps)) for phi in phis])
 
 
-def _by_release(measurements: list[Measurement]) -> Sample:
-    """Put those of the B along a first axis."""
-    return {name: np.array([getattr(each, name) for each in measurements]) for name in Measurement._fields}
+def _by_time(of_each_B: list[Measurement]) -> list[Sample]:
+    """From measurements along the times to a sample for each time, which has the B along a first axis."""
+    together = Measurement(*(np.stack(field, axis=1) for field in zip(*of_each_B, strict=True)))
+    return [Measurement(*fields)._asdict() for fields in zip(*together, strict=True)]
 
 
 def follow(

@@ -18,6 +18,7 @@ from .geometry import Torus, Twist
 from .hubbard import Hubbard
 from .loops import ROW, Measurement, Operator, Scratch, Share
 from .orbits import DOWN, UP, OrbitBasis, orbits_of
+from .timing import SEGMENT
 
 Side = SpinBasis | OrbitBasis  # what makes the tables of one spin
 FLOAT = np.float32
@@ -121,6 +122,11 @@ class Space:
             turned=aligned_zeros(TILE * ROW, dtype=FLOAT),
             weights=aligned_zeros(ups * TILE, dtype=FLOAT),
         )
+
+    @property
+    def room(self) -> int:
+        """How many more vectors it can hold."""
+        return len(self._free_rows)
 
     def vector(self) -> Vector:
         """A new vector with arbitrary contents."""
@@ -252,21 +258,29 @@ class Space:
         return totals
 
     def measure(self, left: Vector, right: Vector) -> Measurement:
+        return Measurement(*(values[0] for values in self.measure_each([left], [right])))
+
+    def measure_each(self, lefts: list[Vector], rights: list[Vector]) -> Measurement:
+        """Up to a segment of pairs of vectors, along a first axis."""
         terms = self._measured_terms
-        for share in self._in_blocks_and_strips():
-            loops.measure(self.up.pairs, self.down.pairs, left.numbers, right.numbers, self._scratch, share, terms)
-        measurement = Measurement(*map(self.team.total, terms))
-        self.team.tick()
-        return measurement
+        for number, (left, right) in enumerate(zip(lefts, rights, strict=True)):
+            own = Measurement(terms.up[number], terms.down[number], terms.d[number], terms.norm[number])
+            for share in self._in_blocks_and_strips():
+                loops.measure(self.up.pairs, self.down.pairs, left.numbers, right.numbers, self._scratch, share, own)
+        measurements = Measurement(*(self.team.total(each[: len(lefts)].swapaxes(0, 1)) for each in terms))
+        self.team.tick(len(lefts))
+        return measurements
 
     @cached_property
     def _measured_terms(self) -> Measurement:
-        count, sites = max(self.shape[0], self._blocks), self.system.torus.sites
+        """Indexed [pair of vectors, strip or block, ...]."""
+        front = (SEGMENT, max(self.shape[0], self._blocks))
+        sites = self.system.torus.sites
         return Measurement(
-            up=self.team.zeros(count, sites, sites, dtype=complex),
-            down=self.team.zeros(count, sites, sites, dtype=complex),
-            d=self.team.zeros(count, sites, dtype=float),
-            norm=self.team.zeros(count, dtype=float),
+            up=self.team.zeros(*front, sites, sites, dtype=complex),
+            down=self.team.zeros(*front, sites, sites, dtype=complex),
+            d=self.team.zeros(*front, sites, dtype=float),
+            norm=self.team.zeros(*front, dtype=float),
         )
 
 

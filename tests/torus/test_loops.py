@@ -58,7 +58,7 @@ def test_evolving_is_the_exponential():
 
 
 def test_cooling_in_several_steps_and_its_derivative():
-    space = Space(TEN, SECTOR, 8)
+    space = Space(TEN, SECTOR, 10)
     propagator, x = Propagator(space, FIXED_TWIST), drawn(space)
     matrix = TEN.torus.one_body([((1, -1), 0.5j)], QUARTER_TURNS, everywhere=False)
     matrix += matrix.conj().T
@@ -66,7 +66,10 @@ def test_cooling_in_several_steps_and_its_derivative():
     psi, phi = (each @ dense(space, x) for each in expm_frechet(-5 * dense_hamiltonian(), 5 * B))
     assert propagator.cool(x) == pytest.approx(2 * np.log(np.linalg.norm(psi)), abs=1e-3)
     assert miss(dense(space, x), psi / np.linalg.norm(psi)) < 1e-3
-    derivative = propagator.cool_with_derivative(drawn(space), space.operator(matrix, -matrix, 0.7, on_sites=1))
+    operators = [space.hamiltonian(FIXED_TWIST), space.operator(matrix, -matrix, 0.7, on_sites=1)]
+    log_norm, (by_H, derivative) = propagator.cool_with_derivatives(drawn(space), operators)
+    assert log_norm == pytest.approx(2 * np.log(np.linalg.norm(psi)), abs=1e-3)
+    assert miss(dense(space, by_H), 5 * dense_hamiltonian() @ psi / np.linalg.norm(psi)) < 1e-3
     assert miss(dense(space, derivative), phi / np.linalg.norm(psi)) < 1e-3
 
 
