@@ -55,7 +55,7 @@ def carried(torus: Torus, momenta: Array, deltas: Array, values: Array) -> Plane
     """
     offsets, shares = _shares(torus, deltas)
     waves = np.exp(1j * offsets @ momenta.T) / torus.sites
-    plane = np.tensordot(waves.astype(np.result_type(values, np.complex64)), values, 1)
+    plane = np.tensordot(waves, values, 1)
     plane *= np.expand_dims(shares, tuple(range(3, values.ndim))) / 2 ** len(GENERATORS)
     for operation in GENERATORS:
         rows = _images(deltas, operation)

@@ -68,6 +68,14 @@ def test_the_noise_keeps_its_values_with_fewer_terms_in_any_unit(hopping):
     assert miss(short.between(np.array([0.3, 0.8]), slice(None), left, right), plain) < 3e-6
 
 
+@pytest.mark.slow
+def test_the_static_error_of_a_long_wave_is_that_of_the_torus_itself_and_no_matter_of_rounding():
+    case = "model.size=128 clusters.shape=torus10 clusters.vectors=8 spectrum.q=[1,0] spectrum.omega=[0]"
+    first, second = (solve(f"{case} clusters.memory_time={tau}", "rounding") for tau in (12, 11.9999))
+    assert first.bulk[1, -1] == pytest.approx(second.bulk[1, -1], rel=1e-4)
+    assert first.bulk[1, -1] == pytest.approx(first.static_limits[0, 1], rel=0.03)
+
+
 def test_the_infinite_lattice_is_the_same_beside_a_fine_lattice_and_a_coarse_one():
     """At the weak U only the longer wave is damped enough for the fine lattice itself to serve."""
     for U in (1.875, 0.3):

@@ -34,7 +34,7 @@ CORNER = np.array([np.pi, np.pi])
 EXACT_COST = 4  # of the kernel itself, over that of a rough one
 # Measured bytes: of the kernel with its replicates while it is built, for a site of the torus and a sample in time;
 # and of the transforms of its series, for a frequency and a sample.
-KERNEL_BYTES, TRANSFORM_BYTES = 3e5, 56
+KERNEL_BYTES, TRANSFORM_BYTES = 4e5, 56
 RECORD_COPIES = 3  # on rank 0: in the store, sorted by sector, and in their file
 
 
@@ -78,7 +78,7 @@ class TorusMethod(Method):
         closure = TorusClosure(
             torus=system.torus,
             kernels=[kernel_on_plane(system, sign, series) for series in exact.series],
-            noise=kernel_on_plane(system, sign, np.moveaxis(deviations, 0, -1).astype(np.complex64)),
+            noise=kernel_on_plane(system, sign, np.moveaxis(deviations, 0, -1)),
             memory_time=tau,
             uniform_static=static.through(lambda values: values[0]),
             z=AT_ZERO,
@@ -145,15 +145,16 @@ class TorusMethod(Method):
         model = embedding.model
         sign = embedding.sign
         assert isinstance(closure, TorusClosure)
+        closure = replace(closure, z=AT_ZERO, spectrum_length=0)
         memory_times = closure.memory_time * LAST_THIRD
         dc = []
         for kernel, memory_time in zip(closure.kernels, memory_times, strict=True):
-            shorter = replace(closure, kernels=[kernel], memory_time=memory_time, z=AT_ZERO)
+            shorter = replace(closure, kernels=[kernel], memory_time=memory_time)
             sigma = Embedding(model, state, sign, shorter, AT_ZERO).conductivity()
             assert sigma is not None
             dc.append(sigma.value.item().real)
 
-        fine = Embedding(*refined(model, state), sign, replace(closure, z=AT_ZERO), AT_ZERO)
+        fine = Embedding(*refined(model, state), sign, closure, AT_ZERO)
         limits = (closure.uniform_static or _static_chi(fine, SMALL_WAVE), _static_chi(fine, CORNER))
         spectrum = replace(
             spectrum,

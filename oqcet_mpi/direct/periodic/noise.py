@@ -7,7 +7,7 @@ import numpy as np
 from ...basics.arrays import Array
 from ...torus.plane import Plane
 
-NEGLIGIBLE = 1e-6  # of a combination of the terms, at any z. The noise is held in single precision.
+NEGLIGIBLE = 1e-6  # of a combination of the terms, at any z
 
 
 class KernelNoise(NamedTuple):
@@ -17,9 +17,10 @@ class KernelNoise(NamedTuple):
     series: Plane
 
     def shortened(self, memory_time: float) -> "KernelNoise":
-        """The same noise with fewer terms.
+        """The same noise with fewer terms, in single precision.
 
         The series serves all z. Over those of one spectrum most combinations of its terms vanish, and are left out.
+        Rounding breaks the conservation of energy, and at z = 0 that weighs like 1/q². So this cannot serve q → 0.
         """
         units = np.full(self.basis.shape[1], memory_time)  # the first term is 1, and the others are times
         units[0] = 1
@@ -27,10 +28,9 @@ class KernelNoise(NamedTuple):
         squares, combinations = np.linalg.eigh(overlaps)
         kept = combinations[:, squares > NEGLIGIBLE**2]
 
-        precision = self.series.values.dtype
         basis = self.basis @ (kept / units[:, None])
-        values = (kept.conj().T * units).astype(precision) @ self.series.values
-        return KernelNoise(basis.astype(precision), Plane(self.series.offsets, values))
+        values = kept.conj().T * units @ self.series.values
+        return KernelNoise(basis.astype(np.complex64), Plane(self.series.offsets, values.astype(np.complex64)))
 
     def between(self, wave: Array, part: slice, left: Array, right: Array) -> Array:
         """left · δS_q(z) · right with shape (replicates, z), for a `part` of the z."""
