@@ -20,8 +20,10 @@ from .series import BLOCK
 
 TABLES_PER_SITE = 200  # bytes of index tables for each lattice site, on every rank
 MAPS_PER_SITE = 5000  # bytes of short-range rows and reduction terms for each owned site
-# Seconds of a stage on one core, roughly: for a byte that the engine holds, for a site, and for a number of a ρ.
-BYTE_SECONDS, SITE_SECONDS, RHO_SECONDS = 8e-11, 3e-7, 3e-9
+# Seconds of a stage on one core, by the parts that `oqcet bench step chains` prints.
+BYTE_SECONDS = {"stencil": 8e-11, "chains": 1.1e-10}  # for each of the engine's `least_bytes`
+SITE_SECONDS = {"stencil": 3e-7, "chains": 8e-7}  # for a site's reductions, and its share of the transforms
+RHO_SECONDS = 5e-9  # for a number of a ρ
 RHO_ENTRIES = {"none": 0, "2x1": 36, "2x2": 4900}
 LINDBLAD_FACTOR = 3  # how much longer that bath takes than the linear one, by `oqcet bench clusters`
 WORTH_SWITCHING = 4.0  # how much faster the chains must be for the plan to advise them
@@ -73,8 +75,9 @@ def stage_seconds(problem: Problem) -> float:
     """A rough model of a stage on one core."""
     sites = least_sites(problem)
     clusters = 2 * sites if problem.clusters.shape == "2x1" else sites  # a site has two bonds or one plaquette
-    held = ENGINES[problem.time.engine].least_bytes(problem, sites)
-    return BYTE_SECONDS * held + SITE_SECONDS * sites + cluster_seconds(problem) * clusters
+    engine = problem.time.engine
+    held = ENGINES[engine].least_bytes(problem, sites)
+    return BYTE_SECONDS[engine] * held + SITE_SECONDS[engine] * sites + cluster_seconds(problem) * clusters
 
 
 def rough_seconds(problem: Problem) -> float:
