@@ -95,7 +95,8 @@ class Response(Calculation):
         q = requested_points(settings.q, model.size)
         distinct, places = irreducible(q, model.size, state.isotropic)
         surveyed = _surveyed_points(model)
-        released = self._released_waves(ranks, distinct)
+        _, first_of_each = np.unique(places, return_index=True)
+        released = self._released_waves(ranks, q[first_of_each])  # so that a decay is stored under a q of the user's
         frequencies = self._frequencies(released)
 
         ranks.warm_up(_warm_up)

@@ -193,3 +193,13 @@ def test_files_of_format_four_open_whole_and_their_kernels_serve(here, oqcet):
         said = oqcet(f"direct old/input.toml -o old/{name} --resume --set probe.channel={name}").out
         assert "all were in the stored kernel" in said
         assert miss(getattr(Result(folder / name).spectrum(), dataset), stored[dataset]) < 1e-6
+
+
+def test_a_decay_of_format_four_opens_whole_without_its_equilibrium(here, oqcet):
+    stored = contents(shutil.copytree(DATA / "format-4/decay", here / "old") / "spectrum.h5")
+    times = " ".join(map(str, stored["decay_time"][:3]))
+    oqcet(f"export old --curve decay --q 1 0 --times {times}")
+    with open("old/decay.csv", encoding="utf-8") as file:
+        rows = list(csv.DictReader(file))
+    assert [float(row["amplitude"]) for row in rows] == pytest.approx(stored["decay"][:3, 0] / stored["decay"][0, 0])
+    assert float(rows[2]["error"]) > 0
