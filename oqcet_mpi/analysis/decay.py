@@ -127,7 +127,9 @@ def _of_a_run(result: Result, q: Array, wavelength: float, window: Window) -> De
 def _of_a_spectrum(result: Result, spectrum: Spectrum, wavelength: float) -> Decay:
     """(2/π) ∫ Im χ(ω + iη) cos(ωt)/ω dω over the user's frequencies, for a wave without a stored decay."""
     eta = float(spectrum.eta[0])
-    omega, chi = spectrum.omega[spectrum.omega >= 0], spectrum.chi[spectrum.omega >= 0, 0]
+    positive = spectrum.omega >= 0
+    omega = spectrum.omega[positive]
+    chi = spectrum.chi[positive, 0]
     unknown = Decay(wavelength, np.zeros(0), Estimate.exact(np.zeros(0)), eta, (NEEDS_FREQUENCIES,))
     if len(omega) < 3 or omega[0] > 0:
         return unknown

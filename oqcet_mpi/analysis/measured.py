@@ -84,25 +84,31 @@ def read_measured(path: str | PathLike[str]) -> tuple[list[Measured], list[str]]
             f"{len(table) - len(complete)} rows of {path} lack a time, wavelength or amplitude, and are left out."
         )
 
-    groups: dict[tuple[float, float], list[Array]] = {}
-    for point in complete[np.argsort(complete[:, 0], kind="stable")]:
-        _, wavelength, _, _, temperature = point
-        groups.setdefault((np.nan_to_num(temperature), wavelength), []).append(point)
-    if len(groups) > MOST_CURVES:
-        raise InputError(
-            f"{path} has {len(groups)} different wavelengths and temperatures; the limit is {MOST_CURVES}."
-        )
     series = []
-    for _, points in sorted(groups.items()):
+    for points in _by_curve(path, complete):
         time, wavelength, amplitude, error, temperature = np.transpose(points)
         start = float(amplitude[time == 0].mean()) if time[0] == 0 else 1.0
         if start and abs(start - 1) > RELATIVE_WITHIN:
             notes.append(
                 f"the amplitudes in {path} do not start from 1, so each curve is divided by its value at t = 0."
             )
-            amplitude, error = amplitude / start, error / abs(start)
+            amplitude = amplitude / start
+            error = error / abs(start)
         series.append(Measured(float(wavelength[0]), float(temperature[0]), time, amplitude, error))
     return series, list(dict.fromkeys(notes))
+
+
+def _by_curve(path: Path, table: Array) -> list[list[Array]]:
+    """The rows of each temperature and wavelength, in the order of time."""
+    curves: dict[tuple[float, float], list[Array]] = {}
+    for point in table[np.argsort(table[:, 0], kind="stable")]:
+        _, wavelength, _, _, temperature = point
+        curves.setdefault((np.nan_to_num(temperature), wavelength), []).append(point)
+    if len(curves) > MOST_CURVES:
+        raise InputError(
+            f"{path} has {len(curves)} different wavelengths and temperatures; the limit is {MOST_CURVES}."
+        )
+    return [curves[key] for key in sorted(curves)]
 
 
 def _lines(path: Path) -> list[str]:

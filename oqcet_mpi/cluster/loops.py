@@ -4,8 +4,10 @@ Clusters are worked on in batches. Each array has the shape (batches, entries, B
 depend on the others in its batch.
 """
 
+import math
+
 from ..basics.arrays import Array
-from ..compiler.decorators import compiled
+from ..compiler.decorators import compiled, inline
 from ..compiler.lanes import BATCH, WIDTH, load, store
 from .fitting import Scratch, fit, fit_constant, place_rates, set_columns, take_signs
 from .stack import (
@@ -24,6 +26,7 @@ from .stack import (
 )
 
 TAYLOR_ITERATIONS = 100
+TAYLOR_TOLERANCE = 1e-14  # of the miss of the constraints, beside the size of δρ
 
 
 @compiled
@@ -157,6 +160,28 @@ def _taylor_step(stack: Stack, work: Scratch, pulse: Array, field: float, step: 
     add_product(stack, FITTED, -1.0, out, work.demand)
 
 
+@inline
+def _is_met(work: Scratch, lane: int, state: Array, target: Array) -> bool:
+    """Whether what this cluster's step misses the lattice's values by is only round-off. It is not if it is NaN."""
+    size = 1e-200
+    for k in range(len(state)):
+        size += abs(state[k, lane]) + abs(target[k, lane])
+    miss = 0.0
+    for mu in range(len(work.signs)):
+        miss += abs(work.demand[mu, lane])
+    return not (miss > TAYLOR_TOLERANCE * size or math.isnan(miss))
+
+
+@inline
+def _ask_for_the_rest(work: Scratch, lane: int, step: float) -> None:
+    """Turn the miss into the slope that the next rates must give: what the present ones give, plus miss/step."""
+    rates = len(work.signs)
+    for mu in range(rates):
+        work.demand[mu, lane] /= step
+        for k in range(len(work.signed)):
+            work.demand[mu, lane] += work.columns[k * rates + mu, lane] * work.signed[k, lane]
+
+
 @compiled
 def follow_values(
     stack: Stack,
@@ -194,15 +219,9 @@ def follow_values(
             for lane in range(BATCH):
                 if not unsettled[lane]:
                     continue
-                size, miss = 1e-200, 0.0
-                for k in range(len(state)):
-                    size += abs(state[k, lane]) + abs(target[k, lane])
-                for mu in range(len(rate)):
-                    miss += abs(work.demand[mu, lane])
-                    work.demand[mu, lane] /= step
-                    for k in range(len(work.signed)):
-                        work.demand[mu, lane] += work.columns[k * len(rate) + mu, lane] * work.signed[k, lane]
-                if miss > 1e-14 * size or miss != miss:
+                is_met = _is_met(work, lane, state, target)
+                _ask_for_the_rest(work, lane, step)
+                if not is_met:
                     if iteration + 1 < TAYLOR_ITERATIONS and fit(stack, work, lane, rate):
                         continue
                     failed = batch * BATCH + lane
