@@ -30,9 +30,18 @@ class Scratch(NamedTuple):
 
 
 def make_scratch(dimension: int, rates: int, sites: int) -> Scratch:
-    shapes = [(dimension,), (dimension,), (rates,), (rates,), (2 * rates**2,), (2 * rates,), (sites,)]
-    single = [np.zeros((rates, rates + 1)), np.zeros(rates, np.int64), np.zeros(BATCH, np.int64)]
-    return Scratch(*[aligned_zeros(*shape, BATCH) for shape in shapes], *single)
+    return Scratch(
+        slope=aligned_zeros(dimension, BATCH),
+        second=aligned_zeros(dimension, BATCH),
+        wanted=aligned_zeros(rates, BATCH),
+        demand=aligned_zeros(rates, BATCH),
+        columns=aligned_zeros(2 * rates**2, BATCH),
+        signed=aligned_zeros(2 * rates, BATCH),
+        potential=aligned_zeros(sites, BATCH),
+        system=np.zeros((rates, rates + 1)),
+        signs=np.zeros(rates, np.int64),
+        unsettled=np.zeros(BATCH, np.int64),
+    )
 
 
 @compiled
