@@ -40,12 +40,13 @@ VARIABLES: dict[str, tuple[str, int | None]] = {
     "largest_rate": ("largest bath rate", 1),
     "mismatch": ("largest difference between a cluster and the lattice", 0),
 }
+UNNAMED = "energy"  # stands for a unit that has no name
 
 
 def energy_unit(*models: Model | None) -> str:
     """The name of the unit of energy of these inputs, if they have one. With J = 0.25 it is the half-bandwidth."""
     names = {model and (model.unit or {1.0: "J", 0.25: "4J"}.get(model.hopping)) for model in models}
-    return (names.pop() if len(names) == 1 else None) or "energy"
+    return (names.pop() if len(names) == 1 else None) or UNNAMED
 
 
 def unit_name(energy: str, power: int) -> str:

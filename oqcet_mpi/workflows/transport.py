@@ -24,6 +24,7 @@ from ..figures.coefficients import CURRENT_FIGURES, Chart, currents_figure, dc_f
 from ..figures.decay import DecayPanel, decay_figure, unshown
 from ..figures.style import Units, save, styled, title
 from ..figures.transport import MOST_PANELS, fits_figures, hydrodynamics_figure, trends_figure
+from ..spectra.labelled import UNNAMED
 from ..storage.tables import write_csv
 from ..text.report import Reporter, merged
 
@@ -100,7 +101,7 @@ def write_transport(
         tables += joint_table(found.waves, lambda row: scale.energy(row.config.model), fits_by_temperature(measured))
     if found.currents:
         tables += current_tables(columns.currents, scale.name)
-    report.say("\n\n".join([*tables, "\n".join(_notes(found, hopping))]))
+    report.say("\n\n".join([*tables, "\n".join(_notes(found, scale))]))
     drawn = f" and the figures {', '.join(figures)}" if figures else ""
     report.say(f"Wrote {', '.join(files)}{drawn} in {target}")
 
@@ -202,13 +203,13 @@ def _warnings(found: Findings, choices: dict[str, Any]) -> list[str]:
     return unused_warnings(unused) + merged(by_label)
 
 
-def _notes(found: Findings, hopping: bool) -> list[str]:
+def _notes(found: Findings, scale: Units) -> list[str]:
     rows = found.responses + found.currents
     notes = list(dict.fromkeys(map(not_the_limit, without_a_limit(rows))))
     if any(row.shape == EXTRAPOLATED for row in rows):
         notes.append(QUOTE_THE_LIMIT)
     notes += wave_notes(found.waves)
-    return [
-        *notes,
-        f"Energies are in units of {'the hopping' if hopping else 'the input'}, lengths in lattice spacings.",
-    ]
+    unit = "the hopping" if scale.hopping else "the input"
+    if not scale.hopping and scale.name != UNNAMED:
+        unit += f" ({scale.name})"
+    return [*notes, f"Energies are in units of {unit}, lengths in lattice spacings."]

@@ -104,6 +104,7 @@ def test_a_finished_result_takes_the_unit_that_is_named_later(here, oqcet, comma
     assert "nothing to do" in oqcet(line, *sets(FREE)).out
     assert Result("out").config.model.unit == Result("out").spectrum().model.unit == "eV"
     assert np.array_equal(Result("out").spectrum().chi, before)
+    assert "in units of the input (eV)" in oqcet("transport out").out
 
 
 @pytest.mark.slow
