@@ -41,19 +41,34 @@ if [[ ${launcher[0]##*/} == srun ]]; then
     export SLURM_WAIT=${SLURM_WAIT:-120}
 fi
 
+# Opens a pipe, from the descriptor $into_pipe to $from_pipe. A process substitution would be shorter, but bash now and
+# then loses its exit code.
+open_pipe() {
+    local folder both_ends
+    folder=$(mktemp -d) && mkfifo "$folder/pipe" || return
+    exec {both_ends}<>"$folder/pipe" # so that opening one end does not wait for the other
+    exec {from_pipe}<"$folder/pipe"
+    exec {into_pipe}>"$folder/pipe" {both_ends}>&-
+    rm -r "$folder"
+}
+
 # run CONFIG DIR [more arguments of oqcet run]. Set OQCET_COMMAND to direct or sweep for those.
 # After a stop the exit code is 75, and $reason says why.
 run() {
-    local code=138 errors line
+    local code=138 from_pipe into_pipe line
     reason=
     if [[ -z $signalled ]]; then
-        exec 3>&1 {errors}< <(exec "${launcher[@]}" oqcet "${OQCET_COMMAND:-run}" --resume --output="$2" "${@:3}" -- "$1" 2>&1 >&3)
+        open_pipe || return
+        "${launcher[@]}" oqcet "${OQCET_COMMAND:-run}" --resume --output="$2" "${@:3}" -- "$1" \
+            2>&"$into_pipe" {into_pipe}>&- {from_pipe}<&- &
         launched=$!
+        exec {into_pipe}>&-
         [[ $signalled != SIGUSR1 ]] || kill -USR1 "$launched" # it came while the launcher was being started
-        while IFS= read -r -u "$errors" line || [[ -n $line ]]; do
+        while IFS= read -r -u "$from_pipe" line || [[ -n $line ]]; do
             printf '%s\n' "$line" >&2
             [[ $line != *"oqcet: stopped: "* ]] || reason=${line#*oqcet: stopped: }
         done
+        exec {from_pipe}<&-
         code=0
         wait "$launched" || code=$?
         launched=
