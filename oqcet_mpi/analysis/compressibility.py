@@ -6,6 +6,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
+import scipy
 
 from ..basics.arrays import Array
 from ..equilibrium.exact import Ensemble
@@ -39,7 +40,8 @@ def _plateau(ladder: Array, errors: Array) -> tuple[float, float]:
     That is at η ≪ Dq². Still lower, η resolves an undamped cluster's discrete levels, and χ moves again.
     """
     moves = abs(np.diff(ladder))
-    nearly_risen = np.argmax(ladder > NEARLY_RISEN * ladder.max())
+    without_spikes = scipy.ndimage.median_filter(ladder, size=3, mode="nearest")  # one rung may lie close to a level
+    nearly_risen = np.argmax(ladder > NEARLY_RISEN * without_spikes.max())
     k = int(moves[: nearly_risen + 1].argmax())  # the steepest step on the way there
     while k + 1 < len(moves) and moves[k + 1] < moves[k]:
         k += 1

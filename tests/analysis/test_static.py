@@ -9,6 +9,7 @@ import pytest
 from support import sets
 
 from oqcet_mpi import Model, run_direct, transport
+from oqcet_mpi.analysis.compressibility import _plateau
 from oqcet_mpi.analysis.spectra import growth_warnings
 from oqcet_mpi.checks.standard import standard_config
 from oqcet_mpi.text.report import with_error
@@ -102,3 +103,12 @@ def test_the_published_plaquette_is_said_to_grow_and_no_step_is_blamed(here, oqc
 )
 def test_numbers_have_significant_digits(value, error, text):
     assert with_error(value, error) == text
+
+
+def test_a_rung_that_meets_a_discrete_level_does_not_move_the_plateau():
+    eta = np.geomspace(1, 1e-5, 16)
+    ladder = 0.092 / (1 + 0.2 * eta) + 1e-4 * np.log(eta) ** 2 / 50
+    ladder[14] += 0.14
+    value, error = _plateau(ladder, np.zeros(16))
+    assert value == pytest.approx(0.092, abs=5e-4)
+    assert error < 5e-4
