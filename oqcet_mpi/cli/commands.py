@@ -56,8 +56,11 @@ def _sweep_forecast(options: Namespace, comm: Comm) -> None:
     from ..checks.sweep_forecast import print_sweep_forecast
 
     allocation = _allocation(options)
-    settings = (options.config, options.set, options.solver, options.groups)
-    on_root(comm, lambda: print_sweep_forecast(*settings, allocation, Reporter(not options.quiet)))
+    report = Reporter(not options.quiet)
+    on_root(
+        comm,
+        lambda: print_sweep_forecast(options.config, options.set, options.solver, options.groups, allocation, report),
+    )
 
 
 def run(options: Namespace, comm: Comm) -> None:

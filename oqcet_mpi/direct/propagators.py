@@ -7,7 +7,7 @@ import numpy as np
 
 from ..basics.arrays import Array, Pair
 from ..values.model import Model
-from .row_sums import Columns, Ring, Rows, sum_rows
+from .row_sums import Columns, LatticeRows, Ring, sum_rows
 
 BATCH = 128  # frequencies that share the first-level cache
 ALIASING = 1e-11  # what fewer values of ky may change
@@ -74,7 +74,7 @@ def _stride(changes: Array, distance: float, speed: float, reach: int) -> int:
     return 1
 
 
-def _rows(gaps: Array, changes: Array, reach: int) -> Rows:
+def _rows(gaps: Array, changes: Array, reach: int) -> LatticeRows:
     """From the gaps and the numerator on the grid [kx, ky] to their harmonics in kx."""
     length = len(gaps)
     u = np.exp(2j * np.pi * np.arange(length) / length) @ gaps / length
@@ -83,7 +83,7 @@ def _rows(gaps: Array, changes: Array, reach: int) -> Rows:
     c = np.ascontiguousarray(np.fft.fft(changes.T) / length)
     one = np.zeros_like(c)
     one[:, 0] = 1
-    return Rows(gaps.mean(0), u, plain=Ring(one, abs(one), 2 * reach), weighted=Ring(c, abs(c), reach))
+    return LatticeRows(gaps.mean(0), u, plain=Ring(one, abs(one), 2 * reach), weighted=Ring(c, abs(c), reach))
 
 
 def _sums(gaps: Array, changes: Array, z: Array, reach: Pair) -> tuple[Array, Array]:
@@ -110,7 +110,8 @@ def _over_ky(count: int, reach: int, factor: complex) -> Array:
     """The real matrix of (factor/count) Σ_ky e^{i ky Δy}, from [ky, real or imaginary] to [Δy, real or imaginary]."""
     offsets = np.fft.ifftshift(np.arange(-reach, reach + 1))
     phases = factor / count * np.exp(2j * np.pi / count * np.outer(np.arange(count), offsets))
-    return np.stack([phases, 1j * phases], axis=1).reshape(2 * count, -1).view(float)
+    by_part = np.stack([phases, 1j * phases], axis=1)  # what multiplies a row sum's real and imaginary part
+    return by_part.reshape(2 * count, -1).view(float)  # each complex entry becomes two real columns
 
 
 def _summed(row_sums: Array, over_ky: Array) -> Array:

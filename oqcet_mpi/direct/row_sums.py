@@ -36,7 +36,7 @@ class Ring(NamedTuple):
     reach: int
 
 
-class Rows(NamedTuple):
+class LatticeRows(NamedTuple):
     """The level and the u of each ky, and two numerators: the `plain` one is 1, and the `weighted` one is any."""
 
     levels: Array
@@ -189,7 +189,7 @@ def _clear(out: Array, ky: int) -> None:
 
 
 @compiled
-def sum_rows(z: Array, rows: Rows, room: Columns, plain_sums: Array, weighted_sums: Array) -> None:
+def sum_rows(z: Array, rows: LatticeRows, room: Columns, plain_sums: Array, weighted_sums: Array) -> None:
     """Write the sums over kx for both numerators. Each is indexed [Δ, ky], with negative Δ from the end."""
     length = rows.plain.c.shape[1]
     for ky in range(len(rows.levels)):

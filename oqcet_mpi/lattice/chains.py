@@ -59,11 +59,11 @@ def _batch(chains: Chains, lengths: Array, number: int) -> _Batch:
     channels = chains.table_of.shape[1]
     after_next = min(number + 2, len(lengths))
     return _Batch(
-        starts[number] * channels * BATCH,
-        starts[number] * chains.tables * BATCH,
-        (starts[number + 1] - starts[number]) * BATCH,
-        lengths[number] * BATCH,
-        (starts[after_next] - starts[number + 1]) * BATCH,
+        entries=starts[number] * channels * BATCH,
+        tables=starts[number] * chains.tables * BATCH,
+        room=(starts[number + 1] - starts[number]) * BATCH,
+        size=lengths[number] * BATCH,
+        next_room=(starts[after_next] - starts[number + 1]) * BATCH,
     )
 
 

@@ -39,8 +39,9 @@ class Allocation:
         """About what one of so many groups has: an equal share of each of its nodes."""
         ranks = self.ranks // groups
         nodes = math.ceil(ranks / self.ranks_per_node)
-        share = ranks // nodes / self.ranks_per_node
-        return Allocation(nodes, ranks // nodes, share * self.memory, share * self.bandwidth)
+        ranks_on_each = ranks // nodes
+        share = ranks_on_each / self.ranks_per_node
+        return Allocation(nodes, ranks_on_each, share * self.memory, share * self.bandwidth)
 
     def hosts(self, most_sharing: int | None) -> list[Host]:
         """At most so many ranks share memory, as with `parallel.ranks_per_node`."""

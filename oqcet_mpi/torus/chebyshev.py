@@ -23,6 +23,7 @@ from .space import FLOAT, Momentum, Space, Vector
 
 TOLERANCE = 1e-4  # the last term of a series that is kept
 LARGEST_COOLING = 6.0  # the exponent of one step in imaginary time, beyond which single precision loses the result
+TERMS_HELD = 2  # of a series, while its recursion runs
 POWERS_OF_MINUS_I = np.array([1, -1j, -1, 1j])
 
 
@@ -66,10 +67,15 @@ class Propagator:
             log_norm += self._normalise(vector)
         return log_norm
 
+    def most_derivatives(self) -> int:
+        """How many the space has room for now. ψ needs an even and an odd term, and each φ those two and itself."""
+        room_beside_psi = self.space.room - TERMS_HELD
+        return room_beside_psi // (1 + TERMS_HELD)
+
     def cool_with_derivatives(self, vector: Vector, operators: list[Operator]) -> tuple[float, list[Vector]]:
         """As `cool`, and also return φ = d/dε e^{−β(H − εB)/2} r over the norm of ψ, for each of these B.
 
-        It needs the same two more vectors, and three for each B.
+        There may be up to `most_derivatives` of them.
         """
         log_norm = self._log_scale
         derivatives = [self.space.zeros() for _ in operators]

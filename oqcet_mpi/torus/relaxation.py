@@ -88,8 +88,9 @@ class Released(Leg):
         phis: list[Vector] = []
         while True:
             psi = self.draw.vector.draw(self.space)
-            count = (self.space.room - 2) // 3
-            log_norm, new = self.propagator.cool_with_derivatives(psi, operators[len(phis) : len(phis) + count])
+            waiting = operators[len(phis) :]
+            together = waiting[: self.propagator.most_derivatives()]
+            log_norm, new = self.propagator.cool_with_derivatives(psi, together)
             phis += new
             if len(phis) == len(operators):
                 return [psi, *phis], log_norm

@@ -66,8 +66,8 @@ class Model:
     def bandwidth(self) -> float:
         """The width of the band on a large lattice, whose extremes lie at Γ, X or M."""
         energies = []
-        for corner in ((0, 0), (1, 0), (1, 1)):  # in units of π
-            energies.append(sum(t * math.cos(math.pi * np.dot(corner, offset)) for offset, t in self._all_hops))
+        for kx, ky in ((0, 0), (math.pi, 0), (math.pi, math.pi)):
+            energies.append(sum(t * math.cos(kx * x + ky * y) for (x, y), t in self._all_hops))
         return float(np.ptp(energies))
 
     @property

@@ -96,7 +96,7 @@ class Job:
     def leave_complete(self, result: str, dry_run: bool) -> None:
         """End a job whose `result` is there already. Only the name of its unit can be new."""
         unit = self.config.model.unit
-        outdated = on_root(self.comm, lambda: in_another_unit(self.config, self.folder))
+        outdated = on_root(self.comm, lambda: in_another_unit(self.folder, unit)) if unit else []
         if unit is None or not outdated:
             self.report.say(f"{result}; nothing to do.")
             return

@@ -129,12 +129,12 @@ def stored_samples(config: Config, folder: Path, jumps: str, state: Equilibrium 
     return Samples()
 
 
-def in_another_unit(config: Config, folder: Path) -> list[Path]:
-    """The folder's results that lack the name which the input gives its unit."""
+def in_another_unit(folder: Path, unit: str) -> list[Path]:
+    """The folder's results whose `model.unit` is not this one."""
     found = []
     for path in (folder / names.RESPONSE, folder / names.SPECTRUM):
         with suppress(Damaged):
-            if config.model.unit and path.exists() and stamp_in(path).config.model.unit != config.model.unit:
+            if path.exists() and stamp_in(path).config.model.unit != unit:
                 found.append(path)
     return found
 

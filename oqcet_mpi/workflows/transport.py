@@ -48,7 +48,7 @@ class Findings:
         return [row for row in self.responses if row.shape == EXTRAPOLATED]
 
 
-class Columns(NamedTuple):
+class ShownRows(NamedTuple):
     """The rows of the findings as the tables have them, in the units shown."""
 
     waves: list[dict[str, Any]]
@@ -83,10 +83,10 @@ def write_transport(
     elif data is not None and found.waves:
         notes.append("the data are not drawn, since these results have no decay after release.")
 
-    columns = _columns(found, scale, units)
+    shown = _shown_rows(found, scale, units)
     target = output or Result(folders[0]).folder
     files = ["transport.csv"]
-    _write_table(target / "transport.csv", found, columns)
+    _write_table(target / "transport.csv", found, shown)
     if found.waves:
         files.append("release.csv")
         _write_release(target / "release.csv", found.waves, scale)
@@ -97,27 +97,27 @@ def write_transport(
         report.warn(warning)
     tables = []
     if found.waves:
-        tables += wave_tables(columns.waves, columns.limits, overlay)
+        tables += wave_tables(shown.waves, shown.limits, overlay)
         tables += joint_table(found.waves, lambda row: scale.energy(row.config.model), fits_by_temperature(measured))
     if found.currents:
-        tables += current_tables(columns.currents, scale.name)
+        tables += current_tables(shown.currents, scale.name)
     report.say("\n\n".join([*tables, "\n".join(_notes(found, scale))]))
     drawn = f" and the figures {', '.join(figures)}" if figures else ""
     report.say(f"Wrote {', '.join(files)}{drawn} in {target}")
 
 
-def _columns(found: Findings, scale: Units, units: str) -> Columns:
-    return Columns(
+def _shown_rows(found: Findings, scale: Units, units: str) -> ShownRows:
+    return ShownRows(
         waves=[wave_columns(row, scale.energy(row.config.model), units) for row in found.waves],
         limits=[columns_of(row, scale.energy(row.config.model), units) for row in found.limits],
         currents=[columns_of(row, scale.energy(row.config.model), units) for row in found.currents],
     )
 
 
-def _write_table(path: Path, found: Findings, columns: Columns) -> None:
+def _write_table(path: Path, found: Findings, shown: ShownRows) -> None:
     """Every row, with the values of the swept keys at its end."""
     every_row: list[Transport | Coefficients] = [*found.waves, *found.limits, *found.currents]
-    header, cells = joined(columns.waves + columns.limits + columns.currents)
+    header, cells = joined(shown.waves + shown.limits + shown.currents)
     swept = swept_columns([row.config for row in every_row], taken={"temperature", *header})
     cells = [[*own, *values.values()] for own, values in zip(cells, swept, strict=True)]
     write_csv(path, [*header, *swept[0]], cells)

@@ -145,7 +145,7 @@ class TorusMethod(Method):
         model = embedding.model
         sign = embedding.sign
         assert isinstance(closure, TorusClosure)
-        closure = replace(closure, z=AT_ZERO, spectrum_length=0)
+        closure = replace(closure, z=AT_ZERO, spectrum_length=0)  # q → 0 needs the noise in double precision
         memory_times = closure.memory_time * LAST_THIRD
         dc = []
         for kernel, memory_time in zip(closure.kernels, memory_times, strict=True):
