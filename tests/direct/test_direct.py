@@ -85,7 +85,9 @@ def test_the_twin_gives_the_independent_reference():
 @pytest.mark.parametrize("rate", [1e-6, 0.02, 0.6])
 @pytest.mark.parametrize("omega", [(0, 0.31, -0.7, 1.0, 9.0), (-2.05, 2.4)], ids=["in the band", "beyond it"])
 def test_the_propagators_are_their_sums(size, rate, omega):
+    """Fewer ky may change a sum by 1e-11. Beyond that, a gap that is rounded by δ moves each term G by δ |G|²."""
     model = Model(size, U=1, temperature=0.3, next_hopping=-0.08)
+    rounding_of_a_gap = 2 * len(model.hops) * np.finfo(float).eps * model.bandwidth / 2  # a term for each hop of two ε
     energies = model.dispersion()
     f, z = 1 / (1 + np.exp((energies + 0.1) / 0.3)), np.array(omega) + 1j * rate
     for q in ((1, 2), (1, 0), (size[0] // 2, size[1] // 2), (size[0] // 3, -1), (0, 0)):
@@ -94,7 +96,7 @@ def test_the_propagators_are_their_sums(size, rate, omega):
         for found, numerator in ((g, 1), (h, 1j * (f - np.roll(f, q, (0, 1))))):
             x, y = (np.fft.fftfreq(width, 1 / width).round().astype(int) for width in found.shape[1:])
             exact = np.fft.ifft2(numerator * G)[:, x[:, None] % size[0], y % size[1]]
-            assert found == pytest.approx(exact, abs=1e-9 * max(abs(exact).max(), 1))
+            assert (abs(found - exact).max((1, 2)) < 1e-11 + rounding_of_a_gap * (abs(G) ** 2).mean((1, 2))).all()
 
 
 @pytest.mark.parametrize("size", [1, 2, 10, 22])

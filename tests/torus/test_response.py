@@ -10,6 +10,7 @@ from support import DATA, ROOT, miss
 from oqcet_mpi import Model, load_config
 from oqcet_mpi.checks.standard import solve_directly, standard_config
 from oqcet_mpi.direct.periodic.noise import KernelNoise
+from oqcet_mpi.direct.propagators import ALIASING
 from oqcet_mpi.direct.ranks import WorkingRanks
 from oqcet_mpi.direct.store import RecordStore
 from oqcet_mpi.parallel.world import SELF
@@ -77,13 +78,19 @@ def test_the_static_error_of_a_long_wave_is_that_of_the_torus_itself_and_no_matt
 
 
 def test_the_infinite_lattice_is_the_same_beside_a_fine_lattice_and_a_coarse_one():
-    """At the weak U only the longer wave is damped enough for the fine lattice itself to serve."""
+    """At the weak U only the longer wave is damped enough for the fine lattice itself to serve.
+
+    The two X0 differ in their last bit, and that can turn a rounding of the noise, which is in single precision.
+    An error sums a product for each pair of the 6 unknowns, and those cancel down to the order q².
+    """
+    rounding_of_an_error = float(np.finfo(np.float32).eps) * 6**2 / (2 * np.pi / 32) ** 2
     for U in (1.875, 0.3):
         case = f"model.U={U} clusters.vectors=8 spectrum.omega=[0.1]"
         coarse = solve(f"{case} spectrum.q=[[1,0],[16,16]]", f"bulk {U}")
         fine = solve(f"{case} model.size=128 spectrum.q=[[4,0],[64,64]]", f"bulk {U}")
         assert coarse.bulk[1].min() > 0
-        assert fine.bulk == pytest.approx(coarse.bulk, abs=1e-8)
+        assert fine.bulk[0] == pytest.approx(coarse.bulk[0], abs=ALIASING)
+        assert fine.bulk[1] == pytest.approx(coarse.bulk[1], rel=rounding_of_an_error)
 
 
 @pytest.mark.slow
