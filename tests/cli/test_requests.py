@@ -103,6 +103,7 @@ def test_a_path_is_exported_whole_and_goes_into_xarray_and_netcdf(here, oqcet):
     data = spectrum.to_xarray()
     assert np.array_equal(data.chi.sel(mx=2, my=0), spectrum.at((2, 0)))
     assert data.chi.sel(mx=0, my=0).shape == (3,)
+    assert np.array_equal(data.chi.sel(qx=np.pi / 2).sel(my=0), spectrum.at((2, 0)))
     assert data.sel(my=0).sel(mx=[1, 2]).distance.values == pytest.approx([np.pi / 4, np.pi / 2])
     assert data.distance[-1] == pytest.approx(np.pi * (2 + np.sqrt(2)))
     assert not (data.chi - data.chi).any()
