@@ -132,7 +132,8 @@ def test_on_one_node_the_scaling_job_doubles_the_ranks(here, sbatch):
 
 @pytest.mark.slow
 def test_the_scaling_job_measures_whole_nodes_beside_a_labelled_model(here, sbatch):
-    out, _ = sbatch("scaling", "out", "--set=model.size=12", "--steps=2", SLURM_JOB_NUM_NODES="2")
+    out, err = sbatch("scaling", "out", "--set=model.size=12", "--steps=2", SLURM_JOB_NUM_NODES="2")
+    assert "unused" not in err
     assert [line.split()[1:5] for line in (here / "launches").read_text().splitlines()[:2]] == [
         [f"--nodes={nodes}", "--ntasks-per-node=1", "-n", str(nodes)] for nodes in (1, 2)
     ]

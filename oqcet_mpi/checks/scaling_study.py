@@ -30,16 +30,15 @@ HEADER = [
 TORUS_HEADER = ["kind", "ranks", "seconds", "speed_up", "efficiency", "nodes"]
 
 
-def _bench(options: Namespace, ranks: int, name: str, *cases: str) -> dict[str, Any]:
+def _bench(options: Namespace, ranks: int, name: str, cases: list[str], overrides: list[str]) -> dict[str, Any]:
     path = options.output / f"{name}.json"
     if not (options.resume and path.exists()):
         each = min(options.ranks_per_node or ranks, ranks)
         launcher = options.launcher.replace("{nodes}", str(-(-ranks // each))).replace("{ranks_per_node}", str(each))
         command = [*shlex.split(launcher), str(ranks), sys.executable, "-m", "oqcet_mpi", "bench", *cases]
         command += [f"--steps={options.steps}", f"--scratch={options.output}", f"--output={path}"]
-        overrides = list(options.set)
         if options.ranks_per_node:
-            overrides.insert(0, f"parallel.ranks_per_node={each}")
+            overrides = [f"parallel.ranks_per_node={each}", *overrides]
         if code := subprocess.call(command + [f"--set={override}" for override in overrides]):
             print(f"The benchmark failed on {ranks} ranks. Keep the other counts with --resume.", file=sys.stderr)
             sys.exit(code)
@@ -199,12 +198,15 @@ def main() -> None:
     options.output.mkdir(parents=True, exist_ok=True)
     case = "torus" if _is_of_a_torus(options.set) else "step"
     stem = "torus" if case == "torus" else "bench"
-    timings = {ranks: _bench(options, ranks, f"{stem}-{ranks}", case)[case] for ranks in sorted(set(counts))}
+    timings = {
+        ranks: _bench(options, ranks, f"{stem}-{ranks}", [case], options.set)[case] for ranks in sorted(set(counts))
+    }
     try:
         if case == "torus":
             _summarise_torus(options, timings)
         else:
-            costs = _bench(options, min(max(counts, default=2), 2), "costs", "overhead", "clusters")
+            grouping = [override for override in options.set if "ranks_per_node" in override.lower()]
+            costs = _bench(options, min(max(counts, default=2), 2), "costs", ["overhead", "clusters"], grouping)
             _summarise(options, timings, costs)
     except OqcetError as problem:
         parser.exit(problem.exit_code, f"{parser.prog}: error: {problem}\n")
