@@ -70,15 +70,19 @@ def read_members(
         folder = Path()
     pairs = override_pairs(overrides)
     asks_spectrum = any(name.lower() == "spectrum" for name in document)
-    members = {}
     tables: Any = next((document.pop(name) for name in list(document) if name.lower() == "sweep"), {})
     if not (isinstance(tables, list) and tables):
         tables = [tables]
+    combinations = {}
     for table in tables:
-        for member in _combinations(to_sections(document, folder, ()), table, folder, pairs):
-            members[_contents(member.values)] = replace(member, asks_spectrum=asks_spectrum)
-            if len(members) > MOST_MEMBERS:
+        sections = to_sections(document, folder, ())
+        axes = _take_axes(sections, table, folder, pairs)
+        for combination in product(*axes.values()):
+            values = dict(zip(axes, combination, strict=True))
+            combinations[_contents(_movable(values, folder))] = (sections, values)
+            if len(combinations) > MOST_MEMBERS:
                 raise InputError(f"a sweep may have at most {MOST_MEMBERS} members; its lists give more.")
+    members = {contents: _member(*each, folder, asks_spectrum) for contents, each in combinations.items()}
     known = {_contents(_movable(values, folder)): name for name, values in (earlier or {}).items()}
     # Some file systems ignore letter case.
     new_names = [member.name for contents, member in members.items() if contents not in known]
@@ -107,7 +111,8 @@ def _contents(values: Any) -> str:
     return json.dumps(json.loads(json.dumps(values, default=str), parse_int=float), sort_keys=True)
 
 
-def _combinations(sections: Sections, table: Any, folder: Path, overrides: list[Override]) -> Iterator[Member]:
+def _take_axes(sections: Sections, table: Any, folder: Path, overrides: list[Override]) -> dict[str, list[Any]]:
+    """Apply the overrides to the sections, and blank their lists. Returns the values of each swept key."""
     axes = {}
     for dotted, values in _flattened(table, ""):
         key = _proper(dotted)
@@ -122,17 +127,19 @@ def _combinations(sections: Sections, table: Any, folder: Path, overrides: list[
             for replaced in (key, f"{key.partition('.')[0]}.{ALTERNATIVES.get(key)}"):
                 axes.pop(replaced, None)
     for section, entries in sections.items():
-        for name, value in entries.items():
+        for name, value in list(entries.items()):
             if _is_axis(section, name, value):
                 axes.setdefault(f"{section}.{name}", _axis(f"{section}.{name}", value))
-    keys = sorted(axes)
-    for combination in product(*(axes[key] for key in keys)):
-        values = dict(zip(keys, combination, strict=True))
-        own = deepcopy(sections)
-        for key, value in values.items():
-            assign(own, key, value)
-        values = _movable(values, folder)
-        yield Member(_name(values), values, own)
+                entries[name] = None  # each member has one of the values, and need not copy them all
+    return dict(sorted(axes.items()))
+
+
+def _member(sections: Sections, values: dict[str, Any], folder: Path, asks_spectrum: bool) -> Member:
+    own = deepcopy(sections)
+    for key, value in values.items():
+        assign(own, key, value)
+    values = _movable(values, folder)
+    return Member(_name(values), values, own, asks_spectrum)
 
 
 def _flattened(table: Any, prefix: str) -> Iterator[tuple[str, Any]]:

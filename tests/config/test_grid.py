@@ -46,6 +46,12 @@ def test_bad_lists_are_refused(here, table, words):
         members(here, f"{INPUT}[sweep]\n{table}")
 
 
+def test_too_many_members_are_refused_before_any_is_made(here, monkeypatch):
+    monkeypatch.setattr("oqcet_mpi.config.grid.deepcopy", None)
+    with pytest.raises(InputError, match="at most 10000"):
+        members(here, INPUT.replace("U = 1.875", f"U = {list(range(10_001))}"))
+
+
 def test_members_that_were_named_by_a_whole_path_keep_their_names(here):
     (here / "grid.toml").write_text(INPUT + '[sweep]\nequilibrium.path = ["a", "../b"]')
     earlier = {"first": {"equilibrium.path": f"{here}/a"}, "second": {"equilibrium.path": f"{here.parent}/b"}}
