@@ -84,6 +84,8 @@ def resolve_key(dotted: str) -> tuple[str, str]:
         raise InputError(f"unknown key {dotted}. Did you mean {' or '.join(homes)}?")
     if hint := OTHER_NAMES.get(last.strip()) or OTHER_NAMES.get(last.strip().lower().replace("-", "_")):
         raise InputError(f"unknown key {dotted}. Write {hint}.")
+    if given_section.lower() == "sweep":
+        raise InputError(f"{dotted} lists values for a sweep, which only oqcet sweep takes. Use that command.")
     if section is None:
         raise InputError(f"unknown section [{given_section}]. {suggestion(given_section, KEYS)}")
     raise InputError(f"unknown key {dotted}. In [{section}]: {suggestion(given_key, KEYS[section])}")
@@ -93,6 +95,8 @@ def normalise(document: Mapping[str, Any]) -> Sections:
     """The document with every section present and every key in its proper spelling."""
     sections: Sections = {name: {} for name in KEYS}
     for name, entries in document.items():
+        if name.lower() == "sweep":
+            raise InputError("this input has a [sweep] table, which only oqcet sweep reads. Use that command.")
         if not isinstance(entries, Mapping):
             if _spelt(name, KEYS):
                 raise InputError(f"{name} must be a section, written [{name}]; got {name} = {entries!r}.")

@@ -7,7 +7,9 @@ from ..values.model import needs_closure
 from ..values.settings import NO_BETTER_THAN_13, WEAK_PROBE
 from .sections import Config
 
-UNUSUAL_U = 16.0  # in units of J; an input that reaches more with the default hopping has probably meant another
+# An input without the hopping has probably meant J = 1 if its U is a whole number, or if it reaches one of these.
+LIKELY_U, LIKELY_T, LIKELY_NEXT_HOPPING = 3.0, 1.0, 0.15
+FARTHEST_MU = 27.0  # from the band, in units of T. There one site in 10^12 has a carrier.
 SMALLEST_ETA = 1e-6
 SHORTEST_SIDE_FOR_TORUS = 2
 LONGEST_MEMORY = 1000.0  # in radians of the fastest frequency, in real and in imaginary time
@@ -119,12 +121,34 @@ def _check_torus(config: Config) -> None:
         )
 
 
+def check_filling(config: Config) -> None:
+    """Refuse a μ at which the band is full to the last digit. A torus cannot sample an empty one either."""
+    model = config.model
+    if model.mu is None or config.equilibrium.source == "table":
+        return
+    band_edge = sum(abs(amplitude) for _, amplitude in model.hops)
+    reach = band_edge + FARTHEST_MU * model.temperature
+    lowest = min(model.U / 2, 0) - reach
+    highest = max(model.U, model.U / 2) + reach
+    if model.mu > highest:
+        problem, limit = "full", f"at most {highest:.4g}"
+    elif model.mu < lowest and config.clusters.is_torus:
+        problem, limit = "empty", f"at least {lowest:.4g}"
+    else:
+        return
+    raise InputError(
+        f"model.mu = {model.mu:g} leaves the band {problem} to 12 digits, so nothing can respond. It must be {limit} "
+        f"here. Half filling is near U/2 = {model.U / 2:g}."
+    )
+
+
 def check_real_time(config: Config) -> None:
     """Refuse what `oqcet run` cannot do."""
     clusters = config.clusters
     probe = config.probe
     time = config.time
     _check_channel(config)
+    check_filling(config)
     if clusters.is_torus:
         raise _refuse(
             f'clusters.shape = "{clusters.shape}" gives a memory kernel, which only the direct solver can use',
@@ -155,6 +179,7 @@ def check_direct(config: Config) -> None:
     """Refuse what `oqcet direct` cannot do."""
     clusters, model = config.clusters, config.model
     _check_channel(config)
+    check_filling(config)
     if not config.has_lattice and not needs_closure(model):
         raise InputError(
             'probe.channel = "currents" needs both hopping and model.U. Without hopping nothing flows, '
@@ -187,16 +212,19 @@ def check_direct(config: Config) -> None:
 
 def input_warnings(config: Config) -> tuple[str, ...]:
     """What is allowed, but doubtful."""
-    return _unit_warnings(config) + _cluster_warnings(config)
+    return unit_warnings(config) + _cluster_warnings(config)
 
 
-def _unit_warnings(config: Config) -> tuple[str, ...]:
+def unit_warnings(config: Config) -> tuple[str, ...]:
+    """A warning if the energies look like multiples of J, but J has its default."""
     model = config.model
-    if "model.hopping" in config.written or abs(model.U) <= UNUSUAL_U * model.hopping:
+    J, U, T = model.hopping, model.U, model.temperature
+    has_whole_U = U != 0 and round(U) == U
+    has_large_energy = abs(U) >= LIKELY_U or T >= LIKELY_T or abs(model.next_hopping) >= LIKELY_NEXT_HOPPING
+    if "model.hopping" in config.written or not (has_whole_U or has_large_energy):
         return ()
-    J, U = model.hopping, model.U
     return (
-        f"model.hopping is not given, so J = {J:g}, and U = {U:g} means {U / J:g}J. "
+        f"model.hopping is not given, so J = {J:g}, and U = {U:g} means {U / J:g}J at T = {T / J:g}J. "
         f"If your energies are in units of J, write model.hopping = 1. If not, write model.hopping = {J:g}.",
     )
 

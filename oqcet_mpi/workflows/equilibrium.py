@@ -3,6 +3,7 @@
 from os import PathLike
 
 from ..basics.errors import InputError
+from ..config.rules import check_filling, unit_warnings
 from ..config.sections import Config
 from ..equilibrium.state import Equilibrium
 from ..parallel.world import Comm
@@ -30,8 +31,9 @@ def compute_equilibrium(
 def equilibrium_job(job: Job) -> Equilibrium:
     if not job.config.has_lattice:
         raise InputError('probe.channel = "currents" needs no equilibrium. Give this input to oqcet direct.')
+    check_filling(job.config)
     job.check_free()
     start = look_for_state(job)
-    job.warn(())
+    job.warn(unit_warnings(job.config))
     with job.claimed():
         return settle(job, start)

@@ -53,11 +53,16 @@ def test_what_is_no_path_list_or_unit_is_refused(key, value):
         make_config(BASE, {key: value})
 
 
-def test_a_large_U_without_a_hopping_gets_a_note():
+def test_energies_that_look_like_multiples_of_J_get_a_note_without_a_hopping():
     assert "means 29.6J" in input_warnings(make_config(BASE))[0]
+    for U, T in ((4, 1), (2, 0.5), (-3.5, 0.5), (0, 2)):
+        assert (
+            f"means {4 * U:g}J at T = {4 * T:g}J"
+            in input_warnings(make_config(BASE, {"model": {"U": U, "temperature": T}}))[0]
+        )
     chosen = make_config(BASE, {"model.hopping": 0.25})
     assert not input_warnings(chosen) + input_warnings(make_config(chosen, {"model.size": 8}))
-    assert not input_warnings(make_config(BASE, {"model.U": 4}))
+    assert not input_warnings(make_config(BASE, {"model.U": 1.875, "model.temperature": 0.5}))
 
 
 def test_free_electrons_as_tables_with_their_wave_vectors_and_swept_values(here, oqcet):

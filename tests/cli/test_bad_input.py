@@ -1,4 +1,6 @@
 import pytest
+from inputs import INPUT
+from support import sets
 
 from oqcet_mpi import Result
 
@@ -9,6 +11,8 @@ REFUSED = {
     "model.temperature=0": ("model.temperature", "greater than 0", "got 0"),
     "time.step=0.15 time.sample_every=0.2": ("time.step", "divide", "0.15"),
     "time.step=1 time.sample_every=1": ("time.step", "stable", "got 1"),
+    "equilibrium.source=free model.mu=1000": ("model.mu", "full", "at most 16.38"),
+    "sweep.model.U=[1,2]": ("oqcet sweep",),
     "probe.wavelength=5": ("probe.wavelength", "Lx = 8", "got 5"),
     "probe.q=[8,0]": ("probe.q", "zero"),
     "equilibrium.d=0.5": ("equilibrium.d", "no cluster state", "0.5"),
@@ -41,6 +45,19 @@ def test_bad_input_gets_one_message_and_leaves_nothing(here, oqcet, overrides):
 def test_the_direct_solver_names_what_works_instead(here, oqcet, override):
     said = oqcet(f"direct input.toml -o out --set clusters.bath=linear --set clusters.{override}", code=2)
     assert "Nearest that works" in said.err
+
+
+@pytest.mark.parametrize("channel", ["charge", "electron", "currents"])
+@pytest.mark.parametrize(("mu", "word"), [(1000, "full"), (-1000, "empty")])
+def test_a_torus_refuses_a_mu_far_outside_the_band(here, oqcet, channel, mu, word):
+    case = sets(f"equilibrium.source=free clusters.shape=torus5 probe.channel={channel} model.mu={mu}")
+    assert f"leaves the band {word}" in oqcet("direct input.toml -o out", *case, code=2).err
+
+
+@pytest.mark.parametrize("table", ["[sweep]", "[[sweep]]"])
+def test_an_input_for_a_sweep_is_sent_to_that_command(here, oqcet, table):
+    (here / "input.toml").write_text(f"{INPUT}{table}\nmodel.U = [1, 2]")
+    assert "only oqcet sweep reads" in oqcet("direct input.toml -o out", code=2).err
 
 
 def test_existing_output_is_kept_unless_overwritten(here, oqcet):
