@@ -1,7 +1,7 @@
 """The ends of a sector's spectrum. Their distance sets the number of terms in each Chebyshev series."""
 
 import math
-from functools import lru_cache
+from weakref import WeakKeyDictionary
 
 import numpy as np
 import scipy
@@ -9,7 +9,7 @@ import scipy
 from ..basics.arrays import Pair
 from ..basics.team import Team
 from .drawing import RandomVector
-from .geometry import Twist
+from .geometry import FIXED_TWIST, Twist
 from .hubbard import Hubbard
 from .space import Momentum, Space
 
@@ -18,15 +18,25 @@ MARGIN = 0.02  # Lanczos's extremes lie inside the spectrum, so they are widened
 RESOLUTION = 1e-3  # of |U| plus the bandwidth; a narrower spectrum is widened to that
 LANCZOS_KEY = (0,)  # the start vector needs no seed of the user's
 
+# For each team apart, so that all of its ranks know an interval or none does. They go when the team does.
+_known: WeakKeyDictionary[Team, dict[tuple[Hubbard, Pair, Momentum | None], tuple[float, float]]] = WeakKeyDictionary()
 
-@lru_cache(64)
+
 def spectral_bounds(
     system: Hubbard, sector: Pair, twist: Twist, momentum: Momentum | None, team: Team
 ) -> tuple[float, float]:
-    """An interval that holds all the energies of the sector, or of one momentum in it, and not much more.
+    """An interval that holds all the energies of the sector, or of one momentum in it, and not much more."""
+    if twist != FIXED_TWIST:  # no other comes twice
+        return _find_bounds(system, sector, twist, momentum, team)
+    known = _known.setdefault(team, {})
+    if (system, sector, momentum) not in known:
+        known[system, sector, momentum] = _find_bounds(system, sector, twist, momentum, team)
+    return known[system, sector, momentum]
 
-    It is remembered for each team, so that all of a team's ranks know it or none does.
-    """
+
+def _find_bounds(
+    system: Hubbard, sector: Pair, twist: Twist, momentum: Momentum | None, team: Team
+) -> tuple[float, float]:
     lowest, highest = system.outer_bounds(sector, twist)
     floor = RESOLUTION * (abs(system.U) + np.ptp(system.levels()) or 1)
     if system.dimension(sector) > LANCZOS_STEPS:
