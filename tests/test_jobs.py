@@ -38,10 +38,11 @@ def sbatch(here):
     return submit
 
 
-def test_a_run_learns_a_time_limit_of_days(here, sbatch):
+@pytest.mark.parametrize("inherited", [None, "1700000000"])
+def test_a_run_learns_a_time_limit_of_days(here, sbatch, inherited):
     (here / "bin/srun").write_text('#!/bin/sh\necho "$SLURM_JOB_END_TIME" >end-time')
     before = time.time()
-    sbatch("run", "input.toml", "out", TIME_LEFT="1-02:08:09")
+    sbatch("run", "input.toml", "out", TIME_LEFT="1-02:08:09", SLURM_JOB_END_TIME=inherited)
     assert before - 1 <= int((here / "end-time").read_text()) - 94089 <= time.time()
 
 

@@ -27,8 +27,11 @@ seconds_of() {
 # oqcet stops by itself in time for SLURM_JOB_END_TIME, which older releases of SLURM do not set.
 # It keeps these seconds in reserve, or a tenth of the job if that is less.
 export OQCET_RESERVE_SECONDS=${OQCET_RESERVE_SECONDS:-300}
+printf -v now '%(%s)T' -1
+if [[ ${SLURM_JOB_END_TIME:-} =~ ^[0-9]+$ ]] && ((10#$SLURM_JOB_END_TIME <= now)); then
+    unset SLURM_JOB_END_TIME # it was inherited from an earlier job
+fi
 if [[ -z ${SLURM_JOB_END_TIME:-} ]] && left=$(seconds_of %L) && [[ -n $left ]]; then
-    printf -v now '%(%s)T' -1
     export SLURM_JOB_END_TIME=$((now + left))
 fi
 

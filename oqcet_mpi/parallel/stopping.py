@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..basics.errors import RunStopped
+from ..text.report import clock
 from ..values.settings import CheckpointSettings
 from .library import MPI
 from .overrun import taking_up_to
@@ -54,11 +55,25 @@ class Concerns(NamedTuple):
         return Verdict(reason, save=bool(reason or self.due), failed=bool(self.failed))
 
 
+def _slurm_end() -> float:
+    end = os.environ.get("SLURM_JOB_END_TIME", "")
+    return float(end) if end.isdecimal() and int(end) > 0 else math.inf
+
+
 def deadline(settings: CheckpointSettings, started: float) -> float:
     """The earlier of the user's budget and the end of the SLURM job, in seconds since the epoch."""
-    end = os.environ.get("SLURM_JOB_END_TIME", "")
-    slurm = float(end) if end.isdigit() and int(end) > 0 else math.inf
+    slurm = _slurm_end() if _slurm_end() > started else math.inf
     return min(slurm, started + (settings.wall_time or math.inf))
+
+
+def deadline_warnings(started: float) -> list[str]:
+    """An end before the start is that of another job, or that of this one before its limit was raised."""
+    if _slurm_end() > started:
+        return []
+    return [
+        f"SLURM_JOB_END_TIME lies {clock(started - _slurm_end())} in the past, and is ignored. "
+        "For the job to stop in time, set checkpoint.wall_time."
+    ]
 
 
 class SavingSchedule:

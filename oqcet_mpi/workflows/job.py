@@ -17,7 +17,7 @@ from ..parallel.library import MISSING, library
 from ..parallel.node import node_of
 from ..parallel.overrun import ending_when_overdue
 from ..parallel.signals import StopRequest, catching_signals
-from ..parallel.stopping import SavingSchedule, deadline
+from ..parallel.stopping import SavingSchedule, deadline, deadline_warnings
 from ..parallel.world import Comm, on_root, world
 from ..storage import folder as names
 from ..storage.files import Stamp, rename_unit
@@ -149,6 +149,8 @@ def started(
         limit_threads()
     report = Reporter(comm.rank == 0 and not quiet)
     with catching_signals() as stop_request, announcing_compilation(report), ExitStack() as stack:
+        for warning in deadline_warnings(stop_request.opened):
+            report.warn(warning)
         if comm.size > 1:
             end = deadline(config.checkpoint, stop_request.opened)
             stack.enter_context(ending_when_overdue(stop_request, end, comm.rank, node_of(comm).leads))

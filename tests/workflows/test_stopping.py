@@ -4,6 +4,7 @@ import itertools
 import os
 import shutil
 import signal
+import time
 from pathlib import Path
 
 import h5py
@@ -137,7 +138,8 @@ def test_a_band_checks_its_memory(here, oqcet, monkeypatch, command):
 
 def test_a_band_heeds_slurms_end_time(here, oqcet, monkeypatch):
     oqcet("run input.toml -o out", *sets(SAMPLED))
-    monkeypatch.setenv("SLURM_JOB_END_TIME", "1")
+    monkeypatch.setenv("SLURM_JOB_END_TIME", str(int(time.time()) + 50))
+    monkeypatch.setattr(stopping, "SLOW_DISK", 1e-9)  # so that no checkpoint fits into that
     assert "wall-time budget" in oqcet("band out --resamples 2", code=75).err
 
 
