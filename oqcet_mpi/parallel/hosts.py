@@ -11,7 +11,6 @@ from .world import Comm
 
 USABLE_SHARE = 0.95  # of a machine's memory; the rest is for the system, the records and the errors of the model
 MEMORY_BANDWIDTH = 400e9  # bytes a second that a plan assumes for a whole machine
-TRIAL_BYTES = 1 << 20  # to see whether ranks can share memory
 
 
 class Place(NamedTuple):
@@ -60,18 +59,17 @@ def _room(memory: float, ranks: int) -> float:
 
 def memory_of_a_rank(comm: Comm) -> float:
     """An even share of what this rank's machine has available. Collective."""
-    return available_bytes() / node_of(comm).local.size
+    ranks = node_of(comm).local.size
+    return available_bytes(ranks) / ranks
 
 
 def real_hosts(comm: Comm, most_sharing: int | None, rank_memory: float | None = None) -> list[Host]:
-    """The machines of these ranks. Where other ranks work beside them, each may only count on its `rank_memory`.
+    """The machines of these ranks, of which at most so many share memory. Collective.
 
-    Ranks that cannot share memory each make a node of their own. Collective.
+    Where other ranks work beside them, each may only count on its `rank_memory`.
     """
     machine = node_of(comm)
     node = node_of(comm, most_sharing)
-    if node.cannot_share(TRIAL_BYTES):
-        node = node_of(comm, 1)
     own_memory = memory_of_a_rank(comm) if rank_memory is None else rank_memory
     memories = comm.allgather(own_memory)
 

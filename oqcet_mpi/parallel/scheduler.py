@@ -55,7 +55,8 @@ class Scheduler:
         """
         costs = [task.cost for task in tasks]
         machine_ranks = node_of(self.comm).local.size
-        check_fits(self.comm, max(cost.bytes for cost in costs) / machine_ranks, self.name, self.remedy)
+        largest = max(cost.bytes for cost in costs)
+        check_fits(self.comm, largest / machine_ranks, self.name, self.remedy, shared=largest)
         if self.saving is not None:
             on_root(self.comm, partial(self._check_disk, costs, self.saving))
             self.saving.prepare()

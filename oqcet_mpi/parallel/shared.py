@@ -1,6 +1,7 @@
 """Memory that some ranks of one machine hold once. Each function is collective over them."""
 
 import ctypes
+import errno
 import math
 import mmap
 import os
@@ -9,6 +10,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from ..basics.arrays import Array
+from ..basics.errors import CannotShare, address_limit
 from ..basics.team import Team
 from .atomics import claim, fence
 from .world import Comm
@@ -31,6 +33,14 @@ def _new_segment(size: int) -> int:
     return descriptor
 
 
+def _reason(failure: OSError) -> str:
+    if failure.errno == errno.EFBIG:
+        return "ulimit -f, the limit on the size of a file, holds for shared memory too"
+    if failure.errno == errno.ENOMEM and address_limit() < math.inf:
+        return "ulimit -v leaves too little address space"
+    return failure.strerror or str(failure)
+
+
 def shared_segment(comm: Comm, size: int) -> mmap.mmap | str:
     """One segment on all the ranks, or the reason why there is none."""
     descriptor = -1
@@ -42,7 +52,7 @@ def shared_segment(comm: Comm, size: int) -> mmap.mmap | str:
             descriptor = _new_segment(size)
             offer = f"/proc/{os.getpid()}/fd/{descriptor}", os.fstat(descriptor)[1:3]
     except OSError as failure:
-        problem = failure.strerror or str(failure)
+        problem = _reason(failure)
     try:
         if (offer := comm.bcast(offer)) is not None:
             # In a container of its own, a rank sees other processes under the same numbers.
@@ -51,7 +61,7 @@ def shared_segment(comm: Comm, size: int) -> mmap.mmap | str:
             with open(offer[0], "r+b", buffering=0) as file:
                 segment = mmap.mmap(file.fileno(), size)
     except OSError as failure:
-        problem = failure.strerror or str(failure)
+        problem = _reason(failure)
     problem = max(comm.allgather(problem))
     if descriptor >= 0:
         os.close(descriptor)
@@ -64,7 +74,7 @@ def shared_zeros(comm: Comm, shape: tuple[int, ...], dtype: type) -> Array:
         return np.zeros(shape, dtype)
     segment = shared_segment(comm, np.dtype(dtype).itemsize * math.prod(shape))
     if isinstance(segment, str):
-        raise MemoryError(segment)
+        raise CannotShare(segment)
     return np.frombuffer(segment, dtype).reshape(shape)
 
 

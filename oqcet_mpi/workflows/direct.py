@@ -15,7 +15,7 @@ from ..direct.calculation import Calculation
 from ..direct.channels import calculation_of
 from ..direct.request import Request
 from ..equilibrium.state import Equilibrium
-from ..parallel.hosts import Place, real_hosts
+from ..parallel.hosts import Place
 from ..parallel.node import node_of
 from ..parallel.ram import check_fits, describe_need, peak_of_all
 from ..parallel.world import Comm, on_root
@@ -122,10 +122,14 @@ def _announce(job: Job, calculation: Calculation) -> None:
     least = calculation.least_bytes(comm)
     need = least
     plan = None
+    shared = 0.0
+    warnings = list(request_warnings(job.config))
     if calculation.sampling is not None and not calculation.request.stored:
         from ..direct.periodic.plan import TorusPlan
 
-        hosts = real_hosts(comm, job.config.parallel.ranks_per_node, job.rank_memory)
+        hosts, without_teams = calculation.sampling.hosts(comm, job.rank_memory)
+        warnings += without_teams
+        shared = calculation.sampling.largest_task_bytes
         plan = TorusPlan(calculation.sampling, hosts)
         need = calculation.bytes_needed(Place(comm.rank, comm.size, plan.task_bytes(node_of(comm).number)))
 
@@ -135,8 +139,8 @@ def _announce(job: Job, calculation: Calculation) -> None:
     elif job.config.clusters.is_torus:
         lines["torus"] = NOT_NEEDED if calculation.sampling is None else STORED
     job.report.say(f"Plan\n{listing(lines)}")
-    check_fits(comm, least, "this spectrum", SMALLER_TORUS if job.config.clusters.is_torus else SMALLER)
-    job.warn([*request_warnings(job.config), *(plan.warnings() if plan and comm.rank == 0 else [])])
+    check_fits(comm, least, "this spectrum", SMALLER_TORUS if job.config.clusters.is_torus else SMALLER, shared)
+    job.warn([*warnings, *(plan.warnings() if plan and comm.rank == 0 else [])])
 
 
 def _solve(solver: ResumableSolver, calculation: Calculation, state: Equilibrium | None) -> None:

@@ -17,10 +17,11 @@ from ...basics.errors import RunFailed
 from ...basics.task import Cost, Task
 from ...equilibrium.state import Equilibrium
 from ...parallel import atomics
-from ...parallel.dispatch import useful_sizes
+from ...parallel.dispatch import Host, useful_sizes
 from ...parallel.hosts import real_hosts
+from ...parallel.node import node_of
 from ...parallel.scheduler import Scheduler
-from ...parallel.world import on_root
+from ...parallel.world import Comm, on_root
 from ...torus.averaging import Replicated, ThermalState, average, ensemble_of, thermal_state
 from ...torus.experiment import Experiment, VectorTask
 from ...torus.record import Record
@@ -112,15 +113,22 @@ class Sampling:
         exact = all(counts.get(sector) == experiment.twisting.most_vectors(sector) for sector in important)
         return Sample(experiment, reservoir, weighed, followed, _coverage(ensemble, counts, reservoir), exact)
 
+    def hosts(self, comm: Comm, rank_memory: float | None) -> tuple[list[Host], list[str]]:
+        """Those of the real ranks, and a warning if these cannot share the vectors of a task. Collective."""
+        most_sharing = self.request.parallel.ranks_per_node
+        if reason := node_of(comm, most_sharing).cannot_share(self.largest_task_bytes):
+            warning = f"the ranks cannot share memory, so they form no teams: {reason}."
+            return real_hosts(comm, 1, rank_memory), [warning]
+        return real_hosts(comm, most_sharing, rank_memory), []
+
     def _scheduler(self, ranks: WorkingRanks) -> Scheduler:
-        settings = self.request.parallel
         return Scheduler(
             comm=ranks.comm,
-            hosts=real_hosts(ranks.comm, settings.ranks_per_node, ranks.rank_memory),
+            hosts=self.hosts(ranks.comm, ranks.rank_memory)[0],
             report=ranks.report,
             name=self.experiment.shape,
             remedy=SMALLER,
-            team_size=settings.ranks_per_vector,
+            team_size=self.request.parallel.ranks_per_vector,
             vote=ranks.vote,
             saving=ranks.saving,
         )
@@ -199,8 +207,11 @@ class Sampling:
         """For each rank of a machine that does the largest task alone. What a stored kernel lacks is checked later."""
         if self.request.stored:
             return 0.0
-        costs = list(chain(*self.expected))
-        return max(cost.rank_bytes for cost in costs) + max(cost.bytes for cost in costs) / machine_ranks
+        return max(cost.rank_bytes for cost in chain(*self.expected)) + self.largest_task_bytes / machine_ranks
+
+    @property
+    def largest_task_bytes(self) -> float:
+        return max(cost.bytes for cost in chain(*self.expected))
 
     def seconds(self) -> float:
         """A model of the time on one core."""
