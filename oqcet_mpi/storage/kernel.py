@@ -63,7 +63,7 @@ def load_records(paths: list[Path], identity: str) -> StoredRecords:
 
 def _worth(record: Record) -> tuple[int, bool]:
     """Of two equally long records, one that knows its random vector is the later."""
-    return record.length, bool(record.fingerprint)
+    return sum(values.size for values in record.values.values()), bool(record.fingerprint)
 
 
 def _read_part(path: Path, identity: str) -> tuple[dict[str, Record], list[str]]:
