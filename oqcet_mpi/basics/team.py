@@ -57,8 +57,11 @@ class Team:
     def tick(self, steps: int = 1) -> None:
         """Count so many steps as done. Here the job shows its progress, and it may break the task off."""
 
-    def offer(self, snapshot: Callable[[], Snapshot]) -> None:
-        """Say that the task could be saved now. It is saved if that is due, and then it may be broken off."""
+    def offer(self, snapshot: Callable[[], Snapshot], steps_to_next: float | None = None) -> None:
+        """Say that the task could be saved now. It is saved if that is due, and then it may be broken off.
+
+        The next offer comes a segment later, unless `steps_to_next` says otherwise.
+        """
 
     def saved_values(self, key: str) -> dict[str, Array] | None:
         """Those of the task's last snapshot, if it has one."""

@@ -66,16 +66,19 @@ class Pace:
             return True
         return time.time() + expected + self.saving_takes > self.schedule.deadline
 
-    def offered(self) -> None:
-        self.next_offer = self.steps + self.cost.segment_steps
+    def offered(self, steps_to_next: float | None = None) -> None:
+        self.next_offer = self.steps + (steps_to_next or self.cost.segment_steps)
 
     def must_end(self) -> bool:
-        """At an offer: whether the job has time neither for the rest of the task, nor for a segment and a snapshot."""
+        """At an offer: whether the job has time neither for the rest of the task, nor to reach the next snapshot."""
         if self.stopped is not None:
             return True
-        segment = self.step_seconds * self.cost.segment_steps
-        rest = max(self.step_seconds * self.cost.steps * (1 - self.share_done), segment)
-        return bool(self._unsaved_seconds) and CAUTION * min(rest, segment + self.saving_takes) > self._seconds_left
+        if not self._unsaved_seconds:  # ending now would keep nothing
+            return False
+        to_next_offer = self.step_seconds * (self.next_offer - self.steps)
+        to_next_snapshot = to_next_offer + self.saving_takes
+        to_the_end = max(self.step_seconds * self.cost.steps * (1 - self.share_done), to_next_offer)
+        return CAUTION * min(to_the_end, to_next_snapshot) > self._seconds_left
 
     def should_save(self, ends: bool) -> bool:
         unsaved = self._unsaved_seconds

@@ -41,7 +41,7 @@ class Saving:
         prepare: Makes the folder ready. Collective over all ranks.
         save_outcomes: Writes those of the finished tasks and drops their snapshots. On rank 0.
         file_of: Gives the file of a task by its name, for a team's communicator.
-        check_room: Refuses a snapshot of so many bytes if the disk has no room for it. On rank 0.
+        check_room: Refuses snapshots of so many bytes in all if the disk has no room for them. On rank 0.
     """
 
     schedule: SavingSchedule
@@ -113,10 +113,10 @@ class WorkingTeam(SharingTeam):
         if gives_up:
             raise BrokenOff
 
-    def offer(self, snapshot: Callable[[], Snapshot]) -> None:
+    def offer(self, snapshot: Callable[[], Snapshot], steps_to_next: float | None = None) -> None:
         if self._file is None:
             return
-        self._pace.offered()
+        self._pace.offered(steps_to_next)
         choice = self._choose() if self.size == 1 else self.comm.bcast(self._choose())
         if choice in (Choice.SAVE, Choice.SAVE_AND_END):
             self._save(self._file, snapshot())

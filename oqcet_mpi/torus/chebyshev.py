@@ -59,30 +59,24 @@ class Propagator:
         vector.swap(last)
         return [*earlier, vector]
 
-    def cool(self, vector: Vector) -> float:
-        """Turn r into ψ = e^{−βH/2} r, normalised, and return log⟨ψ|ψ⟩ from before that. It needs two more vectors."""
-        log_norm = self._log_scale
-        for weights in self._cooling_steps():
-            vector.swap(*self.space.series(self.H, 1 / self.radius, vector, weights))
-            log_norm += self._normalise(vector)
-        return log_norm
+    def cool_by_a_step(self, psi: Vector, phis: list[Vector], Bs: list[Operator]) -> float:
+        """Take one of the `cooling_steps` of ψ, and of its derivative φ for each B. Each needs two more vectors.
+
+        All are then divided by the norm of ψ. Returns the logarithm of its square.
+        """
+        if phis:
+            self._series_with_derivatives(psi, phis, Bs, self._weights_of_a_step)
+        else:
+            psi.swap(*self.space.series(self.H, 1 / self.radius, psi, self._weights_of_a_step))
+        square = self.space.overlap(psi, psi)
+        for vector in (psi, *phis):
+            self.space.scale(vector, square**-0.5)
+        return math.log(square)
 
     def most_derivatives(self) -> int:
         """How many the space has room for now. ψ needs an even and an odd term, and each φ those two and itself."""
         room_beside_psi = self.space.room - TERMS_HELD
         return room_beside_psi // (1 + TERMS_HELD)
-
-    def cool_with_derivatives(self, vector: Vector, operators: list[Operator]) -> tuple[float, list[Vector]]:
-        """As `cool`, and also return φ = d/dε e^{−β(H − εB)/2} r over the norm of ψ, for each of these B.
-
-        There may be up to `most_derivatives` of them.
-        """
-        log_norm = self._log_scale
-        derivatives = [self.space.zeros() for _ in operators]
-        for weights in self._cooling_steps():
-            self._series_with_derivatives(vector, derivatives, operators, weights)
-            log_norm += self._normalise(vector, *derivatives)
-        return log_norm, derivatives
 
     def _series_with_derivatives(self, psi: Vector, phis: list[Vector], Bs: list[Operator], weights: Array) -> None:
         """Replace ψ by Σ c_k T_k(h − εb) ψ and each φ by its derivative, where b = B/radius and φ = dψ/dε so far.
@@ -116,21 +110,28 @@ class Propagator:
                 space.add_terms(even_term, odd_term, [total], pair_weights, kept)
 
     @property
-    def _log_scale(self) -> float:
+    def log_scale(self) -> float:
         """What log⟨ψ|ψ⟩ gains because the series cool with h + 1, and not with H."""
         return (self.radius - self.centre) / self.space.system.temperature
 
-    def _cooling_steps(self) -> list[Array]:
-        exponent = self.radius / (2 * self.space.system.temperature)
-        steps = math.ceil(exponent / LARGEST_COOLING)
-        return [_cooling_weights(exponent / steps)] * steps
+    @property
+    def cooling_steps(self) -> int:
+        return steps_of_cooling(self.radius, self.space.system.temperature)
 
-    def _normalise(self, vector: Vector, *others: Vector) -> float:
-        """Divide all these by the norm of the first, and return the logarithm of its square."""
-        square = self.space.overlap(vector, vector)
-        for each in (vector, *others):
-            self.space.scale(each, square**-0.5)
-        return math.log(square)
+    @property
+    def cooling_terms(self) -> int:
+        """Those of one step."""
+        return 2 * len(self._weights_of_a_step)
+
+    @property
+    def _weights_of_a_step(self) -> Array:
+        exponent = self.radius / (2 * self.space.system.temperature)
+        return _cooling_weights(exponent / self.cooling_steps)
+
+
+def steps_of_cooling(radius: float, temperature: float) -> int:
+    """How many series make up e^{−βH/2}, for a spectrum of this radius."""
+    return max(math.ceil(radius / (2 * temperature) / LARGEST_COOLING), 1)
 
 
 def _orders(argument: float) -> Array:

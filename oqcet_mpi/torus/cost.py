@@ -12,9 +12,10 @@ import numpy as np
 from ..basics.arrays import Array, Pair
 from ..basics.task import Cost
 from .bounds import LANCZOS_STEPS
+from .chebyshev import steps_of_cooling
 from .hubbard import Hubbard
 from .space import entries, pieces, vector_bytes
-from .timing import LARGE_VECTOR, segment_length
+from .timing import LARGE_VECTOR, is_saved_while_cooled, segment_length
 
 HOP_SECONDS = 2.1e-10  # for one hop of one entry in H times a small vector, with its share of all else
 # A vector that outgrows the cache is slower, by so much for each doubling beyond these bytes, up to a factor.
@@ -32,21 +33,32 @@ COOLING_TERMS = 7  # of a series in imaginary time, beyond radius/T
 
 
 class Work(NamedTuple):
-    """How many vectors a task evolves and cools, has room for, and carries from one segment to the next."""
+    """How many vectors a task evolves and cools, has room for, and carries from one snapshot to the next.
+
+    The cooling is done in so many parts `in_turn`.
+    """
 
     evolved: float
     cooled: float
     held: int
     carried: int
+    in_turn: int = 1
 
 
 def of_work(system: Hubbard, sector: Pair, times: Array, work: Work, one_momentum: bool = False) -> Cost:
     """For vectors that are evolved through these `times`. A step is one product."""
     size = vector_bytes(system, sector, one_momentum)
     radius = RADIUS_SHARE * float(np.ptp(system.outer_bounds(sector)))
-    first_steps = LANCZOS_STEPS + work.cooled * (COOLING_TERMS + radius / system.temperature)
-    later_steps = work.evolved * (radius * float(times[-1]) + TERMS_PER_SAMPLE * len(times))
-    steps = first_steps + later_steps
+    cooling = work.cooled * (COOLING_TERMS + radius / system.temperature)
+    evolving = work.evolved * (radius * float(times[-1]) + TERMS_PER_SAMPLE * len(times))
+    steps = LANCZOS_STEPS + cooling + evolving
+
+    # The products between two points at which the task can be saved.
+    cooling_stretch = cooling
+    if is_saved_while_cooled(size):
+        cooling_stretch /= work.in_turn * steps_of_cooling(radius, system.temperature)
+    segment = evolving * segment_length(size) / (len(times) - 1)
+    can_be_saved = work.evolved or is_saved_while_cooled(size)
 
     spin_states = sum(math.comb(system.torus.sites, electrons) for electrons in sector)
     setup = TASK_SECONDS + TABLE_SECONDS * spin_states
@@ -59,9 +71,9 @@ def of_work(system: Hubbard, sector: Pair, times: Array, work: Work, one_momentu
         pieces=pieces(system, sector, one_momentum),
         traffic=PASSES * size * steps if work.held * size > LARGE_VECTOR else 0,
         steps=steps,
-        first_steps=first_steps,
-        segment_steps=later_steps * segment_length(size) / (len(times) - 1),
-        saved_bytes=work.carried * size,
+        first_steps=LANCZOS_STEPS + cooling_stretch,
+        segment_steps=segment if work.evolved else cooling_stretch,
+        saved_bytes=work.carried * size if can_be_saved else 0,
     )
 
 

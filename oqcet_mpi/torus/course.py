@@ -7,6 +7,7 @@ import numpy as np
 
 from ..basics.arrays import Array
 from ..basics.team import Snapshot, Team
+from .cooling import Cooling, saved_while_cooling
 from .drawing import RandomVector
 from .space import Space, Vector
 from .timing import segments
@@ -20,8 +21,12 @@ class Leg(ABC):
     spaces: list[Space]
 
     @abstractmethod
-    def prepare(self) -> tuple[list[Vector], float]:
-        """The vectors at t = 0, and log⟨ψ|ψ⟩."""
+    def cooling(self) -> Cooling:
+        """That of the leg's random vector, not yet begun."""
+
+    @abstractmethod
+    def first_vectors(self, cooled: list[Vector]) -> list[Vector]:
+        """The vectors at t = 0, from those that the cooling has given."""
 
     @abstractmethod
     def measure_at_zero(self, vectors: list[Vector]) -> Sample:
@@ -41,10 +46,12 @@ class Course:
         self.segment_length = segment_length
         self.key = f"{r.fingerprint} {len(times)} {segment_length}"
         self.log_norm = 0.0
-        self.samples: list[Sample] = []
+        self._cooled_so_far = None
         if saved := team.saved_values(self.key):
             self.log_norm = float(saved.pop("log_norm"))
-            self.samples = [dict(zip(saved, row, strict=True)) for row in zip(*saved.values(), strict=True)]
+        else:
+            saved, self._cooled_so_far = saved_while_cooling(team, self.key)
+        self.samples: list[Sample] = [dict(zip(saved, row, strict=True)) for row in zip(*saved.values(), strict=True)]
 
     @property
     def finished_legs(self) -> int:
@@ -52,7 +59,8 @@ class Course:
 
     def measured(self) -> dict[str, Array]:
         """Each quantity, with the times of one leg after those of the other along its first axis."""
-        return {name: np.array([sample[name] for sample in self.samples]) for name in self.samples[0]}
+        names = self.samples[0] if self.samples else ()
+        return {name: np.array([sample[name] for sample in self.samples]) for name in names}
 
     def follow(self, leg: Leg) -> None:
         """Take the next leg to its end."""
@@ -60,8 +68,9 @@ class Course:
         vectors = self._restored(leg) if len(self.samples) > earlier else None
         is_saved = vectors is not None
         if vectors is None:
-            vectors, self.log_norm = leg.prepare()
-            self.samples[earlier:] = [leg.measure_at_zero(vectors)]
+            del self.samples[earlier:]
+            vectors = leg.first_vectors(self._cooled(leg))
+            self.samples.append(leg.measure_at_zero(vectors))
 
         times_left = self.times[len(self.samples) - earlier - 1 :]
         starts = times_left[:: self.segment_length]
@@ -70,6 +79,15 @@ class Course:
                 self.team.offer(partial(self._snapshot, leg, vectors))
             self.samples += leg.advance(vectors, start, steps)
             is_saved = False
+
+    def _cooled(self, leg: Leg) -> list[Vector]:
+        cooling = leg.cooling()
+        if self._cooled_so_far is not None:
+            cooling.resume(self._cooled_so_far)
+            self._cooled_so_far = None
+        cooling.finish(self.key, self.measured)
+        self.log_norm = cooling.log_norm
+        return cooling.vectors
 
     def _snapshot(self, leg: Leg, vectors: list[Vector]) -> Snapshot:
         values = self.measured() | {"log_norm": np.array(self.log_norm)}

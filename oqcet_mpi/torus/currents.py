@@ -23,6 +23,7 @@ from ..basics.arrays import Array, Pair
 from ..basics.team import Team
 from . import cost, thermodynamics
 from .chebyshev import TOLERANCE, Propagator
+from .cooling import Cooling
 from .course import Course, Leg, Sample
 from .experiment import Experiment, VectorTask
 from .geometry import Angles, Twist
@@ -125,12 +126,14 @@ class Carriers(Leg):
         self.currents = CurrentOperators(space, draw.twist)
         self.r = draw.vector
 
-    def prepare(self) -> tuple[list[Vector], float]:
-        psi = self.r.draw(self.space)
-        log_norm = self.propagator.cool(psi)
+    def cooling(self) -> Cooling:
+        return Cooling(self.propagator, self.r)
+
+    def first_vectors(self, cooled: list[Vector]) -> list[Vector]:
+        (psi,) = cooled
         currents = self.currents
         carried = [apply(psi, self.space.vector()) for apply in (currents.charge, currents.spin, currents.energy)]
-        return [psi, *carried], log_norm
+        return [psi, *carried]
 
     def measure_at_zero(self, vectors: list[Vector]) -> Sample:
         return self._measure(*vectors)

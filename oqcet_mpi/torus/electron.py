@@ -22,6 +22,7 @@ from ..compiler.lanes import SINGLES, TILE, load, spread, total
 from . import cost
 from .basis import SpinBasis
 from .chebyshev import TOLERANCE, Propagator
+from .cooling import Cooling
 from .course import Course, Leg, Sample
 from .drawing import RandomVector
 from .experiment import Experiment, VectorTask
@@ -125,10 +126,12 @@ class Branches(Leg):
         self.own, *neighbouring = (Propagator(space, FIXED_TWIST, tolerance=tolerance) for space in self.spaces)
         self.branches = [Branch(self.own, other) for other in neighbouring]
 
-    def prepare(self) -> tuple[list[Vector], float]:
-        psi = self.r.draw(self.own.space)
-        log_norm = self.own.cool(psi)
-        return [psi, *(branch.first_chi(psi) for branch in self.branches)], log_norm
+    def cooling(self) -> Cooling:
+        return Cooling(self.own, self.r)
+
+    def first_vectors(self, cooled: list[Vector]) -> list[Vector]:
+        (psi,) = cooled
+        return [psi, *(branch.first_chi(psi) for branch in self.branches)]
 
     def measure_at_zero(self, vectors: list[Vector]) -> Sample:
         psi, *chis = vectors

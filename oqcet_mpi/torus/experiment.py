@@ -94,7 +94,7 @@ class Experiment(ABC):
 
     def weighing_task(self, sector: Pair) -> Task[Record]:
         draws = self.twisting.weighing_vectors(sector) * len(self.twisting.draws(Stream.WEIGHING, sector, 0))
-        work = cost.Work(evolved=0, cooled=draws, held=weighing.VECTORS_HELD, carried=0)
+        work = cost.Work(evolved=0, cooled=draws, held=weighing.VECTORS_HELD, carried=1, in_turn=draws)
         return Task(
             name=f"weight {sector[0]} {sector[1]}",
             cost=cost.of_work(self.system, sector, self.times, work, self.twisting.has_one_momentum(sector)),

@@ -18,6 +18,7 @@ from ..basics.arrays import Array, Pair
 from ..basics.team import Team
 from . import cost, timing
 from .chebyshev import Propagator
+from .cooling import Cooling
 from .correlators import Correlators
 from .course import Course, Leg, Sample
 from .experiment import Experiment, VectorTask
@@ -82,19 +83,11 @@ class Released(Leg):
         self.sign = sign
         self.means = means
 
-    def prepare(self) -> tuple[list[Vector], float]:
-        """Cooling a φ gives ψ on the way, so as many are cooled together as there is room for."""
-        operators = [self._centred(release) for release in self.group]
-        phis: list[Vector] = []
-        while True:
-            psi = self.draw.vector.draw(self.space)
-            waiting = operators[len(phis) :]
-            together = waiting[: self.propagator.most_derivatives()]
-            log_norm, new = self.propagator.cool_with_derivatives(psi, together)
-            phis += new
-            if len(phis) == len(operators):
-                return [psi, *phis], log_norm
-            del psi  # its row is needed for the next
+    def cooling(self) -> Cooling:
+        return Cooling(self.propagator, self.draw.vector, [self._centred(release) for release in self.group])
+
+    def first_vectors(self, cooled: list[Vector]) -> list[Vector]:
+        return cooled
 
     def _centred(self, release: Release) -> Operator:
         """B − ⟨B⟩."""

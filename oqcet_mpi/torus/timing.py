@@ -39,6 +39,11 @@ def segment_length(vector_bytes: float) -> int:
     return SEGMENT // 2 if vector_bytes > HUGE_VECTOR else SEGMENT
 
 
+def is_saved_while_cooled(vector_bytes: float) -> bool:
+    """A small vector is cooled in less time than it is worth saving."""
+    return vector_bytes > LARGE_VECTOR
+
+
 def group_size(vector_bytes: float) -> int:
     """How many released operators are followed in one task. Each task evolves ψ once more."""
     if vector_bytes > HUGE_VECTOR:

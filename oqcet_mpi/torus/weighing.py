@@ -7,6 +7,7 @@ import numpy as np
 from ..basics.arrays import Array, Pair
 from ..basics.team import Team
 from .chebyshev import Propagator
+from .cooling import Cooling, Values, saved_while_cooling
 from .correlators import Correlators
 from .drawing import Stream
 from .geometry import FIXED_TWIST, Twist
@@ -29,22 +30,44 @@ def weigh(twisting: Twisting, sector: Pair, measure: Measure, team: Team) -> Rec
         space = Space(twisting.system, sector, VECTORS_HELD, team, momentum)
         return Propagator(space, twist, only_cooling=True)
 
+    vectors = twisting.weighing_vectors(sector)
+    draws = [draw for number in range(vectors) for draw in twisting.draws(Stream.WEIGHING, sector, number)]
+    key = f"{draws[0].vector.fingerprint} {len(draws)}"
+    saved, cooled_so_far = saved_while_cooling(team, key)
+    records = _unpacked(saved)
+
     # Under the fixed twist all the draws share one. Otherwise none is kept, so that its vectors are given back.
-    is_shared = twisting.draws(Stream.WEIGHING, sector, 0)[0].twist == FIXED_TWIST
-    shared = new_propagator(FIXED_TWIST, None) if is_shared else None
+    shared = new_propagator(FIXED_TWIST, None) if draws[0].twist == FIXED_TWIST else None
 
-    def cooled(draw: Draw) -> Record:
+    def cooled(draw: Draw, progress: Array | None) -> Record:
         propagator = shared or new_propagator(draw.twist, draw.momentum)
-        psi = draw.vector.draw(propagator.space)
-        log_norm = propagator.cool(psi)
-        values = measure(propagator, draw.twist, psi)
-        return Record(np.array([log_norm]), {name: np.asarray(each)[None] for name, each in values.items()})
+        cooling = Cooling(propagator, draw.vector)
+        if progress is not None:
+            cooling.resume(progress)
+        cooling.finish(key, lambda: _packed(records))
+        values = measure(propagator, draw.twist, *cooling.vectors)
+        return Record(np.array([cooling.log_norm]), {name: np.asarray(each)[None] for name, each in values.items()})
 
-    records = []
-    for number in range(twisting.weighing_vectors(sector)):
-        draws = twisting.draws(Stream.WEIGHING, sector, number)
-        records.append(Record.joined([cooled(draw) for draw in draws]).mean())
-    return Record.joined(records)
+    for draw in draws[len(records) :]:
+        records.append(cooled(draw, cooled_so_far))
+        cooled_so_far = None
+    batch = len(draws) // vectors
+    return Record.joined(
+        [Record.joined(records[first : first + batch]).mean() for first in range(0, len(draws), batch)]
+    )
+
+
+def _packed(records: list[Record]) -> Values:
+    """The records of the draws that are done, as the values of a snapshot."""
+    if not records:
+        return {}
+    whole = Record.joined(records)
+    return whole.values | {"log_norms": whole.log_norms}
+
+
+def _unpacked(saved: Values) -> list[Record]:
+    log_norms = saved.pop("log_norms", np.zeros(0))
+    return [Record(log_norms[[k]], {name: each[[k]] for name, each in saved.items()}) for k in range(len(log_norms))]
 
 
 def measure_correlators(sign: int, propagator: Propagator, twist: Twist, psi: Vector) -> dict[str, Array]:

@@ -39,7 +39,7 @@ class Resuming(SharingTeam):
         self.file = TaskFile(folder, "0" * 16, Stamp(standard_config("")), "vector", comm)
         self.saves, self.offers = saves, 0
 
-    def offer(self, snapshot):
+    def offer(self, snapshot, steps_to_next=None):
         self.offers += 1
         if self.saves and self.offers == 2:
             self.file.write(snapshot())

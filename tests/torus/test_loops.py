@@ -12,6 +12,8 @@ from support import finish, miss, start
 
 from oqcet_mpi import Model
 from oqcet_mpi.torus.chebyshev import Propagator
+from oqcet_mpi.torus.cooling import Cooling
+from oqcet_mpi.torus.drawing import RandomVector
 from oqcet_mpi.torus.geometry import FIXED_TWIST, QUARTER_TURNS, torus_of
 from oqcet_mpi.torus.hubbard import Hubbard
 from oqcet_mpi.torus.space import Space
@@ -58,17 +60,21 @@ def test_evolving_is_the_exponential():
 
 
 def test_cooling_in_several_steps_and_its_derivative():
-    space = Space(TEN, SECTOR, 10)
+    space = Space(TEN, SECTOR, 11)
     propagator, x = Propagator(space, FIXED_TWIST), drawn(space)
     matrix = TEN.torus.one_body([((1, -1), 0.5j)], QUARTER_TURNS, everywhere=False)
     matrix += matrix.conj().T
     B = plain(matrix, *states_of(space), sign=-1, U=0.7, sites=[0])
     psi, phi = (each @ dense(space, x) for each in expm_frechet(-5 * dense_hamiltonian(), 5 * B))
-    assert propagator.cool(x) == pytest.approx(2 * np.log(np.linalg.norm(psi)), abs=1e-3)
-    assert miss(dense(space, x), psi / np.linalg.norm(psi)) < 1e-3
+    r = RandomVector((7,), SECTOR, TEN.dimension(SECTOR), 0)
+    del x
     operators = [space.hamiltonian(FIXED_TWIST), space.operator(matrix, -matrix, 0.7, on_sites=1)]
-    log_norm, (by_H, derivative) = propagator.cool_with_derivatives(drawn(space), operators)
-    assert log_norm == pytest.approx(2 * np.log(np.linalg.norm(psi)), abs=1e-3)
+    for released in ([], operators):
+        cooling = Cooling(propagator, r, released)
+        cooling.finish("", dict)
+        assert cooling.log_norm == pytest.approx(2 * np.log(np.linalg.norm(psi)), abs=1e-3)
+        assert miss(dense(space, cooling.vectors[0]), psi / np.linalg.norm(psi)) < 1e-3
+    _, by_H, derivative = cooling.vectors
     assert miss(dense(space, by_H), 5 * dense_hamiltonian() @ psi / np.linalg.norm(psi)) < 1e-3
     assert miss(dense(space, derivative), phi / np.linalg.norm(psi)) < 1e-3
 
