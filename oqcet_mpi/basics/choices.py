@@ -16,7 +16,19 @@ PLOT_KINDS = (
 ELECTRON_KINDS = ("overview", "spectrum", "map", "fermi", "dos", "self_energy", "occupied", "cut")
 CURRENT_KINDS = ("overview", "conductivity", "resistivity")
 ALL_KINDS = tuple(dict.fromkeys(PLOT_KINDS + ELECTRON_KINDS))
-BENCH_CASES = ("step", "chains", "clusters", "overhead", "baseline", "startup", "ctint", "direct", "torus", "zone")
+BENCH_CASES = (
+    "step",
+    "chains",
+    "clusters",
+    "overhead",
+    "baseline",
+    "startup",
+    "ctint",
+    "direct",
+    "torus",
+    "tasks",
+    "zone",
+)
 DEFAULT_BENCH_CASES = BENCH_CASES[:6]
 CURVES = ("time", "spectrum", "conductivity", "self_energy", "dos", "decay", "structure_factor", "cut", "fermi")
 UNITS = ("input", "hopping")

@@ -19,6 +19,7 @@ import numpy as np
 from ..basics.choices import BENCH_CASES, DEFAULT_BENCH_CASES
 from ..basics.errors import InputError, RunFailed
 from ..basics.launch import LAUNCHER_PREFIXES
+from ..basics.team import ALONE
 from ..config.reader import Override, Overrides, override_pairs
 from ..config.sections import Config
 from ..config.unused import unused_warnings
@@ -36,7 +37,7 @@ from ..parallel.node import node_of
 from ..parallel.ram import forget_peak, peak_of_all
 from ..parallel.signals import StopRequest
 from ..parallel.warm_up import warm_up_in_turn
-from ..parallel.world import Comm, on_root, world
+from ..parallel.world import SELF, Comm, on_root, world
 from ..storage.files import writing
 from ..text.captions import describe_clusters, describe_model
 from ..text.report import Reporter, in_bytes, listing
@@ -51,11 +52,13 @@ from .step_timing import stage_count, time_checkpoint, time_steps, timed, triad_
 
 Figures = dict[str, Any]
 
-ADJUSTABLE_CASES = ("step", "chains", "ctint", "direct", "torus", "zone")
+ADJUSTABLE_CASES = ("step", "chains", "ctint", "direct", "torus", "tasks", "zone")
 STEP_CASE = ("probe.protocol=A",)
 CHAINS_CASE = ("time.engine=chains", "clusters.bath=linear", "time.end=100")
 ZONE_CASE = ("clusters.shape=torus10", "clusters.vectors=16")  # their number does not change the time of the zone
 TORUS_CASE = ("clusters.shape=torus10", "spectrum.q=[[4,0],[8,0]]")
+TASKS_CASE = ("clusters.shape=torus13", "model.density=1")
+TIMED_TASKS = 48
 OVERHEAD_CASE = ("model.size=4", "probe.protocol=A", "clusters.bath=linear")
 TRIAD_TRAFFIC = 48  # bytes that pass through memory for 16 bytes of a
 STARTUP_INPUT = """
@@ -77,7 +80,7 @@ def bench(
 ) -> Figures:
     """Measure the `cases` and return their figures by name. Collective over `comm`.
 
-    `overrides` change the cases "step", "chains", "ctint", "direct", "torus" and "zone".
+    `overrides` change the cases "step", "chains", "ctint", "direct", "torus", "tasks" and "zone".
     Files are timed in `scratch`.
     """
     comm = world(comm)
@@ -292,6 +295,23 @@ class Bench:
         figures |= {"config": config.to_dict(), "nodes": node_of(comm).count}
         whole = f"{figures['seconds']:.1f} s for {describe_clusters(config.clusters)}, on all ranks"
         self.show(f"Torus: the sector {SECTOR} of {SHAPE}", describe_products(figures) | {"a whole solve": whole})
+        return figures
+
+    def tasks(self) -> Figures:
+        """How the times of the longest tasks of uniform currents scatter about their model, with all ranks at work."""
+        config = standard_config([*TASKS_CASE, *self.overrides, "probe.channel=currents"])
+        sampling = calculation_of(checked_request(config)).sampling
+        assert sampling is not None
+        warm_up_in_turn(self.comm, sampling.warm_up)
+        *_, counts = sampling.expected_sectors
+        tasks = [sampling.experiment.tasks(sector, k, {})[0] for sector, count in counts.items() for k in range(count)]
+        longest = sorted(tasks, key=lambda task: -task.cost.seconds)[: max(TIMED_TASKS, self.comm.size)]
+        own = longest[self.comm.rank :: self.comm.size]
+        ratios = [timed(SELF, partial(task.run, ALONE)) / task.cost.seconds for task in own]
+        logarithms = np.log(np.concatenate(self.comm.allgather(ratios)))
+        figures = {"ratio": float(np.exp(logarithms.mean())), "scatter": float(logarithms.std(ddof=1))}
+        line = f"{figures['ratio']:.2f}, with a scatter of {figures['scatter']:.0%} among {len(longest)} tasks"
+        self.show(f"Tasks: {describe_clusters(config.clusters)}", {"time over its model": line})
         return figures
 
     def zone(self) -> Figures:

@@ -19,6 +19,7 @@ from ..evolution.layout import make_layout
 from ..evolution.problem import Problem
 from ..parallel.hosts import Allocation, Place
 from ..parallel.ram import LIBRARIES
+from ..parallel.timetable import SCATTER
 from ..text.captions import describe_clusters, describe_model
 from ..text.report import Reporter, clock, in_bytes, listing
 from ..workflows.direct import describe_request
@@ -100,25 +101,24 @@ def forecast_direct(config: Config, allocation: Allocation) -> Forecast:
     calculation = calculation_of(checked_request(config))
     lines = describe_request(calculation)
     warnings = request_warnings(config)
-    work = calculation.rough_seconds()
-    busy_ranks = min(allocation.ranks, calculation.request.wave_count)  # outside a torus's tasks
     if calculation.sampling is None:
+        work = calculation.rough_seconds()
+        busy_ranks = min(allocation.ranks, calculation.request.wave_count)
         node_bytes = _direct_bytes(calculation, allocation, [0.0] * allocation.nodes)
         assumption = "each wave vector has one rank, which its core limits"
         efficiency = busy_ranks / allocation.ranks
         return Forecast(lines, work / busy_ranks, efficiency, node_bytes, max(node_bytes), assumption, warnings)
 
-    torus = TorusPlan(calculation.sampling, allocation.hosts(config.parallel.ranks_per_node), allocation.bandwidth)
-    lattice_work = work - calculation.sampling.seconds()
-    seconds = torus.seconds + lattice_work / busy_ranks
+    torus = TorusPlan(calculation, allocation.hosts(config.parallel.ranks_per_node), allocation.bandwidth)
     least_tasks = calculation.sampling.least_bytes(allocation.ranks_per_node)
     return Forecast(
         lines=lines | {"torus": torus.describe_tasks()},
-        seconds=seconds,
-        efficiency=(torus.work + lattice_work) / (allocation.ranks * seconds),
+        seconds=torus.seconds,
+        efficiency=torus.efficiency,
         node_bytes=_direct_bytes(calculation, allocation, list(map(torus.task_bytes, range(allocation.nodes)))),
         least_bytes=max(_direct_bytes(calculation, allocation, [least_tasks] * allocation.nodes)),
-        assumption=f"with its share of that, a core takes {torus.slowed_by_memory:.2f} times as long as alone",
+        assumption=f"with its share of that, a core takes {torus.slowed_by_memory:.2f} times as long as alone, "
+        f"and the times of tasks scatter by {SCATTER:.0%}",
         warnings=[*warnings, *torus.warnings()],
     )
 

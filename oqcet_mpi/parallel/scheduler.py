@@ -11,7 +11,7 @@ from functools import partial
 from ..basics.errors import RunStopped
 from ..basics.task import Cost, Outcome, Task
 from ..text.report import Reporter
-from .dispatch import Dispatcher, Host, team_seconds
+from .dispatch import Dispatcher, Host
 from .manager import Ending, Manager
 from .node import node_of
 from .post import Post
@@ -19,7 +19,7 @@ from .ram import check_fits
 from .signals import StopRequest
 from .stopping import OUT_OF_TIME, StopVote, Verdict
 from .team import Saving
-from .timetable import best_slack
+from .timetable import best_slack, expected_timetable
 from .worker import Worker
 from .world import Comm, on_root
 
@@ -82,15 +82,16 @@ class Scheduler:
         self._conclude(self.comm.bcast(manager and manager.ending))
 
     def _check_disk(self, costs: list[Cost], saving: Saving) -> None:
-        """A task that cannot end in this job on any team will have to be saved."""
-        largest_team = min(max(len(node) for host in self.hosts for node in host.nodes), self.team_size or 10**9)
+        """If a task outlasts the job, then all that run beside it will have to be saved at the same time."""
         seconds_left = saving.schedule.seconds_left()
-        sizes = [cost.saved_bytes for cost in set(costs) if team_seconds(cost, largest_team) > seconds_left]
-        saving.check_room(max(sizes, default=0))
+        if max(cost.seconds for cost in costs) > seconds_left:
+            timetable = expected_timetable(costs, self.hosts, self.team_size)
+            if timetable.longest > seconds_left:
+                saving.check_room(timetable.saved_bytes)
 
     def _conclude(self, ending: Ending) -> None:
         self.has_gained |= ending.has_gained
-        for warning in ending.warnings:
+        for warning in dict.fromkeys(ending.warnings):
             self.report.warn(warning)
         if ending.disk_problem:
             self.report.warn(f"a running task could not be saved: {ending.disk_problem}")

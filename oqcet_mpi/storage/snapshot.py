@@ -5,7 +5,6 @@ HDF5 file is written last. It names the raw file and has a checksum of each stri
 """
 
 import os
-import shutil
 import uuid
 import zlib
 from collections.abc import Iterator
@@ -20,22 +19,9 @@ from ..basics.arrays import Array
 from ..basics.errors import StorageError
 from ..basics.team import Snapshot
 from ..parallel.world import Comm, on_root, summed, together
-from ..text.report import in_bytes
 from .files import REMEDIES, Damaged, Stamp, read_all, reading, write_whole, writing
 from .folder import RAW_VECTORS, remove, snapshot_path
-
-SPARE_BYTES = 100e6  # of the disk that snapshots leave free, so that the finished tasks can still be written
-
-
-def check_room(folder: Path, size: float) -> None:
-    """Refuse a snapshot of this size if the folder's disk cannot take it."""
-    with writing(folder):
-        free = shutil.disk_usage(folder).free
-    if size and size + SPARE_BYTES > free:
-        raise StorageError(
-            f"a task needs {in_bytes(size + SPARE_BYTES)} in {folder} to be saved in its middle, and the disk has "
-            f"{in_bytes(free)} free. Free some space, choose another output folder, or give the job more time."
-        )
+from .room import check_room, reserve
 
 
 @dataclass
@@ -120,8 +106,13 @@ class TaskFile:
         self._remove_raw_files(but=self._named_raw_file())
         check_room(self.folder, size)
         raw = self.path.with_suffix(f".{uuid.uuid4().hex[:8]}{RAW_VECTORS}")
-        with writing(raw), open(raw, "xb") as file:
-            file.truncate(size)
+        try:
+            with writing(raw):
+                reserve(raw, size)
+        except StorageError:
+            with suppress(OSError):
+                raw.unlink()
+            raise
         return raw
 
     def _named_raw_file(self) -> Path | None:

@@ -3,8 +3,6 @@
 Either way rank 0 first makes the file, with all its metadata and with room for every dataset.
 """
 
-import ctypes
-import errno
 import math
 import os
 import socket
@@ -21,6 +19,7 @@ from ..basics.errors import InputError, StorageError
 from ..basics.hdf5 import open_hdf5
 from ..parallel.world import Comm, largest, on_root, together
 from .files import LAYOUT, aside, label_axes, publish, writing
+from .room import reserve
 
 SLAB_BYTES = 8 << 20  # far below the 2 GiB that one MPI-IO call can carry
 METADATA_BYTES = 1 << 16
@@ -111,24 +110,8 @@ def discard(comm: Comm, path: Path) -> None:
             path.unlink()
 
 
-def _reserve(path: Path, size: int) -> None:
-    """Meet a full disk here, where the failure is clean, and not inside HDF5 or a collective call."""
-    with open(path, "ab") as file:
-        file.truncate(size)
-        # Unlike posix_fallocate, this does not fall back to writing every block.
-        allocate = getattr(ctypes.CDLL(None, use_errno=True), "fallocate", None)
-        if allocate and allocate(file.fileno(), 0, ctypes.c_int64(0), ctypes.c_int64(size)) == 0:
-            return
-        code = ctypes.get_errno()
-        space = os.fstatvfs(file.fileno())
-        if allocate and code in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
-            raise OSError(code, os.strerror(code))
-        if space.f_blocks and space.f_bavail * space.f_frsize < size:
-            raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
-
-
 def _make_room(path: Path, header: Callable[[h5py.File], None], datasets: list[Rows]) -> None:
-    _reserve(path, METADATA_BYTES + sum(rows.shape[0] * rows.row_bytes + 32 * sum(rows.shape) for rows in datasets))
+    reserve(path, METADATA_BYTES + sum(rows.shape[0] * rows.row_bytes + 32 * sum(rows.shape) for rows in datasets))
     with open_hdf5(path, "w", libver=LAYOUT) as file:
         header(file)
         for rows in datasets:
@@ -136,7 +119,7 @@ def _make_room(path: Path, header: Callable[[h5py.File], None], datasets: list[R
             options.set_alloc_time(h5py.h5d.ALLOC_TIME_EARLY)
             options.set_fill_time(h5py.h5d.FILL_TIME_NEVER)
             label_axes(file.create_dataset(rows.name, rows.shape, rows.dtype, dcpl=options), rows.axes)
-    _reserve(path, path.stat().st_size)
+    reserve(path, path.stat().st_size)
 
 
 def _write_collectively(comm: Comm, path: Path, datasets: list[Rows]) -> None:

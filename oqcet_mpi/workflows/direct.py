@@ -130,7 +130,7 @@ def _announce(job: Job, calculation: Calculation) -> None:
         hosts, without_teams = calculation.sampling.hosts(comm, job.rank_memory)
         warnings += without_teams
         shared = calculation.sampling.largest_task_bytes
-        plan = TorusPlan(calculation.sampling, hosts)
+        plan = TorusPlan(calculation, hosts)
         need = calculation.bytes_needed(Place(comm.rank, comm.size, plan.task_bytes(node_of(comm).number)))
 
     lines = describe_request(calculation) | {"ranks": f"{comm.size}, with {describe_need(comm, need)}"}

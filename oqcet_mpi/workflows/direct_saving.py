@@ -17,7 +17,8 @@ from ..parallel.world import on_root
 from ..spectra.spectrum import Spectrum
 from ..storage import folder as names
 from ..storage.kernel import add_records, load_records
-from ..storage.snapshot import TaskFile, check_room
+from ..storage.room import check_room
+from ..storage.snapshot import TaskFile
 from ..storage.unfinished import load_partial_spectrum, save_partial_spectrum
 from ..text.report import clock
 from .job import Job

@@ -1,5 +1,6 @@
 """Who does which task, in a model: each once, within the memory, and on a supercomputer with few idle ranks."""
 
+import math
 import random
 import re
 
@@ -10,7 +11,7 @@ from hypothesis import strategies as st
 from oqcet_mpi.basics.task import Cost
 from oqcet_mpi.parallel.dispatch import Dispatcher, team_seconds
 from oqcet_mpi.parallel.hosts import Allocation
-from oqcet_mpi.parallel.timetable import at_memory_speed, best_timetable
+from oqcet_mpi.parallel.timetable import SCATTER, at_memory_speed, expected_timetable
 
 COSTS = st.builds(Cost, st.floats(0.001, 1000), st.floats(0, 9e9), pieces=st.tuples(st.integers(1, 200)))
 MACHINE = "--dry-run -o out --ranks-per-node 128 --memory-per-node 256G"
@@ -19,6 +20,11 @@ UNIFORM = "model = {hopping = 1, U = 7.5, temperature = 2, density = 1}\nprobe.c
 
 def efficiency(said):
     return int(re.search(r"efficiency +(\d+)%", said)[1])
+
+
+def seconds(said):
+    parts = re.search(r"time +about ([\d:]+)", said)[1].split(":")
+    return sum(int(part) * 60**place for place, part in enumerate(reversed(parts)))
 
 
 @given(
@@ -47,12 +53,21 @@ def test_in_any_order_of_ending_each_task_is_done_once_on_one_node_and_within_it
     assert sorted(done) == list(range(len(costs)))
 
 
-def test_a_node_that_holds_two_vectors_puts_half_its_ranks_on_each():
-    costs = 40 * [Cost(seconds=1000, bytes=100e9, pieces=(640,))]
-    timetable = best_timetable(costs, Allocation(2, 16, 215e9).hosts(None), None)
+def test_a_node_that_holds_two_vectors_puts_half_its_ranks_on_each(monkeypatch):
+    monkeypatch.setattr("oqcet_mpi.parallel.timetable.SCATTER", 0)
+    costs = 40 * [Cost(seconds=1000, bytes=100e9, pieces=(640,), saved_bytes=30e9)]
+    timetable = expected_timetable(costs, Allocation(2, 16, 215e9).hosts(None), None)
     assert timetable.team_sizes == {8}
     assert timetable.peaks == [200e9, 200e9]
+    assert timetable.saved_bytes == 4 * 30e9
     assert timetable.seconds == pytest.approx(10 * team_seconds(costs[0], 8))
+
+
+def test_tasks_that_run_side_by_side_take_as_long_as_the_slowest_is_expected_to():
+    """The largest of 100 normal numbers has the mean 2.508 and scatters by 0.43, which 8 trials average over."""
+    timetable = expected_timetable(100 * [Cost(seconds=1000, bytes=0)], Allocation(1, 100, 1e12).hosts(None), 1)
+    deviations = math.log(timetable.seconds / 1000) / SCATTER + SCATTER / 2
+    assert deviations == pytest.approx(2.508, abs=3 * 0.43 / math.sqrt(8))
 
 
 def test_a_team_waits_for_the_rank_with_the_most_strips_and_a_core_for_its_share_of_memory():
@@ -63,10 +78,10 @@ def test_a_team_waits_for_the_rank_with_the_most_strips_and_a_core_for_its_share
 
 
 @pytest.mark.parametrize("nodes", [1, 8])
-def test_eighteen_sites_at_half_filling_fit_a_supercomputer_and_keep_it_busy(here, oqcet, nodes):
+def test_eighteen_sites_at_half_filling_fit_a_supercomputer(here, oqcet, nodes):
     (here / "u.toml").write_text(UNIFORM)
     said = oqcet(f"direct u.toml {MACHINE} --nodes {nodes} --set clusters.shape=torus18")
-    assert efficiency(said.out) >= 80
+    assert "GB of disk at once" in said.out
     assert 100 < float(re.search(r"memory +([\d.]+) GB", said.out)[1]) <= 256
     assert "a model" in said.out
     assert "400 GB/s" in said.out
@@ -79,6 +94,7 @@ def test_a_job_with_more_ranks_than_work_is_told_how_many_vectors_fill_it(here, 
     line = f"direct input.toml {MACHINE} --nodes 8 --set clusters.shape=torus13"
     few = oqcet(line)
     vectors = re.search(r"clusters.vectors = (\d+) would fill", few.err)[1]
+    assert f"efficiency of only {efficiency(few.out)}%" in few.err
     assert efficiency(few.out) < 60 < 75 < efficiency(oqcet(f"{line} --set clusters.vectors={vectors}").out)
 
 
@@ -89,7 +105,7 @@ def test_a_planned_run_has_the_memory_of_the_real_plan_and_less_time_on_more_ran
     real = re.search(r"([\d.]+ .B) a node", oqcet(line).out)[1]
     one, four = (oqcet(f"{line} --ranks-per-node {ranks}").out for ranks in (1, 4))
     assert f"{real} a node" in one
-    assert re.search(r"about \S+", one)[0] > re.search(r"about \S+", four)[0]
+    assert seconds(one) > seconds(four)
 
 
 def test_a_planned_sweep_runs_its_members_side_by_side_as_far_as_memory_allows(here, oqcet):

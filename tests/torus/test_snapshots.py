@@ -10,14 +10,20 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
-from support import DATA, finish, miss, sets, start, wait_until
+from support import DATA, finish, identical, miss, sets, start, wait_until
 
 from oqcet_mpi import Result
 from oqcet_mpi.basics.task import Cost
 from oqcet_mpi.direct.periodic.method import TorusMethod
 from oqcet_mpi.parallel import pace, stopping
+from oqcet_mpi.parallel.hosts import Allocation
 from oqcet_mpi.parallel.pace import Pace
-from oqcet_mpi.torus import course, electron, timing
+from oqcet_mpi.parallel.scheduler import Scheduler
+from oqcet_mpi.parallel.world import SELF
+from oqcet_mpi.storage.snapshot import TaskFile
+from oqcet_mpi.text.report import Reporter
+from oqcet_mpi.torus import chebyshev, course, electron, sectors, timing, twisting
+from oqcet_mpi.torus.chebyshev import Propagator
 
 SMALL = "clusters.shape=torus5 clusters.vectors=4 clusters.memory_time=8 spectrum.q=[[1,0]]"
 SMALL += " spectrum.omega={stop=3,count=7}"
@@ -70,6 +76,29 @@ def test_short_jobs_repeat_no_segment_and_give_the_bits_of_one_long_job(here, oq
     assert len(starts) == len(set(starts)) * (2 if "huge" in channel else 1)
     name = "chi" if channel == "charge" else "green"
     assert np.array_equal(*(getattr(Result(folder).spectrum(), name) for folder in ("cut", "whole")))
+    assert not list(here.glob("cut/task-*"))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("channel", "huge"), [("charge", False), ("electron", True), ("currents", False)])
+def test_short_jobs_repeat_no_step_of_weighing_or_cooling(here, oqcet, request, monkeypatch, channel, huge):
+    """Charge cools its releases in two rounds, and a huge electron cools again after its first leg."""
+    steps, cool = [], Propagator.cool_by_a_step
+    monkeypatch.setattr(Propagator, "cool_by_a_step", lambda *given: steps.append(1) or cool(*given))
+    monkeypatch.setattr("oqcet_mpi.torus.experiment.Experiment.warm_up", lambda _: None)
+    monkeypatch.setattr(timing, "LARGE_VECTOR", 0)
+    monkeypatch.setattr(electron, "HUGE_VECTOR", 0 if huge else 1e9)
+    monkeypatch.setattr(chebyshev, "LARGEST_COOLING", 3)
+    monkeypatch.setattr(twisting.FixedTwist, "weighing_vectors", lambda *_: 2)
+    monkeypatch.setitem(sectors.NEGLIGIBLE, 5, 0.03)
+    line = f"{LINE} --set probe.channel={channel} --set clusters.memory_time=1 --set model.density=0.83"
+    oqcet(f"{line} -o whole")
+    in_one_job = len(steps)
+    monkeypatch.setattr(pace, "WORTH_SAVING", 0)
+    monkeypatch.setattr(Pace, "must_end", lambda _: True)
+    assert repeat(f"{line} -o cut") > in_one_job
+    assert len(steps) == 2 * in_one_job
+    assert identical("cut/spectrum.h5", "whole/spectrum.h5")
     assert not list(here.glob("cut/task-*"))
 
 
@@ -134,6 +163,28 @@ def test_a_disk_without_room_is_found_before_the_work(here, oqcet, monkeypatch):
     monkeypatch.setattr(stopping, "LEAST_WORK", 100)
     assert "the disk has 50 MB free" in oqcet(f"{LINE} -o out --set checkpoint.wall_time=0.01", code=1).err
     oqcet(f"{LINE} -o out")  # without a limit nothing has to be saved
+
+
+def test_the_disk_must_have_room_for_all_the_tasks_that_outlast_a_job_together():
+    asked = []
+    saving = SimpleNamespace(schedule=SimpleNamespace(seconds_left=lambda: 60), check_room=asked.append)
+    scheduler = Scheduler(SELF, Allocation(1, 32, 1e12).hosts(None), Reporter(False), "", "", team_size=1)
+    scheduler._check_disk(100 * [Cost(seconds=1000, bytes=0, saved_bytes=4e9)], saving)
+    scheduler._check_disk(100 * [Cost(seconds=10, bytes=0, saved_bytes=4e9)], saving)
+    assert asked == [32 * 4e9]
+
+
+def test_the_room_of_a_snapshot_is_taken_before_it_is_written(tmp_path):
+    raw = TaskFile(tmp_path, "0" * 16, None, "vector", SELF)._reserve(1 << 20)
+    assert 512 * raw.stat().st_blocks >= 1 << 20
+
+
+def test_a_weighing_that_two_jobs_have_saved_is_read(here, oqcet):
+    line = f"{LINE} -o out --set probe.channel=currents --set model.density=0.83"
+    oqcet(line)
+    for number, path in enumerate(list(here.glob("out/kernel-*"))):
+        shutil.copy(path, path.with_name(f"{path.name[:24]}{number:08x}.h5"))
+    assert "all were in the stored kernel" in oqcet(f"{line} --set spectrum.eta=0.3").out
 
 
 def test_a_disk_that_fills_up_keeps_the_last_snapshot_and_fails_the_job(here, oqcet, short_jobs, monkeypatch):

@@ -8,12 +8,14 @@ from functools import cached_property
 from ...basics.task import Cost
 from ...parallel.dispatch import Host
 from ...parallel.hosts import MEMORY_BANDWIDTH
-from ...parallel.timetable import Timetable, at_memory_speed, best_timetable
-from ...text.report import clock
+from ...parallel.timetable import Timetable, at_memory_speed, expected_timetable
+from ...text.report import clock, in_bytes
+from ..calculation import Calculation
 from .sampling import Sampling
 
 POOR, FULL = 0.6, 0.8  # efficiencies
 NOTABLE_WASTE = 120.0  # seconds of idle cores that are worth a warning
+NOTABLE_DISK = 1e9  # bytes of snapshots that are worth a mention
 MOST_TRIED_TASKS = 4000  # beyond so many, the vectors that fill a job are not looked for
 
 
@@ -21,9 +23,14 @@ MOST_TRIED_TASKS = 4000  # beyond so many, the vectors that fill a job are not l
 class TorusPlan:
     """The ranks of a host share its `bandwidth` of memory evenly, and none works faster than its share allows."""
 
-    sampling: Sampling
+    calculation: Calculation
     hosts: Sequence[Host]
     bandwidth: float = MEMORY_BANDWIDTH
+
+    @property
+    def sampling(self) -> Sampling:
+        assert self.calculation.sampling is not None
+        return self.calculation.sampling
 
     @property
     def ranks(self) -> int:
@@ -42,16 +49,22 @@ class TorusPlan:
 
     @cached_property
     def timetables(self) -> list[Timetable]:
-        return [best_timetable(costs, self.hosts, self.team_size) for costs in self.rounds]
+        return [expected_timetable(costs, self.hosts, self.team_size) for costs in self.rounds]
+
+    @cached_property
+    def lattice_work(self) -> float:
+        """The seconds on one core of what follows the tasks. Each wave vector has one rank for that."""
+        return self.calculation.rough_seconds() - self.sampling.seconds()
 
     @property
     def seconds(self) -> float:
-        return sum(timetable.seconds for timetable in self.timetables)
+        busy_ranks = min(self.ranks, self.calculation.request.wave_count)
+        return sum(timetable.seconds for timetable in self.timetables) + self.lattice_work / busy_ranks
 
     @property
     def work(self) -> float:
-        """The seconds of all the tasks, each on one core."""
-        return sum(cost.seconds for costs in self.rounds for cost in costs)
+        """The seconds of all the tasks, each on one core, and of the lattice."""
+        return sum(cost.seconds for costs in self.rounds for cost in costs) + self.lattice_work
 
     @property
     def efficiency(self) -> float:
@@ -60,7 +73,7 @@ class TorusPlan:
     @property
     def slowed_by_memory(self) -> float:
         """How many times longer the tasks take than on a core that has the memory to itself."""
-        return self.work / self.sampling.seconds()
+        return (self.work - self.lattice_work) / self.sampling.seconds()
 
     def task_bytes(self, host: int) -> float:
         """The most that the tasks take on that host, for each of its ranks."""
@@ -72,6 +85,8 @@ class TorusPlan:
         sizes = sorted(self.timetables[-1].team_sizes)
         if sizes[-1] > 1:
             text += f", in teams of {sizes[0]}" + (f" to {sizes[-1]}" if len(sizes) > 1 else "")
+        if (disk := max(timetable.saved_bytes for timetable in self.timetables)) > NOTABLE_DISK:
+            text += f", whose snapshots may take {in_bytes(disk)} of disk at once"
         return text
 
     def describe(self) -> str:
@@ -102,21 +117,19 @@ class TorusPlan:
 
     def filling_vectors(self) -> int | None:
         """How many give a good efficiency, if each further one costs what one of these does."""
-        *weighing, following = self.rounds
-        weighing_work = sum(cost.seconds for costs in weighing for cost in costs)
-        weighing_seconds = sum(timetable.seconds for timetable in self.timetables[:-1])
-        following_work = self.work - weighing_work
+        following = self.rounds[-1]
+        following_work = sum(cost.seconds for cost in following)
+        fixed_work = self.work - following_work  # of the weighing and the lattice
+        fixed_seconds = self.seconds - self.timetables[-1].seconds
 
-        # First enough tasks to keep the ranks busy, and then enough of them to outweigh the weighing.
+        # First enough tasks to keep the ranks busy, and then enough of them to outweigh the rest.
         copies = 1
         efficiency = following_work / (self.ranks * self.timetables[-1].seconds)
         while efficiency <= math.sqrt(FULL) and 2 * copies * len(following) <= MOST_TRIED_TASKS:
             copies *= 2
-            seconds = best_timetable(copies * following, self.hosts, self.team_size).seconds
+            seconds = expected_timetable(copies * following, self.hosts, self.team_size).seconds
             efficiency = copies * following_work / (self.ranks * seconds)
         if efficiency <= FULL:
             return None
-        outweighing = (FULL * self.ranks * weighing_seconds - weighing_work) / (
-            following_work * (1 - FULL / efficiency)
-        )
+        outweighing = (FULL * self.ranks * fixed_seconds - fixed_work) / (following_work * (1 - FULL / efficiency))
         return self.sampling.vectors * max(copies, math.ceil(outweighing))

@@ -185,8 +185,8 @@ class Sampling:
             self._is_warm = True
 
     @cached_property
-    def expected(self) -> list[list[Cost]]:
-        """The costs of weighing the important sectors, of weighing their neighbours, and of following the vectors.
+    def expected_sectors(self) -> tuple[list[Pair], list[Pair], dict[Pair, int]]:
+        """The important sectors, their neighbours, and the vectors of each sector.
 
         They come from a model of the ensemble, before the equilibrium is known.
         """
@@ -196,7 +196,13 @@ class Sampling:
         reservoir = Reservoir(float(np.clip(density, ROUND_OFF, 2 - ROUND_OFF)))
         important, neighbours = _modelled_sectors(ensemble, reservoir)
         weighed = experiment.drawn_from(ensemble.among(important + neighbours))
-        counts = share_out(weighed, experiment.twisting, self.vectors, reservoir)
+        return important, neighbours, share_out(weighed, experiment.twisting, self.vectors, reservoir)
+
+    @cached_property
+    def expected(self) -> list[list[Cost]]:
+        """The costs of weighing the important sectors, of weighing their neighbours, and of following the vectors."""
+        experiment = self.experiment
+        important, neighbours, counts = self.expected_sectors
         rounds = [[experiment.weighing_task(sector).cost for sector in each] for each in (important, neighbours)]
         following = []
         for sector, count in counts.items():  # the vectors of a sector all cost the same
