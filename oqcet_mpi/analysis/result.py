@@ -26,6 +26,7 @@ from ..storage.spectrum import load_band, load_spectrum
 from ..values.channel import CHANNELS, ONLY_ON_A_TORUS
 from .boxcar import without_boxcar
 from .origin import Origin, folder_with, origin_in
+from .probabilities import probability_warnings
 from .run_spectrum import Window, spectrum_of_run
 from .spectra import (
     exact_slope,
@@ -215,6 +216,13 @@ class Result:
             return file["delta_n"][int(abs(self.time - time).argmin())][cell.index]
 
     @cached_property
+    def _unphysical(self) -> tuple[str, ...]:
+        """A warning if a run has left the range of probabilities."""
+        with suppress(OqcetError):  # χ(t) can be read without its equilibrium
+            return probability_warnings(self._path(names.RESPONSE), len(self.time), self.config, self.equilibrium)
+        return ()
+
+    @cached_property
     def _isotropic(self) -> bool:
         """Whether x and y can be exchanged. A table or a rectangular Monte Carlo lattice can break that."""
         config = self.config
@@ -307,4 +315,7 @@ class Result:
 def time_warnings(result: Result, q: Array | None = None) -> tuple[str, ...]:
     """What must be said beside χ(t) of a run, at these wave vectors or at all."""
     columns = result._columns(q)
-    return growth_warnings(result.config.model, result.time, result._points(q), result.chi[:, columns])
+    return (
+        growth_warnings(result.config.model, result.time, result._points(q), result.chi[:, columns])
+        + result._unphysical
+    )

@@ -72,7 +72,7 @@ def spectrum_of_run(
     linear = config.clusters.bath == "linear" or config.clusters.shape == "none"
     warnings += boxcar_warnings(frequencies, config.probe.duration, model.energy_span, linear)
     warnings += tuple(json.loads(result._series.get("warnings", "[]")))
-    warnings += status_warnings(result)
+    warnings += status_warnings(result) + result._unphysical
     return Spectrum(
         frequencies,
         points,

@@ -1,5 +1,7 @@
+import h5py
 import numpy as np
 import pytest
+from support import sets
 
 from oqcet_mpi import Result
 
@@ -20,3 +22,14 @@ def test_a_fit_without_a_solution_names_the_time_and_the_cluster(here, oqcet):
     said = oqcet("run input.toml -o out --set probe.amplitude=1 --set time.end=40", code=1).err
     assert all(word in said for word in ("at t = ", "no solution", "cluster on (", "smaller probe.amplitude"))
     assert np.isfinite(Result("out").chi).all()
+
+
+@pytest.mark.parametrize(("amplitude", "is_warned"), [(1, True), (0.01, False)])
+def test_a_probability_outside_its_range_is_warned_of(here, oqcet, amplitude, is_warned):
+    said = oqcet(
+        "run input.toml -o out", *sets(f"clusters.bath=linear probe.protocol=A probe.amplitude={amplitude}")
+    ).err
+    with h5py.File("out/response.h5") as file:
+        assert (0.04 + file["delta_d"][()].min() < 0) == is_warned
+    assert ("a probability leaves [0, 1]" in said) == is_warned
+    assert ("a probability leaves [0, 1]" in oqcet("spectrum out").err) == is_warned
