@@ -89,7 +89,7 @@ def test_short_jobs_repeat_no_step_of_weighing_or_cooling(here, oqcet, request, 
     monkeypatch.setattr(timing, "LARGE_VECTOR", 0)
     monkeypatch.setattr(electron, "HUGE_VECTOR", 0 if huge else 1e9)
     monkeypatch.setattr(chebyshev, "LARGEST_COOLING", 3)
-    monkeypatch.setattr(twisting.FixedTwist, "weighing_vectors", lambda *_: 2)
+    monkeypatch.setattr(twisting.FixedTwist, "weighing_vectors", lambda self, sector: min(self.most_vectors(sector), 2))
     monkeypatch.setitem(sectors.NEGLIGIBLE, 5, 0.03)
     line = f"{LINE} --set probe.channel={channel} --set clusters.memory_time=1 --set model.density=0.83"
     oqcet(f"{line} -o whole")
