@@ -16,6 +16,7 @@ PLOT_KINDS = (
 ELECTRON_KINDS = ("overview", "spectrum", "map", "fermi", "dos", "self_energy", "occupied", "cut")
 CURRENT_KINDS = ("overview", "conductivity", "resistivity")
 ALL_KINDS = tuple(dict.fromkeys(PLOT_KINDS + ELECTRON_KINDS))
+TRANSPORT_FIGURES = ("transport", "trends", "hydrodynamics", "dc", "coefficients", "diffusion", "thermodynamics")
 BENCH_CASES = (
     "step",
     "chains",

@@ -8,6 +8,7 @@ from itertools import count
 from pathlib import Path
 
 from ..basics.errors import InputError
+from .analyses import analyses
 from .files import UNFINISHED, writing
 from .lock import locked
 
@@ -100,13 +101,16 @@ def earlier_folders(folder: Path) -> list[Path]:
 
 
 def set_aside(folder: Path, moved: list[Path], copied: list[Path]) -> Path:
-    """Keep results that are no longer the folder's own in a new folder inside it, and return that."""
+    """Keep results that are no longer the folder's own in a new folder inside it, and return that.
+
+    The tables and figures that were made of them go along.
+    """
     target = next(path for number in count(1) if not (path := folder / f"earlier-{number}").exists())
     with writing(target):
         target.mkdir()
         for path in filter(Path.exists, copied):
             shutil.copyfile(path, target / path.name)
-        for path in moved:
+        for path in moved + analyses(folder):
             path.replace(target / path.name)
     return target
 

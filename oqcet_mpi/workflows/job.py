@@ -22,6 +22,7 @@ from ..parallel.world import Comm, on_root, world
 from ..storage import folder as names
 from ..storage.files import Stamp, rename_unit
 from ..text.report import Reporter
+from .outdating import outdating_analyses
 from .stored import in_another_unit
 
 Found = TypeVar("Found")
@@ -151,6 +152,8 @@ def started(
     with catching_signals() as stop_request, announcing_compilation(report), ExitStack() as stack:
         for warning in deadline_warnings(stop_request.opened):
             report.warn(warning)
+        if comm.rank == 0:
+            stack.enter_context(outdating_analyses(Path(folder), report))
         if comm.size > 1:
             end = deadline(config.checkpoint, stop_request.opened)
             stack.enter_context(ending_when_overdue(stop_request, end, comm.rank, node_of(comm).leads))

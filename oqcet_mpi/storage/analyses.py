@@ -1,0 +1,23 @@
+"""The tables and figures that commands derive from results."""
+
+import re
+from contextlib import suppress
+from pathlib import Path
+
+from ..basics.choices import ALL_KINDS, CURVES, TRANSPORT_FIGURES
+
+FIGURE = re.compile(rf"({'|'.join(ALL_KINDS + TRANSPORT_FIGURES)})(-\d+)?\.(png|pdf)")
+TABLE = re.compile(rf"({'|'.join(CURVES)}|transport|release)\.csv")
+FIRST_COLUMN = b"label,"  # of each of our tables; a user's measurements may have the same name
+
+
+def analyses(folder: Path) -> list[Path]:
+    """Those that a folder holds under the names which the commands give them by default."""
+    paths = sorted(folder.glob("*.*"))
+    return [path for path in paths if FIGURE.fullmatch(path.name) or (TABLE.fullmatch(path.name) and _is_ours(path))]
+
+
+def _is_ours(table: Path) -> bool:
+    with suppress(OSError), open(table, "rb") as file:
+        return file.read(len(FIRST_COLUMN)) == FIRST_COLUMN
+    return False
