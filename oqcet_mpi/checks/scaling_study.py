@@ -74,8 +74,8 @@ def _summarise_torus(options: Namespace, timings: dict[int, dict[str, Any]]) -> 
     from ..storage.tables import write_csv
     from ..text.captions import describe_clusters
     from ..text.report import in_bytes, table
+    from ..workflows.forecast import forecast_direct
     from .bench import TORUS_CASE
-    from .forecast import forecast_direct
     from .standard import standard_config
 
     config = standard_config([*TORUS_CASE, *options.set])
@@ -100,8 +100,8 @@ def _summarise(options: Namespace, timings: dict[int, dict[str, Any]], costs: di
     from ..storage.tables import write_csv
     from ..text.report import table
     from ..workflows.requests import problem_of
+    from ..workflows.scaling import Machine, model_stage
     from .bench import STEP_CASE
-    from .scaling import Machine, model_stage
     from .standard import standard_config
 
     config = standard_config([*STEP_CASE, *options.set])

@@ -45,7 +45,7 @@ def _allocation(options: Namespace) -> Allocation:
 
 
 def _forecast(options: Namespace, comm: Comm) -> None:
-    from ..checks.forecast import print_forecast
+    from ..workflows.forecast import print_forecast
 
     allocation = _allocation(options)
     config = _config(options, comm)
@@ -53,7 +53,7 @@ def _forecast(options: Namespace, comm: Comm) -> None:
 
 
 def _sweep_forecast(options: Namespace, comm: Comm) -> None:
-    from ..checks.sweep_forecast import print_sweep_forecast
+    from ..workflows.sweep_forecast import print_sweep_forecast
 
     allocation = _allocation(options)
     report = Reporter(not options.quiet)

@@ -57,6 +57,13 @@ def _room(memory: float, ranks: int) -> float:
     return USABLE_SHARE * memory - LIBRARIES - ranks * INTERPRETER
 
 
+def allocation_of(comm: Comm) -> Allocation:
+    """The job of these ranks, as if all its machines were like that of rank 0. Collective."""
+    machines = node_of(comm).count
+    ranks_per_node = math.ceil(comm.size / machines)
+    return Allocation(machines, ranks_per_node, comm.bcast(available_bytes(ranks_per_node)))
+
+
 def memory_of_a_rank(comm: Comm) -> float:
     """An even share of what this rank's machine has available. Collective."""
     ranks = node_of(comm).local.size

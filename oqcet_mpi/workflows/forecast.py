@@ -22,10 +22,10 @@ from ..parallel.ram import LIBRARIES
 from ..parallel.timetable import SCATTER
 from ..text.captions import describe_clusters, describe_model
 from ..text.report import Reporter, clock, in_bytes, listing
-from ..workflows.direct import describe_request
-from ..workflows.requests import checked_problem, checked_request, request_warnings
-from ..workflows.sources import will_be_isotropic
+from .direct import describe_request
+from .requests import checked_problem, checked_request, request_warnings
 from .scaling import Machine, model_chains_stage, model_stage
+from .sources import will_be_isotropic
 
 CORE_BANDWIDTH = 15e9  # bytes a second that one core can draw from memory, by the triad of `oqcet bench step`
 EMPTY_STAGE = 35e-6  # seconds, by `oqcet bench overhead`
@@ -65,9 +65,8 @@ def print_forecast(config: Config, command: str, allocation: Allocation, report:
 def show(forecast: Forecast, allocation: Allocation, report: Reporter) -> None:
     """What does not fit the nodes is refused after the plan."""
     nodes = f"{allocation.nodes} node{'s' if allocation.nodes > 1 else ''}"
-    lines = forecast.lines | {
-        "time": f"about {clock(forecast.seconds)}, without the equilibrium",
-        "memory": _describe_memory(forecast.node_bytes),
+    lines = forecast.lines | time_and_memory(forecast)
+    lines |= {
         "efficiency": f"{forecast.efficiency:.0%}, the share of the ranks' time that is work",
         "assumed": f"{in_bytes(allocation.bandwidth)}/s of memory bandwidth a node; {forecast.assumption}",
     }
@@ -76,6 +75,13 @@ def show(forecast: Forecast, allocation: Allocation, report: Reporter) -> None:
     _check_fits(forecast.least_bytes, allocation)
     for warning in forecast.warnings:
         report.warn(warning)
+
+
+def time_and_memory(forecast: Forecast) -> dict[str, str]:
+    return {
+        "time": f"about {clock(forecast.seconds)}, without the equilibrium",
+        "memory": _describe_memory(forecast.node_bytes),
+    }
 
 
 def _describe_memory(node_bytes: Sequence[float]) -> str:

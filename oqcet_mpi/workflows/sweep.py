@@ -18,15 +18,16 @@ from ..config.reader import Overrides
 from ..config.rules import input_warnings
 from ..config.sections import Config
 from ..evolution.loop import warm_up
+from ..parallel.hosts import allocation_of
 from ..parallel.warm_up import warm_up_in_turn
 from ..parallel.world import Comm, on_root, world
 from ..storage import folder as names
-from ..storage.files import Damaged
-from ..storage.manifest import MANIFEST, load_manifest, save_manifest
+from ..storage.manifest import MANIFEST, save_manifest
 from ..storage.writers import check_shared
 from ..text.report import merged
-from .dealing import COMPLETE, FAILED, LOG, WAITING, Outcome, work_through
+from .dealing import COMPLETE, FAILED, WAITING, Outcome, work_through
 from .direct_saving import TOO_SHORT
+from .earlier_members import Listed, clear, earlier_members, kept_members
 from .groups import SweepItem, check_groups, fit_together, groups_that_fit, largest_first
 from .job import Job, started
 from .kernel_files import find_kernel
@@ -34,6 +35,7 @@ from .members import items_of, unused_by_all
 from .order import fastest_groups, most_groups, waves_of
 from .requests import request_warnings
 from .stored import as_begun, find_start, has_spectrum, stored_samples, with_twist_of
+from .sweep_forecast import describe_sweep
 
 
 def sweep(
@@ -65,7 +67,7 @@ def sweep(
         raise InputError(f'solver must be "run" or "direct"; got {solver!r}.')
     if keep_equilibrium:
         resume, overwrite = True, False
-    members = on_root(comm, lambda: read_members(_document(config), overrides, _earlier_members(path)))
+    members = on_root(comm, lambda: read_members(_document(config), overrides, earlier_members(path)))
     items, shared, status = on_root(comm, lambda: items_of(members, solver))
     if resume:
         items = on_root(comm, lambda: _as_begun(items, path))
@@ -81,19 +83,24 @@ def sweep(
         report.say(f"Sweep of {len(members)} members, {groups} at a time, with {len(shared)} equilibria to solve for")
         for member in members:
             report.say(f"  {member.name}  {status[member.name].replace(WAITING, '')}".rstrip())
+        kept, left_out = on_root(comm, lambda: kept_members(path, members, items)) if resume else ({}, [])
+        if kept:
+            report.say(f"It keeps {len(kept)} finished members of its earlier lists.")
         known = {item.name: _warnings_before_work(item) for item in items}
-        job.warn(on_root(comm, lambda: unused_by_all(members, items)) + merged(known))
+        job.warn(on_root(comm, lambda: unused_by_all(members, items)) + merged(known) + left_out)
         if dry_run:
+            allocation = allocation_of(comm)
+            report.say(on_root(comm, lambda: describe_sweep(items, groups, allocation)))
             return []
 
         with job.claimed():
             check_shared(comm, path)
             if overwrite:
-                on_root(comm, lambda: _clear(path, folders))
-            _record(job, members, status)
+                on_root(comm, lambda: clear(path, folders))
+            _record(job, members, status, kept)
             outcome = _work(job, items, shared, groups, quiet)
             status |= outcome.status
-            _record(job, members, status)
+            _record(job, members, status, kept)
 
     job.warn(merged({name: [w for w in said if w not in known[name]] for name, said in outcome.warnings.items()}))
     _conclude(status, outcome.stopped, path)
@@ -122,8 +129,9 @@ def _work(job: Job, items: list[SweepItem], shared: list[SweepItem], groups: int
     return Outcome(status, warnings, stopped)
 
 
-def _record(job: Job, members: list[Member], status: dict[str, str]) -> None:
+def _record(job: Job, members: list[Member], status: dict[str, str], kept: Listed) -> None:
     listed = [{"folder": member.name, "values": member.values, "status": status[member.name]} for member in members]
+    listed += [{"folder": name, "values": values, "status": COMPLETE} for name, values in kept.items()]
     on_root(job.comm, lambda: save_manifest(job.folder, listed))
 
 
@@ -135,12 +143,6 @@ def _document(config: str | PathLike[str] | Config | Mapping[str, Any]) -> Path 
     if isinstance(config, Config):
         return {name: keys for name, keys in shortest_input(config).items() if keys}
     return config if isinstance(config, Mapping) else Path(config)
-
-
-def _earlier_members(path: Path) -> dict[str, object] | None:
-    with suppress(Damaged, OSError):
-        return load_manifest(path)
-    return None
 
 
 def _as_begun(items: list[SweepItem], sweep_folder: Path) -> list[SweepItem]:
@@ -198,13 +200,6 @@ def _check_resumable(items: list[SweepItem], path: Path, renew: bool) -> None:
                 stored_samples(item.config, folder, jumps="published", state=None)
             else:
                 has_spectrum(item.config, folder, state=None)
-
-
-def _clear(path: Path, folders: list[Path]) -> None:
-    names.remove(names.kernels(path))
-    for folder in filter(Path.exists, folders):
-        with names.claimed(folder):
-            names.remove([*names.outputs(folder), folder / LOG])
 
 
 def _conclude(status: dict[str, str], stopped: str, path: Path) -> None:

@@ -7,12 +7,23 @@ from ..basics.errors import InputError
 from ..config.grid import read_members
 from ..config.reader import Overrides
 from ..parallel.hosts import Allocation
-from ..text.report import Reporter, clock, merged
-from ..workflows.dealing import WAITING
-from ..workflows.groups import SweepItem, check_groups
-from ..workflows.members import items_of, unused_by_all
-from ..workflows.order import fastest_groups, most_groups, side_by_side, waves_of
-from .forecast import Forecast, check_allocation, forecast_of, show
+from ..text.report import Reporter, clock, listing, merged
+from .dealing import WAITING
+from .forecast import Forecast, check_allocation, forecast_of, show, time_and_memory
+from .groups import SweepItem, check_groups
+from .members import items_of, unused_by_all
+from .order import fastest_groups, most_groups, side_by_side, waves_of
+
+MOST_FORECASTS = 64
+
+
+def describe_sweep(items: list[SweepItem], groups: int, allocation: Allocation) -> str:
+    """The time and the memory of a whole sweep in so many groups."""
+    forecasts = _within(items, allocation.of_a_group(groups))
+    if forecasts is None:
+        return "Some member does not fit in memory. Its own --dry-run says what it needs."
+    whole = _together(items, forecasts, groups, allocation)
+    return f"By a model, for all the members:\n{listing(time_and_memory(whole))}"
 
 
 def print_sweep_forecast(
@@ -44,20 +55,28 @@ def _groups_that_fit(
         if given:
             raise InputError(f"the largest member does not fit these nodes {groups} times. Use fewer --groups.")
         groups = math.ceil(groups / 2)
-    return 1, {item.name: forecast_of(item.config, item.kind, allocation) for item in items}
+    return 1, _forecasts(items, allocation)
+
+
+def _forecasts(items: list[SweepItem], group: Allocation) -> dict[str, Forecast]:
+    """Each member's on one group. In a long sweep, some of about equal cost take that of the costliest among them."""
+    by_cost = sorted(items, key=lambda item: item.cost, reverse=True)
+    step = math.ceil(len(items) / MOST_FORECASTS)
+    forecasts: dict[str, Forecast] = {}
+    for first in range(0, len(items), step):
+        alike = by_cost[first : first + step]
+        forecast = forecast_of(alike[0].config, alike[0].kind, group)
+        forecasts |= dict.fromkeys((item.name for item in alike), forecast)
+    return {item.name: forecasts[item.name] for item in items}
 
 
 def _within(items: list[SweepItem], group: Allocation) -> dict[str, Forecast] | None:
     """None if some member does not fit the group's memory."""
-    forecasts = {}
-    for item in items:
-        try:
-            forecasts[item.name] = forecast_of(item.config, item.kind, group)
-        except InputError:  # the input has been checked, so this is a lattice that is far too large
-            return None
-        if forecasts[item.name].least_bytes > group.memory:
-            return None
-    return forecasts
+    try:
+        forecasts = _forecasts(items, group)
+    except InputError:  # the input has been checked, so this is a lattice that is far too large
+        return None
+    return forecasts if all(each.least_bytes <= group.memory for each in forecasts.values()) else None
 
 
 def _together(items: list[SweepItem], forecasts: dict[str, Forecast], groups: int, allocation: Allocation) -> Forecast:

@@ -5,7 +5,6 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from oqcet_mpi.checks.scaling import Machine, model_stage, rows_of_ranks, traffic
 from oqcet_mpi.checks.standard import standard_config
 from oqcet_mpi.evolution import plan
 from oqcet_mpi.evolution.layout import make_layout
@@ -14,6 +13,7 @@ from oqcet_mpi.parallel.decomposition import bisect
 from oqcet_mpi.parallel.ram import INTERPRETER
 from oqcet_mpi.values.model import all_points
 from oqcet_mpi.workflows.requests import problem_of
+from oqcet_mpi.workflows.scaling import Machine, model_stage, rows_of_ranks, traffic
 
 LARGE = problem_of(standard_config("probe.protocol=A"))
 

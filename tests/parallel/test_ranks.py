@@ -24,11 +24,11 @@ from oqcet_mpi import (
     run_direct,
     sweep,
 )
-from oqcet_mpi.checks.scaling import traffic
 from oqcet_mpi.checks.standard import standard_config, standard_system
 from oqcet_mpi.parallel import exchange, node, ram
 from oqcet_mpi.storage import queue, writers
 from oqcet_mpi.workflows import dealing
+from oqcet_mpi.workflows.scaling import traffic
 
 pytestmark = [pytest.mark.mpi(min_size=2), pytest.mark.timeout(120)]
 WORLD, SELF = MPI.COMM_WORLD, MPI.COMM_SELF

@@ -1,10 +1,12 @@
 import json
+import re
 
 import numpy as np
 import pytest
-from support import identical
+from support import identical, sets
 
 from oqcet_mpi import Result
+from oqcet_mpi.storage.manifest import member_folders
 from oqcet_mpi.workflows import starting_state
 
 SWEEP = "sweep input.toml -o out --set probe.wavelength=[4,8]"
@@ -45,6 +47,51 @@ def test_a_sweep_resumes_where_it_stopped(here, oqcet):
     assert "model.U was" in oqcet(f"{SWEEP} --resume --set model.U=1.5", code=2).err
     oqcet(f"{SWEEP} --overwrite --set model.U=1.5")
     assert Result("out/wavelength=8").config.model.U == 1.5
+
+
+def test_other_lists_keep_the_finished_members_of_the_same_model(here, oqcet):
+    def listed():
+        return sorted(folder.name for folder in member_folders(here / "out"))
+
+    line = "sweep input.toml -o out --resume --set"
+    oqcet(f"{line} model.temperature=[0.5,0.6]")
+    oqcet(f"{line} model.temperature=[0.6,0.7]")
+    assert listed() == ["temperature=0.5", "temperature=0.6", "temperature=0.7"]
+    assert "another model.U" in oqcet(f"{line} model.temperature=[0.8] --set model.U=1.5").err
+    assert listed() == ["temperature=0.8"]
+    (here / "out/temperature=0.5/notes.txt").write_text("mine")
+    oqcet("sweep input.toml -o out --overwrite --set model.temperature=[0.9]")
+    left = {path.relative_to(here / "out").as_posix() for path in here.glob("out/temperature=0.[5-8]/[!.]*")}
+    assert left == {"temperature=0.5/notes.txt"}
+    assert not (here / "out/temperature=0.8").exists()
+
+
+@pytest.mark.parametrize(
+    "again",
+    [
+        "sweep input.toml -o out --set model.U=[1.5] --keep-equilibrium",
+        "direct input.toml -o out/U=1.5 --set model.U=1.5 --overwrite",
+    ],
+)
+def test_tables_of_old_results_move_aside_and_a_users_own_stay(here, oqcet, again):
+    grid = sets("spectrum.eta=0.3 spectrum.omega={stop=3,count=7}")
+    first = "sweep input.toml -o out --solver direct --set model.U=[1.5] --resume"
+    oqcet(first, *grid)
+    for folder in ("out", "out/U=1.5"):
+        oqcet(f"export {folder}")
+    (here / "out/transport.csv").write_text("label,T\n")
+    (here / "out/decay.csv").write_text("time,amplitude\n")
+    oqcet(first, *grid)
+    assert len(list(here.glob("out/*.csv"))) == 3
+    oqcet(again.replace("sweep", "sweep --solver direct"), *grid, "--set=spectrum.eta=0.4")
+    assert [path.name for path in [*here.glob("out/*.csv"), *here.glob("out/U=1.5/*.csv")]] == ["decay.csv"]
+    assert (here / "out/earlier-1/transport.csv").exists()
+
+
+def test_a_dry_run_gives_the_time_and_the_memory(here, oqcet):
+    said = oqcet(f"{SWEEP} --dry-run").out
+    assert re.search(r"time +about \d.*\n *memory +\d+ MB", said)
+    assert not (here / "out").exists()
 
 
 def test_it_goes_on_past_failed_members_and_reports_them(here, oqcet):
