@@ -3,6 +3,9 @@
 The mean of a quantity is Σ_s w_s Σ_v ⟨ψ_v|ψ_v⟩ O_v / Σ_v ⟨ψ_v|ψ_v⟩, over the sectors s with their grand canonical
 weights w_s and over each one's vectors v. In a replicate the weight of each vector is nudged up or down at random.
 A result that is found anew from each replicate then shows its own noise, however nonlinear it is.
+
+The noise is thus read off the scatter within the sectors, and few vectors show little of that. So the nudges are
+widened by Student's factor, which makes two errors cover the truth 95 times in 100.
 """
 
 import math
@@ -24,7 +27,10 @@ from .twisting import Twisting
 
 REPLICATES = 12
 NUDGE = 0.02  # small enough for every result to change in proportion
-LARGEST_NUDGE = 0.25
+TWO_ERRORS = 0.9772  # the share of a normal distribution that lies below its mean plus two standard deviations
+# The model of a vector's variance is rough, and the small sectors, which are repeated first, are the quietest. So a
+# sector whose single vector shows no scatter counts so many times its modelled variance. Fitted on ten sites.
+UNSEEN_CAUTION = 3.0
 
 Value = TypeVar("Value")
 Other = TypeVar("Other")
@@ -87,29 +93,61 @@ def _log_mean(logarithms: Array) -> float:
     return float(np.logaddexp.reduce(logarithms) - math.log(len(logarithms)))
 
 
-def _nudges(twisting: Twisting, stream: Stream, sector: Pair, count: int) -> Replicated[Array]:
-    """The relative changes of the weights of a sector's vectors. Vectors that are not independent move together.
+def _sizes_of_nudges(twisting: Twisting, sectors: list[Pair], weights: Array, counts: Array) -> Array:
+    """By what factor the scatter of each sector is to be taken, so that all together give an error that covers."""
+    most = np.array([twisting.most_vectors(sector) for sector in sectors])
+    variances = weights**2 * (1 / counts - 1 / most) * [twisting.variance(sector) for sector in sectors]
+    freedom = np.array([twisting.independent_sets(count).max() for count in counts])  # the sets less one
+    seen = (freedom > 0) & (variances > 0)
+    if not seen.any():
+        return np.ones(len(sectors))
 
-    The size allows for the scatter being taken about the vectors' own mean, and vanishes once the trace is exact.
+    # The sectors with a scatter stand in for the others. Small ones take more than their share, so that many count.
+    standing_in = np.sqrt(variances[seen] * freedom[seen])
+    shown = variances[seen] + UNSEEN_CAUTION * variances[~seen].sum() * standing_in / standing_in.sum()
+
+    # The degrees of freedom of that sum are Welch and Satterthwaite's. The few replicates lower them further.
+    shares = shown / shown.sum()
+    degrees = 1 / ((shares**2 / freedom[seen]).sum() + 1 / REPLICATES)
+    student = scipy.special.stdtrit(degrees, TWO_ERRORS) / 2
+
+    sizes = np.ones(len(sectors))
+    sizes[seen] = np.sqrt(shown / variances[seen])
+    return student * sizes
+
+
+def _nudges(twisting: Twisting, stream: Stream, sector: Pair, count: int) -> Array:
+    """The relative changes of the weights of a sector's vectors, for the central value and for each replicate.
+
+    Vectors that are not independent move together. The size allows for the scatter being taken about the vectors' own
+    mean, and vanishes once the trace is exact.
     """
     labels = twisting.independent_sets(count)
     sets = labels.max() + 1
     signs = np.random.default_rng([twisting.seed, stream, *sector]).choice([-1.0, 1.0], (sets, REPLICATES)).T[:, labels]
     size = NUDGE * math.sqrt(sets / max(sets - 1, 1) * (1 - count / twisting.most_vectors(sector)))
-    return Replicated(np.zeros(count), list(size * (signs - signs.mean(1, keepdims=True))))
+    return np.vstack([np.zeros(count), size * (signs - signs.mean(1, keepdims=True))])
+
+
+def _shares(log_norms: Array, nudges: Array) -> Array:
+    """Each vector's share of its sector, to first order in the nudges."""
+    central = scipy.special.softmax(log_norms)
+    return central * (1 + nudges - nudges @ central[:, None])
 
 
 def thermal_state(twisting: Twisting, weighed: Mapping[Pair, Record], reservoir: Reservoir) -> Replicated[ThermalState]:
     """The equilibrium of the torus. Each replicate finds its own μ."""
     system = twisting.system
-    sectors = sorted(weighed)
+    central = ensemble_of(system, weighed)
+    sectors = central.sectors
+    counts = np.array([len(weighed[sector].log_norms) for sector in sectors])
+    sizes = _sizes_of_nudges(twisting, sectors, central.importance(reservoir.mu_of(central)), counts)
     log_traces, means = [], []  # each entry is one sector's, with the central value and the replicates along an axis
-    for sector in sectors:
+    for sector, count, size in zip(sectors, counts, sizes, strict=True):
         record = weighed[sector]
-        nudges = _nudges(twisting, Stream.WEIGHING_REPLICATES, sector, len(record.log_norms))
-        log_norms = record.log_norms + np.log1p(nudges.everything)
-        shares = scipy.special.softmax(log_norms, axis=1)
-        log_traces.append([_log_mean(row) for row in log_norms])
+        nudges = size * _nudges(twisting, Stream.WEIGHING_REPLICATES, sector, int(count))
+        log_traces.append(central.log_traces[sector] + nudges @ scipy.special.softmax(record.log_norms))
+        shares = _shares(record.log_norms, nudges)
         means.append({name: np.tensordot(shares, values, 1) for name, values in record.values.items()})
 
     def state(number: int) -> ThermalState:
@@ -126,22 +164,11 @@ def average(
     """The thermal mean of each of the records' quantities. `weights` are those of their sectors, in rising order."""
     sectors = sorted(records)
     counts = np.array([len(records[sector].log_norms) for sector in sectors])
-    inflation = _inflation(twisting, sectors, weights.central, counts)
+    sizes = _sizes_of_nudges(twisting, sectors, weights.central, counts)
     sums: dict[str, Array] = {}
     for k, sector in enumerate(sectors):
-        nudges = _nudges(twisting, Stream.EVOLVING_REPLICATES, sector, int(counts[k]))
-        log_norms = records[sector].log_norms + np.log1p(inflation * np.array(nudges.everything))
-        shares = np.array(weights.everything)[:, k, None] * scipy.special.softmax(log_norms, axis=1)
+        nudges = sizes[k] * _nudges(twisting, Stream.EVOLVING_REPLICATES, sector, int(counts[k]))
+        shares = np.array(weights.everything)[:, k, None] * _shares(records[sector].log_norms, nudges)
         for name, values in records[sector].values.items():
             sums[name] = sums.get(name, 0) + np.tensordot(shares, values, 1)
     return Replicated.of([{name: values[number] for name, values in sums.items()} for number in range(1 + REPLICATES)])
-
-
-def _inflation(twisting: Twisting, sectors: list[Pair], weights: Array, counts: Array) -> float:
-    """By how much the nudges grow, to stand in for the sectors whose single vector shows no scatter."""
-    most = np.array([twisting.most_vectors(sector) for sector in sectors])
-    variances = weights**2 * (1 / counts - 1 / most) * [twisting.variance(sector) for sector in sectors]
-    seen = variances[counts > 1].sum()
-    if not seen:
-        return 1.0
-    return min(math.sqrt(variances.sum() / seen), LARGEST_NUDGE / NUDGE)
