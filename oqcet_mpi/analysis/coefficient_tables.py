@@ -1,6 +1,7 @@
 """The dc coefficients as text, and as rows of transport.csv."""
 
 import math
+from collections.abc import Sequence
 from typing import Any
 
 from ..spectra.dc_values import DcValues
@@ -21,7 +22,10 @@ CONVENTIONS = (
     "The carriers have the charge −e, so a dilute gas of electrons has a negative thermopower. "
     "The thermal conductivity is that at zero electric current. The lattice spacing is 1."
 )
+SHIFTED = ("dc_resistivity", "spin_resistivity", "seebeck", "thermal_conductivity")
 NOT_RESOLVED = "not resolved"
+UNSETTLED_MARK = " *"
+UNSETTLED_NOTE = "A value with a * has not settled with the memory time, which its error does not show."
 
 
 def entry(value: float, error: float, resolved: bool) -> str:
@@ -35,7 +39,8 @@ def describe_dc(dc: DcValues, model: Model) -> str:
         estimate, quantity = dc.estimates[name], QUANTITIES[name]
         shown = entry(float(estimate.value), float(estimate.error), name not in dc.unresolved)
         unit = "" if shown == NOT_RESOLVED else quantity.unit_with(energy_unit(model))
-        lines[quantity.words] = f"{shown}  {unit}".rstrip()
+        remark = "  (not settled)" if name in dc.unsettled else ""
+        lines[quantity.words] = f"{shown}  {unit}".rstrip() + remark
     return f"Coefficients\n{listing(lines, width=24)}\n{CONVENTIONS}"
 
 
@@ -48,12 +53,38 @@ def columns_of(row: Coefficients, unit: float, units: str) -> dict[str, Any]:
     for name, value in row.values.items():
         scale = unit ** QUANTITIES[name].power
         columns |= {name: value / scale, f"{name}_error": row.errors[name] / scale}
-    return columns | {"tori": " ".join(row.tori), "unresolved": " ".join(row.unresolved)}
+    columns |= {"tori": " ".join(row.tori), "unresolved": ""}  # which keeps its place among the columns
+    if row.shorter:
+        dc_shorter = row._result.spectrum(q=row._result.q[:1]).dc_shorter or math.nan
+        columns["dc_resistivity_shift"] = 1 / dc_shorter - row.values["dc_resistivity"]
+    for name, value in row.shorter.items():
+        columns[f"{name}_shorter"] = value / unit ** QUANTITIES[name].power
+    return columns | doubt_columns(row.unresolved, row.unsettled, row.warnings)
+
+
+def doubt_columns(unresolved: Sequence[str], unsettled: Sequence[str], warnings: Sequence[str]) -> dict[str, str]:
+    return {"unresolved": " ".join(unresolved), "unsettled": " ".join(unsettled), "warnings": " | ".join(warnings)}
 
 
 def shown(columns: dict[str, Any], name: str) -> str:
     """One quantity of a row of transport.csv, for a printed table."""
-    return entry(columns[name], columns[f"{name}_error"], name not in columns["unresolved"].split())
+    text = entry(columns[name], columns[f"{name}_error"], name not in columns["unresolved"].split())
+    return text + UNSETTLED_MARK if name in columns["unsettled"].split() else text
+
+
+def _shift(columns: dict[str, Any], name: str) -> str:
+    """The thermopower changes its sign, so its change is not given as a share."""
+    change = columns[f"{name}_shorter"] - columns[name]
+    if name in columns["unresolved"].split():
+        return "-"
+    return f"{change:+.2g}" if name == "seebeck" else f"{change / columns[name]:+.1%}"
+
+
+def _shift_table(rows: list[dict[str, Any]]) -> str:
+    header = ["result", "T", *(QUANTITIES[name].words for name in SHIFTED)]
+    of_one_torus = [row for row in rows if not row["tori"]]
+    lines = [[row["label"] or "-", row["T"], *(_shift(row, name) for name in SHIFTED)] for row in of_one_torus]
+    return f"The change if the memory time τ is a third shorter\n{table(header, lines)}"
 
 
 def current_tables(rows: list[dict[str, Any]], energy: str) -> list[str]:
@@ -64,6 +95,7 @@ def current_tables(rows: list[dict[str, Any]], energy: str) -> list[str]:
         units = ["", energy, *(QUANTITIES[name].unit_with(energy) for name in names)]
         lines = [[row["label"] or "-", row["T"], *(shown(row, name) for name in names)] for row in rows]
         tables.append(f"{title}\n{table(header, [units, *lines])}")
+    tables.insert(1, _shift_table(rows))
     return [*tables, CONVENTIONS]
 
 

@@ -4,14 +4,17 @@ import math
 from collections import defaultdict
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
+from itertools import combinations
 from typing import NamedTuple
 
 import numpy as np
 
 from ..basics.errors import InputError
+from ..config.identity import defining_values
 from ..config.sections import Config
 from ..spectra.currents import CurrentSpectrum
 from ..spectra.dc_values import DcValues
+from ..spectra.memory_window import MemoryWindow
 from ..values.estimate import Estimate
 from ..values.quantities import QUANTITIES
 from ..values.settings import LADDER, ClusterSettings, sites_of
@@ -21,6 +24,7 @@ from .result import Result
 from .series import OF_ONE_TORUS
 
 EXTRAPOLATED = "extrapolated"  # the shape of a limit
+SHARED_BY_TORI = ("clusters.memory_time", "clusters.twist")  # of one limit
 Static = Callable[[Result], tuple[float, float]]  # the χ_c or χ_s of a result, and its error
 
 
@@ -37,6 +41,8 @@ class Coefficients:
         errors: Their errors: the noise of one result, and for a limit also the two parts that the extrapolation adds.
         unresolved: The names of the quantities that are too noisy, or move too much with the memory time, to be used.
         warnings: What is doubtful about them.
+        unsettled: The names of those that can be used, but still depend on the memory time.
+        shorter: For one torus, the dc values with two thirds of its memory time.
     """
 
     label: str
@@ -48,6 +54,8 @@ class Coefficients:
     unresolved: tuple[str, ...]
     warnings: tuple[str, ...]
     _result: Result = field(repr=False)
+    unsettled: tuple[str, ...] = field(default=(), kw_only=True)
+    shorter: dict[str, float] = field(default_factory=dict, kw_only=True)
 
 
 class Member(NamedTuple):
@@ -71,16 +79,16 @@ def coefficients(results: Sources) -> list[Coefficients]:
     return rows
 
 
-def _own_static(result: Result) -> tuple[float, float]:
+def own_static(result: Result) -> tuple[float, float]:
     """A torus knows its uniform static response."""
     limits = result.spectrum(q=result.q[:1]).static_limits if result.is_direct else None
     return (math.nan, math.nan) if limits is None else (limits[0, 0], limits[0, 1])
 
 
-def coefficients_of(results: list[tuple[str, Result]], static: Static = _own_static) -> list[Coefficients]:
+def coefficients_of(results: list[tuple[str, Result]], static: Static = own_static) -> list[Coefficients]:
     """Of results with their labels."""
     having = [(label, result) for label, result in results if result.dc is not None and not result.unstable]
-    members = [Member(label, result, _dc_values(result, static)) for label, result in having]
+    members = [Member(label, result, dc_values_of(result, *static(result))) for label, result in having]
     rows = [_row(*member, member.clusters.shape, warnings=_warnings(member.result)) for member in members]
     ladders = defaultdict(list)
     for member in members:
@@ -94,21 +102,23 @@ def _warnings(result: Result) -> tuple[str, ...]:
     return result.spectrum(q=result.q[:1]).warnings if result.is_direct else ()
 
 
-def _dc_values(result: Result, static: Static) -> DcValues:
+def dc_values_of(result: Result, chi: float, chi_error: float) -> DcValues:
+    """`chi` is the uniform static response of charge or spin."""
     spectrum = result.spectrum(q=result.q[:1]) if result.is_direct else None
     if isinstance(spectrum, CurrentSpectrum):
         return spectrum._dc_values
     rho = 1 / (result.dc or math.nan)
-    chi, chi_error = static(result)
     measured = {
         "dc_resistivity": Estimate(np.array(rho), np.array([(result.dc_error or 0) * rho**2, 0])),
         "chi_c": Estimate(np.array(chi), np.array([0, chi_error])),
         "density": Estimate.exact(result.equilibrium.density, replicates=2),
     }
-    shorter = {}
-    if spectrum is not None and spectrum.dc_by_memory_time is not None:
-        shorter["dc_resistivity"] = 1 / spectrum.dc_by_memory_time[1, -1]
-    return DcValues(measured, shorter, result.config.model.temperature)
+    model, state = result.config.model, result.equilibrium
+    if spectrum is None or spectrum.dc_by_memory_time is None:
+        return DcValues(measured, {}, model.temperature)
+    memory_times, conductivities = spectrum.dc_by_memory_time
+    window = MemoryWindow(model, memory_times[0], kinetic_energy=state.energy(model) - model.U * state.d)
+    return DcValues(measured, {"dc_resistivity": 1 / conductivities[-1]}, model.temperature, window=window)
 
 
 def _quietest_of_each_torus(members: list[Member]) -> list[Member]:
@@ -125,6 +135,8 @@ def _limit(ladder: list[Member]) -> Coefficients:
     warnings = []
     if names := [QUANTITIES[name].words for name in dc.unresolved if name in dc.measured]:
         warnings.append(f"the limit is not resolved for: {', '.join(names)}. It needs a larger torus, or less noise.")
+    if names := [QUANTITIES[name].words for name in dc.unsettled if name in dc.measured]:
+        warnings.append(f"the limit rests on tori that have not settled with the memory time, for: {', '.join(names)}.")
     return _row(", ".join([*shared, EXTRAPOLATED]), ladder[-1].result, dc, EXTRAPOLATED, tori, warnings)
 
 
@@ -138,14 +150,43 @@ def _row(
             impossible = name in dc.unresolved and name != "seebeck" and estimate.value <= 0
             values[name] = math.nan if impossible else float(estimate.value)
             errors[name] = math.nan if impossible else float(estimate.error)
-    return Coefficients(label, result.config, shape, tori, values, errors, dc.unresolved, tuple(warnings), result)
+    return Coefficients(
+        label=label,
+        config=result.config,
+        shape=shape,
+        tori=tori,
+        values=values,
+        errors=errors,
+        unresolved=dc.unresolved,
+        warnings=tuple(warnings),
+        _result=result,
+        unsettled=dc.unsettled,
+        shorter={name: float(value) for name, value in dc.shorter.items()},
+    )
 
 
-def without_a_limit(rows: list[Coefficients]) -> list[ClusterSettings]:
+def without_a_limit(rows: list[Coefficients]) -> list[Coefficients]:
     """The tori among these results that no limit makes up for."""
     having = {physics_of(row._result, OF_ONE_TORUS) for row in rows if row.shape == EXTRAPOLATED}
     tori = [row for row in rows if row.config.clusters.is_torus]
-    return [row.config.clusters for row in tori if physics_of(row._result, OF_ONE_TORUS) not in having]
+    return [row for row in tori if physics_of(row._result, OF_ONE_TORUS) not in having]
+
+
+def why_no_limit(rows: list[Coefficients]) -> list[str]:
+    """For two tori that give no limit, the keys in which they also differ, if those are all of [clusters]."""
+    notes = []
+    alike = defaultdict(list)
+    for row in without_a_limit(rows):
+        if row.shape in LADDER:
+            alike[physics_of(row._result, (*OF_ONE_TORUS, *SHARED_BY_TORI))].append(row)
+    for first, second in (pair for own in alike.values() for pair in combinations(own, 2)):
+        ours, theirs = (defining_values(row.config, SHARED_BY_TORI) for row in (first, second))
+        differences = [f"{key} ({ours[key]} and {theirs[key]})" for key in ours if ours[key] != theirs[key]]
+        if differences and first.shape != second.shape:
+            notes.append(
+                f"{first.shape} and {second.shape} give no limit, as they differ in {' and '.join(differences)}."
+            )
+    return list(dict.fromkeys(notes))
 
 
 def not_the_limit(clusters: ClusterSettings) -> str:

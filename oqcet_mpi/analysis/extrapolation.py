@@ -33,7 +33,8 @@ def extrapolated(by_sites: Mapping[int, DcValues]) -> DcValues:
         else:
             limits[name] = _of_the_largest(estimates)
     doubted = frozenset(name for torus in tori for name in torus.unresolved)
-    return DcValues(limits, shorter={}, temperature=tori[-1].temperature, doubted=doubted)
+    drifting = frozenset(name for torus in tori for name in torus.unsettled)
+    return DcValues(limits, shorter={}, temperature=tori[-1].temperature, doubted=doubted, drifting=drifting)
 
 
 def _limit(sites: Array, estimates: list[Estimate], shorter: Array) -> Estimate:

@@ -15,6 +15,7 @@ from ..equilibrium.summary import state_warnings
 from ..spectra.spectrum import SURVEYED, Spectrum
 from ..values.channel import ONLY_ON_A_TORUS
 from ..values.settings import ClusterSettings
+from .coefficients import dc_values_of, own_static
 from .collection import Sources, gather, long_waves, physics_of
 from .compressibility import (
     SAME_Q,
@@ -35,6 +36,7 @@ from .series import TEMPERATURE, series_along
 
 BAND_EDGE = 2.0  # the fit covers this many times the free gas's highest particle-hole frequency
 CONSISTENT = 0.25  # how far the fitted χ_c may lie from −χ_q(0)
+SAME_STATIC = 0.03  # how far −χ_q(0) of the long waves may lie from a torus's own χ_c
 ONE_FOR_ALL = 0.05  # how far the D of one wavelength may lie from that of the longest
 WITHOUT_WAVES = {
     "electron": "one-particle spectra have no transport constants, and are left out.",
@@ -48,8 +50,8 @@ class Transport:
 
     Attributes:
         static: −χ_q(0).
-        chi_c: Its limit for q → 0, over all the results with this physics: the compressibility. It is NaN if none
-            of them has a wavelength of 8 sites or more.
+        chi_c: Its limit for q → 0: the compressibility. A torus knows its own. Otherwise it comes from all the results
+            with this physics, and is NaN if none of them has a wavelength of 8 sites or more.
         comparisons: The same quantity as "monte_carlo" (with "monte_carlo_error"), "atomic" and "isolated_cluster".
         fit: The hydrodynamic fit.
         omega: The frequencies that were fitted.
@@ -63,6 +65,8 @@ class Transport:
         series: A label that the rows of one temperature series share.
         density: The filling n of the equilibrium.
         solver: Where the comparison "monte_carlo" is from: "Monte Carlo", "exact" or "first-order".
+        unresolved: As in `Coefficients`, the names of the dc values that cannot be used.
+        unsettled: The names of those that still depend on a torus's memory time.
     """
 
     label: str
@@ -90,6 +94,8 @@ class Transport:
     joint: JointFit | None = None
     _decay: Decay | None = field(default=None, repr=False)
     _physics: str = field(default="", repr=False)
+    unresolved: tuple[str, ...] = field(default=(), kw_only=True)
+    unsettled: tuple[str, ...] = field(default=(), kw_only=True)
 
     @property
     def release_eta(self) -> float:
@@ -234,22 +240,42 @@ def _why_unstable(result: Result) -> str:
 
 def _limits(result: Result, numbers: Array, values: Array, errors: Array) -> tuple[dict[str, Any], tuple[str, ...]]:
     """What the rows of a result share, from the static responses of all the long waves, and the doubts about it."""
-    (chi_c, error) = long_wavelength_limit(numbers, values, errors)
+    name = f"χ_{result.config.probe.channel[0]}"
+    chi_c, error, doubts = _uniform_static(result, name, numbers, values, errors)
     others = comparisons(result)
     solver = solver_name(result.equilibrium)
     common = {"chi_c": chi_c, "chi_c_error": error, "comparisons": others, "solver": solver}
     common["density"] = result.equilibrium.density
+    if result.dc is not None:
+        dc = dc_values_of(result, chi_c, error)
+        common |= {"unresolved": dc.unresolved, "unsettled": dc.unsettled}
     if result.dc is not None and result.dc > 0:  # a negative one is not resolved, as the spectrum's warnings say
         common |= {"dc_conductivity": result.dc, "dc_error": result.dc_error}
         common["dc_shorter"] = result.spectrum(q=result.q[:1]).dc_shorter if result.is_direct else None
-    name = f"χ_{result.config.probe.channel[0]}"
-    doubts = state_warnings(result.equilibrium, result.config.clusters)
-    if not len(numbers):
-        doubts += (f"no wave has a length of {SHORTEST_WAVE} sites or more, so there is no {name} and no D.",)
-    elif np.ptp(numbers) < SAME_Q:
-        doubts += (f"the error of {name} lacks its drift with q; give two wavelengths of {SHORTEST_WAVE} or more.",)
+    doubts = state_warnings(result.equilibrium, result.config.clusters) + doubts
     doubts += disagreement(name, chi_c, error, others["monte_carlo"], others["monte_carlo_error"], solver)
     return {key: value for key, value in common.items() if value is not None}, doubts
+
+
+def _uniform_static(
+    result: Result, name: str, numbers: Array, values: Array, errors: Array
+) -> tuple[float, float, tuple[str, ...]]:
+    """χ_c or χ_s with its error and its doubts: a torus's own, or else the limit of the long waves."""
+    of_waves, wave_error = long_wavelength_limit(numbers, values, errors)
+    own, own_error = own_static(result)
+    doubts: tuple[str, ...] = ()
+    if math.isfinite(own):
+        if abs(of_waves - own) > SAME_STATIC * abs(own) + 2 * math.hypot(wave_error, own_error):
+            doubts = (
+                f"−χ_q(0) of the long waves is {abs(of_waves / own - 1):.0%} off the torus's own {name}, which is the "
+                "one used. Their spectra are as far off. That happens if the mean free path exceeds the torus.",
+            )
+        return own, own_error, doubts
+    if not len(numbers):
+        doubts = (f"no wave has a length of {SHORTEST_WAVE} sites or more, so there is no {name} and no D.",)
+    elif np.ptp(numbers) < SAME_Q:
+        doubts = (f"the error of {name} lacks its drift with q; give two wavelengths of {SHORTEST_WAVE} or more.",)
+    return of_waves, wave_error, doubts
 
 
 def _unsettled(clusters: ClusterSettings, floor: float) -> str:

@@ -7,6 +7,7 @@ from typing import Any
 
 from ..text.report import percent, table, with_error
 from ..values.channel import CHANNELS
+from .coefficient_tables import NOT_RESOLVED, UNSETTLED_MARK, doubt_columns
 from .hydrodynamics import HydrodynamicFit
 from .joint_fit import JointFit
 from .transport import Transport, by_physics
@@ -64,6 +65,7 @@ def wave_columns(row: Transport, unit: float, units: str) -> dict[str, Any]:
         "dc_resistivity_shift": 1 / row.dc_shorter - row.dc_resistivity,
         "release_eta": row.release_eta / unit,
         **_joint_columns(row, unit),
+        **doubt_columns(row.unresolved, row.unsettled, row.warnings),
     }
 
 
@@ -111,7 +113,10 @@ def _joint_cells(fit: JointFit, unit: float, resistivity: str) -> list[Any]:
 
 def _spread(row: dict[str, Any], name: str) -> str:
     value, error = row[name], row[f"{name}_error"]
-    return with_error(value, error) if error > 0 or math.isnan(value) else f"{value:.4g}"
+    if name in row["unresolved"].split():
+        return NOT_RESOLVED
+    text = with_error(value, error) if error > 0 or math.isnan(value) else f"{value:.4g}"
+    return text + UNSETTLED_MARK if name in row["unsettled"].split() else text
 
 
 def _place(row: dict[str, Any]) -> list[Any]:
@@ -124,6 +129,8 @@ def _dc_table(rows: list[dict[str, Any]], limits: list[dict[str, Any]], chi: str
     lines = {}
     for row in [row for row in rows if row["dc_conductivity"] > 0] + limits:
         line = {"result": row["label"] or "-", "T": row["T"], "conductivity": row["dc_conductivity"]}
+        if "dc_conductivity" in row["unresolved"].split():
+            line["conductivity"] = NOT_RESOLVED
         line["dc resistivity"] = _spread(row, "dc_resistivity")
         if shifts:
             line["shift at 5τ/6"] = percent(row.get("dc_resistivity_shift", math.nan) / row["dc_resistivity"])

@@ -2,6 +2,7 @@
 
 from ..basics.errors import InputError
 from ..lattice.shapes import cluster_families
+from ..spectra.memory_window import TOO_SHORT, MemoryWindow
 from ..values.channel import CHANNELS, ONLY_ON_A_TORUS
 from ..values.model import needs_closure
 from ..values.settings import NO_BETTER_THAN_13, WEAK_PROBE
@@ -248,6 +249,13 @@ def _torus_warnings(config: Config) -> tuple[str, ...]:
         warnings.append(
             f"model.temperature = {model.temperature:g} is below J = {model.hopping:g}, where correlations reach "
             f"beyond a torus: ten sites were 28 % off at T = J/2. Compare with {clusters.better}."
+        )
+    window = MemoryWindow(model, clusters.memory_time or 0)
+    if needs_closure(model) and window.is_shorter_than(TOO_SHORT):
+        warnings.append(
+            f"clusters.memory_time = {window.memory_time:g} is shorter than {TOO_SHORT * window.hopping_time:.3g}, "
+            f"the time of two hops. That smears the spectra, and makes a resistivity too large even if it looks "
+            "settled. Leave it out for the default."
         )
     has_choice = clusters.shape != "torus5" and config.probe.channel != "electron"
     if has_choice and clusters.twist == "fixed" and "clusters.twist" not in config.written:

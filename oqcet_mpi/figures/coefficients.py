@@ -16,6 +16,8 @@ from .style import Units, colour, marker, panels, plain, shared_legend, styled, 
 LORENZ_OF_A_METAL = np.pi**2 / 3
 SINGLE_TORUS: dict[str, Any] = {"linestyle": ":", "linewidth": 0.8, "ms": 3, "alpha": 0.6, "markerfacecolor": "white"}
 KELVIN: dict[str, Any] = {"linestyle": "--", "linewidth": 0.9, "marker": "_"}
+UNSETTLED: dict[str, Any] = {"linestyle": "none", "marker": "o", "ms": 9, "color": "firebrick", "fillstyle": "none"}
+NOT_SETTLED = "not settled with τ"
 NOT_THE_LIMIT = "a single torus is not the limit of a large one"
 # The figures of uniform currents, with the quantities of their panels.
 CURRENT_FIGURES = {
@@ -46,7 +48,10 @@ class Chart:
 
     @property
     def note(self) -> str:
-        return NOT_THE_LIMIT if without_a_limit(self.rows) else ""
+        notes = [NOT_THE_LIMIT] if without_a_limit(self.rows) else []
+        if doubted := sum(bool(row.warnings) for row in self.rows):
+            notes.append(f"warnings for {doubted} of {len(self.rows)} results")
+        return "; ".join(notes)
 
     def x(self, row: Coefficients) -> float:
         return self.axis.value(row.config, self.hopping) or 0.0
@@ -73,6 +78,7 @@ class Chart:
                 x, values, errors = self.points(curve, name)
                 axes.errorbar(x, values, errors, color=shade or colour(number), **self._look(number, label, shape))
         self._explain_shapes(axes)
+        self._ring_unsettled(axes, name)
         self._name_unresolved(axes, name)
         axes.set(xlabel=self.units.of(self.axis.symbol, self.axis.power), xmargin=0.05)
         if self.axis == TEMPERATURE:
@@ -90,6 +96,15 @@ class Chart:
             axes.plot([], [], color="0.3", marker=marker(0), ms=4, label=EXTRAPOLATED)
             for number, shape in enumerate(self.tori, 1):
                 axes.plot([], [], color="0.3", marker=marker(number), label=shape, **SINGLE_TORUS)
+
+    def _ring_unsettled(self, axes: Axes, name: str) -> None:
+        """The legend is that of the first panel, so each panel has the entry if any has a ring."""
+        for row in self.rows:
+            if name in row.unsettled:
+                x, value, _ = self.points([row], name)
+                axes.plot(x, value, **UNSETTLED)
+        if any(row.unsettled for row in self.rows):
+            axes.plot([], [], label=NOT_SETTLED, **UNSETTLED)
 
     def _name_unresolved(self, axes: Axes, name: str) -> None:
         if places := sorted({self.x(row) for row in self.rows if name in row.unresolved}):

@@ -12,6 +12,7 @@ from matplotlib.figure import Figure
 from ..analysis.hydrodynamics import HydrodynamicFit
 from ..analysis.series import TEMPERATURE, Axis, series_along
 from ..analysis.transport import Transport, by_physics
+from .coefficients import NOT_SETTLED, UNSETTLED
 from .style import (
     Units,
     colour,
@@ -205,6 +206,8 @@ def hydrodynamics_figure(rows: list[Transport], hopping: bool, axis: Axis) -> Fi
             all_axes[0].plot([], [], "o", color="0.3", ms=4, markerfacecolor="white", label="poor fit")
         if any(row.dc_conductivity > 0 for row in rows):
             all_axes[0].plot([], [], color="0.3", label="dc limit", **DC_LIMIT)
+        if any(row.unsettled for row in rows):
+            all_axes[0].plot([], [], label=NOT_SETTLED, **UNSETTLED)
         shared_legend(figure, all_axes[0])
         title(figure, [row.config for row in rows], units)
     return figure
@@ -228,5 +231,9 @@ def _draw_joint_fits(all_axes: list[Axes], rows: list[Transport], number: int, h
         axes.plot(x[poor], values[poor], "o", color=shade, ms=4, markerfacecolor="white", zorder=3)
     values, errors = unit * np.transpose([(row.chi_c, row.chi_c_error) for row in rows])
     chi.errorbar(x, values, errors, fmt="o-", color=shade, ms=4)
-    D.plot(x, [row.dc_D for row in rows] / unit, color=shade, **DC_LIMIT)
-    rho.plot(x, [row.dc_resistivity for row in rows], color=shade, **DC_LIMIT)
+    resolved = np.array([np.nan if "dc_resistivity" in row.unresolved else 1.0 for row in rows])
+    unsettled = np.array(["dc_resistivity" in row.unsettled for row in rows])
+    limits = {D: [row.dc_D for row in rows] / unit, rho: np.array([row.dc_resistivity for row in rows])}
+    for axes, values in limits.items():
+        axes.plot(x, resolved * values, color=shade, **DC_LIMIT)
+        axes.plot(x[unsettled], values[unsettled], **UNSETTLED)

@@ -9,8 +9,9 @@ import h5py
 import numpy as np
 
 from ..basics.arrays import Array
+from ..config.sections import Config
 from ..spectra.currents import CurrentSpectrum
-from ..spectra.dc_values import DcValues
+from ..spectra.dc_values import of_a_torus
 from ..spectra.decay import Decays
 from ..spectra.electron import ElectronSpectrum
 from ..spectra.spectrum import Spectrum
@@ -98,14 +99,15 @@ def _add_currents(file: h5py.File, spectrum: CurrentSpectrum) -> None:
         add(file, f"shorter/{name}", value)
 
 
-def _read_currents(file: h5py.File, temperature: float) -> dict[str, Any]:
+def _read_currents(file: h5py.File, config: Config) -> dict[str, Any]:
     """What a `CurrentSpectrum` has beyond any other."""
     measured = {
         name: Estimate(np.asarray(file["coefficients"][name][0]), deviations)
         for name, deviations in read_all(file["deviations"]).items()
     }
     curves = {name: file[name][()] for name in CURRENTS}
-    return curves | {"_dc_values": DcValues(measured, read_all(file["shorter"]), temperature)}
+    dc_values = of_a_torus(measured, read_all(file["shorter"]), config.model, config.clusters.memory_time or 0)
+    return curves | {"_dc_values": dc_values}
 
 
 def load_spectrum(path: Path) -> tuple[Spectrum, Stamp]:
@@ -116,7 +118,7 @@ def load_spectrum(path: Path) -> tuple[Spectrum, Stamp]:
         optional = {name: file[name][()] for name in OPTIONAL | ELECTRON if name in file}
         if not stamp.config.has_lattice:
             kind = CurrentSpectrum
-            optional |= _read_currents(file, stamp.config.model.temperature)
+            optional |= _read_currents(file, stamp.config)
         spectrum = kind(
             omega=file["omega"][()],
             q=file["q"][()],

@@ -8,8 +8,15 @@ from typing import Any, NamedTuple
 
 from matplotlib.figure import Figure
 
-from ..analysis.coefficient_tables import columns_of, current_tables, joined
-from ..analysis.coefficients import EXTRAPOLATED, Coefficients, coefficients_of, not_the_limit, without_a_limit
+from ..analysis.coefficient_tables import UNSETTLED_NOTE, columns_of, current_tables, joined
+from ..analysis.coefficients import (
+    EXTRAPOLATED,
+    Coefficients,
+    coefficients_of,
+    not_the_limit,
+    why_no_limit,
+    without_a_limit,
+)
 from ..analysis.collection import gather
 from ..analysis.decay import error_of
 from ..analysis.hydrodynamics import HydrodynamicFit
@@ -205,9 +212,12 @@ def _warnings(found: Findings, choices: dict[str, Any]) -> list[str]:
 
 def _notes(found: Findings, scale: Units) -> list[str]:
     rows = found.responses + found.currents
-    notes = list(dict.fromkeys(map(not_the_limit, without_a_limit(rows))))
+    notes = why_no_limit(rows)
+    notes += dict.fromkeys(not_the_limit(row.config.clusters) for row in without_a_limit(rows))
     if any(row.shape == EXTRAPOLATED for row in rows):
         notes.append(QUOTE_THE_LIMIT)
+    if any(row.unsettled for row in rows):
+        notes.append(UNSETTLED_NOTE)
     notes += wave_notes(found.waves)
     unit = "the hopping" if scale.hopping else "the input"
     if not scale.hopping and scale.name != UNNAMED:

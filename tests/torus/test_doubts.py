@@ -132,7 +132,13 @@ def test_an_exact_trace_is_not_told_to_take_more_vectors_and_gives_no_negative_r
 
 @pytest.mark.parametrize(
     ("dc", "error", "words"),
-    [([401] * 5, 90, "hardly relaxes"), ([1e-3] * 5, 1e-3, "insulator"), ([0.12, 0.15, 0.12, 0.17, 0.16], 0, "to 4.5")],
+    [
+        ([401] * 5, 90, "hardly relaxes"),
+        ([1e-3] * 5, 1e-3, "insulator"),
+        ([0.01] * 5, 1e-5, "deep gap"),
+        ([0.12, 0.15, 0.12, 0.17, 0.16], 0, 'Compare with clusters.shape = "torus13". If that agrees'),
+        ([0.17, 0.16, 0.16, 0.15, 0.14], 0, 'Compare with clusters.shape = "torus13". A longer τ is no remedy'),
+    ],
 )
 def test_the_advice_on_a_dc_limit_fits_it(dc, error, words):
     config = make_config(BASE, {"clusters.memory_time": 3})
@@ -150,4 +156,14 @@ def test_the_dc_limit_is_found_over_the_last_third_of_the_memory_time(here):
     case += " equilibrium.source=table equilibrium.X=[[0.5,0.031],[0.031]] equilibrium.d=0.01 clusters.vectors=400"
     long, short = solve(f"{case} clusters.memory_time=3"), solve(f"{case} clusters.memory_time=2")
     assert long.dc_by_memory_time[:, -1] == pytest.approx([2, short.dc], rel=1e-2)
-    assert "Raise clusters.memory_time" in said(long)
+    assert "has not settled" in said(long)
+
+
+@pytest.mark.slow
+def test_a_dilute_gas_diffuses_with_the_compressibility_of_its_torus(here):
+    """No repulsive gas is more compressible than the classical one, which has n/T."""
+    spectrum = solve("model.density=0.01 model.size=48 clusters.memory_time=3")
+    for row in transport("out"):
+        assert row.chi_c == spectrum.static_limits[0, 0]
+        assert 0.95 < row.chi_c / (0.01 / 2) < 1
+        assert "off the torus's own χ_c" in said(row)

@@ -105,7 +105,7 @@ def test_one_set_of_vectors_serves_the_densities_which_are_then_the_axis(oqcet, 
     assert len(followed) < 2 * 90
     resistivity, _, seebeck, lorenz = oqcet_mpi.plot("out", "resistivity").axes
     assert resistivity.get_xlabel() == "$n$"
-    assert resistivity.get_legend_handles_labels()[1] == ["U = 2", "U = -2"]
+    assert resistivity.get_legend_handles_labels()[1] == ["not settled with τ", "U = 2", "U = -2"]
     assert seebeck.get_legend().get_texts()[0].get_text() == "Kelvin formula"
     assert lorenz.lines[0].get_ydata()[0] == pytest.approx(np.pi**2 / 3)
     assert oqcet_mpi.plot("out", "resistivity", against="U").axes[0].get_xlabel().startswith("$U$")
@@ -150,7 +150,7 @@ def test_the_thermopower_of_a_deep_gap_says_that_it_is_not_resolved(oqcet):
 @pytest.mark.slow
 @pytest.mark.parametrize("channel", ["currents", "charge"])
 def test_two_tori_give_one_more_row_and_a_curve_for_their_limit(oqcet, channel):
-    lattice = "model.size=32 equilibrium.source=free spectrum.q=[[2,0]]" if channel == "charge" else ""
+    lattice = "model.size=32 equilibrium.source=free spectrum.q=[[2,0]] clusters.vectors=64" * (channel == "charge")
     oqcet("sweep uniform.toml -o out", *LADDER, *sets(f"probe.channel={channel} clusters.memory_time=6 {lattice}"))
     said = oqcet("transport out").out
     assert ("those to quote" in said, "not yet those" in said) == (True, False)
@@ -160,7 +160,7 @@ def test_two_tori_give_one_more_row_and_a_curve_for_their_limit(oqcet, channel):
     assert float(limit["dc_resistivity"]) == pytest.approx((2197 * large - 1000 * small) / 1197)
     assert float(limit["dc_resistivity_error"]) > float(thirteen["dc_resistivity_error"])
     assert Path("out", "dc.png" if channel == "charge" else "coefficients.png").exists()
-    with pytest.warns(UserWarning, match="has not settled|repeat a sector"):
+    with pytest.warns(UserWarning, match="has not settled|repeat a sector|not that of the torus"):
         axes = oqcet_mpi.plot("out", "resistivity").axes[0]
     assert any(list(line.get_ydata()) == pytest.approx([float(limit["dc_resistivity"])]) for line in axes.lines)
     assert "not yet those" in oqcet("transport out/shape=torus13").out
@@ -203,3 +203,43 @@ def test_a_decay_of_format_four_opens_whole_without_its_equilibrium(here, oqcet)
         rows = list(csv.DictReader(file))
     assert [float(row["amplitude"]) for row in rows] == pytest.approx(stored["decay"][:3, 0] / stored["decay"][0, 0])
     assert float(rows[2]["error"]) > 0
+
+
+def test_a_deep_gap_gives_no_diffusion_constant(oqcet):
+    """Its σ is of the order e^{−11}, like its χ_c. The window alone gives a hundred times that."""
+    case = sets("model.hopping=1 model.U=30 model.density=1 clusters.vectors=128")
+    said = oqcet(f"direct uniform.toml -o out {FIVE}", *case)
+    assert "In a deep gap the cut at τ" in said.err
+    assert {"dc_resistivity", "dc_D", "lorenz"} <= set(coefficients("out")[0].unresolved)
+    assert "chi_c" not in coefficients("out")[0].unresolved
+
+
+@pytest.mark.parametrize("channel", ["currents", "charge"])
+def test_a_memory_time_of_less_than_a_hop_resolves_no_resistivity(oqcet, channel):
+    case = f"model.hopping=0.2 model.U=1.5 model.temperature=0.4 probe.channel={channel} clusters.vectors=64"
+    case += " model.size=16 equilibrium.source=free spectrum.q=[[1,0],[2,0]]"
+    assert "clusters.memory_time = 3 is shorter than 10" in oqcet(f"direct uniform.toml -o out {FIVE}", *sets(case)).err
+    assert "not resolved" in oqcet("transport out").out
+    assert {"dc_resistivity", "dc_D"} <= set(table("out")[0]["unresolved"].split())
+    assert "shorter than 10" in table("out")[0]["warnings"]
+
+
+@pytest.mark.slow
+def test_a_resistivity_that_falls_with_a_long_memory_time_is_marked_everywhere(oqcet):
+    case = "model.hopping=1 model.U=6 model.next_hopping=-0.25 model.density=0.8 model.temperature=2"
+    said = oqcet("direct uniform.toml -o out", *sets(f"{case} clusters.vectors=32 clusters.memory_time=4.5"))
+    assert '"torus13". A longer τ is no remedy' in said.err
+    assert "a third shorter" in oqcet("transport out").out
+    (row,) = table("out")
+    assert "dc_resistivity" in row["unsettled"].split()
+    assert float(row["dc_resistivity_shorter"]) > float(row["dc_resistivity"]) + float(row["dc_resistivity_shift"])
+    assert float(row["dc_resistivity_shift"]) > 0
+    with pytest.warns(UserWarning, match="has not settled"):
+        figure = oqcet_mpi.plot("out", "resistivity")
+    assert "not settled with τ" in figure.axes[0].get_legend_handles_labels()[1]
+
+
+def test_two_tori_with_different_memory_times_are_told_why_they_give_no_limit(oqcet):
+    oqcet("direct uniform.toml -o ten --set clusters.vectors=4")
+    oqcet("direct uniform.toml -o more", *sets("clusters.vectors=4 clusters.shape=torus13 clusters.memory_time=4"))
+    assert "as they differ in clusters.memory_time (3.0 and 4.0)" in oqcet("transport ten more").out

@@ -3,13 +3,12 @@
 import numpy as np
 
 from ...basics.arrays import Array
-from ...spectra.dc_values import DcValues
+from ...spectra.dc_values import RELAXING, DcValues
+from ...spectra.memory_window import FAR_TOO_SHORT
 from ...spectra.spectrum import NEGATIVE_WEIGHT
 from ...values.estimate import Estimate
 from ...values.quantities import QUANTITIES
-from .doubts import Advice, unsettled
-
-RELAXING = ("dc_resistivity", "spin_resistivity", "thermal_conductivity")  # in the order of their curves
+from .doubts import UNDER_THE_FLOOR, Advice, unsettled
 
 
 def current_doubts(
@@ -28,10 +27,18 @@ def current_doubts(
             warnings.append(
                 f"negative spectral weight: {negative:.0%} of the {conductivity}'s. {advice.for_negative_weight}"
             )
-    if resolved := [name for name in RELAXING if name not in dc.unresolved]:
-        worst = max(resolved, key=lambda name: abs(by_memory_time[name] / by_memory_time[name][0] - 1).max())
-        warnings += unsettled(f"dc {QUANTITIES[worst].words}", memory_times, by_memory_time[worst], advice.clusters)
+    assert dc.window is not None
+    for name in sorted(set(RELAXING) - set(dc.unresolved), key=lambda name: -_drift(by_memory_time[name])):
+        words = f"dc {QUANTITIES[name].words}"
+        if said := unsettled(words, memory_times, by_memory_time[name], dc.window, advice.clusters):
+            others = [QUANTITIES[other].words for other in RELAXING if other in dc.unsettled and other != name]
+            warnings.append(said[0] + "".join(f" Nor has the {words} settled." for words in others))
+            break
     return (*warnings, *_unresolved(dc, advice))
+
+
+def _drift(values: Array) -> float:
+    return float(abs(values / values[0] - 1).max())
 
 
 def _unresolved(dc: DcValues, advice: Advice) -> list[str]:
@@ -43,9 +50,15 @@ def _unresolved(dc: DcValues, advice: Advice) -> list[str]:
             "the thermopower is not resolved. In a deep gap it is the small difference between the large ones of a "
             "few electrons and a few holes, which the vectors sample too rarely."
         )
-    if names:
-        warnings.append(
-            f"not resolved: the {', the '.join(QUANTITIES[name].words for name in names)}, and what follows from that. "
-            f"The noise is too large, or a slow current needs a longer clusters.memory_time. {advice.for_noise}"
-        )
+    if hidden := dc.under_the_floor:
+        warnings.append(f"{_not_resolved([name for name in names if name in hidden])} {UNDER_THE_FLOOR}")
+        names = [name for name in names if name not in {*hidden, "seebeck"}]
+    if names and dc.window is not None and dc.window.is_shorter_than(FAR_TOO_SHORT):
+        warnings.append(f"{_not_resolved(names)} clusters.memory_time is far too short.")
+    elif names:
+        warnings.append(f"{_not_resolved(names)} The noise, or the change with τ, is too large. {advice.for_noise}")
     return warnings
+
+
+def _not_resolved(names: list[str]) -> str:
+    return f"not resolved: the {', the '.join(QUANTITIES[name].words for name in names)}, and what follows from that."

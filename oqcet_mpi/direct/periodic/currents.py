@@ -9,7 +9,7 @@ from ...equilibrium.state import Equilibrium
 from ...parallel.hosts import Place
 from ...parallel.ram import INTERPRETER
 from ...spectra.currents import CurrentSpectrum
-from ...spectra.dc_values import DcValues
+from ...spectra.dc_values import of_a_torus
 from ...torus.averaging import REPLICATES, Replicated
 from ...torus.currents import Correlations, UniformCurrents
 from ...torus.onsager import Conductivities, UniformResponse
@@ -54,7 +54,7 @@ class Currents(Calculation):
         static = {name: np.array([state[name] for state in states]) for name in states[0]}
         measured = {name: _estimate(values) for name, values in (limits[0] | static | response.at_half_beta()).items()}
         shorter = {name: float(values[-1]) for name, values in by_memory_time.items()}
-        dc_values = DcValues(measured, shorter, model.temperature)
+        dc_values = of_a_torus(measured, shorter, model, sample.experiment.memory_time)
         dc = dc_values.estimates["dc_conductivity"]
 
         omega = settings.frequencies(model)

@@ -7,6 +7,7 @@ import numpy as np
 
 from ...basics.arrays import Array, Pair
 from ...equilibrium.state import Equilibrium
+from ...spectra.memory_window import RECURRENCE, TOO_SHORT, MemoryWindow
 from ...spectra.spectrum import NEGATIVE_WEIGHT, Spectrum
 from ...text.report import with_error
 from ...torus.averaging import Replicated, ThermalState
@@ -19,14 +20,19 @@ from ..request import Request
 LAST_THIRD = np.array([12, 11, 10, 9, 8]) / 12  # the shares of τ for which the dc limit is found
 FIVE_SIXTHS = 2  # its place among them
 
-# These limits are ours. At U = 7.5J, T = 2J and n = 0.8 the dc limit moves by 9 % over the last third of τ.
+# These limits are ours.
 UNRESOLVED = 0.2  # a relative error
-UNSETTLED = 0.13  # a relative change over the last third of τ
 SLOWEST_RATE = 1e-4  # of the bandwidth: a current that relaxes more slowly is lost in the error of the series
 INSULATING = 1.0  # below this product of the bandwidth and the current's lifetime, σ is that of an insulator
 # Ten sites and Monte Carlo agree on X to 3 % and on d to 5 % at T ≥ J.
 X_AGREEMENT, D_AGREEMENT, DENSITY_AGREEMENT = 0.08, 0.15, 0.03
 NOISE = 3.0  # so many errors are allowed on top
+
+
+UNDER_THE_FLOOR = (
+    "In a deep gap the cut at τ leaves a conductivity by itself, and here that is much of the whole. "
+    "So the resistivity is only known to be large, and more vectors do not help."
+)
 
 
 @dataclass(frozen=True)
@@ -63,10 +69,13 @@ def conductivity_doubts(
     # Drude's σ = weight × lifetime, at the interaction that the torus has solved.
     weight = sum(t * x**2 * 2 * state.X[x % model.size[0], y % model.size[1]] for (x, y), t in model.hops)
     lifetime = ratio**2 * abs(dc) / max(abs(weight), 1e-300)
+    window = MemoryWindow(model, by_memory_time[0, 0], kinetic_energy=-2 * weight)
     if dc <= 0 or error > UNRESOLVED * dc or lifetime * model.bandwidth > 1 / SLOWEST_RATE:
         warnings.append(_unresolved(dc, error, lifetime, model, advice))
+    elif window.hides(1 / (ratio**2 * dc)):
+        warnings.append(f"the dc conductivity, {with_error(dc, error)}, is not resolved. {UNDER_THE_FLOOR}")
     else:
-        warnings += unsettled("dc resistivity", by_memory_time[0], 1 / by_memory_time[1], advice.clusters)
+        warnings += unsettled("dc resistivity", by_memory_time[0], 1 / by_memory_time[1], window, advice.clusters)
     return tuple(warnings)
 
 
@@ -80,17 +89,28 @@ def _unresolved(dc: float, error: float, lifetime: float, model: Model, advice: 
     return f"the dc conductivity, {with_error(dc, error)}, is not resolved. {cause}{advice.for_noise}"
 
 
-def unsettled(name: str, memory_times: Array, values: Array, clusters: ClusterSettings) -> list[str]:
+def unsettled(
+    name: str, memory_times: Array, values: Array, window: MemoryWindow, clusters: ClusterSettings
+) -> list[str]:
     """A warning if a dc quantity moves too much over the last third of τ. Its value at τ itself is the first."""
     changes = values / values[0] - 1
     worst = int(abs(changes).argmax())
-    if abs(changes[worst]) <= UNSETTLED:
+    is_resistivity = "resistivity" in name
+    if not window.is_unsettled(changes[worst], is_resistivity):
         return []
+    remedy = f"Compare with {clusters.better}."
+    if window.is_shorter_than(TOO_SHORT):
+        remedy = "Leave out clusters.memory_time, and give --resume."
+    elif (changes[worst] > 0) == is_resistivity:
+        remedy += (
+            f" A longer τ is no remedy: from {RECURRENCE * window.hopping_time:.3g} on, the current comes back round "
+            "the torus, and the resistivity falls too low."
+        )
+    else:
+        remedy += f" If that agrees, the current is slow: raise clusters.memory_time to {1.5 * memory_times[0]:.3g}."
     return [
         f"the {name} has not settled with the memory time: it moves by {changes[worst]:+.0%} if τ is "
-        f"{memory_times[worst]:.3g} in place of {memory_times[0]:.3g}. Raise clusters.memory_time to "
-        f"{1.5 * memory_times[0]:.3g} and give --resume. If it goes on moving, the current outlives this torus: "
-        f"compare with {clusters.better}."
+        f"{memory_times[worst]:.3g} in place of {memory_times[0]:.3g}. {remedy}"
     ]
 
 
