@@ -17,7 +17,7 @@ from .dispatch import SHORTEST_FOR_A_TEAM, Assignment, Dispatcher, Host, team_se
 SLACKS = (1.35, 1.25, 1.15, 1.0, 0.7, 0.55, 0.35, 0.25)
 WORTHWHILE = 0.99  # larger teams must shorten the time to this share
 SHORT_SHARE = 0.1  # of a rank's work: tasks that are all shorter need no team for balance
-SCATTER = 0.15  # the standard deviation of log(time/cost) among tasks, from `oqcet bench tasks`
+SCATTER = 0.2  # the standard deviation of log(time/cost) among tasks, from `oqcet bench tasks`
 MOST_TRIALS, TRIED_TASKS = 8, 1000  # trials for a mean; they have about so many tasks in all
 CHOOSING, FORECASTING = 0, 1  # seeds. A forecast from the trials that chose the slack would be the luckiest of them.
 

@@ -82,7 +82,8 @@ def test_eighteen_sites_at_half_filling_fit_a_supercomputer(here, oqcet, nodes):
     (here / "u.toml").write_text(UNIFORM)
     said = oqcet(f"direct u.toml {MACHINE} --nodes {nodes} --set clusters.shape=torus18")
     assert "GB of disk at once" in said.out
-    assert 100 < float(re.search(r"memory +([\d.]+) GB", said.out)[1]) <= 256
+    one_task = 10 * 8 * math.comb(18, 9) ** 2 / 18  # ten vectors of one momentum
+    assert one_task < 1e9 * float(re.search(r"memory +([\d.]+) GB", said.out)[1]) <= 256e9
     assert "a model" in said.out
     assert "400 GB/s" in said.out
     assert not said.err
