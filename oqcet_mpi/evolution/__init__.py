@@ -5,7 +5,7 @@
 Start at `System.stage` in `system`, which is the whole right-hand side on one screen. `integrators` makes steps of
 stages, and `loop` makes a run of steps. A stage has three parts:
 
-    far_field   carries X; `stencil_engine` and `chain_engine` are the two ways to do that
+    far_field   carries X; `stencil_engine` is the paper's way to do that, and `chain_engine` ours
     sites       carries d and ⟨n n⟩
     clusters    carries the clusters' ρ, and closes the other two
 
