@@ -252,7 +252,8 @@ def test_vectors_of_one_momentum_give_what_whole_ones_give(monkeypatch):
 
 @pytest.mark.slow
 def test_the_errors_are_the_scatter_of_ten_seeds():
-    runs = [solve(f"model.density=0.5 clusters.vectors=40 clusters.seed={seed}")._dc_values for seed in range(10)]
+    """With the default vectors. Few vectors have wider errors, whose coverage `test_averaging` checks."""
+    runs = [solve(f"model.density=0.4 clusters.seed={seed}")._dc_values for seed in range(10)]
     ratios = []
     for name in ("dc_resistivity", "spin_resistivity", "seebeck", "thermal_conductivity", "chi_c", "lambda_qq"):
         estimates = [run.estimates[name] for run in runs]

@@ -150,6 +150,15 @@ def test_the_advice_on_a_dc_limit_fits_it(dc, error, words):
     assert ("insulator" in warning) == (words == "insulator")
 
 
+def test_a_weak_interaction_is_not_taken_for_a_deep_gap():
+    """Its torus is solved at U = 0.5, and gives σ = 327 at U = 0.1."""
+    config = make_config(BASE, {"clusters.memory_time": 3, "model.U": 0.1})
+    spectrum = Spectrum(np.zeros(1), np.zeros((1, 2)), np.zeros((1, 1)), "direct", np.zeros(1), sigma=np.ones(1))
+    spectrum = replace(spectrum, dc=327, dc_error=9, dc_by_memory_time=np.array([np.linspace(3, 2, 5), [327] * 5]))
+    state, advice = free_equilibrium(config.model), Advice(config.clusters, exact=False)
+    assert conductivity_doubts(spectrum, config.model, state, advice, ratio=0.2) == ()
+
+
 @pytest.mark.slow
 def test_the_dc_limit_is_found_over_the_last_third_of_the_memory_time(here):
     case = "clusters.shape=torus5 probe.channel=spin model.U=16 model.density=1 model.temperature=1"

@@ -72,7 +72,7 @@ def conductivity_doubts(
     window = MemoryWindow(model, by_memory_time[0, 0], kinetic_energy=-2 * weight)
     if dc <= 0 or error > UNRESOLVED * dc or lifetime * model.bandwidth > 1 / SLOWEST_RATE:
         warnings.append(_unresolved(dc, error, lifetime, model, advice))
-    elif window.hides(1 / (ratio**2 * dc)):
+    elif window.hides(1 / dc):
         warnings.append(f"the dc conductivity, {with_error(dc, error)}, is not resolved. {UNDER_THE_FLOOR}")
     else:
         warnings += unsettled("dc resistivity", by_memory_time[0], 1 / by_memory_time[1], window, advice.clusters)
