@@ -6,9 +6,9 @@ from oqcet_mpi import Model
 from oqcet_mpi.equilibrium.ctint.solver import Solver
 from oqcet_mpi.evolution.engines import ENGINES
 from oqcet_mpi.evolution.loop import warm_up
-from oqcet_mpi.torus.currents import UniformCurrents
-from oqcet_mpi.torus.electron import Propagation
-from oqcet_mpi.torus.relaxation import Relaxation
+from oqcet_mpi.typicality.currents import UniformCurrents
+from oqcet_mpi.typicality.electron import Propagation
+from oqcet_mpi.typicality.relaxation import Relaxation
 from oqcet_mpi.values.channel import CHARGE, CURRENTS, ELECTRON
 from oqcet_mpi.values.settings import EquilibriumSettings, TimeGrid
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from oqcet_mpi.torus.drawing import RandomVector
+from oqcet_mpi.torus.random_vectors import RandomVector
 
 
 def one_spin(matrix, states):

@@ -14,9 +14,9 @@ from ..basics.team import ALONE, Team
 from ..parallel.shared import SharingTeam
 from ..parallel.world import SELF, Comm
 from ..text.report import in_bytes
-from ..torus.drawing import RandomVector
 from ..torus.geometry import FIXED_TWIST, QUARTER_TURNS, torus_of
 from ..torus.hubbard import Hubbard
+from ..torus.random_vectors import RandomVector
 from ..torus.space import Space, vector_bytes
 from ..values.model import Model
 from .step_timing import timed

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 
-from ..torus.record import Record
+from ..typicality.record import Record
 
 
 class RecordStore:

@@ -13,9 +13,9 @@ import h5py
 import numpy as np
 
 from ..basics.arrays import Array
-from ..torus.correlators import KEPT_OFFSETS
 from ..torus.geometry import QUARTER_TURNS, torus_of
-from ..torus.record import Record
+from ..typicality.correlators import KEPT_OFFSETS
+from ..typicality.record import Record
 from .files import HDF5_ERRORS, Damaged, Stamp, reading, stored_config, write_whole
 
 

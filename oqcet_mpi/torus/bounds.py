@@ -8,9 +8,9 @@ import scipy
 
 from ..basics.arrays import Pair
 from ..basics.team import Team
-from .drawing import RandomVector
 from .geometry import FIXED_TWIST, Twist
 from .hubbard import Hubbard
+from .random_vectors import RandomVector
 from .space import Momentum, Space
 
 LANCZOS_STEPS = 24

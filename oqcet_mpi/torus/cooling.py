@@ -7,10 +7,10 @@ import numpy as np
 from ..basics.arrays import Array
 from ..basics.team import Snapshot, Team
 from .chebyshev import Propagator
-from .drawing import RandomVector
 from .loops import Operator
+from .random_vectors import RandomVector
+from .segments import is_saved_while_cooled
 from .space import Vector
-from .timing import is_saved_while_cooled
 
 # Among the values of a snapshot: the round, the steps made in it, and log⟨ψ|ψ⟩ so far.
 PROGRESS = "cooling"

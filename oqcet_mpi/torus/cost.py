@@ -14,8 +14,8 @@ from ..basics.task import Cost
 from .bounds import LANCZOS_STEPS
 from .chebyshev import steps_of_cooling
 from .hubbard import Hubbard
+from .segments import LARGE_VECTOR, is_saved_while_cooled, segment_length
 from .space import entries, pieces, vector_bytes
-from .timing import LARGE_VECTOR, is_saved_while_cooled, segment_length
 
 HOP_SECONDS = 2.1e-10  # for one hop of one entry in H times a small vector, with its share of all else
 # A vector that outgrows the cache is slower, by so much for each doubling beyond these bytes, up to a factor.

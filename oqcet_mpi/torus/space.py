@@ -18,7 +18,7 @@ from .geometry import Torus, Twist
 from .hubbard import Hubbard
 from .loops import ROW, Measurement, Operator, Scratch, Share
 from .orbits import DOWN, UP, OrbitBasis, orbits_of
-from .timing import SEGMENT
+from .segments import SEGMENT
 
 Side = SpinBasis | OrbitBasis  # what makes the tables of one spin
 FLOAT = np.float32

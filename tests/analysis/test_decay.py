@@ -8,9 +8,10 @@ from scipy.integrate import solve_ivp
 from support import miss, sets
 
 from oqcet_mpi import HydrodynamicFit, InputError, Model, Result, plot, run, run_direct, transport
-from oqcet_mpi.analysis.decay import Decay, Window, decay_of
+from oqcet_mpi.analysis.decay import Decay, decay_of
 from oqcet_mpi.analysis.joint_fit import fit_decays
 from oqcet_mpi.analysis.measured import fits_by_temperature, read_measured
+from oqcet_mpi.analysis.run_spectrum import Window
 from oqcet_mpi.checks.standard import standard_config
 from oqcet_mpi.direct.decay import DecayLines
 from oqcet_mpi.values.estimate import Estimate

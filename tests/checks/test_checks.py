@@ -6,7 +6,7 @@ from oqcet_mpi.checks import comparisons, validate
 from oqcet_mpi.checks.baseline import Baseline
 from oqcet_mpi.checks.standard import quick_equilibrium, standard_config
 from oqcet_mpi.evolution import integrators
-from oqcet_mpi.torus import relaxation
+from oqcet_mpi.typicality import relaxation
 
 
 @pytest.mark.alone

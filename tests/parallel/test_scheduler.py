@@ -21,7 +21,7 @@ from oqcet_mpi.parallel.shared import SharingTeam
 from oqcet_mpi.parallel.world import SELF, world
 from oqcet_mpi.storage.kernel import load_records
 from oqcet_mpi.text.report import Reporter
-from oqcet_mpi.torus import relaxation
+from oqcet_mpi.typicality import relaxation
 
 
 def scheduler_of(comm, team_size=None):

@@ -10,10 +10,11 @@ from oqcet_mpi.parallel.shared import SharingTeam
 from oqcet_mpi.parallel.world import SELF, world
 from oqcet_mpi.storage.files import Stamp
 from oqcet_mpi.storage.snapshot import TaskFile
-from oqcet_mpi.torus import space, twisting
-from oqcet_mpi.torus.currents import UniformCurrents
-from oqcet_mpi.torus.electron import Propagation
-from oqcet_mpi.torus.relaxation import Relaxation
+from oqcet_mpi.torus import space
+from oqcet_mpi.typicality import twisting
+from oqcet_mpi.typicality.currents import UniformCurrents
+from oqcet_mpi.typicality.electron import Propagation
+from oqcet_mpi.typicality.relaxation import Relaxation
 from oqcet_mpi.values.channel import CHARGE, CURRENTS, ELECTRON, SPIN
 
 pytestmark = pytest.mark.mpi(min_size=3)

@@ -4,13 +4,13 @@ import numpy as np
 import pytest
 
 from oqcet_mpi import Model
-from oqcet_mpi.torus.averaging import REPLICATES, Replicated, average
 from oqcet_mpi.torus.geometry import torus_of
 from oqcet_mpi.torus.hubbard import Hubbard
-from oqcet_mpi.torus.record import Record
-from oqcet_mpi.torus.sectors import Reservoir, rough_ensemble
-from oqcet_mpi.torus.sharing import share_out
-from oqcet_mpi.torus.twisting import AveragedTwist
+from oqcet_mpi.typicality.averaging import REPLICATES, Replicated, average
+from oqcet_mpi.typicality.record import Record
+from oqcet_mpi.typicality.sectors import Reservoir, rough_ensemble
+from oqcet_mpi.typicality.twisting import AveragedTwist
+from oqcet_mpi.typicality.vector_counts import share_out
 
 TEN = Hubbard(torus_of("torus10"), tuple(Model((8, 8), 7.5, 2, hopping=1).hops), 7.5, 2)
 SEEDS, QUANTITIES = 100, 40

@@ -14,13 +14,13 @@ from oqcet_mpi.direct.periodic.currents import Currents
 from oqcet_mpi.direct.ranks import WorkingRanks
 from oqcet_mpi.direct.store import RecordStore
 from oqcet_mpi.parallel.world import SELF
-from oqcet_mpi.torus import twisting
-from oqcet_mpi.torus.currents import Correlations, CurrentOperators, UniformCurrents
 from oqcet_mpi.torus.geometry import Twist, torus_of
 from oqcet_mpi.torus.hubbard import Hubbard
-from oqcet_mpi.torus.onsager import CosineSeries
-from oqcet_mpi.torus.sectors import Reservoir
 from oqcet_mpi.torus.space import Momentum, Space
+from oqcet_mpi.typicality import twisting
+from oqcet_mpi.typicality.currents import Correlations, CurrentOperators, UniformCurrents
+from oqcet_mpi.typicality.onsager import CosineSeries
+from oqcet_mpi.typicality.sectors import Reservoir
 from oqcet_mpi.workflows.requests import request_of
 
 BASE = {"model": {"hopping": 1, "U": 7.5, "temperature": 2, "density": 0.83}, "probe": {"channel": "currents"}}

@@ -18,7 +18,7 @@ from oqcet_mpi.direct.periodic import electron_doubts
 from oqcet_mpi.direct.periodic.electron_doubts import acausal
 from oqcet_mpi.direct.ranks import WorkingRanks
 from oqcet_mpi.parallel.world import SELF
-from oqcet_mpi.torus import electron
+from oqcet_mpi.typicality import electron
 
 ELECTRON = (
     "probe.channel=electron clusters.shape=torus5 clusters.vectors=40 model.size=8 spectrum.q=all spectrum.eta=0.25"

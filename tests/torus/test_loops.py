@@ -13,9 +13,9 @@ from support import finish, miss, start
 from oqcet_mpi import Model
 from oqcet_mpi.torus.chebyshev import Propagator
 from oqcet_mpi.torus.cooling import Cooling
-from oqcet_mpi.torus.drawing import RandomVector
 from oqcet_mpi.torus.geometry import FIXED_TWIST, QUARTER_TURNS, torus_of
 from oqcet_mpi.torus.hubbard import Hubbard
+from oqcet_mpi.torus.random_vectors import RandomVector
 from oqcet_mpi.torus.space import Space
 
 MODEL = Model((8, 8), U=1.875, temperature=0.1, next_hopping=-0.075)

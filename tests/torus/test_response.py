@@ -14,15 +14,15 @@ from oqcet_mpi.direct.propagators import ALIASING
 from oqcet_mpi.direct.ranks import WorkingRanks
 from oqcet_mpi.direct.store import RecordStore
 from oqcet_mpi.parallel.world import SELF
-from oqcet_mpi.torus import timing
+from oqcet_mpi.torus import segments
 from oqcet_mpi.torus.geometry import torus_of
 from oqcet_mpi.torus.hubbard import Hubbard
-from oqcet_mpi.torus.memory_kernel import MemoryKernel, transforms
-from oqcet_mpi.torus.plane import Plane
-from oqcet_mpi.torus.sectors import Reservoir, rough_ensemble
-from oqcet_mpi.torus.sharing import share_out
-from oqcet_mpi.torus.timing import sample_times
-from oqcet_mpi.torus.twisting import AveragedTwist, FixedTwist
+from oqcet_mpi.typicality.memory_kernel import MemoryKernel, transforms
+from oqcet_mpi.typicality.plane import Plane
+from oqcet_mpi.typicality.sample_times import sample_times
+from oqcet_mpi.typicality.sectors import Reservoir, rough_ensemble
+from oqcet_mpi.typicality.twisting import AveragedTwist, FixedTwist
+from oqcet_mpi.typicality.vector_counts import share_out
 
 SMALL = (
     "model.size=32 clusters.shape=torus5 clusters.vectors=32 spectrum.q=[[2,0],[16,8]] spectrum.omega={stop=3,count=31}"
@@ -109,7 +109,7 @@ def test_random_vectors_converge_to_the_exact_trace_within_their_errors():
 def test_the_split_tasks_and_short_segments_of_large_vectors_give_the_same(monkeypatch, limit):
     case = "clusters.vectors=8 clusters.memory_time=6"
     whole = solve(case, "small vectors")
-    monkeypatch.setattr(timing, limit, 0)
+    monkeypatch.setattr(segments, limit, 0)
     assert miss(solve(case, limit).chi, whole.chi) < 1e-3
     assert len(store_for(limit).records) >= len(store_for("small vectors").records) + 8
 
@@ -177,7 +177,7 @@ def test_a_release_that_is_found_by_rotation_agrees_with_one_that_is_followed(mo
     """Five sites have so few states that the mean over the twists soon converges."""
     case = "clusters.twist=averaged clusters.vectors=48 clusters.memory_time=4 spectrum.eta=0.25"
     followed = solve(case)
-    monkeypatch.setattr(timing, "LARGE_VECTOR", 0)
+    monkeypatch.setattr(segments, "LARGE_VECTOR", 0)
     assert 0 < miss(solve(case).chi, followed.chi) < 0.03
 
 

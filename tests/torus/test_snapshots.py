@@ -22,8 +22,9 @@ from oqcet_mpi.parallel.scheduler import Scheduler
 from oqcet_mpi.parallel.world import SELF
 from oqcet_mpi.storage.snapshot import TaskFile
 from oqcet_mpi.text.report import Reporter
-from oqcet_mpi.torus import chebyshev, course, electron, sectors, timing, twisting
+from oqcet_mpi.torus import chebyshev, recording, segments
 from oqcet_mpi.torus.chebyshev import Propagator
+from oqcet_mpi.typicality import electron, sectors, twisting
 
 SMALL = "clusters.shape=torus5 clusters.vectors=4 clusters.memory_time=8 spectrum.q=[[1,0]]"
 SMALL += " spectrum.omega={stop=3,count=7}"
@@ -36,7 +37,7 @@ LONG += " spectrum.omega={stop=3,count=7} probe.channel=spin"
 @pytest.fixture
 def short_jobs(monkeypatch):
     """Each job has time for two segments of a task. This gives the starting times of all that are done."""
-    starts, follow = [], course.Course.follow
+    starts, follow = [], recording.Recording.follow
 
     def counted(self, leg):
         advance = leg.advance
@@ -47,8 +48,8 @@ def short_jobs(monkeypatch):
         self.offers = getattr(self, "offers", 0) + 1
         return self.offers == 2
 
-    monkeypatch.setattr(course.Course, "follow", counted)
-    monkeypatch.setattr("oqcet_mpi.torus.experiment.Experiment.warm_up", lambda _: None)
+    monkeypatch.setattr(recording.Recording, "follow", counted)
+    monkeypatch.setattr("oqcet_mpi.typicality.experiment.Experiment.warm_up", lambda _: None)
     monkeypatch.setattr(pace, "WORTH_SAVING", 0)
     monkeypatch.setattr(Pace, "must_end", must_end)
     return starts
@@ -68,7 +69,7 @@ def repeat(line):
 def test_short_jobs_repeat_no_segment_and_give_the_bits_of_one_long_job(here, oqcet, request, monkeypatch, channel):
     if "huge" in channel:  # its two branches take turns
         monkeypatch.setattr(electron, "HUGE_VECTOR", 0)
-        monkeypatch.setattr(timing, "HUGE_VECTOR", 0)
+        monkeypatch.setattr(segments, "HUGE_VECTOR", 0)
     line = f"{LINE} --set probe.channel={channel.split()[-1]} --set clusters.memory_time=5"
     oqcet(f"{line} -o whole")
     starts = request.getfixturevalue("short_jobs")
@@ -85,8 +86,8 @@ def test_short_jobs_repeat_no_step_of_weighing_or_cooling(here, oqcet, request, 
     """Charge cools its releases in two rounds, and a huge electron cools again after its first leg."""
     steps, cool = [], Propagator.cool_by_a_step
     monkeypatch.setattr(Propagator, "cool_by_a_step", lambda *given: steps.append(1) or cool(*given))
-    monkeypatch.setattr("oqcet_mpi.torus.experiment.Experiment.warm_up", lambda _: None)
-    monkeypatch.setattr(timing, "LARGE_VECTOR", 0)
+    monkeypatch.setattr("oqcet_mpi.typicality.experiment.Experiment.warm_up", lambda _: None)
+    monkeypatch.setattr(segments, "LARGE_VECTOR", 0)
     monkeypatch.setattr(electron, "HUGE_VECTOR", 0 if huge else 1e9)
     monkeypatch.setattr(chebyshev, "LARGEST_COOLING", 3)
     monkeypatch.setattr(twisting.FixedTwist, "weighing_vectors", lambda self, sector: min(self.most_vectors(sector), 2))

@@ -12,7 +12,7 @@ from support import DATA, ROOT, contents, miss, sets
 
 import oqcet_mpi
 from oqcet_mpi import Result, coefficients, make_config
-from oqcet_mpi.torus import currents
+from oqcet_mpi.typicality import currents
 from oqcet_mpi.workflows.groups import SweepItem
 from oqcet_mpi.workflows.order import fastest_groups
 

@@ -17,8 +17,9 @@ from oqcet_mpi.analysis.compressibility import static_check
 from oqcet_mpi.direct.periodic.sampling import _lacking
 from oqcet_mpi.equilibrium.state import resize
 from oqcet_mpi.parallel import ram
-from oqcet_mpi.torus import drawing, relaxation
-from oqcet_mpi.torus.record import Record
+from oqcet_mpi.torus import random_vectors
+from oqcet_mpi.typicality import relaxation
+from oqcet_mpi.typicality.record import Record
 from oqcet_mpi.values.channel import CHARGE
 from oqcet_mpi.workflows import direct_saving
 
@@ -169,9 +170,9 @@ def test_the_spectrum_is_written_even_if_the_kernel_cannot_be(here, oqcet, follo
 
 def test_records_of_other_random_numbers_are_not_mixed_with_ours(here, oqcet, followed, monkeypatch):
     """As if another NumPy had shuffled the orthogonal vectors of the small sectors differently."""
-    line, shuffled = f"direct input.toml --resume {' '.join(sets(TORUS))} -o", drawing._shuffled_basis
+    line, shuffled = f"direct input.toml --resume {' '.join(sets(TORUS))} -o", random_vectors._shuffled_basis
     with monkeypatch.context() as other_numpy:
-        other_numpy.setattr(drawing, "_shuffled_basis", lambda seed, size: shuffled((9, *seed), size))
+        other_numpy.setattr(random_vectors, "_shuffled_basis", lambda seed, size: shuffled((9, *seed), size))
         oqcet(f"{line} out")
     oqcet(f"{line} out --set clusters.vectors=13")
     assert len(followed) == 12 + 13

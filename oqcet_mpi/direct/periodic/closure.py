@@ -8,10 +8,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ...basics.arrays import Array, Pair
-from ...torus.averaging import REPLICATES
 from ...torus.geometry import Torus
-from ...torus.memory_kernel import transforms
-from ...torus.plane import Plane
+from ...typicality.averaging import REPLICATES
+from ...typicality.memory_kernel import transforms
+from ...typicality.plane import Plane
 from ...values.estimate import Estimate
 from ...values.model import Model
 from ..closure import Closure

@@ -10,11 +10,11 @@ from ...parallel.hosts import Place
 from ...parallel.ram import INTERPRETER
 from ...spectra.currents import CurrentSpectrum
 from ...spectra.dc_values import of_a_torus
-from ...torus.averaging import REPLICATES, Replicated
-from ...torus.currents import Correlations, UniformCurrents
-from ...torus.onsager import Conductivities, UniformResponse
-from ...torus.sectors import Reservoir
-from ...torus.thermodynamics import thermodynamics
+from ...typicality.averaging import REPLICATES, Replicated
+from ...typicality.currents import Correlations, UniformCurrents
+from ...typicality.onsager import Conductivities, UniformResponse
+from ...typicality.sectors import Reservoir
+from ...typicality.thermodynamics import thermodynamics
 from ...values.estimate import Estimate
 from ..calculation import FILE_COPIES, Calculation
 from ..ranks import WorkingRanks

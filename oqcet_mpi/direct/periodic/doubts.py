@@ -10,8 +10,8 @@ from ...equilibrium.state import Equilibrium
 from ...spectra.memory_window import RECURRENCE, TOO_SHORT, MemoryWindow
 from ...spectra.spectrum import NEGATIVE_WEIGHT, Spectrum
 from ...text.report import with_error
-from ...torus.averaging import Replicated, ThermalState
-from ...torus.weak import coupling_ratio
+from ...typicality.averaging import Replicated, ThermalState
+from ...typicality.weak import coupling_ratio
 from ...values.estimate import Estimate
 from ...values.model import Model
 from ...values.settings import ClusterSettings

@@ -15,11 +15,11 @@ from ...lattice.zone import irreducible, requested_points
 from ...parallel.hosts import Place
 from ...parallel.ram import INTERPRETER
 from ...spectra.electron import ElectronSpectrum
-from ...torus import zone
-from ...torus.electron import DensePropagation, Propagation
-from ...torus.sectors import Reservoir
-from ...torus.self_energy import MemorySteps, SelfEnergy, free_electrons, green_function
-from ...torus.weak import coupling_ratio
+from ...typicality import zone
+from ...typicality.electron import DensePropagation, Propagation
+from ...typicality.sectors import Reservoir
+from ...typicality.self_energy import MemorySteps, SelfEnergy, free_electrons, green_function
+from ...typicality.weak import coupling_ratio
 from ..calculation import FILE_COPIES, TABLES_PER_SITE, Calculation
 from ..ranks import WorkingRanks
 from .electron_doubts import COARSE_KERNEL, UNSTABLE_STEP, acausal, coarse_lattice, missed_peaks, steps_agree

@@ -6,8 +6,8 @@ import numpy as np
 
 from ...basics.arrays import Array
 from ...spectra.spectrum import worst_of
-from ...torus.self_energy import SelfEnergy
-from ...torus.zone import FREQUENCIES_AT_ONCE, mean_on_grid
+from ...typicality.self_energy import SelfEnergy
+from ...typicality.zone import FREQUENCIES_AT_ONCE, mean_on_grid
 from ...values.model import Model
 from ...values.settings import ClusterSettings
 from ..health import ECHO

@@ -11,13 +11,13 @@ from ...equilibrium.state import Equilibrium
 from ...parallel.hosts import Place
 from ...parallel.world import on_root, shared_out
 from ...spectra.spectrum import Spectrum
-from ...torus.averaging import Replicated
-from ...torus.correlators import KEPT_OFFSETS, Correlators
-from ...torus.memory_kernel import MemoryKernel
-from ...torus.plane import Plane, carried
-from ...torus.relaxation import Relaxation, releases
-from ...torus.response import between_sectors, kernel_on_plane, motion_of, own_X
-from ...torus.weak import connected, coupling_ratio, scaled
+from ...typicality.averaging import Replicated
+from ...typicality.correlators import KEPT_OFFSETS, Correlators
+from ...typicality.memory_kernel import MemoryKernel
+from ...typicality.plane import Plane, carried
+from ...typicality.relaxation import Relaxation, releases
+from ...typicality.response import between_sectors, kernel_on_plane, motion_of, own_X
+from ...typicality.weak import connected, coupling_ratio, scaled
 from ...values.estimate import Estimate
 from ...values.model import Model
 from ..bulk import bulk_chi, refined

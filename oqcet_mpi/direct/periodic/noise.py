@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...basics.arrays import Array
-from ...torus.plane import Plane
+from ...typicality.plane import Plane
 
 NEGLIGIBLE = 1e-6  # of a combination of the terms, at any z
 

@@ -22,12 +22,12 @@ from ...parallel.hosts import real_hosts
 from ...parallel.node import node_of
 from ...parallel.scheduler import Scheduler
 from ...parallel.world import Comm, on_root
-from ...torus.averaging import Replicated, ThermalState, average, ensemble_of, thermal_state
-from ...torus.experiment import Experiment, VectorTask
-from ...torus.record import Record
-from ...torus.sectors import Ensemble, Reservoir, rough_ensemble
-from ...torus.sharing import share_out
-from ...torus.weak import reference_interaction
+from ...typicality.averaging import Replicated, ThermalState, average, ensemble_of, thermal_state
+from ...typicality.experiment import Experiment, VectorTask
+from ...typicality.record import Record
+from ...typicality.sectors import Ensemble, Reservoir, rough_ensemble
+from ...typicality.vector_counts import share_out
+from ...typicality.weak import reference_interaction
 from ..ranks import WorkingRanks
 from ..request import Request
 

@@ -8,21 +8,21 @@ import numpy as np
 from ..basics.arrays import Array
 from ..basics.team import Snapshot, Team
 from .cooling import Cooling, saved_while_cooling
-from .drawing import RandomVector
+from .random_vectors import RandomVector
+from .segments import segments
 from .space import Space, Vector
-from .timing import segments
 
 Sample = dict[str, Array]  # what is measured at one time
 
 
-class Leg(ABC):
+class VectorSet(ABC):
     """Some vectors that go from t = 0 to the end together. Each lies in its entry of `spaces`."""
 
     spaces: list[Space]
 
     @abstractmethod
     def cooling(self) -> Cooling:
-        """That of the leg's random vector, not yet begun."""
+        """That of its random vector, not yet begun."""
 
     @abstractmethod
     def first_vectors(self, cooled: list[Vector]) -> list[Vector]:
@@ -37,8 +37,8 @@ class Leg(ABC):
         """Move the vectors on from the time `start` by the last of the `steps`, and measure after each step."""
 
 
-class Course:
-    """The samples of one random vector r, over one or more legs. It begins with those that an earlier job has saved."""
+class Recording:
+    """The samples of one random vector r, over one or more sets of vectors. It begins with those that an earlier job has saved."""
 
     def __init__(self, team: Team, r: RandomVector, times: Array, segment_length: int) -> None:
         self.team = team
@@ -54,34 +54,34 @@ class Course:
         self.samples: list[Sample] = [dict(zip(saved, row, strict=True)) for row in zip(*saved.values(), strict=True)]
 
     @property
-    def finished_legs(self) -> int:
+    def finished_sets(self) -> int:
         return len(self.samples) // len(self.times)
 
     def measured(self) -> dict[str, Array]:
-        """Each quantity, with the times of one leg after those of the other along its first axis."""
+        """Each quantity, with the times of one set after those of the other along its first axis."""
         names = self.samples[0] if self.samples else ()
         return {name: np.array([sample[name] for sample in self.samples]) for name in names}
 
-    def follow(self, leg: Leg) -> None:
-        """Take the next leg to its end."""
-        earlier = self.finished_legs * len(self.times)
-        vectors = self._restored(leg) if len(self.samples) > earlier else None
+    def follow(self, vector_set: VectorSet) -> None:
+        """Take the next set to its end."""
+        earlier = self.finished_sets * len(self.times)
+        vectors = self._restored(vector_set) if len(self.samples) > earlier else None
         is_saved = vectors is not None
         if vectors is None:
             del self.samples[earlier:]
-            vectors = leg.first_vectors(self._cooled(leg))
-            self.samples.append(leg.measure_at_zero(vectors))
+            vectors = vector_set.first_vectors(self._cooled(vector_set))
+            self.samples.append(vector_set.measure_at_zero(vectors))
 
         times_left = self.times[len(self.samples) - earlier - 1 :]
         starts = times_left[:: self.segment_length]
         for start, steps in zip(starts, segments(times_left, self.segment_length), strict=False):
             if not is_saved:
-                self.team.offer(partial(self._snapshot, leg, vectors))
-            self.samples += leg.advance(vectors, start, steps)
+                self.team.offer(partial(self._snapshot, vector_set, vectors))
+            self.samples += vector_set.advance(vectors, start, steps)
             is_saved = False
 
-    def _cooled(self, leg: Leg) -> list[Vector]:
-        cooling = leg.cooling()
+    def _cooled(self, vector_set: VectorSet) -> list[Vector]:
+        cooling = vector_set.cooling()
         if self._cooled_so_far is not None:
             cooling.resume(self._cooled_so_far)
             self._cooled_so_far = None
@@ -89,10 +89,10 @@ class Course:
         self.log_norm = cooling.log_norm
         return cooling.vectors
 
-    def _snapshot(self, leg: Leg, vectors: list[Vector]) -> Snapshot:
+    def _snapshot(self, vector_set: VectorSet, vectors: list[Vector]) -> Snapshot:
         values = self.measured() | {"log_norm": np.array(self.log_norm)}
-        return Snapshot(self.key, values, list(map(Space.strips, leg.spaces, vectors)))
+        return Snapshot(self.key, values, list(map(Space.strips, vector_set.spaces, vectors)))
 
-    def _restored(self, leg: Leg) -> list[Vector] | None:
-        vectors = [space.vector() for space in leg.spaces]
-        return vectors if self.team.restore(list(map(Space.strips, leg.spaces, vectors))) else None
+    def _restored(self, vector_set: VectorSet) -> list[Vector] | None:
+        vectors = [space.vector() for space in vector_set.spaces]
+        return vectors if self.team.restore(list(map(Space.strips, vector_set.spaces, vectors))) else None

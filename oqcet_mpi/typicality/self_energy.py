@@ -17,11 +17,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..basics.arrays import Array
+from ..torus.geometry import QUARTER_TURNS
+from ..torus.hubbard import Hubbard
 from ..values.estimate import Estimate
 from ..values.model import Model, band_at
 from .averaging import Replicated
-from .geometry import QUARTER_TURNS
-from .hubbard import Hubbard
 from .memory_kernel import MemoryKernel, transforms
 from .plane import carried
 

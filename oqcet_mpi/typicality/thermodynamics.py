@@ -4,9 +4,9 @@ import numpy as np
 import scipy
 
 from ..basics.arrays import Array
+from ..torus.chebyshev import Propagator
+from ..torus.space import Vector
 from .averaging import ThermalState
-from .chebyshev import Propagator
-from .space import Vector
 
 
 def measure_energies(propagator: Propagator, psi: Vector) -> dict[str, Array]:

@@ -16,18 +16,19 @@ import numpy as np
 
 from ..basics.arrays import Array, Pair
 from ..basics.team import Team
-from . import cost, timing
-from .chebyshev import Propagator
-from .cooling import Cooling
+from ..torus import cost, segments
+from ..torus.chebyshev import Propagator
+from ..torus.cooling import Cooling
+from ..torus.geometry import Torus, Twist
+from ..torus.hubbard import Hubbard
+from ..torus.loops import Measurement, Operator
+from ..torus.recording import Recording, Sample, VectorSet
+from ..torus.segments import group_size, segment_length
+from ..torus.space import FLOAT, Space, Vector, vector_bytes
 from .correlators import Correlators
-from .course import Course, Leg, Sample
 from .experiment import Experiment, VectorTask
-from .geometry import Torus, Twist
-from .hubbard import Hubbard
-from .loops import Measurement, Operator
 from .record import Record
-from .space import FLOAT, Space, Vector, vector_bytes
-from .timing import group_size, segment_length
+from .sample_times import highest_response_frequency
 from .twisting import Draw
 from .weighing import sector_means
 
@@ -71,7 +72,7 @@ def releases(torus: Torus, sign: int) -> list[Release]:
     return listed
 
 
-class Released(Leg):
+class Released(VectorSet):
     """The vectors ψ, and φ_B for each B of a `group`. `means` are those of their sector."""
 
     def __init__(self, space: Space, draw: Draw, group: list[Release], sign: int, means: Correlators) -> None:
@@ -122,16 +123,16 @@ def follow(
     r = draw.vector
     size = vector_bytes(system, r.sector)
     space = Space(system, r.sector, vectors_held(size, len(group)), team)
-    course = Course(team, r, times, segment_length(size))
-    course.follow(Released(space, draw, group, sign, means))
+    recording = Recording(team, r, times, segment_length(size))
+    recording.follow(Released(space, draw, group, sign, means))
 
-    up, down, d, norm = Measurement(**course.measured())
+    up, down, d, norm = Measurement(**recording.measured())
     X = Correlators.of_spins(system.torus, draw.twist, sign, up, down, d).X
     changes = {
         "X": (X - norm[..., None, None] * means.X).astype(np.complex64)[None],
         "d": (d - norm[..., None] * means.d).astype(FLOAT)[None],
     }
-    return Record(np.array([course.log_norm]), changes)
+    return Record(np.array([recording.log_norm]), changes)
 
 
 def follow_half(
@@ -165,17 +166,17 @@ class Relaxation(Experiment):
 
     @property
     def fastest(self) -> float:
-        return timing.highest_response_frequency(self.model)
+        return highest_response_frequency(self.model)
 
     def tasks(self, sector: Pair, number: int, weighed: Mapping[Pair, Record]) -> list[VectorTask]:
         """A large vector has several tasks, each with a group of the releases."""
         system, sign = self.system, self.channel.sign
         size = vector_bytes(system, sector)
         listed = releases(system.torus, sign)
-        halved = self.twist == "averaged" and size > timing.LARGE_VECTOR
+        halved = self.twist == "averaged" and size > segments.LARGE_VECTOR
         per_task = group_size(size)
         if halved:  # the bonds end with the fifth release, and must stay together, as must the diagonals
-            per_task = 5 if size > timing.HUGE_VECTOR else len(listed)
+            per_task = 5 if size > segments.HUGE_VECTOR else len(listed)
 
         def run(group: list[Release], draw: Draw, team: Team) -> Record:
             means = sector_means(weighed[sector])

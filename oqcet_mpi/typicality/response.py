@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ..basics.arrays import Array, Pair
+from ..torus.hubbard import Hubbard
 from .averaging import ThermalState
 from .correlators import Correlators
-from .hubbard import Hubbard
 from .plane import Plane, carried
 from .relaxation import Release, releases
 

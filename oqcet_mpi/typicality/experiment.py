@@ -10,17 +10,18 @@ from ..basics.arrays import Array, Pair
 from ..basics.digest import digest
 from ..basics.task import Cost, Task
 from ..basics.team import ALONE, Team
+from ..torus import cost
+from ..torus.chebyshev import Propagator
+from ..torus.geometry import Twist, torus_of
+from ..torus.hubbard import Hubbard
+from ..torus.random_vectors import Stream
+from ..torus.space import Vector
 from ..values.channel import Channel
 from ..values.model import Model
-from . import cost, weighing
-from .chebyshev import Propagator
-from .drawing import Stream
-from .geometry import Twist, torus_of
-from .hubbard import Hubbard
+from . import weighing
 from .record import Record
+from .sample_times import PHASE, sample_times
 from .sectors import Ensemble
-from .space import Vector
-from .timing import PHASE, sample_times
 from .twisting import TWISTINGS, Draw, Twisting
 
 Follow = Callable[[Draw, Team], Record]  # what a task does with each of its draws

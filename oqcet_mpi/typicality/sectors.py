@@ -8,7 +8,7 @@ import numpy as np
 import scipy
 
 from ..basics.arrays import Array, Pair
-from .hubbard import Hubbard
+from ..torus.hubbard import Hubbard
 
 # The importance below which a sector is left out, by the torus's sites. A large torus could not afford the rarest.
 NEGLIGIBLE = {5: 1e-8, 10: 5e-4, 13: 1e-3, 16: 3e-3, 17: 3e-3, 18: 5e-3, 20: 5e-3}

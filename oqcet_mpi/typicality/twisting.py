@@ -12,10 +12,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ..basics.arrays import Array, Pair
-from .drawing import RandomVector, Stream
-from .geometry import FIXED_TWIST, Twist
-from .hubbard import Hubbard
-from .space import Momentum
+from ..torus.geometry import FIXED_TWIST, Twist
+from ..torus.hubbard import Hubbard
+from ..torus.random_vectors import RandomVector, Stream
+from ..torus.space import Momentum
 
 # The n-th twist of a sequence is 2π (start + GENERATOR × the bits of n mirrored about the binary point). Its first 2^m
 # points form a lattice, on which the lowest harmonics of the four angles vanish exactly.

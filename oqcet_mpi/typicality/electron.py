@@ -19,20 +19,20 @@ from ..basics.task import Cost
 from ..basics.team import Team
 from ..compiler.decorators import compiled
 from ..compiler.lanes import SINGLES, TILE, load, spread, total
-from . import cost
-from .basis import SpinBasis
-from .chebyshev import TOLERANCE, Propagator
-from .cooling import Cooling
-from .course import Course, Leg, Sample
-from .drawing import RandomVector
+from ..torus import cost
+from ..torus.basis import SpinBasis
+from ..torus.chebyshev import TOLERANCE, Propagator
+from ..torus.cooling import Cooling
+from ..torus.geometry import FIXED_TWIST
+from ..torus.hubbard import Hubbard
+from ..torus.loops import ROW, ZERO
+from ..torus.random_vectors import RandomVector
+from ..torus.recording import Recording, Sample, VectorSet
+from ..torus.segments import HUGE_VECTOR, segment_length
+from ..torus.space import FLOAT, Space, Vector, vector_bytes
 from .experiment import Experiment, VectorTask
-from .geometry import FIXED_TWIST
-from .hubbard import Hubbard
-from .loops import ROW, ZERO
 from .record import Record
 from .sectors import Ensemble
-from .space import FLOAT, Space, Vector, vector_bytes
-from .timing import HUGE_VECTOR, segment_length
 from .twisting import Draw
 
 # The samples resolve so much of U and of the bandwidth: energies count from the middle between the Hubbard bands.
@@ -117,7 +117,7 @@ class Branch:
         return np.array(list(map(self.measure, psis, chis, start + steps)))
 
 
-class Branches(Leg):
+class Branches(VectorSet):
     """The vectors ψ, and χ in each of the `others` sectors. They give those terms of ⟨{c_r(t), c†_0}⟩."""
 
     def __init__(self, system: Hubbard, r: RandomVector, others: list[Pair], tolerance: float, team: Team) -> None:
@@ -149,12 +149,12 @@ def propagate(system: Hubbard, times: Array, tolerance: float, draw: Draw, team:
     """G for one random vector, with shape (1, times, sites). Energies count from U/2, between the Hubbard bands."""
     r = draw.vector
     rounds = _rounds(system, r.sector)
-    course = Course(team, r, times, segment_length(_largest_vector(system, r.sector)))
-    for others in rounds[course.finished_legs :]:
-        course.follow(Branches(system, r, others, tolerance, team))
-    anticommutator = course.measured()["terms"].reshape(len(rounds), len(times), -1).sum(0)
+    recording = Recording(team, r, times, segment_length(_largest_vector(system, r.sector)))
+    for others in rounds[recording.finished_sets :]:
+        recording.follow(Branches(system, r, others, tolerance, team))
+    anticommutator = recording.measured()["terms"].reshape(len(rounds), len(times), -1).sum(0)
     G = -1j * anticommutator * np.exp(0.5j * system.U * times)[:, None]
-    return Record(np.array([course.log_norm]), {"G": G[None]})
+    return Record(np.array([recording.log_norm]), {"G": G[None]})
 
 
 def neighbours(system: Hubbard, sector: Pair) -> list[Pair]:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..basics.arrays import Array
-from .geometry import Torus, Twist
+from ..torus.geometry import Torus, Twist
 
 REACH = 2  # a held offset and one hop lead no further along either axis
 _SQUARE = [(x, y) for x in range(-REACH, REACH + 1) for y in range(-REACH, REACH + 1)]

@@ -21,16 +21,18 @@ import numpy as np
 
 from ..basics.arrays import Array, Pair
 from ..basics.team import Team
-from . import cost, thermodynamics
-from .chebyshev import TOLERANCE, Propagator
-from .cooling import Cooling
-from .course import Course, Leg, Sample
+from ..torus import cost
+from ..torus.chebyshev import TOLERANCE, Propagator
+from ..torus.cooling import Cooling
+from ..torus.geometry import Angles, Twist
+from ..torus.hubbard import Hubbard
+from ..torus.recording import Recording, Sample, VectorSet
+from ..torus.segments import segment_length
+from ..torus.space import Space, Vector, vector_bytes
+from . import thermodynamics
 from .experiment import Experiment, VectorTask
-from .geometry import Angles, Twist
-from .hubbard import Hubbard
 from .record import Record
-from .space import Space, Vector, vector_bytes
-from .timing import PHASE, highest_response_frequency, segment_length
+from .sample_times import PHASE, highest_response_frequency
 from .twisting import AveragedTwistAndMomentum, Draw, FixedTwist, Twisting
 
 BOTH_DIRECTIONS = np.array([1, 1j]) / math.sqrt(2)
@@ -116,7 +118,7 @@ class CurrentOperators:
         return [JJ, JE, EJ, EE, ss]
 
 
-class Carriers(Leg):
+class Carriers(VectorSet):
     """The vectors ψ, and B ψ for each current B."""
 
     def __init__(self, space: Space, draw: Draw, tolerance: float) -> None:
@@ -151,9 +153,9 @@ def correlate(system: Hubbard, times: Array, tolerance: float, draw: Draw, team:
     r = draw.vector
     size = vector_bytes(system, r.sector, one_momentum=draw.momentum is not None)
     space = Space(system, r.sector, vectors_held(size), team, draw.momentum)
-    course = Course(team, r, times, segment_length(size))
-    course.follow(Carriers(space, draw, tolerance))
-    return Record(np.array([course.log_norm]), {"C": course.measured()["C"][None] / system.torus.sites})
+    recording = Recording(team, r, times, segment_length(size))
+    recording.follow(Carriers(space, draw, tolerance))
+    return Record(np.array([recording.log_norm]), {"C": recording.measured()["C"][None] / system.torus.sites})
 
 
 def vectors_held(size: int) -> int:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..basics.arrays import Array
-from .geometry import Torus
+from ..torus.geometry import Torus
 
 GENERATORS = np.array([[(-1, 0), (0, 1)], [(1, 0), (0, -1)], [(0, 1), (1, 0)]])  # of the square's symmetries
 

@@ -17,10 +17,10 @@ import numpy as np
 import scipy
 
 from ..basics.arrays import Array, Pair
+from ..torus.hubbard import Hubbard
+from ..torus.random_vectors import Stream
 from ..values.estimate import Estimate
 from .correlators import Correlators
-from .drawing import Stream
-from .hubbard import Hubbard
 from .record import Record
 from .sectors import Ensemble, Reservoir
 from .twisting import Twisting

@@ -6,13 +6,13 @@ import numpy as np
 
 from ..basics.arrays import Array, Pair
 from ..basics.team import Team
-from .chebyshev import Propagator
-from .cooling import Cooling, Values, saved_while_cooling
+from ..torus.chebyshev import Propagator
+from ..torus.cooling import Cooling, Values, saved_while_cooling
+from ..torus.geometry import FIXED_TWIST, Twist
+from ..torus.random_vectors import Stream
+from ..torus.space import Momentum, Space, Vector
 from .correlators import Correlators
-from .drawing import Stream
-from .geometry import FIXED_TWIST, Twist
 from .record import Record
-from .space import Momentum, Space, Vector
 from .twisting import Draw, Twisting
 
 VECTORS_HELD = 3
