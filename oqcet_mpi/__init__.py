@@ -18,9 +18,9 @@ if TYPE_CHECKING:
     from .analysis.hydrodynamics import HydrodynamicFit, fit_hydrodynamics
     from .analysis.result import Result
     from .analysis.transport import Transport, transport
-    from .checks.bench import bench
     from .checks.doctor import doctor
-    from .checks.validate import validate
+    from .checks.exact.validate import validate
+    from .checks.speed.bench import bench
     from .cluster.fock import FockSpace
     from .config.build import load_config, make_config
     from .config.sections import Config
@@ -30,12 +30,12 @@ if TYPE_CHECKING:
     from .spectra.currents import CurrentSpectrum
     from .spectra.electron import ElectronSpectrum
     from .spectra.spectrum import Spectrum
+    from .sweeps.sweep import sweep
     from .values.model import Model
     from .workflows.band import error_band
     from .workflows.direct import run_direct
     from .workflows.equilibrium import compute_equilibrium
     from .workflows.run import run
-    from .workflows.sweep import sweep
 
 # For an HDF5 too old for `open_hdf5` to turn its locks off.
 os.environ.setdefault("HDF5_USE_FILE_LOCKING", "FALSE")
@@ -52,9 +52,9 @@ _HOMES = {
     "spectra.electron": ("ElectronSpectrum",),
     "spectra.spectrum": ("Spectrum",),
     "analysis.transport": ("Transport", "transport"),
-    "checks.bench": ("bench",),
+    "checks.speed.bench": ("bench",),
     "checks.doctor": ("doctor",),
-    "checks.validate": ("validate",),
+    "checks.exact.validate": ("validate",),
     "cluster.fock": ("FockSpace",),
     "config.build": ("load_config", "make_config"),
     "config.sections": ("Config",),
@@ -65,7 +65,7 @@ _HOMES = {
     "workflows.direct": ("run_direct",),
     "workflows.equilibrium": ("compute_equilibrium",),
     "workflows.run": ("run",),
-    "workflows.sweep": ("sweep",),
+    "sweeps.sweep": ("sweep",),
 }
 
 __all__ = [

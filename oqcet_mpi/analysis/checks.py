@@ -3,11 +3,11 @@
 import numpy as np
 import scipy
 
+from ..basics.report import with_error
 from ..equilibrium.state import Equilibrium
 from ..spectra.currents import CurrentSpectrum
 from ..spectra.electron import ElectronSpectrum
 from ..spectra.spectrum import Spectrum
-from ..text.report import with_error
 from ..values.model import Model
 from .coefficient_tables import describe_dc
 from .compressibility import static_check

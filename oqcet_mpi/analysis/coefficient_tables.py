@@ -4,11 +4,11 @@ import math
 from collections.abc import Sequence
 from typing import Any
 
+from ..basics.report import listing, table, with_error
 from ..spectra.dc_values import DcValues
 from ..spectra.labelled import energy_unit
-from ..text.report import listing, table, with_error
+from ..spectra.quantities import QUANTITIES
 from ..values.model import Model
-from ..values.quantities import QUANTITIES
 from .coefficients import Coefficients
 
 TABLES = {

@@ -14,9 +14,9 @@ from ..config.identity import defining_values
 from ..config.sections import Config
 from ..spectra.currents import CurrentSpectrum
 from ..spectra.dc_values import DcValues
+from ..spectra.estimate import Estimate
 from ..spectra.memory_window import MemoryWindow
-from ..values.estimate import Estimate
-from ..values.quantities import QUANTITIES
+from ..spectra.quantities import QUANTITIES
 from ..values.settings import LADDER, ClusterSettings, sites_of
 from .collection import Sources, gather, physics_of
 from .extrapolation import extrapolated

@@ -9,11 +9,11 @@ import numpy as np
 import scipy
 
 from ..basics.arrays import Array
+from ..basics.report import with_error
 from ..equilibrium.exact import Ensemble
 from ..equilibrium.state import Equilibrium
 from ..lattice.shapes import box
 from ..spectra.spectrum import Spectrum, recurrence_time
-from ..text.report import with_error
 from ..values.channel import CHANNELS, Channel
 from .result import Result
 from .spectra import transform

@@ -11,13 +11,13 @@ import numpy as np
 from ..basics.arrays import Array, Pair
 from ..basics.choices import CURVES
 from ..basics.errors import InputError
+from ..basics.report import merged
 from ..config.unused import unused_warnings
 from ..spectra.electron import ElectronSpectrum
+from ..spectra.quantities import CONDUCTIVITIES
 from ..spectra.spectrum import Spectrum
 from ..storage.tables import write_csv
-from ..text.report import merged
 from ..values.model import all_points
-from ..values.quantities import CONDUCTIVITIES
 from .collection import Sources, Warn, gather, long_waves
 from .cuts import cut_of
 from .decay import error_of, known_decay

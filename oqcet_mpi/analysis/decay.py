@@ -9,8 +9,8 @@ import scipy
 
 from ..basics.arrays import Array
 from ..basics.errors import InputError
+from ..spectra.estimate import Estimate
 from ..spectra.spectrum import Spectrum, find_column
-from ..values.estimate import Estimate
 from .result import Result
 from .run_spectrum import Window, status_warnings, times_within
 

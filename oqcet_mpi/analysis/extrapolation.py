@@ -11,7 +11,7 @@ import numpy as np
 
 from ..basics.arrays import Array
 from ..spectra.dc_values import DcValues
-from ..values.estimate import Estimate
+from ..spectra.estimate import Estimate
 
 POWER, RIVAL_POWER = 3, 2
 # What is extrapolated is each of these to this power. All else is static, and has converged on the larger tori.

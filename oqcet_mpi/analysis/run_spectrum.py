@@ -10,8 +10,8 @@ import numpy as np
 from ..basics.arrays import Array, Pair
 from ..basics.errors import InputError
 from ..config.sections import Config
+from ..spectra.estimate import standard_error
 from ..spectra.spectrum import Spectrum, spectrum_warnings
-from ..values.estimate import standard_error
 from ..values.model import Model
 from .boxcar import boxcar_warnings
 from .spectra import paper_broadening, response_warnings, transform

@@ -4,10 +4,10 @@ import numpy as np
 import scipy
 
 from ..basics.arrays import Array
+from ..basics.report import with_error
 from ..equilibrium.state import Equilibrium
 from ..spectra.memory_window import FAR_TOO_SHORT, MemoryWindow
 from ..spectra.spectrum import Spectrum, recurrence_time, responding, worst_of
-from ..text.report import with_error
 from ..values.model import Model
 
 GROWTH = 1.25

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
-from ..text.report import percent, table, with_error
+from ..basics.report import percent, table, with_error
 from ..values.channel import CHANNELS
 from .coefficient_tables import NOT_RESOLVED, UNSETTLED_MARK, doubt_columns
 from .hydrodynamics import HydrodynamicFit

@@ -1,1 +1,1 @@
-"""What every layer uses. Start at `errors`, which has the failures that we expect and their exit codes."""
+"""What every layer uses: the failures that we expect, words for the user, and the launcher. Start at `errors`."""

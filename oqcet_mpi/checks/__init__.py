@@ -1,1 +1,1 @@
-"""The commands validate, bench and doctor. Each starts in the module of its name."""
+"""Checking the program itself: against `exact` results, its `speed`, and with `doctor` its installation."""

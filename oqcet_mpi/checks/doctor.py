@@ -17,13 +17,13 @@ from threadpoolctl import threadpool_info
 
 from ..basics.errors import OqcetError
 from ..basics.launch import UNREACHABLE, how_to_get_mpi, launched_as, launcher_mismatch, limit_threads
+from ..basics.report import Reporter, in_bytes
 from ..compiler import cache as compiler_cache
 from ..parallel.library import MISSING, library
 from ..parallel.node import node_of
 from ..parallel.world import Comm, on_root, world
 from ..storage.files import writing
 from ..storage.writers import choose_writer, file_system, trial_write
-from ..text.report import Reporter, in_bytes
 from ..version import VERSION
 from .scratch import scratch_folder
 

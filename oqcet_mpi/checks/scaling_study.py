@@ -70,12 +70,12 @@ def _is_of_a_torus(overrides: list[str]) -> bool:
 
 
 def _summarise_torus(options: Namespace, timings: dict[int, dict[str, Any]]) -> None:
-    from ..parallel.hosts import Allocation
+    from ..basics.report import in_bytes, table
+    from ..scheduling.hosts import Allocation
     from ..storage.tables import write_csv
-    from ..text.captions import describe_clusters
-    from ..text.report import in_bytes, table
+    from ..values.captions import describe_clusters
     from ..workflows.forecast import forecast_direct
-    from .bench import TORUS_CASE
+    from .speed.bench import TORUS_CASE
     from .standard import standard_config
 
     config = standard_config([*TORUS_CASE, *options.set])
@@ -95,13 +95,13 @@ def _summarise_torus(options: Namespace, timings: dict[int, dict[str, Any]]) -> 
 
 def _summarise(options: Namespace, timings: dict[int, dict[str, Any]], costs: dict[str, Any]) -> None:
     # These imports start MPI, which must wait until the launcher has done its work.
+    from ..basics.report import table
     from ..evolution.integrators import STAGES
     from ..figures.style import Units
     from ..storage.tables import write_csv
-    from ..text.report import table
     from ..workflows.requests import problem_of
     from ..workflows.scaling import Machine, model_stage
-    from .bench import STEP_CASE
+    from .speed.bench import STEP_CASE
     from .standard import standard_config
 
     config = standard_config([*STEP_CASE, *options.set])

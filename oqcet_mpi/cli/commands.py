@@ -8,10 +8,10 @@ from typing import Any
 import oqcet_mpi as api
 
 from ..basics.errors import InputError
-from ..parallel.hosts import MEMORY_BANDWIDTH, Allocation
+from ..basics.report import Reporter
 from ..parallel.ram import available_bytes
 from ..parallel.world import Comm, on_root
-from ..text.report import Reporter
+from ..scheduling.hosts import MEMORY_BANDWIDTH, Allocation
 
 
 def _job(options: Namespace, comm: Comm) -> dict[str, Any]:
@@ -53,7 +53,7 @@ def _forecast(options: Namespace, comm: Comm) -> None:
 
 
 def _sweep_forecast(options: Namespace, comm: Comm) -> None:
-    from ..workflows.sweep_forecast import print_sweep_forecast
+    from ..sweeps.forecast import print_sweep_forecast
 
     allocation = _allocation(options)
     report = Reporter(not options.quiet)

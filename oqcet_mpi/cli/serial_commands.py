@@ -3,7 +3,7 @@
 from argparse import Namespace
 from typing import Any
 
-from ..text.report import Reporter
+from ..basics.report import Reporter
 
 
 def _window(options: Namespace) -> dict[str, Any]:
@@ -11,7 +11,7 @@ def _window(options: Namespace) -> dict[str, Any]:
 
 
 def spectrum(options: Namespace) -> None:
-    from ..workflows.analysis import write_spectrum
+    from ..reports.curves import write_spectrum
 
     write_spectrum(
         options.folder, Reporter(not options.quiet), options.omega, references=options.compare, **_window(options)
@@ -19,7 +19,7 @@ def spectrum(options: Namespace) -> None:
 
 
 def plot(options: Namespace) -> None:
-    from ..workflows.analysis import write_plot
+    from ..reports.curves import write_plot
 
     settings = {"references": options.compare, "times": options.times, "labels": options.label, **_window(options)}
     settings |= {"omega_range": options.omega_range, "units": options.units, "against": options.against}
@@ -28,21 +28,21 @@ def plot(options: Namespace) -> None:
 
 
 def transport(options: Namespace) -> None:
-    from ..workflows.transport import write_transport
+    from ..reports.transport import write_transport
 
     choices = {"units": options.units, "yours": options.overlay, "against": options.against, "data": options.data}
     write_transport(options.folders, options.output, Reporter(), **choices, **_window(options))
 
 
 def export(options: Namespace) -> None:
-    from ..workflows.analysis import write_export
+    from ..reports.curves import write_export
 
     choices = {"times": options.times, "at": options.at, **_window(options)}
     write_export(options.folders, options.curve, options.output, Reporter(), options.omega, **choices)
 
 
 def init(options: Namespace) -> None:
-    from ..workflows.examples import list_examples, write_example
+    from .examples import list_examples, write_example
 
     if options.example is None:
         list_examples(Reporter())
@@ -51,6 +51,6 @@ def init(options: Namespace) -> None:
 
 
 def keys(options: Namespace) -> None:
-    from ..workflows.examples import list_keys
+    from .examples import list_keys
 
     list_keys(Reporter())

@@ -8,7 +8,7 @@ from numbers import Real
 from typing import Any
 
 from ..basics.arrays import Pair
-from ..values.paths import tidied_path
+from ..lattice.paths import tidied_path
 
 Parser = Callable[[Any], Any]
 LONGEST_SIDE = 4096

@@ -11,7 +11,7 @@ import numpy as np
 
 from ..basics.arrays import Array
 from ..equilibrium.state import Equilibrium, resize
-from ..values.estimate import Estimate
+from ..spectra.estimate import Estimate
 from ..values.model import Model
 from .embedding import EVERY_Z, Embedding
 

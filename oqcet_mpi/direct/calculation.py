@@ -5,9 +5,9 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 from ..equilibrium.state import Equilibrium
-from ..parallel.hosts import Place
 from ..parallel.node import node_of
 from ..parallel.world import Comm
+from ..scheduling.hosts import Place
 from ..spectra.spectrum import Spectrum
 from .ranks import WorkingRanks
 from .request import Request

@@ -8,7 +8,7 @@ from abc import ABC, abstractmethod
 import numpy as np
 
 from ..basics.arrays import Array, Pair
-from ..values.estimate import Estimate
+from ..spectra.estimate import Estimate
 from ..values.model import Model
 
 

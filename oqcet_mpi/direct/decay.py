@@ -17,7 +17,7 @@ import numpy as np
 import scipy
 
 from ..basics.arrays import Array
-from ..values.estimate import Estimate
+from ..spectra.estimate import Estimate
 from ..values.model import Model
 
 FREQUENCIES, SAMPLES = 96, 96  # of one line, and the times up to its T

@@ -4,7 +4,7 @@ import numpy as np
 
 from ..basics.arrays import Array
 from ..equilibrium.state import Equilibrium
-from ..values.estimate import Estimate
+from ..spectra.estimate import Estimate
 from ..values.model import Model
 from .closure import Closure
 from .propagators import propagators

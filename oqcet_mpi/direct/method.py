@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 from ..basics.arrays import Array
 from ..equilibrium.state import Equilibrium
-from ..parallel.hosts import Place
+from ..scheduling.hosts import Place
 from ..spectra.spectrum import Spectrum
 from ..values.model import Model
 from .closure import Closure

@@ -6,11 +6,11 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from ..basics.arrays import Array
+from ..basics.report import Reporter
 from ..parallel.stopping import StopVote
-from ..parallel.team import Saving
 from ..parallel.warm_up import warm_up_in_turn
 from ..parallel.world import Comm
-from ..text.report import Reporter
+from ..scheduling.working_team import Saving
 from .partial import PartialSpectrum
 from .store import RecordStore
 

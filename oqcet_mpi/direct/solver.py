@@ -10,11 +10,11 @@ import numpy as np
 from ..basics.arrays import Array
 from ..equilibrium.state import Equilibrium
 from ..lattice.zone import irreducible, path_points, requested_points
-from ..parallel.hosts import Place
 from ..parallel.ram import INTERPRETER
+from ..scheduling.hosts import Place
 from ..spectra.decay import Decays
+from ..spectra.estimate import Estimate
 from ..spectra.spectrum import Spectrum, spectrum_warnings
-from ..values.estimate import Estimate
 from ..values.model import Model, needs_closure
 from ..values.settings import ClusterSettings
 from . import health

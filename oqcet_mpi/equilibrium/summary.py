@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..text.report import listing, with_error
+from ..basics.report import listing, with_error
 from ..values.model import Model
 from ..values.settings import ClusterSettings
 from .occupancies import carry_d

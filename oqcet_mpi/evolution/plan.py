@@ -5,12 +5,12 @@ from dataclasses import replace
 
 import numpy as np
 
+from ..basics.report import Reporter, in_bytes, listing
 from ..compiler.lanes import BATCH
 from ..parallel.node import Node, node_of
 from ..parallel.ram import INTERPRETER, check_fits, describe_need
 from ..parallel.world import Comm
-from ..text.captions import describe_clusters, describe_model
-from ..text.report import Reporter, in_bytes, listing
+from ..values.captions import describe_clusters, describe_model
 from ..values.settings import WEAK_PROBE
 from .engines import ENGINES
 from .integrators import STAGES

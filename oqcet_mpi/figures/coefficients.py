@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from ..analysis.coefficients import EXTRAPOLATED, Coefficients, without_a_limit
 from ..analysis.series import OF_ONE_TORUS, SYMBOLS, TEMPERATURE, series_along, swept_axis
 from ..basics.errors import some_of
-from ..values.quantities import QUANTITIES
+from ..spectra.quantities import QUANTITIES
 from .style import Units, colour, marker, panels, plain, shared_legend, styled, title, transport_unit
 
 LORENZ_OF_A_METAL = np.pi**2 / 3

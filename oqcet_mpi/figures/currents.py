@@ -3,7 +3,7 @@
 from matplotlib.figure import Figure
 
 from ..analysis.coefficients import coefficients_of
-from ..values.quantities import CONDUCTIVITIES
+from ..spectra.quantities import CONDUCTIVITIES
 from .coefficients import CURRENT_FIGURES, Chart, currents_figure
 from .drawing import Drawing, look_of
 from .style import panels, plain, shared_legend, title

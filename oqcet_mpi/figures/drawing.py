@@ -15,9 +15,9 @@ from ..analysis.result import Result, time_warnings
 from ..analysis.run_spectrum import status_warnings
 from ..basics.arrays import Array, Pair
 from ..basics.errors import InputError
+from ..basics.report import merged
 from ..config.sections import Config
 from ..spectra.spectrum import Spectrum
-from ..text.report import merged
 from .style import (
     PALETTE,
     REFERENCE_NAMES,

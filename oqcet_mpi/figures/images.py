@@ -14,9 +14,9 @@ from matplotlib.ticker import MaxNLocator
 from ..analysis.result import Result
 from ..basics.arrays import Array
 from ..basics.errors import InputError
+from ..lattice.paths import corners_of
 from ..lattice.zone import path_points
 from ..values.channel import CHANNELS
-from ..values.paths import corners_of
 from .drawing import Drawing, mark_unstable
 from .style import REFERENCE_NAMES, after_label, limited, panels, plain, spectral, structure
 

@@ -16,7 +16,7 @@ from ..basics.errors import InputError
 from ..config.sections import Config
 from ..spectra.labelled import energy_unit, unit_name
 from ..storage.files import write_bytes
-from ..text.captions import describe_clusters, describe_model
+from ..values.captions import describe_clusters, describe_model
 from ..values.channel import CHANNELS
 from ..values.model import Model
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..basics.arrays import Array, Pair
 from ..values.model import all_points
-from ..values.paths import corners_of
+from .paths import corners_of
 
 
 def _nearest(component: Fraction, side: int) -> int:

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from ..basics.errors import InputError, address_limit
-from ..text.report import in_bytes
+from ..basics.report import in_bytes
 from .library import MPI
 from .node import node_of
 from .world import Comm, largest, together

@@ -5,17 +5,13 @@ import errno
 import math
 import mmap
 import os
-from collections.abc import Iterator
 
 import numpy as np
 
 from ..basics.arrays import Array
 from ..basics.errors import CannotShare, address_limit
-from ..basics.team import Team
-from .atomics import claim, fence
+from .atomics import fence
 from .world import Comm
-
-CACHE_LINE = 16  # counters of 8 bytes; those of two ranks lie so far apart
 
 
 def _new_segment(size: int) -> int:
@@ -83,31 +79,3 @@ def fenced_barrier(comm: Comm) -> None:
     fence()
     comm.Barrier()
     fence()
-
-
-class SharingTeam(Team):
-    """The ranks of `comm` as a team, which nobody watches."""
-
-    def __init__(self, comm: Comm) -> None:
-        self.comm = comm
-        self.rank = comm.rank
-        self.size = comm.size
-        # Two sets of counters take turns, so that one can be reset while the other is in use.
-        self._taken, self._taken_next = shared_zeros(comm, (2, comm.size, CACHE_LINE), np.int64)
-
-    def deal(self, pieces: int, most: int) -> Iterator[tuple[int, int]]:
-        if self.size == 1:
-            yield 0, pieces
-            return
-        while (bounds := claim(self._taken, self.rank, pieces, most)) != (0, 0):
-            yield bounds
-        self._taken_next[self.rank] = 0
-        self._taken, self._taken_next = self._taken_next, self._taken
-        self.barrier()
-
-    def zeros(self, *shape: int, dtype: type) -> Array:
-        return shared_zeros(self.comm, shape, dtype)
-
-    def barrier(self) -> None:
-        if self.size > 1:
-            fenced_barrier(self.comm)

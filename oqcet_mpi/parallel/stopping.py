@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..basics.errors import RunStopped
-from ..text.report import clock
+from ..basics.report import clock
 from ..values.settings import CheckpointSettings
 from .library import MPI
 from .overrun import taking_up_to

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 from typing import Any
 
 from ..basics.arrays import Array
-from ..values.quantities import CONDUCTIVITIES
 from .dc_values import DcValues
 from .labelled import dataset, energy_unit
+from .quantities import CONDUCTIVITIES
 from .spectrum import Spectrum
 
 

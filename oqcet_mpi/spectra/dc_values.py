@@ -6,8 +6,8 @@ from functools import cached_property
 
 import numpy as np
 
-from ..values.estimate import Estimate
 from ..values.model import Model
+from .estimate import Estimate
 from .memory_window import FAR_TOO_SHORT, TOO_SHORT, MemoryWindow
 
 # Each of these is a product of powers of measured quantities and of the temperature T.

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from ..basics.arrays import Array
-from ..values.estimate import Estimate
+from .estimate import Estimate
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..basics.arrays import Array
 from ..basics.errors import InputError
-from ..text.captions import describe_model
+from ..values.captions import describe_model
 from ..values.channel import CHANNELS
 from ..values.model import Model
 

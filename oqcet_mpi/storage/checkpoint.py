@@ -10,11 +10,11 @@ import numpy as np
 
 from ..basics.arrays import Array
 from ..basics.errors import InputError, StorageError
+from ..basics.report import Reporter
 from ..config.identity import RUN_KEYS, check_unchanged, refusal
 from ..evolution.series import Series
 from ..evolution.state import Part
 from ..parallel.world import on_root, together
-from ..text.report import Reporter
 from .files import Damaged, Stamp, add, reading, stored_config, writing
 from .folder import checkpoint_path, checkpoints, remove
 from .writers import Rows, runs, write_distributed

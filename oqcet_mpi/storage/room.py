@@ -7,7 +7,7 @@ import shutil
 from pathlib import Path
 
 from ..basics.errors import StorageError
-from ..text.report import in_bytes
+from ..basics.report import in_bytes
 from .files import writing
 
 SPARE_BYTES = 100e6  # of the disk that snapshots leave free, so that the finished tasks can still be written

@@ -17,8 +17,8 @@ import numpy as np
 
 from ..basics.arrays import Array
 from ..basics.errors import StorageError
-from ..basics.team import Snapshot
 from ..parallel.world import Comm, on_root, summed, together
+from ..scheduling.team import Snapshot
 from .files import REMEDIES, Damaged, Stamp, read_all, reading, write_whole, writing
 from .folder import RAW_VECTORS, remove, snapshot_path
 from .room import check_room, reserve

@@ -14,9 +14,9 @@ from ..spectra.currents import CurrentSpectrum
 from ..spectra.dc_values import of_a_torus
 from ..spectra.decay import Decays
 from ..spectra.electron import ElectronSpectrum
+from ..spectra.estimate import Estimate
+from ..spectra.quantities import CONDUCTIVITIES
 from ..spectra.spectrum import Spectrum
-from ..values.estimate import Estimate
-from ..values.quantities import CONDUCTIVITIES
 from .files import Damaged, Stamp, add, add_axis, read_all, reading, stored_stamp, write_whole
 from .folder import DIRECT, SPECTRUM
 

@@ -7,7 +7,7 @@ import numpy as np
 import scipy
 
 from ..basics.arrays import Pair
-from ..basics.team import Team
+from ..scheduling.team import Team
 from .geometry import FIXED_TWIST, Twist
 from .hubbard import Hubbard
 from .random_vectors import RandomVector

@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from ..basics.arrays import Array
-from ..basics.team import Snapshot, Team
+from ..scheduling.team import Snapshot, Team
 from .chebyshev import Propagator
 from .loops import Operator
 from .random_vectors import RandomVector

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..basics.arrays import Array, Pair
-from ..basics.task import Cost
+from ..scheduling.task import Cost
 from .bounds import LANCZOS_STEPS
 from .chebyshev import steps_of_cooling
 from .hubbard import Hubbard

@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 
 from ..basics.arrays import Array
-from ..basics.team import Snapshot, Team
+from ..scheduling.team import Snapshot, Team
 from .cooling import Cooling, saved_while_cooling
 from .random_vectors import RandomVector
 from .segments import segments
@@ -38,7 +38,7 @@ class VectorSet(ABC):
 
 
 class Recording:
-    """The samples of one random vector r, over one or more sets of vectors. It begins with those that an earlier job has saved."""
+    """The samples of one random vector r, over one or more sets. It begins with those that an earlier job saved."""
 
     def __init__(self, team: Team, r: RandomVector, times: Array, segment_length: int) -> None:
         self.team = team

@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..basics.arrays import Array, Pair
-from ..basics.team import ALONE, Team
 from ..compiler.lanes import TILE, aligned_zeros
+from ..scheduling.team import ALONE, Team
 from . import loops
 from .assisted_loops import AssistedHops, add_assisted
 from .basis import SpinBasis, padded, spin_basis

@@ -17,9 +17,9 @@ import numpy as np
 import scipy
 
 from ..basics.arrays import Array, Pair
+from ..spectra.estimate import Estimate
 from ..torus.hubbard import Hubbard
 from ..torus.random_vectors import Stream
-from ..values.estimate import Estimate
 from .correlators import Correlators
 from .record import Record
 from .sectors import Ensemble, Reservoir

@@ -20,7 +20,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..basics.arrays import Array, Pair
-from ..basics.team import Team
+from ..scheduling.team import Team
 from ..torus import cost
 from ..torus.chebyshev import TOLERANCE, Propagator
 from ..torus.cooling import Cooling

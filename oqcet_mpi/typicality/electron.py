@@ -15,10 +15,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ..basics.arrays import Array, Pair
-from ..basics.task import Cost
-from ..basics.team import Team
 from ..compiler.decorators import compiled
 from ..compiler.lanes import SINGLES, TILE, load, spread, total
+from ..scheduling.task import Cost
+from ..scheduling.team import Team
 from ..torus import cost
 from ..torus.basis import SpinBasis
 from ..torus.chebyshev import TOLERANCE, Propagator

@@ -8,8 +8,8 @@ from typing import ClassVar
 
 from ..basics.arrays import Array, Pair
 from ..basics.digest import digest
-from ..basics.task import Cost, Task
-from ..basics.team import ALONE, Team
+from ..scheduling.task import Cost, Task
+from ..scheduling.team import ALONE, Team
 from ..torus import cost
 from ..torus.chebyshev import Propagator
 from ..torus.geometry import Twist, torus_of

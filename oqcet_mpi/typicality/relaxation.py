@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..basics.arrays import Array, Pair
-from ..basics.team import Team
+from ..scheduling.team import Team
 from ..torus import cost, segments
 from ..torus.chebyshev import Propagator
 from ..torus.cooling import Cooling

@@ -17,9 +17,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..basics.arrays import Array
+from ..spectra.estimate import Estimate
 from ..torus.geometry import QUARTER_TURNS
 from ..torus.hubbard import Hubbard
-from ..values.estimate import Estimate
 from ..values.model import Model, band_at
 from .averaging import Replicated
 from .memory_kernel import MemoryKernel, transforms

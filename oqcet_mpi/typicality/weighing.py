@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from ..basics.arrays import Array, Pair
-from ..basics.team import Team
+from ..scheduling.team import Team
 from ..torus.chebyshev import Propagator
 from ..torus.cooling import Cooling, Values, saved_while_cooling
 from ..torus.geometry import FIXED_TWIST, Twist

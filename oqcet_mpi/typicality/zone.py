@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from ..basics.arrays import Array, Pair
-from ..values.estimate import Estimate
+from ..spectra.estimate import Estimate
 from ..values.model import Model, band_at, folded
 from .self_energy import SelfEnergy
 

@@ -1,1 +1,1 @@
-"""The model, the channel and the settings as plain values. Start at `Model` in `model`."""
+"""What is asked for, as plain values: the model, the channel and the settings. Start at `Model` in `model`."""

@@ -1,1 +1,1 @@
-"""What the commands do, from a configuration to a folder of results. Start at `job`, and then at `run`."""
+"""One job, from its configuration to its folder. Start at `job`, and then at `run` or `direct`."""

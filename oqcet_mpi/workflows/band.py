@@ -17,6 +17,7 @@ from ..analysis.result import Result
 from ..basics.arrays import Array
 from ..basics.digest import digest
 from ..basics.errors import InputError, RunStopped, some_of
+from ..basics.report import Reporter
 from ..cluster.jumps import JumpOperators
 from ..config.build import make_config
 from ..config.identity import DIRECT_KEYS, RUN_KEYS, check_unchanged, defining_values
@@ -29,15 +30,14 @@ from ..equilibrium.transfer import model_of
 from ..parallel.signals import catching_signals
 from ..parallel.world import Comm, on_root, world
 from ..spectra.decay import Decays
+from ..spectra.estimate import Estimate, standard_error
 from ..spectra.spectrum import Spectrum
 from ..storage import folder as names
 from ..storage.equilibrium import load_equilibrium, save_equilibrium
 from ..storage.files import write_bytes
 from ..storage.manifest import member_folders
 from ..storage.spectrum import load_spectrum, save_band, save_spectrum
-from ..text.report import Reporter
 from ..values.channel import ONLY_ON_A_TORUS
-from ..values.estimate import Estimate, standard_error
 from ..values.settings import CheckpointSettings
 from .direct import direct_job
 from .job import Job, started

@@ -8,6 +8,7 @@ from os import PathLike
 from ..analysis.checks import checks_of
 from ..analysis.coefficients import not_the_limit
 from ..analysis.result import Result
+from ..basics.report import clock, in_bytes, listing
 from ..config.build import for_direct
 from ..config.rules import input_warnings
 from ..config.sections import Config
@@ -15,15 +16,14 @@ from ..direct.calculation import Calculation
 from ..direct.channels import calculation_of
 from ..direct.request import Request
 from ..equilibrium.state import Equilibrium
-from ..parallel.hosts import Place
 from ..parallel.node import node_of
 from ..parallel.ram import check_fits, describe_need, peak_of_all
 from ..parallel.world import Comm, on_root
+from ..scheduling.hosts import Place
 from ..spectra.spectrum import Spectrum
 from ..storage import folder as names
 from ..storage.spectrum import save_spectrum
-from ..text.captions import describe_clusters, describe_model
-from ..text.report import clock, in_bytes, listing
+from ..values.captions import describe_clusters, describe_model
 from ..values.channel import CURRENTS
 from .direct_saving import ResumableSolver
 from .job import Job, started

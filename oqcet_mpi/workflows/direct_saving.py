@@ -6,21 +6,21 @@ from contextlib import suppress
 from functools import partial
 
 from ..basics.errors import RunFailed, RunStopped, StorageError
+from ..basics.report import clock
 from ..direct.ranks import WorkingRanks
 from ..direct.store import RecordStore
-from ..parallel.manager import Ending
-from ..parallel.pace import CAUTION
-from ..parallel.scheduler import NothingKept
 from ..parallel.stopping import SavingSchedule, StopVote
-from ..parallel.team import Saving
 from ..parallel.world import on_root
+from ..scheduling.manager import Ending
+from ..scheduling.pace import CAUTION
+from ..scheduling.scheduler import NothingKept
+from ..scheduling.working_team import Saving
 from ..spectra.spectrum import Spectrum
 from ..storage import folder as names
 from ..storage.kernel import add_records, load_records
 from ..storage.room import check_room
 from ..storage.snapshot import TaskFile
 from ..storage.unfinished import load_partial_spectrum, save_partial_spectrum
-from ..text.report import clock
 from .job import Job
 from .kernel_files import KernelFiles
 

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..basics.errors import InputError
+from ..basics.report import Reporter, clock, in_bytes, listing
 from ..config.build import for_direct
 from ..config.rules import input_warnings
 from ..config.sections import Config
@@ -17,11 +18,10 @@ from ..evolution import plan
 from ..evolution.integrators import STAGES
 from ..evolution.layout import make_layout
 from ..evolution.problem import Problem
-from ..parallel.hosts import Allocation, Place
 from ..parallel.ram import LIBRARIES
-from ..parallel.timetable import SCATTER
-from ..text.captions import describe_clusters, describe_model
-from ..text.report import Reporter, clock, in_bytes, listing
+from ..scheduling.hosts import Allocation, Place
+from ..scheduling.timetable import SCATTER
+from ..values.captions import describe_clusters, describe_model
 from .direct import describe_request
 from .requests import checked_problem, checked_request, request_warnings
 from .scaling import Machine, model_chains_stage, model_stage

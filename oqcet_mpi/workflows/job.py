@@ -9,6 +9,7 @@ from typing import TypeVar
 
 from ..basics.errors import InputError
 from ..basics.launch import launcher_mismatch, limit_threads
+from ..basics.report import Reporter
 from ..compiler import cache as compiler_cache
 from ..config.identity import Outdated
 from ..config.sections import Config
@@ -21,7 +22,6 @@ from ..parallel.stopping import SavingSchedule, deadline, deadline_warnings
 from ..parallel.world import Comm, on_root, world
 from ..storage import folder as names
 from ..storage.files import Stamp, rename_unit
-from ..text.report import Reporter
 from .outdating import outdating_analyses
 from .stored import in_another_unit
 

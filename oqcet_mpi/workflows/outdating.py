@@ -5,10 +5,10 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from ..basics.errors import OqcetError
+from ..basics.report import Reporter
 from ..storage import folder as names
 from ..storage.analyses import analyses
 from ..storage.manifest import MANIFEST, member_folders
-from ..text.report import Reporter
 
 
 def _versions(folder: Path) -> dict[Path, int]:

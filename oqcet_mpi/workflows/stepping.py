@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from ..basics.errors import RunFailed, RunStopped
+from ..basics.report import clock, in_bytes, listing
 from ..cluster.tables import Tables
 from ..direct.ranks import WorkingRanks
 from ..direct.request import Request
@@ -26,7 +27,6 @@ from ..parallel.warm_up import warm_up_in_turn
 from ..storage.checkpoint import checkpoint_bytes, restore, write_checkpoint
 from ..storage.folder import RESPONSE
 from ..storage.response import write_response
-from ..text.report import clock, in_bytes, listing
 from ..values.settings import SpectrumSettings
 from .job import Job
 

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import NamedTuple
 
+from ..basics.report import Reporter
 from ..config.identity import DIRECT_KEYS, EQUILIBRIUM_KEYS, RUN_KEYS, Outdated, check_unchanged, refusal
 from ..config.sections import Config
 from ..config.torus import default_vectors
@@ -15,7 +16,6 @@ from ..storage import folder as names
 from ..storage.equilibrium import load_equilibrium, save_equilibrium
 from ..storage.files import Damaged, Stamp, reading, stored_stamp
 from ..storage.spectrum import holds_direct
-from ..text.report import Reporter
 from ..values.settings import SpectrumSettings
 from .sources import carried_over, quick_state
 

@@ -14,7 +14,7 @@ from oqcet_mpi.analysis.measured import fits_by_temperature, read_measured
 from oqcet_mpi.analysis.run_spectrum import Window
 from oqcet_mpi.checks.standard import standard_config
 from oqcet_mpi.direct.decay import DecayLines
-from oqcet_mpi.values.estimate import Estimate
+from oqcet_mpi.spectra.estimate import Estimate
 
 DAMPED = "model.size=48 clusters.damping=auto spectrum.q=[[2,0],[3,0],[4,0]]"
 TABLE = [(0, 12, 1.0, 0.05), (1.5, 12, 0.75, 0.04), (0, 23.7, 1.0, 0.05), (2.5, 23.7, -0.125, 0.03)]

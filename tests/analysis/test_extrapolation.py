@@ -5,7 +5,7 @@ import pytest
 
 from oqcet_mpi.analysis.extrapolation import extrapolated
 from oqcet_mpi.spectra.dc_values import DcValues
-from oqcet_mpi.values.estimate import Estimate
+from oqcet_mpi.spectra.estimate import Estimate
 
 
 def torus(rho, kappa=0.5, noise=1e-3, shorter=1.0, chi_c=0.1, density=0.8):

@@ -9,8 +9,8 @@ from support import contents
 
 import oqcet_mpi
 from oqcet_mpi import Result
+from oqcet_mpi.basics import report
 from oqcet_mpi.compiler import cache as compiler_cache
-from oqcet_mpi.text import report
 from oqcet_mpi.workflows import stepping
 
 

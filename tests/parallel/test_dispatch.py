@@ -8,10 +8,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from oqcet_mpi.basics.task import Cost
-from oqcet_mpi.parallel.dispatch import Dispatcher, team_seconds
-from oqcet_mpi.parallel.hosts import Allocation
-from oqcet_mpi.parallel.timetable import SCATTER, at_memory_speed, expected_timetable
+from oqcet_mpi.scheduling.dispatch import Dispatcher, team_seconds
+from oqcet_mpi.scheduling.hosts import Allocation
+from oqcet_mpi.scheduling.task import Cost
+from oqcet_mpi.scheduling.timetable import SCATTER, at_memory_speed, expected_timetable
 
 COSTS = st.builds(Cost, st.floats(0.001, 1000), st.floats(0, 9e9), pieces=st.tuples(st.integers(1, 200)))
 MACHINE = "--dry-run -o out --ranks-per-node 128 --memory-per-node 256G"
@@ -54,7 +54,7 @@ def test_in_any_order_of_ending_each_task_is_done_once_on_one_node_and_within_it
 
 
 def test_a_node_that_holds_two_vectors_puts_half_its_ranks_on_each(monkeypatch):
-    monkeypatch.setattr("oqcet_mpi.parallel.timetable.SCATTER", 0)
+    monkeypatch.setattr("oqcet_mpi.scheduling.timetable.SCATTER", 0)
     costs = 40 * [Cost(seconds=1000, bytes=100e9, pieces=(640,), saved_bytes=30e9)]
     timetable = expected_timetable(costs, Allocation(2, 16, 215e9).hosts(None), None)
     assert timetable.team_sizes == {8}

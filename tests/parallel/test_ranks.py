@@ -27,7 +27,7 @@ from oqcet_mpi import (
 from oqcet_mpi.checks.standard import standard_config, standard_system
 from oqcet_mpi.parallel import exchange, node, ram
 from oqcet_mpi.storage import queue, writers
-from oqcet_mpi.workflows import dealing
+from oqcet_mpi.sweeps import working
 from oqcet_mpi.workflows.scaling import traffic
 
 pytestmark = [pytest.mark.mpi(min_size=2), pytest.mark.timeout(120)]
@@ -146,7 +146,7 @@ def test_idle_groups_take_the_next_member_and_the_longest_goes_first(shared_path
         while done[-1] == 9 and not (shared_path / "done-1.0").exists():
             time.sleep(0.01)
 
-    monkeypatch.setattr(dealing, "run_job", work)
+    monkeypatch.setattr(working, "run_job", work)
     sweep(shared_path / "in.toml", shared_path / "out", groups=2, quiet=True)
     assert done == ([9] if 2 * WORLD.rank < WORLD.size else [3, 2, 1])
 
@@ -156,13 +156,13 @@ def test_a_signal_to_one_group_of_a_sweep_stops_the_others(shared_path, monkeypa
     if WORLD.rank == 0:
         (shared_path / "in.toml").write_text(INPUT + "[sweep]\ntime.end = [1e6, 1]")
 
-    def work(job, original=dealing.run_job):
+    def work(job, original=working.run_job):
         if job.config.time.end == 1 and WORLD.rank == WORLD.size - 1:
             signal.raise_signal(signal.SIGUSR1)
         if job.config.time.end > 1 or state == "busy":
             original(job)
 
-    monkeypatch.setattr(dealing, "run_job", work)
+    monkeypatch.setattr(working, "run_job", work)
     monkeypatch.setattr(queue, "LOOK_EVERY", 0.01)
     with pytest.raises(RunStopped, match="SIGUSR1"):
         sweep(shared_path / "in.toml", shared_path / "out", groups=2, overrides=["clusters.bath=linear"], quiet=True)

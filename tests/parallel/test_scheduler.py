@@ -12,15 +12,16 @@ from inputs import INPUT
 from support import miss
 
 from oqcet_mpi import InputError, RunStopped, run_direct, sweep
-from oqcet_mpi.basics.task import Cost, Task
+from oqcet_mpi.basics.report import Reporter
 from oqcet_mpi.checks.standard import standard_config
-from oqcet_mpi.parallel import ram, shared, worker
-from oqcet_mpi.parallel.hosts import real_hosts
-from oqcet_mpi.parallel.scheduler import Scheduler
-from oqcet_mpi.parallel.shared import SharingTeam
+from oqcet_mpi.parallel import ram, shared
 from oqcet_mpi.parallel.world import SELF, world
+from oqcet_mpi.scheduling import worker
+from oqcet_mpi.scheduling.hosts import real_hosts
+from oqcet_mpi.scheduling.scheduler import Scheduler
+from oqcet_mpi.scheduling.sharing_team import SharingTeam
+from oqcet_mpi.scheduling.task import Cost, Task
 from oqcet_mpi.storage.kernel import load_records
-from oqcet_mpi.text.report import Reporter
 from oqcet_mpi.typicality import relaxation
 
 

@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 
 from oqcet_mpi import Model
-from oqcet_mpi.basics.team import ALONE
 from oqcet_mpi.checks.standard import standard_config
-from oqcet_mpi.parallel.shared import SharingTeam
 from oqcet_mpi.parallel.world import SELF, world
+from oqcet_mpi.scheduling.sharing_team import SharingTeam
+from oqcet_mpi.scheduling.team import ALONE
 from oqcet_mpi.storage.files import Stamp
 from oqcet_mpi.storage.snapshot import TaskFile
 from oqcet_mpi.torus import space

@@ -13,15 +13,16 @@ import pytest
 from support import DATA, finish, identical, miss, sets, start, wait_until
 
 from oqcet_mpi import Result
-from oqcet_mpi.basics.task import Cost
+from oqcet_mpi.basics.report import Reporter
 from oqcet_mpi.direct.periodic.method import TorusMethod
-from oqcet_mpi.parallel import pace, stopping
-from oqcet_mpi.parallel.hosts import Allocation
-from oqcet_mpi.parallel.pace import Pace
-from oqcet_mpi.parallel.scheduler import Scheduler
+from oqcet_mpi.parallel import stopping
 from oqcet_mpi.parallel.world import SELF
+from oqcet_mpi.scheduling import pace
+from oqcet_mpi.scheduling.hosts import Allocation
+from oqcet_mpi.scheduling.pace import Pace
+from oqcet_mpi.scheduling.scheduler import Scheduler
+from oqcet_mpi.scheduling.task import Cost
 from oqcet_mpi.storage.snapshot import TaskFile
-from oqcet_mpi.text.report import Reporter
 from oqcet_mpi.torus import chebyshev, recording, segments
 from oqcet_mpi.torus.chebyshev import Propagator
 from oqcet_mpi.typicality import electron, sectors, twisting

@@ -12,9 +12,9 @@ from support import DATA, ROOT, contents, miss, sets
 
 import oqcet_mpi
 from oqcet_mpi import Result, coefficients, make_config
+from oqcet_mpi.sweeps.groups import SweepItem
+from oqcet_mpi.sweeps.order import fastest_groups
 from oqcet_mpi.typicality import currents
-from oqcet_mpi.workflows.groups import SweepItem
-from oqcet_mpi.workflows.order import fastest_groups
 
 INPUT = """
 [model]

@@ -13,11 +13,11 @@ import pytest
 from support import contents, finish, identical, miss, sets, start, wait_until
 
 from oqcet_mpi import Result
+from oqcet_mpi.basics import report
 from oqcet_mpi.cli.main import main
 from oqcet_mpi.direct.ranks import WorkingRanks
 from oqcet_mpi.equilibrium.ctint import solver
 from oqcet_mpi.parallel import ram, stopping
-from oqcet_mpi.text import report
 
 COLD = "equilibrium input.toml -o out --resume " + " ".join(
     sets("equilibrium.source=ctint model.temperature=0.1 model.density=1")

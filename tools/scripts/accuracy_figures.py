@@ -10,8 +10,8 @@ from published_transport import print_against_published
 
 from oqcet_mpi import Result
 from oqcet_mpi.analysis.checks import checks_of
+from oqcet_mpi.basics.report import table, with_error
 from oqcet_mpi.figures.style import colour, panels
-from oqcet_mpi.text.report import table, with_error
 
 TABLE_HOPPING = 0.25  # J in the files of the exact curves
 SHAPES = ("2x2", "3x2", "torus10")

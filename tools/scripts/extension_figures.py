@@ -9,9 +9,9 @@ from paper_figures import units
 from oqcet_mpi import ExactLattice, Result, transport
 from oqcet_mpi.analysis.compressibility import static_response
 from oqcet_mpi.analysis.spectra import transform
+from oqcet_mpi.basics.report import table
 from oqcet_mpi.figures.style import colour, panels, spectral, wave_name
 from oqcet_mpi.figures.transport import draw_spectrum
-from oqcet_mpi.text.report import table
 
 SHAPES = ("2x1", "2x2", "3x2", "4x2")
 

@@ -6,11 +6,11 @@ from scipy.signal import find_peaks
 
 from oqcet_mpi import Result, Spectrum, plot, transport
 from oqcet_mpi.analysis.collection import gather
+from oqcet_mpi.basics.report import table
 from oqcet_mpi.figures.drawing import Drawing
 from oqcet_mpi.figures.style import Units, colour, panels, spectral
 from oqcet_mpi.figures.transport import draw_compressibility, draw_release
 from oqcet_mpi.spectra.spectrum import negative_weight
-from oqcet_mpi.text.report import table
 
 PEAK = 0.03  # a peak counts if it stands out by this share of the tallest
 ETA_MAX = 0.4

@@ -7,8 +7,8 @@ entropy is an integral of their energies. Nothing of ours is tuned to them.
 import math
 
 from oqcet_mpi import Coefficients, Result, coefficients
-from oqcet_mpi.text.report import table, with_error
-from oqcet_mpi.values.quantities import QUANTITIES
+from oqcet_mpi.basics.report import table, with_error
+from oqcet_mpi.spectra.quantities import QUANTITIES
 
 Point = tuple[float, float, float]
 

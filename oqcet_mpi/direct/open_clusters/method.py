@@ -15,8 +15,8 @@ from ...cluster.states import initial_state
 from ...equilibrium.state import Equilibrium
 from ...lattice.shapes import Family, box, cluster_families
 from ...parallel.decomposition import deal
-from ...parallel.hosts import Place
 from ...parallel.world import Comm, stacked, summed
+from ...scheduling.hosts import Place
 from ...spectra.spectrum import Spectrum
 from ...values.model import needs_closure
 from ..embedding import Embedding

@@ -8,11 +8,11 @@ from typing import NamedTuple
 import numpy as np
 
 from ...basics.arrays import Array, Pair
+from ...spectra.estimate import Estimate
 from ...torus.geometry import Torus
 from ...typicality.averaging import REPLICATES
 from ...typicality.memory_kernel import transforms
 from ...typicality.plane import Plane
-from ...values.estimate import Estimate
 from ...values.model import Model
 from ..closure import Closure
 from ..embedding import FREQUENCIES_AT_ONCE

@@ -4,10 +4,10 @@ import numpy as np
 
 from ...basics.arrays import Array
 from ...spectra.dc_values import RELAXING, DcValues
+from ...spectra.estimate import Estimate
 from ...spectra.memory_window import FAR_TOO_SHORT
+from ...spectra.quantities import QUANTITIES
 from ...spectra.spectrum import NEGATIVE_WEIGHT
-from ...values.estimate import Estimate
-from ...values.quantities import QUANTITIES
 from .doubts import UNDER_THE_FLOOR, Advice, unsettled
 
 

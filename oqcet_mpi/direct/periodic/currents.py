@@ -6,16 +6,16 @@ import numpy as np
 
 from ...basics.arrays import Array
 from ...equilibrium.state import Equilibrium
-from ...parallel.hosts import Place
 from ...parallel.ram import INTERPRETER
+from ...scheduling.hosts import Place
 from ...spectra.currents import CurrentSpectrum
 from ...spectra.dc_values import of_a_torus
+from ...spectra.estimate import Estimate
 from ...typicality.averaging import REPLICATES, Replicated
 from ...typicality.currents import Correlations, UniformCurrents
 from ...typicality.onsager import Conductivities, UniformResponse
 from ...typicality.sectors import Reservoir
 from ...typicality.thermodynamics import thermodynamics
-from ...values.estimate import Estimate
 from ..calculation import FILE_COPIES, Calculation
 from ..ranks import WorkingRanks
 from .current_doubts import current_doubts

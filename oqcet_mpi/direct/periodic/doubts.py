@@ -6,13 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...basics.arrays import Array, Pair
+from ...basics.report import with_error
 from ...equilibrium.state import Equilibrium
+from ...spectra.estimate import Estimate
 from ...spectra.memory_window import RECURRENCE, TOO_SHORT, MemoryWindow
 from ...spectra.spectrum import NEGATIVE_WEIGHT, Spectrum
-from ...text.report import with_error
 from ...typicality.averaging import Replicated, ThermalState
 from ...typicality.weak import coupling_ratio
-from ...values.estimate import Estimate
 from ...values.model import Model
 from ...values.settings import ClusterSettings
 from ..request import Request

@@ -12,8 +12,8 @@ from ...basics.errors import RunFailed
 from ...equilibrium.simple import free_equilibrium
 from ...equilibrium.state import Equilibrium
 from ...lattice.zone import irreducible, requested_points
-from ...parallel.hosts import Place
 from ...parallel.ram import INTERPRETER
+from ...scheduling.hosts import Place
 from ...spectra.electron import ElectronSpectrum
 from ...typicality import zone
 from ...typicality.electron import DensePropagation, Propagation

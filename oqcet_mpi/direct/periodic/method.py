@@ -8,8 +8,9 @@ import numpy as np
 
 from ...basics.arrays import Array, Pair
 from ...equilibrium.state import Equilibrium
-from ...parallel.hosts import Place
 from ...parallel.world import on_root, shared_out
+from ...scheduling.hosts import Place
+from ...spectra.estimate import Estimate
 from ...spectra.spectrum import Spectrum
 from ...typicality.averaging import Replicated
 from ...typicality.correlators import KEPT_OFFSETS, Correlators
@@ -18,7 +19,6 @@ from ...typicality.plane import Plane, carried
 from ...typicality.relaxation import Relaxation, releases
 from ...typicality.response import between_sectors, kernel_on_plane, motion_of, own_X
 from ...typicality.weak import connected, coupling_ratio, scaled
-from ...values.estimate import Estimate
 from ...values.model import Model
 from ..bulk import bulk_chi, refined
 from ..embedding import Embedding

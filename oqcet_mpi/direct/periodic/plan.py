@@ -5,11 +5,11 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
-from ...basics.task import Cost
-from ...parallel.dispatch import Host
-from ...parallel.hosts import MEMORY_BANDWIDTH
-from ...parallel.timetable import Timetable, at_memory_speed, expected_timetable
-from ...text.report import clock, in_bytes
+from ...basics.report import clock, in_bytes
+from ...scheduling.dispatch import Host
+from ...scheduling.hosts import MEMORY_BANDWIDTH
+from ...scheduling.task import Cost
+from ...scheduling.timetable import Timetable, at_memory_speed, expected_timetable
 from ..calculation import Calculation
 from .sampling import Sampling
 

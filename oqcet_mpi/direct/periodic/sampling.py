@@ -14,14 +14,14 @@ import numpy as np
 
 from ...basics.arrays import Array, Pair
 from ...basics.errors import RunFailed
-from ...basics.task import Cost, Task
 from ...equilibrium.state import Equilibrium
 from ...parallel import atomics
-from ...parallel.dispatch import Host, useful_sizes
-from ...parallel.hosts import real_hosts
 from ...parallel.node import node_of
-from ...parallel.scheduler import Scheduler
 from ...parallel.world import Comm, on_root
+from ...scheduling.dispatch import Host, useful_sizes
+from ...scheduling.hosts import real_hosts
+from ...scheduling.scheduler import Scheduler
+from ...scheduling.task import Cost, Task
 from ...typicality.averaging import Replicated, ThermalState, average, ensemble_of, thermal_state
 from ...typicality.experiment import Experiment, VectorTask
 from ...typicality.record import Record

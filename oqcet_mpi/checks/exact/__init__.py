@@ -1,0 +1,1 @@
+"""`oqcet validate`. Start at `comparisons`."""

@@ -1,0 +1,1 @@
+"""`oqcet bench`. Start at `bench`."""

@@ -1,0 +1,92 @@
+"""The time and memory of a step, beside what the machine's memory can stream."""
+
+from collections.abc import Callable
+from pathlib import Path
+from time import perf_counter
+from typing import Any
+
+import numpy as np
+
+from ...basics.arrays import Array
+from ...compiler.decorators import compiled
+from ...config.sections import Config
+from ...evolution.integrators import STAGES
+from ...evolution.loop import Observer, evolve
+from ...evolution.series import Series
+from ...evolution.system import System
+from ...parallel.node import node_of
+from ...parallel.warm_up import warm_up_in_turn
+from ...parallel.world import Comm, largest, stacked
+from ...storage.checkpoint import checkpoint_bytes, write_checkpoint
+from ...storage.files import Stamp
+from ...storage.writers import choose_writer
+from ..scratch import scratch_folder
+
+PARTS = {
+    "stencil": ("stencil", "clusters", "halo wait", "reductions"),
+    "chains": ("chains", "transforms", "clusters", "reductions"),
+}
+TRIAD_BYTES = 256 << 20  # each array, on each rank: far beyond a core's share of any cache
+NODE_TRIAD_BYTES = 4 << 30
+TRIAD_REPEATS = 20
+
+
+@compiled
+def _triad(a: Array, b: Array, c: Array, s: float) -> None:
+    for i in range(len(a)):
+        a[i] = b[i] + s * c[i]
+
+
+def timed(comm: Comm, action: Callable[[], object]) -> float:
+    """The seconds from a common start until the last rank is done."""
+    comm.Barrier()
+    began = perf_counter()
+    action()
+    return float(largest(comm, perf_counter() - began)[0])
+
+
+def triad_seconds(comm: Comm) -> float:
+    """The best time of a = b + s c for 16 bytes of a, on each rank while all run it."""
+    # On a full node the ranks' arrays together are beyond the cache, and must not use up its memory.
+    size = min(TRIAD_BYTES, NODE_TRIAD_BYTES // node_of(comm).local.size)
+    a, b, c = np.ones((3, size // 8 + 1111))  # arrays a power of two apart would compete for the cache
+    warm_up_in_turn(comm, lambda: _triad(a[:1], b[:1], c[:1], 1.0))
+    times = [timed(comm, lambda: _triad(a, b, c, 0.5)) for _ in range(TRIAD_REPEATS)]
+    return min(times) / (len(a) / 2)
+
+
+class _Timer(Observer):
+    """Notes when each step ends. The first is not counted, since it may touch pages or load loops."""
+
+    def __init__(self) -> None:
+        self.ends: list[float] = []
+
+    def after_step(self, series: Series) -> None:
+        if not self.ends:
+            series.system.stopwatch.reset()
+        self.ends.append(perf_counter())
+
+
+def time_steps(series: Series) -> dict[str, Any]:
+    """Evolve to the end. Gives the median and the mean seconds of a step, and the mean of each part over the ranks."""
+    system = series.system
+    timer = _Timer()
+    evolve(series, timer)
+    times = stacked(system.comm, np.diff(timer.ends)).max(0)
+    names = PARTS[system.problem.time.engine]
+    parts = stacked(system.comm, np.array([system.stopwatch.seconds[part] for part in names])).mean(0) / len(times)
+    seconds = {"step_seconds": float(np.median(times)), "mean_step_seconds": float(times.mean())}
+    return seconds | {"part_seconds": dict(zip(names, parts.tolist(), strict=True))}
+
+
+def stage_count(system: System) -> int:
+    """Stages in a step, over all trajectories."""
+    return STAGES[system.problem.time.integrator] * len(system.trajectories)
+
+
+def time_checkpoint(series: Series, config: Config, scratch: Path) -> dict[str, Any]:
+    comm = series.system.comm
+    with scratch_folder(comm, scratch, ".bench-") as folder:
+        writer = choose_writer(comm, config.parallel.writer, folder)
+        seconds = timed(comm, lambda: write_checkpoint(folder, writer, series, Stamp(config), "published"))
+    return {"writer": writer, "checkpoint_seconds": seconds, "checkpoint_bytes": checkpoint_bytes(series)}

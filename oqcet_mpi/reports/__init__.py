@@ -1,0 +1,1 @@
+"""The commands that turn results into tables and figures. They need neither MPI nor numba."""

@@ -1,0 +1,225 @@
+"""`oqcet transport`: from results to its tables, files and figures. It needs neither MPI nor numba."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from matplotlib.figure import Figure
+
+from ..analysis.coefficient_tables import UNSETTLED_NOTE, columns_of, current_tables, joined
+from ..analysis.coefficients import (
+    EXTRAPOLATED,
+    Coefficients,
+    coefficients_of,
+    not_the_limit,
+    why_no_limit,
+    without_a_limit,
+)
+from ..analysis.collection import gather
+from ..analysis.decay import error_of
+from ..analysis.hydrodynamics import HydrodynamicFit
+from ..analysis.measured import Measured, fits_by_temperature, read_measured
+from ..analysis.result import Result
+from ..analysis.series import swept_axis, swept_columns
+from ..analysis.transport import Transport, analyse_results, by_physics
+from ..analysis.transport_tables import joint_table, wave_columns, wave_notes, wave_tables
+from ..basics.errors import InputError
+from ..basics.report import Reporter, merged
+from ..config.unused import unused_warnings
+from ..figures.coefficients import CURRENT_FIGURES, Chart, currents_figure, dc_figure
+from ..figures.decay import DecayPanel, decay_figure, unshown
+from ..figures.style import Units, save, styled, title
+from ..figures.transport import MOST_PANELS, fits_figures, hydrodynamics_figure, trends_figure
+from ..spectra.labelled import UNNAMED
+from ..storage.tables import write_csv
+
+QUOTE_THE_LIMIT = (
+    "The rows that are extrapolated to a large torus are those to quote. Their errors hold the noise, "
+    "the doubt about the power of the extrapolation, and the change with a shorter memory time."
+)
+
+
+@dataclass(frozen=True)
+class Findings:
+    """The rows of charge and spin `waves`, and the dc coefficients of those `responses` and of uniform `currents`."""
+
+    waves: list[Transport]
+    responses: list[Coefficients]
+    currents: list[Coefficients]
+
+    @property
+    def limits(self) -> list[Coefficients]:
+        """Those of charge and spin, which have no row among the waves."""
+        return [row for row in self.responses if row.shape == EXTRAPOLATED]
+
+
+class ShownRows(NamedTuple):
+    """The rows of the findings as the tables have them, in the units shown."""
+
+    waves: list[dict[str, Any]]
+    limits: list[dict[str, Any]]
+    currents: list[dict[str, Any]]
+
+
+def write_transport(
+    folders: list[Path],
+    output: Path | None,
+    report: Reporter,
+    *,
+    units: str,
+    yours: Sequence[float] | None,
+    against: str | None,
+    data: Path | None,
+    **window: Any,
+) -> None:
+    """`yours` is (D, Γ, χ_c) to overlay, and `data` a file of measured decays. Both are in the units shown."""
+    if yours is not None and not all(0 < value < math.inf for value in yours):
+        raise InputError(f"--overlay needs D, Γ and χ_c, each finite and greater than 0; got {list(yours)}.")
+    overlay = None if yours is None else HydrodynamicFit(yours[2], yours[0], yours[1])
+    hopping = units == "hopping"
+    measured, notes = ([], []) if data is None else read_measured(data)
+    results = gather(folders, None, hopping, report.warn)
+    found = _analyse(results, hopping, window)
+    scale = Units([result.config.model for _, result in results], hopping)
+    figures = dict(_figures(found, hopping, overlay, against))
+    if decays := _decay_panels(found.waves):
+        figures |= dict(_decay_figures(decays, scale, measured))
+        notes += unshown(decays, scale, measured)
+    elif data is not None and found.waves:
+        notes.append("the data are not drawn, since these results have no decay after release.")
+
+    shown = _shown_rows(found, scale, units)
+    target = output or Result(folders[0]).folder
+    files = ["transport.csv"]
+    _write_table(target / "transport.csv", found, shown)
+    if found.waves:
+        files.append("release.csv")
+        _write_release(target / "release.csv", found.waves, scale)
+    for name, figure in figures.items():
+        save(figure, target / name)
+
+    for warning in notes + _warnings(found, window | {"overlay": yours, "data": data}):
+        report.warn(warning)
+    tables = []
+    if found.waves:
+        tables += wave_tables(shown.waves, shown.limits, overlay)
+        tables += joint_table(found.waves, lambda row: scale.energy(row.config.model), fits_by_temperature(measured))
+    if found.currents:
+        tables += current_tables(shown.currents, scale.name)
+    report.say("\n\n".join([*tables, "\n".join(_notes(found, scale))]))
+    drawn = f" and the figures {', '.join(figures)}" if figures else ""
+    report.say(f"Wrote {', '.join(files)}{drawn} in {target}")
+
+
+def _shown_rows(found: Findings, scale: Units, units: str) -> ShownRows:
+    return ShownRows(
+        waves=[wave_columns(row, scale.energy(row.config.model), units) for row in found.waves],
+        limits=[columns_of(row, scale.energy(row.config.model), units) for row in found.limits],
+        currents=[columns_of(row, scale.energy(row.config.model), units) for row in found.currents],
+    )
+
+
+def _write_table(path: Path, found: Findings, shown: ShownRows) -> None:
+    """Every row, with the values of the swept keys at its end."""
+    every_row: list[Transport | Coefficients] = [*found.waves, *found.limits, *found.currents]
+    header, cells = joined(shown.waves + shown.limits + shown.currents)
+    swept = swept_columns([row.config for row in every_row], taken={"temperature", *header})
+    cells = [[*own, *values.values()] for own, values in zip(cells, swept, strict=True)]
+    write_csv(path, [*header, *swept[0]], cells)
+
+
+def _analyse(results: list[tuple[str, Result]], hopping: bool, window: dict[str, Any]) -> Findings:
+    uniform = [(label, result) for label, result in results if not result.config.has_lattice]
+    others = [(label, result) for label, result in results if result.config.has_lattice]
+    if uniform and all(result.config.probe.channel == "electron" for _, result in others):
+        return Findings([], [], coefficients_of(uniform))
+    waves = analyse_results(others, hopping, **window)
+
+    def static(result: Result) -> tuple[float, float]:
+        row = next(row for row in waves if row.config is result.config)
+        return row.chi_c, row.chi_c_error
+
+    return Findings(waves, coefficients_of(others, static), coefficients_of(uniform))
+
+
+def _figures(
+    found: Findings, hopping: bool, overlay: HydrodynamicFit | None, against: str | None
+) -> Iterator[tuple[str, Figure]]:
+    for number, figure in enumerate(fits_figures(found.waves, hopping, overlay), 1):
+        yield f"transport-{number}" if number > 1 else "transport", figure
+    compressible = [row for row in found.waves if row.chi_c > 0]
+    configs = [row.config for row in compressible]
+    axis = swept_axis(configs, hopping, against)
+    if axis.distinct(configs, hopping) > 1:
+        yield "trends", trends_figure(compressible, hopping, axis)
+    fitted = [row for row in compressible if row.joint is not None]
+    if axis.distinct([row.config for row in fitted], hopping) > 1:
+        yield "hydrodynamics", hydrodynamics_figure(fitted, hopping, axis)
+    if found.responses and (chart := Chart(found.responses, hopping, against)).is_worth_drawing:
+        yield "dc", dc_figure(chart)
+    if found.currents and (chart := Chart(found.currents, hopping, against)).is_worth_drawing:
+        for name, quantities in CURRENT_FIGURES.items():
+            yield name, currents_figure(chart, quantities)
+
+
+def _decay_panels(rows: list[Transport]) -> list[DecayPanel]:
+    panels = []
+    groups = by_physics([row for row in rows if len(row.time)])
+    for own in groups.values():
+        decays = [row._decay for row in own if row._decay is not None]
+        panels.append(DecayPanel(own[0].label if len(groups) > 1 else "", own[0].config, decays, own[0].joint))
+    return panels
+
+
+def _decay_figures(panels: list[DecayPanel], scale: Units, data: list[Measured]) -> Iterator[tuple[str, Figure]]:
+    for number, first in enumerate(range(0, len(panels), MOST_PANELS), 1):
+        page = panels[first : first + MOST_PANELS]
+        with styled():
+            figure = decay_figure(page, scale, data)
+            title(figure, [panel.config for panel in page], scale)
+        yield f"decay-{number}" if number > 1 else "decay", figure
+
+
+def _write_release(path: Path, rows: list[Transport], scale: Units) -> None:
+    header = ["label", "T", "mx", "my", "time", "signal", "relative", "relative_error", "wavelength", "eta"]
+    swept = swept_columns([row.config for row in rows], taken={"temperature", *header})
+    lines = []
+    for row, values in zip(rows, swept, strict=True):
+        if row._decay is None or not len(row.time):
+            continue
+        unit = scale.energy(row.config.model)
+        place = [row.label, row.config.model.temperature / unit, *row.q]
+        wave = [row.wavelength, row.release_eta / unit, *values.values()]
+        errors = error_of(row._decay.relative)[: len(row.time)]
+        for time, signal, error in zip(row.time, row.release, errors, strict=True):
+            lines.append([*place, time * unit, signal * unit, signal / row.release[0], error, *wave])
+    write_csv(path, [*header, *swept[0]], lines)
+
+
+def _warnings(found: Findings, choices: dict[str, Any]) -> list[str]:
+    """`choices` are the command's flags that act only on waves."""
+    by_label: dict[str, list[str]] = {}
+    rows: list[Transport | Coefficients] = [*found.waves, *found.limits, *found.currents]
+    for row in rows:
+        if row.warnings or isinstance(row, Transport) or row.shape != EXTRAPOLATED:
+            by_label.setdefault(row.label, []).extend(row.warnings)
+    given = [f"--{name.replace('_', '-')}" for name, value in choices.items() if value is not None]
+    unused = {} if found.waves else dict.fromkeys(given, "uniform currents have no wave to fit")
+    return unused_warnings(unused) + merged(by_label)
+
+
+def _notes(found: Findings, scale: Units) -> list[str]:
+    rows = found.responses + found.currents
+    notes = why_no_limit(rows)
+    notes += dict.fromkeys(not_the_limit(row.config.clusters) for row in without_a_limit(rows))
+    if any(row.shape == EXTRAPOLATED for row in rows):
+        notes.append(QUOTE_THE_LIMIT)
+    if any(row.unsettled for row in rows):
+        notes.append(UNSETTLED_NOTE)
+    notes += wave_notes(found.waves)
+    unit = "the hopping" if scale.hopping else "the input"
+    if not scale.hopping and scale.name != UNNAMED:
+        unit += f" ({scale.name})"
+    return [*notes, f"Energies are in units of {unit}, lengths in lattice spacings."]

@@ -1,0 +1,83 @@
+"""From the members of a sweep to its items of work."""
+
+import hashlib
+from dataclasses import replace
+
+from ..basics.digest import digest
+from ..basics.errors import InputError
+from ..config.build import for_direct, make_config
+from ..config.grid import Member
+from ..config.identity import BUDGET_KEYS, EQUILIBRIUM_KEYS, defining_values
+from ..config.sections import Config
+from ..config.unused import unused_keys, unused_warnings
+from ..equilibrium.ctint.estimates import JACKKNIFE_SIDE
+from ..equilibrium.weak import is_weak
+from ..values.settings import Probe
+from ..workflows.requests import checked_problem, checked_request
+from .groups import SweepItem
+from .working import FAILED, WAITING
+
+
+def items_of(members: list[Member], solver: str | None) -> tuple[list[SweepItem], list[SweepItem], dict[str, str]]:
+    """The members that can run, the equilibria that they share, and the status of all.
+
+    If none can run, the input as a whole is bad.
+    """
+    items = []
+    shared = {}
+    status = {}
+    problems = []
+    for member in members:
+        try:
+            config = make_config(member.sections)
+            kind = solver or ("direct" if member.is_direct else "run")
+            if kind == "direct":
+                config = for_direct(config)
+                checked_request(config)
+            else:
+                checked_problem(config)
+        except InputError as problem:
+            problems.append(problem)
+            status[member.name] = f"{FAILED}{problem}"
+            continue
+        if source := _source(config, any(key in member.values for key in BUDGET_KEYS)):
+            shared[source.name] = source
+        items.append(SweepItem(member.name, config, kind, source.name if source else None))
+        status[member.name] = WAITING
+    if not items:
+        raise problems[0]
+    return items, list(shared.values()), status
+
+
+def _source(config: Config, swept_budget: bool) -> SweepItem | None:
+    """The item that finds this state, if that takes long. Its name tells it from all others.
+
+    A sampling budget is part of the name only if the sweep varies it. Otherwise raising it samples further.
+    """
+    settings = config.equilibrium
+    if settings.source == "ctint" and not is_weak(config.model):
+        # One Σ serves every lattice, so take the one on which the stopping rule judges all large ones.
+        x, y = (1 if side == 1 else max(side, JACKKNIFE_SIDE) for side in settings.size or ())
+        config = replace(config, model=replace(config.model, size=(x, y)), probe=Probe())
+    elif settings.source != "exact":
+        return None
+    values = defining_values(config, EQUILIBRIUM_KEYS)
+    if not config.model.next_hopping:  # as in the names of format 1
+        del values["model.next_hopping"]
+    name = f"equilibrium-T={config.model.temperature:g}-{hashlib.sha256(repr(values).encode()).hexdigest()[:8]}"
+    if swept_budget:
+        name += "-" + digest(f"{settings.max_sweeps} {settings.max_seconds}")[:8]
+    return SweepItem(name, config, "equilibrium")
+
+
+def unused_by_all(members: list[Member], items: list[SweepItem]) -> list[str]:
+    """Warnings of the written keys that act in none of the members."""
+    swept = {key for member in members for key in member.values}
+    unused: dict[str, str] = {}
+    used: set[str] = set()
+    for item in items:
+        reasons = unused_keys(item.config, item.kind, swept)
+        unused |= reasons
+        used |= (item.config.written | swept) - reasons.keys()
+    named = {key: reason for key, reason in unused.items() if key not in used}
+    return unused_warnings(named)

@@ -1,0 +1,214 @@
+"""Many runs from one configuration, shared among groups of ranks."""
+
+import math
+from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import replace
+from functools import partial
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from ..analysis.result import Result
+from ..basics.errors import InputError, RunFailed, RunStopped, StorageError
+from ..basics.report import merged
+from ..config.build import shortest_input
+from ..config.grid import Member, read_members
+from ..config.identity import Outdated
+from ..config.reader import Overrides
+from ..config.rules import input_warnings
+from ..config.sections import Config
+from ..evolution.loop import warm_up
+from ..parallel.warm_up import warm_up_in_turn
+from ..parallel.world import Comm, on_root, world
+from ..scheduling.hosts import allocation_of
+from ..storage import folder as names
+from ..storage.manifest import MANIFEST, save_manifest
+from ..storage.writers import check_shared
+from ..workflows.direct_saving import TOO_SHORT
+from ..workflows.job import Job, started
+from ..workflows.kernel_files import find_kernel
+from ..workflows.requests import request_warnings
+from ..workflows.stored import as_begun, find_start, has_spectrum, stored_samples, with_twist_of
+from .earlier_members import Listed, clear, earlier_members, kept_members
+from .forecast import describe_sweep
+from .groups import SweepItem, check_groups, fit_together, groups_that_fit, largest_first
+from .members import items_of, unused_by_all
+from .order import fastest_groups, most_groups, waves_of
+from .working import COMPLETE, FAILED, WAITING, Outcome, work_through
+
+
+def sweep(
+    config: str | PathLike[str] | Config | Mapping[str, Any],
+    folder: str | PathLike[str],
+    *,
+    overrides: Overrides = (),
+    solver: str | None = None,
+    groups: int | None = None,
+    resume: bool = False,
+    overwrite: bool = False,
+    keep_equilibrium: bool = False,
+    dry_run: bool = False,
+    comm: Comm | None = None,
+    quiet: bool = False,
+) -> list[Result]:
+    """Run each combination of the lists in `config`, in a folder of its own. Collective over `comm`.
+
+    `config` is a file, dictionaries as for `make_config`, or a `Config`, whose lists then come from `overrides`.
+
+    `solver` is "run" or "direct". `groups` members run at once: by default one a rank, or fewer if memory is
+    short or if a long member would leave ranks idle.
+    If some fail, the others are finished before RunFailed is raised.
+    """
+    comm = world(comm)
+    path = Path(folder)
+    check_groups(groups)
+    if solver not in (None, "run", "direct"):
+        raise InputError(f'solver must be "run" or "direct"; got {solver!r}.')
+    if keep_equilibrium:
+        resume, overwrite = True, False
+    members = on_root(comm, lambda: read_members(_document(config), overrides, earlier_members(path)))
+    items, shared, status = on_root(comm, lambda: items_of(members, solver))
+    if resume:
+        items = on_root(comm, lambda: _as_begun(items, path))
+
+    with started(items[0].config, path, comm, quiet, resume=True, renew=keep_equilibrium) as job:
+        report = job.report
+        folders = [path / item.name for item in shared] + [path / member.name for member in members]
+        on_root(comm, lambda: _check_free(path, folders, resume, overwrite or (dry_run and not resume)))
+        if resume:
+            on_root(comm, lambda: _check_resumable(items, path, keep_equilibrium))
+        groups = _choose_groups(items, groups, job, skips_finished=resume and not keep_equilibrium)
+
+        report.say(f"Sweep of {len(members)} members, {groups} at a time, with {len(shared)} equilibria to solve for")
+        for member in members:
+            report.say(f"  {member.name}  {status[member.name].replace(WAITING, '')}".rstrip())
+        kept, left_out = on_root(comm, lambda: kept_members(path, members, items)) if resume else ({}, [])
+        if kept:
+            report.say(f"It keeps {len(kept)} finished members of its earlier lists.")
+        known = {item.name: _warnings_before_work(item) for item in items}
+        job.warn(on_root(comm, lambda: unused_by_all(members, items)) + merged(known) + left_out)
+        if dry_run:
+            allocation = allocation_of(comm)
+            report.say(on_root(comm, lambda: describe_sweep(items, groups, allocation)))
+            return []
+
+        with job.claimed():
+            check_shared(comm, path)
+            if overwrite:
+                on_root(comm, lambda: clear(path, folders))
+            _record(job, members, status, kept)
+            outcome = _work(job, items, shared, groups, quiet)
+            status |= outcome.status
+            _record(job, members, status, kept)
+
+    job.warn(merged({name: [w for w in said if w not in known[name]] for name, said in outcome.warnings.items()}))
+    _conclude(status, outcome.stopped, path)
+    report.say(f"All {len(members)} members are complete: {path}")
+    return on_root(comm, lambda: [Result(path / member.name) for member in members])
+
+
+def _work(job: Job, items: list[SweepItem], shared: list[SweepItem], groups: int, quiet: bool) -> Outcome:
+    """Find the shared equilibria, and then do the members that have theirs."""
+    walkers = max(item.config.equilibrium.chains for item in items)  # an equilibrium has work for so many ranks
+    states = work_through(job, [[item] for item in shared], math.ceil(job.comm.size / walkers), quiet)
+    status = {item.name: states.status[item.source] for item in items if item.source}
+    ready = [item for item in items if status.get(item.name, COMPLETE) == COMPLETE]
+
+    grids = [item.config.time for item in ready if item.kind == "run"]
+    for grid in {(grid.engine, grid.integrator): grid for grid in grids}.values():
+        warm_up_in_turn(job.comm, partial(warm_up, grid))
+
+    warnings: dict[str, list[str]] = {}
+    stopped = states.stopped
+    for chains in waves_of(ready):
+        outcome = work_through(job, chains, groups, quiet)
+        status |= outcome.status
+        warnings |= outcome.warnings
+        stopped = stopped or outcome.stopped
+    return Outcome(status, warnings, stopped)
+
+
+def _record(job: Job, members: list[Member], status: dict[str, str], kept: Listed) -> None:
+    listed = [{"folder": member.name, "values": member.values, "status": status[member.name]} for member in members]
+    listed += [{"folder": name, "values": values, "status": COMPLETE} for name, values in kept.items()]
+    on_root(job.comm, lambda: save_manifest(job.folder, listed))
+
+
+def _warnings_before_work(item: SweepItem) -> tuple[str, ...]:
+    return request_warnings(item.config) if item.kind == "direct" else input_warnings(item.config)
+
+
+def _document(config: str | PathLike[str] | Config | Mapping[str, Any]) -> Path | Mapping[str, Any]:
+    if isinstance(config, Config):
+        return {name: keys for name, keys in shortest_input(config).items() if keys}
+    return config if isinstance(config, Mapping) else Path(config)
+
+
+def _as_begun(items: list[SweepItem], sweep_folder: Path) -> list[SweepItem]:
+    """Keep the defaults that the sweep began with. Members that have not begun take the twist of those that have."""
+    configs = {item.name: as_begun(item.config, sweep_folder / item.name) for item in items if item.kind == "direct"}
+    kept = [
+        configs[item.name] for item in items if configs.get(item.name, item.config).clusters != item.config.clusters
+    ]
+    for earlier in {(config.clusters.shape, config.probe.channel): config for config in kept}.values():
+        configs = {name: with_twist_of(earlier, config) for name, config in configs.items()}
+    return [replace(item, config=configs.get(item.name, item.config)) for item in items]
+
+
+def _choose_groups(items: list[SweepItem], given: int | None, job: Job, skips_finished: bool) -> int:
+    comm, report = job.comm, job.report
+    wanted = most_groups(items, given, comm.size)
+    if not given and wanted > 1:
+
+        def is_left(item: SweepItem) -> bool:
+            return not (skips_finished and item.kind == "direct" and (job.folder / item.name / names.SPECTRUM).exists())
+
+        wanted = on_root(comm, lambda: fastest_groups(list(filter(is_left, items)), wanted, comm.size))
+    by_size = largest_first(items, comm) if wanted > 1 else []
+    if not by_size or (fitting := groups_that_fit(by_size[0], wanted, comm)) == wanted:
+        return wanted
+    reason = f"the largest member does not fit in memory {wanted} times"
+    if not given:
+        report.say(f"The ranks work in larger groups, since {reason}.")
+        return fitting
+    if not fit_together((by_size + by_size[-1:] * wanted)[:wanted], comm):
+        raise InputError(f"the {wanted} largest members do not fit in memory side by side. Use --groups {fitting}.")
+    report.warn(f"{reason}, so the sweep may be killed. Use --groups {fitting}.")
+    return wanted
+
+
+def _check_free(path: Path, folders: list[Path], resume: bool, overwrite: bool) -> None:
+    for folder in (path, *folders):
+        names.check_free(folder, resume=resume, overwrite=overwrite)
+    if (path / MANIFEST).exists() and not (resume or overwrite):
+        raise InputError(
+            f"the output folder {path} already holds a sweep. Give --resume, --keep-equilibrium or --overwrite."
+        )
+
+
+def _check_resumable(items: list[SweepItem], path: Path, renew: bool) -> None:
+    """Refuse other physics now, and not after its equilibrium has been found. Damage is each member's affair."""
+    for item in items:
+        folder = path / item.name
+        free = renew or (item.kind == "direct" and bool(find_kernel(item.config, folder).found))
+        excused = (StorageError, Outdated) if free else (StorageError,)
+        with suppress(*excused):
+            if (folder / names.EQUILIBRIUM).exists():
+                find_start(item.config, folder, free)
+            if item.kind == "run":
+                stored_samples(item.config, folder, jumps="published", state=None)
+            else:
+                has_spectrum(item.config, folder, state=None)
+
+
+def _conclude(status: dict[str, str], stopped: str, path: Path) -> None:
+    failures = "".join(f"\n  {name} {state}" for name, state in status.items() if state.startswith(FAILED))
+    waiting = list(status.values()).count(WAITING)
+    if waiting and TOO_SHORT not in failures:  # such a member would use up every later job too
+        raise RunStopped(
+            f"{stopped} {waiting} of {len(status)} members are unfinished. Continue with --resume.{failures}"
+        )
+    if failures:
+        count = sum(state.startswith(FAILED) for state in status.values())
+        raise RunFailed(f"{count} of the {len(status)} members of {path} failed:{failures}")
