@@ -16,7 +16,6 @@ if TYPE_CHECKING:
     from .analysis.coefficients import Coefficients, coefficients
     from .analysis.curves import export
     from .analysis.hydrodynamics import HydrodynamicFit, fit_hydrodynamics
-    from .analysis.result import Result
     from .analysis.transport import Transport, transport
     from .checks.doctor import doctor
     from .checks.exact.validate import validate
@@ -27,6 +26,7 @@ if TYPE_CHECKING:
     from .equilibrium.exact import ExactLattice
     from .equilibrium.state import Equilibrium
     from .figures.plots import plot
+    from .results.result import Result
     from .spectra.currents import CurrentSpectrum
     from .spectra.electron import ElectronSpectrum
     from .spectra.spectrum import Spectrum
@@ -48,7 +48,7 @@ _HOMES = {
     "spectra.currents": ("CurrentSpectrum",),
     "analysis.curves": ("export",),
     "figures.plots": ("plot",),
-    "analysis.result": ("Result",),
+    "results.result": ("Result",),
     "spectra.electron": ("ElectronSpectrum",),
     "spectra.spectrum": ("Spectrum",),
     "analysis.transport": ("Transport", "transport"),

@@ -90,3 +90,9 @@ def identical(first, second):
     return first.keys() == second.keys() and all(
         np.array_equal(first[name], second[name], equal_nan=True) for name in first
     )
+
+
+def ranks_of(folder):
+    """How many ranks have written this run."""
+    with h5py.File(Path(folder, "response.h5")) as file:
+        return file.attrs["ranks"]

@@ -1,1 +1,1 @@
-"""Reading results, and what follows from them. Start at `Result` in `result`, and then at `transport`."""
+"""The transport that follows from results. Start at `coefficients` for dc limits, and at `transport` for waves."""

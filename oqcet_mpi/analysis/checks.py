@@ -5,13 +5,13 @@ import scipy
 
 from ..basics.report import with_error
 from ..equilibrium.state import Equilibrium
+from ..results.transform import conductivity_line, sum_rule_line
 from ..spectra.currents import CurrentSpectrum
 from ..spectra.electron import ElectronSpectrum
 from ..spectra.spectrum import Spectrum
 from ..values.model import Model
 from .coefficient_tables import describe_dc
 from .compressibility import static_check
-from .spectra import conductivity_line, sum_rule_line
 
 AGREEMENT = 0.05
 EXACT = 1e-5  # a relative noise below which the torus has been traced exactly

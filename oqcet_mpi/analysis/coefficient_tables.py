@@ -55,7 +55,7 @@ def columns_of(row: Coefficients, unit: float, units: str) -> dict[str, Any]:
         columns |= {name: value / scale, f"{name}_error": row.errors[name] / scale}
     columns |= {"tori": " ".join(row.tori), "unresolved": ""}  # which keeps its place among the columns
     if row.shorter:
-        dc_shorter = row._result.spectrum(q=row._result.q[:1]).dc_shorter or math.nan
+        dc_shorter = row._result.stored_spectrum.dc_shorter or math.nan
         columns["dc_resistivity_shift"] = 1 / dc_shorter - row.values["dc_resistivity"]
     for name, value in row.shorter.items():
         columns[f"{name}_shorter"] = value / unit ** QUANTITIES[name].power

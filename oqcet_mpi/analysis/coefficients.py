@@ -12,20 +12,20 @@ import numpy as np
 from ..basics.errors import InputError
 from ..config.identity import defining_values
 from ..config.sections import Config
+from ..results.collection import Labelled, Sources, gather, physics_of
+from ..results.series import OF_ONE_TORUS
+from ..results.stored import StoredResult
 from ..spectra.currents import CurrentSpectrum
 from ..spectra.dc_values import DcValues
 from ..spectra.estimate import Estimate
 from ..spectra.memory_window import MemoryWindow
 from ..spectra.quantities import QUANTITIES
 from ..values.settings import LADDER, ClusterSettings, sites_of
-from .collection import Sources, gather, physics_of
 from .extrapolation import extrapolated
-from .result import Result
-from .series import OF_ONE_TORUS
 
 EXTRAPOLATED = "extrapolated"  # the shape of a limit
 SHARED_BY_TORI = ("clusters.memory_time", "clusters.twist")  # of one limit
-Static = Callable[[Result], tuple[float, float]]  # the χ_c or χ_s of a result, and its error
+Static = Callable[[StoredResult], tuple[float, float]]  # the χ_c or χ_s of a result, and its error
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,14 +53,14 @@ class Coefficients:
     errors: dict[str, float]
     unresolved: tuple[str, ...]
     warnings: tuple[str, ...]
-    _result: Result = field(repr=False)
+    _result: StoredResult = field(repr=False)
     unsettled: tuple[str, ...] = field(default=(), kw_only=True)
     shorter: dict[str, float] = field(default_factory=dict, kw_only=True)
 
 
 class Member(NamedTuple):
     label: str
-    result: Result
+    result: StoredResult
     dc: DcValues
 
     @property
@@ -79,17 +79,17 @@ def coefficients(results: Sources) -> list[Coefficients]:
     return rows
 
 
-def own_static(result: Result) -> tuple[float, float]:
+def own_static(result: StoredResult) -> tuple[float, float]:
     """A torus knows its uniform static response."""
-    limits = result.spectrum(q=result.q[:1]).static_limits if result.is_direct else None
+    limits = result.stored_spectrum.static_limits
     return (math.nan, math.nan) if limits is None else (limits[0, 0], limits[0, 1])
 
 
-def coefficients_of(results: list[tuple[str, Result]], static: Static = own_static) -> list[Coefficients]:
+def coefficients_of(results: list[Labelled], static: Static = own_static) -> list[Coefficients]:
     """Of results with their labels."""
     having = [(label, result) for label, result in results if result.dc is not None and not result.unstable]
     members = [Member(label, result, dc_values_of(result, *static(result))) for label, result in having]
-    rows = [_row(*member, member.clusters.shape, warnings=_warnings(member.result)) for member in members]
+    rows = [_row(*member, member.clusters.shape, warnings=member.result.stored_spectrum.warnings) for member in members]
     ladders = defaultdict(list)
     for member in members:
         if member.clusters.shape in LADDER and member.clusters.twist == "averaged":
@@ -98,13 +98,9 @@ def coefficients_of(results: list[tuple[str, Result]], static: Static = own_stat
     return rows + [_limit(ladder) for ladder in quietest if len(ladder) > 1]
 
 
-def _warnings(result: Result) -> tuple[str, ...]:
-    return result.spectrum(q=result.q[:1]).warnings if result.is_direct else ()
-
-
-def dc_values_of(result: Result, chi: float, chi_error: float) -> DcValues:
+def dc_values_of(result: StoredResult, chi: float, chi_error: float) -> DcValues:
     """`chi` is the uniform static response of charge or spin."""
-    spectrum = result.spectrum(q=result.q[:1]) if result.is_direct else None
+    spectrum = result.stored_spectrum
     if isinstance(spectrum, CurrentSpectrum):
         return spectrum._dc_values
     rho = 1 / (result.dc or math.nan)
@@ -114,7 +110,7 @@ def dc_values_of(result: Result, chi: float, chi_error: float) -> DcValues:
         "density": Estimate.exact(result.equilibrium.density, replicates=2),
     }
     model, state = result.config.model, result.equilibrium
-    if spectrum is None or spectrum.dc_by_memory_time is None:
+    if spectrum.dc_by_memory_time is None:
         return DcValues(measured, {}, model.temperature)
     memory_times, conductivities = spectrum.dc_by_memory_time
     window = MemoryWindow(model, memory_times[0], kinetic_energy=state.energy(model) - model.U * state.d)
@@ -141,7 +137,7 @@ def _limit(ladder: list[Member]) -> Coefficients:
 
 
 def _row(
-    label: str, result: Result, dc: DcValues, shape: str, tori: tuple[str, ...] = (), warnings: Iterable[str] = ()
+    label: str, result: StoredResult, dc: DcValues, shape: str, tori: tuple[str, ...] = (), warnings: Iterable[str] = ()
 ) -> Coefficients:
     values, errors = {}, {}
     for name in QUANTITIES:

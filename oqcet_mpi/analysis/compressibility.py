@@ -13,10 +13,11 @@ from ..basics.report import with_error
 from ..equilibrium.exact import Ensemble
 from ..equilibrium.state import Equilibrium
 from ..lattice.shapes import box
+from ..results.run import RunResult
+from ..results.stored import StoredResult, Window
+from ..results.transform import transform
 from ..spectra.spectrum import Spectrum, recurrence_time
 from ..values.channel import CHANNELS, Channel
-from .result import Result
-from .spectra import transform
 
 WINDOWS = np.linspace(1, 0.5, 6)  # the shares of χ(t) over which the static value must hold still
 SAME_Q = 1e-9
@@ -59,8 +60,10 @@ def _level_shift(etas: Array, ladder: Array, recurrence: float) -> Array:
     return abs(ladder - 1 / inverse_at_zero)
 
 
-def _from_ladder(spectrum: Spectrum, etas: Array, finite: Array) -> Static:
-    """Results of file formats 1 and 2 have only the ladder of their own lattice."""
+def _from_ladder(spectrum: Spectrum) -> Static:
+    """From the ladder of the infinite lattice, or else from that of the spectrum's own."""
+    assert spectrum.static is not None
+    etas, finite = spectrum.static
     if spectrum.bulk is not None:
         ladders = -spectrum.bulk[0].T
         errors = spectrum.bulk[1].T
@@ -73,11 +76,11 @@ def _from_ladder(spectrum: Spectrum, etas: Array, finite: Array) -> Static:
     return Static(value, error, ladders[:, -1])
 
 
-def static_response(result: Result, q: Array, length: float | None = None) -> Static:
+def static_response(result: StoredResult, q: Array, length: float | None = None) -> Static:
     """From χ(iη) for a direct result; otherwise from Blackman windows of several lengths."""
-    spectrum = result.spectrum(q=q) if result.is_direct else result.spectrum(q=q, length=length, omega=np.zeros(1))
-    if spectrum.static is not None:
-        return _from_ladder(spectrum, *spectrum.static)
+    if not isinstance(result, RunResult):
+        return _from_ladder(result.spectrum(q))
+    spectrum = result.spectrum(q, Window(length=length), omega=np.zeros(1))
     value = -spectrum.chi[0].real
     chi = result.after_kick(q)
     counts = np.maximum(np.searchsorted(result.time, WINDOWS * (spectrum.length or 0) * (1 + 1e-9)), 2)
@@ -159,7 +162,7 @@ def solver_name(state: Equilibrium) -> str:
     return "Monte Carlo" if state.bins else "first-order" if state.errors else "exact"
 
 
-def comparisons(result: Result) -> dict[str, float]:
+def comparisons(result: StoredResult) -> dict[str, float]:
     """The uniform static response at the result's density: of the solver, an atom, and the cluster in isolation."""
     state, shape = result.equilibrium, result.config.clusters.shape
     name = CHANNELS[result.config.probe.channel].susceptibility

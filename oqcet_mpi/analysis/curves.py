@@ -13,17 +13,17 @@ from ..basics.choices import CURVES
 from ..basics.errors import InputError
 from ..basics.report import merged
 from ..config.unused import unused_warnings
+from ..results.collection import Sources, Warn, cut_of, gather, long_waves
+from ..results.direct import DirectResult
+from ..results.run import RunResult, as_run
+from ..results.series import swept_columns
+from ..results.stored import StoredResult, Window
 from ..spectra.electron import ElectronSpectrum
 from ..spectra.quantities import CONDUCTIVITIES
 from ..spectra.spectrum import Spectrum
 from ..storage.tables import write_csv
 from ..values.model import all_points
-from .collection import Sources, Warn, gather, long_waves
-from .cuts import cut_of
 from .decay import error_of, known_decay
-from .result import Result, time_warnings
-from .run_spectrum import Window, status_warnings
-from .series import swept_columns
 
 Columns = dict[str, Array]  # each broadcasts to (wave vectors, times or frequencies)
 
@@ -33,11 +33,12 @@ WITHOUT_WAVES = ("conductivity", "dos", "fermi")
 
 
 class Choices(NamedTuple):
-    """What the user has chosen for a `curve`. The `window` has the arguments of `Result.spectrum`."""
+    """What the user has chosen for a `curve`, as the arguments of `export`."""
 
-    curve: str
+    curve: str | None
     q: Sequence[Pair] | None
-    window: dict[str, Any]
+    window: Window
+    omega: Array | None
     times: Sequence[float] | None
     at: Sequence[float] | None
 
@@ -63,14 +64,14 @@ def export(
     If `path` is a folder, the file in it is named after the curve.
     The other arguments are those of `Result.spectrum`.
     """
-    window = {"eta": eta, "eta_max": eta_max, "length": length, "omega": omega}
-    return write_curves(results, Path(path), Choices(curve or "", q, window, times, at), warnings.warn)[0]
+    choices = Choices(curve, q, Window(eta, eta_max, length), omega, times, at)
+    return write_curves(results, Path(path), choices, warnings.warn)[0]
 
 
 def write_curves(sources: Sources, target: Path, choices: Choices, warn: Warn) -> tuple[Path, int]:
     """The file, and its number of rows. Without a curve among the choices, one is taken that suits the results."""
     results = gather(sources, warn=warn)
-    curve = choices.curve or ("spectrum" if any(result.is_direct for _, result in results) else "time")
+    curve = choices.curve or ("time" if all(isinstance(result, RunResult) for _, result in results) else "spectrum")
     if curve not in CURVES:
         raise InputError(f"curve must be one of {', '.join(CURVES)}; got {curve!r}.")
     choices = choices._replace(curve=curve)
@@ -100,9 +101,9 @@ def _unused_choices(choices: Choices) -> list[str]:
     curve = choices.curve
     idle: dict[str, Any] = {}
     if curve == "time":
-        idle |= choices.window
-    if curve in ("decay", "cut"):
-        idle["omega"] = choices.window["omega"]
+        idle |= choices.window._asdict()
+    if curve in ("time", "decay", "cut"):
+        idle["omega"] = choices.omega
     if curve in WITHOUT_WAVES:
         idle["q"] = choices.q
     if curve != "decay":
@@ -118,11 +119,11 @@ def _rows(columns: Columns) -> Iterator[tuple[Any, ...]]:
         yield from zip(*(values.tolist() for values in curve), strict=True)
 
 
-def _columns(result: Result, choices: Choices, doubts: list[str]) -> Columns:
+def _columns(result: StoredResult, choices: Choices, doubts: list[str]) -> Columns:
     """Adds to the `doubts` what must be said of them."""
     curve, q = choices.curve, choices.q
     if not result.config.has_lattice and curve in ("spectrum", "conductivity"):
-        return _current_columns(result.spectrum(**choices.window), doubts)
+        return _current_columns(result.spectrum(None, choices.window, choices.omega), doubts)
     if curve in OF_RESPONSES or not result.config.has_lattice:
         result.require_response(f"the curve {curve}")
     if curve in OF_ELECTRONS and result.config.probe.channel != "electron":
@@ -132,57 +133,56 @@ def _columns(result: Result, choices: Choices, doubts: list[str]) -> Columns:
     if curve == "decay":
         return _decay_columns(result, points, choices, doubts)
     if curve == "time":
-        values = _time_columns(result, points, doubts)
+        values = _time_columns(as_run(result), points, doubts)
     else:
         if curve == "cut":
             spectrum = cut_of(result, points, choices.at, choices.window)
         else:
-            spectrum = result.spectrum(q=points, **choices.window)
+            spectrum = result.spectrum(points, choices.window, choices.omega)
         doubts += spectrum.warnings
-        values = _spectrum_columns(result, spectrum, curve)
+        values = _spectrum_columns(result, spectrum, curve or "")
     if curve in WITHOUT_WAVES:
         return values
     return {"mx": points[:, :1], "my": points[:, 1:]} | values | _wave_columns(result, points, picked=q is not None)
 
 
-def _points(result: Result, choices: Choices, doubts: list[str]) -> Array:
+def _points(result: StoredResult, choices: Choices, doubts: list[str]) -> Array:
     """The wave vectors that were chosen, or else all that a direct result has."""
     if choices.q is None and choices.curve == "cut":
         return result.q
-    if choices.q is None and result.is_direct and choices.curve != "decay":
+    if choices.q is None and isinstance(result, DirectResult) and choices.curve != "decay":
         return result.q
     points = long_waves(result, choices.q)
     if choices.q is None and len(points) < len(result.q):
-        owner = "result's" if result.is_direct else "run's"
+        owner = "result's" if isinstance(result, DirectResult) else "run's"
         doubts.append(
             f"only {len(points)} of the {owner} {len(result.q)} wave vectors are written; choose others with --q."
         )
     return points
 
 
-def _wave_columns(result: Result, points: Array, picked: bool) -> Columns:
+def _wave_columns(result: StoredResult, points: Array, picked: bool) -> Columns:
     """k in inverse lattice spacings, and the distance along the result's path or list, if it has one."""
     model = result.config.model
     distance = np.full(len(points), np.nan)
-    if result.is_direct and result.config.spectrum.q != "all":
-        distance = model.path_distance(result.q)[result._columns(points if picked else None)]
+    if isinstance(result, DirectResult) and result.config.spectrum.q != "all":
+        distance = model.path_distance(result.q)[result.columns(points if picked else None)]
     k = model.wave_vectors(points)
     return {"kx": k[:, :1], "ky": k[:, 1:], "distance": distance[:, None]}
 
 
-def _time_columns(result: Result, points: Array, doubts: list[str]) -> Columns:
+def _time_columns(result: RunResult, points: Array, doubts: list[str]) -> Columns:
     chi = result.after_kick(points).T
-    band = np.nan if result.error is None else result.error[:, result._columns(points)].T
-    doubts += status_warnings(result) + time_warnings(result, points)
+    band = np.nan if result.error is None else result.error[:, result.columns(points)].T
+    doubts += result.status_warnings + result.time_warnings(points)
     return {"time": result.time, "chi": chi, "error": np.asarray(band)}
 
 
-def _decay_columns(result: Result, points: Array, choices: Choices, doubts: list[str]) -> Columns:
+def _decay_columns(result: StoredResult, points: Array, choices: Choices, doubts: list[str]) -> Columns:
     """Each wave has times of its own, so the columns are whole."""
-    window = Window(*(choices.window[name] for name in Window._fields))
     parts = []
     for point in points:
-        decay = known_decay(result, point, window, choices.times)
+        decay = known_decay(result, point, choices.window, choices.times)
         doubts += decay.warnings
         time = decay.until_its_end().time if choices.times is None else np.array(choices.times, float)
         amplitude = decay.at(time)
@@ -193,7 +193,7 @@ def _decay_columns(result: Result, points: Array, choices: Choices, doubts: list
     return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
 
 
-def _spectrum_columns(result: Result, spectrum: Spectrum, curve: str) -> Columns:
+def _spectrum_columns(result: StoredResult, spectrum: Spectrum, curve: str) -> Columns:
     if isinstance(spectrum, ElectronSpectrum):
         return _electron_columns(spectrum, curve)
     if curve == "conductivity":

@@ -9,10 +9,10 @@ import scipy
 
 from ..basics.arrays import Array
 from ..basics.errors import InputError
+from ..results.run import RunResult
+from ..results.stored import StoredResult, Window
 from ..spectra.estimate import Estimate
 from ..spectra.spectrum import Spectrum, find_column
-from .result import Result
-from .run_spectrum import Window, status_warnings, times_within
 
 E_FOLDS = 5.0  # by default an undamped run is broadened such that it has fallen by e⁻⁵ at its end
 SAMPLES = 601  # of a signal that is made from the user's frequencies
@@ -65,7 +65,7 @@ def error_of(estimate: Estimate) -> Array:
     return estimate.error if len(estimate.deviations) else np.full(estimate.value.shape, np.nan)
 
 
-def known_decay(result: Result, q: Array, window: Window, times: Sequence[float] | None) -> Decay:
+def known_decay(result: StoredResult, q: Array, window: Window, times: Sequence[float] | None) -> Decay:
     """As `decay_of`, for a user who asks for the decay itself, perhaps at some `times`."""
     if times is not None and not (len(times) and all(0 <= time < math.inf for time in times)):
         raise InputError(f"the times must be finite and at least 0; got {list(times)}.")
@@ -75,12 +75,12 @@ def known_decay(result: Result, q: Array, window: Window, times: Sequence[float]
     warnings = decay.warnings
     if times is not None and max(times) > decay.time[-1] * (1 + 1e-9):
         warnings += (f"the decay is known only up to t = {decay.time[-1]:.4g}, so later times have no value.",)
-    if not result.is_direct and not decay.eta and (window.eta or window.eta_max):
+    if isinstance(result, RunResult) and not decay.eta and (window.eta or window.eta_max):
         warnings += ("the decay of a damped run is not broadened, so --eta and --eta-max do not act on it.",)
     return replace(decay, warnings=warnings)
 
 
-def decay_of(result: Result, q: Array, window: Window) -> Decay:
+def decay_of(result: StoredResult, q: Array, window: Window) -> Decay:
     """With a torus or damping it is not broadened. Otherwise the `window` or the stored spectrum gives its η."""
     result.require_response("the decay after release")
     number = float(np.hypot(*result.config.model.wave_vectors(q)))
@@ -88,9 +88,9 @@ def decay_of(result: Result, q: Array, window: Window) -> Decay:
         raise InputError("a decay needs q other than [0, 0], where there is no response.")
     if result.unstable:
         raise InputError(f"the state in {result.folder} is unstable to order, so its waves grow and do not decay.")
-    if not result.is_direct:
+    if isinstance(result, RunResult):
         return _of_a_run(result, q, 2 * np.pi / number, window)
-    spectrum = result.spectrum(q=q, **window._asdict())
+    spectrum = result.spectrum(q, window)
     decays = spectrum._decays
     column = None if decays is None else find_column(decays.q, q, result.config.model.size, spectrum.isotropic)
     if decays is None or column is None:
@@ -98,12 +98,12 @@ def decay_of(result: Result, q: Array, window: Window) -> Decay:
     return Decay(2 * np.pi / number, decays.time, decays.signal.through(lambda values: values[:, column]), eta=0.0)
 
 
-def _of_a_run(result: Result, q: Array, wavelength: float, window: Window) -> Decay:
+def _of_a_run(result: RunResult, q: Array, wavelength: float, window: Window) -> Decay:
     window.check()
     config = result.config
-    time = times_within(result, window.length)
+    time = result.times_within(window.length)
     is_damped = config.clusters.damping_rate(config.model) > 0
-    widths = window.widths(config.model, result._points(q))
+    widths = window.widths(config.model, result.points(q))
     if is_damped:
         eta = 0.0
     else:
@@ -113,18 +113,15 @@ def _of_a_run(result: Result, q: Array, wavelength: float, window: Window) -> De
         integral = scipy.integrate.cumulative_simpson(chi[: len(time), 0] * np.exp(-eta * time), x=time, initial=0)
         return integral[-1] - integral
 
-    deviations = np.zeros((0, len(time)))
-    if result._deviations is not None:
-        own = result._deviations[:, :, result._columns(q)]
-        deviations = np.array([released(result._without_boxcar(deviation, None)) for deviation in own])
+    deviations = np.reshape([released(each) for each in result.deviations_after_kick(q)], (-1, len(time)))
     signal = released(result.after_kick(q))
-    warnings = status_warnings(result)
+    warnings = result.status_warnings
     if is_damped and abs(signal[2 * len(time) // 3 :]).max() > GONE * abs(signal[0]):
         warnings += (f"the wave has not decayed by t = {time[-1]:g}, so its signal is off. {NOT_DECAYED}",)
     return Decay(wavelength, time, Estimate(signal, deviations), eta, warnings)
 
 
-def _of_a_spectrum(result: Result, spectrum: Spectrum, wavelength: float) -> Decay:
+def _of_a_spectrum(result: StoredResult, spectrum: Spectrum, wavelength: float) -> Decay:
     """(2/π) ∫ Im χ(ω + iη) cos(ωt)/ω dω over the user's frequencies, for a wave without a stored decay."""
     eta = float(spectrum.eta[0])
     positive = spectrum.omega >= 0

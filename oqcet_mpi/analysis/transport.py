@@ -12,11 +12,14 @@ from ..basics.arrays import Array, Pair
 from ..basics.errors import InputError
 from ..config.sections import Config
 from ..equilibrium.summary import state_warnings
+from ..results.collection import Labelled, Sources, gather, long_waves, physics_of
+from ..results.run import RunResult
+from ..results.series import TEMPERATURE, series_along
+from ..results.stored import StoredResult, Window
 from ..spectra.spectrum import SURVEYED, Spectrum
 from ..values.channel import ONLY_ON_A_TORUS
 from ..values.settings import ClusterSettings
 from .coefficients import dc_values_of, own_static
-from .collection import Sources, gather, long_waves, physics_of
 from .compressibility import (
     SAME_Q,
     SHORTEST_WAVE,
@@ -30,9 +33,6 @@ from .compressibility import (
 from .decay import E_FOLDS, Decay, decay_of
 from .hydrodynamics import FEWEST_FREQUENCIES, HydrodynamicFit, fit_hydrodynamics
 from .joint_fit import JointFit, fit_decays
-from .result import Result
-from .run_spectrum import Window
-from .series import TEMPERATURE, series_along
 
 BAND_EDGE = 2.0  # the fit covers this many times the free gas's highest particle-hole frequency
 CONSISTENT = 0.25  # how far the fitted χ_c may lie from −χ_q(0)
@@ -146,10 +146,10 @@ def transport(
 
     `eta`, `eta_max` and `length` are those of `Result.spectrum`; by default η = 5/length.
     """
-    return analyse_results(gather(results), False, q, eta, eta_max, length)
+    return analyse_results(gather(results), False, q, Window(eta, eta_max, length))
 
 
-def _with_waves(everything: list[tuple[str, Result]]) -> tuple[list[tuple[str, Result]], tuple[str, ...]]:
+def _with_waves(everything: list[Labelled]) -> tuple[list[Labelled], tuple[str, ...]]:
     """The stable results of charge or spin, and a warning for what is left out. There must be one."""
     responses = [(label, result) for label, result in everything if result.config.probe.channel not in ONLY_ON_A_TORUS]
     if not responses:
@@ -170,12 +170,7 @@ def _with_common_fits(rows: list[Transport]) -> list[Transport]:
 
 
 def analyse_results(
-    everything: list[tuple[str, Result]],
-    hopping: bool,
-    q: Sequence[Pair] | None,
-    eta: float | None,
-    eta_max: float | None,
-    length: float | None,
+    everything: list[Labelled], hopping: bool, q: Sequence[Pair] | None, window: Window
 ) -> list[Transport]:
     """Of results with their labels. With `hopping` the names of their series give energies in units of J."""
     listed, left_out = _with_waves(everything)
@@ -188,7 +183,7 @@ def analyse_results(
     numbers = [np.hypot(*config.model.wave_vectors(p).T) for config, p in zip(configs, points, strict=True)]
     if not all(each.all() for each in numbers):
         raise InputError("transport needs q other than [0, 0], where there is no response.")
-    statics = [static_response(result, p, length) for result, p in zip(results, points, strict=True)]
+    statics = [static_response(result, p, window.length) for result, p in zip(results, points, strict=True)]
     # The limit q → 0 takes the long waves of all the results of one physics.
     alike = defaultdict(list)
     for result, number, static in zip(results, numbers, statics, strict=True):
@@ -198,8 +193,8 @@ def analyse_results(
     for place, ((label, result), p, static) in enumerate(zip(listed, points, statics, strict=True)):
         common, doubts = _limits(result, *np.hstack(alike[physics_of(result)]))
         for point, values in zip(p, np.transpose(static).tolist(), strict=True):
-            spectrum = _broadened(result, point, eta, eta_max, length)
-            decay = decay_of(result, point, Window(eta, eta_max, length))
+            spectrum = _broadened(result, point, window)
+            decay = decay_of(result, point, window)
             row = _analyse(result, spectrum, decay, *values, label=label, series=series[place], **common)
             warnings = row.warnings + doubts
             if not rows:
@@ -229,7 +224,7 @@ def _beside_the_longest(row: Transport, alike: list[Transport]) -> HydrodynamicF
     return replace(fit, doubts=(f"its D is {drift:.0%} off that of the longest wave",))
 
 
-def _why_unstable(result: Result) -> str:
+def _why_unstable(result: StoredResult) -> str:
     asked = [q for q in result.unstable if (result.q == q).all(1).any()]
     where = f"q = {list(asked[0])}" if asked else f"q = {list(result.unstable[0])} on {SURVEYED}"
     return (
@@ -238,7 +233,9 @@ def _why_unstable(result: Result) -> str:
     )
 
 
-def _limits(result: Result, numbers: Array, values: Array, errors: Array) -> tuple[dict[str, Any], tuple[str, ...]]:
+def _limits(
+    result: StoredResult, numbers: Array, values: Array, errors: Array
+) -> tuple[dict[str, Any], tuple[str, ...]]:
     """What the rows of a result share, from the static responses of all the long waves, and the doubts about it."""
     name = f"χ_{result.config.probe.channel[0]}"
     chi_c, error, doubts = _uniform_static(result, name, numbers, values, errors)
@@ -251,14 +248,14 @@ def _limits(result: Result, numbers: Array, values: Array, errors: Array) -> tup
         common |= {"unresolved": dc.unresolved, "unsettled": dc.unsettled}
     if result.dc is not None and result.dc > 0:  # a negative one is not resolved, as the spectrum's warnings say
         common |= {"dc_conductivity": result.dc, "dc_error": result.dc_error}
-        common["dc_shorter"] = result.spectrum(q=result.q[:1]).dc_shorter if result.is_direct else None
+        common["dc_shorter"] = result.stored_spectrum.dc_shorter
     doubts = state_warnings(result.equilibrium, result.config.clusters) + doubts
     doubts += disagreement(name, chi_c, error, others["monte_carlo"], others["monte_carlo_error"], solver)
     return {key: value for key, value in common.items() if value is not None}, doubts
 
 
 def _uniform_static(
-    result: Result, name: str, numbers: Array, values: Array, errors: Array
+    result: StoredResult, name: str, numbers: Array, values: Array, errors: Array
 ) -> tuple[float, float, tuple[str, ...]]:
     """χ_c or χ_s with its error and its doubts: a torus's own, or else the limit of the long waves."""
     of_waves, wave_error = long_wavelength_limit(numbers, values, errors)
@@ -292,7 +289,7 @@ def _unsettled(clusters: ClusterSettings, floor: float) -> str:
 
 
 def _analyse(
-    result: Result, spectrum: Spectrum, decay: Decay, static: float, error: float, floor: float, **common: Any
+    result: StoredResult, spectrum: Spectrum, decay: Decay, static: float, error: float, floor: float, **common: Any
 ) -> Transport:
     q = spectrum.q[0]
     eta = float(spectrum.eta[0])
@@ -331,17 +328,18 @@ def _analyse(
     )
 
 
-def _band_edge(result: Result, q: Array, eta: float) -> float:
+def _band_edge(result: StoredResult, q: Array, eta: float) -> float:
     """Where the fit ends, so that it leaves out the Hubbard resonance."""
     model = result.config.model
     return float(BAND_EDGE * model.pair_band_edge(model.wave_vectors(q)) + 4 * eta)
 
 
-def _broadened(result: Result, q: Array, eta: float | None, eta_max: float | None, length: float | None) -> Spectrum:
-    if result.is_direct:
-        return result.spectrum(q=q, eta=eta, eta_max=eta_max, length=length)
-    if eta is None and eta_max is None:
-        eta = E_FOLDS / (length or result.time[-1])
-    width = result.spectrum(q=q, eta=eta, eta_max=eta_max, length=length, omega=np.zeros(1)).eta[0]
-    omega = np.linspace(0, min(_band_edge(result, q, width), np.pi / result.time[1]), 401)
-    return result.spectrum(q=q, eta=width, length=length, omega=omega)
+def _broadened(result: StoredResult, q: Array, window: Window) -> Spectrum:
+    """A run is transformed with a Lorentzian, on frequencies that suit the fit."""
+    if not isinstance(result, RunResult):
+        return result.spectrum(q, window)
+    window.check()
+    widths = window.widths(result.config.model, result.points(q))
+    eta = E_FOLDS / (window.length or result.time[-1]) if widths is None else widths[0]
+    omega = np.linspace(0, min(_band_edge(result, q, eta), np.pi / result.time[1]), 401)
+    return result.spectrum(q, Window(eta, length=window.length), omega)

@@ -3,17 +3,17 @@
 import io
 import sys
 from argparse import Namespace
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from contextlib import ExitStack, redirect_stderr, redirect_stdout
 
 from ..basics.errors import describe_failure
 from ..basics.launch import collect_garbage_rarely, how_to_get_mpi, launched_as, launcher_mismatch, limit_threads
 from ..parallel.signals import catching_signals
 from ..parallel.slurm import suitable_launcher
-from . import serial_commands
 from .parser import make_parser
 
 RESUMABLE = ("run", "equilibrium", "direct", "sweep", "band")
+SERIAL = ("init", "keys", "spectrum", "plot", "export", "transport")
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -37,17 +37,19 @@ def main(arguments: Sequence[str] | None = None) -> int:
     if options.command == "launcher":  # it loads the MPI library, but must not start it
         print(suitable_launcher())
         return 0
-    if command := getattr(serial_commands, options.command, None):
-        return _alone(command, options) if first else 0
+    if options.command in SERIAL:
+        return _alone(options) if first else 0
     with ExitStack() as stack:
         if options.command in RESUMABLE:  # from now on, since the imports take a second
             stack.enter_context(catching_signals())
         return _on_all_ranks(options, first)
 
 
-def _alone(command: Callable[[Namespace], None], options: Namespace) -> int:
+def _alone(options: Namespace) -> int:
     try:
-        command(options)
+        from . import serial_commands
+
+        getattr(serial_commands, options.command)(options)
     except (Exception, KeyboardInterrupt) as problem:
         code, message = describe_failure(problem)
         print(message, file=sys.stderr)

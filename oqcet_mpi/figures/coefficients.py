@@ -8,8 +8,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from ..analysis.coefficients import EXTRAPOLATED, Coefficients, without_a_limit
-from ..analysis.series import OF_ONE_TORUS, SYMBOLS, TEMPERATURE, series_along, swept_axis
 from ..basics.errors import some_of
+from ..results.series import OF_ONE_TORUS, SYMBOLS, TEMPERATURE, series_along, swept_axis
 from ..spectra.quantities import QUANTITIES
 from .style import Units, colour, marker, panels, plain, shared_legend, styled, title, transport_unit
 

@@ -3,7 +3,7 @@
 import numpy as np
 from matplotlib.axes import Axes
 
-from ..analysis.cuts import cut_of
+from ..results.collection import cut_of
 from ..spectra.electron import ElectronSpectrum
 from .drawing import Drawing, look_of, mark_unstable
 from .images import label_corners, path_of

@@ -9,13 +9,12 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from ..analysis.collection import long_waves, physics_of
 from ..analysis.compressibility import is_long
 from ..analysis.decay import Decay, error_of, known_decay
 from ..analysis.joint_fit import JointFit, fit_decays
 from ..analysis.measured import Measured, read_measured
-from ..analysis.run_spectrum import Window
 from ..config.sections import Config
+from ..results.collection import long_waves, physics_of
 from ..values.channel import CHANNELS
 from .drawing import Drawing
 from .style import Units, colour, limited, panels, plain, shared_legend
@@ -118,7 +117,6 @@ def unshown(all_panels: Sequence[DecayPanel], units: Units, data: Sequence[Measu
 def decays_of_drawing(drawing: Drawing) -> Figure:
     """The figure of `oqcet plot --kind decay`."""
     data, notes = ([], []) if drawing.data is None else read_measured(drawing.data)
-    window = Window(*(drawing.window.get(name) for name in Window._fields))
     alike = defaultdict(list)
     for label, result in drawing.results:
         alike[physics_of(result)].append((label, result))
@@ -128,7 +126,7 @@ def decays_of_drawing(drawing: Drawing) -> Figure:
         decays = []
         for _, result in members:
             times = None if drawing.times is None else [time / drawing.unit(result) for time in drawing.times]
-            own = [known_decay(result, q, window, times) for q in long_waves(result, drawing.q)]
+            own = [known_decay(result, q, drawing.window, times) for q in long_waves(result, drawing.q)]
             drawing.warn(result, [warning for decay in own for warning in decay.warnings])
             decays += own
         joint = fit_decays([decay for decay in decays if is_long(2 * math.pi / decay.wavelength)])

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from os import PathLike
 from typing import Any
 
@@ -10,13 +10,13 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from ..analysis.coefficients import Coefficients
-from ..analysis.collection import long_waves
-from ..analysis.result import Result, time_warnings
-from ..analysis.run_spectrum import status_warnings
 from ..basics.arrays import Array, Pair
 from ..basics.errors import InputError
 from ..basics.report import merged
 from ..config.sections import Config
+from ..results.collection import Labelled, long_waves
+from ..results.run import RunResult, as_run
+from ..results.stored import WHOLE, StoredResult, Window
 from ..spectra.spectrum import Spectrum
 from .style import (
     PALETTE,
@@ -42,9 +42,9 @@ BLACK = PALETTE.index("#000000")  # for the σ of a single result, beside whose 
 class Drawing:
     """`omega_range`, `times`, `at` and the measured `data` are in the units shown."""
 
-    results: list[tuple[str, Result]]
+    results: list[Labelled]
     q: Sequence[Pair] | None = None
-    window: dict[str, Any] = field(default_factory=dict)
+    window: Window = WHOLE
     references: bool = False
     times: Sequence[float] | None = None
     omega_range: Sequence[float] | None = None
@@ -55,7 +55,8 @@ class Drawing:
 
     def __post_init__(self) -> None:
         self.configs: list[Config] = [result.config for _, result in self.results]
-        self._warnings = {label: list(status_warnings(result)) for label, result in self.results}
+        self._warnings = {label: list(result.status_warnings) for label, result in self.results}
+        self.has_runs = any(isinstance(result, RunResult) for _, result in self.results)
         self.general_warnings: list[str] = []
         self.units = Units([config.model for config in self.configs], self.hopping)
         if (span := self.omega_range) is not None and not (len(span) == 2 and -math.inf < span[0] < span[1] < math.inf):
@@ -66,7 +67,7 @@ class Drawing:
         """Those of the runs, and of the curves drawn so far."""
         return self.general_warnings + merged(self._warnings)
 
-    def warn(self, result: Result, texts: Iterable[str]) -> None:
+    def warn(self, result: StoredResult, texts: Iterable[str]) -> None:
         """Add warnings under the label of a result."""
         self._warnings[next(label for label, other in self.results if other is result)] += texts
 
@@ -75,15 +76,16 @@ class Drawing:
         for row in rows:
             self._warnings.setdefault(row.label, []).extend(row.warnings)
 
-    def unit(self, result: Result) -> float:
+    def unit(self, result: StoredResult) -> float:
         return self.units.energy(result.config.model)
 
-    def spectrum(self, result: Result, q: Array | None) -> Spectrum:
-        mixed = result.is_direct and not all(other.is_direct for _, other in self.results)
-        window = {} if mixed else dict(self.window)
-        if self.omega_range is not None and not result.is_direct:
-            window["omega"] = np.linspace(self.omega_range[0], self.omega_range[1], 801) * self.unit(result)
-        spectrum = result.spectrum(q=q, references=self.references and q is not None, **window)
+    def spectrum(self, result: StoredResult, q: Array | None) -> Spectrum:
+        window, omega = self.window, None
+        if not isinstance(result, RunResult):
+            window = WHOLE if self.has_runs else window  # which is then meant for the runs
+        elif self.omega_range is not None:
+            omega = np.linspace(self.omega_range[0], self.omega_range[1], 801) * self.unit(result)
+        spectrum = result.spectrum(q, window, omega, references=self.references and q is not None)
         self.warn(result, spectrum.warnings)
         return spectrum
 
@@ -95,14 +97,14 @@ class Drawing:
             raise InputError(f"the frequency range must overlap the spectrum's, {omega[0]:g} to {omega[-1]:g}.")
         return inside
 
-    def broadening(self, result: Result, spectrum: Spectrum) -> str:
+    def broadening(self, result: StoredResult, spectrum: Spectrum) -> str:
         unit = self.unit(result)
         eta = spectrum.eta
         if spectrum.method == "blackman":
             return f"Blackman to t = {(spectrum.length or 0) * unit:g}"
         return f"η {'up to' if np.ptp(eta) else '='} {eta.max() / unit:.3g}"
 
-    def _curves(self) -> Iterator[tuple[dict[str, Any], Result, Array]]:
+    def _curves(self) -> Iterator[tuple[dict[str, Any], StoredResult, Array]]:
         """The look, result and wave vector of each curve."""
         listed = [(label, result, q) for label, result in self.results for q in long_waves(result, self.q)]
         waves = [wave_name(result.config.model, q) for _, result, q in listed]
@@ -132,16 +134,16 @@ class Drawing:
             axes.plot(x, curve, DASHES[name], color=shade, linewidth=0.9, alpha=0.8, label=label, zorder=1)
 
     def in_time(self, axes: Axes) -> None:
-        some = not all(result.is_direct for _, result in self.results)
-        for look, result, q in self._curves():
-            if result.is_direct and some:
+        for look, stored, q in self._curves():
+            if self.has_runs and not isinstance(stored, RunResult):
                 continue
+            result = as_run(stored)
             others = {key: curve[:, 0] for key, curve in result.references(q).items()} if self.references else {}
-            error = None if result.error is None else result.error[:, result._columns(q)[0]]
+            error = None if result.error is None else result.error[:, result.columns(q)[0]]
             time = result.time * self.unit(result)
             chi = result.after_kick(q)[:, 0]
             self.draw(axes, time, chi, error, others, **look, linewidth=0.9)
-            self.warn(result, time_warnings(result, q))
+            self.warn(result, result.time_warnings(q))
         axes.axhline(0, color="0.7", linewidth=0.5, zorder=0)
         axes.set(xlabel=self.units.of("t", -1), ylabel=self.units.of(f"{symbol(self.configs)}_q(t)", 0))
 
@@ -177,7 +179,7 @@ class Drawing:
         windows = set()
         ends = []
         for number, (label, result) in enumerate(self.results):
-            if not result.is_direct or (spectrum := self.spectrum(result, None)).sigma is None:
+            if result.stored_spectrum.sigma is None or (spectrum := self.spectrum(result, None)).sigma is None:
                 raise InputError(
                     f"{result.folder} has no conductivity. oqcet direct gives one if Lx exceeds the cluster."
                 )
@@ -211,7 +213,7 @@ def look_of(number: int, label: str) -> dict[str, Any]:
     return {"color": colour(number), "linestyle": dashes(number), "label": label}
 
 
-def mark_unstable(axes: Axes, results: Sequence[tuple[str, Result]]) -> None:
+def mark_unstable(axes: Axes, results: Sequence[Labelled]) -> None:
     """Say which results were not drawn."""
     lines = [
         after_label(label, f"unstable to {result.config.probe.channel} order, so there is no spectrum", ": ")

@@ -8,9 +8,9 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from ..analysis.result import Result
 from ..basics.arrays import Array
 from ..equilibrium.simple import free_equilibrium
+from ..results.stored import StoredResult
 from ..spectra.electron import ElectronSpectrum
 from ..values.model import Model, band_at
 from .cuts import draw_cuts
@@ -25,17 +25,17 @@ OCCUPIED = r"A(k, \omega)\,f(\omega)"
 BARE: dict[str, Any] = {"color": "#56B4E9", "linestyle": "--", "linewidth": 1.0}
 
 
-def _spectrum(drawing: Drawing, result: Result, k: Array | None = None) -> ElectronSpectrum:
+def _spectrum(drawing: Drawing, result: StoredResult, k: Array | None = None) -> ElectronSpectrum:
     spectrum = drawing.spectrum(result, k)
     assert isinstance(spectrum, ElectronSpectrum)
     return spectrum
 
 
-def _bare_band(result: Result, k: Array) -> Array:
+def _bare_band(result: StoredResult, k: Array) -> Array:
     """ε_k − μ of free electrons at the same density."""
     model, density = result.config.model, result.equilibrium.density
     if model.mu is not None:  # which may give the torus another density than it gives the source
-        spectrum = result.spectrum(q=result.q[:1])
+        spectrum = result.stored_spectrum
         assert isinstance(spectrum, ElectronSpectrum)
         density = float(np.clip(spectrum.density[0], 1e-9, 2 - 1e-9))
     model = replace(model, U=0.0, density=density, mu=None)
@@ -47,12 +47,12 @@ def _name(model: Model, k: Array) -> str:
     return next((name for name, point in POINTS.items() if point == (x, y)), f"({x:.3g}, {y:.3g})π")
 
 
-def _chosen(drawing: Drawing, result: Result) -> Array:
+def _chosen(drawing: Drawing, result: StoredResult) -> Array:
     """The k that were asked for one by one, or else those nearest to Γ, X, (π/2, π/2) and M."""
     model = result.config.model
     if drawing.q is not None:
         return np.reshape(drawing.q, (-1, 2)) % model.size
-    if not isinstance(result.config.spectrum.q, str):
+    if result.requested_q is None:
         return result.q
     distances = np.linalg.norm(model.wave_vectors(result.q)[:, None] / np.pi - np.array(CHOSEN), axis=-1)
     return result.q[list(dict.fromkeys(distances.argmin(0)))]

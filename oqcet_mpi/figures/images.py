@@ -11,17 +11,18 @@ from matplotlib.colors import FuncNorm, PowerNorm
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from ..analysis.result import Result
 from ..basics.arrays import Array
 from ..basics.errors import InputError
 from ..lattice.paths import corners_of
 from ..lattice.zone import path_points
+from ..results.run import as_run
+from ..results.stored import StoredResult
 from ..values.channel import CHANNELS
 from .drawing import Drawing, mark_unstable
 from .style import REFERENCE_NAMES, after_label, limited, panels, plain, spectral, structure
 
 
-def path_of(result: Result) -> tuple[str, Array, list[int]]:
+def path_of(result: StoredResult) -> tuple[str, Array, list[int]]:
     """The name, the wave vectors and the places of the corners of the path to draw."""
     request = result.config.spectrum.q
     path = request if isinstance(request, str) and request != "all" else "G-X-M-G"
@@ -31,7 +32,7 @@ def path_of(result: Result) -> tuple[str, Array, list[int]]:
     return path, points, corners
 
 
-def has_path(result: Result) -> bool:
+def has_path(result: StoredResult) -> bool:
     try:
         path_of(result)
     except InputError:
@@ -47,7 +48,7 @@ def label_corners(axes: Axes, path: str, distances: Array) -> None:
 class PathImage(NamedTuple):
     """A `weight` with shape (`omega`, wave vectors) along a result's path, in the units shown. None is unstable."""
 
-    result: Result
+    result: StoredResult
     name: str
     note: str
     omega: Array
@@ -96,7 +97,7 @@ def image_panels(count: int) -> tuple[Figure, list[Axes]]:
     return panels(limited(count), 2 if count == 4 else 3, (6.0, 3.8) if count == 1 else (4.0, 3.0))
 
 
-def _response_images(drawing: Drawing, label: str, result: Result) -> list[PathImage]:
+def _response_images(drawing: Drawing, label: str, result: StoredResult) -> list[PathImage]:
     """Those of any references, and the result's own."""
     unit = drawing.unit(result)
     spectrum = drawing.spectrum(result, path_of(result)[1])
@@ -140,9 +141,10 @@ def structure_maps(drawing: Drawing) -> Figure:
 
 def snapshots(drawing: Drawing) -> Figure:
     """The times are in the units shown."""
-    times = drawing.times or min(r.time[-1] * drawing.unit(r) for _, r in drawing.results) * np.array([0.1, 0.3, 1.0])
+    runs = [(label, as_run(result)) for label, result in drawing.results]
+    times = drawing.times or min(run.time[-1] * drawing.unit(run) for _, run in runs) * np.array([0.1, 0.3, 1.0])
     figure, all_axes = panels(limited(len(drawing.results) * len(times)), min(len(times), 4), (3.6, 2.8))
-    for axes, ((label, result), time) in zip(all_axes, product(drawing.results, times), strict=True):
+    for axes, ((label, result), time) in zip(all_axes, product(runs, times), strict=True):
         probe = result.config.probe
         time = time / drawing.unit(result)
         values = np.fft.fftshift(result.density(time)) / probe.amplitude

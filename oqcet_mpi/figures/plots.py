@@ -10,13 +10,14 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from ..analysis.coefficients import EXTRAPOLATED, coefficients_of
-from ..analysis.collection import Sources, gather
-from ..analysis.result import Result
-from ..analysis.series import swept_axis
 from ..basics.arrays import Pair
 from ..basics.choices import CURRENT_KINDS, ELECTRON_KINDS, PLOT_KINDS, UNITS
 from ..basics.errors import InputError
 from ..config.unused import unused_warnings
+from ..results.collection import Labelled, Sources, gather
+from ..results.run import as_run
+from ..results.series import swept_axis
+from ..results.stored import Window
 from ..values.channel import CHANNELS, CURRENTS, ELECTRON, Channel
 from .coefficients import Chart
 from .currents import uniform_figure
@@ -82,7 +83,7 @@ def plot(
     """
     if units not in UNITS:
         raise InputError(f"units must be one of {', '.join(UNITS)}; got {units!r}.")
-    window = {"eta": eta, "eta_max": eta_max, "length": length}
+    window = Window(eta, eta_max, length)
     hopping = units == "hopping"
     labelled = gather(results, labels, hopping)
     drawing = Drawing(labelled, q, window, references, times, omega_range, hopping, against, at, data)
@@ -122,7 +123,7 @@ def _response_figure(drawing: Drawing, kind: str) -> Figure:
     )
     if along_paths and kind == "structure_factor":
         return structure_maps(drawing)
-    if along_paths and len(drawing.results) == 1 and drawing.results[0][1].is_direct:
+    if along_paths and len(drawing.results) == 1 and not drawing.has_runs:
         return _overview_of_a_path(drawing)
     if kind in whole_figures:
         return whole_figures[kind](drawing)
@@ -135,10 +136,10 @@ def _response_figure(drawing: Drawing, kind: str) -> Figure:
     return figure
 
 
-def _is_a_path(labelled: tuple[str, Result]) -> bool:
+def _is_a_path(labelled: Labelled) -> bool:
     """Whether it has a path, and its wave vectors were not listed one by one."""
     _, result = labelled
-    return has_path(result) and (not result.is_direct or isinstance(result.config.spectrum.q, str))
+    return has_path(result) and result.requested_q is not None
 
 
 def _overview_of_a_path(drawing: Drawing) -> Figure:
@@ -151,7 +152,7 @@ def _overview_of_a_path(drawing: Drawing) -> Figure:
         replace(drawing, q=list(dict.fromkeys(at_corners)) or None).in_frequency,
     ]
     parts.append(drawing.in_frequency)
-    if result.spectrum(q=points[:1]).sigma is not None:
+    if result.stored_spectrum.sigma is not None:
         parts.append(drawing.conductivity)
     figure, all_axes = panels(len(parts), 2, (4.2, 3.0))
     for axes, part in zip(all_axes, parts, strict=True):
@@ -163,7 +164,7 @@ def _overview_of_a_path(drawing: Drawing) -> Figure:
 def _unused_choices(drawing: Drawing, channel: Channel, kind: str) -> list[str]:
     if channel == CURRENTS and kind == "overview":  # it has neither χ nor wave vectors
         kind = "conductivity"
-    choices = {f"--{name.replace('_', '-')}": value for name, value in drawing.window.items()}
+    choices = {f"--{name.replace('_', '-')}": value for name, value in drawing.window._asdict().items()}
     choices |= {"--q": drawing.q, "--compare": drawing.references or None}
     choices |= {"--times": drawing.times, "--omega-range": drawing.omega_range, "--against": drawing.against}
     choices |= {"--at": drawing.at, "--data": drawing.data}
@@ -191,10 +192,10 @@ def _parts(drawing: Drawing, kind: str) -> list[Callable[[Axes], None]]:
     if kind in single:
         return [single[kind]]
     results = [result for _, result in drawing.results]
-    if not all(result.is_direct for result in results):
+    if drawing.has_runs:
         return [drawing.in_time, drawing.in_frequency]
     parts: list[Callable[[Axes], None]] = [drawing.in_frequency]
-    if all(result.spectrum().sigma is not None for result in results):
+    if all(result.stored_spectrum.sigma is not None for result in results):
         parts.append(drawing.conductivity)
     axis = swept_axis(drawing.configs, drawing.hopping, drawing.against)
     series = axis.distinct(drawing.configs, drawing.hopping) > 1 and all(result.dc for result in results)
@@ -248,14 +249,12 @@ def _diagnostics(drawing: Drawing) -> Figure:
     }
     for axes, (name, (words, power)) in zip(all_axes, quantities.items(), strict=True):
         for number, (label, result) in enumerate(drawing.results):
-            unit = drawing.unit(result)
-            values = result.diagnostics[name]
+            run, unit = as_run(result), drawing.unit(result)
+            values = run.diagnostics[name]
             if name == "energy":
                 values = values - values[-1]
             values = values / unit**power
-            axes.plot(
-                result.time * unit, values, dashes(number), color=colour(number), label=plain(label), linewidth=0.8
-            )
+            axes.plot(run.time * unit, values, dashes(number), color=colour(number), label=plain(label), linewidth=0.8)
         axes.set(xlabel=units.of("t", -1))
         axes.set_title(words, loc="right")
     legend(all_axes[-1])

@@ -10,8 +10,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from ..analysis.hydrodynamics import HydrodynamicFit
-from ..analysis.series import TEMPERATURE, Axis, series_along
 from ..analysis.transport import Transport, by_physics
+from ..results.series import TEMPERATURE, Axis, series_along
 from .coefficients import NOT_SETTLED, UNSETTLED
 from .style import (
     Units,

@@ -17,14 +17,12 @@ from ..analysis.coefficients import (
     why_no_limit,
     without_a_limit,
 )
-from ..analysis.collection import gather
 from ..analysis.decay import error_of
 from ..analysis.hydrodynamics import HydrodynamicFit
 from ..analysis.measured import Measured, fits_by_temperature, read_measured
-from ..analysis.result import Result
-from ..analysis.series import swept_axis, swept_columns
 from ..analysis.transport import Transport, analyse_results, by_physics
 from ..analysis.transport_tables import joint_table, wave_columns, wave_notes, wave_tables
+from ..basics.arrays import Pair
 from ..basics.errors import InputError
 from ..basics.report import Reporter, merged
 from ..config.unused import unused_warnings
@@ -32,6 +30,9 @@ from ..figures.coefficients import CURRENT_FIGURES, Chart, currents_figure, dc_f
 from ..figures.decay import DecayPanel, decay_figure, unshown
 from ..figures.style import Units, save, styled, title
 from ..figures.transport import MOST_PANELS, fits_figures, hydrodynamics_figure, trends_figure
+from ..results.collection import Labelled, gather
+from ..results.series import swept_axis, swept_columns
+from ..results.stored import StoredResult, Window
 from ..spectra.labelled import UNNAMED
 from ..storage.tables import write_csv
 
@@ -65,25 +66,26 @@ class ShownRows(NamedTuple):
 
 def write_transport(
     folders: list[Path],
-    output: Path | None,
+    target: Path,
     report: Reporter,
+    window: Window,
     *,
+    q: Sequence[Pair] | None,
     units: str,
-    yours: Sequence[float] | None,
+    overlay: Sequence[float] | None,
     against: str | None,
     data: Path | None,
-    **window: Any,
 ) -> None:
-    """`yours` is (D, Γ, χ_c) to overlay, and `data` a file of measured decays. Both are in the units shown."""
-    if yours is not None and not all(0 < value < math.inf for value in yours):
-        raise InputError(f"--overlay needs D, Γ and χ_c, each finite and greater than 0; got {list(yours)}.")
-    overlay = None if yours is None else HydrodynamicFit(yours[2], yours[0], yours[1])
+    """`overlay` is the user's (D, Γ, χ_c), and `data` a file of measured decays. Both are in the units shown."""
+    if overlay is not None and not all(0 < value < math.inf for value in overlay):
+        raise InputError(f"--overlay needs D, Γ and χ_c, each finite and greater than 0; got {list(overlay)}.")
+    yours = None if overlay is None else HydrodynamicFit(overlay[2], overlay[0], overlay[1])
     hopping = units == "hopping"
     measured, notes = ([], []) if data is None else read_measured(data)
     results = gather(folders, None, hopping, report.warn)
-    found = _analyse(results, hopping, window)
+    found = _analyse(results, hopping, q, window)
     scale = Units([result.config.model for _, result in results], hopping)
-    figures = dict(_figures(found, hopping, overlay, against))
+    figures = dict(_figures(found, hopping, yours, against))
     if decays := _decay_panels(found.waves):
         figures |= dict(_decay_figures(decays, scale, measured))
         notes += unshown(decays, scale, measured)
@@ -91,7 +93,6 @@ def write_transport(
         notes.append("the data are not drawn, since these results have no decay after release.")
 
     shown = _shown_rows(found, scale, units)
-    target = output or Result(folders[0]).folder
     files = ["transport.csv"]
     _write_table(target / "transport.csv", found, shown)
     if found.waves:
@@ -100,11 +101,11 @@ def write_transport(
     for name, figure in figures.items():
         save(figure, target / name)
 
-    for warning in notes + _warnings(found, window | {"overlay": yours, "data": data}):
+    for warning in notes + _warnings(found, window._asdict() | {"q": q, "overlay": overlay, "data": data}):
         report.warn(warning)
     tables = []
     if found.waves:
-        tables += wave_tables(shown.waves, shown.limits, overlay)
+        tables += wave_tables(shown.waves, shown.limits, yours)
         tables += joint_table(found.waves, lambda row: scale.energy(row.config.model), fits_by_temperature(measured))
     if found.currents:
         tables += current_tables(shown.currents, scale.name)
@@ -130,14 +131,14 @@ def _write_table(path: Path, found: Findings, shown: ShownRows) -> None:
     write_csv(path, [*header, *swept[0]], cells)
 
 
-def _analyse(results: list[tuple[str, Result]], hopping: bool, window: dict[str, Any]) -> Findings:
+def _analyse(results: list[Labelled], hopping: bool, q: Sequence[Pair] | None, window: Window) -> Findings:
     uniform = [(label, result) for label, result in results if not result.config.has_lattice]
     others = [(label, result) for label, result in results if result.config.has_lattice]
     if uniform and all(result.config.probe.channel == "electron" for _, result in others):
         return Findings([], [], coefficients_of(uniform))
-    waves = analyse_results(others, hopping, **window)
+    waves = analyse_results(others, hopping, q, window)
 
-    def static(result: Result) -> tuple[float, float]:
+    def static(result: StoredResult) -> tuple[float, float]:
         row = next(row for row in waves if row.config is result.config)
         return row.chi_c, row.chi_c_error
 

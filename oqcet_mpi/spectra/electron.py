@@ -1,6 +1,6 @@
 """A one-particle spectrum as a value."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -38,6 +38,8 @@ class ElectronSpectrum(Spectrum):
     density: Array
     matsubara: Array
 
+    _TABLES = (*Spectrum._TABLES, "self_energy", "self_energy_error")
+
     @property
     def green(self) -> Array:
         """G, complex, with shape (frequencies, wave vectors)."""
@@ -66,10 +68,6 @@ class ElectronSpectrum(Spectrum):
     def _fermi_function(self) -> Array:
         assert self.model is not None
         return scipy.special.expit(-self.omega / self.model.temperature)[:, None]
-
-    def only(self, columns: Array | slice) -> "ElectronSpectrum":
-        picked = {name: getattr(self, name)[:, columns] for name in ("self_energy", "self_energy_error")}
-        return replace(super().only(columns), **picked)
 
     def to_xarray(self) -> Any:
         """An `xarray.Dataset` of G, A, Σ and the density of states with their errors. It needs the package xarray."""

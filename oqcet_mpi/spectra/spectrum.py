@@ -1,7 +1,7 @@
 """A spectrum as a value, and the doubts that hold for one from either solver."""
 
 from dataclasses import dataclass, field, replace
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
@@ -71,9 +71,11 @@ class Spectrum:
     isotropic: bool = field(default=False, kw_only=True)
     _decays: Decays | None = field(default=None, kw_only=True, repr=False)
 
+    _TABLES: ClassVar[tuple[str, ...]] = ("chi", "error")  # what has the shape (frequencies, wave vectors)
+
     def only(self, columns: Array | slice) -> Self:
         """With these of its wave vectors, and without references."""
-        picked = {name: getattr(self, name) for name in ("chi", "error", "eta", "bulk")}
+        picked = {name: getattr(self, name) for name in (*self._TABLES, "eta", "bulk")}
         picked = {name: values[..., columns] for name, values in picked.items() if values is not None}
         static = None if self.static is None else (self.static[0], self.static[1][:, columns])
         return replace(self, q=self.q[columns], static=static, references={}, **picked)
@@ -102,6 +104,16 @@ class Spectrum:
         }
         notes = {"method": self.method, "warnings": "\n".join(self.warnings)}
         return dataset("omega", self.omega, self.q, curves | lines, self.model, self.channel, notes)
+
+
+def interpolated(spectrum: Spectrum, omega: Array) -> Spectrum:
+    """With its tables at other frequencies within its own, by straight lines."""
+    place = np.interp(omega, spectrum.omega, np.arange(len(spectrum.omega)))
+    below, above = np.floor(place).astype(int), np.ceil(place).astype(int)
+    share = (place - below)[:, None]
+    tables = {name: table for name in spectrum._TABLES if (table := getattr(spectrum, name)) is not None}
+    between = {name: (1 - share) * table[below] + share * table[above] for name, table in tables.items()}
+    return replace(spectrum, omega=omega, **between)
 
 
 def find_column(stored: Array, q: Pair | Array, size: Pair | None, isotropic: bool) -> int | None:

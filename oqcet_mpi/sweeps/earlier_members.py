@@ -6,11 +6,12 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from ..analysis.result import Result
 from ..basics.errors import OqcetError, some_of
 from ..config.grid import Member
 from ..config.identity import DIRECT_KEYS, RUN_KEYS, defining_values
 from ..config.sections import ALTERNATIVES, Config
+from ..results.result import opened
+from ..results.stored import StoredResult
 from ..storage import folder as names
 from ..storage import lock
 from ..storage.analyses import analyses
@@ -31,12 +32,14 @@ def earlier_members(path: Path) -> Listed:
 def kept_members(path: Path, members: list[Member], items: list[SweepItem]) -> tuple[Listed, list[str]]:
     """The finished members that the lists no longer name, and a warning of those that are of another model."""
     current = {member.name for member in members}
-    repeated = {_physics(item.config, item.kind == "direct") for item in items}
+    repeated = {
+        repr(defining_values(item.config, DIRECT_KEYS if item.kind == "direct" else RUN_KEYS)) for item in items
+    }
     swept_now = {key for member in members for key in member.values}
     kept, foreign = {}, {}
     for name, values in earlier_members(path).items():
         result = None if name in current else _finished(path / name)
-        if result is None or _physics(result.config, result.is_direct) in repeated:
+        if result is None or repr(result.origin.settings) in repeated:
             continue
         if keys := _other_model(result.config, items[0].config, swept_now | values.keys()):
             foreign[name] = keys
@@ -51,15 +54,11 @@ def kept_members(path: Path, members: list[Member], items: list[SweepItem]) -> t
     ]
 
 
-def _finished(folder: Path) -> Result | None:
+def _finished(folder: Path) -> StoredResult | None:
     with suppress(OqcetError):
-        if (result := Result(folder)).status == "complete" and result.config:
+        if (result := opened(folder)).origin.status == "complete" and result.config:
             return result
     return None
-
-
-def _physics(config: Config, is_direct: bool) -> str:
-    return repr(defining_values(config, DIRECT_KEYS if is_direct else RUN_KEYS))
 
 
 def _other_model(then: Config, now: Config, swept: Collection[str]) -> list[str]:

@@ -9,7 +9,6 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from ..analysis.result import Result
 from ..basics.errors import InputError, RunFailed, RunStopped, StorageError
 from ..basics.report import merged
 from ..config.build import shortest_input
@@ -21,6 +20,7 @@ from ..config.sections import Config
 from ..evolution.loop import warm_up
 from ..parallel.warm_up import warm_up_in_turn
 from ..parallel.world import Comm, on_root, world
+from ..results.result import Result
 from ..scheduling.hosts import allocation_of
 from ..storage import folder as names
 from ..storage.manifest import MANIFEST, save_manifest

@@ -12,8 +12,6 @@ from typing import Any
 
 import numpy as np
 
-from ..analysis.collection import gather
-from ..analysis.result import Result
 from ..basics.arrays import Array
 from ..basics.digest import digest
 from ..basics.errors import InputError, RunStopped, some_of
@@ -29,6 +27,11 @@ from ..equilibrium.state import Equilibrium
 from ..equilibrium.transfer import model_of
 from ..parallel.signals import catching_signals
 from ..parallel.world import Comm, on_root, world
+from ..results.collection import gather
+from ..results.direct import DirectResult
+from ..results.result import Result, opened
+from ..results.run import RunResult, as_run
+from ..results.stored import StoredResult
 from ..spectra.decay import Decays
 from ..spectra.estimate import Estimate, standard_error
 from ..spectra.spectrum import Spectrum
@@ -36,7 +39,7 @@ from ..storage import folder as names
 from ..storage.equilibrium import load_equilibrium, save_equilibrium
 from ..storage.files import write_bytes
 from ..storage.manifest import member_folders
-from ..storage.spectrum import load_spectrum, save_band, save_spectrum
+from ..storage.spectrum import save_band, save_spectrum
 from ..values.channel import ONLY_ON_A_TORUS
 from ..values.settings import CheckpointSettings
 from .direct import direct_job
@@ -102,8 +105,9 @@ def _sampled_members(sweep: Path, report: Reporter) -> list[Path]:
 
 def _has_band(member: Path, done: Path) -> bool:
     """Whether a band over this sweep that was stopped had finished the member."""
-    result = Result(member)
-    return done.exists() and (result.spectrum().error if result.is_direct else result.error) is not None
+    result = opened(member)
+    error = result.error if isinstance(result, RunResult) else result.stored_spectrum.error
+    return done.exists() and error is not None
 
 
 def _add_band(
@@ -129,14 +133,14 @@ def _add_band(
                     f"{reason} ended resample {group + 1}; it is saved. Repeat the command to go on."
                 ) from None
             on_root(job.comm, partial(_drop_checkpoints, part.folder))
-        job.report.say(on_root(job.comm, lambda: _save(job, [Result(parent / str(k)) for k in range(resamples)])))
+        job.report.say(on_root(job.comm, lambda: _save(job, [opened(parent / str(k)) for k in range(resamples)])))
         on_root(job.comm, lambda: shutil.rmtree(path / names.RESAMPLES, ignore_errors=True))
 
 
 def _read(
     path: Path, resamples: int, jumps: JumpOperators | None, overrides: Overrides
 ) -> tuple[Config, Equilibrium, bool]:
-    result = Result(path)
+    result = opened(path)
     stored, state = result.config, result.equilibrium
     result.require_response("an error band; they have their sampling error already")
     if not state.bins:
@@ -145,13 +149,14 @@ def _read(
         raise InputError(f"resamples must be between 2 and equilibrium.chains = {chains}; got {resamples}.")
     # The budget of the job that made the result is not that of this one.
     config = make_config(replace(stored, checkpoint=CheckpointSettings()).to_dict(), overrides)
-    check_unchanged(config, stored, DIRECT_KEYS if result.is_direct else RUN_KEYS, path)
-    if not result.is_direct:
-        stored_samples(config, path, jump_digest(config.clusters, jumps), state)
-        if len(result.time) < 2 or result.time[-1] <= config.probe.duration:
-            raise InputError(f"the run in {path} has too few samples for an error band; continue it first.")
-        config = replace(config, time=replace(config.time, end=float(result.time[-1])))
-    return config, state, result.is_direct
+    if not isinstance(result, RunResult):
+        check_unchanged(config, stored, DIRECT_KEYS, path)
+        return config, state, True
+    check_unchanged(config, stored, RUN_KEYS, path)
+    stored_samples(config, path, jump_digest(config.clusters, jumps), state)
+    if len(result.time) < 2 or result.time[-1] <= config.probe.duration:
+        raise InputError(f"the run in {path} has too few samples for an error band; continue it first.")
+    return replace(config, time=replace(config.time, end=float(result.time[-1]))), state, False
 
 
 def _prepare(part: Job, state: Equilibrium, group: int, groups: int) -> Start:
@@ -187,27 +192,28 @@ def _noisy_decays(spectrum: Spectrum, repeats: list[Spectrum]) -> Decays | None:
     return replace(spectrum._decays, signal=Estimate(spectrum._decays.signal.value, deviations))
 
 
-def _save(job: Job, repeats: list[Result]) -> str:
-    result = Result(job.folder)
+def _save(job: Job, repeats: list[StoredResult]) -> str:
+    result = opened(job.folder)
     limits = [repeat.dc for repeat in repeats if repeat.dc is not None]
     dc_error = float(np.linalg.norm(_deviations(limits))) if limits else None
-    target = job.folder / (names.SPECTRUM if result.is_direct else names.BAND)
-    if result.is_direct:
-        (spectrum, stamp) = load_spectrum(target)
-        spectra = [repeat.spectrum() for repeat in repeats]
-        chi = spectrum.chi
-        error = standard_error(_deviations([each.chi for each in spectra]))
-        sigmas = [each.sigma for each in spectra if each.sigma is not None and spectrum.sigma is not None]
-        sigma_error = standard_error(_deviations(sigmas)) if sigmas else None
-        errors: dict[str, Any] = {"error": error, "sigma_error": sigma_error, "dc_error": dc_error}
-        errors = {
-            name: _with_own_noise(value, [getattr(each, name) for each in spectra]) for name, value in errors.items()
-        }
-        save_spectrum(target, replace(spectrum, **errors, _decays=_noisy_decays(spectrum, spectra)), stamp)
+    if isinstance(result, DirectResult):
+        target, chi = job.folder / names.SPECTRUM, result.stored_spectrum.chi
+        spectra = [repeat.stored_spectrum for repeat in repeats]
+        deviations = _deviations([each.chi for each in spectra])
+        save_spectrum(target, _with_errors(result.stored_spectrum, spectra, deviations, dc_error), result.stamp)
     else:
-        deviations = _deviations([repeat.chi for repeat in repeats])
-        chi = result.chi
-        error = standard_error(deviations)
-        stamp = replace(job.stamp(result.equilibrium.identity), config=result.config)
-        save_band(target, result.time, result.q, deviations, dc_error, stamp)
-    return f"The Monte Carlo error of χ is at most {abs(error).max() / (abs(chi).max() or 1):.1e} of its peak: {target}"
+        run = as_run(result)
+        target, chi = job.folder / names.BAND, run.chi
+        deviations = _deviations([as_run(repeat).chi for repeat in repeats])
+        stamp = replace(job.stamp(run.equilibrium.identity), config=run.config)
+        save_band(target, run.time, run.q, deviations, dc_error, stamp)
+    share = abs(standard_error(deviations)).max() / (abs(chi).max() or 1)
+    return f"The Monte Carlo error of χ is at most {share:.1e} of its peak: {target}"
+
+
+def _with_errors(spectrum: Spectrum, repeats: list[Spectrum], deviations: Array, dc_error: float | None) -> Spectrum:
+    sigmas = [each.sigma for each in repeats if each.sigma is not None and spectrum.sigma is not None]
+    sigma_error = standard_error(_deviations(sigmas)) if sigmas else None
+    of_bins = {"error": standard_error(deviations), "sigma_error": sigma_error, "dc_error": dc_error}
+    errors = {name: _with_own_noise(own, [getattr(each, name) for each in repeats]) for name, own in of_bins.items()}
+    return replace(spectrum, **errors, _decays=_noisy_decays(spectrum, repeats))

@@ -7,7 +7,6 @@ from os import PathLike
 
 from ..analysis.checks import checks_of
 from ..analysis.coefficients import not_the_limit
-from ..analysis.result import Result
 from ..basics.report import clock, in_bytes, listing
 from ..config.build import for_direct
 from ..config.rules import input_warnings
@@ -19,6 +18,7 @@ from ..equilibrium.state import Equilibrium
 from ..parallel.node import node_of
 from ..parallel.ram import check_fits, describe_need, peak_of_all
 from ..parallel.world import Comm, on_root
+from ..results.result import Result
 from ..scheduling.hosts import Place
 from ..spectra.spectrum import Spectrum
 from ..storage import folder as names

@@ -5,7 +5,6 @@ from os import PathLike
 
 from scipy import sparse
 
-from ..analysis.result import Result, time_warnings
 from ..basics.digest import digest
 from ..basics.errors import InputError
 from ..cluster.fock import DOWN, UP, fock_space
@@ -16,6 +15,8 @@ from ..evolution import plan
 from ..evolution.families import family_tables
 from ..lattice.shapes import box
 from ..parallel.world import Comm, on_root, together
+from ..results.result import Result, opened
+from ..results.run import as_run
 from ..storage import folder as names
 from ..storage.response import copy_beginning
 from ..storage.writers import choose_writer, trial_write
@@ -92,7 +93,7 @@ def run_job(job: Job, jumps: JumpOperators | None = None, dry_run: bool = False,
             node, layout = plan.lay_out(problem, state.isotropic, comm, config.parallel.ranks_per_node, report)
         tables = tables or together(comm, lambda: family_tables(problem, state, families, jumps))
         report.say(summary(job, Stepping(job, writer, state, own_jumps, stored.count).run(node, layout, tables)))
-        for warning in on_root(comm, lambda: time_warnings(Result(folder))):
+        for warning in on_root(comm, lambda: as_run(opened(folder)).time_warnings()):
             report.warn(warning)
 
 

@@ -7,13 +7,14 @@ import pytest
 from scipy.integrate import solve_ivp
 from support import miss, sets
 
-from oqcet_mpi import HydrodynamicFit, InputError, Model, Result, plot, run, run_direct, transport
+from oqcet_mpi import HydrodynamicFit, InputError, Model, plot, run, run_direct, transport
 from oqcet_mpi.analysis.decay import Decay, decay_of
 from oqcet_mpi.analysis.joint_fit import fit_decays
 from oqcet_mpi.analysis.measured import fits_by_temperature, read_measured
-from oqcet_mpi.analysis.run_spectrum import Window
 from oqcet_mpi.checks.standard import standard_config
 from oqcet_mpi.direct.decay import DecayLines
+from oqcet_mpi.results.result import opened
+from oqcet_mpi.results.stored import Window
 from oqcet_mpi.spectra.estimate import Estimate
 
 DAMPED = "model.size=48 clusters.damping=auto spectrum.q=[[2,0],[3,0],[4,0]]"
@@ -68,11 +69,11 @@ def test_a_spectrum_that_is_copied_alone_keeps_its_decay(tmp_path):
     config = standard_config("model.size=48 clusters.damping=auto spectrum.q=[[46,0],[3,0]] spectrum.omega=[0]")
     whole = run_direct(config, tmp_path, quiet=True)
     window = Window(eta=None, eta_max=None, length=None)
-    expected = [decay_of(whole, q, window).signal.value for q in whole.q]
+    expected = [decay_of(opened(whole), q, window).signal.value for q in whole.q]
     (tmp_path / "equilibrium.h5").unlink()
     for q, signal in zip(whole.q, expected, strict=True):
         assert len(signal) > 100
-        assert np.array_equal(decay_of(Result(tmp_path), q, window).signal.value, signal)
+        assert np.array_equal(decay_of(opened(tmp_path), q, window).signal.value, signal)
 
 
 def test_one_pair_of_constants_is_recovered_and_a_drift_with_the_wavelength_shows_in_its_error():

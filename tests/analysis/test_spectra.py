@@ -4,8 +4,9 @@ from scipy.integrate import quad
 from support import miss
 
 from oqcet_mpi import Model, run, transport
-from oqcet_mpi.analysis.references import references_in_frequency
-from oqcet_mpi.analysis.spectra import (
+from oqcet_mpi.checks.standard import standard_config
+from oqcet_mpi.results.references import references_in_frequency
+from oqcet_mpi.results.transform import (
     exact_slope,
     initial_slope,
     paper_broadening,
@@ -13,7 +14,6 @@ from oqcet_mpi.analysis.spectra import (
     sum_rule_line,
     transform,
 )
-from oqcet_mpi.checks.standard import standard_config
 from oqcet_mpi.spectra.spectrum import spectrum_warnings
 
 TIME, OMEGA, Q = np.linspace(0, 200, 2001), np.linspace(0, 3, 301), np.array([[8, 0]])

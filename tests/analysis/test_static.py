@@ -10,9 +10,9 @@ from support import sets
 
 from oqcet_mpi import Model, run_direct, transport
 from oqcet_mpi.analysis.compressibility import _plateau
-from oqcet_mpi.analysis.spectra import growth_warnings
 from oqcet_mpi.basics.report import with_error
 from oqcet_mpi.checks.standard import standard_config
+from oqcet_mpi.results.transform import growth_warnings
 
 DAMPED = "clusters.shape=2x2 clusters.initial_state=thermal clusters.damping=auto spectrum.omega={stop=1,count=2}"
 DIAGONAL = f"{DAMPED} model.next_hopping=-0.075 equilibrium.X=[[0.415,0.0748],[0.0748,-0.0136]] equilibrium.d=0.0395"

@@ -4,10 +4,10 @@ from plain_direct import plain_chi
 from support import DATA, GRID, miss, simulate, solve
 
 from oqcet_mpi import ExactLattice, Model, load_config, run_direct
-from oqcet_mpi.analysis.spectra import transform
 from oqcet_mpi.checks.standard import quick_equilibrium, standard_config
 from oqcet_mpi.direct.propagators import propagators
 from oqcet_mpi.direct.small_systems import solve_with_first_row
+from oqcet_mpi.results.transform import transform
 
 
 @pytest.mark.parametrize(

@@ -8,10 +8,10 @@ from scipy.integrate import trapezoid
 from support import GRID, miss, sets, simulate, solve
 
 from oqcet_mpi import ExactLattice, Result, plot, transport
-from oqcet_mpi.analysis.spectra import transform
 from oqcet_mpi.checks.standard import standard_config
 from oqcet_mpi.direct.open_clusters import cluster_response, method
 from oqcet_mpi.equilibrium import exact
+from oqcet_mpi.results.transform import transform
 
 CUPRATE = "model.next_hopping=-0.075 equilibrium.X=[[0.415,0.078],[0.078,-0.012]]"
 

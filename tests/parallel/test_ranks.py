@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 from inputs import INPUT
 from mpi4py import MPI
-from support import contents, identical, miss, needs_mpio, simulate
+from support import contents, identical, miss, needs_mpio, ranks_of, simulate
 
 from oqcet_mpi import (
     InputError,
@@ -253,7 +253,7 @@ def test_a_sweep_splits_the_ranks_and_goes_on_past_a_failure(shared_path):
     with pytest.raises(RunFailed, match="1 of the 3"):
         sweep(shared_path / "in.toml", shared_path / "out", groups=2, quiet=True)
     assert [contents(shared_path / f"out/d={d}/equilibrium.h5")["d"] for d in (0.04, 0.05)] == [0.04, 0.05]
-    assert Result(shared_path / "out/d=0.05")._series["ranks"] in (WORLD.size // 2, (WORLD.size + 1) // 2)
+    assert ranks_of(shared_path / "out/d=0.05") in (WORLD.size // 2, (WORLD.size + 1) // 2)
 
 
 def test_a_sweep_joins_ranks_whose_members_would_not_fit_side_by_side(shared_path, monkeypatch, capsys):
@@ -265,7 +265,7 @@ def test_a_sweep_joins_ranks_whose_members_would_not_fit_side_by_side(shared_pat
     overrides = ["probe.protocol=A", "clusters.bath=linear", "parallel.symmetry=false", "time.end=0.2"]
     with pytest.raises(RunFailed, match=r"1 of the 3.*\n  size=512 .*memory"):
         sweep(shared_path / "in.toml", shared_path / "out", overrides=overrides)
-    assert Result(shared_path / "out/size=32")._series["ranks"] == WORLD.size
+    assert ranks_of(shared_path / "out/size=32") == WORLD.size
     sweep(shared_path / "in.toml", shared_path / "given", overrides=overrides, groups=2, dry_run=True)
     said = capsys.readouterr()
     assert WORLD.rank or ("2 at a time" in said.out and "--groups 1" in said.err)

@@ -14,6 +14,7 @@ from contextlib import suppress
 from pathlib import Path
 
 import pytest
+from support import ranks_of
 
 from oqcet_mpi import Result
 
@@ -67,7 +68,7 @@ def test_the_commands_of_the_manual(here):
         re.search(r"^sbatch (.* resubmit.slurm my.toml out)", page, re.M)[1].replace("=8", "=2").replace("=128", "=2")
     )
     assert job.end() == 0, job.log
-    assert (job["NumTasks"], Result("out")._series["ranks"]) == ("4", 4)
+    assert (job["NumTasks"], ranks_of("out")) == ("4", 4)
 
 
 @pytest.mark.parametrize("plugin", ["none", "pmi2"])
@@ -96,7 +97,7 @@ def test_commands_in_an_interactive_shell_run_as_one_process(here, plugin):
     subprocess.run(command, stdin=theirs, stdout=theirs, stderr=theirs, timeout=40)
     os.close(ours), os.close(theirs)
     assert Path("done").exists(), Path("log").read_text()
-    assert [Result(name)._series["ranks"] for name in "abc"] == [1, 2, 2]
+    assert [ranks_of(name) for name in "abc"] == [1, 2, 2]
 
 
 def test_a_single_task_runs_several_commands(here):

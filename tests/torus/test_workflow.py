@@ -12,11 +12,11 @@ import pytest
 from support import DATA, contents, miss, sets
 
 from oqcet_mpi import Model, Result, StorageError, make_config, plot
-from oqcet_mpi.analysis.collection import gather
 from oqcet_mpi.analysis.compressibility import static_check
 from oqcet_mpi.direct.periodic.sampling import _lacking
 from oqcet_mpi.equilibrium.state import resize
 from oqcet_mpi.parallel import ram
+from oqcet_mpi.results.collection import gather
 from oqcet_mpi.torus import random_vectors
 from oqcet_mpi.typicality import relaxation
 from oqcet_mpi.typicality.record import Record

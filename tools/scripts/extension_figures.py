@@ -8,10 +8,11 @@ from paper_figures import units
 
 from oqcet_mpi import ExactLattice, Result, transport
 from oqcet_mpi.analysis.compressibility import static_response
-from oqcet_mpi.analysis.spectra import transform
 from oqcet_mpi.basics.report import table
 from oqcet_mpi.figures.style import colour, panels, spectral, wave_name
 from oqcet_mpi.figures.transport import draw_spectrum
+from oqcet_mpi.results.result import opened
+from oqcet_mpi.results.transform import transform
 
 SHAPES = ("2x1", "2x2", "3x2", "4x2")
 
@@ -60,7 +61,8 @@ def static(results: list[Result]) -> Figure:
     for panel, T in zip(axes, (2, 3.2), strict=False):
         for result in (r for r in results if r not in small and r.config.model.temperature == T):
             state, points = result.equilibrium, result.q * 8 // result.config.model.size
-            exact, ours = -state.measured["static_chi"][tuple(points.T)], static_response(result, result.q).value
+            exact = -state.measured["static_chi"][tuple(points.T)]
+            ours = static_response(opened(result), result.q).value
             panel.plot(ours, marker=".", **_look(result))
             errors[_look(result)["label"]] += [ours[0] / exact[0] - 1, abs(ours / exact - 1).max()]
         noise = state.errors["static_chi"][tuple(points.T)]

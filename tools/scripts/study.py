@@ -44,8 +44,9 @@ def main() -> None:
     import extension_figures
     import paper_figures
 
-    from oqcet_mpi.analysis.collection import gather
+    from oqcet_mpi import Result
     from oqcet_mpi.figures.style import save, styled
+    from oqcet_mpi.results.collection import gather
 
     for name in names:
         print(f"\n{name}")
@@ -55,7 +56,7 @@ def main() -> None:
             if hasattr(module, name)
         )
         with styled():
-            figure = draw([result for _, result in gather(options.output / name)])
+            figure = draw([Result(result.folder) for _, result in gather(options.output / name)])
         print("Wrote", *save(figure, (options.figures or options.output) / name))
 
 

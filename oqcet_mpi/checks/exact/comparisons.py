@@ -6,8 +6,6 @@ from dataclasses import dataclass, field
 import numpy as np
 import scipy
 
-from ...analysis.references import bubble_in_time
-from ...analysis.spectra import transform
 from ...basics.arrays import Array
 from ...equilibrium.exact import ExactLattice
 from ...evolution.clusters import Clusters
@@ -15,6 +13,8 @@ from ...evolution.loop import evolve
 from ...evolution.series import Series
 from ...lattice.local import OFFSETS
 from ...parallel.world import Comm
+from ...results.references import bubble_in_time
+from ...results.transform import transform
 from ..standard import quick_equilibrium, standard_config, standard_run, standard_system
 from .two_level import two_level_decay
 

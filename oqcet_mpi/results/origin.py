@@ -10,6 +10,18 @@ from ..storage import folder as names
 from ..storage.files import reading, stored_stamp
 
 
+class Folder:
+    """A folder as it was `given`, which is still found after the program has moved to another working folder."""
+
+    def __init__(self, given: Path) -> None:
+        self.given = given
+        self._absolute = given.absolute()
+
+    @property
+    def path(self) -> Path:
+        return self.given if self.given.absolute() == self._absolute else self._absolute
+
+
 @dataclass(frozen=True)
 class Origin:
     """All that decides the numbers of a result. A run that has been extended has the same origin, and more samples."""
@@ -21,10 +33,6 @@ class Origin:
     samples: int = field(default=0, compare=False)
     status: str = field(default="complete", compare=False)
     end: float | None = field(default=None, compare=False)
-
-    @property
-    def is_direct(self) -> bool:
-        return self.file == names.SPECTRUM
 
 
 def origin_in(folder: Path) -> Origin:

@@ -9,16 +9,19 @@ from typing import TypeAlias
 
 import numpy as np
 
-from ..basics.arrays import Array, Pair
+from ..basics.arrays import Array
 from ..basics.errors import InputError, some_of
 from ..config.identity import defining_values
+from ..spectra.spectrum import Spectrum
 from ..storage import folder as names
 from ..storage.manifest import member_folders
-from .result import Result
+from .result import Result, has_result, opened
 from .series import phrase, shown_values
+from .stored import StoredResult, Waves, Window
 
 Source: TypeAlias = Result | str | PathLike[str]
 Sources: TypeAlias = Source | Sequence[Source]
+Labelled: TypeAlias = tuple[str, StoredResult]
 Warn: TypeAlias = Callable[[str], object]
 
 WAVELENGTHS = (32, 16, 8)
@@ -27,7 +30,7 @@ UNLABELLED = ("probe.q", "probe.antisymmetrize", "equilibrium.X")
 
 def gather(
     sources: Sources, labels: Sequence[str] | None = None, hopping: bool = False, warn: Warn = warnings.warn
-) -> list[tuple[str, Result]]:
+) -> list[Labelled]:
     """Each result with a label. A sweep stands for those of its members that have a result.
 
     With `hopping` the labels give energies in units of J. `warn` is told of what is left out.
@@ -36,11 +39,10 @@ def gather(
     if isinstance(sources, Result | str | PathLike):
         sources = [sources]
     for source in sources:
+        is_single = isinstance(source, Result) and has_result(source)
         path = source.folder if isinstance(source, Result) else Path(source)
-        if isinstance(source, Result) and source._found:
-            results.append(source)
-        elif (members := member_folders(path)) is None:
-            results.append(Result(path))
+        if is_single or (members := member_folders(path)) is None:
+            results.append(opened(source if isinstance(source, Result) else path))
         else:
             results += _of_sweep(path, members, warn)
     if not results:
@@ -54,18 +56,18 @@ def _result_file(folder: Path) -> Path | None:
     return next((path for name in (names.RESPONSE, names.SPECTRUM) if (path := folder / name).exists()), None)
 
 
-def _of_sweep(folder: Path, members: list[Path], warn: Warn) -> list[Result]:
+def _of_sweep(folder: Path, members: list[Path], warn: Warn) -> list[StoredResult]:
     if own := _result_file(folder):
         warn(f"{folder} holds both a sweep and a single result. This is the sweep; for the other, name {own}.")
     files = {member: _result_file(member) for member in members}
-    found = [Result(member) for member, file in files.items() if file]
+    found = [opened(member) for member, file in files.items() if file]
     if found and (missing := [member.name for member, file in files.items() if not file]):
         listed = some_of(missing, "; ")
         warn(f"{len(missing)} of the {len(members)} members of {folder} are left out, with no result yet: {listed}")
     return found
 
 
-def _labels(results: list[Result], hopping: bool) -> list[str]:
+def _labels(results: list[StoredResult], hopping: bool) -> list[str]:
     """Where the physics differs; failing that, also how the equilibrium was found; or else the folders."""
     physics = ("model.", "probe.", "clusters.")
     for prefixes in (physics, (*physics, "spectrum.eta"), (*physics, "equilibrium.", "spectrum.eta")):
@@ -80,7 +82,7 @@ def _labels(results: list[Result], hopping: bool) -> list[str]:
     return [str(folder.relative_to(common_part)) for folder in folders]
 
 
-def physics_of(result: Result, ignored: Sequence[str] = ()) -> str:
+def physics_of(result: StoredResult, ignored: Sequence[str] = ()) -> str:
     """Equal for results that differ only in how they were probed, and in the `ignored` keys."""
     config = result.config
     sampled = config.has_lattice and bool(result.equilibrium.bins)
@@ -96,15 +98,25 @@ def physics_of(result: Result, ignored: Sequence[str] = ()) -> str:
     return f"{values} {result.equilibrium.origin if by_contents else ''}"
 
 
-def long_waves(result: Result, q: Sequence[Pair] | Array | None) -> Array:
+def long_waves(result: StoredResult, q: Waves) -> Array:
     """The wave vectors `q`; by default those that were asked for one by one, or else a few along an axis."""
-    size, request = result.config.model.size, result.config.spectrum.q
+    size = result.config.model.size
     if q is not None:
         return np.reshape(q, (-1, 2)) % size
     moving = result.q[result.q.any(1)]
     if not len(moving):
         raise InputError(f"{result.folder} holds only q = [0, 0], where there is no response.")
-    if len(moving) == 1 or (result.is_direct and not isinstance(request, str)):
+    if len(moving) == 1 or result.requested_q is None:
         return moving
     distances = [abs(moving - [size[0] / wavelength, 0]) @ [1, 1.5] for wavelength in WAVELENGTHS]
     return moving[np.unique(np.argmin(distances, axis=1))]
+
+
+def cut_of(result: StoredResult, q: Array, at: Sequence[float] | Array | None, window: Window) -> Spectrum:
+    """The spectrum `at` the frequencies that a user has chosen. For electrons the default is ω = 0."""
+    if at is None and result.config.probe.channel != "electron":
+        raise InputError("a cut needs its frequencies. Give them with --at.")
+    omega = np.array([0.0] if at is None else at, float)
+    if not (len(omega) and np.isfinite(omega).all()):
+        raise InputError(f"--at needs finite frequencies; got {omega.tolist()}.")
+    return result.cut(q, window, omega)
