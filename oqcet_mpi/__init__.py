@@ -14,9 +14,10 @@ from .version import VERSION as __version__
 
 if TYPE_CHECKING:
     from .analysis.coefficients import Coefficients, coefficients
-    from .analysis.curves import export
     from .analysis.hydrodynamics import HydrodynamicFit, fit_hydrodynamics
     from .analysis.transport import Transport, transport
+    from .channels.currents.spectrum import CurrentSpectrum
+    from .channels.electron.spectrum import ElectronSpectrum
     from .checks.doctor import doctor
     from .checks.exact.validate import validate
     from .checks.speed.bench import bench
@@ -26,9 +27,8 @@ if TYPE_CHECKING:
     from .equilibrium.exact import ExactLattice
     from .equilibrium.state import Equilibrium
     from .figures.plots import plot
+    from .results.export import export
     from .results.result import Result
-    from .spectra.currents import CurrentSpectrum
-    from .spectra.electron import ElectronSpectrum
     from .spectra.spectrum import Spectrum
     from .sweeps.sweep import sweep
     from .values.model import Model
@@ -45,11 +45,11 @@ if launched_as():
 _HOMES = {
     "analysis.hydrodynamics": ("HydrodynamicFit", "fit_hydrodynamics"),
     "analysis.coefficients": ("Coefficients", "coefficients"),
-    "spectra.currents": ("CurrentSpectrum",),
-    "analysis.curves": ("export",),
+    "channels.currents.spectrum": ("CurrentSpectrum",),
+    "results.export": ("export",),
     "figures.plots": ("plot",),
     "results.result": ("Result",),
-    "spectra.electron": ("ElectronSpectrum",),
+    "channels.electron.spectrum": ("ElectronSpectrum",),
     "spectra.spectrum": ("Spectrum",),
     "analysis.transport": ("Transport", "transport"),
     "checks.speed.bench": ("bench",),

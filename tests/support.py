@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 
 from oqcet_mpi.checks.standard import quick_equilibrium, standard_config, standard_run
-from oqcet_mpi.direct.channels import calculation_of
+from oqcet_mpi.direct.calculation import calculation_of
 from oqcet_mpi.direct.ranks import WorkingRanks
 from oqcet_mpi.parallel.world import SELF
 from oqcet_mpi.workflows.requests import request_of

@@ -4,11 +4,8 @@ import math
 from collections.abc import Sequence
 from typing import Any
 
-from ..basics.report import listing, table, with_error
-from ..spectra.dc_values import DcValues
-from ..spectra.labelled import energy_unit
+from ..basics.report import table, with_error
 from ..spectra.quantities import QUANTITIES
-from ..values.model import Model
 from .coefficients import Coefficients
 
 TABLES = {
@@ -30,18 +27,6 @@ UNSETTLED_NOTE = "A value with a * has not settled with the memory time, which i
 
 def entry(value: float, error: float, resolved: bool) -> str:
     return with_error(value, error) if resolved else NOT_RESOLVED
-
-
-def describe_dc(dc: DcValues, model: Model) -> str:
-    """All the quantities of one result, each on a line with its unit."""
-    lines = {}
-    for name in (name for names in TABLES.values() for name in names):
-        estimate, quantity = dc.estimates[name], QUANTITIES[name]
-        shown = entry(float(estimate.value), float(estimate.error), name not in dc.unresolved)
-        unit = "" if shown == NOT_RESOLVED else quantity.unit_with(energy_unit(model))
-        remark = "  (not settled)" if name in dc.unsettled else ""
-        lines[quantity.words] = f"{shown}  {unit}".rstrip() + remark
-    return f"Coefficients\n{listing(lines, width=24)}\n{CONVENTIONS}"
 
 
 def columns_of(row: Coefficients, unit: float, units: str) -> dict[str, Any]:

@@ -15,7 +15,6 @@ from ..config.sections import Config
 from ..results.collection import Labelled, Sources, gather, physics_of
 from ..results.series import OF_ONE_TORUS
 from ..results.stored import StoredResult
-from ..spectra.currents import CurrentSpectrum
 from ..spectra.dc_values import DcValues
 from ..spectra.estimate import Estimate
 from ..spectra.memory_window import MemoryWindow
@@ -101,7 +100,7 @@ def coefficients_of(results: list[Labelled], static: Static = own_static) -> lis
 def dc_values_of(result: StoredResult, chi: float, chi_error: float) -> DcValues:
     """`chi` is the uniform static response of charge or spin."""
     spectrum = result.stored_spectrum
-    if isinstance(spectrum, CurrentSpectrum):
+    if spectrum._dc_values is not None:
         return spectrum._dc_values
     rho = 1 / (result.dc or math.nan)
     measured = {

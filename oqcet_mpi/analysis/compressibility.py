@@ -17,7 +17,7 @@ from ..results.run import RunResult
 from ..results.stored import StoredResult, Window
 from ..results.transform import transform
 from ..spectra.spectrum import Spectrum, recurrence_time
-from ..values.channel import CHANNELS, Channel
+from ..values.parity import PARITIES, Parity
 
 WINDOWS = np.linspace(1, 0.5, 6)  # the shares of χ(t) over which the static value must hold still
 SAME_Q = 1e-9
@@ -127,10 +127,10 @@ def disagreement(
     )
 
 
-def _measured_limits(state: Equilibrium, channel: Channel) -> list[tuple[float, float] | None]:
+def _measured_limits(state: Equilibrium, parity: Parity) -> list[tuple[float, float] | None]:
     """The equilibrium solver's −χ_q(0) with its error, for q → 0 and at (π, π), where it has them."""
-    name = channel.susceptibility
-    table = "static_chi" if channel.even else "static_spin_chi"
+    name = parity.susceptibility
+    table = "static_chi" if parity.even else "static_spin_chi"
     uniform = (float(state.measured[name]), float(state.errors.get(name, 0))) if name in state.measured else None
     if table not in state.measured or any(side % 2 for side in state.measured[table].shape):
         return [uniform, None]
@@ -148,7 +148,7 @@ def static_check(spectrum: Spectrum, state: Equilibrium) -> tuple[list[str], tup
     lines = []
     warnings = tuple[str, ...]()
     solver = solver_name(state)
-    theirs = _measured_limits(state, CHANNELS[spectrum.channel])
+    theirs = _measured_limits(state, PARITIES[spectrum.channel])
     for place, (value, error), other in zip(("for q → 0", "at (π, π)"), spectrum.static_limits, theirs, strict=True):
         lines.append(f"−χ_q(0) {place}: {with_error(value, error)}")
         if other is not None:
@@ -165,7 +165,7 @@ def solver_name(state: Equilibrium) -> str:
 def comparisons(result: StoredResult) -> dict[str, float]:
     """The uniform static response at the result's density: of the solver, an atom, and the cluster in isolation."""
     state, shape = result.equilibrium, result.config.clusters.shape
-    name = CHANNELS[result.config.probe.channel].susceptibility
+    name = PARITIES[result.config.probe.channel].susceptibility
     model = replace(result.config.model, density=state.density, mu=None)
 
     def isolated(positions: Sequence[tuple[int, int]]) -> float:

@@ -10,14 +10,13 @@ import numpy as np
 
 from ..basics.arrays import Array, Pair
 from ..basics.errors import InputError
-from ..config.sections import Config
+from ..config.sections import Config, channel_of
 from ..equilibrium.summary import state_warnings
 from ..results.collection import Labelled, Sources, gather, long_waves, physics_of
 from ..results.run import RunResult
 from ..results.series import TEMPERATURE, series_along
 from ..results.stored import StoredResult, Window
 from ..spectra.spectrum import SURVEYED, Spectrum
-from ..values.channel import ONLY_ON_A_TORUS
 from ..values.settings import ClusterSettings
 from .coefficients import dc_values_of, own_static
 from .compressibility import (
@@ -38,10 +37,6 @@ BAND_EDGE = 2.0  # the fit covers this many times the free gas's highest particl
 CONSISTENT = 0.25  # how far the fitted χ_c may lie from −χ_q(0)
 SAME_STATIC = 0.03  # how far −χ_q(0) of the long waves may lie from a torus's own χ_c
 ONE_FOR_ALL = 0.05  # how far the D of one wavelength may lie from that of the longest
-WITHOUT_WAVES = {
-    "electron": "one-particle spectra have no transport constants, and are left out.",
-    "currents": "uniform currents have no wave vector, and are left out. The function coefficients reads them.",
-}
 
 
 @dataclass(frozen=True, eq=False)
@@ -151,15 +146,22 @@ def transport(
 
 def _with_waves(everything: list[Labelled]) -> tuple[list[Labelled], tuple[str, ...]]:
     """The stable results of charge or spin, and a warning for what is left out. There must be one."""
-    responses = [(label, result) for label, result in everything if result.config.probe.channel not in ONLY_ON_A_TORUS]
+    responses = [(label, result) for label, result in everything if channel_of(result.config).is_response]
     if not responses:
         everything[0][1].require_response("the transport of waves")
     stable = [(label, result) for label, result in responses if not result.unstable]
     left_out = tuple(_why_unstable(result) for _, result in everything if result.unstable)
     if not stable:
         raise InputError(left_out[0])
-    channels = {result.config.probe.channel for _, result in everything}
-    return stable, left_out + tuple(text for channel, text in WITHOUT_WAVES.items() if channel in channels)
+    others = [_why_no_waves(result) for _, result in everything if not channel_of(result.config).is_response]
+    return stable, left_out + tuple(sorted(set(others)))
+
+
+def _why_no_waves(result: StoredResult) -> str:
+    holds = channel_of(result.config).holds
+    if result.dc is None:
+        return f"{holds} have no transport constants, and are left out."
+    return f"{holds} have no wave vector, and are left out. The function coefficients reads them."
 
 
 def _with_common_fits(rows: list[Transport]) -> list[Transport]:

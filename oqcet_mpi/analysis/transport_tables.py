@@ -6,7 +6,7 @@ from dataclasses import replace
 from typing import Any
 
 from ..basics.report import percent, table, with_error
-from ..values.channel import CHANNELS
+from ..values.parity import PARITIES
 from .coefficient_tables import NOT_RESOLVED, UNSETTLED_MARK, doubt_columns
 from .hydrodynamics import HydrodynamicFit
 from .joint_fit import JointFit
@@ -182,7 +182,7 @@ def wave_notes(rows: list[Transport]) -> list[str]:
     if any(row.release_eta and len(row.time) for row in rows):
         notes.append(BROADENED)
     for name in sorted({row.config.probe.channel for row in rows}):
-        channel = CHANNELS[name]
+        channel = PARITIES[name]
         notes.append(
             f"A {name} conductivity is in {channel.conductivity_unit}, its resistivity in {channel.resistivity_unit}."
         )

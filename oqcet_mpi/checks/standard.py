@@ -6,7 +6,7 @@ from ..basics.errors import InputError
 from ..config.build import make_config
 from ..config.reader import Overrides
 from ..config.sections import Config
-from ..direct.channels import calculation_of
+from ..direct.calculation import calculation_of
 from ..direct.ranks import WorkingRanks
 from ..equilibrium.exact import ExactLattice
 from ..equilibrium.state import Equilibrium

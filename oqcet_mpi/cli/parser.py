@@ -6,7 +6,8 @@ from itertools import takewhile
 from pathlib import Path
 from typing import Any, NoReturn
 
-from ..basics.choices import AGAINST, ALL_KINDS, BENCH_CASES, CURVES, DEFAULT_BENCH_CASES, UNITS
+from ..values.channel_table import ALL_KINDS, CURVES
+from ..values.choices import AGAINST, BENCH_CASES, DEFAULT_BENCH_CASES, UNITS
 from ..version import VERSION
 from . import sizes
 

@@ -6,13 +6,13 @@ from pathlib import Path
 
 import numpy as np
 
-from ..analysis.curves import Choices, write_curves
 from ..basics.arrays import Array
 from ..basics.errors import InputError
 from ..basics.report import Reporter
 from ..config.values import Broken, frequency_grid
 from ..reports.spectrum import write_spectrum
 from ..results.collection import gather
+from ..results.export import Choices, write_curves
 from ..results.result import Result
 from ..results.stored import Window
 from .examples import list_examples, list_keys, write_example

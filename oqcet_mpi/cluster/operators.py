@@ -8,8 +8,8 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 
 from ..basics.arrays import Array, Pair
-from ..values.channel import CHARGE, Channel
 from ..values.model import Model
+from ..values.parity import CHARGE, Parity
 from .fock import FockSpace, Operator, fock_space
 
 Made = TypeVar("Made")
@@ -63,7 +63,7 @@ def mirrors(offsets: tuple[Pair, ...]) -> tuple[tuple[int, ...], ...]:
 class Cluster:
     """`hopping` and the equilibrium `X` have shape (n, n); `nn` is (same spin, opposite spin).
 
-    All the constraints in `names` shape the initial state. The `channel` decides which follow the lattice.
+    All the constraints in `names` shape the initial state. The `parity` decides which follow the lattice.
     """
 
     hopping: Array
@@ -74,7 +74,7 @@ class Cluster:
     X: Array
     d: float
     nn: tuple[float, float] | None = None
-    channel: Channel = CHARGE
+    parity: Parity = CHARGE
     damping: float = 0.0
 
     @property
@@ -87,8 +87,8 @@ class Cluster:
 
     def followed(self) -> list[Operator]:
         """The operators whose values the bath must keep equal to the lattice's."""
-        constraints = list_constraints(len(self.X), self.channel.followed(self.names))
-        return [constraint.operator(self.fock, self.channel.sign) for constraint in constraints]
+        constraints = list_constraints(len(self.X), self.parity.followed(self.names))
+        return [constraint.operator(self.fock, self.parity.sign) for constraint in constraints]
 
     def hamiltonian(self) -> Operator:
         return self.fock.hamiltonian(self.hopping, self.U)

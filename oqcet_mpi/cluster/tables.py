@@ -85,7 +85,7 @@ def _readout(cluster: Cluster) -> Operator:
     """The rows that give Re X, Im X, Re F and Im F of all pairs of sites."""
     fock = cluster.fock
     space = liouville_space(fock.sites)
-    sign = cluster.channel.sign
+    sign = cluster.parity.sign
     pairs = list(product(range(fock.sites), repeat=2))
     X = space.expectations([fock.X(i, j, sign) for i, j in pairs])
     F = space.expectations([fock.F(i, j, sign) if i != j else 0 * fock.identity for i, j in pairs])
@@ -103,7 +103,7 @@ def make_tables(cluster: Cluster, state: InitialState, bath: Bath) -> Tables:
     """Gather the sparse matrices of dρ/dt, of the constraints and of X and F, in the order that `stack` lists."""
     fock = cluster.fock
     space = liouville_space(fock.sites)
-    sign = cluster.channel.sign
+    sign = cluster.parity.sign
     rho0 = space.pack(state.matrix())
     free = space.commutator(state.hamiltonian) - cluster.damping * sparse.eye_array(space.dimension)
     fields = [space.commutator(2 * fock.X(i, i, sign)) for i in range(fock.sites)]

@@ -10,7 +10,8 @@ from typing import Any
 import numpy as np
 
 from ..basics.errors import InputError
-from ..values.channel import CURRENTS, ONLY_ON_A_TORUS
+from ..values.channel import Channel
+from ..values.channel_table import CHANNELS
 from ..values.model import UNBOUNDED, Model
 from ..values.settings import (
     TORI,
@@ -50,12 +51,12 @@ def make_config(document: Mapping[str, Any] | Config, overrides: Overrides = ())
         given["equilibrium"].setdefault("source", "table")
     time_defaults = {"engine": "chains"} if given["model"].get("next_hopping") else {}
     written = _written(given, time_defaults)
-    uniform = given["probe"].get("channel") == CURRENTS.name
-    if uniform:
+    channel = CHANNELS[given["probe"].get("channel", Probe.channel)]
+    if not channel.has_lattice:
         given = _without_a_lattice(given)
     model = _model(given["model"], given["equilibrium"].get("source", "ctint"))
-    clusters = _clusters(given, model)
-    equilibrium = EquilibriumSettings(source="none") if uniform else _equilibrium(given["equilibrium"], model)
+    clusters = _clusters(given, model, channel)
+    equilibrium = _equilibrium(given["equilibrium"], model) if channel.has_lattice else EquilibriumSettings("none")
     probe = _probe(given["probe"], model, clusters)
     if probe.q is not None:
         given["spectrum"].setdefault("q", (probe.q,))
@@ -73,7 +74,7 @@ def make_config(document: Mapping[str, Any] | Config, overrides: Overrides = ())
 
 
 def _without_a_lattice(given: Sections) -> Sections:
-    """Uniform currents have no size, equilibrium or wave vector. An input for other channels too may give them."""
+    """Drop the size, the equilibrium and the wave vectors. An input for other channels too may give them."""
     return given | {
         "model": given["model"] | {"size": UNBOUNDED},
         "equilibrium": {},
@@ -161,10 +162,9 @@ def _equilibrium(given: dict[str, Any], model: Model) -> EquilibriumSettings:
     return EquilibriumSettings(**given)
 
 
-def _clusters(given: Sections, model: Model) -> ClusterSettings:
+def _clusters(given: Sections, model: Model, channel: Channel) -> ClusterSettings:
     keys = dict(given["clusters"])
-    channel = given["probe"].get("channel", Probe.channel)
-    if channel in ONLY_ON_A_TORUS or keys.keys() & TORUS_KEYS[1:]:
+    if not channel.is_response or keys.keys() & TORUS_KEYS[1:]:
         keys.setdefault("shape", "torus10")
     if keys.get("shape") in TORI:
         return torus_settings(keys, model, channel)

@@ -3,10 +3,9 @@
 from ..basics.errors import InputError
 from ..lattice.shapes import cluster_families
 from ..spectra.memory_window import TOO_SHORT, MemoryWindow
-from ..values.channel import CHANNELS, ONLY_ON_A_TORUS
 from ..values.model import needs_closure
 from ..values.settings import NO_BETTER_THAN_13, WEAK_PROBE
-from .sections import Config
+from .sections import Config, channel_of
 
 # An input without the hopping has probably meant J = 1 if its U is a whole number, or if it reaches one of these.
 LIKELY_U, LIKELY_T, LIKELY_NEXT_HOPPING = 3.0, 1.0, 0.15
@@ -70,7 +69,7 @@ def _check_extensions(config: Config) -> None:
     clusters = config.clusters
     probe = config.probe
     chains = config.time.engine == "chains"
-    spin = "" if CHANNELS[probe.channel].even else f'probe.channel = "{probe.channel}"'
+    spin = "" if channel_of(config).parity.even else f'probe.channel = "{probe.channel}"'
     used = [spin]
     if config.model.next_hopping:
         used.append("model.next_hopping")
@@ -93,7 +92,7 @@ def _check_extensions(config: Config) -> None:
 
 
 def _check_channel(config: Config) -> None:
-    if config.probe.channel in ONLY_ON_A_TORUS and not config.clusters.is_torus:
+    if not channel_of(config).is_response and not config.clusters.is_torus:
         raise _refuse(
             f'probe.channel = "{config.probe.channel}" needs a torus; got clusters.shape = "{config.clusters.shape}"',
             'oqcet direct with shape = "torus10" and no other key of an open cluster',
@@ -181,11 +180,7 @@ def check_direct(config: Config) -> None:
     clusters, model = config.clusters, config.model
     _check_channel(config)
     check_filling(config)
-    if not config.has_lattice and not needs_closure(model):
-        raise InputError(
-            'probe.channel = "currents" needs both hopping and model.U. Without hopping nothing flows, '
-            "and without U no current relaxes, so that every conductivity is infinite."
-        )
+    channel_of(config).check(model)
     if config.spectrum.eta < SMALLEST_ETA and not (clusters.is_torus and needs_closure(model)):
         raise InputError(
             f"spectrum.eta must be at least {SMALLEST_ETA:g}, or the spectrum has sharp lines; got "
@@ -257,7 +252,7 @@ def _torus_warnings(config: Config) -> tuple[str, ...]:
             f"the time of two hops. That smears the spectra, and makes a resistivity too large even if it looks "
             "settled. Leave it out for the default."
         )
-    has_choice = clusters.shape != "torus5" and config.probe.channel != "electron"
+    has_choice = clusters.shape != "torus5" and channel_of(config).twist is None
     if has_choice and clusters.twist == "fixed" and "clusters.twist" not in config.written:
         warnings.append(
             "this goes on with the fixed twist that it began with, whose resistivity does not converge with size. "

@@ -3,7 +3,8 @@
 from dataclasses import asdict, dataclass, field
 from typing import Any
 
-from ..values.channel import CHANNELS, CURRENTS
+from ..values.channel import Channel
+from ..values.channel_table import CHANNELS
 from ..values.model import Model
 from ..values.settings import (
     TORI,
@@ -42,7 +43,7 @@ class Config:
     @property
     def has_lattice(self) -> bool:
         """Whether the model has a size and an equilibrium. It has neither in the channel of uniform currents."""
-        return self.probe.channel != CURRENTS.name
+        return channel_of(self).has_lattice
 
     def to_dict(self) -> dict[str, dict[str, Any]]:
         """Every key that has a value, in the form that `make_config` takes."""
@@ -56,6 +57,10 @@ class Config:
             name: {key: value for key, value in section.items() if value is not None}
             for name, section in sections.items()
         }
+
+
+def channel_of(config: Config) -> Channel:
+    return CHANNELS[config.probe.channel]
 
 
 KEYS: dict[str, dict[str, Parser]] = {

@@ -3,19 +3,11 @@
 from typing import Any
 
 from ..basics.errors import InputError
+from ..values.channel import Channel
 from ..values.model import Model
 from ..values.settings import ClusterSettings
 from .sections import TORUS_KEYS
 
-# By default so many vectors: for a response with the twist averaged and with it fixed, for electrons, and for currents.
-# With the fixed twist those of torus5 are all of its states.
-VECTORS = {
-    "torus5": {"averaged": 256, "fixed": 1024, "electron": 1024},
-    "torus10": {"averaged": 128, "fixed": 128, "electron": 400, "currents": 256},
-    "torus13": {"averaged": 40, "fixed": 40, "electron": 96, "currents": 96},
-}
-VECTORS_OF_LARGER = {"averaged": 64, "fixed": 48, "electron": 96, "currents": 96}
-MEMORY_TIME, ELECTRON_MEMORY_TIME = 3.0, 5.0  # in units of 1/J
 # Why each of the other keys is refused, and the one value of it that is true of a torus, if there is one.
 MEANINGLESS: dict[str, tuple[str, Any]] = {
     "bath": ("its memory kernel is that of the linear bath", "linear"),
@@ -27,23 +19,19 @@ MEANINGLESS: dict[str, tuple[str, Any]] = {
 }
 
 
-def default_vectors(shape: str, channel: str, twist: str) -> int:
-    counts = VECTORS.get(shape, VECTORS_OF_LARGER)
-    return counts.get(channel, counts[twist])
-
-
-def torus_settings(keys: dict[str, Any], model: Model, channel: str) -> ClusterSettings:
-    electrons = channel == "electron"
+def torus_settings(keys: dict[str, Any], model: Model, channel: Channel) -> ClusterSettings:
     for key, (reason, true) in MEANINGLESS.items():
         if keys.get(key, true) != true:
             raise InputError(f'clusters.{key} means nothing for shape = "{keys["shape"]}": {reason}. Leave it out.')
     scale = model.hopping or abs(model.next_hopping) or abs(model.U) / 8 or 1
-    twist = keys.get("twist", "fixed" if electrons or keys["shape"] == "torus5" else "averaged")
-    if electrons and twist != "fixed":
-        raise InputError('one-particle spectra need the torus\'s own wave vectors, so clusters.twist must be "fixed".')
+    twist = keys.get("twist", channel.twist or ("fixed" if keys["shape"] == "torus5" else "averaged"))
+    if channel.twist not in (None, twist):
+        raise InputError(
+            f'{channel.holds} need the torus\'s own wave vectors, so clusters.twist must be "{channel.twist}".'
+        )
     defaults: dict[str, Any] = {
-        "vectors": default_vectors(keys["shape"], channel, twist),
-        "memory_time": (ELECTRON_MEMORY_TIME if electrons else MEMORY_TIME) / scale,
+        "vectors": channel.default_vectors(keys["shape"], twist),
+        "memory_time": channel.memory_time / scale,
         "seed": 1,
         "twist": twist,
     }

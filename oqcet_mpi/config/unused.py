@@ -6,7 +6,7 @@ from collections.abc import Collection, Mapping
 from ..basics.errors import InputError
 from .build import for_direct
 from .rules import check_direct, check_real_time
-from .sections import KEYS, SOURCE_KEYS, Config
+from .sections import KEYS, SOURCE_KEYS, Config, channel_of
 
 Reasons = dict[str, str]  # for each key, the end of the sentence "… is unused, since …"
 
@@ -49,9 +49,15 @@ def unused_warnings(reasons: Mapping[str, str]) -> list[str]:
     ]
 
 
+def unused_flags(given: Mapping[str, object], acting: str, reason: str) -> list[str]:
+    """A warning of the arguments that are `given`, and whose flags are not among those `acting`."""
+    flags = [f"--{name.replace('_', '-')}" for name, value in given.items() if value is not None]
+    return unused_warnings({flag: reason for flag in flags if flag not in acting.split()})
+
+
 def _of_the_state(config: Config) -> Reasons:
     if not config.has_lattice:
-        return dict.fromkeys(OF_A_LATTICE, "uniform currents need no lattice and no equilibrium")
+        return dict.fromkeys(OF_A_LATTICE, f"{channel_of(config).holds} need no lattice and no equilibrium")
     source = config.equilibrium.source
     taken = ("source", *SOURCE_KEYS[source])
     reasons = {f"equilibrium.{key}": f'the source is "{source}"' for key in KEYS["equilibrium"] if key not in taken}

@@ -1,6 +1,5 @@
-"""The linear response solved in frequency space, without time steps (our extension; see docs/extensions.md).
+"""What all the channels of the direct solver share. It works in frequency space, without time steps (our extension).
 
-Start at `Response.solve` in `solver`, and then read `embedding`, which has the closed equations for one wave vector.
-They know their clusters only as a `Closure`. `open_clusters` and `periodic` each give one, through a `Method`.
-`channels` chooses what to do for a request.
+Start at `Calculation` in `calculation`, which turns a `Request` into a spectrum. `sampling` gets it the random vectors
+of a torus, and `ranks` keeps what the ranks have finished.
 """

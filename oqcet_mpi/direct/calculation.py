@@ -13,7 +13,7 @@ from .ranks import WorkingRanks
 from .request import Request
 
 if TYPE_CHECKING:  # only a request for a torus loads its modules, which slow the start of a run
-    from .periodic.sampling import Sampling
+    from .sampling import Sampling
 
 TABLES_PER_SITE = 200  # bytes on each rank for a site of the lattice: X, the band and the occupations
 EXTRA_COLUMNS = 48  # the static values that each wave vector has beside its frequencies
@@ -36,7 +36,7 @@ class Calculation(ABC):
     def solve(self, ranks: WorkingRanks, state: Equilibrium | None) -> Spectrum | None:
         """Collective. Only rank 0 gets the spectrum, which may be far larger than any rank's share of it.
 
-        Only uniform currents have no `state`.
+        A channel without a lattice has no `state`.
         """
 
     @abstractmethod
@@ -52,6 +52,10 @@ class Calculation(ABC):
     def rough_seconds(self) -> float:
         """A model of the time on one core. It serves only to compare calculations."""
 
+    def early_warnings(self) -> tuple[str, ...]:
+        """What can be said against the spectrum before any work."""
+        return ()
+
     def describe_frequencies(self) -> str:
         omega = self.request.spectrum.frequencies(self.request.model)
         return f"{len(omega)} frequencies from {omega[0]:g} to {omega[-1]:g}"
@@ -61,3 +65,7 @@ class Calculation(ABC):
         request = self.request
         whole = 16.0 * (request.frequency_count + EXTRA_COLUMNS) * request.wave_count
         return whole, whole * DISTINCT_SHARE if request.spectrum.q == "all" else whole
+
+
+def calculation_of(request: Request) -> Calculation:
+    return request.channel.part("solve").CALCULATION(request)

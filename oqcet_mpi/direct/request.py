@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 
 from ..lattice.zone import requested_points
-from ..values.channel import CHARGE, CURRENTS, Channel
+from ..values.channel import Channel
 from ..values.model import Model
 from ..values.settings import ClusterSettings, ParallelSettings, SpectrumSettings
 
@@ -19,7 +19,7 @@ class Request:
     model: Model
     clusters: ClusterSettings
     spectrum: SpectrumSettings
-    channel: Channel = CHARGE
+    channel: Channel
     density: float | None = None
     stored: bool = False
     mu: float | None = None
@@ -32,7 +32,7 @@ class Request:
 
     @property
     def wave_count(self) -> int:
-        if self.channel == CURRENTS:  # only q = 0
+        if not self.channel.has_lattice:  # only q = 0
             return 1
         q = self.spectrum.q
         return self.model.sites if q == "all" else len(requested_points(q, self.model.size))

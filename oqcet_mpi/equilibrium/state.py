@@ -8,8 +8,8 @@ import numpy as np
 from ..basics.arrays import Array, Pair
 from ..basics.digest import digest
 from ..cluster.operators import Cluster, mirrors
-from ..values.channel import CHARGE, Channel
 from ..values.model import Model
+from ..values.parity import CHARGE, Parity
 
 ORIGIN_DIGITS = 8
 
@@ -89,7 +89,7 @@ class Equilibrium:
         model: Model,
         offsets: tuple[Pair, ...],
         names: tuple[str, ...],
-        channel: Channel = CHARGE,
+        channel: Parity = CHARGE,
         damping: float = 0.0,
     ) -> Cluster:
         """The cluster on these sites, with the constraints `names`."""

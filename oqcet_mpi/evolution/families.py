@@ -23,7 +23,7 @@ def family_tables(
 ) -> list[Tables]:
     """`jumps` replaces the published jump operators."""
     model, settings = problem.model, problem.clusters
-    options = (settings.constraints, problem.channel, settings.damping_rate(model))
+    options = (settings.constraints, problem.parity, settings.damping_rate(model))
     clusters = (equilibrium.cluster(model, family.offsets, *options) for family in families)
     return for_each(clusters, lambda f, cluster: _remembered(problem, equilibrium, families[f], cluster, jumps))
 

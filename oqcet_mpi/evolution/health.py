@@ -44,7 +44,7 @@ def _advice(problem: Problem) -> str:
     if clusters.shape != "none" and clusters.bath == "lindblad":
         advice.append('The Lindblad bath can let a response grow without bound; clusters.bath = "linear" does not.')
     else:
-        advice.append(f"The state may be unstable to {problem.channel.name} order, which oqcet direct tests.")
+        advice.append(f"The state may be unstable to {problem.parity.name} order, which oqcet direct tests.")
     if problem.time.integrator == "taylor2":
         advice.append('Taylor steps amplify too; try time.integrator = "rk4".')
     return " ".join(advice)

@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass
 
-from ..values.channel import CHANNELS, Channel
 from ..values.model import Model
+from ..values.parity import PARITIES, Parity
 from ..values.settings import ClusterSettings, Probe, TimeGrid
 
 
@@ -18,13 +18,13 @@ class Problem:
     symmetry: bool = True
 
     @property
-    def channel(self) -> Channel:
-        return CHANNELS[self.probe.channel]
+    def parity(self) -> Parity:
+        return PARITIES[self.probe.channel]
 
     @property
     def followed(self) -> tuple[str, ...]:
         """The constraints that act during the response."""
-        return self.channel.followed(self.clusters.constraints)
+        return self.parity.followed(self.clusters.constraints)
 
     @property
     def reach(self) -> int:

@@ -3,10 +3,10 @@
 import numpy as np
 
 from ..basics.arrays import Array
-from ..basics.choices import DIAGNOSTICS
 from ..lattice import local
 from ..parallel.exchange import Everywhere
 from ..parallel.world import largest
+from ..values.choices import DIAGNOSTICS
 from .system import System
 
 BLOCK = 16  # successive samples that go to one rank

@@ -31,8 +31,8 @@ class Sites:
         self.table = Table(node, layout.target_routes(), ROWS_KIND)
         self.rows = self.table.rows(self.own)
         self.density = Everywhere(node, layout.site_owner)
-        self.hartree = problem.channel.sign * problem.model.U
-        self.moves_pairs = problem.channel.even
+        self.hartree = problem.parity.sign * problem.model.U
+        self.moves_pairs = problem.parity.even
         self.pulse = np.zeros(len(cell.sites))  # w_r, in the order of `density`
         self.pulse[self.density.row_of] = cell.pulse[cell.sites]
         hopping = np.zeros(len(local.OFFSETS))
@@ -56,7 +56,7 @@ class Sites:
     def kicked(self, angle: Array, X0: Array) -> tuple[Array, Array]:
         """Re and Im of δX once X has gained the phase `angle`. The real part is the same for both spins."""
         real, imaginary = -2 * np.sin(angle / 2) ** 2 * X0, np.sin(angle) * X0
-        return real if self.problem.channel.even else np.zeros_like(real), imaginary
+        return real if self.problem.parity.even else np.zeros_like(real), imaginary
 
     def advance(self, now: Array, out: Array, K: Array, a: float, b: float) -> None:
         """Update d and ⟨n n⟩ from `values`, and put their derivatives into `rows`."""

@@ -11,7 +11,7 @@ from ..analysis.coefficients import EXTRAPOLATED, Coefficients, without_a_limit
 from ..basics.errors import some_of
 from ..results.series import OF_ONE_TORUS, SYMBOLS, TEMPERATURE, series_along, swept_axis
 from ..spectra.quantities import QUANTITIES
-from .style import Units, colour, marker, panels, plain, shared_legend, styled, title, transport_unit
+from .style import Units, colour, mark_zero, marker, panels, plain, shared_legend, styled, title, transport_unit
 
 LORENZ_OF_A_METAL = np.pi**2 / 3
 SINGLE_TORUS: dict[str, Any] = {"linestyle": ":", "linewidth": 0.8, "ms": 3, "alpha": 0.6, "markerfacecolor": "white"}
@@ -116,7 +116,7 @@ class Chart:
         for number, (_, rows) in enumerate(self.series):
             x, values, _ = self.points(rows, "kelvin")
             axes.plot(x, values, color=colour(number), **KELVIN)
-        axes.axhline(0, color="0.7", linewidth=0.5, zorder=0)
+        mark_zero(axes)
         axes.legend(axes.plot([], [], color="0.3", **KELVIN), ["Kelvin formula"])
 
 

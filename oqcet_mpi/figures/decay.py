@@ -15,9 +15,9 @@ from ..analysis.joint_fit import JointFit, fit_decays
 from ..analysis.measured import Measured, read_measured
 from ..config.sections import Config
 from ..results.collection import long_waves, physics_of
-from ..values.channel import CHANNELS
+from ..values.parity import PARITIES
 from .drawing import Drawing
-from .style import Units, colour, limited, panels, plain, shared_legend
+from .style import Units, colour, limited, mark_zero, panels, plain, shared_legend
 
 CURVE_POINTS = 300
 FIT: dict[str, Any] = {"linestyle": "--", "linewidth": 0.9}
@@ -53,8 +53,8 @@ def decay_figure(
         end = 1.02 * max([*ends, *(each.time.max() for each in own_data)]) or 1
         _draw_panel(axes, panel, shades, unit, end, times)
         _draw_data(axes, panel, own_data, shades, unit, end)
-        density = CHANNELS[panel.config.probe.channel].density
-        axes.axhline(0, color="0.7", linewidth=0.5, zorder=0)
+        density = PARITIES[panel.config.probe.channel].density
+        mark_zero(axes)
         axes.set(xlabel=units.of("t", -1), ylabel=f"${density}_q(t)/{density}_q(0)$", xlim=(0, end))
 
     entries = all_axes[0]

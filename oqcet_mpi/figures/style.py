@@ -13,12 +13,12 @@ from matplotlib.figure import Figure
 
 from ..basics.arrays import Array
 from ..basics.errors import InputError
-from ..config.sections import Config
+from ..config.sections import Config, channel_of
 from ..spectra.labelled import energy_unit, unit_name
 from ..storage.files import write_bytes
 from ..values.captions import describe_clusters, describe_model
-from ..values.channel import CHANNELS
 from ..values.model import Model
+from ..values.parity import PARITIES
 
 MOST_PANELS, LONGEST_LEGEND = 48, 8
 FORMATS = (".png", ".pdf", ".svg")
@@ -63,6 +63,10 @@ def panels(count: int, columns: int = 3, size: tuple[float, float] = (3.6, 2.7))
     return figure, [figure.add_subplot(rows, columns, k + 1) for k in range(count)]
 
 
+def mark_zero(axes: Axes) -> None:
+    axes.axhline(0, color="0.7", linewidth=0.5, zorder=0)
+
+
 def after_label(label: str, text: str, separator: str = ", ") -> str:
     """The text, after a result's label if it has one."""
     return f"{plain(label)}{separator}{text}" if label else text
@@ -101,7 +105,7 @@ def shared_legend(figure: Figure, source: Axes) -> None:
 
 def transport_unit(configs: Sequence[Config], inverse: bool = False) -> str:
     """That of the conductivity, or of the resistivity, for the end of a label."""
-    channels = [CHANNELS[name] for name in sorted({config.probe.channel for config in configs})]
+    channels = [PARITIES[name] for name in sorted({config.probe.channel for config in configs})]
     units = [channel.resistivity_unit if inverse else channel.conductivity_unit for channel in channels]
     return f"  [{'; spin: '.join(units)}]"
 
@@ -133,7 +137,7 @@ class Units:
 
 def symbol(configs: Sequence[Config], base: str = r"\chi") -> str:
     """A quantity's symbol, marked if all the results are of the spin channel."""
-    return base if any(CHANNELS[config.probe.channel].even for config in configs) else f"{base}^s"
+    return base if any(channel_of(config).parity.even for config in configs) else f"{base}^s"
 
 
 def spectral(configs: Sequence[Config]) -> str:
@@ -152,8 +156,8 @@ def title(figure: Figure, configs: Sequence[Config], units: Units, note: str = "
         lines.append(
             ", ".join(word for word in texts[0].split(", ") if all(word in text.split(", ") for text in texts))
         )
-    if len(channels := {config.probe.channel for config in configs}) == 1:
-        lines[0] = f"{CHANNELS[channels.pop()].title}, {lines[0]}".rstrip(", ")
+    if len({config.probe.channel for config in configs}) == 1:
+        lines[0] = f"{channel_of(configs[0]).title}, {lines[0]}".rstrip(", ")
     if note:
         lines.append(note)
     wide = figure.get_figwidth() > 0.075 * len(";  ".join(lines))

@@ -2,10 +2,10 @@
 
 from pathlib import Path
 
-from ..analysis.checks import checks_of
 from ..basics.arrays import Array
 from ..basics.errors import InputError
 from ..basics.report import Reporter, merged
+from ..config.sections import channel_of
 from ..results.collection import gather
 from ..results.direct import DirectResult
 from ..results.run import RunResult, as_run
@@ -41,7 +41,8 @@ def _save_references(result: DirectResult, spectrum: Spectrum, path: Path, repor
     if spectrum.references:
         save_spectrum(path, spectrum, result.stamp)
     state = result.equilibrium if result.config.has_lattice else None
-    report.say("\n".join(checks_of(spectrum, result.config.model, state)[0]))
+    lines, _ = channel_of(result.config).part("tables").summary(spectrum, result.config.model, state)
+    report.say("\n".join(lines))
 
 
 def _save_transform(run: RunResult, spectrum: Spectrum, path: Path, report: Reporter) -> None:

@@ -25,7 +25,8 @@ from ..analysis.transport_tables import joint_table, wave_columns, wave_notes, w
 from ..basics.arrays import Pair
 from ..basics.errors import InputError
 from ..basics.report import Reporter, merged
-from ..config.unused import unused_warnings
+from ..config.sections import channel_of
+from ..config.unused import unused_flags
 from ..figures.coefficients import CURRENT_FIGURES, Chart, currents_figure, dc_figure
 from ..figures.decay import DecayPanel, decay_figure, unshown
 from ..figures.style import Units, save, styled, title
@@ -132,9 +133,9 @@ def _write_table(path: Path, found: Findings, shown: ShownRows) -> None:
 
 
 def _analyse(results: list[Labelled], hopping: bool, q: Sequence[Pair] | None, window: Window) -> Findings:
-    uniform = [(label, result) for label, result in results if not result.config.has_lattice]
-    others = [(label, result) for label, result in results if result.config.has_lattice]
-    if uniform and all(result.config.probe.channel == "electron" for _, result in others):
+    uniform = [(label, result) for label, result in results if result.stored_spectrum._dc_values is not None]
+    others = [each for each in results if each not in uniform]
+    if uniform and not any(channel_of(result.config).is_response for _, result in others):
         return Findings([], [], coefficients_of(uniform))
     waves = analyse_results(others, hopping, q, window)
 
@@ -206,9 +207,8 @@ def _warnings(found: Findings, choices: dict[str, Any]) -> list[str]:
     for row in rows:
         if row.warnings or isinstance(row, Transport) or row.shape != EXTRAPOLATED:
             by_label.setdefault(row.label, []).extend(row.warnings)
-    given = [f"--{name.replace('_', '-')}" for name, value in choices.items() if value is not None]
-    unused = {} if found.waves else dict.fromkeys(given, "uniform currents have no wave to fit")
-    return unused_warnings(unused) + merged(by_label)
+    unused = [] if found.waves else unused_flags(choices, "", "uniform currents have no wave to fit")
+    return unused + merged(by_label)
 
 
 def _notes(found: Findings, scale: Units) -> list[str]:

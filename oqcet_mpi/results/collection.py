@@ -12,6 +12,7 @@ import numpy as np
 from ..basics.arrays import Array
 from ..basics.errors import InputError, some_of
 from ..config.identity import defining_values
+from ..config.sections import channel_of
 from ..spectra.spectrum import Spectrum
 from ..storage import folder as names
 from ..storage.manifest import member_folders
@@ -113,10 +114,11 @@ def long_waves(result: StoredResult, q: Waves) -> Array:
 
 
 def cut_of(result: StoredResult, q: Array, at: Sequence[float] | Array | None, window: Window) -> Spectrum:
-    """The spectrum `at` the frequencies that a user has chosen. For electrons the default is ω = 0."""
-    if at is None and result.config.probe.channel != "electron":
+    """The spectrum `at` the frequencies that a user has chosen."""
+    at = channel_of(result.config).cut if at is None else at
+    if at is None:
         raise InputError("a cut needs its frequencies. Give them with --at.")
-    omega = np.array([0.0] if at is None else at, float)
+    omega = np.array(at, float)
     if not (len(omega) and np.isfinite(omega).all()):
         raise InputError(f"--at needs finite frequencies; got {omega.tolist()}.")
     return result.cut(q, window, omega)

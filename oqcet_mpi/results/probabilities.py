@@ -8,7 +8,7 @@ from ..basics.arrays import Array
 from ..config.sections import Config
 from ..equilibrium.state import Equilibrium
 from ..storage.files import reading
-from ..values.channel import CHANNELS
+from ..values.parity import PARITIES
 
 STATES = ("being empty", "holding only an up spin", "holding only a down spin", "being doubly occupied")
 LARGEST_RESPONSE = 1e3  # of any probability, over the probe's amplitude. A run fails as diverging long before that.
@@ -28,7 +28,7 @@ def probability_warnings(path: Path, samples: int, config: Config, state: Equili
     if LARGEST_RESPONSE * abs(probe.amplitude) < site_probabilities(n, n, state.d).min():
         return ()
 
-    spin_sign = CHANNELS[probe.channel].sign
+    spin_sign = PARITIES[probe.channel].sign
     lowest = []  # of each part of the samples: the probability, the state and the time
     with reading(path, "response") as file:
         step = max(VALUES_AT_ONCE // file["delta_n"].shape[1], 1)

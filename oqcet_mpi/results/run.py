@@ -10,7 +10,6 @@ from typing import Any
 import numpy as np
 
 from ..basics.arrays import Array
-from ..basics.choices import DIAGNOSTICS
 from ..basics.errors import InputError, OqcetError
 from ..config.sections import Config
 from ..lattice.cell import make_cell
@@ -19,6 +18,7 @@ from ..spectra.spectrum import Spectrum, spectrum_warnings
 from ..storage import folder as names
 from ..storage.files import reading, stored_config
 from ..storage.spectrum import load_band
+from ..values.choices import DIAGNOSTICS
 from .boxcar import boxcar_warnings, without_boxcar
 from .probabilities import probability_warnings
 from .references import references_in_time

@@ -6,8 +6,7 @@ from typing import Any, NamedTuple
 
 from ..basics.errors import InputError
 from ..config.identity import defining_values
-from ..config.sections import Config
-from ..config.torus import default_vectors
+from ..config.sections import Config, channel_of
 
 SYMBOLS = {
     "model.temperature": "T",
@@ -83,7 +82,7 @@ def _has_default_vectors(config: Config) -> bool:
     clusters = config.clusters
     if clusters.twist is None:
         return True
-    return clusters.vectors == default_vectors(clusters.shape, config.probe.channel, clusters.twist)
+    return clusters.vectors == channel_of(config).default_vectors(clusters.shape, clusters.twist)
 
 
 def swept_columns(configs: Sequence[Config], taken: Collection[str] = ()) -> list[dict[str, Any]]:

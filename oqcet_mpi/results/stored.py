@@ -12,13 +12,13 @@ import numpy as np
 
 from ..basics.arrays import Array, Pair
 from ..basics.errors import InputError, OqcetError, StorageError
-from ..config.sections import Config
+from ..config.sections import Config, channel_of
 from ..equilibrium.state import Equilibrium
 from ..spectra.spectrum import Spectrum, column_of
 from ..storage import folder as names
 from ..storage.equilibrium import load_equilibrium
-from ..values.channel import CHANNELS, ONLY_ON_A_TORUS
 from ..values.model import Model
+from ..values.parity import PARITIES
 from .origin import Folder, Origin, folder_with
 from .transform import paper_broadening
 
@@ -104,12 +104,14 @@ class StoredResult(ABC):
 
     @property
     def sign(self) -> int:
-        return CHANNELS[self.config.probe.channel].sign
+        return PARITIES[self.config.probe.channel].sign
 
     @cached_property
     def equilibrium(self) -> Equilibrium:
         if not self.config.has_lattice:
-            raise InputError(f"{self.folder} holds uniform currents, whose state is among their coefficients.")
+            raise InputError(
+                f"{self.folder} holds {channel_of(self.config).holds}, whose state is among their coefficients."
+            )
         state = load_equilibrium(self.path(names.EQUILIBRIUM))[0]
         if self.origin.equilibrium not in ("", state.identity):
             raise StorageError(
@@ -120,8 +122,8 @@ class StoredResult(ABC):
 
     def require_response(self, what: str) -> None:
         """Refuse the other channels where `what` needs the response of charge or spin."""
-        channel = CHANNELS[self.config.probe.channel]
-        if channel.name in ONLY_ON_A_TORUS:
+        channel = channel_of(self.config)
+        if not channel.is_response:
             raise InputError(
                 f'{self.folder} holds {channel.holds}. Set probe.channel to "charge" or "spin" for {what}.'
             )

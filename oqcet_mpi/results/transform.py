@@ -1,12 +1,9 @@
 """From χ_q(t) to χ_q(ω), and the checks that a spectrum should pass."""
 
 import numpy as np
-import scipy
 
 from ..basics.arrays import Array
-from ..basics.report import with_error
 from ..equilibrium.state import Equilibrium
-from ..spectra.memory_window import FAR_TOO_SHORT, MemoryWindow
 from ..spectra.spectrum import Spectrum, recurrence_time, responding, worst_of
 from ..values.model import Model
 
@@ -115,32 +112,3 @@ def sum_rule_line(spectrum: Spectrum, model: Model, equilibrium: Equilibrium, sl
     span = " to ".join(dict.fromkeys(f"{value:.4f}" for value in (held.min(), held.max())))
     line = f"f-sum rule: ω from {omega[0]:g} to {omega[-1]:g} holds {span} of it"
     return line if slope is None else f"{line}; dχ/dt at 0 misses it by {abs(slope[live] / exact[live] - 1).max():.1e}"
-
-
-def _is_hidden(spectrum: Spectrum, model: Model, state: Equilibrium) -> bool:
-    """Whether the window of a torus's memory gives the dc limit by itself."""
-    if spectrum.dc is None or spectrum.dc_by_memory_time is None:
-        return False
-    window = MemoryWindow(model, spectrum.dc_by_memory_time[0, 0], state.energy(model) - model.U * state.d)
-    return window.is_shorter_than(FAR_TOO_SHORT) or window.hides(1 / spectrum.dc)
-
-
-def conductivity_line(spectrum: Spectrum, model: Model, equilibrium: Equilibrium) -> str:
-    """How much the frequency grid holds of the sum rule ∫ Re σ dω = π Σ_u t_u u_x² X0(u)."""
-    exact = np.pi * sum(t * x**2 * equilibrium.X[x % model.size[0], y % model.size[1]] for (x, y), t in model.hops)
-    positive = spectrum.omega >= 0
-    if spectrum.sigma is None or positive.sum() < 2 or not exact:
-        line = "the lattice is too short for one" if spectrum.sigma is None else "nothing to compare"
-    else:
-        weight = scipy.integrate.trapezoid(spectrum.sigma.real[positive], spectrum.omega[positive])
-        line = f"the grid holds {weight / exact:.4f} of its sum rule"
-    if spectrum.dc is not None and (spectrum.dc <= 0 or _is_hidden(spectrum, model, equilibrium)):
-        line += "; the dc limit is not resolved"
-    elif spectrum.dc is not None:
-        rho = 1 / spectrum.dc
-        shown = with_error(rho, spectrum.dc_error * rho**2) if spectrum.dc_error else f"{rho:.4g}"
-        line += f"; the dc resistivity is {shown}"
-        if spectrum.dc_by_memory_time is not None:
-            changes = spectrum.dc / spectrum.dc_by_memory_time[1] - 1
-            line += f", and moves by up to {changes[abs(changes).argmax()]:+.1%} if τ is up to a third shorter"
-    return f"conductivity: {line}"

@@ -8,11 +8,12 @@ import numpy as np
 from ..basics.arrays import Array
 from ..basics.errors import InputError
 from ..values.captions import describe_model
-from ..values.channel import CHANNELS
 from ..values.model import Model
+from ..values.parity import PARITIES
 
 # Each variable's long name, and its power of energy. None stands for that of χ on the given axis.
-VARIABLES: dict[str, tuple[str, int | None]] = {
+Variables = dict[str, tuple[str, int | None]]
+VARIABLES: Variables = {
     "time": ("time", -1),
     "omega": ("frequency", 1),
     "chi": ("{} response", None),
@@ -26,15 +27,6 @@ VARIABLES: dict[str, tuple[str, int | None]] = {
     "dc": ("dc {} conductivity", 0),
     "dc_error": ("statistical error of the dc {} conductivity", 0),
     "dc_shorter": ("dc {} conductivity for five sixths of the memory time", 0),
-    "green": ("Green's function", -1),
-    "green_error": ("statistical error of the Green's function", -1),
-    "spectral": ("spectral function", -1),
-    "spectral_error": ("statistical error of the spectral function", -1),
-    "self_energy": ("self-energy", 1),
-    "self_energy_error": ("statistical error of the self-energy", 1),
-    "dos": ("density of states for one spin", -1),
-    "dos_error": ("statistical error of the density of states", -1),
-    "mu": ("chemical potential", 1),
     "charge": ("change of the total {} for a site", 0),
     "energy": ("change of the energy for a site", 1),
     "largest_rate": ("largest bath rate", 1),
@@ -61,6 +53,7 @@ def dataset(
     model: Model | None,
     channel: str,
     notes: dict[str, str],
+    known: Variables = VARIABLES,
 ) -> Any:
     """`axis` is "time" or "omega". Values that are None are left out."""
     try:
@@ -71,10 +64,10 @@ def dataset(
         raise InputError("to_xarray needs the extra [xarray]: pip install xarray h5netcdf") from None
 
     def variable(name: str, value: Any) -> tuple[Any, Any, dict[str, str]]:
-        words, power = VARIABLES[name]
+        words, power = known[name]
         units = unit_name(energy_unit(model), -(axis == "omega") if power is None else power)
         dimensions = ("q",) if name == "eta" else (axis, "q")[: np.ndim(value)]
-        units = CHANNELS[channel].conductivity_unit if "conduct" in words else units
+        units = PARITIES[channel].conductivity_unit if "conduct" in words else units
         return dimensions, value, {"long_name": words.format(channel), "units": units}
 
     coordinates: dict[str, Any] = {axis: variable(axis, grid)}

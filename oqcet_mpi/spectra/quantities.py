@@ -42,10 +42,3 @@ QUANTITIES = {
     "lambda_qj": Quantity("Λ_QJ", r"\Lambda_{QJ}", power=3),
     "lambda_qq": Quantity("Λ_QQ", r"\Lambda_{QQ}", power=4),
 }
-# The curves of the channel of uniform currents, against frequency.
-CONDUCTIVITIES = {
-    "sigma": Quantity("conductivity", r"\sigma", "e²/ħ"),
-    "spin_sigma": Quantity("spin conductivity", r"\sigma_s", "1/ħ"),
-    "thermoelectric": Quantity("thermoelectric conductivity", r"\alpha", "e kB/ħ"),
-    "thermal": Quantity("thermal conductivity", r"\kappa", "kB/ħ", power=1),
-}

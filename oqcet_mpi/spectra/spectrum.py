@@ -7,13 +7,15 @@ import numpy as np
 
 from ..basics.arrays import Array, Pair
 from ..basics.errors import InputError
-from ..values.channel import ONLY_ON_A_TORUS
 from ..values.model import Model
+from ..values.parity import PARITIES
+from .dc_values import DcValues
 from .decay import Decays
-from .labelled import dataset
+from .labelled import VARIABLES, Variables, dataset
 from .structure import StructureFactor, structure_factor
 
 NEGATIVE_WEIGHT = 0.02
+ECHO = 0.1  # what the broadening may leave of the response at the lattice's recurrence
 SURVEYED = "the path G-X-M-G, which is always tested for order"
 
 
@@ -70,6 +72,7 @@ class Spectrum:
     dc_by_memory_time: Array | None = field(default=None, kw_only=True)
     isotropic: bool = field(default=False, kw_only=True)
     _decays: Decays | None = field(default=None, kw_only=True, repr=False)
+    _dc_values: DcValues | None = field(default=None, kw_only=True, repr=False)  # if it has found them all itself
 
     _TABLES: ClassVar[tuple[str, ...]] = ("chi", "error")  # what has the shape (frequencies, wave vectors)
 
@@ -87,7 +90,7 @@ class Spectrum:
 
     def structure_factor(self) -> StructureFactor:
         """The `omega` of both signs, and there the `values` of S(q, ω) = −Im χ/(π (1 − e^{−ω/T})) and their `error`."""
-        if self.model is None or self.channel in ONLY_ON_A_TORUS:
+        if self.model is None or self.channel not in PARITIES:
             raise InputError("a structure factor needs the response of charge or spin, and its model.")
         return structure_factor(self.omega, self.chi, self.error, self.model.temperature)
 
@@ -102,8 +105,11 @@ class Spectrum:
             "dc_error": self.dc_error,
             "dc_shorter": self.dc_shorter,
         }
+        return self._dataset(curves | lines, self.channel)
+
+    def _dataset(self, values: dict[str, Any], channel: str, variables: Variables = VARIABLES) -> Any:
         notes = {"method": self.method, "warnings": "\n".join(self.warnings)}
-        return dataset("omega", self.omega, self.q, curves | lines, self.model, self.channel, notes)
+        return dataset("omega", self.omega, self.q, values, self.model, channel, notes, variables)
 
 
 def interpolated(spectrum: Spectrum, omega: Array) -> Spectrum:

@@ -4,7 +4,8 @@ import re
 from contextlib import suppress
 from pathlib import Path
 
-from ..basics.choices import ALL_KINDS, CURVES, TRANSPORT_FIGURES
+from ..values.channel_table import ALL_KINDS, CURVES
+from ..values.choices import TRANSPORT_FIGURES
 
 FIGURE = re.compile(rf"({'|'.join(ALL_KINDS + TRANSPORT_FIGURES)})(-\d+)?\.(png|pdf)")
 TABLE = re.compile(rf"({'|'.join(CURVES)}|transport|release)\.csv")

@@ -8,9 +8,9 @@ import h5py
 import numpy as np
 
 from ..basics.arrays import Array
-from ..basics.choices import DIAGNOSTICS
 from ..evolution.series import Series
 from ..parallel.world import SELF
+from ..values.choices import DIAGNOSTICS
 from .files import Stamp, add, add_axis, reading
 from .writers import Rows, write_distributed
 

@@ -6,136 +6,65 @@ from pathlib import Path
 from typing import Any
 
 import h5py
-import numpy as np
 
 from ..basics.arrays import Array
-from ..config.sections import Config
-from ..spectra.currents import CurrentSpectrum
-from ..spectra.dc_values import of_a_torus
-from ..spectra.decay import Decays
-from ..spectra.electron import ElectronSpectrum
-from ..spectra.estimate import Estimate
-from ..spectra.quantities import CONDUCTIVITIES
+from ..config.sections import channel_of
 from ..spectra.spectrum import Spectrum
-from .files import Damaged, Stamp, add, add_axis, read_all, reading, stored_stamp, write_whole
+from .files import Damaged, Stamp, add, add_axis, reading, stored_stamp, write_whole
 from .folder import DIRECT, SPECTRUM
 
-# What only some spectra have, with its axes.
-OPTIONAL: dict[str, tuple[str, ...]] = {"dc_shorter": (), "static_limits": ("uniform_or_staggered", "value_or_error")}
-OPTIONAL |= {"dc_by_memory_time": ("time_or_dc", "memory_time_index")}
-OPTIONAL |= {"sigma": ("omega",), "sigma_error": ("omega",), "dc": (), "dc_error": ()}
+Fields = dict[str, tuple[str, ...]]  # for some fields of a spectrum, the axes of their datasets
+
+TABLE_AXES = ("omega", "q_index")
+COMMON: Fields = {
+    "q": ("q_index", "axis"),
+    "eta": ("q_index",),
+    "error": TABLE_AXES,
+    "sigma": ("omega",),
+    "sigma_error": ("omega",),
+    "dc": (),
+    "dc_error": (),
+    "dc_shorter": (),
+    "dc_by_memory_time": ("time_or_dc", "memory_time_index"),
+}
 
 
-ELECTRON: dict[str, tuple[str, ...]] = {"self_energy": ("omega", "q_index"), "self_energy_error": ("omega", "q_index")}
-ELECTRON |= {"dos": ("omega",), "dos_error": ("omega",), "fermi_map": ("mx", "my"), "mu": ()}
-ELECTRON |= {"density": ("value_or_error",), "matsubara": ("value_or_error",)}
-CURRENTS = [each for name in CONDUCTIVITIES if name != "sigma" for each in (name, f"{name}_error")]
+def add_fields(file: h5py.File, spectrum: Spectrum, fields: Fields) -> None:
+    """Write those that it has."""
+    for name, axes in fields.items():
+        if (values := getattr(spectrum, name)) is not None:
+            add(file, name, values, *axes)
+
+
+def read_fields(file: h5py.File, fields: Fields) -> dict[str, Any]:
+    return {name: file[name][()] for name in fields if name in file}
 
 
 def save_spectrum(path: Path, spectrum: Spectrum, stamp: Stamp) -> None:
     def fill(file: h5py.File) -> None:
         stamp.apply(file, "spectrum")
         file.attrs.update(method=spectrum.method, warnings=json.dumps(spectrum.warnings))
-        if spectrum.unstable:
-            add(file, "unstable", spectrum.unstable, "unstable_index", "axis")
-        if spectrum.length is not None:
-            file.attrs["length"] = spectrum.length
         add_axis(file, "omega", spectrum.omega)
-        add(file, "q", spectrum.q, "q_index", "axis")
-        add(file, "eta", spectrum.eta, "q_index")
-        electrons = isinstance(spectrum, ElectronSpectrum)
-        if electrons:
-            for name, axes in ELECTRON.items():
-                add(file, name, getattr(spectrum, name), *axes)
-        if isinstance(spectrum, CurrentSpectrum):
-            _add_currents(file, spectrum)
-        for name, values in {
-            "green" if electrons else "chi": spectrum.chi,
-            "error": spectrum.error,
-            **spectrum.references,
-        }.items():
-            if values is not None:
-                add(file, f"references/{name}" if name in spectrum.references else name, values, "omega", "q_index")
-        for name, axes in OPTIONAL.items():
-            if (values := getattr(spectrum, name)) is not None:
-                add(file, name, values, *axes)
-        if spectrum.static is not None:
-            add_axis(file, "static_eta", spectrum.static[0])
-            add(file, "static_chi", spectrum.static[1], "static_eta", "q_index")
-        if spectrum._decays is not None:
-            _add_decays(file, spectrum._decays)
-        if spectrum.bulk is not None:
-            add(file, "bulk_chi", spectrum.bulk, "value_or_error", "static_eta", "q_index")
+        add_fields(file, spectrum, COMMON)
+        channel_of(stamp.config).part("record").write(file, spectrum)
 
     write_whole(path, fill)
-
-
-def _add_decays(file: h5py.File, decays: Decays) -> None:
-    add_axis(file, "decay_time", decays.time)
-    add(file, "decay_q", decays.q, "decay_index", "axis")
-    add(file, "decay", decays.signal.value, "decay_time", "decay_index")
-    if len(decays.signal.deviations):
-        add(file, "decay_deviations", decays.signal.deviations, "replicate", "decay_time", "decay_index")
-
-
-def _read_decays(file: h5py.File) -> Decays | None:
-    if "decay" not in file:
-        return None
-    signal = Estimate.exact(file["decay"][()])
-    if "decay_deviations" in file:
-        signal = Estimate(signal.value, file["decay_deviations"][()])
-    return Decays(file["decay_time"][()], file["decay_q"][()], signal)
-
-
-def _add_currents(file: h5py.File, spectrum: CurrentSpectrum) -> None:
-    dc = spectrum._dc_values
-    for name in CURRENTS:
-        add(file, name, getattr(spectrum, name), "omega")
-    for name, estimate in dc.estimates.items():
-        add(file, f"coefficients/{name}", np.array([estimate.value, estimate.error]), "value_or_error")
-    for name, estimate in dc.measured.items():
-        add(file, f"deviations/{name}", estimate.deviations, "replicate")
-    for name, value in dc.shorter.items():
-        add(file, f"shorter/{name}", value)
-
-
-def _read_currents(file: h5py.File, config: Config) -> dict[str, Any]:
-    """What a `CurrentSpectrum` has beyond any other."""
-    measured = {
-        name: Estimate(np.asarray(file["coefficients"][name][0]), deviations)
-        for name, deviations in read_all(file["deviations"]).items()
-    }
-    curves = {name: file[name][()] for name in CURRENTS}
-    dc_values = of_a_torus(measured, read_all(file["shorter"]), config.model, config.clusters.memory_time or 0)
-    return curves | {"_dc_values": dc_values}
 
 
 def load_spectrum(path: Path) -> tuple[Spectrum, Stamp]:
     with reading(path, "spectrum") as file:
         stamp = stored_stamp(file)
-        electrons = "green" in file
-        kind: type[Spectrum] = ElectronSpectrum if electrons else Spectrum
-        optional = {name: file[name][()] for name in OPTIONAL | ELECTRON if name in file}
-        if not stamp.config.has_lattice:
-            kind = CurrentSpectrum
-            optional |= _read_currents(file, stamp.config)
-        spectrum = kind(
+        config = stamp.config
+        record = channel_of(config).part("record")
+        spectrum = record.read(
+            file,
+            config,
             omega=file["omega"][()],
-            q=file["q"][()],
-            chi=file["green" if electrons else "chi"][()],
             method=file.attrs["method"],
-            eta=file["eta"][()],
-            length=float(file.attrs["length"]) if "length" in file.attrs else None,
-            error=file["error"][()] if "error" in file else None,
-            static=(file["static_eta"][()], file["static_chi"][()]) if "static_chi" in file else None,
-            references={name: dataset[()] for name, dataset in file.get("references", {}).items()},
             warnings=tuple(json.loads(file.attrs["warnings"])),
-            unstable=tuple((int(x), int(y)) for x, y in file.get("unstable", ())),
-            channel=stamp.config.probe.channel,
-            model=stamp.config.model,
-            bulk=file["bulk_chi"][()] if "bulk_chi" in file else None,
-            _decays=_read_decays(file),
-            **optional,
+            channel=config.probe.channel,
+            model=config.model,
+            **read_fields(file, COMMON),
         )
         return spectrum, stamp
 

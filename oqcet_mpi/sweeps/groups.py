@@ -8,8 +8,7 @@ from functools import cached_property
 
 from ..basics.errors import InputError
 from ..config.sections import Config
-from ..direct.calculation import Calculation
-from ..direct.channels import calculation_of
+from ..direct.calculation import Calculation, calculation_of
 from ..equilibrium.ctint.chain import mean_order_bound
 from ..evolution import plan
 from ..evolution.layout import make_layout

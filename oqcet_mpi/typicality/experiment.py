@@ -91,7 +91,7 @@ class Experiment(ABC):
 
     def measure_cooled(self, propagator: Propagator, twist: Twist, psi: Vector) -> dict[str, Array]:
         """What is measured while a sector is weighed."""
-        return weighing.measure_correlators(self.channel.sign, propagator, twist, psi)
+        return weighing.measure_correlators(self.channel.parity.sign, propagator, twist, psi)
 
     def weighing_task(self, sector: Pair) -> Task[Record]:
         draws = self.twisting.weighing_vectors(sector) * len(self.twisting.draws(Stream.WEIGHING, sector, 0))

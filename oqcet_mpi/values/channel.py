@@ -1,50 +1,72 @@
-"""What is probed. This is all that the solvers know of the difference between charge and spin."""
+"""What a kind of calculation must tell the rest of the program. Importing this starts neither MPI nor NumPy.
 
-from dataclasses import dataclass, replace
+Each channel has a folder in `channels`, whose `__init__.py` lists its `CHANNELS`. The rest of the program knows four
+more modules of that folder, and imports each only when it is needed:
+
+    solve      CALCULATION, a subclass of `Calculation`
+    record     write(file, spectrum) and read(file, config, **common), for its own part of spectrum.h5
+    tables     summary(spectrum, model, state) for the log, and columns(result, choices, doubts) for a CSV file
+    figures    draw(drawing, kind)
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from importlib import import_module
+from types import ModuleType
+from typing import TYPE_CHECKING, Literal
+
+from .parity import CHARGE, Parity
+
+if TYPE_CHECKING:
+    from .model import Model
+
+# With the fixed twist, the vectors of torus5 are all of its states.
+VECTORS = {
+    "torus5": {"averaged": 256, "fixed": 1024},
+    "torus10": {"averaged": 128, "fixed": 128},
+    "torus13": {"averaged": 40, "fixed": 40},
+}
+VECTORS_OF_LARGER = {"averaged": 64, "fixed": 48}
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Channel:
-    """The probe couples to n↑ + `sign` n↓, and what responds is (X↑ + `sign` X↓)/2.
+    """One value of `probe.channel`. A subclass may have other defaults and rules.
 
-    An electron feels the other spin, so `sign` is also that of the Hartree term: δV = φ + sign U δn.
+    Attributes:
+        package: The `__name__` of its folder.
+        holds: What a result has, in words. Results with the same can share a figure.
+        figures: The kinds of its figures, each with the flags of `oqcet plot` that act on it.
+        curves: The same for `oqcet export`.
+        is_response: Whether it is the response of a density. Any other channel needs a torus and the direct solver.
+        has_lattice: Whether its model has a size and an equilibrium.
+        memory_time: The default τ of a torus, in units of 1/J.
+        twist: The only twist that it takes, if there is no choice.
+        cut: The default frequencies of a cut.
     """
 
     name: str
-    sign: int
-    density: str  # the symbol of n↑ + sign n↓
-    susceptibility: str  # the name of its uniform static response
-    carrier: str  # the square of what a particle carries; nothing for n↑ − n↓, which is a pure number
-    holds: str = "the response of charge or spin"  # what a result has. Results with the same can share a figure.
+    package: str
+    holds: str
+    figures: Mapping[str, str]
+    curves: Mapping[str, str]
+    parity: Parity = CHARGE
+    is_response: bool = False
+    has_lattice: bool = True
+    memory_time: float = 3.0
+    twist: str | None = None
+    cut: tuple[float, ...] | None = None
 
     @property
     def title(self) -> str:
         """The first words above a figure."""
-        return self.holds.capitalize() if self.name in ONLY_ON_A_TORUS else f"{self.name.capitalize()} response"
+        return f"{self.name.capitalize()} response" if self.is_response else self.holds.capitalize()
 
-    @property
-    def conductivity_unit(self) -> str:
-        return f"{self.carrier or 1}/ħ"
+    def part(self, name: Literal["solve", "record", "tables", "figures"]) -> ModuleType:
+        return import_module(f"{self.package}.{name}")
 
-    @property
-    def resistivity_unit(self) -> str:
-        return f"ħ/{self.carrier}" if self.carrier else "ħ"
+    def default_vectors(self, shape: str, twist: str) -> int:
+        return VECTORS.get(shape, VECTORS_OF_LARGER)[twist]
 
-    @property
-    def even(self) -> bool:
-        """Whether the response is even under spin flip. An odd one moves neither d nor ⟨n n⟩ nor the energy."""
-        return self.sign > 0
-
-    def followed(self, constraints: tuple[str, ...]) -> tuple[str, ...]:
-        """The constraints that act during the response. The others shape only the initial state."""
-        return constraints if self.even else ("X",)
-
-
-CHARGE = Channel("charge", 1, "n", "compressibility", "e²")
-SPIN = Channel("spin", -1, "m", "spin_susceptibility", "")
-# Its probe adds or removes an electron, and only a torus answers that. The rest is as for charge.
-ELECTRON = replace(CHARGE, name="electron", holds="one-particle spectra")
-# Its probe is a uniform field, for charge, spin and heat at once. It needs a torus, and no lattice or equilibrium.
-CURRENTS = replace(CHARGE, name="currents", holds="uniform currents")
-CHANNELS = {channel.name: channel for channel in (CHARGE, SPIN, ELECTRON, CURRENTS)}
-ONLY_ON_A_TORUS = (ELECTRON.name, CURRENTS.name)
+    def check(self, model: "Model") -> None:
+        """Refuse a model that the direct solver cannot do in this channel."""

@@ -20,7 +20,7 @@ from ..cluster.jumps import JumpOperators
 from ..config.build import make_config
 from ..config.identity import DIRECT_KEYS, RUN_KEYS, check_unchanged, defining_values
 from ..config.reader import Override, Overrides, override_pairs, resolve_key
-from ..config.sections import Config
+from ..config.sections import Config, channel_of
 from ..config.unused import unused_warnings
 from ..equilibrium.ctint.estimates import resampled
 from ..equilibrium.state import Equilibrium
@@ -40,7 +40,6 @@ from ..storage.equilibrium import load_equilibrium, save_equilibrium
 from ..storage.files import write_bytes
 from ..storage.manifest import member_folders
 from ..storage.spectrum import save_band, save_spectrum
-from ..values.channel import ONLY_ON_A_TORUS
 from ..values.settings import CheckpointSettings
 from .direct import direct_job
 from .job import Job, started
@@ -93,7 +92,7 @@ def _unused(overrides: list[Override]) -> dict[str, str]:
 
 def _sampled_members(sweep: Path, report: Reporter) -> list[Path]:
     results = [result for _, result in gather(sweep, warn=report.warn)]
-    if not (responses := [result for result in results if result.config.probe.channel not in ONLY_ON_A_TORUS]):
+    if not (responses := [result for result in results if channel_of(result.config).is_response]):
         results[0].require_response("an error band")
     sampled = {result.folder: bool(result.equilibrium.bins) for result in responses}
     if not any(sampled.values()):

@@ -5,14 +5,12 @@ from dataclasses import replace
 from functools import lru_cache, partial
 from os import PathLike
 
-from ..analysis.checks import checks_of
 from ..analysis.coefficients import not_the_limit
 from ..basics.report import clock, in_bytes, listing
 from ..config.build import for_direct
 from ..config.rules import input_warnings
-from ..config.sections import Config
-from ..direct.calculation import Calculation
-from ..direct.channels import calculation_of
+from ..config.sections import Config, channel_of
+from ..direct.calculation import Calculation, calculation_of
 from ..direct.request import Request
 from ..equilibrium.state import Equilibrium
 from ..parallel.node import node_of
@@ -24,7 +22,6 @@ from ..spectra.spectrum import Spectrum
 from ..storage import folder as names
 from ..storage.spectrum import save_spectrum
 from ..values.captions import describe_clusters, describe_model
-from ..values.channel import CURRENTS
 from .direct_saving import ResumableSolver
 from .job import Job, started
 from .kernel_files import KernelFiles, find_kernel
@@ -125,7 +122,7 @@ def _announce(job: Job, calculation: Calculation) -> None:
     shared = 0.0
     warnings = list(request_warnings(job.config))
     if calculation.sampling is not None and not calculation.request.stored:
-        from ..direct.periodic.plan import TorusPlan
+        from ..direct.plan import TorusPlan
 
         hosts, without_teams = calculation.sampling.hosts(comm, job.rank_memory)
         warnings += without_teams
@@ -158,7 +155,7 @@ def _conclude(job: Job, spectrum: Spectrum | None, state: Equilibrium | None) ->
     """On rank 0, which alone has the spectrum."""
     assert spectrum is not None
     config = job.config
-    lines, doubts = checks_of(spectrum, config.model, state)
+    lines, doubts = channel_of(config).part("tables").summary(spectrum, config.model, state)
     if config.clusters.is_torus and spectrum.dc is not None:
         lines.append(not_the_limit(config.clusters))
     spectrum = replace(spectrum, warnings=input_warnings(config) + spectrum.warnings + doubts)
@@ -173,7 +170,7 @@ def describe_request(calculation: Calculation) -> dict[str, str]:
     """The first lines of a plan."""
     request, settings = calculation.request, calculation.request.spectrum
     q = settings.q if isinstance(settings.q, str) else len(settings.q)
-    if request.channel == CURRENTS:
+    if not request.channel.has_lattice:
         q = "uniform"
     return {
         "model": describe_model(request.model),

@@ -30,7 +30,9 @@ def compute_equilibrium(
 
 def equilibrium_job(job: Job) -> Equilibrium:
     if not job.config.has_lattice:
-        raise InputError('probe.channel = "currents" needs no equilibrium. Give this input to oqcet direct.')
+        raise InputError(
+            f'probe.channel = "{job.config.probe.channel}" needs no equilibrium. Give this input to oqcet direct.'
+        )
     check_filling(job.config)
     job.check_free()
     start = look_for_state(job)

@@ -11,9 +11,8 @@ from ..config.build import for_direct
 from ..config.rules import input_warnings
 from ..config.sections import Config
 from ..config.unused import unused_keys, unused_warnings
-from ..direct.calculation import Calculation
-from ..direct.channels import calculation_of
-from ..direct.periodic.plan import TorusPlan
+from ..direct.calculation import Calculation, calculation_of
+from ..direct.plan import TorusPlan
 from ..evolution import plan
 from ..evolution.integrators import STAGES
 from ..evolution.layout import make_layout

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from ..config.sections import Config
-from ..direct.channels import calculation_of
+from ..direct.calculation import calculation_of
 from ..storage import folder as names
 from ..storage.manifest import MANIFEST
 from .requests import request_of

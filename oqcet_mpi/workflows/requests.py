@@ -1,15 +1,11 @@
 """From a whole configuration to the few values that each solver takes."""
 
-import math
-
 from ..config.rules import check_direct, check_real_time, input_warnings
-from ..config.sections import Config
-from ..direct.health import resolution_warnings
+from ..config.sections import Config, channel_of
+from ..direct.calculation import calculation_of
 from ..direct.request import Request
 from ..evolution.problem import Problem
 from ..evolution.stability import check_step
-from ..values.channel import CHANNELS, ONLY_ON_A_TORUS
-from ..values.model import needs_closure
 
 
 def problem_of(config: Config) -> Problem:
@@ -21,7 +17,7 @@ def _density(config: Config) -> float | None:
 
 
 def request_of(config: Config) -> Request:
-    channel = CHANNELS[config.probe.channel]
+    channel = channel_of(config)
     mu = None if config.equilibrium.source == "table" else config.model.mu
     return Request(
         config.model, config.clusters, config.spectrum, channel, _density(config), mu=mu, parallel=config.parallel
@@ -37,10 +33,7 @@ def checked_problem(config: Config) -> Problem:
 
 def request_warnings(config: Config) -> tuple[str, ...]:
     """What can be said against a direct spectrum before any work."""
-    if config.probe.channel in ONLY_ON_A_TORUS:
-        return input_warnings(config)
-    smooth = config.clusters.is_torus and needs_closure(config.model)  # by how much, only the work shows
-    return input_warnings(config) + resolution_warnings(config.model, config.spectrum, math.inf if smooth else None)
+    return input_warnings(config) + calculation_of(request_of(config)).early_warnings()
 
 
 def checked_request(config: Config) -> Request:

@@ -11,9 +11,9 @@ import numpy as np
 from ..basics.errors import RunFailed, RunStopped
 from ..basics.report import clock, in_bytes, listing
 from ..cluster.tables import Tables
+from ..direct.calculation import calculation_of
 from ..direct.ranks import WorkingRanks
 from ..direct.request import Request
-from ..direct.solver import Response
 from ..equilibrium.state import Equilibrium
 from ..evolution.layout import Layout
 from ..evolution.loop import Observer, evolve, warm_up
@@ -27,6 +27,7 @@ from ..parallel.warm_up import warm_up_in_turn
 from ..storage.checkpoint import checkpoint_bytes, restore, write_checkpoint
 from ..storage.folder import RESPONSE
 from ..storage.response import write_response
+from ..values.channel_table import CHANNELS
 from ..values.settings import SpectrumSettings
 from .job import Job
 
@@ -37,11 +38,11 @@ def _survey(job: Job, problem: Problem, state: Equilibrium) -> dict[str, Any]:
     """What no time series can give, from the direct solver: the dc conductivity, and where the state is unstable."""
     clusters, q = problem.clusters, problem.probe.q
     solvable = clusters.shape == "none" or ("nn" not in clusters.constraints and clusters.initial_state != "reduced")
-    if not (solvable and (clusters.damping_rate(problem.model) or not problem.channel.even)):
+    if not (solvable and (clusters.damping_rate(problem.model) or not problem.parity.even)):
         return {}
     grid = SpectrumSettings((q or (0, 0),), {"start": 0, "stop": 0, "count": 1})
-    request = Request(problem.model, replace(clusters, bath="linear"), grid, problem.channel)
-    spectrum = job.comm.bcast(Response(request).solve(WorkingRanks(job.comm), state))
+    request = Request(problem.model, replace(clusters, bath="linear"), grid, CHANNELS[problem.probe.channel])
+    spectrum = job.comm.bcast(calculation_of(request).solve(WorkingRanks(job.comm), state))
     warnings = [warning for warning in spectrum.warnings if spectrum.unstable and "unstable" in warning]
     for warning in warnings:
         job.report.warn(warning)

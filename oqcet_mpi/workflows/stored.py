@@ -8,8 +8,7 @@ from typing import NamedTuple
 
 from ..basics.report import Reporter
 from ..config.identity import DIRECT_KEYS, EQUILIBRIUM_KEYS, RUN_KEYS, Outdated, check_unchanged, refusal
-from ..config.sections import Config
-from ..config.torus import default_vectors
+from ..config.sections import Config, channel_of
 from ..equilibrium.ctint.solver import Progress, continuation, sweeps_allowed
 from ..equilibrium.state import Equilibrium
 from ..storage import folder as names
@@ -163,7 +162,7 @@ def with_twist_of(stored: Config, config: Config) -> Config:
         return config
     vectors = config.clusters.vectors
     if "clusters.vectors" not in config.written:
-        vectors = default_vectors(config.clusters.shape, config.probe.channel, "fixed")
+        vectors = channel_of(config).default_vectors(config.clusters.shape, "fixed")
     return replace(config, clusters=replace(config.clusters, twist="fixed", vectors=vectors))
 
 

@@ -2,11 +2,11 @@ import pytest
 from support import finish, miss, simulate, start
 
 from oqcet_mpi import bench
+from oqcet_mpi.channels.response.periodic import relaxation
 from oqcet_mpi.checks.exact import comparisons, validate
 from oqcet_mpi.checks.speed.baseline import Baseline
 from oqcet_mpi.checks.standard import quick_equilibrium, standard_config
 from oqcet_mpi.evolution import integrators
-from oqcet_mpi.typicality import relaxation
 
 
 @pytest.mark.alone

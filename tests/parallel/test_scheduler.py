@@ -13,6 +13,7 @@ from support import miss
 
 from oqcet_mpi import InputError, RunStopped, run_direct, sweep
 from oqcet_mpi.basics.report import Reporter
+from oqcet_mpi.channels.response.periodic import relaxation
 from oqcet_mpi.checks.standard import standard_config
 from oqcet_mpi.parallel import ram, shared
 from oqcet_mpi.parallel.world import SELF, world
@@ -22,7 +23,6 @@ from oqcet_mpi.scheduling.scheduler import Scheduler
 from oqcet_mpi.scheduling.sharing_team import SharingTeam
 from oqcet_mpi.scheduling.task import Cost, Task
 from oqcet_mpi.storage.kernel import load_records
-from oqcet_mpi.typicality import relaxation
 
 
 def scheduler_of(comm, team_size=None):

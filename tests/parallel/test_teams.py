@@ -4,6 +4,9 @@ import numpy as np
 import pytest
 
 from oqcet_mpi import Model
+from oqcet_mpi.channels.currents.correlations import UniformCurrents
+from oqcet_mpi.channels.electron.propagation import Propagation
+from oqcet_mpi.channels.response.periodic.relaxation import Relaxation
 from oqcet_mpi.checks.standard import standard_config
 from oqcet_mpi.parallel.world import SELF, world
 from oqcet_mpi.scheduling.sharing_team import SharingTeam
@@ -12,19 +15,16 @@ from oqcet_mpi.storage.files import Stamp
 from oqcet_mpi.storage.snapshot import TaskFile
 from oqcet_mpi.torus import space
 from oqcet_mpi.typicality import twisting
-from oqcet_mpi.typicality.currents import UniformCurrents
-from oqcet_mpi.typicality.electron import Propagation
-from oqcet_mpi.typicality.relaxation import Relaxation
-from oqcet_mpi.values.channel import CHARGE, CURRENTS, ELECTRON, SPIN
+from oqcet_mpi.values.channel_table import CHANNELS
 
 pytestmark = pytest.mark.mpi(min_size=3)
 MODEL = Model((8, 8), U=4, temperature=2, hopping=1, next_hopping=-0.3)
 # The electron's vector is drawn from an orthogonal basis, and that of the currents has one momentum.
 CASES = {
-    "charge": (Relaxation(MODEL, "torus10", CHARGE, 1, 0.5, "averaged"), (2, 3)),
-    "spin": (Relaxation(MODEL, "torus10", SPIN, 1, 0.5, "fixed"), (3, 1)),
-    "electron": (Propagation(MODEL, "torus10", ELECTRON, 1, 0.5), (2, 2)),
-    "currents": (UniformCurrents(MODEL, "torus13", CURRENTS, 1, 0.5, "averaged"), (3, 3)),
+    "charge": (Relaxation(MODEL, "torus10", CHANNELS["charge"], 1, 0.5, "averaged"), (2, 3)),
+    "spin": (Relaxation(MODEL, "torus10", CHANNELS["spin"], 1, 0.5, "fixed"), (3, 1)),
+    "electron": (Propagation(MODEL, "torus10", CHANNELS["electron"], 1, 0.5), (2, 2)),
+    "currents": (UniformCurrents(MODEL, "torus13", CHANNELS["currents"], 1, 0.5, "averaged"), (3, 3)),
 }
 
 

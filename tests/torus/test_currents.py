@@ -9,8 +9,10 @@ from scipy.integrate import trapezoid
 from support import miss
 
 from oqcet_mpi import Model, make_config
+from oqcet_mpi.channels.currents.correlations import Correlations, CurrentOperators, UniformCurrents
+from oqcet_mpi.channels.currents.onsager import CosineSeries
+from oqcet_mpi.channels.currents.solve import Currents
 from oqcet_mpi.checks.standard import solve_directly
-from oqcet_mpi.direct.periodic.currents import Currents
 from oqcet_mpi.direct.ranks import WorkingRanks
 from oqcet_mpi.direct.store import RecordStore
 from oqcet_mpi.parallel.world import SELF
@@ -18,8 +20,6 @@ from oqcet_mpi.torus.geometry import Twist, torus_of
 from oqcet_mpi.torus.hubbard import Hubbard
 from oqcet_mpi.torus.space import Momentum, Space
 from oqcet_mpi.typicality import twisting
-from oqcet_mpi.typicality.currents import Correlations, CurrentOperators, UniformCurrents
-from oqcet_mpi.typicality.onsager import CosineSeries
 from oqcet_mpi.typicality.sectors import Reservoir
 from oqcet_mpi.workflows.requests import request_of
 

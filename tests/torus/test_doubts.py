@@ -11,8 +11,9 @@ import pytest
 from support import miss, sets
 
 from oqcet_mpi import Result, make_config, run_direct, transport
-from oqcet_mpi.direct import health
-from oqcet_mpi.direct.periodic.doubts import Advice, conductivity_doubts
+from oqcet_mpi.channels.response import health
+from oqcet_mpi.channels.response.periodic.doubts import conductivity_doubts
+from oqcet_mpi.direct.doubts import Advice
 from oqcet_mpi.equilibrium.simple import free_equilibrium
 from oqcet_mpi.spectra.spectrum import Spectrum
 

@@ -12,13 +12,12 @@ from support import contents, miss, sets
 
 import oqcet_mpi
 from oqcet_mpi import Result
-from oqcet_mpi.analysis.checks import checks_of
+from oqcet_mpi.channels.electron import doubts, propagation
+from oqcet_mpi.channels.electron.doubts import acausal
+from oqcet_mpi.channels.electron.tables import summary
 from oqcet_mpi.checks.standard import solve_directly, standard_config
-from oqcet_mpi.direct.periodic import electron_doubts
-from oqcet_mpi.direct.periodic.electron_doubts import acausal
 from oqcet_mpi.direct.ranks import WorkingRanks
 from oqcet_mpi.parallel.world import SELF
-from oqcet_mpi.typicality import electron
 
 ELECTRON = (
     "probe.channel=electron clusters.shape=torus5 clusters.vectors=40 model.size=8 spectrum.q=all spectrum.eta=0.25"
@@ -92,17 +91,17 @@ def test_the_second_step_is_stable_at_weak_coupling_and_falls_back_with_a_warnin
     case = "clusters.shape=torus10 model.hopping=1 model.U=2 model.temperature=1 model.density=0.3 spectrum.eta=1"
     case += " clusters.memory_time=2.5 spectrum.omega={start=-6,stop=10,count=17}"
     stable = solve(case)
-    assert electron_doubts.UNSTABLE_STEP not in stable.warnings
-    monkeypatch.setattr(electron.DensePropagation, "tolerance", 3e-4)
+    assert doubts.UNSTABLE_STEP not in stable.warnings
+    monkeypatch.setattr(propagation.DensePropagation, "tolerance", 3e-4)
     first_step = solve(case)
-    assert electron_doubts.UNSTABLE_STEP in first_step.warnings
+    assert doubts.UNSTABLE_STEP in first_step.warnings
     assert miss(first_step.green, stable.green) < 0.03
 
 
 @pytest.mark.slow
 def test_huge_sectors_that_take_turns_give_the_same(monkeypatch):
     together = solve("clusters.vectors=8")
-    monkeypatch.setattr(electron, "HUGE_VECTOR", 0)
+    monkeypatch.setattr(propagation, "HUGE_VECTOR", 0)
     assert miss(solve("clusters.vectors=8").green, together.green) < 1e-6
 
 
@@ -133,8 +132,8 @@ def test_from_monte_carlo_to_figures_and_tables(here, oqcet):
     spectrum, state = Result("out").spectrum(), Result("out").equilibrium
     assert {"green", "self_energy", "dos"} <= contents("out/spectrum.h5").keys() - {"chi"}
     wrong = replace(spectrum, density=1.06 * spectrum.density, matsubara=1.08 * spectrum.matsubara)
-    assert ["you gave" in warning for warning in checks_of(wrong, spectrum.model, state)[1]] == [False, False]
-    assert "you gave" in checks_of(wrong, spectrum.model, replace(state, bins={}))[1][-1]
+    assert ["you gave" in warning for warning in summary(wrong, spectrum.model, state)[1]] == [False, False]
+    assert "you gave" in summary(wrong, spectrum.model, replace(state, bins={}))[1][-1]
 
     for kind in ("overview", "map", "fermi", "dos", "self_energy", "spectrum"):
         assert all(axes.get_ylabel() for axes in oqcet_mpi.plot("out", kind, units="hopping").axes)

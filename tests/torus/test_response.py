@@ -8,9 +8,9 @@ from scipy.integrate import trapezoid
 from support import DATA, ROOT, miss
 
 from oqcet_mpi import Model, load_config
+from oqcet_mpi.channels.response.equations.propagators import ALIASING
+from oqcet_mpi.channels.response.periodic.noise import KernelNoise
 from oqcet_mpi.checks.standard import solve_directly, standard_config
-from oqcet_mpi.direct.periodic.noise import KernelNoise
-from oqcet_mpi.direct.propagators import ALIASING
 from oqcet_mpi.direct.ranks import WorkingRanks
 from oqcet_mpi.direct.store import RecordStore
 from oqcet_mpi.parallel.world import SELF

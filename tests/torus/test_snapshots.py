@@ -14,7 +14,8 @@ from support import DATA, finish, identical, miss, sets, start, wait_until
 
 from oqcet_mpi import Result
 from oqcet_mpi.basics.report import Reporter
-from oqcet_mpi.direct.periodic.method import TorusMethod
+from oqcet_mpi.channels.electron import propagation
+from oqcet_mpi.channels.response.periodic.method import TorusMethod
 from oqcet_mpi.parallel import stopping
 from oqcet_mpi.parallel.world import SELF
 from oqcet_mpi.scheduling import pace
@@ -25,7 +26,7 @@ from oqcet_mpi.scheduling.task import Cost
 from oqcet_mpi.storage.snapshot import TaskFile
 from oqcet_mpi.torus import chebyshev, recording, segments
 from oqcet_mpi.torus.chebyshev import Propagator
-from oqcet_mpi.typicality import electron, sectors, twisting
+from oqcet_mpi.typicality import sectors, twisting
 
 SMALL = "clusters.shape=torus5 clusters.vectors=4 clusters.memory_time=8 spectrum.q=[[1,0]]"
 SMALL += " spectrum.omega={stop=3,count=7}"
@@ -69,7 +70,7 @@ def repeat(line):
 )
 def test_short_jobs_repeat_no_segment_and_give_the_bits_of_one_long_job(here, oqcet, request, monkeypatch, channel):
     if "huge" in channel:  # its two branches take turns
-        monkeypatch.setattr(electron, "HUGE_VECTOR", 0)
+        monkeypatch.setattr(propagation, "HUGE_VECTOR", 0)
         monkeypatch.setattr(segments, "HUGE_VECTOR", 0)
     line = f"{LINE} --set probe.channel={channel.split()[-1]} --set clusters.memory_time=5"
     oqcet(f"{line} -o whole")
@@ -89,7 +90,7 @@ def test_short_jobs_repeat_no_step_of_weighing_or_cooling(here, oqcet, request, 
     monkeypatch.setattr(Propagator, "cool_by_a_step", lambda *given: steps.append(1) or cool(*given))
     monkeypatch.setattr("oqcet_mpi.typicality.experiment.Experiment.warm_up", lambda _: None)
     monkeypatch.setattr(segments, "LARGE_VECTOR", 0)
-    monkeypatch.setattr(electron, "HUGE_VECTOR", 0 if huge else 1e9)
+    monkeypatch.setattr(propagation, "HUGE_VECTOR", 0 if huge else 1e9)
     monkeypatch.setattr(chebyshev, "LARGEST_COOLING", 3)
     monkeypatch.setattr(twisting.FixedTwist, "weighing_vectors", lambda self, sector: min(self.most_vectors(sector), 2))
     monkeypatch.setitem(sectors.NEGLIGIBLE, 5, 0.03)

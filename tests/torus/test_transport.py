@@ -12,9 +12,9 @@ from support import DATA, ROOT, contents, miss, sets
 
 import oqcet_mpi
 from oqcet_mpi import Result, coefficients, make_config
+from oqcet_mpi.channels.currents import correlations
 from oqcet_mpi.sweeps.groups import SweepItem
 from oqcet_mpi.sweeps.order import fastest_groups
-from oqcet_mpi.typicality import currents
 
 INPUT = """
 [model]
@@ -42,14 +42,14 @@ def uniform(here):
 @pytest.fixture
 def followed(monkeypatch):
     """The sector and number of each vector that is evolved."""
-    calls, correlate = [], currents.correlate
+    calls, correlate = [], correlations.correlate
 
     def counted(system, times, tolerance, draw, tick):
         calls.append((draw.vector.sector, draw.vector.number))
         return correlate(system, times, tolerance, draw, tick)
 
-    monkeypatch.setattr(currents.UniformCurrents, "warm_up", lambda _: None)
-    monkeypatch.setattr(currents, "correlate", counted)
+    monkeypatch.setattr(correlations.UniformCurrents, "warm_up", lambda _: None)
+    monkeypatch.setattr(correlations, "correlate", counted)
     return calls
 
 
@@ -83,14 +83,14 @@ def test_what_cannot_be_done_is_refused_with_the_reason(oqcet, line, words):
 
 
 def test_a_stop_keeps_the_vectors_and_more_add_to_them(oqcet, followed, monkeypatch):
-    line, correlate = f"direct uniform.toml {FIVE} --resume -o", currents.correlate
+    line, correlate = f"direct uniform.toml {FIVE} --resume -o", correlations.correlate
 
     def interrupted(*given):
         if len(followed) == 5:
             signal.raise_signal(signal.SIGUSR1)
         return correlate(*given)
 
-    monkeypatch.setattr(currents, "correlate", interrupted)
+    monkeypatch.setattr(correlations, "correlate", interrupted)
     oqcet(f"{line} out", code=75)
     oqcet(f"{line} out")
     oqcet(f"{line} out --set clusters.vectors=20")

@@ -13,14 +13,14 @@ from support import DATA, contents, miss, sets
 
 from oqcet_mpi import Model, Result, StorageError, make_config, plot
 from oqcet_mpi.analysis.compressibility import static_check
-from oqcet_mpi.direct.periodic.sampling import _lacking
+from oqcet_mpi.channels.response.periodic import relaxation
+from oqcet_mpi.direct.sampling import _lacking
 from oqcet_mpi.equilibrium.state import resize
 from oqcet_mpi.parallel import ram
 from oqcet_mpi.results.collection import gather
 from oqcet_mpi.torus import random_vectors
-from oqcet_mpi.typicality import relaxation
 from oqcet_mpi.typicality.record import Record
-from oqcet_mpi.values.channel import CHARGE
+from oqcet_mpi.values.channel_table import CHANNELS
 from oqcet_mpi.workflows import direct_saving
 
 TORUS = "clusters.shape=torus5 clusters.vectors=12 clusters.memory_time=8"
@@ -179,7 +179,7 @@ def test_records_of_other_random_numbers_are_not_mixed_with_ours(here, oqcet, fo
 
 
 def test_tasks_of_one_vector_that_disagree_on_it_are_done_again():
-    experiment = relaxation.Relaxation(Model((8, 8), 2, 1), "torus13", CHARGE, seed=1, memory_time=1)
+    experiment = relaxation.Relaxation(Model((8, 8), 2, 1), "torus13", CHANNELS["charge"], seed=1, memory_time=1)
     first, second = tasks = experiment.tasks((5, 5), 0, {})
     values = {"d": np.zeros((1, first.samples))}
     records = {task.name: Record(np.array([3.0]), values) for task in tasks}

@@ -9,9 +9,9 @@ from matplotlib.figure import Figure
 from published_transport import print_against_published
 
 from oqcet_mpi import Result
-from oqcet_mpi.analysis.checks import checks_of
 from oqcet_mpi.basics.report import table, with_error
 from oqcet_mpi.figures.style import colour, panels
+from oqcet_mpi.values.channel_table import CHANNELS
 
 TABLE_HOPPING = 0.25  # J in the files of the exact curves
 SHAPES = ("2x2", "3x2", "torus10")
@@ -83,12 +83,9 @@ def _print_against_exact(results: list[Result]) -> None:
     print(f"The dc resistivity\n{table(['U', 'T', 't′', *SHAPES], rows)}")
     for point, channel in cases:
         if result := _find(results, point, channel, "torus10"):
-            print(
-                point,
-                channel,
-                *checks_of(result.spectrum(), result.config.model, result.equilibrium)[0][1:],
-                sep="\n  ",
-            )
+            tables = CHANNELS[channel].part("tables")
+            lines, _ = tables.summary(result.spectrum(), result.config.model, result.equilibrium)
+            print(point, channel, *lines[1:], sep="\n  ")
 
 
 def _draw_against_exact(results: list[Result], axes: list[Axes]) -> None:

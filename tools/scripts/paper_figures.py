@@ -6,6 +6,7 @@ from scipy.signal import find_peaks
 
 from oqcet_mpi import Result, Spectrum, plot, transport
 from oqcet_mpi.basics.report import table
+from oqcet_mpi.channels.response.figures.curves import in_frequency, in_time
 from oqcet_mpi.figures.drawing import Drawing
 from oqcet_mpi.figures.style import Units, colour, panels, spectral
 from oqcet_mpi.figures.transport import draw_compressibility, draw_release
@@ -55,8 +56,8 @@ def protocols(results: list[Result]) -> Figure:
     for row, bath in enumerate(("lindblad", "linear")):
         local, wave = (result for result in results if result.config.clusters.bath == bath)
         drawing = Drawing(gather([local, wave], [f"A, {bath}", f"B, {bath}"]), [tuple(wave.q[0])], Window(eta=0.24))
-        drawing.in_time(axes[2 * row])
-        drawing.in_frequency(axes[2 * row + 1])
+        in_time(drawing, axes[2 * row])
+        in_frequency(drawing, axes[2 * row + 1])
         for panel in axes[2 * row : 2 * row + 2]:
             panel.lines[1].set_linestyle("--")
         axes[2 * row + 1].legend()
@@ -122,7 +123,7 @@ def windows(results: list[Result]) -> Figure:
     figure, axes = panels(4, 2, (4.2, 2.5))
     for result, left, right in zip(results, axes[::2], axes[1::2], strict=True):
         bath, omega = result.config.clusters.bath, np.linspace(0, 10, 2501)
-        Drawing(gather(result)).in_time(left)
+        in_time(Drawing(gather(result)), left)
         left.set_title(f"{bath} bath")
         for number, length in enumerate((12.5, 37.5, 150)):
             spectrum = result.spectrum(length=length, omega=omega)

@@ -16,14 +16,13 @@ from typing import Any
 
 import numpy as np
 
-from ...basics.choices import BENCH_CASES, DEFAULT_BENCH_CASES
 from ...basics.errors import InputError, RunFailed
 from ...basics.launch import LAUNCHER_PREFIXES
 from ...basics.report import Reporter, in_bytes, listing
 from ...config.reader import Override, Overrides, override_pairs
 from ...config.sections import Config
 from ...config.unused import unused_warnings
-from ...direct.channels import calculation_of
+from ...direct.calculation import calculation_of
 from ...direct.ranks import WorkingRanks
 from ...equilibrium.ctint import solver, walk
 from ...evolution import plan
@@ -41,6 +40,7 @@ from ...parallel.world import SELF, Comm, on_root, world
 from ...scheduling.team import ALONE
 from ...storage.files import writing
 from ...values.captions import describe_clusters, describe_model
+from ...values.choices import BENCH_CASES, DEFAULT_BENCH_CASES
 from ...values.settings import TimeGrid
 from ...workflows.job import Job, announcing_compilation
 from ...workflows.montecarlo import sample
