@@ -32,6 +32,11 @@ class Calculation(ABC):
     def sampling(self) -> "Sampling | None":
         """The random vectors that it needs of a torus, if any."""
 
+    @property
+    def kernel_identity(self) -> str:
+        """That of the kernel which it needs, or "" if it needs none."""
+        return "" if self.sampling is None else self.sampling.experiment.identity
+
     @abstractmethod
     def solve(self, ranks: WorkingRanks, state: Equilibrium | None) -> Spectrum | None:
         """Collective. Only rank 0 gets the spectrum, which may be far larger than any rank's share of it.

@@ -11,8 +11,7 @@ from ..parallel.stopping import StopVote
 from ..parallel.warm_up import warm_up_in_turn
 from ..parallel.world import Comm
 from ..scheduling.working_team import Saving
-from .partial import PartialSpectrum
-from .store import RecordStore
+from .finished import PartialSpectrum, RecordStore
 
 
 @dataclass

@@ -1,5 +1,6 @@
 """What the direct solver is asked to find."""
 
+from collections.abc import Collection
 from dataclasses import dataclass, field
 
 from ..lattice.zone import requested_points
@@ -10,10 +11,9 @@ from ..values.settings import ClusterSettings, ParallelSettings, SpectrumSetting
 
 @dataclass(frozen=True)
 class Request:
-    """`density` is that of the equilibrium, if it is known yet. `stored` says that a kernel for its torus is there.
+    """`density` is that of the equilibrium, if it is known yet. `kernels` are the identities of those that are stored.
 
-    `mu` is the model's, unless the equilibrium is a table, whose own density counts. A `coarse_kernel` is one
-    of electrons from format 3, which serves with its own samples.
+    `mu` is the model's, unless the equilibrium is a table, whose own density counts.
     """
 
     model: Model
@@ -21,9 +21,8 @@ class Request:
     spectrum: SpectrumSettings
     channel: Channel
     density: float | None = None
-    stored: bool = False
     mu: float | None = None
-    coarse_kernel: bool = False
+    kernels: Collection[str] = ()
     parallel: ParallelSettings = field(default_factory=ParallelSettings)
 
     @property

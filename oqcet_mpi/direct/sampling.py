@@ -80,6 +80,11 @@ class Sampling:
             reference, clusters.shape, request.channel, clusters.seed, clusters.memory_time, clusters.twist or "fixed"
         )
 
+    @property
+    def is_stored(self) -> bool:
+        """Whether earlier work has left a kernel for it, which may still lack some tasks."""
+        return self.experiment.identity in self.request.kernels
+
     def reservoir(self, state: Equilibrium) -> Reservoir:
         """The lattice's density. In a gap at half filling, its round-off or noise would throw μ to a band edge."""
         if self.request.model.density == 1 or abs(state.density - 1) < ROUND_OFF:
@@ -211,7 +216,7 @@ class Sampling:
 
     def least_bytes(self, machine_ranks: int) -> float:
         """For each rank of a machine that does the largest task alone. What a stored kernel lacks is checked later."""
-        if self.request.stored:
+        if self.is_stored:
             return 0.0
         return max(cost.rank_bytes for cost in chain(*self.expected)) + self.largest_task_bytes / machine_ranks
 
@@ -254,7 +259,7 @@ def _by_sector(vectors: list[list[VectorTask]], records: dict[str, Record]) -> d
     for tasks in vectors:
         parts = [records[task.name] for task in tasks]
         values = {
-            name: np.concatenate([part.values[name][:, : tasks[0].samples] for part in parts], axis=2)
+            name: np.concatenate([task.part_of(records[task.name].values[name]) for task in tasks], axis=2)
             for name in parts[0].values
         }
         found.setdefault(tasks[0].sector, []).append(Record(parts[0].log_norms, values))

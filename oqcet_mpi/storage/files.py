@@ -71,6 +71,11 @@ def stored_stamp(file: h5py.File) -> Stamp:
     return Stamp(stored_config(file), int(attrs["ranks"]), attrs["mpi_library"], state)
 
 
+def stamp_in(path: Path) -> Stamp:
+    with reading(path, path.stem.partition("-")[0]) as file:
+        return stored_stamp(file)
+
+
 def stored_config(file: h5py.File) -> Config:
     document = json.loads(file.attrs["config"])
     if "vectors" in document.get("clusters", ()):  # up to format 3, every torus had the fixed twist

@@ -5,6 +5,7 @@ of jobs can add to one kernel without a lock.
 """
 
 import uuid
+from collections import defaultdict
 from collections.abc import Mapping
 from pathlib import Path
 from typing import NamedTuple
@@ -13,10 +14,13 @@ import h5py
 import numpy as np
 
 from ..basics.arrays import Array
+from ..config.sections import Config
 from ..torus.geometry import QUARTER_TURNS, torus_of
 from ..typicality.correlators import KEPT_OFFSETS
 from ..typicality.record import Record
+from . import folder as names
 from .files import HDF5_ERRORS, Damaged, Stamp, reading, stored_config, write_whole
+from .manifest import MANIFEST
 
 
 class StoredRecords(NamedTuple):
@@ -24,6 +28,25 @@ class StoredRecords(NamedTuple):
 
     records: dict[str, Record]
     warnings: list[str]
+
+
+def home_of_kernels(folder: Path) -> Path:
+    """The members of a sweep keep their kernels together, in the sweep's folder."""
+    parent = folder.resolve().parent
+    return parent if (parent / MANIFEST).exists() else folder
+
+
+def find_kernels(config: Config, folder: Path, anew: bool = False) -> dict[str, list[Path]]:
+    """The files of each kernel by its identity: the folder's, unless that is made `anew`, and a source file's."""
+    places = [] if anew else [home_of_kernels(folder), folder]
+    if config.equilibrium.source == "file":
+        source = Path(config.equilibrium.path or "")
+        source = source if source.is_dir() else source.parent
+        places += [home_of_kernels(source), source]
+    found = defaultdict(list)
+    for path in (path for place in dict.fromkeys(places) for path in names.kernels(place)):
+        found[path.stem.split("-")[1]].append(path)
+    return dict(found)
 
 
 def add_records(folder: Path, identity: str, records: Mapping[str, Record], stamp: Stamp) -> None:

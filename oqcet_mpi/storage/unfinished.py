@@ -5,10 +5,12 @@ from pathlib import Path
 
 import h5py
 
-from ..direct.partial import PartialSpectrum
+from ..direct.finished import PartialSpectrum
 from ..equilibrium.ctint.chain import Chain
 from ..equilibrium.ctint.solver import Progress
 from .files import Stamp, read_all, reading, write_whole
+
+DECAYS = "decays"  # an entry among the kept arrays, which format 3 lacks
 
 
 def save_progress(path: Path, progress: Progress, stamp: Stamp) -> None:
@@ -48,10 +50,14 @@ def save_partial_spectrum(path: Path, finished: PartialSpectrum, stamp: Stamp) -
         file["done"] = json.dumps(sorted(finished.done))
         file.create_group("sums").update(finished.sums)
         file.create_group("kept").update(finished.kept)
+        if finished.has_decays:
+            file["kept"][DECAYS] = True
 
     write_whole(path, fill)
 
 
 def load_partial_spectrum(path: Path) -> PartialSpectrum:
     with reading(path, "direct") as file:
-        return PartialSpectrum(set(json.loads(file["done"][()])), read_all(file["sums"]), read_all(file["kept"]))
+        done, kept = set(json.loads(file["done"][()])), read_all(file["kept"])
+        has_decays = bool(kept.pop(DECAYS, not done))
+        return PartialSpectrum(done, read_all(file["sums"]), kept, has_decays=has_decays)

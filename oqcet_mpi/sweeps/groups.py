@@ -33,6 +33,10 @@ class SweepItem:
     kind: str
     source: str | None = None
 
+    @property
+    def kernel_identity(self) -> str:
+        return self._calculation.kernel_identity if self.kind == "direct" else ""
+
     @cached_property
     def _calculation(self) -> Calculation:
         return calculation_of(request_of(self.config))

@@ -5,7 +5,6 @@ import math
 from collections import defaultdict
 
 from ..config.identity import EQUILIBRIUM_KEYS, defining_values
-from ..workflows.kernel_files import identity_of
 from .groups import SweepItem
 
 Chain = list[SweepItem]  # one group of ranks takes these one after the other
@@ -23,7 +22,7 @@ def waves_of(items: list[SweepItem]) -> list[list[Chain]]:
     second_wave: list[Chain] = []
     sharing = defaultdict(list)
     for item in items:
-        if item.kind == "direct" and (identity := identity_of(item.config)):
+        if identity := item.kernel_identity:
             sharing[identity].append(item)
         else:
             first_wave.append([item])

@@ -17,19 +17,21 @@ from ..config.identity import Outdated
 from ..config.reader import Overrides
 from ..config.rules import input_warnings
 from ..config.sections import Config
+from ..direct.calculation import calculation_of
 from ..evolution.loop import warm_up
 from ..parallel.warm_up import warm_up_in_turn
 from ..parallel.world import Comm, on_root, world
 from ..results.result import Result
 from ..scheduling.hosts import allocation_of
 from ..storage import folder as names
+from ..storage.earlier_defaults import as_begun
+from ..storage.kernel import find_kernels
 from ..storage.manifest import MANIFEST, save_manifest
 from ..storage.writers import check_shared
 from ..workflows.direct_saving import TOO_SHORT
 from ..workflows.job import Job, started
-from ..workflows.kernel_files import find_kernel
-from ..workflows.requests import request_warnings
-from ..workflows.stored import as_begun, find_start, has_spectrum, stored_samples, with_twist_of
+from ..workflows.requests import request_of, request_warnings
+from ..workflows.stored import find_start, has_spectrum, stored_samples
 from .earlier_members import Listed, clear, earlier_members, kept_members
 from .forecast import describe_sweep
 from .groups import SweepItem, check_groups, fit_together, groups_that_fit, largest_first
@@ -146,14 +148,9 @@ def _document(config: str | PathLike[str] | Config | Mapping[str, Any]) -> Path 
 
 
 def _as_begun(items: list[SweepItem], sweep_folder: Path) -> list[SweepItem]:
-    """Keep the defaults that the sweep began with. Members that have not begun take the twist of those that have."""
-    configs = {item.name: as_begun(item.config, sweep_folder / item.name) for item in items if item.kind == "direct"}
-    kept = [
-        configs[item.name] for item in items if configs.get(item.name, item.config).clusters != item.config.clusters
-    ]
-    for earlier in {(config.clusters.shape, config.probe.channel): config for config in kept}.values():
-        configs = {name: with_twist_of(earlier, config) for name, config in configs.items()}
-    return [replace(item, config=configs.get(item.name, item.config)) for item in items]
+    """Keep the defaults that the sweep began with."""
+    configs = as_begun({sweep_folder / item.name: item.config for item in items if item.kind == "direct"})
+    return [replace(item, config=configs.get(sweep_folder / item.name, item.config)) for item in items]
 
 
 def _choose_groups(items: list[SweepItem], given: int | None, job: Job, skips_finished: bool) -> int:
@@ -191,7 +188,7 @@ def _check_resumable(items: list[SweepItem], path: Path, renew: bool) -> None:
     """Refuse other physics now, and not after its equilibrium has been found. Damage is each member's affair."""
     for item in items:
         folder = path / item.name
-        free = renew or (item.kind == "direct" and bool(find_kernel(item.config, folder).found))
+        free = renew or (item.kind == "direct" and _has_its_kernel(item, folder))
         excused = (StorageError, Outdated) if free else (StorageError,)
         with suppress(*excused):
             if (folder / names.EQUILIBRIUM).exists():
@@ -200,6 +197,11 @@ def _check_resumable(items: list[SweepItem], path: Path, renew: bool) -> None:
                 stored_samples(item.config, folder, jumps="published", state=None)
             else:
                 has_spectrum(item.config, folder, state=None)
+
+
+def _has_its_kernel(item: SweepItem, folder: Path) -> bool:
+    kernels = find_kernels(item.config, folder)
+    return bool(kernels) and calculation_of(request_of(item.config, kernels)).kernel_identity in kernels
 
 
 def _conclude(status: dict[str, str], stopped: str, path: Path) -> None:

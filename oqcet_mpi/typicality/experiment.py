@@ -29,14 +29,25 @@ Follow = Callable[[Draw, Team], Record]  # what a task does with each of its dra
 
 @dataclass(frozen=True)
 class VectorTask(Task[Record]):
-    """A task that follows the `draws` of one vector of a `sector` through so many `samples` in time."""
+    """A task that follows the `draws` of one vector of a `sector` through so many `samples` in time.
+
+    If it is one of several, it has so many `columns` of the vector's values, along their third axis. A record may
+    have more of either, if it was made with a longer memory or with larger parts.
+    """
 
     sector: Pair
     draws: list[Draw]
     samples: int
+    columns: int | None = None
 
     def is_served_by(self, record: Record) -> bool:
-        return record.length >= self.samples and record.fingerprint in ("", _fingerprint(self.draws))
+        _, samples, columns, *_ = next(iter(record.values.values())).shape
+        is_enough = samples >= self.samples and columns >= (self.columns or 0)
+        return is_enough and record.fingerprint in ("", _fingerprint(self.draws))
+
+    def part_of(self, values: Array) -> Array:
+        """What it takes of some values of a record that serves it."""
+        return values[:, : self.samples, : self.columns]
 
 
 def _fingerprint(draws: list[Draw]) -> str:
@@ -86,7 +97,7 @@ class Experiment(ABC):
         """A digest of all that a record depends on: not the density, the lattice, τ or the number of vectors."""
         system = self.system
         settings = (self.shape, self.channel.name, system.hops, system.U, system.temperature, self.seed)
-        twist = None if self.twist == "fixed" else self.twist  # as in the names of format 3
+        twist = None if self.twist == "fixed" else self.twist  # which adds nothing to the digest
         return digest(repr((*settings, PHASE / self.fastest)), twist)
 
     def measure_cooled(self, propagator: Propagator, twist: Twist, psi: Vector) -> dict[str, Array]:

@@ -14,7 +14,7 @@ class Record:
     Attributes:
         log_norms: log⟨ψ|ψ⟩ for each vector, which is its weight in a thermal mean.
         values: Each quantity ⟨ψ|…|ψ⟩/⟨ψ|ψ⟩ by its name. The first axis is the vector, and a second one any time.
-        fingerprint: A digest of the random numbers behind r. It is empty in records of format 3.
+        fingerprint: A digest of the random numbers behind r. It is empty if that is not known.
     """
 
     log_norms: Array
@@ -35,8 +35,3 @@ class Record:
         shares = np.exp(self.log_norms - total)[None]
         values = {name: np.tensordot(shares, each, 1).astype(each.dtype) for name, each in self.values.items()}
         return Record(total - np.log(len(self.log_norms)), values)
-
-    @property
-    def length(self) -> int:
-        """For how many times the vectors have been followed, if they have."""
-        return int(next(iter(self.values.values())).shape[1])

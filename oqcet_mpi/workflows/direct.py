@@ -2,16 +2,15 @@
 
 import time
 from dataclasses import replace
-from functools import lru_cache, partial
+from functools import cache, partial
 from os import PathLike
 
 from ..analysis.coefficients import not_the_limit
 from ..basics.report import clock, in_bytes, listing
 from ..config.build import for_direct
-from ..config.rules import input_warnings
+from ..config.rules import check_direct, input_warnings
 from ..config.sections import Config, channel_of
 from ..direct.calculation import Calculation, calculation_of
-from ..direct.request import Request
 from ..equilibrium.state import Equilibrium
 from ..parallel.node import node_of
 from ..parallel.ram import check_fits, describe_need, peak_of_all
@@ -20,14 +19,15 @@ from ..results.result import Result
 from ..scheduling.hosts import Place
 from ..spectra.spectrum import Spectrum
 from ..storage import folder as names
+from ..storage.earlier_defaults import as_begun
+from ..storage.kernel import find_kernels
 from ..storage.spectrum import save_spectrum
 from ..values.captions import describe_clusters, describe_model
 from .direct_saving import ResumableSolver
 from .job import Job, started
-from .kernel_files import KernelFiles, find_kernel
-from .requests import checked_request, request_warnings
+from .requests import request_of
 from .starting_state import look_for_state, settle
-from .stored import Start, as_begun, has_spectrum
+from .stored import Start, has_spectrum
 
 SMALLER = "Use fewer frequencies or wave vectors, a larger η, or more nodes."
 NOT_NEEDED = "not needed for this model, so clusters.vectors, memory_time and seed are unused"
@@ -52,65 +52,49 @@ def run_direct(
     spectrum is there. `keep_equilibrium` does the same, but sets a spectrum of other settings aside and makes it anew.
     """
     with started(config, folder, comm, quiet, resume, overwrite, keep_equilibrium) as job:
+        resolved = for_direct(config)
         if job.resume:
-            config = on_root(job.comm, lambda: as_begun(config, job.folder))
-        job = replace(job, config=for_direct(config)).naming_unused(config, "direct")
-        direct_job(job, dry_run)
+            resolved = on_root(job.comm, lambda: as_begun({job.folder: resolved})[job.folder])
+        direct_job(replace(job, config=resolved).naming_unused(config, "direct"), dry_run)
         return on_root(job.comm, lambda: Result(folder))
 
 
 def direct_job(job: Job, dry_run: bool = False, start: Start | None = None) -> None:
-    """`start` takes the place of what the folder and the source would give."""
+    """The job's configuration is final. `start` takes the place of what the folder and the source would give."""
     config, folder = job.config, job.folder
-    request = checked_request(config)
+    check_direct(config)
     job.check_free(dry_run)
-    kernel = on_root(job.comm, lambda: find_kernel(config, job.kernel_of or folder, anew=job.overwrite))
-    request = replace(request, stored=bool(kernel.found), coarse_kernel=kernel.coarse)
-    if job.resume and kernel.found:  # other settings cost a torus next to nothing
+    kernels = on_root(job.comm, lambda: find_kernels(config, job.kernel_of or folder, anew=job.overwrite))
+    calculation = calculation_of(request_of(config, kernels))
+    if job.resume and calculation.kernel_identity in kernels:  # other settings cost a torus next to nothing
         job = replace(job, renew=True)
-    if config.has_lattice:
-        _from_a_state(job, request, kernel, start or look_for_state(job), dry_run)
-    else:
-        _without_a_state(job, request, kernel, dry_run)
 
-
-def _from_a_state(job: Job, request: Request, kernel: KernelFiles, start: Start, dry_run: bool) -> None:
-    config, folder = job.config, job.folder
+    start = start or look_for_state(job)
     is_finished = partial(has_spectrum, config, folder, start.state if start.stored else None)
     if job.resume and job.look(is_finished) and start.stored:
         job.warn(start.warnings)
         job.leave_complete(f"The spectrum in {folder} is complete", dry_run)
         return
-    calculation = calculation_of(replace(request, density=start.state.density if start.state else request.density))
+    if start.state is not None:
+        calculation = calculation_of(replace(calculation.request, density=start.state.density))
     _announce(job, calculation)
     if dry_run:
         return
 
     with job.claimed():
         job.retire(is_finished)
-        # A quick state is stored only when there is something to save, so that a refusal leaves the folder as it was.
-        store_state = lru_cache(1)(lambda: settle(job, start))
-        state = store_state() if start.state is None or job.resume else start.state
+        # A known state is stored only when there is something to save, so that a refusal leaves the folder as it was.
+        prepare = cache(partial(settle, job, start) if config.has_lattice else job.clear_if_asked)
+        state = prepare() if job.resume or not (start.state or start.stored) else start.state
         if job.resume and on_root(job.comm, lambda: has_spectrum(config, folder, state)):
             job.report.say(f"The spectrum in {folder} is complete.")
             return
-        _solve(ResumableSolver(job, state.identity, kernel, store_state), calculation, state)
-
-
-def _without_a_state(job: Job, request: Request, kernel: KernelFiles, dry_run: bool) -> None:
-    is_finished = partial(has_spectrum, job.config, job.folder, None)
-    if job.resume and job.look(is_finished):
-        job.warn(())
-        job.leave_complete(f"The spectrum in {job.folder} is complete", dry_run)
-        return
-    calculation = calculation_of(request)
-    _announce(job, calculation)
-    if dry_run:
-        return
-
-    with job.claimed():
-        job.retire(is_finished)
-        _solve(ResumableSolver(job, "", kernel, lru_cache(1)(job.clear_if_asked)), calculation, None)
+        began = time.monotonic()
+        spectrum = ResumableSolver(job, calculation, state, prepare).solve(kernels.get(calculation.kernel_identity, []))
+        prepare()
+        on_root(job.comm, lambda: _conclude(job, spectrum, state))
+        taken = f"{clock(time.monotonic() - began)}, with {in_bytes(peak_of_all(job.comm))} over all ranks"
+        job.report.say(f"Done in {taken}: {folder / names.SPECTRUM}")
 
 
 def _announce(job: Job, calculation: Calculation) -> None:
@@ -120,8 +104,8 @@ def _announce(job: Job, calculation: Calculation) -> None:
     need = least
     plan = None
     shared = 0.0
-    warnings = list(request_warnings(job.config))
-    if calculation.sampling is not None and not calculation.request.stored:
+    warnings = [*input_warnings(job.config), *calculation.early_warnings()]
+    if calculation.sampling is not None and not calculation.sampling.is_stored:
         from ..direct.plan import TorusPlan
 
         hosts, without_teams = calculation.sampling.hosts(comm, job.rank_memory)
@@ -138,17 +122,6 @@ def _announce(job: Job, calculation: Calculation) -> None:
     job.report.say(f"Plan\n{listing(lines)}")
     check_fits(comm, least, "this spectrum", SMALLER_TORUS if job.config.clusters.is_torus else SMALLER, shared)
     job.warn([*warnings, *(plan.warnings() if plan and comm.rank == 0 else [])])
-
-
-def _solve(solver: ResumableSolver, calculation: Calculation, state: Equilibrium | None) -> None:
-    job = solver.job
-    began = time.monotonic()
-    spectrum = solver.solve(lambda ranks: calculation.solve(ranks, state))
-    solver.prepare()
-    on_root(job.comm, lambda: _conclude(job, spectrum, state))
-    peak = in_bytes(peak_of_all(job.comm))
-    path = job.folder / names.SPECTRUM
-    job.report.say(f"Done in {clock(time.monotonic() - began)}, with {peak} over all ranks: {path}")
 
 
 def _conclude(job: Job, spectrum: Spectrum | None, state: Equilibrium | None) -> None:

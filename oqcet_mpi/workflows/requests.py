@@ -1,5 +1,7 @@
 """From a whole configuration to the few values that each solver takes."""
 
+from collections.abc import Collection
+
 from ..config.rules import check_direct, check_real_time, input_warnings
 from ..config.sections import Config, channel_of
 from ..direct.calculation import calculation_of
@@ -12,16 +14,11 @@ def problem_of(config: Config) -> Problem:
     return Problem(config.model, config.probe, config.clusters, config.time, config.parallel.symmetry)
 
 
-def _density(config: Config) -> float | None:
-    return config.model.density if config.equilibrium.X is None else 2 * config.equilibrium.X[0][0]
-
-
-def request_of(config: Config) -> Request:
+def request_of(config: Config, kernels: Collection[str] = ()) -> Request:
+    model, table = config.model, config.equilibrium.X
+    density, mu = (model.density, model.mu) if table is None else (2 * table[0][0], None)
     channel = channel_of(config)
-    mu = None if config.equilibrium.source == "table" else config.model.mu
-    return Request(
-        config.model, config.clusters, config.spectrum, channel, _density(config), mu=mu, parallel=config.parallel
-    )
+    return Request(model, config.clusters, config.spectrum, channel, density, mu, kernels, config.parallel)
 
 
 def checked_problem(config: Config) -> Problem:

@@ -11,6 +11,8 @@ from .stored import Start, adopt, find_start
 
 
 def look_for_state(job: Job) -> Start:
+    if not job.config.has_lattice:  # there is none to find, nor to store
+        return Start(None, stored=True)
     return on_root(job.comm, lambda: find_start(job.config, job.folder if job.resume else None, job.renew))
 
 

@@ -8,14 +8,13 @@ from typing import NamedTuple
 
 from ..basics.report import Reporter
 from ..config.identity import DIRECT_KEYS, EQUILIBRIUM_KEYS, RUN_KEYS, Outdated, check_unchanged, refusal
-from ..config.sections import Config, channel_of
+from ..config.sections import Config
 from ..equilibrium.ctint.solver import Progress, continuation, sweeps_allowed
 from ..equilibrium.state import Equilibrium
 from ..storage import folder as names
 from ..storage.equilibrium import load_equilibrium, save_equilibrium
-from ..storage.files import Damaged, Stamp, reading, stored_stamp
+from ..storage.files import Damaged, Stamp, reading, stamp_in
 from ..storage.spectrum import holds_direct
-from ..values.settings import SpectrumSettings
 from .sources import carried_over, quick_state
 
 OTHER_FOLDER = (
@@ -34,11 +33,6 @@ class Start(NamedTuple):
     stored: bool = False
     further: Progress | None = None
     warnings: tuple[str, ...] = ()
-
-
-def stamp_in(path: Path) -> Stamp:
-    with reading(path, path.stem.partition("-")[0]) as file:
-        return stored_stamp(file)
 
 
 def _check_state(config: Config, stored: Config, path: Path, any_size: bool) -> None:
@@ -136,34 +130,6 @@ def in_another_unit(folder: Path, unit: str) -> list[Path]:
             if path.exists() and stamp_in(path).config.model.unit != unit:
                 found.append(path)
     return found
-
-
-def as_begun(config: Config, folder: Path) -> Config:
-    """Keep the defaults with which the direct solver's work in the folder began, where today's are others."""
-    paths = [path for name in (names.DIRECT, names.SPECTRUM) if (path := folder / name).exists()]
-    paths = paths if holds_direct(folder) else names.kernels(folder)
-    if not paths:
-        return config
-    try:
-        stored = stamp_in(paths[0]).config
-    except Damaged:  # which is reported where the file is needed
-        return config
-    # Up to format 3, spectrum.q did not follow the probe's wave.
-    follows_probe = config.spectrum.q == (config.probe.q,) and "spectrum.q" not in config.written
-    if follows_probe and (stored.probe.q, stored.spectrum.q) == (config.probe.q, SpectrumSettings.q):
-        config = replace(config, spectrum=replace(config.spectrum, q=stored.spectrum.q))
-    return with_twist_of(stored, config)
-
-
-def with_twist_of(stored: Config, config: Config) -> Config:
-    """Go on with the fixed twist if the stored work on this torus has that, unless another is asked for."""
-    same_work = (stored.clusters.shape, stored.probe.channel) == (config.clusters.shape, config.probe.channel)
-    if not same_work or stored.clusters.twist != "fixed" or "clusters.twist" in config.written:
-        return config
-    vectors = config.clusters.vectors
-    if "clusters.vectors" not in config.written:
-        vectors = channel_of(config).default_vectors(config.clusters.shape, "fixed")
-    return replace(config, clusters=replace(config.clusters, twist="fixed", vectors=vectors))
 
 
 def has_spectrum(config: Config, folder: Path, state: Equilibrium | None) -> bool:

@@ -13,8 +13,8 @@ from oqcet_mpi.channels.currents.correlations import Correlations, CurrentOperat
 from oqcet_mpi.channels.currents.onsager import CosineSeries
 from oqcet_mpi.channels.currents.solve import Currents
 from oqcet_mpi.checks.standard import solve_directly
+from oqcet_mpi.direct.finished import RecordStore
 from oqcet_mpi.direct.ranks import WorkingRanks
-from oqcet_mpi.direct.store import RecordStore
 from oqcet_mpi.parallel.world import SELF
 from oqcet_mpi.torus.geometry import Twist, torus_of
 from oqcet_mpi.torus.hubbard import Hubbard

@@ -11,8 +11,8 @@ from oqcet_mpi import Model, load_config
 from oqcet_mpi.channels.response.equations.propagators import ALIASING
 from oqcet_mpi.channels.response.periodic.noise import KernelNoise
 from oqcet_mpi.checks.standard import solve_directly, standard_config
+from oqcet_mpi.direct.finished import RecordStore
 from oqcet_mpi.direct.ranks import WorkingRanks
-from oqcet_mpi.direct.store import RecordStore
 from oqcet_mpi.parallel.world import SELF
 from oqcet_mpi.torus import segments
 from oqcet_mpi.torus.geometry import torus_of
@@ -112,6 +112,16 @@ def test_the_split_tasks_and_short_segments_of_large_vectors_give_the_same(monke
     monkeypatch.setattr(segments, limit, 0)
     assert miss(solve(case, limit).chi, whole.chi) < 1e-3
     assert len(store_for(limit).records) >= len(store_for("small vectors").records) + 8
+
+
+@pytest.mark.parametrize("limits", [(1e9, 0), (0, 1e9)])
+def test_a_kernel_that_was_made_with_another_limit_for_large_vectors_is_still_right(monkeypatch, limits):
+    """The first task of a vector has the same name for every limit, but not the same releases."""
+    case = "clusters.vectors=8 clusters.memory_time=6"
+    whole = solve(case, "small vectors")
+    for limit in limits:
+        monkeypatch.setattr(segments, "LARGE_VECTOR", limit)
+        assert miss(solve(case, f"limits {limits}").chi, whole.chi) < 1e-3
 
 
 @pytest.mark.slow

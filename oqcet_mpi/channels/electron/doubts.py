@@ -26,7 +26,7 @@ UNSTABLE_STEP = (
     "Raise clusters.vectors, or lower clusters.memory_time."
 )
 COARSE_KERNEL = (
-    f"the stored kernel is of format 3, whose samples are too far apart for the second step, {FIRST_STEP_ALONE}. "
+    f"the samples of the stored kernel are too far apart for the second step, {FIRST_STEP_ALONE}. "
     "For both steps use a new folder, or delete the kernel's file and give --keep-equilibrium."
 )
 

@@ -46,8 +46,9 @@ class Electrons(Calculation):
     def sampling(self) -> Sampling | None:
         if not self.request.model.U:
             return None
-        coarse = self.request.clusters.shape == "torus5" or self.request.coarse_kernel
-        return Sampling(self.request, Propagation if coarse else DensePropagation)
+        coarse, dense = (Sampling(self.request, kind) for kind in (Propagation, DensePropagation))
+        only_coarse_is_stored = coarse.is_stored and not dense.is_stored
+        return coarse if self.request.clusters.shape == "torus5" or only_coarse_is_stored else dense
 
     def solve(self, ranks: WorkingRanks, state: Equilibrium | None) -> ElectronSpectrum | None:
         assert state is not None

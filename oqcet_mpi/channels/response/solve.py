@@ -33,7 +33,6 @@ if TYPE_CHECKING:
 
 # χ_q(iη) is also found at these η, in units of the bandwidth, for the static limit and to test stability.
 STATIC_ETA = np.geomspace(1e-1, 1e-6, 16)
-HAS_DECAYS = "decays"  # marks the finished parts of a spectrum whose z have the lines of the decay
 SURVEY = 24  # about so many points of Γ-X-M-Γ are tested for order, whichever q were asked for
 # Measured, for one q and frequency: the sum along one row of the lattice, and the small linear system.
 ROW_SECONDS, SYSTEM_SECONDS = 3e-8, 1e-5
@@ -133,11 +132,8 @@ class Response(Calculation):
         return self.method.annotate(_with_conductivity(spectrum, embedding, frequencies), embedding, state)
 
     def _released_waves(self, ranks: WorkingRanks, distinct: Array) -> Array:
-        """Those whose decay is found. The sums of a spectrum that was stopped in format 3 have no z for it."""
-        finished, model = ranks.finished, self.request.model
-        if not finished.done:
-            finished.kept[HAS_DECAYS] = np.array(True)
-        if not (self.method.damped and model.hops and HAS_DECAYS in finished.kept):
+        """Those whose decay is found."""
+        if not (self.method.damped and self.request.model.hops and ranks.finished.has_decays):
             return distinct[:0]
         return waves_with_a_decay(self.request.spectrum.q, distinct)
 

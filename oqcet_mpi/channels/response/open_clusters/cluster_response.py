@@ -11,7 +11,7 @@ import numpy as np
 from ....basics.arrays import Array
 from ....cluster.blocks import Levels, kubo_mori
 from ....cluster.operators import Cluster
-from ....direct.partial import PartialSpectrum
+from ....direct.finished import PartialSpectrum
 from .binning import NODES, add_poles, bin_edges, node_frequencies
 from .operators import Adapted, Label, adapt, list_labels
 

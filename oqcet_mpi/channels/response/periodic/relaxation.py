@@ -9,6 +9,7 @@ Here ⟨B⟩ and ⟨O⟩ are the sector's own means. What the differences betwee
 """
 
 from collections.abc import Mapping
+from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
@@ -193,5 +194,6 @@ class Relaxation(Experiment):
                 carried=1 + count,
             )
             of_a_draw = cost.of_work(system, sector, self.times, work)
-            tasks.append(self.vector_task(sector, number, of_a_draw, partial(run, group), part=str(first)))
+            task = self.vector_task(sector, number, of_a_draw, partial(run, group), part=str(first))
+            tasks.append(replace(task, columns=len(group)))
         return tasks
