@@ -52,7 +52,7 @@ class Reporter:
         def with_estimate(done: float, detail: str) -> str:
             if not start + FIRST_ESTIMATE * (1 - start) <= done < 1:
                 return detail
-            return f"{detail}, {clock((time.monotonic() - began) * (1 - done) / (done - start))} left"
+            return f"{detail}, {as_duration((time.monotonic() - began) * (1 - done) / (done - start))} left"
 
         if self.shows_progress and on_terminal():
             from tqdm import tqdm
@@ -105,7 +105,7 @@ def merged(warnings: Mapping[str, Sequence[str]]) -> list[str]:
     return lines
 
 
-def clock(seconds: float) -> str:
+def as_duration(seconds: float) -> str:
     whole = round(seconds)
     return f"{whole // 3600}:{whole // 60 % 60:02}:{whole % 60:02}"
 

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
-from ..basics.report import clock, in_bytes
+from ..basics.report import as_duration, in_bytes
 from ..scheduling.dispatch import Host
 from ..scheduling.hosts import MEMORY_BANDWIDTH
 from ..scheduling.task import Cost
@@ -81,7 +81,7 @@ class TorusPlan:
 
     def describe_tasks(self) -> str:
         longest = max(cost.seconds for costs in self.rounds for cost in costs)
-        text = f"{sum(map(len, self.rounds))} tasks of up to {clock(longest)} on one core"
+        text = f"{sum(map(len, self.rounds))} tasks of up to {as_duration(longest)} on one core"
         sizes = sorted(self.timetables[-1].team_sizes)
         if sizes[-1] > 1:
             text += f", in teams of {sizes[0]}" + (f" to {sizes[-1]}" if len(sizes) > 1 else "")
@@ -91,7 +91,7 @@ class TorusPlan:
 
     def describe(self) -> str:
         efficiency = f", with an efficiency of {self.efficiency:.0%}" if self.ranks > 1 else ""
-        return f"{self.describe_tasks()}; about {clock(self.seconds)} in all{efficiency} (a model)"
+        return f"{self.describe_tasks()}; about {as_duration(self.seconds)} in all{efficiency} (a model)"
 
     def warnings(self) -> list[str]:
         warnings = []

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..basics.arrays import Array
 from ..basics.report import Reporter
-from ..parallel.stopping import StopVote
+from ..parallel.clock import Clock
 from ..parallel.warm_up import warm_up_in_turn
 from ..parallel.world import Comm
 from ..scheduling.working_team import Saving
@@ -16,7 +16,7 @@ from .finished import PartialSpectrum, RecordStore
 
 @dataclass
 class WorkingRanks:
-    """What is `finished` or in the `store` may be saved whenever the `vote` asks for it.
+    """What is `finished` or in the `store` may be saved whenever the `clock` asks for it.
 
     A torus's tasks are kept by `saving`. Where other ranks work beside these, each may use only its `rank_memory`.
     """
@@ -24,34 +24,21 @@ class WorkingRanks:
     comm: Comm
     report: Reporter = field(default_factory=lambda: Reporter(False))
     finished: PartialSpectrum = field(default_factory=PartialSpectrum)
-    vote: StopVote | None = None
     store: RecordStore = field(default_factory=RecordStore)
     saving: Saving | None = None
     rank_memory: float | None = None
 
+    def __post_init__(self) -> None:
+        self.clock = Clock(self.comm)
+
     def tick(self, update: Callable[[float, str], None], done: float, detail: str) -> None:
         update(done, detail)
-        if self.vote is not None:
-            self.vote.tick()
-
-    def meet(self) -> None:
-        if self.vote is not None:
-            self.vote.meet()
+        self.clock.tick()
 
     def warm_up(self, compile_loops: Callable[[], object]) -> None:
         """Compile on every rank, without counting that as a piece of work. Collective."""
         warm_up_in_turn(self.comm, compile_loops)
-        self.begin_anew()
-
-    def begin_anew(self) -> None:
-        """Call after work that cannot be saved, and that every job must repeat. So each job gets beyond it."""
-        if self.vote is not None:
-            self.vote.restart()
-
-    def save(self) -> None:
-        """Save at once, after work that must not be lost. Collective."""
-        if self.vote is not None and self.vote.save is not None:
-            self.vote.save()
+        self.clock.restart()
 
     def each_wave(self, name: str, q: Array, width: int, solve: Callable[[Array], Array]) -> Array:
         """What `solve` gives for each q, with shape (width, q). Only rank 0 gets it."""
@@ -71,6 +58,6 @@ class WorkingRanks:
                 finished.done.add(f"{name} {k}")
                 reached = min(k + comm.size, len(q))
                 self.tick(update, reached / len(q), f"{reached} of {len(q)}")
-        self.meet()
+        self.clock.meet()
         finished.collect(comm)
         return table.T

@@ -128,13 +128,12 @@ class Sampling:
 
     def _scheduler(self, ranks: WorkingRanks) -> Scheduler:
         return Scheduler(
-            comm=ranks.comm,
+            clock=ranks.clock,
             hosts=self.hosts(ranks.comm, ranks.rank_memory)[0],
             report=ranks.report,
             name=self.experiment.shape,
             remedy=SMALLER,
             team_size=self.request.parallel.ranks_per_vector,
-            vote=ranks.vote,
             saving=ranks.saving,
         )
 
@@ -171,7 +170,8 @@ class Sampling:
                 return len(new)
             lacking = [task for tasks in vectors for task in tasks if task.name in names]
             self._run(ranks, scheduler, lacking, "evolving its vectors")
-            ranks.save()
+            if ranks.clock.save is not None:
+                ranks.clock.save()
             new |= names
         if on_root(ranks.comm, lambda: _lacking(vectors, ranks.store.records)):
             raise RunFailed("the ranks draw different random vectors from one seed. Give them all the same NumPy.")

@@ -4,7 +4,7 @@ Start at `world`, whose `on_root` and `together` keep the ranks in agreement whe
 
     node, shared, atomics     the memory that the ranks of a node share
     decomposition, exchange   who owns what, and the messages between nodes
-    signals, stopping         saving and stopping together
+    signals, clock            saving and stopping together
     abort, overrun            ending a job whose ranks cannot agree
     ram                       whether a job fits
     library, slurm, serial    starting MPI, or doing without

@@ -3,7 +3,7 @@
 import signal
 import threading
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 
@@ -12,14 +12,10 @@ STOP_SIGNALS = (signal.SIGTERM, signal.SIGUSR1, signal.SIGINT)
 
 @dataclass
 class StopRequest:
-    """`signal` is the last that came, or 0. A wall-time budget counts from `opened`.
-
-    `elsewhere` gives a signal that came to ranks with which these do not communicate, or 0.
-    """
+    """`signal` is the last that came, or 0. A wall-time budget counts from `opened`."""
 
     signal: int = 0
     opened: float = field(default_factory=time.time)
-    elsewhere: Callable[[], int] | None = None
 
 
 _open: list[StopRequest] = []

@@ -1,23 +1,24 @@
 """Rank 0's part in a round of tasks: it hands them out, keeps their outcomes, and ends the round."""
 
-import time
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from enum import Enum, auto
 from typing import Any, NamedTuple
 
-from ..parallel.stopping import OUT_OF_TIME, TICK, StopVote, signal_name
+from ..parallel.clock import OUT_OF_TIME, Clock, signal_name
 from .dispatch import Assignment, Dispatcher
 from .post import Post
 from .task import Task
 from .working_team import Attempt, Saving
 
 
-class Order(Enum):
-    """What rank 0 may send beside an `Assignment`."""
+class Stop(NamedTuple):
+    """To the first rank of each working team. The `signal` is 0 if the time has run out."""
 
-    STOP = auto()  # to the first rank of each working team
-    END = auto()  # to all, once no team works
+    signal: int
+
+
+class End(NamedTuple):
+    """To all ranks, once no team works."""
 
 
 class Progress(NamedTuple):
@@ -62,7 +63,7 @@ class Ending:
 
 @dataclass
 class Manager:
-    """`keep` takes each outcome with its task's name, and `show` the share of the work that is done."""
+    """`keep` and `show` are those of `deal_out`."""
 
     tasks: Sequence[Task[Any]]
     dispatcher: Dispatcher
@@ -70,7 +71,7 @@ class Manager:
     reports: Post
     keep: Callable[[str, Any], None]
     show: Callable[[float], None]
-    vote: StopVote | None
+    clock: Clock
     saving: Saving | None
 
     def __post_init__(self) -> None:
@@ -102,7 +103,7 @@ class Manager:
         elif isinstance(message, Finished):
             self._take_back(*message)
         elif isinstance(message, Signalled):
-            self._stop(signal_name(message.number))
+            self._stop(signal_name(message.number), message.number)
         else:
             self.farewells += 1
 
@@ -136,16 +137,15 @@ class Manager:
             ending.stop = OUT_OF_TIME
 
     def _watch_the_clock(self) -> None:
-        vote = self.vote
-        if vote is None or not (vote.schedule.stop_request.signal or time.time() >= vote.schedule.asked + TICK):
+        if not self.clock.is_time_to_ask():
             return
-        verdict = vote.own_concerns().verdict()
+        verdict = self.clock.own_concerns().verdict()
         if verdict.stop:
-            self._stop(verdict.stop)
+            self._stop(verdict.stop, self.clock.stop_request.signal)
         elif verdict.save:
             self._save()
 
-    def _stop(self, reason: str) -> None:
+    def _stop(self, reason: str, signal: int) -> None:
         """What is finished is saved at once, since a launcher may not wait for the snapshots."""
         if self._has_ordered_stop or self.is_over:
             return
@@ -153,12 +153,12 @@ class Manager:
         self._hands_out = False
         self._has_ordered_stop = True
         for assignment in self._running:
-            self.orders.send(assignment.ranks[0], Order.STOP)
+            self.orders.send(assignment.ranks[0], Stop(signal))
         self._save()
 
     def _save(self) -> None:
         if self.saving is not None:
-            with self.saving.schedule.saving():
+            with self.clock.saving():
                 self.saving.save_outcomes()
 
     def _hand_out(self) -> None:
@@ -173,4 +173,4 @@ class Manager:
         if not self.ending.stop:
             self._seconds_left = 0  # without the round-off of its sums
         for rank in range(self.orders.comm.size):
-            self.orders.deliver(rank, Order.END)
+            self.orders.deliver(rank, End())

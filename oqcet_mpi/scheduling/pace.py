@@ -1,9 +1,8 @@
 """When a running task should be saved or broken off, judged by its own speed so far."""
 
-import math
 import time
 
-from ..parallel.stopping import SLOW_DISK, SavingSchedule
+from ..parallel.clock import SLOW_DISK, Clock
 from .task import Cost
 
 WORTH_SAVING = 0.5  # seconds of work; less is cheaper to repeat
@@ -12,12 +11,12 @@ LONGEST_PATIENCE = 120.0  # seconds for which a task goes on after a stop, to re
 
 
 class Pace:
-    """The clock of one task in this job. `model_seconds` stand in for its speed until it has made a step."""
+    """The progress of one task in this job. `model_seconds` stand in for its speed until it has made a step."""
 
-    def __init__(self, cost: Cost, model_seconds: float, schedule: SavingSchedule | None) -> None:
+    def __init__(self, cost: Cost, model_seconds: float, clock: Clock) -> None:
         self.cost = cost
         self.model_seconds = model_seconds
-        self.schedule = schedule
+        self.clock = clock
         self.began = self.saved = time.time()
         self.steps = 0.0  # in this job
         self.earlier_steps = 0.0
@@ -43,14 +42,10 @@ class Pace:
         return self.step_seconds * max(self.next_offer, self.steps) + self.saving_takes
 
     @property
-    def _seconds_left(self) -> float:
-        return math.inf if self.schedule is None else self.schedule.seconds_left()
-
-    @property
     def _unsaved_seconds(self) -> float:
         """The work that a snapshot would keep, or 0 if that is too little."""
         seconds = time.time() - self.saved
-        return seconds if self.schedule is not None and self.cost.saved_bytes and seconds >= WORTH_SAVING else 0.0
+        return seconds if self.cost.saved_bytes and seconds >= WORTH_SAVING else 0.0
 
     def stop(self) -> None:
         self.stopped = self.stopped or time.time()
@@ -59,12 +54,12 @@ class Pace:
         """After a stop, the task goes on only if its next snapshot is near, and keeps more than it costs."""
         if self.stopped is None:
             return False
-        expected = self.step_seconds * max(self.next_offer - self.steps, 0)
+        to_next_offer = self.step_seconds * max(self.next_offer - self.steps, 0)
         waited = time.time() - self.stopped
-        patience = min(self._unsaved_seconds - waited, LONGEST_PATIENCE)
-        if self.schedule is None or waited + expected >= patience:
-            return True
-        return time.time() + expected + self.saving_takes > self.schedule.deadline
+        at_stake = self._unsaved_seconds - waited  # the work that was unsaved when the stop came
+        is_worth_waiting = waited + to_next_offer < min(at_stake, LONGEST_PATIENCE)
+        is_in_time = time.time() + to_next_offer + self.saving_takes <= self.clock.deadline
+        return not (is_worth_waiting and is_in_time)
 
     def offered(self, steps_to_next: float | None = None) -> None:
         self.next_offer = self.steps + (steps_to_next or self.cost.segment_steps)
@@ -77,12 +72,14 @@ class Pace:
             return False
         to_next_offer = self.step_seconds * (self.next_offer - self.steps)
         to_next_snapshot = to_next_offer + self.saving_takes
-        to_the_end = max(self.step_seconds * self.cost.steps * (1 - self.share_done), to_next_offer)
-        return CAUTION * min(to_the_end, to_next_snapshot) > self._seconds_left
+        steps_left = self.cost.steps * (1 - self.share_done)  # by the model, which a task may outlast
+        to_the_end = max(self.step_seconds * steps_left, to_next_offer)
+        until_it_keeps_more = min(to_the_end, to_next_snapshot)
+        return CAUTION * until_it_keeps_more > self.clock.seconds_left()
 
     def should_save(self, ends: bool) -> bool:
         unsaved = self._unsaved_seconds
-        return self.schedule is not None and unsaved > 0 and (ends or unsaved >= self.schedule.interval)
+        return unsaved > 0 and (ends or unsaved >= self.clock.interval)
 
     def has_saved(self, began: float) -> None:
         self.saved = time.time()

@@ -7,10 +7,10 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
 
-from ..parallel.signals import StopRequest
+from ..parallel.clock import Clock
 from ..parallel.world import SELF, Comm
 from .dispatch import Assignment
-from .manager import Farewell, Finished, Manager, Order, Progress, Signalled
+from .manager import End, Farewell, Finished, Manager, Progress, Signalled, Stop
 from .post import Post
 from .task import Task
 from .working_team import Attempt, Saving, WorkingTeam
@@ -28,13 +28,14 @@ class Worker:
     orders: Post
     reports: Post
     manager: Manager | None
-    stop_request: StopRequest
+    clock: Clock
     saving: Saving | None
 
     def __post_init__(self) -> None:
-        self._comm = self.orders.comm
-        self._alone = WorkingTeam(SELF, self._at_tick, self.saving)
-        self._next: deque[Assignment | Order] = deque()
+        self._comm = self.clock.comm
+        self.stop_request = self.clock.stop_request
+        self._alone = WorkingTeam(SELF, self._at_tick, self.clock, self.saving)
+        self._next: deque[Assignment | End] = deque()
         self._must_stop = False
         self._has_told_of_signal = False
         self._listened = self._reported = 0.0
@@ -51,7 +52,7 @@ class Worker:
         self.orders.close()
         self.reports.close()
 
-    def _wait_for_order(self) -> Assignment | Order:
+    def _wait_for_order(self) -> Assignment | End:
         self._listen()
         while not self._next:
             time.sleep(IDLE_SLEEP)
@@ -82,7 +83,7 @@ class Worker:
         members = everyone.Incl(ranks)
         comm = self._comm.Create_group(members)
         assert isinstance(comm, Comm)
-        yield WorkingTeam(comm, self._at_tick, self.saving)
+        yield WorkingTeam(comm, self._at_tick, self.clock, self.saving)
         for handle in (comm, members, everyone):  # not after an exception, since the others may not come
             handle.Free()
 
@@ -103,7 +104,8 @@ class Worker:
         if self.manager is not None:
             self.manager.attend()
         for order in self.orders.arrived():
-            if order is Order.STOP:
+            if isinstance(order, Stop):
                 self._must_stop = True
+                self.stop_request.signal = self.stop_request.signal or order.signal
             else:
                 self._next.append(order)

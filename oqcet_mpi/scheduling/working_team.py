@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from enum import Enum, auto
 from typing import Any, Protocol
 
@@ -10,8 +10,8 @@ import numpy as np
 
 from ..basics.arrays import Array
 from ..basics.errors import OqcetError
+from ..parallel.clock import SLOWEST_SAVING, Clock
 from ..parallel.overrun import taking_up_to
-from ..parallel.stopping import SLOWEST_SAVING, SavingSchedule
 from ..parallel.world import Comm
 from .dispatch import team_seconds
 from .pace import Pace
@@ -37,14 +37,12 @@ class Saving:
     """How a job keeps the work of its tasks.
 
     Attributes:
-        schedule: When that is due, and when the job ends.
         prepare: Makes the folder ready. Collective over all ranks.
         save_outcomes: Writes those of the finished tasks and drops their snapshots. On rank 0.
         file_of: Gives the file of a task by its name, for a team's communicator.
         check_room: Refuses snapshots of so many bytes in all if the disk has no room for them. On rank 0.
     """
 
-    schedule: SavingSchedule
     prepare: Callable[[], object]
     save_outcomes: Callable[[], None]
     file_of: Callable[[str, Comm], SnapshotFile]
@@ -80,17 +78,19 @@ class Attempt:
 class WorkingTeam(SharingTeam):
     """The ranks of `comm`. At each tick they call `listen` with the share done, and it says whether the job stops."""
 
-    def __init__(self, comm: Comm, listen: Callable[[float], bool], saving: Saving | None = None) -> None:
+    def __init__(self, comm: Comm, listen: Callable[[float], bool], clock: Clock, saving: Saving | None) -> None:
         super().__init__(comm)
-        self._listen = listen
+        self.listen = listen
+        self._clock = clock
         self._saving = saving
         self._flag = np.zeros(1, bool)
 
     def attempt(self, task: Task[Any]) -> Attempt:
         """Do a task, as far as the job's time allows."""
         saving = self._saving
-        self._pace = Pace(task.cost, team_seconds(task.cost, self.size), saving.schedule if saving else None)
-        self._file = saving.file_of(task.name, self.comm) if saving and task.cost.saved_bytes else None
+        cost = task.cost if saving else replace(task.cost, saved_bytes=0)
+        self._pace = Pace(cost, team_seconds(cost, self.size), self._clock)
+        self._file = saving.file_of(task.name, self.comm) if saving and cost.saved_bytes else None
         self._attempt = attempt = Attempt()
         try:
             attempt.outcome = task.run(self)
@@ -103,7 +103,7 @@ class WorkingTeam(SharingTeam):
     def tick(self, steps: int = 1) -> None:
         pace = self._pace
         pace.steps += steps
-        if self._listen(pace.share_done):
+        if self.listen(pace.share_done):
             pace.stop()
         gives_up = pace.gives_up()
         if self.size > 1:  # the first rank's word counts

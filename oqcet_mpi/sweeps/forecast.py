@@ -4,7 +4,7 @@ import math
 from pathlib import Path
 
 from ..basics.errors import InputError
-from ..basics.report import Reporter, clock, listing, merged
+from ..basics.report import Reporter, as_duration, listing, merged
 from ..config.grid import read_members
 from ..config.reader import Overrides
 from ..scheduling.hosts import Allocation
@@ -89,7 +89,7 @@ def _together(items: list[SweepItem], forecasts: dict[str, Forecast], groups: in
     longest = max(forecasts, key=lambda name: forecasts[name].seconds)
     lines = {
         "sweep": f"{len(items)} members, {groups} at a time, each on {group.ranks} of the ranks",
-        "longest": f"{longest}, with about {clock(forecasts[longest].seconds)}",
+        "longest": f"{longest}, with about {as_duration(forecasts[longest].seconds)}",
     }
     return Forecast(
         lines=lines,

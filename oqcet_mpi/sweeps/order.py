@@ -1,10 +1,12 @@
 """The order of a sweep's members, so that none repeats the work of another on a torus, and few ranks are idle."""
 
-import heapq
 import math
 from collections import defaultdict
 
+import numpy as np
+
 from ..config.identity import EQUILIBRIUM_KEYS, defining_values
+from ..parallel.decomposition import deal
 from .groups import SweepItem
 
 Chain = list[SweepItem]  # one group of ranks takes these one after the other
@@ -67,10 +69,7 @@ def _seconds(chains: list[Chain], groups: int, ranks: int) -> float:
 
 def side_by_side(durations: list[float], groups: int) -> float:
     """The time of these chains, if each idle group takes the longest that is left."""
-    ends = [0.0] * groups
-    for seconds in sorted(durations, reverse=True):
-        heapq.heapreplace(ends, ends[0] + seconds)
-    return max(ends)
+    return float(np.bincount(deal(durations, groups), durations).max(initial=0))
 
 
 def _demand(item: SweepItem) -> tuple[float, int]:

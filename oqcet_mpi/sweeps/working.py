@@ -1,32 +1,41 @@
 """Working through the items of a sweep: each idle group of ranks takes the longest that is left."""
 
-import shutil
+import math
 import time
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, redirect_stdout
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
+import numpy as np
+
 from ..basics.errors import OqcetError, RunStopped
-from ..basics.report import Reporter, clock
+from ..basics.report import Reporter, as_duration
+from ..parallel.clock import Clock, signal_name
 from ..parallel.library import MPI
 from ..parallel.world import Comm, on_root
+from ..scheduling.dispatch import Host
 from ..scheduling.hosts import memory_of_a_rank
+from ..scheduling.scheduler import deal_out
+from ..scheduling.task import Cost, Task
+from ..scheduling.team import Team
+from ..scheduling.working_team import BrokenOff, WorkingTeam
 from ..storage import folder as names
 from ..storage.equilibrium import load_equilibrium
 from ..storage.files import writing
-from ..storage.queue import announce_stop, new_queue, stop_listener, take
 from ..workflows.direct import direct_job
 from ..workflows.equilibrium import equilibrium_job
 from ..workflows.job import Job
 from ..workflows.run import run_job
 from ..workflows.sources import carried_over
 from ..workflows.stored import adopt
-from .groups import SweepItem, split
+from .groups import SweepItem
 from .order import Chain
 
 LOG = "log.txt"
+LEAST_SECONDS = 0.05  # that any member takes, for its checks and its files
 COMPLETE, FAILED, WAITING = "complete", "failed: ", "waiting"
 
 
@@ -41,53 +50,56 @@ class Outcome(NamedTuple):
 def work_through(sweep: Job, chains: list[Chain], groups: int, quiet: bool) -> Outcome:
     """Do the chains with at most so many groups. Collective."""
     comm = sweep.comm
-    chains = sorted(chains, key=lambda chain: -sum(item.cost for item in chain))
-    groups = max(min(groups, len(chains)), 1)
     sweep = replace(sweep, rank_memory=memory_of_a_rank(comm))
-    queue = on_root(comm, lambda: new_queue(sweep.folder))
     status: dict[str, str] = {}
     warnings: dict[str, list[str]] = {}
-    reason = ""
+    reasons = []
 
-    with split(comm, groups) as (first, group):
-        if group.rank == 0 and groups > 1:
-            sweep.stop_request.elsewhere = stop_listener(queue)
-        number = first if chains else None
-        try:
-            while number is not None:
-                for item in chains[number]:
-                    report = Reporter(group.rank == 0, logs=True)
-                    if report.speaks:
-                        warnings[item.name] = report.warnings
-                    status[item.name] = _attempt(sweep, item, group, report, quiet)
-                number = on_root(group, lambda: take(queue, groups, len(chains)))
-        except RunStopped as stopped:
-            reason = str(stopped).removesuffix(" Continue with --resume.")
+    def do_chain(chain: Chain, group: Team) -> None:
+        assert isinstance(group, WorkingTeam)
+        of_the_group = replace(sweep, comm=group.comm, between_steps=partial(group.listen, 0.0))
+        for item in chain:
+            report = Reporter(group.rank == 0, logs=True)
+            if report.speaks:
+                warnings[item.name] = report.warnings
+            job = replace(of_the_group, config=item.config, folder=sweep.folder / item.name, report=report)
+            try:
+                status[item.name] = _attempt(item, job, quiet)
+            except RunStopped as stopped:
+                reasons.append(str(stopped).removesuffix(" Continue with --resume."))
+                raise BrokenOff from None
 
-    _wait_for_all(sweep, queue)
-    on_root(comm, lambda: shutil.rmtree(queue, ignore_errors=True))
+    if chains:
+        tasks = [Task(chain[0].name, _cost(chain), partial(do_chain, chain)) for chain in chains]
+        # Each member watches the time by itself, so this clock only passes signals on.
+        deal_out(tasks, _as_hosts(comm.size, min(groups, len(chains))), comm.size, Clock(comm, sweep.stop_request))
+    sweep.stop_request.signal = signal = comm.allreduce(sweep.stop_request.signal, MPI.MAX)
+
     all_status = {item.name: WAITING for chain in chains for item in chain}
     all_warnings: dict[str, list[str]] = {}
     for their_status, their_warnings in comm.allgather((status, warnings)):
         all_status |= their_status
         all_warnings |= their_warnings
-    return Outcome(all_status, dict(sorted(all_warnings.items())), max(comm.allgather(reason)))
+    reason = max(comm.allgather(max(reasons, default=""))) or (
+        f"{signal_name(signal)} ended the sweep." if signal else ""
+    )
+    return Outcome(all_status, dict(sorted(all_warnings.items())), reason)
 
 
-def _attempt(sweep: Job, item: SweepItem, group: Comm, report: Reporter, quiet: bool) -> str:
+def _cost(chain: Chain) -> Cost:
+    return Cost(seconds=sum(LEAST_SECONDS + item.cost for item in chain), bytes=0)
+
+
+def _as_hosts(ranks: int, groups: int) -> list[Host]:
+    """Each group of consecutive ranks as a host of its own, so that it always forms one team."""
+    group_of_rank = np.arange(ranks) * groups // ranks
+    return [Host(math.inf, (tuple(np.flatnonzero(group_of_rank == k).tolist()),)) for k in range(groups)]
+
+
+def _attempt(item: SweepItem, job: Job, quiet: bool) -> str:
     """Do one item, and return how it ended. A stop is raised."""
     began = time.monotonic()
-    job = Job(
-        item.config,
-        sweep.folder / item.name,
-        group,
-        report,
-        sweep.stop_request,
-        resume=True,
-        renew=sweep.renew,
-        rank_memory=sweep.rank_memory,
-    )
-    if stop := job.schedule().poll().stop:
+    if stop := job.clock().poll().stop:
         raise RunStopped(f"{stop} ended the sweep.")
     try:
         _do(item, job)
@@ -96,21 +108,8 @@ def _attempt(sweep: Job, item: SweepItem, group: Comm, report: Reporter, quiet: 
         raise
     except OqcetError as problem:
         status = f"{FAILED}{problem}"
-    Reporter(group.rank == 0 and not quiet).say(f"[{clock(time.monotonic() - began)}] {item.name} {status}")
+    Reporter(job.comm.rank == 0 and not quiet).say(f"[{as_duration(time.monotonic() - began)}] {item.name} {status}")
     return status
-
-
-def _wait_for_all(sweep: Job, queue: Path) -> None:
-    """A signal to any rank, idle or not, stops all the groups."""
-    sweep.stop_request.elsewhere = None
-    request = sweep.comm.Ibarrier()
-    announced = False
-    while not request.Test():
-        if sweep.stop_request.signal and not announced:
-            announce_stop(queue, sweep.stop_request.signal)
-            announced = True
-        time.sleep(0.002)
-    sweep.stop_request.signal = sweep.comm.allreduce(sweep.stop_request.signal, MPI.MAX)
 
 
 def _do(item: SweepItem, job: Job) -> None:

@@ -6,7 +6,7 @@ from functools import cache, partial
 from os import PathLike
 
 from ..analysis.coefficients import not_the_limit
-from ..basics.report import clock, in_bytes, listing
+from ..basics.report import as_duration, in_bytes, listing
 from ..config.build import for_direct
 from ..config.rules import check_direct, input_warnings
 from ..config.sections import Config, channel_of
@@ -93,7 +93,7 @@ def direct_job(job: Job, dry_run: bool = False, start: Start | None = None) -> N
         spectrum = ResumableSolver(job, calculation, state, prepare).solve(kernels.get(calculation.kernel_identity, []))
         prepare()
         on_root(job.comm, lambda: _conclude(job, spectrum, state))
-        taken = f"{clock(time.monotonic() - began)}, with {in_bytes(peak_of_all(job.comm))} over all ranks"
+        taken = f"{as_duration(time.monotonic() - began)}, with {in_bytes(peak_of_all(job.comm))} over all ranks"
         job.report.say(f"Done in {taken}: {folder / names.SPECTRUM}")
 
 

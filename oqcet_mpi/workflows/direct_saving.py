@@ -7,12 +7,12 @@ from functools import partial
 from pathlib import Path
 
 from ..basics.errors import RunFailed, RunStopped, StorageError
-from ..basics.report import clock
+from ..basics.report import as_duration
 from ..direct.calculation import Calculation
 from ..direct.finished import RecordStore
 from ..direct.ranks import WorkingRanks
 from ..equilibrium.state import Equilibrium
-from ..parallel.stopping import SavingSchedule, StopVote
+from ..parallel.clock import Clock
 from ..parallel.world import on_root
 from ..scheduling.manager import Ending
 from ..scheduling.pace import CAUTION
@@ -49,10 +49,8 @@ class ResumableSolver:
         self._load(kernel_files)
         job = self.job
         others_have_gained = job.comm.bcast(job.comm.rank == 0 and self._has_new_files())
-        schedule = job.schedule()
-        self.ranks.vote = StopVote(schedule, "the direct solver", self._save)
+        self.ranks.clock = job.clock("the direct solver", save=self._save)
         self.ranks.saving = Saving(
-            schedule=schedule,
             prepare=self.prepare,
             save_outcomes=self._save_records,
             file_of=partial(TaskFile, job.folder, self.identity, job.stamp()),
@@ -64,7 +62,7 @@ class ResumableSolver:
             if unwritten := job.comm.bcast(self.unwritten):
                 raise StorageError(f"the job was stopped, and its finished tasks are lost: {unwritten}") from None
             if isinstance(stopped, NothingKept):
-                _refuse_to_repeat(stopped.ending, schedule, others_have_gained)
+                _refuse_to_repeat(stopped.ending, self.ranks.clock, others_have_gained)
             raise
         if job.comm.bcast(bool(self.ranks.store.unsaved)):
             self.prepare()
@@ -130,16 +128,16 @@ class ResumableSolver:
         self.unwritten = None
 
 
-def _refuse_to_repeat(ending: Ending, schedule: SavingSchedule, others_have_gained: bool) -> None:
+def _refuse_to_repeat(ending: Ending, clock: Clock, others_have_gained: bool) -> None:
     """Fail if a job like this one would keep nothing either. One that spent its time on other work may do better."""
     if ending.disk_problem:
         raise StorageError(f"the job's time ran out {TOO_SHORT}: {ending.disk_problem}")
-    budget = max(schedule.deadline - schedule.stop_request.opened, 0)
-    if others_have_gained and ending.seconds_needed + schedule.margin < budget:
+    budget = max(clock.deadline - clock.stop_request.opened, 0)
+    if others_have_gained and ending.seconds_needed + clock.margin < budget:
         return
-    needed = CAUTION * max(ending.seconds_needed + schedule.margin, budget)
+    needed = CAUTION * max(ending.seconds_needed + clock.margin, budget)
     raise RunFailed(
-        f"the job's {clock(budget)} ran out {TOO_SHORT}, and so would those of "
-        f"another job. By its speed so far it needs about {clock(math.ceil(needed))}. "
+        f"the job's {as_duration(budget)} ran out {TOO_SHORT}, and so would those of "
+        f"another job. By its speed so far it needs about {as_duration(math.ceil(needed))}. "
         "Raise checkpoint.wall_time or the time limit, or give it more ranks on a node."
     )

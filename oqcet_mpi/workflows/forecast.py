@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..basics.errors import InputError
-from ..basics.report import Reporter, clock, in_bytes, listing
+from ..basics.report import Reporter, as_duration, in_bytes, listing
 from ..config.build import for_direct
 from ..config.rules import input_warnings
 from ..config.sections import Config
@@ -78,7 +78,7 @@ def show(forecast: Forecast, allocation: Allocation, report: Reporter) -> None:
 
 def time_and_memory(forecast: Forecast) -> dict[str, str]:
     return {
-        "time": f"about {clock(forecast.seconds)}, without the equilibrium",
+        "time": f"about {as_duration(forecast.seconds)}, without the equilibrium",
         "memory": _describe_memory(forecast.node_bytes),
     }
 

@@ -5,7 +5,7 @@ from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, replace
 from os import PathLike
 from pathlib import Path
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from ..basics.errors import InputError
 from ..basics.launch import launcher_mismatch, limit_threads
@@ -14,11 +14,11 @@ from ..compiler import cache as compiler_cache
 from ..config.identity import Outdated
 from ..config.sections import Config
 from ..config.unused import unused_keys, unused_warnings
+from ..parallel.clock import Clock, deadline, deadline_warnings
 from ..parallel.library import MISSING, library
 from ..parallel.node import node_of
 from ..parallel.overrun import ending_when_overdue
 from ..parallel.signals import StopRequest, catching_signals
-from ..parallel.stopping import SavingSchedule, deadline, deadline_warnings
 from ..parallel.world import Comm, on_root, world
 from ..storage import folder as names
 from ..storage.files import Stamp, rename_unit
@@ -33,7 +33,8 @@ class Job:
     """With `renew`, a job resumes the folder's equilibrium even if its results were made with other settings.
 
     A torus's kernel is that of the result in `kernel_of`, if that is not the folder itself. Where other jobs
-    run beside this one, each of its ranks has only its `rank_memory` in bytes.
+    run beside this one, each of its ranks has only its `rank_memory` in bytes, and its clock attends to them
+    `between_steps`.
     """
 
     config: Config
@@ -47,12 +48,15 @@ class Job:
     kernel_of: Path | None = None
     unused: tuple[str, ...] = ()
     rank_memory: float | None = None
+    between_steps: Callable[[], object] = lambda: None
 
     def stamp(self, equilibrium: str = "") -> Stamp:
         return Stamp(self.config, self.comm.size, library(), equilibrium)
 
-    def schedule(self, checkpoint_bytes: int = 0) -> SavingSchedule:
-        return SavingSchedule(self.comm, self.config.checkpoint, self.stop_request, checkpoint_bytes)
+    def clock(self, what: str = "the work", **options: Any) -> Clock:
+        """For one part of the job's work. The options are those of `Clock`."""
+        settings = self.config.checkpoint
+        return Clock(self.comm, self.stop_request, settings, what, between_steps=self.between_steps, **options)
 
     def naming_unused(self, config: Config, command: str) -> "Job":
         """This job, with warnings of the keys of `config` that the command has no use for."""

@@ -5,7 +5,6 @@ from dataclasses import replace
 from ..equilibrium.ctint.chain import Chain
 from ..equilibrium.ctint.solver import Progress, Solver
 from ..equilibrium.state import Equilibrium
-from ..parallel.stopping import StopVote
 from ..parallel.warm_up import warm_up_in_turn
 from ..parallel.world import Comm, largest, on_root
 from ..storage.folder import MONTE_CARLO
@@ -37,7 +36,7 @@ def sample(job: Job, earlier: Progress | None = None) -> tuple[Equilibrium, Prog
         f"equilibrium.max_seconds = {settings.max_seconds or 0:g} ran out long before the first measurement. "
         "The walkers are saved. Raise it, and continue with --resume."
     )
-    vote = StopVote(job.schedule(), "the Monte Carlo run", save, solver.hopeless, too_short)
+    clock = job.clock("the Monte Carlo run", save=save, give_up=solver.hopeless, given_up=too_short)
     with job.report.progress("sampling") as update:
         while True:
             for share in solver.sweep():
@@ -45,8 +44,8 @@ def sample(job: Job, earlier: Progress | None = None) -> tuple[Equilibrium, Prog
                 if not solver.progress.rounds:
                     activity += f", {share:.0%} of this round"
                 update(solver.fraction, activity)
-                vote.tick()
-            vote.meet()
+                clock.tick()
+            clock.meet()
             if solver.close_round(float(largest(comm, solver.progress.seconds)[0])):
                 chains = _all_chains(comm, solver.progress.chains)
                 tuning = solver.progress.tuning
@@ -57,4 +56,4 @@ def sample(job: Job, earlier: Progress | None = None) -> tuple[Equilibrium, Prog
                 solver.accept(judgement)
                 if tuning and not solver.progress.tuning:
                     job.report.say(f"  μ tuned to {solver.progress.mu:.4g} in {solver.progress.round_number} rounds")
-            vote.save_or_stop(vote.schedule.poll())
+            clock.save_or_stop(clock.poll())

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from ..basics.errors import RunFailed, RunStopped
-from ..basics.report import clock, in_bytes, listing
+from ..basics.report import as_duration, in_bytes, listing
 from ..cluster.tables import Tables
 from ..direct.calculation import calculation_of
 from ..direct.ranks import WorkingRanks
@@ -20,9 +20,9 @@ from ..evolution.loop import Observer, evolve, warm_up
 from ..evolution.problem import Problem
 from ..evolution.series import Series
 from ..evolution.system import System
+from ..parallel.clock import Verdict
 from ..parallel.node import Node
 from ..parallel.ram import peak_of_all
-from ..parallel.stopping import StopVote, Verdict
 from ..parallel.warm_up import warm_up_in_turn
 from ..storage.checkpoint import checkpoint_bytes, restore, write_checkpoint
 from ..storage.folder import RESPONSE
@@ -66,13 +66,13 @@ class Stepping(Observer):
 
     def _make_series(self, node: Node, layout: Layout, tables: list[Tables]) -> Series:
         job = self.job
-        vote = StopVote(self.job.schedule(), "the set-up")
+        clock = job.clock("the set-up")
         with job.report.progress("setting up") as update:
 
             def pace(done: float) -> None:
-                if time.time() > vote.began + QUIET_SET_UP:
+                if time.time() > clock.began + QUIET_SET_UP:
                     update(done, "the moments of the chains")
-                (vote.tick if done < 1 else vote.meet)()
+                (clock.tick if done < 1 else clock.meet)()
 
             series = Series(System(node, layout, self.state.X, tables, pace))
         if source := restore(job.folder, series, self.stamp, self.jumps, job.report):
@@ -86,7 +86,7 @@ class Stepping(Observer):
         self.notes = {"jump_operators": self.jumps} | _survey(job, layout.problem, self.state)
         warm_up_in_turn(job.comm, lambda: warm_up(grid))
         series = self._make_series(node, layout, tables)
-        self.schedule = job.schedule(checkpoint_bytes(series))
+        self.clock = job.clock(checkpoint_bytes=checkpoint_bytes(series))
         first = series.system.step
         began = time.monotonic()
         if first == grid.steps:
@@ -98,13 +98,13 @@ class Stepping(Observer):
             self._save_samples(series, "failed")
             raise RunFailed(f"{failure} The samples so far are in {job.folder / RESPONSE}.") from None
         job.report.say(
-            f"Done: {grid.steps - first} steps in {clock(time.monotonic() - began)}. The last checkpoint, "
-            f"{in_bytes(checkpoint_bytes(series))}, took {self.schedule.saving_takes:.2f} s."
+            f"Done: {grid.steps - first} steps in {as_duration(time.monotonic() - began)}. The last checkpoint, "
+            f"{in_bytes(checkpoint_bytes(series))}, took {self.clock.saving_takes:.2f} s."
         )
         return series
 
     def any_failed(self, series: Series, failed: bool) -> bool:
-        self.verdict = self.schedule.poll(failed)
+        self.verdict = self.clock.poll(failed)
         return self.verdict.failed
 
     def after_step(self, series: Series) -> None:
@@ -112,7 +112,7 @@ class Stepping(Observer):
         now = step * self.grid.step
         done = step == self.grid.steps
         if done or self.verdict.save or (every and step % every == 0):
-            with self.schedule.saving():
+            with self.clock.saving():
                 # The samples go first, so that they always reach as far as the newest checkpoint.
                 self._save_samples(series, "complete" if done else "unfinished")
                 saved = write_checkpoint(self.job.folder, self.writer, series, self.stamp, self.jumps)

@@ -18,10 +18,9 @@ from threadpoolctl import threadpool_limits
 from oqcet_mpi import Result, RunStopped
 from oqcet_mpi.basics import launch
 from oqcet_mpi.basics.launch import THREAD_VARIABLES
-from oqcet_mpi.parallel import stopping
+from oqcet_mpi.parallel import clock
 from oqcet_mpi.parallel.atomics import fence
 from oqcet_mpi.parallel.signals import StopRequest
-from oqcet_mpi.values.settings import CheckpointSettings
 
 RUN = "oqcet run input.toml -o out --resume --set clusters.bath=linear"
 ENDLESS = f"{RUN} --set time.end=1e5 --set checkpoint.every_seconds=0.2"
@@ -234,11 +233,9 @@ def test_a_stop_does_not_wait_for_a_library_that_moves_a_reduction_step_by_step(
         flags[0], steps = signal.SIGUSR1, iter(range(10))
         return SimpleNamespace(Test=lambda: next(steps) == 9, Wait=lambda: None)
 
-    monkeypatch.setattr(stopping, "TICK", 1e9 * signalled)
+    monkeypatch.setattr(clock, "TICK", 1e9 * signalled)
     stop_request = StopRequest(signal.SIGUSR1 * signalled)
-    watch = stopping.StopVote(
-        stopping.SavingSchedule(SimpleNamespace(Iallreduce=reduce), CheckpointSettings(), stop_request), "it"
-    )
+    watch = clock.Clock(SimpleNamespace(Iallreduce=reduce), stop_request)
     with pytest.raises(RunStopped):
         watch.tick()
 

@@ -26,7 +26,7 @@ from oqcet_mpi import (
 )
 from oqcet_mpi.checks.standard import standard_config, standard_system
 from oqcet_mpi.parallel import exchange, node, ram
-from oqcet_mpi.storage import queue, writers
+from oqcet_mpi.storage import writers
 from oqcet_mpi.sweeps import working
 from oqcet_mpi.workflows.scaling import traffic
 
@@ -144,11 +144,12 @@ def test_idle_groups_take_the_next_member_and_the_longest_goes_first(shared_path
         done.append(job.config.time.end)
         (shared_path / f"done-{done[-1]}").touch()
         while done[-1] == 9 and not (shared_path / "done-1.0").exists():
+            job.between_steps()
             time.sleep(0.01)
 
     monkeypatch.setattr(working, "run_job", work)
     sweep(shared_path / "in.toml", shared_path / "out", groups=2, quiet=True)
-    assert done == ([9] if 2 * WORLD.rank < WORLD.size else [3, 2, 1])
+    assert {tuple(each) for each in WORLD.allgather(done)} == {(9,), (3, 2, 1)}
 
 
 @pytest.mark.parametrize("state", ["busy", "idle"])
@@ -163,7 +164,6 @@ def test_a_signal_to_one_group_of_a_sweep_stops_the_others(shared_path, monkeypa
             original(job)
 
     monkeypatch.setattr(working, "run_job", work)
-    monkeypatch.setattr(queue, "LOOK_EVERY", 0.01)
     with pytest.raises(RunStopped, match="SIGUSR1"):
         sweep(shared_path / "in.toml", shared_path / "out", groups=2, overrides=["clusters.bath=linear"], quiet=True)
 

@@ -16,6 +16,7 @@ from oqcet_mpi.basics.report import Reporter
 from oqcet_mpi.channels.response.periodic import relaxation
 from oqcet_mpi.checks.standard import standard_config
 from oqcet_mpi.parallel import ram, shared
+from oqcet_mpi.parallel.clock import Clock
 from oqcet_mpi.parallel.world import SELF, world
 from oqcet_mpi.scheduling import worker
 from oqcet_mpi.scheduling.hosts import real_hosts
@@ -26,7 +27,7 @@ from oqcet_mpi.storage.kernel import load_records
 
 
 def scheduler_of(comm, team_size=None):
-    return Scheduler(comm, real_hosts(comm, None), Reporter(False), "the work", "Try less.", team_size)
+    return Scheduler(Clock(comm), real_hosts(comm, None), Reporter(False), "the work", "Try less.", team_size)
 
 
 def test_a_task_that_does_not_fit_is_refused_before_any_is_done(monkeypatch):

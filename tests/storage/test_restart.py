@@ -3,7 +3,6 @@ import re
 import resource
 import shutil
 import sys
-import time
 from pathlib import Path
 
 import h5py
@@ -12,8 +11,8 @@ import pytest
 from support import DATA, ROOT, contents, finish, identical, miss, start
 
 from oqcet_mpi import InputError, Result, load_config, run, run_direct
+from oqcet_mpi.parallel.clock import Clock
 from oqcet_mpi.parallel.signals import StopRequest
-from oqcet_mpi.parallel.stopping import SavingSchedule
 from oqcet_mpi.parallel.world import SELF
 from oqcet_mpi.storage import lock, writers
 from oqcet_mpi.storage.manifest import member_folders
@@ -146,7 +145,7 @@ def test_without_file_locks_a_heartbeat_tells_the_living_from_the_dead(tmp_path,
 def test_the_budget_allows_for_the_checkpoint():
     def stops(checkpoint_bytes):
         return (
-            SavingSchedule(SELF, CheckpointSettings(wall_time=1000), StopRequest(opened=time.time()), checkpoint_bytes)
+            Clock(SELF, StopRequest(), CheckpointSettings(wall_time=1000), checkpoint_bytes=checkpoint_bytes)
             .poll()
             .stop
         )

@@ -109,10 +109,10 @@ def test_the_plain_loops_give_the_same():
     script = """
 import numpy as np
 from oqcet_mpi import Model
-from oqcet_mpi.torus import chebyshev, drawing, geometry, hubbard, space
+from oqcet_mpi.torus import chebyshev, geometry, hubbard, random_vectors, space
 system = hubbard.Hubbard(geometry.torus_of("torus10"), tuple(Model((8, 8), 1, 1).hops), 2.0, 1.0)
 room = space.Space(system, (2, 2), 4)
-x = drawing.RandomVector((1,), (2, 2), 45**2, 0).draw(room)
+x = random_vectors.RandomVector((1,), (2, 2), 45**2, 0).draw(room)
 measured = room.measure(*chebyshev.Propagator(room, geometry.FIXED_TWIST).evolve(x, np.array([0.5, 1.0])))
 print(*measured.up.ravel(), *measured.down.ravel(), *measured.d)
 """

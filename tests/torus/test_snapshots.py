@@ -16,7 +16,7 @@ from oqcet_mpi import Result
 from oqcet_mpi.basics.report import Reporter
 from oqcet_mpi.channels.electron import propagation
 from oqcet_mpi.channels.response.periodic.method import TorusMethod
-from oqcet_mpi.parallel import stopping
+from oqcet_mpi.parallel import clock
 from oqcet_mpi.parallel.world import SELF
 from oqcet_mpi.scheduling import pace
 from oqcet_mpi.scheduling.hosts import Allocation
@@ -153,25 +153,32 @@ def test_a_job_whose_time_goes_into_building_the_kernel_still_gets_on(here, oqce
     closure = TorusMethod.closure
 
     def slow(self, ranks, *given):
-        ranks.vote.began -= 100
+        ranks.clock.began -= 100
         return closure(self, ranks, *given)
 
     monkeypatch.setattr(TorusMethod, "closure", slow)
-    monkeypatch.setattr(stopping, "LEAST_WORK", 50)
+    monkeypatch.setattr(clock, "LEAST_WORK", 50)
     assert "Done in" in oqcet(f"{LINE} -o out --set checkpoint.wall_time=0.01").out
 
 
 def test_a_disk_without_room_is_found_before_the_work(here, oqcet, monkeypatch):
     monkeypatch.setattr(shutil, "disk_usage", lambda _: namedtuple("Usage", "free")(5e7))
-    monkeypatch.setattr(stopping, "LEAST_WORK", 100)
+    monkeypatch.setattr(clock, "LEAST_WORK", 100)
     assert "the disk has 50 MB free" in oqcet(f"{LINE} -o out --set checkpoint.wall_time=0.01", code=1).err
     oqcet(f"{LINE} -o out")  # without a limit nothing has to be saved
 
 
 def test_the_disk_must_have_room_for_all_the_tasks_that_outlast_a_job_together():
     asked = []
-    saving = SimpleNamespace(schedule=SimpleNamespace(seconds_left=lambda: 60), check_room=asked.append)
-    scheduler = Scheduler(SELF, Allocation(1, 32, 1e12).hosts(None), Reporter(False), "", "", team_size=1)
+    saving = SimpleNamespace(check_room=asked.append)
+    scheduler = Scheduler(
+        SimpleNamespace(seconds_left=lambda: 60),
+        Allocation(1, 32, 1e12).hosts(None),
+        Reporter(False),
+        "",
+        "",
+        team_size=1,
+    )
     scheduler._check_disk(100 * [Cost(seconds=1000, bytes=0, saved_bytes=4e9)], saving)
     scheduler._check_disk(100 * [Cost(seconds=10, bytes=0, saved_bytes=4e9)], saving)
     assert asked == [32 * 4e9]
@@ -219,14 +226,14 @@ class TestPace:
     @pytest.fixture
     def at(self, monkeypatch):
         def pace_at(now, deadline, interval=600):
-            monkeypatch.setattr(pace, "time", SimpleNamespace(time=lambda: clock[0]))
-            clock = [1.0]
-            schedule = SimpleNamespace(deadline=deadline, interval=interval, seconds_left=lambda: deadline - clock[0])
-            cost = Cost(100, 0, steps=100, first_steps=10, segment_steps=10, saved_bytes=2 * stopping.SLOW_DISK)
+            monkeypatch.setattr(pace, "time", SimpleNamespace(time=lambda: moment[0]))
+            moment = [1.0]
+            schedule = SimpleNamespace(deadline=deadline, interval=interval, seconds_left=lambda: deadline - moment[0])
+            cost = Cost(100, 0, steps=100, first_steps=10, segment_steps=10, saved_bytes=2 * clock.SLOW_DISK)
             made = Pace(cost, 100, schedule)
             made.steps = now // 10 * 10
             made.offered()
-            made.steps, clock[0] = now, 1.0 + now
+            made.steps, moment[0] = now, 1.0 + now
             return made
 
         return pace_at

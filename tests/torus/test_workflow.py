@@ -181,7 +181,7 @@ def test_records_of_other_random_numbers_are_not_mixed_with_ours(here, oqcet, fo
 def test_tasks_of_one_vector_that_disagree_on_it_are_done_again():
     experiment = relaxation.Relaxation(Model((8, 8), 2, 1), "torus13", CHANNELS["charge"], seed=1, memory_time=1)
     first, second = tasks = experiment.tasks((5, 5), 0, {})
-    values = {"d": np.zeros((1, first.samples))}
+    values = {"d": np.zeros((1, first.samples, first.columns))}
     records = {task.name: Record(np.array([3.0]), values) for task in tasks}
     assert not _lacking([tasks], records)
     assert _lacking([tasks], records | {second.name: Record(np.array([3.01]), values)}) == {first.name, second.name}

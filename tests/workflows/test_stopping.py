@@ -17,7 +17,7 @@ from oqcet_mpi.basics import report
 from oqcet_mpi.cli.main import main
 from oqcet_mpi.direct.ranks import WorkingRanks
 from oqcet_mpi.equilibrium.ctint import solver
-from oqcet_mpi.parallel import ram, stopping
+from oqcet_mpi.parallel import clock, ram
 
 COLD = "equilibrium input.toml -o out --resume " + " ".join(
     sets("equilibrium.source=ctint model.temperature=0.1 model.density=1")
@@ -30,7 +30,7 @@ SAMPLED = (
 @pytest.fixture
 def interrupt(monkeypatch):
     """Makes a real signal come at every so many votes, or once the direct solver has the entry `when`."""
-    concerns, tick = stopping.SavingSchedule.concerns, WorkingRanks.tick
+    concerns, tick = clock.Clock.concerns, WorkingRanks.tick
 
     def arrange(period=10**9, when=None):
         votes = itertools.count(1)
@@ -45,8 +45,8 @@ def interrupt(monkeypatch):
                 signal.raise_signal(signal.SIGUSR1)
             tick(self, *arguments)
 
-        monkeypatch.setattr(stopping, "TICK", 0)
-        monkeypatch.setattr(stopping.SavingSchedule, "concerns", counted)
+        monkeypatch.setattr(clock, "TICK", 0)
+        monkeypatch.setattr(clock.Clock, "concerns", counted)
         monkeypatch.setattr(WorkingRanks, "tick", watched)
 
     return arrange
@@ -69,7 +69,7 @@ def discarded():
 
 def test_thermalisation_heeds_the_budgets_and_keeps_its_work(here, oqcet, monkeypatch):
     monkeypatch.setattr(report, "FIRST_LINE", 0)
-    monkeypatch.setattr(stopping, "LEAST_WORK", 0.3)
+    monkeypatch.setattr(clock, "LEAST_WORK", 0.3)
     assert "thermalising" in oqcet(f"{COLD} --set checkpoint.wall_time=0.3", code=75).out
     before = discarded()
     assert "Raise it" in oqcet(f"{COLD} --set equilibrium.max_seconds=0.1", code=75).err
@@ -121,8 +121,8 @@ def test_the_direct_solver_resumes_in_each_of_its_phases(here, oqcet, interrupt)
 
 
 def test_the_direct_solver_heeds_the_budget(here, oqcet, monkeypatch):
-    monkeypatch.setattr(stopping, "LEAST_WORK", 0)
-    monkeypatch.setattr(stopping, "TICK", 0)
+    monkeypatch.setattr(clock, "LEAST_WORK", 0)
+    monkeypatch.setattr(clock, "TICK", 0)
     line = "direct input.toml -o out --resume --set clusters.bath=linear"
     assert "wall-time budget" in oqcet(f"{line} --set checkpoint.wall_time=1e-9", code=75).err
     oqcet(line)
@@ -139,7 +139,7 @@ def test_a_band_checks_its_memory(here, oqcet, monkeypatch, command):
 def test_a_band_heeds_slurms_end_time(here, oqcet, monkeypatch):
     oqcet("run input.toml -o out", *sets(SAMPLED))
     monkeypatch.setenv("SLURM_JOB_END_TIME", str(int(time.time()) + 50))
-    monkeypatch.setattr(stopping, "SLOW_DISK", 1e-9)  # so that no checkpoint fits into that
+    monkeypatch.setattr(clock, "SLOW_DISK", 1e-9)  # so that no checkpoint fits into that
     assert "wall-time budget" in oqcet("band out --resamples 2", code=75).err
 
 

@@ -100,7 +100,7 @@ class Response(Calculation):
 
         ranks.warm_up(_warm_up)
         closure = self.method.closure(ranks, state, frequencies.groups)
-        ranks.begin_anew()
+        ranks.clock.restart()  # the kernel is not saved, so each job must get beyond it
         lattice, state = self.method.lattice(state)
         embedding = Embedding(lattice, state, parity.sign, closure, frequencies.z)
         fine = Embedding(*refined(lattice, state), parity.sign, closure, frequencies.z)

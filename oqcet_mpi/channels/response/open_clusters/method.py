@@ -117,7 +117,7 @@ def _respond(ranks: WorkingRanks, kind: str, groups: list[Array], number: int, c
             levels = initial_state(cluster, kind, blocks=blocks, partners=partners).levels
         with ranks.report.progress("cluster") as update:
             traces.add_levels(levels, lambda done: ranks.tick(update, done, "finding its response"))
-        ranks.meet()
+        ranks.clock.meet()
         kept[f"{name} means"] = summed(comm, traces.means(levels))
     return traces.response(kept[f"{name} means"], partial(summed, comm))
 
@@ -132,7 +132,7 @@ class _NewtonPartners(Partners):
         self.gamma = ranks.finished.kept.get(name)
 
     def gather(self, values: Array) -> Array:
-        self.ranks.meet()
+        self.ranks.clock.meet()
         if self.gamma is not None:
             self.ranks.finished.kept[self.name] = self.gamma
         return stacked(self.ranks.comm, values)
