@@ -71,10 +71,10 @@ def _is_of_a_torus(overrides: list[str]) -> bool:
 
 def _summarise_torus(options: Namespace, timings: dict[int, dict[str, Any]]) -> None:
     from ..basics.report import in_bytes, table
-    from ..scheduling.hosts import Allocation
+    from ..planning.machines import Allocation
     from ..storage.tables import write_csv
     from ..values.captions import describe_clusters
-    from ..workflows.forecast import forecast_direct
+    from ..workflows.requests import workload_of
     from .speed.bench import TORUS_CASE
     from .standard import standard_config
 
@@ -83,7 +83,9 @@ def _summarise_torus(options: Namespace, timings: dict[int, dict[str, Any]]) -> 
     each = options.ranks_per_node or options.cores
     rows = _measured_rows(timings, "seconds")
     for nodes in sorted(MODEL_NODES | set(options.nodes)):
-        model = forecast_direct(config, Allocation(nodes, each, options.memory_per_node, options.memory_bandwidth))
+        model = workload_of(config, "direct").forecast(
+            Allocation(nodes, each, options.memory_per_node, options.memory_bandwidth)
+        )
         rows.append({"kind": "model", "nodes": nodes, "ranks": nodes * each, "seconds": model.seconds})
         rows[-1] |= {"speed_up": nodes * each * model.efficiency, "efficiency": model.efficiency}
     cells = [[row[name] for name in TORUS_HEADER] for row in rows]
@@ -98,9 +100,10 @@ def _summarise(options: Namespace, timings: dict[int, dict[str, Any]], costs: di
     from ..basics.report import table
     from ..evolution.integrators import STAGES
     from ..figures.style import Units
+    from ..planning.machines import Machine
+    from ..planning.run_time import model_stage
     from ..storage.tables import write_csv
     from ..workflows.requests import problem_of
-    from ..workflows.scaling import Machine, model_stage
     from .speed.bench import STEP_CASE
     from .standard import standard_config
 

@@ -11,7 +11,9 @@ from ..basics.errors import InputError
 from ..basics.report import Reporter
 from ..parallel.ram import available_bytes
 from ..parallel.world import Comm, on_root
-from ..scheduling.hosts import MEMORY_BANDWIDTH, Allocation
+from ..planning.machines import MEMORY_BANDWIDTH, Allocation
+
+MOST_RANKS = 16384  # of a plan
 
 
 def _job(options: Namespace, comm: Comm) -> dict[str, Any]:
@@ -36,12 +38,15 @@ def _allocation(options: Namespace) -> Allocation:
             "--nodes, --ranks-per-node, --memory-per-node and --memory-bandwidth describe a machine for --dry-run. "
             "A real job gets its ranks from mpirun or srun."
         )
-    return Allocation(
+    allocation = Allocation(
         nodes=options.nodes or 1,
         ranks_per_node=options.ranks_per_node or os.cpu_count() or 1,
         memory=options.memory_per_node or available_bytes(),
         bandwidth=options.memory_bandwidth or MEMORY_BANDWIDTH,
     )
+    if allocation.ranks > MOST_RANKS:
+        raise InputError(f"a plan can have at most {MOST_RANKS} ranks; got {allocation.ranks}.")
+    return allocation
 
 
 def _forecast(options: Namespace, comm: Comm) -> None:

@@ -2,12 +2,9 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 from ..equilibrium.state import Equilibrium
-from ..parallel.node import node_of
-from ..parallel.world import Comm
-from ..scheduling.hosts import Place
 from ..spectra.spectrum import Spectrum
 from .ranks import WorkingRanks
 from .request import Request
@@ -19,6 +16,14 @@ TABLES_PER_SITE = 200  # bytes on each rank for a site of the lattice: X, the ba
 EXTRA_COLUMNS = 48  # the static values that each wave vector has beside its frequencies
 FILE_COPIES = 1.8  # rank 0 holds a table of all the wave vectors, and the file that is made of it
 DISTINCT_SHARE = 0.3  # of the whole zone, which is solved for and then unfolded by symmetry
+
+
+class Place(NamedTuple):
+    """One of a job's `size` ranks, for a model of its memory. A torus's tasks give it so many `task_bytes`."""
+
+    rank: int
+    size: int
+    task_bytes: float = 0.0
 
 
 @dataclass
@@ -47,11 +52,6 @@ class Calculation(ABC):
     @abstractmethod
     def bytes_needed(self, place: Place) -> float:
         """On that rank, roughly."""
-
-    def least_bytes(self, comm: Comm) -> float:
-        """On this rank, if its machine does one task of a torus at a time. Collective."""
-        tasks = 0.0 if self.sampling is None else self.sampling.least_bytes(node_of(comm).local.size)
-        return self.bytes_needed(Place(comm.rank, comm.size, tasks))
 
     @abstractmethod
     def rough_seconds(self) -> float:

@@ -18,7 +18,7 @@ from ..equilibrium.state import Equilibrium
 from ..parallel import atomics
 from ..parallel.node import node_of
 from ..parallel.world import Comm, on_root
-from ..scheduling.dispatch import Host, useful_sizes
+from ..scheduling.dispatch import Host
 from ..scheduling.hosts import real_hosts
 from ..scheduling.scheduler import Scheduler
 from ..scheduling.task import Cost, Task
@@ -227,11 +227,6 @@ class Sampling:
     def seconds(self) -> float:
         """A model of the time on one core."""
         return sum(cost.seconds for cost in chain(*self.expected))
-
-    def least_seconds(self, ranks: int) -> float:
-        """That of the longest task, if so many ranks of one node are there for it."""
-        longest = max(chain(*self.expected), key=lambda cost: cost.seconds)
-        return useful_sizes(longest, min(ranks, self.request.parallel.ranks_per_vector or ranks))[-1][1]
 
 
 def _modelled_sectors(rough: Ensemble, reservoir: Reservoir) -> tuple[list[Pair], list[Pair]]:

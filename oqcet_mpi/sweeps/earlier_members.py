@@ -17,7 +17,7 @@ from ..storage import lock
 from ..storage.analyses import analyses
 from ..storage.files import Damaged
 from ..storage.manifest import load_manifest
-from .groups import SweepItem
+from .members import SweepItem
 from .working import LOG
 
 Listed = dict[str, dict[str, Any]]  # the swept values of each member, by the name of its folder

@@ -3,26 +3,26 @@
 import math
 from pathlib import Path
 
-from ..basics.errors import InputError
 from ..basics.report import Reporter, as_duration, listing, merged
 from ..config.grid import read_members
 from ..config.reader import Overrides
-from ..scheduling.hosts import Allocation
-from ..workflows.forecast import Forecast, check_allocation, forecast_of, show, time_and_memory
-from .groups import SweepItem, check_groups
-from .members import items_of, unused_by_all
-from .order import fastest_groups, most_groups, side_by_side, waves_of
-from .working import WAITING
+from ..planning.forecast import check_room_on_nodes, show_forecast, time_and_memory
+from ..planning.machines import Allocation
+from ..planning.workload import Forecast
+from ..workflows.requests import warnings_before_work
+from .groups import check_groups, choose_groups, side_by_side
+from .members import WAITING, SweepItem, items_of, unused_by_all
+from .order import waves_of
 
 MOST_FORECASTS = 64
 
 
 def describe_sweep(items: list[SweepItem], groups: int, allocation: Allocation) -> str:
     """The time and the memory of a whole sweep in so many groups."""
-    forecasts = _within(items, allocation.of_a_group(groups))
-    if forecasts is None:
+    group = allocation.of_a_group(groups)
+    if any(alike[0].workload.least_bytes(group) > allocation.memory for alike in _of_equal_cost(items)):
         return "Some member does not fit in memory. Its own --dry-run says what it needs."
-    whole = _together(items, forecasts, groups, allocation)
+    whole = _together(items, groups, allocation)
     return f"By a model, for all the members:\n{listing(time_and_memory(whole))}"
 
 
@@ -31,56 +31,28 @@ def print_sweep_forecast(
 ) -> None:
     """The groups are chosen as a real sweep chooses them, unless their number is given."""
     check_groups(groups)
-    check_allocation(allocation)
     members = read_members(path, overrides)
     items, _, status = items_of(members, solver)
-    count, forecasts = _groups_that_fit(items, groups, allocation)
-
-    whole = _together(items, forecasts, count, allocation)
+    for alike in _of_equal_cost(items):
+        check_room_on_nodes(alike[0].workload.least_bytes(allocation), allocation)
+    whole = _together(items, choose_groups(items, groups, allocation, report), allocation)
     failed = [f"{name} {state}" for name, state in status.items() if state != WAITING]
-    warnings = [*failed, *unused_by_all(members, items), *whole.warnings]
-    show(whole._replace(warnings=warnings), allocation, report)
+    doubts = merged({item.name: warnings_before_work(item.config, item.kind) for item in items})
+    show_forecast(whole, [*failed, *unused_by_all(members, items), *doubts], allocation, report)
 
 
-def _groups_that_fit(
-    items: list[SweepItem], given: int | None, allocation: Allocation
-) -> tuple[int, dict[str, Forecast]]:
-    """Their number, and the forecast of each member on one of them."""
-    groups = most_groups(items, given, allocation.ranks)
-    if not given:
-        groups = fastest_groups(items, groups, allocation.ranks)
-    while groups > 1:
-        if forecasts := _within(items, allocation.of_a_group(groups)):
-            return groups, forecasts
-        if given:
-            raise InputError(f"the largest member does not fit these nodes {groups} times. Use fewer --groups.")
-        groups = math.ceil(groups / 2)
-    return 1, _forecasts(items, allocation)
-
-
-def _forecasts(items: list[SweepItem], group: Allocation) -> dict[str, Forecast]:
-    """Each member's on one group. In a long sweep, some of about equal cost take that of the costliest among them."""
+def _of_equal_cost(items: list[SweepItem]) -> list[list[SweepItem]]:
+    """Each item alone, or in a long sweep some of about equal cost together, with the costliest first."""
     by_cost = sorted(items, key=lambda item: item.cost, reverse=True)
     step = math.ceil(len(items) / MOST_FORECASTS)
-    forecasts: dict[str, Forecast] = {}
-    for first in range(0, len(items), step):
-        alike = by_cost[first : first + step]
-        forecast = forecast_of(alike[0].config, alike[0].kind, group)
-        forecasts |= dict.fromkeys((item.name for item in alike), forecast)
-    return {item.name: forecasts[item.name] for item in items}
+    return [by_cost[first : first + step] for first in range(0, len(items), step)]
 
 
-def _within(items: list[SweepItem], group: Allocation) -> dict[str, Forecast] | None:
-    """None if some member does not fit the group's memory."""
-    try:
-        forecasts = _forecasts(items, group)
-    except InputError:  # the input has been checked, so this is a lattice that is far too large
-        return None
-    return forecasts if all(each.least_bytes <= group.memory for each in forecasts.values()) else None
-
-
-def _together(items: list[SweepItem], forecasts: dict[str, Forecast], groups: int, allocation: Allocation) -> Forecast:
+def _together(items: list[SweepItem], groups: int, allocation: Allocation) -> Forecast:
     group = allocation.of_a_group(groups)
+    forecasts: dict[str, Forecast] = {}
+    for alike in _of_equal_cost(items):
+        forecasts |= dict.fromkeys((item.name for item in alike), alike[0].workload.forecast(group))
     groups_on_a_node = allocation.ranks_per_node / group.ranks_per_node
     seconds = 0.0
     for chains in waves_of(items):
@@ -96,7 +68,6 @@ def _together(items: list[SweepItem], forecasts: dict[str, Forecast], groups: in
         seconds=seconds,
         efficiency=work / (allocation.ranks * seconds),
         node_bytes=[groups_on_a_node * max(max(each.node_bytes) for each in forecasts.values())],
-        least_bytes=groups_on_a_node * max(each.least_bytes for each in forecasts.values()),
         assumption="members that share a torus's kernel each compute all of it",
         warnings=merged({name: each.warnings for name, each in forecasts.items()}),
     )

@@ -1,61 +1,22 @@
-"""Groups of ranks that work side by side, and how many of them the nodes' memory holds."""
+"""How many groups of ranks work side by side: so that few ranks are idle, and the nodes' memory holds them all."""
 
 import math
-from collections.abc import Iterator
-from contextlib import contextmanager
-from dataclasses import dataclass, replace
-from functools import cached_property
+from collections.abc import Collection
+from itertools import dropwhile
+
+import numpy as np
 
 from ..basics.errors import InputError
-from ..config.sections import Config
-from ..direct.calculation import Calculation, calculation_of
-from ..equilibrium.ctint.chain import mean_order_bound
-from ..evolution import plan
-from ..evolution.layout import make_layout
-from ..parallel.node import node_of
-from ..parallel.ram import fits
-from ..parallel.world import SELF, Comm
-from ..workflows.requests import problem_of, request_of
-from ..workflows.sources import will_be_isotropic
+from ..basics.report import Reporter
+from ..parallel.decomposition import deal
+from ..parallel.ram import INTERPRETER, LIBRARIES
+from ..planning.machines import Allocation
+from .members import SweepItem
+from .order import Chain, waves_of
 
 SCALING = 0.9  # the speed of a member is taken to grow like this power of its ranks
-
-
-@dataclass(frozen=True)
-class SweepItem:
-    """Work for one group of ranks, in the folder `name`. `kind` is "run", "direct" or "equilibrium".
-
-    `source` names the item that finds its equilibrium, if there is one.
-    """
-
-    name: str
-    config: Config
-    kind: str
-    source: str | None = None
-
-    @property
-    def kernel_identity(self) -> str:
-        return self._calculation.kernel_identity if self.kind == "direct" else ""
-
-    @cached_property
-    def _calculation(self) -> Calculation:
-        return calculation_of(request_of(self.config))
-
-    def seconds(self, ranks: int) -> float:
-        """A rough model of the time on so many ranks. A torus takes at least as long as its longest task on a team."""
-        sampling = self._calculation.sampling if self.kind == "direct" else None
-        return max(self.cost / ranks**SCALING, sampling.least_seconds(ranks) if sampling else 0)
-
-    @cached_property
-    def cost(self) -> float:
-        """A rough model, good for putting items of one sweep in order."""
-        if self.kind == "equilibrium":
-            return mean_order_bound(
-                replace(self.config.model, size=self.config.equilibrium.size or self.config.model.size)
-            )
-        if self.kind == "direct":
-            return self._calculation.rough_seconds()
-        return plan.rough_seconds(problem_of(self.config))
+# Fewer and larger groups must save this share of the modelled time, and so many seconds.
+WORTHWHILE_SHARE, WORTHWHILE_SECONDS = 0.1, 5.0
 
 
 def check_groups(groups: int | None) -> None:
@@ -63,44 +24,77 @@ def check_groups(groups: int | None) -> None:
         raise InputError(f"groups must be at least 1; got {groups}.")
 
 
-@contextmanager
-def split(comm: Comm, groups: int) -> Iterator[tuple[int, Comm]]:
-    """The number of this rank's group, and its communicator. A group's ranks are consecutive."""
-    number = comm.rank * groups // comm.size
-    group = comm.Split(number)
-    assert isinstance(group, Comm)
-    yield number, group
-    group.Free()  # not after an exception: this is collective, and the other ranks may not come
-
-
-def largest_first(items: list[SweepItem], comm: Comm) -> list[SweepItem]:
-    """Sort the items by their bytes. One that all ranks together cannot hold is left out, to be refused later."""
-    by_size = sorted(items, key=lambda item: _least_bytes(item, SELF), reverse=True)
-    return next((by_size[k:] for k, item in enumerate(by_size) if fit_together([item], comm)), [])
-
-
-def groups_that_fit(largest: SweepItem, wanted: int, comm: Comm) -> int:
-    """`wanted`, halved until every group could hold this item at the same time."""
-    while wanted > 1 and not fit_together([largest] * wanted, comm):
-        wanted = math.ceil(wanted / 2)
+def choose_groups(
+    items: list[SweepItem], given: int | None, allocation: Allocation, report: Reporter, finished: Collection[str] = ()
+) -> int:
+    """The `given` number if that can work, or else the best by a model. The `finished` items take no time."""
+    wanted = most_groups(items, given, allocation.ranks)
+    if not given and wanted > 1:
+        wanted = fastest_groups([item for item in items if item.name not in finished], wanted, allocation.ranks)
+    by_size = _largest_first(items, allocation) if wanted > 1 else []
+    fitting = wanted
+    while by_size and fitting > 1 and not fit_side_by_side(by_size[:1], fitting, allocation):
+        fitting = math.ceil(fitting / 2)
+    if fitting == wanted:
+        return wanted
+    reason = f"the largest member does not fit in memory {wanted} times"
+    if not given:
+        report.say(f"The ranks work in larger groups, since {reason}.")
+        return fitting
+    if not fit_side_by_side(by_size, wanted, allocation):
+        raise InputError(f"the {wanted} largest members do not fit in memory side by side. Use --groups {fitting}.")
+    report.warn(f"{reason}, so the sweep may be killed. Use --groups {fitting}.")
     return wanted
 
 
-def _least_bytes(item: SweepItem, group: Comm) -> float:
-    if item.kind == "direct":
-        return calculation_of(request_of(item.config)).least_bytes(group)
-    return plan.least_bytes(problem_of(item.config), group.size)
+def _largest_first(items: list[SweepItem], allocation: Allocation) -> list[SweepItem]:
+    """One that all ranks together cannot hold is left out, to be refused later."""
+    one_rank = Allocation(nodes=1, ranks_per_node=1, memory=0)  # on which each gives only its lower bound
+    by_size = sorted(items, key=lambda item: item.workload.least_bytes(one_rank), reverse=True)
+    return list(dropwhile(lambda item: not fit_side_by_side([item], 1, allocation), by_size))
 
 
-def fit_together(items: list[SweepItem], comm: Comm) -> bool:
-    """Whether every node has room for all its groups, when each has one of these items."""
-    with split(comm, len(items)) as (number, group):
-        item = items[number]
-        config = items[number].config
-        need = _least_bytes(item, group)
-        # The layout of a lattice that is far too large would itself take long.
-        if fits(comm, need) and item.kind == "run":
-            nodes = node_of(group, config.parallel.ranks_per_node).of_rank
-            layout = make_layout(problem_of(config), will_be_isotropic(config.model, config.equilibrium), nodes)
-            need = plan.bytes_needed(layout, group.rank)
-        return fits(comm, need)
+def fit_side_by_side(items: list[SweepItem], groups: int, allocation: Allocation) -> bool:
+    """Whether a node has room for the first of these items, one for each of its groups. The last fills up."""
+    group = allocation.of_a_group(groups)
+    on_a_node = min(groups, allocation.ranks_per_node // group.ranks_per_node)
+    needs = [item.workload.least_bytes(group) for item in items[:on_a_node]]
+    idle_ranks = allocation.ranks_per_node - on_a_node * group.ranks_per_node
+    return sum(needs) + (on_a_node - len(needs)) * needs[-1] + idle_ranks * INTERPRETER + LIBRARIES <= allocation.memory
+
+
+def most_groups(items: list[SweepItem], given: int | None, ranks: int) -> int:
+    """Each group needs a rank and a chain. Unless their number is `given`, each also holds the teams asked for."""
+    largest_team = max(item.config.parallel.ranks_per_vector or 1 for item in items)
+    wanted = given or max(ranks // largest_team, 1)
+    return min(wanted, ranks, max(map(len, waves_of(items))))
+
+
+def fastest_groups(items: list[SweepItem], most: int, ranks: int) -> int:
+    """The number of groups, `most` or that halved some times, with which the items end soonest by a model.
+
+    With one member much longer than the rest, all the ranks do better to take the members together.
+    """
+    chains = waves_of(items)[0]  # the second wave has no tasks of a torus
+    best, least = most, _seconds(chains, most, ranks)
+    groups = most
+    while groups > 1:
+        groups = math.ceil(groups / 2)
+        seconds = _seconds(chains, groups, ranks)
+        if least - seconds > max(WORTHWHILE_SHARE * least, WORTHWHILE_SECONDS):
+            best, least = groups, seconds
+    return best
+
+
+def _seconds(chains: list[Chain], groups: int, ranks: int) -> float:
+    groups = max(min(groups, len(chains)), 1)
+    size = ranks // groups
+    durations = [
+        sum(max(item.cost / size**SCALING, item.workload.least_seconds(size)) for item in chain) for chain in chains
+    ]
+    return side_by_side(durations, groups)
+
+
+def side_by_side(durations: list[float], groups: int) -> float:
+    """The time of these chains, if each idle group takes the longest that is left."""
+    return float(np.bincount(deal(durations, groups), durations).max(initial=0))

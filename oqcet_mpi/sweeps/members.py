@@ -1,7 +1,8 @@
 """From the members of a sweep to its items of work."""
 
 import hashlib
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 from ..basics.digest import digest
 from ..basics.errors import InputError
@@ -10,12 +11,39 @@ from ..config.grid import Member
 from ..config.identity import BUDGET_KEYS, EQUILIBRIUM_KEYS, defining_values
 from ..config.sections import Config
 from ..config.unused import unused_keys, unused_warnings
+from ..equilibrium.ctint.chain import mean_order_bound
 from ..equilibrium.ctint.estimates import JACKKNIFE_SIDE
 from ..equilibrium.weak import is_weak
+from ..planning.workload import Workload
 from ..values.settings import Probe
-from ..workflows.requests import checked_problem, checked_request
-from .groups import SweepItem
-from .working import FAILED, WAITING
+from ..workflows.requests import workload_of
+
+COMPLETE, FAILED, WAITING = "complete", "failed: ", "waiting"
+
+
+@dataclass(frozen=True)
+class SweepItem:
+    """Work for one group of ranks, in the folder `name`. `kind` is "run", "direct" or "equilibrium".
+
+    `source` names the item that finds its equilibrium, if there is one.
+    """
+
+    name: str
+    config: Config
+    kind: str
+    source: str | None = None
+
+    @cached_property
+    def workload(self) -> Workload:
+        return workload_of(self.config, self.kind)
+
+    @property
+    def cost(self) -> float:
+        """A rough model, good for putting items of one kind in order."""
+        if self.kind != "equilibrium":
+            return self.workload.work
+        model = self.config.model
+        return mean_order_bound(replace(model, size=self.config.equilibrium.size or model.size))
 
 
 def items_of(members: list[Member], solver: str | None) -> tuple[list[SweepItem], list[SweepItem], dict[str, str]]:
@@ -31,11 +59,8 @@ def items_of(members: list[Member], solver: str | None) -> tuple[list[SweepItem]
         try:
             config = make_config(member.sections)
             kind = solver or ("direct" if member.is_direct else "run")
-            if kind == "direct":
-                config = for_direct(config)
-                checked_request(config)
-            else:
-                checked_problem(config)
+            config = for_direct(config) if kind == "direct" else config
+            workload_of(config, kind)
         except InputError as problem:
             problems.append(problem)
             status[member.name] = f"{FAILED}{problem}"

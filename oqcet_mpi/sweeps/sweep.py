@@ -15,14 +15,13 @@ from ..config.build import shortest_input
 from ..config.grid import Member, read_members
 from ..config.identity import Outdated
 from ..config.reader import Overrides
-from ..config.rules import input_warnings
 from ..config.sections import Config
 from ..direct.calculation import calculation_of
 from ..evolution.loop import warm_up
 from ..parallel.warm_up import warm_up_in_turn
 from ..parallel.world import Comm, on_root, world
+from ..planning.machines import allocation_of
 from ..results.result import Result
-from ..scheduling.hosts import allocation_of
 from ..storage import folder as names
 from ..storage.earlier_defaults import as_begun
 from ..storage.kernel import find_kernels
@@ -30,14 +29,14 @@ from ..storage.manifest import MANIFEST, save_manifest
 from ..storage.writers import check_shared
 from ..workflows.direct_saving import TOO_SHORT
 from ..workflows.job import Job, started
-from ..workflows.requests import request_of, request_warnings
+from ..workflows.requests import request_of, warnings_before_work
 from ..workflows.stored import find_start, has_spectrum, stored_samples
 from .earlier_members import Listed, clear, earlier_members, kept_members
 from .forecast import describe_sweep
-from .groups import SweepItem, check_groups, fit_together, groups_that_fit, largest_first
-from .members import items_of, unused_by_all
-from .order import fastest_groups, most_groups, waves_of
-from .working import COMPLETE, FAILED, WAITING, Outcome, work_through
+from .groups import check_groups, choose_groups
+from .members import COMPLETE, FAILED, WAITING, SweepItem, items_of, unused_by_all
+from .order import waves_of
+from .working import Outcome, work_through
 
 
 def sweep(
@@ -80,7 +79,9 @@ def sweep(
         on_root(comm, lambda: _check_free(path, folders, resume, overwrite or (dry_run and not resume)))
         if resume:
             on_root(comm, lambda: _check_resumable(items, path, keep_equilibrium))
-        groups = _choose_groups(items, groups, job, skips_finished=resume and not keep_equilibrium)
+        allocation = allocation_of(comm)
+        finished = on_root(comm, lambda: _finished(items, path)) if resume and not keep_equilibrium else set()
+        groups = on_root(comm, partial(choose_groups, items, groups, allocation, report, finished))
 
         report.say(f"Sweep of {len(members)} members, {groups} at a time, with {len(shared)} equilibria to solve for")
         for member in members:
@@ -88,10 +89,9 @@ def sweep(
         kept, left_out = on_root(comm, lambda: kept_members(path, members, items)) if resume else ({}, [])
         if kept:
             report.say(f"It keeps {len(kept)} finished members of its earlier lists.")
-        known = {item.name: _warnings_before_work(item) for item in items}
+        known = {item.name: warnings_before_work(item.config, item.kind) for item in items}
         job.warn(on_root(comm, lambda: unused_by_all(members, items)) + merged(known) + left_out)
         if dry_run:
-            allocation = allocation_of(comm)
             report.say(on_root(comm, lambda: describe_sweep(items, groups, allocation)))
             return []
 
@@ -137,10 +137,6 @@ def _record(job: Job, members: list[Member], status: dict[str, str], kept: Liste
     on_root(job.comm, lambda: save_manifest(job.folder, listed))
 
 
-def _warnings_before_work(item: SweepItem) -> tuple[str, ...]:
-    return request_warnings(item.config) if item.kind == "direct" else input_warnings(item.config)
-
-
 def _document(config: str | PathLike[str] | Config | Mapping[str, Any]) -> Path | Mapping[str, Any]:
     if isinstance(config, Config):
         return {name: keys for name, keys in shortest_input(config).items() if keys}
@@ -153,26 +149,8 @@ def _as_begun(items: list[SweepItem], sweep_folder: Path) -> list[SweepItem]:
     return [replace(item, config=configs.get(sweep_folder / item.name, item.config)) for item in items]
 
 
-def _choose_groups(items: list[SweepItem], given: int | None, job: Job, skips_finished: bool) -> int:
-    comm, report = job.comm, job.report
-    wanted = most_groups(items, given, comm.size)
-    if not given and wanted > 1:
-
-        def is_left(item: SweepItem) -> bool:
-            return not (skips_finished and item.kind == "direct" and (job.folder / item.name / names.SPECTRUM).exists())
-
-        wanted = on_root(comm, lambda: fastest_groups(list(filter(is_left, items)), wanted, comm.size))
-    by_size = largest_first(items, comm) if wanted > 1 else []
-    if not by_size or (fitting := groups_that_fit(by_size[0], wanted, comm)) == wanted:
-        return wanted
-    reason = f"the largest member does not fit in memory {wanted} times"
-    if not given:
-        report.say(f"The ranks work in larger groups, since {reason}.")
-        return fitting
-    if not fit_together((by_size + by_size[-1:] * wanted)[:wanted], comm):
-        raise InputError(f"the {wanted} largest members do not fit in memory side by side. Use --groups {fitting}.")
-    report.warn(f"{reason}, so the sweep may be killed. Use --groups {fitting}.")
-    return wanted
+def _finished(items: list[SweepItem], path: Path) -> set[str]:
+    return {item.name for item in items if item.kind == "direct" and (path / item.name / names.SPECTRUM).exists()}
 
 
 def _check_free(path: Path, folders: list[Path], resume: bool, overwrite: bool) -> None:

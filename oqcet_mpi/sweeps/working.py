@@ -31,12 +31,11 @@ from ..workflows.job import Job
 from ..workflows.run import run_job
 from ..workflows.sources import carried_over
 from ..workflows.stored import adopt
-from .groups import SweepItem
+from .members import COMPLETE, FAILED, WAITING, SweepItem
 from .order import Chain
 
 LOG = "log.txt"
 LEAST_SECONDS = 0.05  # that any member takes, for its checks and its files
-COMPLETE, FAILED, WAITING = "complete", "failed: ", "waiting"
 
 
 class Outcome(NamedTuple):

@@ -10,19 +10,19 @@ from ..basics.report import as_duration, in_bytes, listing
 from ..config.build import for_direct
 from ..config.rules import check_direct, input_warnings
 from ..config.sections import Config, channel_of
-from ..direct.calculation import Calculation, calculation_of
+from ..direct.calculation import Calculation, Place, calculation_of
 from ..equilibrium.state import Equilibrium
 from ..parallel.node import node_of
 from ..parallel.ram import check_fits, describe_need, peak_of_all
 from ..parallel.world import Comm, on_root
+from ..planning.direct import describe_request
+from ..planning.torus import TorusPlan
 from ..results.result import Result
-from ..scheduling.hosts import Place
 from ..spectra.spectrum import Spectrum
 from ..storage import folder as names
 from ..storage.earlier_defaults import as_begun
 from ..storage.kernel import find_kernels
 from ..storage.spectrum import save_spectrum
-from ..values.captions import describe_clusters, describe_model
 from .direct_saving import ResumableSolver
 from .job import Job, started
 from .requests import request_of
@@ -100,17 +100,16 @@ def direct_job(job: Job, dry_run: bool = False, start: Start | None = None) -> N
 def _announce(job: Job, calculation: Calculation) -> None:
     """Give the plan and the warnings, and refuse what does not fit in memory."""
     comm = job.comm
-    least = calculation.least_bytes(comm)
-    need = least
+    sampling = calculation.sampling
+    least_tasks = 0.0 if sampling is None else sampling.least_bytes(node_of(comm).local.size)
+    least = need = calculation.bytes_needed(Place(comm.rank, comm.size, least_tasks))
     plan = None
     shared = 0.0
     warnings = [*input_warnings(job.config), *calculation.early_warnings()]
-    if calculation.sampling is not None and not calculation.sampling.is_stored:
-        from ..direct.plan import TorusPlan
-
-        hosts, without_teams = calculation.sampling.hosts(comm, job.rank_memory)
+    if sampling is not None and not sampling.is_stored:
+        hosts, without_teams = sampling.hosts(comm, job.rank_memory)
         warnings += without_teams
-        shared = calculation.sampling.largest_task_bytes
+        shared = sampling.largest_task_bytes
         plan = TorusPlan(calculation, hosts)
         need = calculation.bytes_needed(Place(comm.rank, comm.size, plan.task_bytes(node_of(comm).number)))
 
@@ -118,7 +117,7 @@ def _announce(job: Job, calculation: Calculation) -> None:
     if plan is not None:
         lines["torus"] = plan.describe()
     elif job.config.clusters.is_torus:
-        lines["torus"] = NOT_NEEDED if calculation.sampling is None else STORED
+        lines["torus"] = NOT_NEEDED if sampling is None else STORED
     job.report.say(f"Plan\n{listing(lines)}")
     check_fits(comm, least, "this spectrum", SMALLER_TORUS if job.config.clusters.is_torus else SMALLER, shared)
     job.warn([*warnings, *(plan.warnings() if plan and comm.rank == 0 else [])])
@@ -137,16 +136,3 @@ def _conclude(job: Job, spectrum: Spectrum | None, state: Equilibrium | None) ->
     for warning in spectrum.warnings:
         job.report.warn(warning)
     job.report.say("\n".join(lines))
-
-
-def describe_request(calculation: Calculation) -> dict[str, str]:
-    """The first lines of a plan."""
-    request, settings = calculation.request, calculation.request.spectrum
-    q = settings.q if isinstance(settings.q, str) else len(settings.q)
-    if not request.channel.has_lattice:
-        q = "uniform"
-    return {
-        "model": describe_model(request.model),
-        "clusters": describe_clusters(request.clusters),
-        "spectrum": f"{request.channel.name}, {calculation.describe_frequencies()}, η = {settings.eta:g}, q: {q}",
-    }

@@ -1,4 +1,4 @@
-"""From a whole configuration to the few values that each solver takes."""
+"""From a whole configuration to the few values that each solver takes, and to the model of its work."""
 
 from collections.abc import Collection
 
@@ -8,6 +8,10 @@ from ..direct.calculation import calculation_of
 from ..direct.request import Request
 from ..evolution.problem import Problem
 from ..evolution.stability import check_step
+from ..planning.direct import DirectWorkload
+from ..planning.run import RunWorkload
+from ..planning.workload import Workload
+from .sources import will_be_isotropic
 
 
 def problem_of(config: Config) -> Problem:
@@ -28,12 +32,20 @@ def checked_problem(config: Config) -> Problem:
     return problem_of(config)
 
 
-def request_warnings(config: Config) -> tuple[str, ...]:
-    """What can be said against a direct spectrum before any work."""
-    return input_warnings(config) + calculation_of(request_of(config)).early_warnings()
-
-
 def checked_request(config: Config) -> Request:
     """Refuses what the direct solver cannot do."""
     check_direct(config)
     return request_of(config)
+
+
+def workload_of(config: Config, command: str) -> Workload:
+    """For the `command` "run" or "direct". Refuses what that cannot do."""
+    if command == "direct":
+        return DirectWorkload(calculation_of(checked_request(config)))
+    isotropic = will_be_isotropic(config.model, config.equilibrium)
+    return RunWorkload(checked_problem(config), isotropic, config.parallel.ranks_per_node)
+
+
+def warnings_before_work(config: Config, command: str) -> tuple[str, ...]:
+    of_the_spectrum = calculation_of(request_of(config)).early_warnings() if command == "direct" else ()
+    return input_warnings(config) + of_the_spectrum

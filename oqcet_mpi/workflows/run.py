@@ -11,7 +11,6 @@ from ..cluster.fock import DOWN, UP, fock_space
 from ..cluster.jumps import JumpOperators
 from ..config.rules import input_warnings
 from ..config.sections import Config
-from ..evolution import plan
 from ..evolution.families import family_tables
 from ..lattice.shapes import box
 from ..parallel.world import Comm, on_root, together
@@ -23,6 +22,7 @@ from ..storage.writers import choose_writer, trial_write
 from ..values.settings import ClusterSettings
 from .job import Job, started
 from .requests import checked_problem
+from .run_plan import check_ram, describe_run, lay_out
 from .sources import will_be_isotropic
 from .starting_state import look_for_state, settle
 from .stepping import Stepping, summary
@@ -61,7 +61,7 @@ def run_job(job: Job, jumps: JumpOperators | None = None, dry_run: bool = False,
     problem = checked_problem(config)
     own_jumps = jump_digest(config.clusters, jumps)
     writer = choose_writer(comm, config.parallel.writer, folder)
-    plan.check_ram(comm, problem)
+    check_ram(comm, problem)
     job.check_free(dry_run)
     start = start or look_for_state(job)
     samples = partial(stored_samples, config, folder, own_jumps, start.state if start.stored else None)
@@ -73,8 +73,8 @@ def run_job(job: Job, jumps: JumpOperators | None = None, dry_run: bool = False,
         return
 
     isotropic = will_be_isotropic(config.model, config.equilibrium) if start.state is None else start.state.isotropic
-    node, layout = plan.lay_out(problem, isotropic, comm, config.parallel.ranks_per_node, report)
-    report.say(plan.describe(node, layout, config.equilibrium.source, writer))
+    node, layout = lay_out(problem, isotropic, comm, config.parallel.ranks_per_node, report)
+    report.say(describe_run(node, layout, config.equilibrium.source, writer))
     families, quick = layout.tiling.families, start.state
     tables = None if quick is None else together(comm, lambda: family_tables(problem, quick, families, jumps))
     job.warn(input_warnings(config))
@@ -90,7 +90,7 @@ def run_job(job: Job, jumps: JumpOperators | None = None, dry_run: bool = False,
             report.say(on_root(comm, lambda: _end_early(job, stored, state.identity)))
             return
         if state.isotropic != isotropic:
-            node, layout = plan.lay_out(problem, state.isotropic, comm, config.parallel.ranks_per_node, report)
+            node, layout = lay_out(problem, state.isotropic, comm, config.parallel.ranks_per_node, report)
         tables = tables or together(comm, lambda: family_tables(problem, state, families, jumps))
         report.say(summary(job, Stepping(job, writer, state, own_jumps, stored.count).run(node, layout, tables)))
         for warning in on_root(comm, lambda: as_run(opened(folder)).time_warnings()):

@@ -6,14 +6,15 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from oqcet_mpi.checks.standard import standard_config
-from oqcet_mpi.evolution import plan
 from oqcet_mpi.evolution.layout import make_layout
 from oqcet_mpi.lattice.patch import share_of_rows
 from oqcet_mpi.parallel.decomposition import bisect
 from oqcet_mpi.parallel.ram import INTERPRETER
+from oqcet_mpi.planning import run_memory
+from oqcet_mpi.planning.machines import Machine
+from oqcet_mpi.planning.run_time import model_stage, rows_of_ranks, traffic
 from oqcet_mpi.values.model import all_points
 from oqcet_mpi.workflows.requests import problem_of
-from oqcet_mpi.workflows.scaling import Machine, model_stage, rows_of_ranks, traffic
 
 LARGE = problem_of(standard_config("probe.protocol=A"))
 
@@ -71,7 +72,7 @@ def test_the_model_of_a_free_network_is_the_time_to_stream_the_planes():
 def test_a_node_counts_its_planes_once():
     def state(ranks):
         layout = lay_out(LARGE, 1, ranks)
-        return sum(plan.bytes_needed(layout, rank) - INTERPRETER for rank in range(ranks))
+        return sum(run_memory.bytes_needed(layout, rank) - INTERPRETER for rank in range(ranks))
 
     assert state(2) == pytest.approx(3 * 2145 * 16 * 128 * 136, rel=0.03)
     assert state(16) < 1.05 * state(2)

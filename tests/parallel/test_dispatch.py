@@ -8,8 +8,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from oqcet_mpi.parallel.ram import LIBRARIES
+from oqcet_mpi.planning.machines import Allocation
 from oqcet_mpi.scheduling.dispatch import Dispatcher, team_seconds
-from oqcet_mpi.scheduling.hosts import Allocation
 from oqcet_mpi.scheduling.task import Cost
 from oqcet_mpi.scheduling.timetable import SCATTER, at_memory_speed, expected_timetable
 
@@ -115,12 +116,13 @@ def test_a_planned_sweep_runs_its_members_side_by_side_as_far_as_memory_allows(h
     megabytes = float(re.search(r"memory +([\d.]+) MB", member)[1])
     line = f"sweep {case} --set model.U=[1,2] --ranks-per-node 2"
     side_by_side = oqcet(f"{line} --groups 2").out
-    assert re.search(r"time +about \S+", side_by_side)[0] == re.search(r"time +about \S+", member)[0]
-    assert float(re.search(r"memory +([\d.]+) MB", side_by_side)[1]) == pytest.approx(2 * megabytes, rel=0.01)
+    together = 2 * megabytes - LIBRARIES / 1e6  # their code is held once
+    assert seconds(side_by_side) == seconds(member)
+    assert float(re.search(r"memory +([\d.]+) MB", side_by_side)[1]) == pytest.approx(together, rel=0.01)
 
-    tight = f"{line} --memory-per-node {1.9 * megabytes:.0f}M"
+    tight = f"{line} --memory-per-node {0.95 * together:.0f}M"
     assert "2 members, 1 at a time, each on 2" in oqcet(tight).out
-    assert "fewer --groups" in oqcet(f"{tight} --groups 2", code=2).err
+    assert "Use --groups 1" in oqcet(f"{tight} --groups 2", code=2).err
     assert not (here / "out").exists()
 
 

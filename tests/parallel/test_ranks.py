@@ -26,9 +26,9 @@ from oqcet_mpi import (
 )
 from oqcet_mpi.checks.standard import standard_config, standard_system
 from oqcet_mpi.parallel import exchange, node, ram
+from oqcet_mpi.planning.run_time import traffic
 from oqcet_mpi.storage import writers
 from oqcet_mpi.sweeps import working
-from oqcet_mpi.workflows.scaling import traffic
 
 pytestmark = [pytest.mark.mpi(min_size=2), pytest.mark.timeout(120)]
 WORLD, SELF = MPI.COMM_WORLD, MPI.COMM_SELF

@@ -18,8 +18,8 @@ from oqcet_mpi.channels.electron import propagation
 from oqcet_mpi.channels.response.periodic.method import TorusMethod
 from oqcet_mpi.parallel import clock
 from oqcet_mpi.parallel.world import SELF
+from oqcet_mpi.planning.machines import Allocation
 from oqcet_mpi.scheduling import pace
-from oqcet_mpi.scheduling.hosts import Allocation
 from oqcet_mpi.scheduling.pace import Pace
 from oqcet_mpi.scheduling.scheduler import Scheduler
 from oqcet_mpi.scheduling.task import Cost

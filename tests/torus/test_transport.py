@@ -13,8 +13,8 @@ from support import DATA, ROOT, contents, miss, sets
 import oqcet_mpi
 from oqcet_mpi import Result, coefficients, make_config
 from oqcet_mpi.channels.currents import correlations
-from oqcet_mpi.sweeps.groups import SweepItem
-from oqcet_mpi.sweeps.order import fastest_groups
+from oqcet_mpi.sweeps.groups import fastest_groups
+from oqcet_mpi.sweeps.members import SweepItem
 
 INPUT = """
 [model]

@@ -5,13 +5,12 @@ from functools import cached_property
 import numpy as np
 
 from ...basics.arrays import Array
-from ...direct.calculation import FILE_COPIES, Calculation
+from ...direct.calculation import FILE_COPIES, Calculation, Place
 from ...direct.doubts import FIVE_SIXTHS, LAST_THIRD, Advice
 from ...direct.ranks import WorkingRanks
 from ...direct.sampling import Sample, Sampling
 from ...equilibrium.state import Equilibrium
 from ...parallel.ram import INTERPRETER
-from ...scheduling.hosts import Place
 from ...spectra.dc_values import of_a_torus
 from ...spectra.estimate import Estimate
 from ...typicality.averaging import REPLICATES, Replicated

@@ -9,14 +9,13 @@ import numpy as np
 
 from ...basics.arrays import Array
 from ...basics.errors import RunFailed
-from ...direct.calculation import FILE_COPIES, TABLES_PER_SITE, Calculation
+from ...direct.calculation import FILE_COPIES, TABLES_PER_SITE, Calculation, Place
 from ...direct.ranks import WorkingRanks
 from ...direct.sampling import Sample, Sampling
 from ...equilibrium.simple import free_equilibrium
 from ...equilibrium.state import Equilibrium
 from ...lattice.zone import irreducible, requested_points
 from ...parallel.ram import INTERPRETER
-from ...scheduling.hosts import Place
 from ...typicality.sectors import Reservoir
 from ...typicality.weak import coupling_ratio
 from . import zone

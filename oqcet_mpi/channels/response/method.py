@@ -5,10 +5,10 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 from ...basics.arrays import Array
+from ...direct.calculation import Place
 from ...direct.ranks import WorkingRanks
 from ...direct.request import Request
 from ...equilibrium.state import Equilibrium
-from ...scheduling.hosts import Place
 from ...spectra.spectrum import Spectrum
 from ...values.model import Model
 from .equations.closure import Closure

@@ -8,12 +8,11 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from ...basics.arrays import Array
-from ...direct.calculation import FILE_COPIES, TABLES_PER_SITE, Calculation
+from ...direct.calculation import FILE_COPIES, TABLES_PER_SITE, Calculation, Place
 from ...direct.ranks import WorkingRanks
 from ...equilibrium.state import Equilibrium
 from ...lattice.zone import irreducible, path_points, requested_points
 from ...parallel.ram import INTERPRETER
-from ...scheduling.hosts import Place
 from ...spectra.decay import Decays
 from ...spectra.estimate import Estimate
 from ...spectra.spectrum import Spectrum, spectrum_warnings

@@ -25,7 +25,6 @@ from ...config.unused import unused_warnings
 from ...direct.calculation import calculation_of
 from ...direct.ranks import WorkingRanks
 from ...equilibrium.ctint import solver, walk
-from ...evolution import plan
 from ...evolution.families import family_tables
 from ...evolution.integrators import take_step
 from ...evolution.loop import warm_up
@@ -45,6 +44,7 @@ from ...values.settings import TimeGrid
 from ...workflows.job import Job, announcing_compilation
 from ...workflows.montecarlo import sample
 from ...workflows.requests import checked_problem, checked_request
+from ...workflows.run_plan import check_ram, lay_out
 from ..scratch import scratch_folder
 from ..standard import SHARED_BYTES, quick_equilibrium, solve_directly, standard_config
 from .baseline import against_baseline
@@ -136,8 +136,8 @@ class Bench:
         comm = self.comm
         problem = checked_problem(config)
         state = quick_equilibrium(config)
-        plan.check_ram(comm, problem)
-        node, layout = plan.lay_out(problem, state.isotropic, comm, config.parallel.ranks_per_node, self.report)
+        check_ram(comm, problem)
+        node, layout = lay_out(problem, state.isotropic, comm, config.parallel.ranks_per_node, self.report)
         warm_up_in_turn(comm, lambda: warm_up(config.time))
         return Series(System(node, layout, state.X, family_tables(problem, state, layout.tiling.families)))
 

@@ -12,12 +12,12 @@ from ....cluster.blocks import list_sectors, make_blocks
 from ....cluster.entropy import Partners
 from ....cluster.operators import Cluster, for_each
 from ....cluster.states import initial_state
+from ....direct.calculation import Place
 from ....direct.ranks import WorkingRanks
 from ....equilibrium.state import Equilibrium
 from ....lattice.shapes import Family, box, cluster_families
 from ....parallel.decomposition import deal
 from ....parallel.world import Comm, stacked, summed
-from ....scheduling.hosts import Place
 from ....spectra.spectrum import Spectrum
 from ....values.model import needs_closure
 from ..equations.embedding import Embedding

@@ -7,12 +7,12 @@ from typing import NamedTuple
 import numpy as np
 
 from ....basics.arrays import Array, Pair
+from ....direct.calculation import Place
 from ....direct.doubts import FIVE_SIXTHS, LAST_THIRD, Advice
 from ....direct.ranks import WorkingRanks
 from ....direct.sampling import Sample, Sampling
 from ....equilibrium.state import Equilibrium
 from ....parallel.world import on_root, shared_out
-from ....scheduling.hosts import Place
 from ....spectra.estimate import Estimate
 from ....spectra.spectrum import Spectrum
 from ....typicality.averaging import Replicated

@@ -1,42 +1,66 @@
-"""A model of strong scaling over nodes, from the rows, bytes and messages of the real decomposition."""
+"""The time of a run in real time: its work, and what the real decomposition adds to that on many nodes.
+
+Both engines run at the speed of memory, and gain nothing from the caches.
+"""
 
 import math
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
 from ..basics.arrays import Array
 from ..compiler.lanes import BATCH
-from ..evolution import plan
-from ..evolution.chain_engine import GATHERED_BYTES
+from ..evolution.chain_engine import GATHERED_BYTES, ChainEngine
+from ..evolution.integrators import STAGES
 from ..evolution.layout import Layout, make_layout
 from ..evolution.problem import Problem
+from ..evolution.stencil_engine import plane_bytes
 from ..lattice.patch import make_patch, share_of_rows
 from ..parallel.exchange import Routes
+from .machines import CORE_BANDWIDTH, Machine
+from .run_memory import least_sites
 
 STREAMS = 3  # a stage reads one copy of X, and reads and writes the other
+# Seconds of a stage on one core, by the parts that `oqcet bench step chains overhead` prints.
+CHAIN_SECONDS = 1.1e-10  # for a byte of the chains and their moments
+SITE_SECONDS = {"stencil": 3e-7, "chains": 8e-7}  # for a site's reductions, and its share of the transforms
+EMPTY_STAGE = 35e-6
+RHO_SECONDS = 5e-9  # for a number of a ρ
+RHO_ENTRIES = {"none": 0, "2x1": 36, "2x2": 4900}
+LINDBLAD_FACTOR = 3  # how much longer that bath takes than the linear one, by `oqcet bench clusters`
 BARRIERS = (3, 6)  # in a stage, on one node and on several
 
 
-@dataclass(frozen=True)
-class Machine:
-    """A node: its cores, the bytes a second of its memory and of its network, and the seconds of a message.
+def cluster_seconds(problem: Problem) -> float:
+    """A model of the time of one cluster in a stage."""
+    entries = RHO_ENTRIES.get(problem.clusters.shape, RHO_ENTRIES["2x2"])
+    return RHO_SECONDS * entries * (LINDBLAD_FACTOR if problem.clusters.bath == "lindblad" else 1)
 
-    A barrier among its ranks takes `hop` seconds for each doubling of their number.
-    """
 
-    cores: int = 128
-    memory: float = 400e9
-    bandwidth: float = 25e9
-    latency: float = 2e-6
-    hop: float = 0.5e-6
+def _streaming_seconds(plane_bytes: float, bandwidth: float) -> float:
+    """For the stencil on so many bytes of X, on a core that has this `bandwidth` of memory."""
+    return STREAMS * plane_bytes / bandwidth
 
-    def __str__(self) -> str:
-        return (
-            f"{self.cores} cores and {self.memory / 1e9:g} GB/s of memory a node; "
-            f"{self.latency * 1e6:g} µs a message and {self.bandwidth / 1e9:g} GB/s between nodes"
-        )
+
+def stage_work(problem: Problem) -> float:
+    """The seconds of a stage on one core. It needs no layout, and so costs nothing to find."""
+    sites = least_sites(problem)
+    clusters = 2 * sites if problem.clusters.shape == "2x1" else sites  # a site has two bonds or one plaquette
+    if problem.time.engine == "stencil":
+        far_field = _streaming_seconds(sites * plane_bytes(problem), CORE_BANDWIDTH)
+    else:
+        far_field = CHAIN_SECONDS * ChainEngine.least_bytes(problem, sites)
+    return far_field + SITE_SECONDS[problem.time.engine] * sites + cluster_seconds(problem) * clusters
+
+
+def stages_of(problem: Problem) -> int:
+    """Those of a whole run."""
+    return STAGES[problem.time.integrator] * len(problem.signs) * problem.time.steps
+
+
+def run_seconds(problem: Problem) -> float:
+    """On one core."""
+    return stages_of(problem) * stage_work(problem)
 
 
 class Traffic(NamedTuple):
@@ -79,8 +103,8 @@ def model_stage(
 ) -> dict[str, float]:
     """The modelled seconds of a stage on the slowest of so many `nodes` of so many `ranks`, and what they come from.
 
-    `fixed` is the measured cost of an empty stage, and `cluster` that of one cluster. The stencil runs at the speed of
-    memory, of which each core has its share, and gains nothing from the caches. The halo also passes through memory.
+    `fixed` is the measured cost of an empty stage, and `cluster` that of one cluster. Each core has its share of the
+    memory's bandwidth, and the halo passes through that too.
     """
     layout = make_layout(problem, problem.model.size[0] == problem.model.size[1], np.repeat(np.arange(nodes), ranks))
     planes = layout.plane_routes()
@@ -91,7 +115,9 @@ def model_stage(
     gathered = 8 * (sites.sum() - sites)  # the bytes of the other nodes' densities
 
     rows = np.array([rows_of_ranks(layout, node) for node in range(nodes)])
-    row_seconds = STREAMS * planes.row_bytes / layout.cell.plane[0] * max(ranks, machine.cores) / machine.memory
+    row_seconds = _streaming_seconds(
+        planes.row_bytes / layout.cell.plane[0], machine.memory / max(ranks, machine.cores)
+    )
     interior, boundary = rows.max(1).T * row_seconds
     interior = interior + (halo.received + halo.sent) / machine.memory
 
@@ -118,8 +144,8 @@ def model_chains_stage(problem: Problem, nodes: int, ranks: int, machine: Machin
 
     The chains are shared out in batches, and every node needs the short-range values of all the sites.
     """
-    work = plan.stage_seconds(problem)
-    sites = plan.least_sites(problem)
+    work = stage_work(problem)
+    sites = least_sites(problem)
     busy_ranks = min(nodes * ranks, math.ceil(sites / BATCH))
     barriers = BARRIERS[nodes > 1] * math.log2(ranks) * machine.hop
     gathering = math.log2(nodes) * machine.latency + (1 - 1 / nodes) * sites * GATHERED_BYTES / machine.bandwidth

@@ -4,14 +4,17 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 from ..basics.report import as_duration, in_bytes
+from ..direct.calculation import Calculation
 from ..scheduling.dispatch import Host
-from ..scheduling.hosts import MEMORY_BANDWIDTH
 from ..scheduling.task import Cost
 from ..scheduling.timetable import Timetable, at_memory_speed, expected_timetable
-from .calculation import Calculation
-from .sampling import Sampling
+from .machines import MEMORY_BANDWIDTH
+
+if TYPE_CHECKING:
+    from ..direct.sampling import Sampling
 
 POOR, FULL = 0.6, 0.8  # efficiencies
 NOTABLE_WASTE = 120.0  # seconds of idle cores that are worth a warning
@@ -28,7 +31,7 @@ class TorusPlan:
     bandwidth: float = MEMORY_BANDWIDTH
 
     @property
-    def sampling(self) -> Sampling:
+    def sampling(self) -> "Sampling":
         assert self.calculation.sampling is not None
         return self.calculation.sampling
 
