@@ -25,10 +25,6 @@ UNSETTLED_MARK = " *"
 UNSETTLED_NOTE = "A value with a * has not settled with the memory time, which its error does not show."
 
 
-def entry(value: float, error: float, resolved: bool) -> str:
-    return with_error(value, error) if resolved else NOT_RESOLVED
-
-
 def columns_of(row: Coefficients, unit: float, units: str) -> dict[str, Any]:
     """The row of transport.csv. `unit` is the unit of energy, and `units` its name."""
     model = row.config.model
@@ -53,7 +49,9 @@ def doubt_columns(unresolved: Sequence[str], unsettled: Sequence[str], warnings:
 
 def shown(columns: dict[str, Any], name: str) -> str:
     """One quantity of a row of transport.csv, for a printed table."""
-    text = entry(columns[name], columns[f"{name}_error"], name not in columns["unresolved"].split())
+    if name in columns["unresolved"].split():
+        return NOT_RESOLVED
+    text = with_error(columns[name], columns[f"{name}_error"])
     return text + UNSETTLED_MARK if name in columns["unsettled"].split() else text
 
 
@@ -82,9 +80,3 @@ def current_tables(rows: list[dict[str, Any]], energy: str) -> list[str]:
         tables.append(f"{title}\n{table(header, [units, *lines])}")
     tables.insert(1, _shift_table(rows))
     return [*tables, CONVENTIONS]
-
-
-def joined(rows: list[dict[str, Any]]) -> tuple[list[str], list[list[Any]]]:
-    """The header and the lines of a CSV file whose rows have different columns."""
-    header = list(dict.fromkeys(name for row in rows for name in row))
-    return header, [[row.get(name, math.nan) for name in header] for row in rows]

@@ -56,6 +56,11 @@ class Coefficients:
     unsettled: tuple[str, ...] = field(default=(), kw_only=True)
     shorter: dict[str, float] = field(default_factory=dict, kw_only=True)
 
+    @property
+    def _origin(self) -> str:
+        """That of the equilibrium, if it has one."""
+        return self._result.equilibrium.origin if self.config.has_lattice else ""
+
 
 class Member(NamedTuple):
     label: str

@@ -4,7 +4,7 @@ import math
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -22,6 +22,7 @@ from .coefficients import dc_values_of, own_static
 from .compressibility import (
     SAME_Q,
     SHORTEST_WAVE,
+    Static,
     comparisons,
     disagreement,
     is_long,
@@ -89,6 +90,7 @@ class Transport:
     joint: JointFit | None = None
     _decay: Decay | None = field(default=None, repr=False)
     _physics: str = field(default="", repr=False)
+    _origin: str = field(default="", repr=False, kw_only=True)  # that of the equilibrium
     unresolved: tuple[str, ...] = field(default=(), kw_only=True)
     unsettled: tuple[str, ...] = field(default=(), kw_only=True)
 
@@ -127,6 +129,17 @@ class Transport:
     def is_long(self) -> bool:
         """Whether the wave is long enough for hydrodynamics, so that the constants of `fit` mean something."""
         return bool(is_long(2 * np.pi / self.wavelength))
+
+
+class Probed(NamedTuple):
+    """A result, the `points` q that are analysed, their wave `numbers` |q|, and the `static` response at each."""
+
+    label: str
+    result: StoredResult
+    physics: str
+    points: Array
+    numbers: Array
+    static: Static
 
 
 def transport(
@@ -176,33 +189,33 @@ def analyse_results(
 ) -> list[Transport]:
     """Of results with their labels. With `hopping` the names of their series give energies in units of J."""
     listed, left_out = _with_waves(everything)
-    results = [result for _, result in listed]
+    probed = [_probe(label, result, q, window) for label, result in listed]
+    series = _temperature_series([result for _, result in listed], hopping)
+    rows = []
+    for place, own in enumerate(probed):
+        alike = [other for other in probed if other.physics == own.physics]
+        common, doubts = _limits(own.result, alike)
+        common |= {"label": own.label, "series": series[place], "_physics": own.physics}
+        for point, static, error, floor in zip(own.points, *own.static, strict=True):
+            row = _analyse(own.result, point, window, float(static), float(error), float(floor), **common)
+            rows.append(replace(row, warnings=row.warnings + doubts))
+    rows[0] = replace(rows[0], warnings=rows[0].warnings + left_out)
+    return _with_common_fits(rows)
+
+
+def _probe(label: str, result: StoredResult, q: Sequence[Pair] | None, window: Window) -> Probed:
+    points = long_waves(result, q)
+    numbers = np.hypot(*result.config.model.wave_vectors(points).T)
+    if not numbers.all():
+        raise InputError("transport needs q other than [0, 0], where there is no response.")
+    return Probed(label, result, physics_of(result), points, numbers, static_response(result, points, window.length))
+
+
+def _temperature_series(results: list[StoredResult], hopping: bool) -> dict[int, str]:
+    """The name of the series of each result, by its place in the list."""
     configs = [result.config for result in results]
     states = [result.equilibrium.origin for result in results]
-    series = {place: name for name, places in series_along(TEMPERATURE, configs, states, hopping) for place in places}
-
-    points = [long_waves(result, q) for result in results]
-    numbers = [np.hypot(*config.model.wave_vectors(p).T) for config, p in zip(configs, points, strict=True)]
-    if not all(each.all() for each in numbers):
-        raise InputError("transport needs q other than [0, 0], where there is no response.")
-    statics = [static_response(result, p, window.length) for result, p in zip(results, points, strict=True)]
-    # The limit q → 0 takes the long waves of all the results of one physics.
-    alike = defaultdict(list)
-    for result, number, static in zip(results, numbers, statics, strict=True):
-        alike[physics_of(result)].append(np.array([number, static.value, static.error])[:, is_long(number)])
-
-    rows: list[Transport] = []
-    for place, ((label, result), p, static) in enumerate(zip(listed, points, statics, strict=True)):
-        common, doubts = _limits(result, *np.hstack(alike[physics_of(result)]))
-        for point, values in zip(p, np.transpose(static).tolist(), strict=True):
-            spectrum = _broadened(result, point, window)
-            decay = decay_of(result, point, window)
-            row = _analyse(result, spectrum, decay, *values, label=label, series=series[place], **common)
-            warnings = row.warnings + doubts
-            if not rows:
-                warnings += left_out
-            rows.append(replace(row, warnings=warnings, _physics=physics_of(result)))
-    return _with_common_fits(rows)
+    return {place: name for name, places in series_along(TEMPERATURE, configs, states, hopping) for place in places}
 
 
 def by_physics(rows: list[Transport]) -> dict[str, list[Transport]]:
@@ -235,12 +248,11 @@ def _why_unstable(result: StoredResult) -> str:
     )
 
 
-def _limits(
-    result: StoredResult, numbers: Array, values: Array, errors: Array
-) -> tuple[dict[str, Any], tuple[str, ...]]:
-    """What the rows of a result share, from the static responses of all the long waves, and the doubts about it."""
+def _limits(result: StoredResult, alike: list[Probed]) -> tuple[dict[str, Any], tuple[str, ...]]:
+    """What the rows of a result share, and the doubts about it. The limit q → 0 takes all the results `alike`."""
     name = f"χ_{result.config.probe.channel[0]}"
-    chi_c, error, doubts = _uniform_static(result, name, numbers, values, errors)
+    waves = np.hstack([(each.numbers, each.static.value, each.static.error) for each in alike])
+    chi_c, error, doubts = _uniform_static(result, name, *waves[:, is_long(waves[0])])
     others = comparisons(result)
     solver = solver_name(result.equilibrium)
     common = {"chi_c": chi_c, "chi_c_error": error, "comparisons": others, "solver": solver}
@@ -291,8 +303,10 @@ def _unsettled(clusters: ClusterSettings, floor: float) -> str:
 
 
 def _analyse(
-    result: StoredResult, spectrum: Spectrum, decay: Decay, static: float, error: float, floor: float, **common: Any
+    result: StoredResult, point: Array, window: Window, static: float, error: float, floor: float, **common: Any
 ) -> Transport:
+    spectrum = _broadened(result, point, window)
+    decay = decay_of(result, point, window)
     q = spectrum.q[0]
     eta = float(spectrum.eta[0])
     warnings = spectrum.warnings
@@ -325,6 +339,7 @@ def _analyse(
         time=shown.time,
         release=shown.signal.value,
         _decay=decay,
+        _origin=result.equilibrium.origin,
         warnings=warnings,
         **common,
     )

@@ -7,7 +7,7 @@ from typing import Any
 
 from ..basics.report import percent, table, with_error
 from ..values.parity import PARITIES
-from .coefficient_tables import NOT_RESOLVED, UNSETTLED_MARK, doubt_columns
+from .coefficient_tables import NOT_RESOLVED, doubt_columns, shown
 from .hydrodynamics import HydrodynamicFit
 from .joint_fit import JointFit
 from .transport import Transport, by_physics
@@ -111,14 +111,6 @@ def _joint_cells(fit: JointFit, unit: float, resistivity: str) -> list[Any]:
     return [wavelengths, *constants, resistivity, percent(fit.misfit), _verdict(fit.doubts)]
 
 
-def _spread(row: dict[str, Any], name: str) -> str:
-    value, error = row[name], row[f"{name}_error"]
-    if name in row["unresolved"].split():
-        return NOT_RESOLVED
-    text = with_error(value, error) if error > 0 or math.isnan(value) else f"{value:.4g}"
-    return text + UNSETTLED_MARK if name in row["unsettled"].split() else text
-
-
 def _place(row: dict[str, Any]) -> list[Any]:
     return [row["label"] or "-", row["T"], row["wavelength"]]
 
@@ -131,10 +123,10 @@ def _dc_table(rows: list[dict[str, Any]], limits: list[dict[str, Any]], chi: str
         line = {"result": row["label"] or "-", "T": row["T"], "conductivity": row["dc_conductivity"]}
         if "dc_conductivity" in row["unresolved"].split():
             line["conductivity"] = NOT_RESOLVED
-        line["dc resistivity"] = _spread(row, "dc_resistivity")
+        line["dc resistivity"] = shown(row, "dc_resistivity")
         if shifts:
             line["shift at 5τ/6"] = percent(row.get("dc_resistivity_shift", math.nan) / row["dc_resistivity"])
-        line |= {chi: _spread(row, "chi_c"), f"D = σ/{chi}": _spread(row, "dc_D")}
+        line |= {chi: shown(row, "chi_c"), f"D = σ/{chi}": shown(row, "dc_D")}
         lines[row["label"], row["T"]] = line
     if not lines:
         return []
@@ -144,7 +136,7 @@ def _dc_table(rows: list[dict[str, Any]], limits: list[dict[str, Any]], chi: str
 
 def _static_table(rows: list[dict[str, Any]], chi: str) -> str:
     lines = [
-        [*_place(row), *(_spread(row, name) for name in ("static", "chi_c", "monte_carlo"))]
+        [*_place(row), *(shown(row, name) for name in ("static", "chi_c", "monte_carlo"))]
         + [row["atomic"], row["isolated_cluster"]]
         for row in rows
     ]

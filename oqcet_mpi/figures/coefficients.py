@@ -8,10 +8,12 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from ..analysis.coefficients import EXTRAPOLATED, Coefficients, without_a_limit
+from ..basics.arrays import Array
 from ..basics.errors import some_of
-from ..results.series import OF_ONE_TORUS, SYMBOLS, TEMPERATURE, series_along, swept_axis
+from ..results.series import OF_ONE_TORUS, SYMBOLS, TEMPERATURE
 from ..spectra.quantities import QUANTITIES
-from .style import Units, colour, mark_zero, marker, panels, plain, shared_legend, styled, title, transport_unit
+from .chart import Chart
+from .style import colour, mark_zero, marker, panels, styled, transport_unit
 
 LORENZ_OF_A_METAL = np.pi**2 / 3
 SINGLE_TORUS: dict[str, Any] = {"linestyle": ":", "linewidth": 0.8, "ms": 3, "alpha": 0.6, "markerfacecolor": "white"}
@@ -27,24 +29,14 @@ CURRENT_FIGURES = {
 }
 
 
-class Chart:
-    """The `rows` as curves against one key. A limit shares its colour with the tori that it rests on."""
+class DcChart(Chart[Coefficients]):
+    """A limit shares its colour with the tori that it rests on."""
 
     def __init__(self, rows: list[Coefficients], hopping: bool, against: str | None = None) -> None:
-        self.rows = rows
-        self.hopping = hopping
-        self.configs = [row.config for row in rows]
-        self.units = Units([config.model for config in self.configs], hopping)
-        self.axis = swept_axis(self.configs, hopping, against)
         self.has_limits = any(row.shape == EXTRAPOLATED for row in rows)
         self.tori = sorted({row.shape for row in rows if row.config.clusters.is_torus} - {EXTRAPOLATED})
-        states = [row._result.equilibrium.origin if row.config.has_lattice else "" for row in rows]
-        series = series_along(self.axis, self.configs, states, hopping, OF_ONE_TORUS if self.has_limits else ())
-        self.series = [(plain(label), [rows[place] for place in places]) for label, places in series]
-
-    @property
-    def is_worth_drawing(self) -> bool:
-        return self.has_limits or self.axis.distinct(self.configs, self.hopping) > 1
+        super().__init__(rows, hopping, against, ignored=OF_ONE_TORUS if self.has_limits else ())
+        self.is_worth_drawing = self.has_limits or self.has_a_trend
 
     @property
     def note(self) -> str:
@@ -53,20 +45,15 @@ class Chart:
             notes.append(f"warnings for {doubted} of {len(self.rows)} results")
         return "; ".join(notes)
 
-    def x(self, row: Coefficients) -> float:
-        return self.axis.value(row.config, self.hopping) or 0.0
-
-    def points(self, rows: list[Coefficients], name: str) -> np.ndarray:
+    def points(self, rows: list[Coefficients], name: str) -> tuple[Array, Array, Array]:
         """The x, the values and the errors of one curve. What is not resolved is NaN."""
-        by_x = {self.x(row): row for row in rows}
-        points = []
-        for x, row in sorted(by_x.items()):
-            scale = self.units.energy(row.config.model) ** QUANTITIES[name].power
-            value = np.nan if name in row.unresolved else row.values[name]
-            points.append((x, value / scale, np.nan_to_num(row.errors[name]) / scale))
-        return np.transpose(points)
+        rows, x, unit = self.along(rows)
+        scale = unit ** QUANTITIES[name].power
+        values = [np.nan if name in row.unresolved else row.values[name] for row in rows]
+        errors = np.nan_to_num([row.errors[name] for row in rows])
+        return x, values / scale, errors / scale
 
-    def draw(self, axes: Axes, name: str, shade: str | None = None) -> None:
+    def draw(self, axes: Axes, name: str, ylabel: str, shade: str | None = None) -> None:
         """One quantity. Each series has a colour of its own, unless all are to have this `shade`."""
         for number, (label, rows) in enumerate(self.series):
             by_shape = defaultdict(list)
@@ -80,7 +67,7 @@ class Chart:
         self._explain_shapes(axes)
         self._ring_unsettled(axes, name)
         self._name_unresolved(axes, name)
-        axes.set(xlabel=self.units.of(self.axis.symbol, self.axis.power), xmargin=0.05)
+        self.label_axes(axes, ylabel)
         if self.axis == TEMPERATURE:
             axes.set_xlim(left=0)
         if name != "seebeck":
@@ -120,14 +107,7 @@ class Chart:
         axes.legend(axes.plot([], [], color="0.3", **KELVIN), ["Kelvin formula"])
 
 
-def _finish(figure: Figure, chart: Chart, axes: Axes) -> Figure:
-    if axes.get_legend_handles_labels()[1]:
-        shared_legend(figure, axes)
-    title(figure, chart.configs, chart.units, chart.note)
-    return figure
-
-
-def currents_figure(chart: Chart, names: tuple[str, ...]) -> Figure:
+def currents_figure(chart: DcChart, names: tuple[str, ...]) -> Figure:
     """Some quantities of the channel of uniform currents, a panel for each."""
     with styled():
         figure, all_axes = panels(len(names), 2, (3.8, 2.8))
@@ -138,24 +118,21 @@ def currents_figure(chart: Chart, names: tuple[str, ...]) -> Figure:
                 axes.legend([line], [r"$\pi^2/3$"])
             if name == "seebeck":
                 chart.draw_kelvin(axes)
-            chart.draw(axes, name)
-            axes.set_ylabel(f"${quantity.symbol}$  [{quantity.unit_with(chart.units.name)}]")
+            chart.draw(axes, name, f"${quantity.symbol}$  [{quantity.unit_with(chart.units.name)}]")
             axes.set_title("thermopower for the charge −e" if name == "seebeck" else quantity.words, loc="right")
-        return _finish(figure, chart, all_axes[0])
+        return chart.finish(figure, chart.note)
 
 
-def dc_figure(chart: Chart) -> Figure:
+def dc_figure(chart: DcChart) -> Figure:
     """The dc resistivity and D = σ/χ of charge or spin."""
-    static = ",".join(sorted({config.probe.channel[0] for config in chart.configs}))
     labels = {
         "dc_resistivity": r"$1/\sigma_\mathrm{dc}$" + transport_unit(chart.configs, inverse=True),
-        "dc_D": chart.units.of(rf"D = \sigma_\mathrm{{dc}}/\chi_{{{static}}}", 1),
+        "dc_D": chart.units.of(rf"D = \sigma_\mathrm{{dc}}/{chart.static_symbol}", 1),
     }
     if not any(np.isfinite(row.values["dc_D"]) for row in chart.rows):
         del labels["dc_D"]
     with styled():
         figure, all_axes = panels(len(labels), 2, (3.6, 2.8))
         for axes, (name, label) in zip(all_axes, labels.items(), strict=True):
-            chart.draw(axes, name)
-            axes.set_ylabel(label)
-        return _finish(figure, chart, all_axes[0])
+            chart.draw(axes, name, label)
+        return chart.finish(figure, chart.note)

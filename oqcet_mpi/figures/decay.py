@@ -17,7 +17,7 @@ from ..config.sections import Config
 from ..results.collection import long_waves, physics_of
 from ..values.parity import PARITIES
 from .drawing import Drawing
-from .style import Units, colour, limited, mark_zero, panels, plain, shared_legend
+from .style import Units, colour, mark_zero, panels_of_results, plain, shared_legend
 
 CURVE_POINTS = 300
 FIT: dict[str, Any] = {"linestyle": "--", "linewidth": 0.9}
@@ -44,8 +44,7 @@ def decay_figure(
     computed = {_key(decay.wavelength) for panel in all_panels for decay in panel.decays}
     wavelengths = sorted(computed | {_key(each.wavelength) for each in data})
     shades = {wavelength: colour(number) for number, wavelength in enumerate(wavelengths)}
-    count = len(all_panels)
-    figure, all_axes = panels(limited(count), 2 if count == 4 else 3, (5.0, 3.4) if count == 1 else (3.7, 2.7))
+    figure, all_axes = panels_of_results(len(all_panels))
     for axes, panel in zip(all_axes, all_panels, strict=True):
         unit = units.energy(panel.config.model)
         own_data = [each for each in data if each.belongs_to(panel.config.model.temperature / unit)]
@@ -64,7 +63,7 @@ def decay_figure(
         entries.plot([], [], color="0.3", label="one D and Γ", **FIT)
     if data:
         entries.plot([], [], "o", color="0.3", ms=3, label="your data")
-    shared_legend(figure, entries)
+    shared_legend(figure)
     return figure
 
 

@@ -63,6 +63,11 @@ def panels(count: int, columns: int = 3, size: tuple[float, float] = (3.6, 2.7))
     return figure, [figure.add_subplot(rows, columns, k + 1) for k in range(count)]
 
 
+def panels_of_results(count: int) -> tuple[Figure, list[Axes]]:
+    """A single panel is larger, and four form a square."""
+    return panels(limited(count), 2 if count == 4 else 3, (5.0, 3.4) if count == 1 else (3.7, 2.7))
+
+
 def mark_zero(axes: Axes) -> None:
     axes.axhline(0, color="0.7", linewidth=0.5, zorder=0)
 
@@ -95,9 +100,11 @@ def legend(axes: Axes, **options: object) -> None:
         axes.legend(**options)
 
 
-def shared_legend(figure: Figure, source: Axes) -> None:
-    """The entries of one panel, beside them all."""
-    handles, labels = source.get_legend_handles_labels()
+def shared_legend(figure: Figure) -> None:
+    """The entries of the first panel, if it has any, beside them all."""
+    handles, labels = figure.axes[0].get_legend_handles_labels()
+    if not labels:
+        return
     columns = -(-len(labels) // int(5 * figure.get_figheight()))
     figure.set_figwidth(figure.get_figwidth() + columns * (0.6 + 0.06 * max(map(len, labels))))
     figure.legend(handles, labels, loc="outside right center", ncols=columns)

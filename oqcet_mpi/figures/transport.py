@@ -1,6 +1,5 @@
 """The figures of `oqcet transport`."""
 
-from collections import defaultdict
 from collections.abc import Iterator
 from itertools import product
 from typing import Any
@@ -11,13 +10,14 @@ from matplotlib.figure import Figure
 
 from ..analysis.hydrodynamics import HydrodynamicFit
 from ..analysis.transport import Transport, by_physics
-from ..results.series import TEMPERATURE, Axis, series_along
+from .chart import Chart
 from .coefficients import NOT_SETTLED, UNSETTLED
 from .style import (
     Units,
     colour,
     marker,
     panels,
+    panels_of_results,
     plain,
     shared_legend,
     spectral,
@@ -39,10 +39,6 @@ FITS: dict[bool, dict[str, Any]] = {
     False: {"linestyle": "--", "linewidth": 0.9},
     True: {"linestyle": ":", "linewidth": 1.0},
 }
-
-
-def energy_unit(row: Transport, hopping: bool) -> float:
-    return row.config.model.hopping if hopping else 1.0
 
 
 def draw_spectrum(axes: Axes, row: Transport, shade: str, label: str, unit: float = 1.0) -> None:
@@ -78,18 +74,15 @@ def _draw_fits(
     axes.set_title(f"η {'up to' if len(etas) > 1 else '='} {max(etas):.3g}", loc="right", fontsize=8)
 
 
-def fits_figures(rows: list[Transport], hopping: bool, overlay: HydrodynamicFit | None) -> Iterator[Figure]:
+def fits_figures(rows: list[Transport], units: Units, overlay: HydrodynamicFit | None) -> Iterator[Figure]:
     """Pages of the spectra and their fits, with the waves of a result in one panel. `overlay` is in the units shown."""
-    units = Units([row.config.model for row in rows], hopping)
     wavelengths = sorted({round(row.wavelength, 6) for row in rows})
     shades = {wavelength: colour(number) for number, wavelength in enumerate(wavelengths)}
     groups = list(by_physics(rows).values())
     for first in range(0, len(groups), MOST_PANELS):
         page = groups[first : first + MOST_PANELS]
         with styled():
-            figure, all_axes = panels(
-                len(page), 2 if len(page) == 4 else 3, (5.0, 3.4) if len(page) == 1 else (3.7, 2.7)
-            )
+            figure, all_axes = panels_of_results(len(page))
             for axes, own in zip(all_axes, page, strict=True):
                 _draw_fits(axes, own, shades, units, overlay)
             entries = all_axes[0]
@@ -99,82 +92,53 @@ def fits_figures(rows: list[Transport], hopping: bool, overlay: HydrodynamicFit 
                 entries.plot([], [], color="0.3", label="poor fit" if is_poor else "fit", **FITS[is_poor])
             if overlay is not None:
                 entries.plot([], [], color="0.3", label="your values", **YOURS)
-            shared_legend(figure, entries)
+            shared_legend(figure)
             part = f"results {first + 1} to {first + len(page)} of {len(groups)}" if len(groups) > MOST_PANELS else ""
             title(figure, [row.config for own in page for row in own], units, part)
         yield figure
 
 
-def draw_compressibility(
-    axes: Axes, rows: list[Transport], shade: str, label: str, hopping: bool = False, axis: Axis = TEMPERATURE
-) -> None:
-    """χ_c of one series along the axis, and in the same colour what it can be compared with."""
-    points = {axis.value(row.config, hopping) or 0: row for row in rows}
-    x = sorted(points)
-    scale = np.array([energy_unit(points[each], hopping) for each in x])
-
-    def values(name: str) -> np.ndarray:
-        return scale * [points[each].comparisons.get(name, getattr(points[each], name, None)) for each in x]
-
-    axes.errorbar(x, values("chi_c"), values("chi_c_error"), fmt="o-", color=shade, ms=3.5, label=label or "OQCET")
+def draw_compressibility(axes: Axes, chart: Chart[Transport], rows: list[Transport], shade: str, label: str) -> None:
+    """χ_c of one series, and in the same colour what it can be compared with."""
+    rows, x, unit = chart.along(rows)
+    values, errors = unit * np.transpose([(row.chi_c, row.chi_c_error) for row in rows])
+    axes.errorbar(x, values, errors, fmt="o-", color=shade, ms=3.5, label=label or "OQCET")
+    others = {name: unit * [row.comparisons[name] for row in rows] for name in rows[0].comparisons}
     for name, (words, look) in COMPARISONS.items():
-        if np.isfinite(values(name)).any():
-            error = values("monte_carlo_error") if name == "monte_carlo" else None
-            axes.errorbar(x, values(name), error, color=shade, **look)
+        if np.isfinite(others[name]).any():
+            axes.errorbar(x, others[name], others.get(f"{name}_error"), color=shade, **look)
             if (words := words or rows[0].solver) not in axes.get_legend_handles_labels()[1]:
                 axes.plot([], [], color="0.3", label=words, **look)
-    axes.margins(x=0.05)
-
-
-def _series(rows: list[Transport], axis: Axis, hopping: bool) -> dict[str, list[Transport]]:
-    """The rows of each series, in their order along the axis."""
-    rows = sorted(rows, key=lambda row: axis.value(row.config, hopping) or 0)
-    labels = dict(enumerate(row.series for row in rows))  # those of the temperature series know the states too
-    if axis != TEMPERATURE:
-        series = series_along(axis, [row.config for row in rows], [""] * len(rows), hopping)
-        labels = {place: label for label, places in series for place in places}
-    families = defaultdict(list)
-    for place, row in enumerate(rows):
-        families[plain(labels[place])].append(row)
-    return families
-
-
-def static_symbol(rows: list[Transport]) -> str:
-    return rf"\chi_{{{','.join(sorted({row.config.probe.channel[0] for row in rows}))}}}"
+    chart.label_axes(axes, chart.units.of(chart.static_symbol, -1))
 
 
 def _draw_trend(
-    axes: Axes, line: list[Transport], key: str, power: int, hopping: bool, axis: Axis, **look: Any
+    axes: Axes, chart: Chart[Transport], rows: list[Transport], key: str, power: int, **look: Any
 ) -> list[float]:
     """One constant of the fits. Returns the values of the good ones."""
-    unit = np.array([energy_unit(row, hopping) for row in line])
-    poor = np.array([row.fit.poor for row in line])
-    x = np.array([axis.value(row.config, hopping) for row in line])
-    y = [getattr(row.fit, key) for row in line] / unit**power
+    rows, x, unit = chart.along(rows)
+    poor = np.array([row.fit.poor for row in rows])
+    y = [getattr(row.fit, key) for row in rows] / unit**power
     axes.plot(x, np.where(poor, np.nan, y), ms=4, **look)
     axes.plot(x[poor], y[poor], ms=4, markerfacecolor="white", linestyle="none", **look)
     return y[~poor].tolist()
 
 
-def trends_figure(rows: list[Transport], hopping: bool, axis: Axis = TEMPERATURE) -> Figure:
-    """χ_c, and the fits' D, Γ and resistivity, along the axis. A series has one colour in all the panels."""
-    units = Units([row.config.model for row in rows], hopping)
-    static = static_symbol(rows)
-    quantities = {"D": ("D", 1), "Gamma": (r"\Gamma", 1), "resistivity": (rf"\rho = 1/{static} D", 0)}
-    fitted = [row for row in rows if row.is_long and np.isfinite(row.fit.D)]
+def trends_figure(chart: Chart[Transport]) -> Figure:
+    """χ_c, and the fits' D, Γ and resistivity. A series has one colour in all the panels."""
+    quantities = {"D": ("D", 1), "Gamma": (r"\Gamma", 1), "resistivity": (rf"\rho = 1/{chart.static_symbol} D", 0)}
+    fitted = [row for row in chart.rows if row.is_long and np.isfinite(row.fit.D)]
     wavelengths = sorted({round(row.wavelength, 6) for row in fitted})
-    families = _series(rows, axis, hopping)
     with styled():
         figure, axes = panels(4 if fitted else 1, 2, (4.2, 2.8))
-        for number, (name, family) in enumerate(families.items()):
-            draw_compressibility(axes[0], family, colour(number), name, hopping, axis)
-        axes[0].set(xlabel=units.of(axis.symbol, axis.power), ylabel=units.of(static, -1))
+        for number, (name, series) in enumerate(chart.series):
+            draw_compressibility(axes[0], chart, series, colour(number), name)
         for panel, (key, (symbol, power)) in zip(axes[1:], quantities.items(), strict=False):
             good = []
-            for (number, family), (k, wavelength) in product(enumerate(families.values()), enumerate(wavelengths)):
-                if line := [row for row in family if round(row.wavelength, 6) == wavelength]:
-                    good += _draw_trend(panel, line, key, power, hopping, axis, color=colour(number), marker=marker(k))
-            panel.set(xlabel=units.of(axis.symbol, axis.power), ylabel=units.of(symbol, power), xmargin=0.05)
+            for (number, (_, series)), (k, wavelength) in product(enumerate(chart.series), enumerate(wavelengths)):
+                if line := [row for row in series if round(row.wavelength, 6) == wavelength]:
+                    good += _draw_trend(panel, chart, line, key, power, color=colour(number), marker=marker(k))
+            chart.label_axes(panel, chart.units.of(symbol, power))
             if good:
                 panel.set(ylim=(0, 1.25 * max(good)), title="hydrodynamic fit")
             else:
@@ -183,42 +147,34 @@ def trends_figure(rows: list[Transport], hopping: bool, axis: Axis = TEMPERATURE
             axes[0].plot([], [], marker(k), color="0.3", ms=4, label=f"fit at λ = {wavelength:.4g}")
         if any(row.fit.poor for row in fitted):
             axes[0].plot([], [], "o", color="0.3", ms=4, markerfacecolor="white", label="poor fit, if within the axes")
-        shared_legend(figure, axes[0])
-        title(figure, [row.config for row in rows], units)
-    return figure
+        return chart.finish(figure)
 
 
-def hydrodynamics_figure(rows: list[Transport], hopping: bool, axis: Axis) -> Figure:
-    """D and Γ of the joint fits, χ_c and the resistivity along the axis. The dc limit stands beside the fits."""
-    units = Units([row.config.model for row in rows], hopping)
-    static = static_symbol(rows)
+def hydrodynamics_figure(chart: Chart[Transport]) -> Figure:
+    """D and Γ of the joint fits, χ_c and the resistivity. The dc limit stands beside the fits."""
+    static = chart.static_symbol
     quantities = [("D", 1), (r"\Gamma", 1), (static, -1), (rf"\rho = 1/{static} D", 0)]
     with styled():
         figure, all_axes = panels(len(quantities), 2, (3.7, 2.7))
-        for number, (name, family) in enumerate(_series(rows, axis, hopping).items()):
-            _draw_joint_fits(all_axes, [own[0] for own in by_physics(family).values()], number, hopping, axis)
+        for number, (name, series) in enumerate(chart.series):
+            _draw_joint_fits(all_axes, chart, series, colour(number))
             all_axes[0].plot([], [], "o-", color=colour(number), ms=4, label=name or "one fit of all wavelengths")
         for axes, (symbol, power) in zip(all_axes, quantities, strict=True):
-            axes.set(xlabel=units.of(axis.symbol, axis.power), ylabel=units.of(symbol, power), xmargin=0.05)
+            chart.label_axes(axes, chart.units.of(symbol, power))
             axes.set_ylim(bottom=0)
-        all_axes[-1].set_ylabel(all_axes[-1].get_ylabel() + transport_unit([row.config for row in rows], inverse=True))
-        if any(row.joint and row.joint.doubts for row in rows):
+        all_axes[-1].set_ylabel(all_axes[-1].get_ylabel() + transport_unit(chart.configs, inverse=True))
+        if any(row.joint and row.joint.doubts for row in chart.rows):
             all_axes[0].plot([], [], "o", color="0.3", ms=4, markerfacecolor="white", label="poor fit")
-        if any(row.dc_conductivity > 0 for row in rows):
+        if any(row.dc_conductivity > 0 for row in chart.rows):
             all_axes[0].plot([], [], color="0.3", label="dc limit", **DC_LIMIT)
-        if any(row.unsettled for row in rows):
+        if any(row.unsettled for row in chart.rows):
             all_axes[0].plot([], [], label=NOT_SETTLED, **UNSETTLED)
-        shared_legend(figure, all_axes[0])
-        title(figure, [row.config for row in rows], units)
-    return figure
+        return chart.finish(figure)
 
 
-def _draw_joint_fits(all_axes: list[Axes], rows: list[Transport], number: int, hopping: bool, axis: Axis) -> None:
-    """One series, with a row for each of its points."""
+def _draw_joint_fits(all_axes: list[Axes], chart: Chart[Transport], series: list[Transport], shade: str) -> None:
     D, Gamma, chi, rho = all_axes
-    shade = colour(number)
-    x = np.array([axis.value(row.config, hopping) or 0 for row in rows])
-    unit = np.array([energy_unit(row, hopping) for row in rows])
+    rows, x, unit = chart.along(series)
     fits = [row.joint for row in rows if row.joint is not None]
     poor = np.array([bool(fit.doubts) for fit in fits])
     fitted = {

@@ -4,11 +4,11 @@ import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 from matplotlib.figure import Figure
 
-from ..analysis.coefficient_tables import UNSETTLED_NOTE, columns_of, current_tables, joined
+from ..analysis.coefficient_tables import UNSETTLED_NOTE, columns_of, current_tables
 from ..analysis.coefficients import (
     EXTRAPOLATED,
     Coefficients,
@@ -27,12 +27,13 @@ from ..basics.errors import InputError
 from ..basics.report import Reporter, merged
 from ..config.sections import channel_of
 from ..config.unused import unused_flags
-from ..figures.coefficients import CURRENT_FIGURES, Chart, currents_figure, dc_figure
+from ..figures.chart import Chart
+from ..figures.coefficients import CURRENT_FIGURES, DcChart, currents_figure, dc_figure
 from ..figures.decay import DecayPanel, decay_figure, unshown
 from ..figures.style import Units, save, styled, title
 from ..figures.transport import MOST_PANELS, fits_figures, hydrodynamics_figure, trends_figure
 from ..results.collection import Labelled, gather
-from ..results.series import swept_axis, swept_columns
+from ..results.series import swept_columns
 from ..results.stored import StoredResult, Window
 from ..spectra.labelled import UNNAMED
 from ..storage.tables import write_csv
@@ -56,13 +57,10 @@ class Findings:
         """Those of charge and spin, which have no row among the waves."""
         return [row for row in self.responses if row.shape == EXTRAPOLATED]
 
-
-class ShownRows(NamedTuple):
-    """The rows of the findings as the tables have them, in the units shown."""
-
-    waves: list[dict[str, Any]]
-    limits: list[dict[str, Any]]
-    currents: list[dict[str, Any]]
+    @property
+    def rows(self) -> list[Transport | Coefficients]:
+        """Those of transport.csv."""
+        return [*self.waves, *self.limits, *self.currents]
 
 
 def write_transport(
@@ -86,16 +84,18 @@ def write_transport(
     results = gather(folders, None, hopping, report.warn)
     found = _analyse(results, hopping, q, window)
     scale = Units([result.config.model for _, result in results], hopping)
-    figures = dict(_figures(found, hopping, yours, against))
+    figures = dict(_figures(found, scale, yours, against))
     if decays := _decay_panels(found.waves):
         figures |= dict(_decay_figures(decays, scale, measured))
         notes += unshown(decays, scale, measured)
     elif data is not None and found.waves:
         notes.append("the data are not drawn, since these results have no decay after release.")
 
-    shown = _shown_rows(found, scale, units)
+    waves = [wave_columns(row, scale.energy(row.config.model), units) for row in found.waves]
+    limits = [columns_of(row, scale.energy(row.config.model), units) for row in found.limits]
+    currents = [columns_of(row, scale.energy(row.config.model), units) for row in found.currents]
     files = ["transport.csv"]
-    _write_table(target / "transport.csv", found, shown)
+    _write_table(target / "transport.csv", found, waves + limits + currents)
     if found.waves:
         files.append("release.csv")
         _write_release(target / "release.csv", found.waves, scale)
@@ -106,30 +106,22 @@ def write_transport(
         report.warn(warning)
     tables = []
     if found.waves:
-        tables += wave_tables(shown.waves, shown.limits, yours)
+        tables += wave_tables(waves, limits, yours)
         tables += joint_table(found.waves, lambda row: scale.energy(row.config.model), fits_by_temperature(measured))
     if found.currents:
-        tables += current_tables(shown.currents, scale.name)
+        tables += current_tables(currents, scale.name)
     report.say("\n\n".join([*tables, "\n".join(_notes(found, scale))]))
     drawn = f" and the figures {', '.join(figures)}" if figures else ""
     report.say(f"Wrote {', '.join(files)}{drawn} in {target}")
 
 
-def _shown_rows(found: Findings, scale: Units, units: str) -> ShownRows:
-    return ShownRows(
-        waves=[wave_columns(row, scale.energy(row.config.model), units) for row in found.waves],
-        limits=[columns_of(row, scale.energy(row.config.model), units) for row in found.limits],
-        currents=[columns_of(row, scale.energy(row.config.model), units) for row in found.currents],
-    )
-
-
-def _write_table(path: Path, found: Findings, shown: ShownRows) -> None:
-    """Every row, with the values of the swept keys at its end."""
-    every_row: list[Transport | Coefficients] = [*found.waves, *found.limits, *found.currents]
-    header, cells = joined(shown.waves + shown.limits + shown.currents)
-    swept = swept_columns([row.config for row in every_row], taken={"temperature", *header})
-    cells = [[*own, *values.values()] for own, values in zip(cells, swept, strict=True)]
-    write_csv(path, [*header, *swept[0]], cells)
+def _write_table(path: Path, found: Findings, rows: list[dict[str, Any]]) -> None:
+    """The rows have different columns. After all of them come the values of the swept keys."""
+    header = list(dict.fromkeys(name for row in rows for name in row))
+    swept = swept_columns([row.config for row in found.rows], taken={"temperature", *header})
+    header += swept[0]
+    whole = [row | values for row, values in zip(rows, swept, strict=True)]
+    write_csv(path, header, [[row.get(name, math.nan) for name in header] for row in whole])
 
 
 def _analyse(results: list[Labelled], hopping: bool, q: Sequence[Pair] | None, window: Window) -> Findings:
@@ -147,21 +139,20 @@ def _analyse(results: list[Labelled], hopping: bool, q: Sequence[Pair] | None, w
 
 
 def _figures(
-    found: Findings, hopping: bool, overlay: HydrodynamicFit | None, against: str | None
+    found: Findings, scale: Units, overlay: HydrodynamicFit | None, against: str | None
 ) -> Iterator[tuple[str, Figure]]:
-    for number, figure in enumerate(fits_figures(found.waves, hopping, overlay), 1):
+    hopping = scale.hopping
+    for number, figure in enumerate(fits_figures(found.waves, scale, overlay), 1):
         yield f"transport-{number}" if number > 1 else "transport", figure
     compressible = [row for row in found.waves if row.chi_c > 0]
-    configs = [row.config for row in compressible]
-    axis = swept_axis(configs, hopping, against)
-    if axis.distinct(configs, hopping) > 1:
-        yield "trends", trends_figure(compressible, hopping, axis)
+    if compressible and (waves := Chart(compressible, hopping, against)).has_a_trend:
+        yield "trends", trends_figure(waves)
     fitted = [row for row in compressible if row.joint is not None]
-    if axis.distinct([row.config for row in fitted], hopping) > 1:
-        yield "hydrodynamics", hydrodynamics_figure(fitted, hopping, axis)
-    if found.responses and (chart := Chart(found.responses, hopping, against)).is_worth_drawing:
+    if fitted and (waves := Chart(fitted, hopping, against)).has_a_trend:
+        yield "hydrodynamics", hydrodynamics_figure(waves)
+    if found.responses and (chart := DcChart(found.responses, hopping, against)).is_worth_drawing:
         yield "dc", dc_figure(chart)
-    if found.currents and (chart := Chart(found.currents, hopping, against)).is_worth_drawing:
+    if found.currents and (chart := DcChart(found.currents, hopping, against)).is_worth_drawing:
         for name, quantities in CURRENT_FIGURES.items():
             yield name, currents_figure(chart, quantities)
 
@@ -203,8 +194,7 @@ def _write_release(path: Path, rows: list[Transport], scale: Units) -> None:
 def _warnings(found: Findings, choices: dict[str, Any]) -> list[str]:
     """`choices` are the command's flags that act only on waves."""
     by_label: dict[str, list[str]] = {}
-    rows: list[Transport | Coefficients] = [*found.waves, *found.limits, *found.currents]
-    for row in rows:
+    for row in found.rows:
         if row.warnings or isinstance(row, Transport) or row.shape != EXTRAPOLATED:
             by_label.setdefault(row.label, []).extend(row.warnings)
     unused = [] if found.waves else unused_flags(choices, "", "uniform currents have no wave to fit")

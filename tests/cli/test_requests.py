@@ -12,6 +12,8 @@ from support import identical, sets
 
 import oqcet_mpi
 from oqcet_mpi import Result, load_config
+from oqcet_mpi.figures.chart import Chart
+from oqcet_mpi.figures.style import Units
 from oqcet_mpi.figures.transport import fits_figures, trends_figure
 
 SAMPLED = sets(
@@ -141,14 +143,14 @@ def test_the_figures_of_two_keys_show_every_row_and_keep_one_colour_for_a_series
     )
     rows = oqcet_mpi.transport("out")
     assert sorted({row.series for row in rows}) == ["μ = 0", "μ = 0.3"]
-    (page,) = fits_figures(rows, False, None)
+    (page,) = fits_figures(rows, Units([]), None)
     assert len(page.axes) == 4
     assert page.get_figheight() < page.get_figwidth()
-    pages = list(fits_figures([replace(row, _physics=str(k)) for k, row in enumerate(rows)], False, None))
+    pages = list(fits_figures([replace(row, _physics=str(k)) for k, row in enumerate(rows)], Units([]), None))
     assert [len(page.axes) for page in pages] == [9, 7]
     assert "10 to 16 of 16" in pages[1].get_suptitle()
     colours = [
-        {line.get_color() for line in axes.lines if len(line.get_xdata())} for axes in trends_figure(rows, False).axes
+        {line.get_color() for line in axes.lines if len(line.get_xdata())} for axes in trends_figure(Chart(rows)).axes
     ]
     assert len(colours[0]) == 2
     assert colours == colours[:1] * 4

@@ -7,6 +7,7 @@ from scipy.signal import find_peaks
 from oqcet_mpi import Result, Spectrum, plot, transport
 from oqcet_mpi.basics.report import table
 from oqcet_mpi.channels.response.figures.curves import in_frequency, in_time
+from oqcet_mpi.figures.chart import Chart
 from oqcet_mpi.figures.drawing import Drawing
 from oqcet_mpi.figures.style import Units, colour, panels, spectral
 from oqcet_mpi.figures.transport import draw_compressibility, draw_release
@@ -85,11 +86,10 @@ def compressibility(results: list[Result]) -> Figure:
     lines = []
     for number, (bath, length) in enumerate((("linear", 150), ("lindblad", 150), ("lindblad", 37.5))):
         rows = transport([result for result in results if result.config.clusters.bath == bath], length=length)
-        draw_compressibility(axes, rows, colour(number), f"{bath}, window to t = {length}")
+        draw_compressibility(axes, Chart(rows), rows, colour(number), f"{bath}, window to t = {length}")
         for row in rows[::2]:
             lines.append([bath, length, row.config.model.temperature, row.chi_c, row.chi_c_error])
             lines[-1] += row.comparisons.values()
-    axes.set(xlabel=units(results).of("T", 1), ylabel=units(results).of(r"\chi_c", -1))
     axes.legend()
     print(table(["bath", "window", "T", "chi_c", "error", *rows[0].comparisons], lines))
     return figure

@@ -3,7 +3,7 @@
 from matplotlib.figure import Figure
 
 from ...analysis.coefficients import coefficients_of
-from ...figures.coefficients import CURRENT_FIGURES, Chart, currents_figure
+from ...figures.coefficients import CURRENT_FIGURES, DcChart, currents_figure
 from ...figures.drawing import Drawing, look_of
 from ...figures.style import panels, plain, shared_legend
 from .spectrum import CONDUCTIVITIES
@@ -15,7 +15,7 @@ def draw(drawing: Drawing, kind: str) -> Figure:
         return _conductivities(drawing)
     rows = coefficients_of(drawing.results)
     drawing.pass_on_warnings(rows)
-    return currents_figure(Chart(rows, drawing.hopping, drawing.against), CURRENT_FIGURES["coefficients"])
+    return currents_figure(DcChart(rows, drawing.hopping, drawing.against), CURRENT_FIGURES["coefficients"])
 
 
 def _conductivities(drawing: Drawing) -> Figure:
@@ -30,5 +30,5 @@ def _conductivities(drawing: Drawing) -> Figure:
         drawing.label_frequencies(axes, ylabel)
         axes.set_title(quantity.words, loc="right")
     if len(drawing.results) > 1:
-        shared_legend(figure, all_axes[0])
+        shared_legend(figure)
     return figure

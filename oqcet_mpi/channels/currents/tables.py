@@ -1,7 +1,7 @@
 """Uniform currents as lines of a log and as columns of a CSV file."""
 
-from ...analysis.coefficient_tables import CONVENTIONS, NOT_RESOLVED, TABLES, entry
-from ...basics.report import listing
+from ...analysis.coefficient_tables import CONVENTIONS, NOT_RESOLVED, TABLES
+from ...basics.report import listing, with_error
 from ...results.export import Choices, Columns
 from ...results.stored import StoredResult
 from ...spectra.labelled import energy_unit
@@ -16,10 +16,9 @@ def summary(spectrum: CurrentSpectrum, model: Model, state: None) -> tuple[list[
     lines = {}
     for name in (name for names in TABLES.values() for name in names):
         estimate, quantity = dc.estimates[name], QUANTITIES[name]
-        shown = entry(float(estimate.value), float(estimate.error), name not in dc.unresolved)
-        unit = "" if shown == NOT_RESOLVED else quantity.unit_with(energy_unit(model))
+        shown = f"{with_error(float(estimate.value), float(estimate.error))}  {quantity.unit_with(energy_unit(model))}"
         remark = "  (not settled)" if name in dc.unsettled else ""
-        lines[quantity.words] = f"{shown}  {unit}".rstrip() + remark
+        lines[quantity.words] = NOT_RESOLVED if name in dc.unresolved else shown.rstrip() + remark
     return ["Coefficients", listing(lines, width=24), CONVENTIONS], ()
 
 

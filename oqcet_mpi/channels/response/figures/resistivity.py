@@ -4,7 +4,7 @@ from matplotlib.axes import Axes
 
 from ....analysis.coefficients import EXTRAPOLATED, coefficients_of
 from ....basics.errors import InputError
-from ....figures.coefficients import Chart
+from ....figures.coefficients import DcChart
 from ....figures.drawing import Drawing, mark_unstable
 from ....figures.style import colour, marker, symbol, transport_unit
 
@@ -24,19 +24,19 @@ def resistivity(drawing: Drawing, axes: Axes, beside_curves: bool = False) -> No
     rows = coefficients_of(drawing.results)
     drawing.pass_on_warnings(rows)
     heading = "dc limit"
+    rho = symbol(drawing.configs, r"\rho")
+    axes.set_ylabel(f"${rho}${transport_unit(drawing.configs, True)}")
     if rows:
-        chart = Chart(rows, drawing.hopping, drawing.against)
-        chart.draw(axes, "dc_resistivity", shade="0.5" if beside_curves else None)
+        chart = DcChart(rows, drawing.hopping, drawing.against)
+        chart.draw(axes, "dc_resistivity", axes.get_ylabel(), shade="0.5" if beside_curves else None)
         if beside_curves:
             _colour_points(drawing, chart, axes)
         heading = chart.note or heading
-    rho = symbol(drawing.configs, r"\rho")
-    axes.set_ylabel(f"${rho}${transport_unit(drawing.configs, True)}")
     axes.set_title(heading, loc="right", fontsize=8)
     mark_unstable(axes, drawing.results)
 
 
-def _colour_points(drawing: Drawing, chart: Chart, axes: Axes) -> None:
+def _colour_points(drawing: Drawing, chart: DcChart, axes: Axes) -> None:
     shades = {result: colour(number) for number, (_, result) in enumerate(drawing.results)}
     for number, (_, rows) in enumerate(chart.series):
         own = sorted((row for row in rows if row.shape != EXTRAPOLATED and not row.unresolved), key=chart.x)
