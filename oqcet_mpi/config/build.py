@@ -169,7 +169,7 @@ def _clusters(given: Sections, model: Model, channel: Channel) -> ClusterSetting
     if keys.get("shape") in TORI:
         return torus_settings(keys, model, channel)
     refuse_torus_keys(keys)
-    if (model.next_hopping and min(model.size) > 1) or keys.get("overlap") == "nested":
+    if (model.has_diagonals and min(model.size) > 1) or keys.get("overlap") == "nested":
         keys.setdefault("shape", "2x2")
     clusters = ClusterSettings(**keys)
     if "bath" in keys:
@@ -185,7 +185,7 @@ def _beyond_lindblad(clusters: ClusterSettings, model: Model, probe: Mapping[str
     along_an_axis = probe.get("protocol") != "A" and not np.mod(probe.get("q", (0, 0)), model.size).all()
     published_shape = clusters.shape == "2x1" or (clusters.shape == "2x2" and along_an_axis)
     return bool(
-        model.next_hopping or clusters.damping or probe.get("channel", "charge") != "charge" or not published_shape
+        model.has_diagonals or clusters.damping or probe.get("channel", "charge") != "charge" or not published_shape
     )
 
 

@@ -29,7 +29,7 @@ def _check_clusters(config: Config) -> None:
         return
     if not cluster_families(clusters.shape, "average", size):
         raise _refuse(f'clusters.shape = "{clusters.shape}" does not fit model.size = {list(size)}', 'shape = "2x1"')
-    if config.model.next_hopping and clusters.shape == "2x1" and min(size) > 1:
+    if config.model.has_diagonals and clusters.shape == "2x1" and min(size) > 1:
         remedy = 'shape = "2x2"'
         if "nn" in clusters.constraints:
             remedy += ' with constraints = ["X", "d"]'
@@ -40,7 +40,7 @@ def _check_clusters(config: Config) -> None:
     if "nn" in clusters.constraints:
         if clusters.shape != "2x1":
             remedy = 'constraints = ["X", "d"]'
-            if not config.model.next_hopping:
+            if not config.model.has_diagonals:
                 remedy += ', or shape = "2x1"'
             raise _refuse(
                 f'clusters.constraints with "nn" needs bonds; got shape = "{clusters.shape}"',
@@ -71,18 +71,18 @@ def _check_extensions(config: Config) -> None:
     chains = config.time.engine == "chains"
     spin = "" if channel_of(config).parity.even else f'probe.channel = "{probe.channel}"'
     used = [spin]
-    if config.model.next_hopping:
+    if config.model.has_diagonals:
         used.append("model.next_hopping")
     if clusters.damping:
         used.append("clusters.damping")
     if any(used) and clusters.shape != "none" and clusters.bath == "lindblad":
         raise _refuse(f'{next(filter(None, used))} is not part of clusters.bath = "lindblad"', 'bath = "linear"')
-    if config.model.next_hopping and not chains:
+    if config.model.has_diagonals and not chains:
         raise _refuse('time.engine = "stencil" has no model.next_hopping', 'engine = "chains"')
     if (spin or chains) and abs(probe.amplitude) > WEAK_PROBE:
         cause = spin or 'time.engine = "chains"'
         remedy = f"amplitude = {WEAK_PROBE:g}"
-        if not spin and not config.model.next_hopping:
+        if not spin and not config.model.has_diagonals:
             remedy += ', or engine = "stencil"'
         raise _refuse(
             f"{cause} holds only to first order in the probe, so probe.amplitude must be at most {WEAK_PROBE:g}; "
@@ -107,7 +107,7 @@ def _check_torus(config: Config) -> None:
             f"got {list(model.size)}",
             'shape = "2x1", or a larger lattice',
         )
-    if model.next_hopping and clusters.shape == "torus5":
+    if model.has_diagonals and clusters.shape == "torus5":
         raise _refuse('"torus5" holds no diagonal, so model.next_hopping rules it out', 'shape = "torus10"')
     if (clusters.memory_time or 0) * model.energy_span > LONGEST_MEMORY:
         raise InputError(

@@ -48,6 +48,13 @@ class Model:
     next_hopping: float = 0.0
     unit: str | None = None
 
+    def __post_init__(self) -> None:
+        """The band, the wedge of the stencil, the clusters and the tori all rest on these two properties."""
+        hops = set(self._all_hops)
+        mirrored = {Hop(image, amplitude) for (x, y), amplitude in hops for image in ((-x, y), (y, x))}
+        if mirrored != hops or not {offset for offset, _ in hops} <= {*NEIGHBOURS, *DIAGONALS}:
+            raise NotImplementedError("the hopping must have the square's symmetry, and reach no farther than (1, 1).")
+
     @property
     def sites(self) -> int:
         return self.size[0] * self.size[1]
@@ -61,6 +68,10 @@ class Model:
     def hops(self) -> list[Hop]:
         """The hopping on this lattice. Everything that depends on the band follows from this list."""
         return [hop for hop in self._all_hops if all(self.size[axis] > 1 or not hop.offset[axis] for axis in (0, 1))]
+
+    @property
+    def has_diagonals(self) -> bool:
+        return any(offset in DIAGONALS for offset, _ in self._all_hops)
 
     @property
     def bandwidth(self) -> float:
