@@ -88,7 +88,7 @@ def _solve(work: Scratch, lane: int, rates: Array) -> None:
 @inline
 def take_signs(stack: Stack, work: Scratch, lane: int, rates: Array) -> None:
     for l in range(len(rates)):
-        work.signs[l] = rates[l, lane] < 0 and not len(stack.cholesky)
+        work.signs[l] = rates[l, lane] < 0 and not stack.is_linear
 
 
 @inline
@@ -110,7 +110,7 @@ def fit(stack: Stack, work: Scratch, lane: int, rates: Array) -> bool:
         if not size < np.inf:
             return False
         flips = 0
-        if not len(stack.cholesky):  # the linear bath's rates have no sign to flip
+        if not stack.is_linear:  # the linear bath's rates have no sign to flip
             for l in range(len(rates)):
                 wrong = rates[l, lane] * (2 * work.signs[l] - 1) > SIGN_TOLERANCE * size
                 if wrong and (flips == 0 or attempt < FLIP_ALL_ROUNDS):

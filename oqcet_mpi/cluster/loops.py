@@ -45,16 +45,16 @@ def _set_free(stack: Stack, work: Scratch, pulse: Array, field: float, rho: Arra
 @compiled
 def _add_generators(stack: Stack, work: Scratch, rho: Array, out: Array) -> None:
     """Σ Γ_l G_l δρ, which the linear bath lacks."""
-    if len(stack.cholesky):
+    if stack.is_linear:
         return
-    for l in range(len(work.signs)):
-        for sign in range(2):
-            add_weighted(stack, FIELDS + len(work.potential) + 2 * l + sign, work.signed[2 * l + sign], rho, out)
+    first_generator = FIELDS + len(work.potential)
+    for signed_rate in range(len(work.signed)):
+        add_weighted(stack, first_generator + signed_rate, work.signed[signed_rate], rho, out)
 
 
 @compiled
 def read_correlations(stack: Stack, X0: Array, sign: float, read: Array, rho: Array, K: Array) -> None:
-    """δK_ij = δF_ij − n_i↓ X_ij↑, less its equilibrium value, in the channel of this `sign`.
+    """δK_ij = δF_ij − n_i↓ δX_ij↑ − δn_i↓ X0_ij, in the channel of this `sign`, where δn↓ = sign × δn↑.
 
     K[c, 2(i n + j)] is the real part, and the next entry the imaginary one. `read` is scratch.
     """
@@ -62,21 +62,19 @@ def read_correlations(stack: Stack, X0: Array, sign: float, read: Array, rho: Ar
     for batch in range(len(rho)):
         clear(read)
         add_product(stack, READOUT, 1.0, rho[batch], read)
+        X_real, X_imaginary, F_real, F_imaginary = 0, n * n, 2 * n * n, 3 * n * n  # their first rows in `read`
         for lane in range(min(BATCH, len(K) - batch * BATCH)):
             row = K[batch * BATCH + lane]
             for i in range(n):
-                density = read[i * n + i, lane]
-                filling = X0[i, i] + density if sign > 0 else X0[i, i]  # a product of two odd parts is even
+                delta_n = read[X_real + i * n + i, lane]
+                filling = X0[i, i] + delta_n if sign > 0 else X0[i, i]  # a product of two odd parts is even
                 for j in range(n):
                     if i == j:
                         continue
-                    k = i * n + j
-                    X_real = read[k, lane]
-                    X_imaginary = read[n * n + k, lane]
-                    F_real = read[2 * n * n + k, lane]
-                    F_imaginary = read[3 * n * n + k, lane]
-                    row[2 * k] = F_real - filling * X_real - sign * density * X0[i, j]
-                    row[2 * k + 1] = F_imaginary - filling * X_imaginary
+                    pair = i * n + j
+                    real = read[F_real + pair, lane] - filling * read[X_real + pair, lane]
+                    row[2 * pair] = real - sign * delta_n * X0[i, j]
+                    row[2 * pair + 1] = read[F_imaginary + pair, lane] - filling * read[X_imaginary + pair, lane]
 
 
 @compiled
@@ -126,7 +124,7 @@ def follow_slopes(
         clear(work.demand)
         add_product(stack, SELECT, 1.0, slopes[batch], work.demand)
         add_product(stack, FITTED, -1.0, slope, work.demand)
-        if len(stack.cholesky):
+        if stack.is_linear:
             fit_constant(stack, work, rates[batch])
         else:
             clear(work.signed)

@@ -33,7 +33,8 @@ class Stack(NamedTuple):
     values: Array
     fit: Array  # (rates, 2, rates): Tr[A_μ G_l ρ0], indexed [l, sign, μ]
     curvature: Array  # like fit: Tr[A_μ FREE G_l ρ0]
-    cholesky: Array  # (rates, rates): the lower factor of a constant fit, with its diagonal inverted; else empty
+    is_linear: bool  # whether it has the linear bath, whose fit is constant and whose rates all count as positive
+    cholesky: Array  # (rates, rates): the lower factor of that constant fit, with its diagonal inverted
 
 
 @inline

@@ -63,7 +63,7 @@ def _filled_rows(matrix: Operator) -> Array:
     return order[lengths[order] > 0]
 
 
-def _stacked(matrices: list[Operator], fit: Array, curvature: Array, cholesky: Array) -> Stack:
+def _stacked(matrices: list[Operator], fit: Array, curvature: Array, is_linear: bool, cholesky: Array) -> Stack:
     cleaned = [_cleaned(matrix) for matrix in matrices]
     rows = [_filled_rows(matrix) for matrix in cleaned]
     kept = [matrix[own] for matrix, own in zip(cleaned, rows, strict=True)]
@@ -77,6 +77,7 @@ def _stacked(matrices: list[Operator], fit: Array, curvature: Array, cholesky: A
         values=np.concatenate([matrix.data for matrix in kept]),
         fit=np.ascontiguousarray(fit),
         curvature=np.ascontiguousarray(curvature),
+        is_linear=is_linear,
         cholesky=np.ascontiguousarray(cholesky),
     )
 
@@ -115,7 +116,8 @@ def make_tables(cluster: Cluster, state: InitialState, bath: Bath) -> Tables:
     curvature = bath.sources @ (fitted @ free).toarray().T
     sources = bath.sources
     cholesky = np.zeros((0, 0))
-    if not any(G.nnz for G in generators):  # the linear bath, whose rates all count as positive
+    is_linear = not any(G.nnz for G in generators)
+    if is_linear:
         sources = sources.copy()
         sources[:, 1] = 0
         cholesky = _factor_of(fit[:, 0])
@@ -132,5 +134,5 @@ def make_tables(cluster: Cluster, state: InitialState, bath: Bath) -> Tables:
         *fields,
         *generators,
     ]
-    stack = _stacked(matrices, fit, curvature, cholesky)
+    stack = _stacked(matrices, fit, curvature, is_linear, cholesky)
     return Tables(stack, np.ascontiguousarray(cluster.X, float), rho0, sign)

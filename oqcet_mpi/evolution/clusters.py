@@ -101,16 +101,19 @@ class Clusters:
         return K
 
     def follow(self, loop: Callable[..., int], now: Register, out: Register, rates: list[Array], *step: float) -> None:
-        """Advance ρ with a compiled `loop` that fits the rates to the sites. `step` are its last arguments."""
+        """Advance ρ from `now` into `out`, with the `rates` fitted to the sites' rows.
+
+        The `loop` is `follow_slopes` or `follow_values` of `cluster.loops`, and `step` are its last arguments.
+        """
         self.node.exchange(self.sites.table)
-        for f, family in enumerate(self.families):
+        for family, rho, new_rho, own_rates in zip(self.families, now.rho, out.rho, rates, strict=True):
             targets = family.targets()
             stack = family.tables.stack
             count = len(family.numbers)
             self.stopwatch.lap("reductions")
-            failed = loop(stack, family.scratch, count, now.rho[f], out.rho[f], rates[f], family.pulse, targets, *step)
-            if failed >= 0 and self.failure is None:
-                self.failure = family.positions[failed]
+            unsolved = loop(stack, family.scratch, count, rho, new_rho, own_rates, family.pulse, targets, *step)
+            if unsolved >= 0 and self.failure is None:
+                self.failure = family.positions[unsolved]
             self.stopwatch.lap("clusters")
 
     def mismatch(self, rho: list[Array]) -> float:

@@ -145,21 +145,28 @@ def _cold_rows(lattice: Geometry, pieces: Array, number: int, far: int, X: Array
     first = pieces[number, FIRST]
     count = pieces[number, COUNT]
     length = X.shape[1]
-    coming = site
-    row = far + AHEAD
-    if row >= first + count and number + 1 < len(pieces):
-        coming = pieces[number + 1, SITE]
-        row = pieces[number + 1, FIRST] + row - first - count
-    i = _ring(row - lattice.positions[coming, 0], length)
-    edge = lattice.edges[coming]
-    east = _plane(X, ghosts, lattice.neighbours[coming, EAST])[_ring(i - 1, length)]
-    beyond = overhang = out[site, _ring(far - lattice.positions[site, 0], length)]
+
+    # The target lies AHEAD rows on, which may be in the next piece.
+    coming_site = site
+    coming_row = far + AHEAD
+    if coming_row >= first + count and number + 1 < len(pieces):
+        coming_site = pieces[number + 1, SITE]
+        rows_past_the_end = coming_row - (first + count)
+        coming_row = pieces[number + 1, FIRST] + rows_past_the_end
+    i = _ring(coming_row - lattice.positions[coming_site, 0], length)
+    target = out[coming_site, i]
+    east = _plane(X, ghosts, lattice.neighbours[coming_site, EAST])[_ring(i - 1, length)]
+
+    in_cache = out[site, _ring(far - lattice.positions[site, 0], length)]
+    beyond = overhang = in_cache
+    edge = lattice.edges[coming_site]
     if edge:
-        beyond = _plane(X, ghosts, lattice.neighbours[coming, edge])[i]
-    if far - first < 2:
-        row = (first - 1 if far == first else first + count) - lattice.positions[site, 0] - 1
-        overhang = _plane(X, ghosts, lattice.neighbours[site, EAST])[_ring(row, length)]
-    return out[coming, i], east, beyond, overhang
+        beyond = _plane(X, ghosts, lattice.neighbours[coming_site, edge])[i]
+    if far - first < 2:  # the first two rows of a piece each ask for one of the two
+        outer_row = first - 1 if far == first else first + count
+        j = _ring(outer_row - lattice.positions[site, 0] - 1, length)
+        overhang = _plane(X, ghosts, lattice.neighbours[site, EAST])[j]
+    return target, east, beyond, overhang
 
 
 @inline
