@@ -10,6 +10,7 @@ Tal-Ezer and Kosloff, J. Chem. Phys. 81, 3967 (1984).
 """
 
 import math
+from collections.abc import Sequence
 from functools import lru_cache
 
 import numpy as np
@@ -51,13 +52,20 @@ class Propagator:
     def evolve(self, vector: Vector, times: Array) -> list[Vector]:
         """Move the vector on to the last of the times by e^{−i(H − centre)t}, and return it at each of them.
 
-        The last of those is the vector itself. This needs room for one more vector than there are times.
+        The last of those is the vector itself, and the others are new. It needs room for one more than the times.
         """
         angles = tuple(round(self.radius * time, 10) for time in times.tolist())
         weights = _real_time_weights(angles, self.tolerance)
-        *earlier, last = self.space.series(self.H, 1 / self.radius, vector, weights)
-        vector.swap(last)
+        earlier = [self.space.vector() for _ in times[:-1]]
+        self._replace_by_series(vector, weights, earlier)
         return [*earlier, vector]
+
+    def _replace_by_series(self, vector: Vector, weights: Array, earlier: Sequence[Vector] = ()) -> None:
+        """The vector becomes the last of the series, and the others go into the `earlier` vectors."""
+        last = self.space.vector()
+        self.space.series(self.H, 1 / self.radius, vector, weights, [*earlier, last])
+        vector.swap(last)
+        self.space.free(last)
 
     def cool_by_a_step(self, psi: Vector, phis: list[Vector], Bs: list[Operator]) -> float:
         """Take one of the `cooling_steps` of ψ, and of its derivative φ for each B. Each needs two more vectors.
@@ -65,9 +73,10 @@ class Propagator:
         All are then divided by the norm of ψ. Returns the logarithm of its square.
         """
         if phis:
-            self._series_with_derivatives(psi, phis, Bs, self._weights_of_a_step)
+            with self.space.scratch():
+                self._series_with_derivatives(psi, phis, Bs, self._weights_of_a_step)
         else:
-            psi.swap(*self.space.series(self.H, 1 / self.radius, psi, self._weights_of_a_step))
+            self._replace_by_series(psi, self._weights_of_a_step)
         square = self.space.overlap(psi, psi)
         for vector in (psi, *phis):
             self.space.scale(vector, square**-0.5)

@@ -49,14 +49,16 @@ class Cooling:
         return [self._psi, *self._phis]
 
     def _begin(self) -> None:
-        self._phis = []
+        while self._phis:
+            self.space.free(self._phis.pop())
         self._round = -1
         self._next_round()
 
     def _next_round(self) -> None:
         self._round += 1
         self._steps = 0
-        self._psi.swap(self.r.draw(self.space))
+        with self.space.scratch():
+            self._psi.swap(self.r.draw(self.space))
         self.log_norm = self.propagator.log_scale
         self._finished = len(self._phis)
         together = self.operators[self._finished :][: self.propagator.most_derivatives()]

@@ -95,4 +95,8 @@ class Recording:
 
     def _restored(self, vector_set: VectorSet) -> list[Vector] | None:
         vectors = [space.vector() for space in vector_set.spaces]
-        return vectors if self.team.restore(list(map(Space.strips, vector_set.spaces, vectors))) else None
+        if self.team.restore(list(map(Space.strips, vector_set.spaces, vectors))):
+            return vectors
+        for space, vector in zip(vector_set.spaces, vectors, strict=True):
+            space.free(vector)
+        return None

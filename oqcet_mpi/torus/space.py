@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from functools import cached_property
 from itertools import chain
 from typing import NamedTuple
@@ -46,15 +47,11 @@ def vector_bytes(system: Hubbard, sector: Pair, one_momentum: bool = False) -> i
 
 
 class Vector:
-    """A state of a sector. It lies in one row of its space's pool, and gives that back when it is no longer used."""
+    """A state of a sector. It lies in one `row` of its space's pool, until the space frees it."""
 
-    def __init__(self, pool: Array, free_rows: list[int]) -> None:
+    def __init__(self, pool: Array, row: int) -> None:
         self._pool = pool
-        self._free_rows = free_rows
-        self.row = free_rows.pop()
-
-    def __del__(self) -> None:
-        self._free_rows.append(self.row)
+        self.row = row
 
     @property
     def numbers(self) -> Array:
@@ -109,6 +106,7 @@ class Space:
         self.shape = (downs // shifts // TILE, ups, 2, TILE)
         self._pool = _aligned_pool(team, capacity, math.prod(self.shape) + STAGGER)
         self._free_rows = list(range(capacity))
+        self._in_use: list[Vector] = []
         self._touched_rows: set[int] = set()
 
         self._blocks = ups // shifts // TILE
@@ -131,12 +129,27 @@ class Space:
     def vector(self) -> Vector:
         """A new vector with arbitrary contents."""
         assert self._free_rows, "more vectors are in use than the space was planned for"
-        vector = Vector(self._pool, self._free_rows)
+        vector = Vector(self._pool, self._free_rows.pop())
+        self._in_use.append(vector)
         if self.team.size > 1 and vector.row not in self._touched_rows:
             # The system puts each page into the memory domain of the rank that writes to it first.
             self._touched_rows.add(vector.row)
             self._clear(vector)
         return vector
+
+    def free(self, vector: Vector) -> None:
+        """Give its room back. It cannot be used after that."""
+        self._in_use.remove(vector)
+        self._free_rows.append(vector.row)
+        del vector.row
+
+    @contextmanager
+    def scratch(self) -> Iterator[None]:
+        """The vectors that are made within this block are freed at its end."""
+        older = set(self._in_use)
+        yield
+        for vector in [each for each in self._in_use if each not in older]:
+            self.free(vector)
 
     def zeros(self) -> Vector:
         vector = self.vector()
@@ -203,6 +216,7 @@ class Space:
         half_way = self.vector()
         self.multiply(self.operator(one_up, nothing), vector, half_way)
         self.multiply(self.operator(nothing, one_down), half_way, vector, factor=math.sqrt(sites))
+        self.free(half_way)
 
     def hamiltonian(self, twist: Twist) -> Operator:
         system = self.system
@@ -234,28 +248,25 @@ class Space:
         for share in self._in_strips():
             loops.add_terms(even.numbers, odd.numbers, self._pool, rows, weights, FLOAT(kept), share)
 
-    def series(self, operator: Operator, scale: float, x: Vector, weights: Array) -> list[Vector]:
-        """Sum some series in the Chebyshev polynomials T_k(scale × operator) x. That overwrites x.
+    def series(self, operator: Operator, scale: float, x: Vector, weights: Array, totals: list[Vector]) -> None:
+        """Sum some series in the Chebyshev polynomials T_k(scale × operator) x into the `totals`. That overwrites x.
 
-        `weights`[pair] are those of `add_terms` for T_{2 pair} and the next. Beside the results, this needs room for
-        one more vector.
+        `weights`[pair] are those of `add_terms` for T_{2 pair} and the next. This needs room for one more vector.
         """
         even, odd = x, self.vector()
-        totals = [self.vector() for _ in range(weights.shape[1])]
         if self.team.size == 1 and math.prod(self.shape) <= SERIES_AT_ONCE:
             rows = np.array([vector.row for vector in (even, odd, *totals)])
             loops.expand(operator, FLOAT(scale), self._pool, rows, weights, self._scratch, self._whole)
             self.team.tick(2 * len(weights) - 1)
-            return totals
-
-        # With h = scale × operator: T_1 = h T_0, and T_k = 2h T_{k−1} − T_{k−2} after that.
-        self.multiply(operator, even, odd, scale)
-        self.add_terms(even, odd, totals, weights[0], kept=0)
-        for pair_weights in weights[1:]:
-            self.multiply(operator, odd, even, 2 * scale, kept=-1)
-            self.multiply(operator, even, odd, 2 * scale, kept=-1)
-            self.add_terms(even, odd, totals, pair_weights, kept=1)
-        return totals
+        else:
+            # With h = scale × operator: T_1 = h T_0, and T_k = 2h T_{k−1} − T_{k−2} after that.
+            self.multiply(operator, even, odd, scale)
+            self.add_terms(even, odd, totals, weights[0], kept=0)
+            for pair_weights in weights[1:]:
+                self.multiply(operator, odd, even, 2 * scale, kept=-1)
+                self.multiply(operator, even, odd, 2 * scale, kept=-1)
+                self.add_terms(even, odd, totals, pair_weights, kept=1)
+        self.free(odd)
 
     def measure(self, left: Vector, right: Vector) -> Measurement:
         return Measurement(*(values[0] for values in self.measure_each([left], [right])))

@@ -41,11 +41,12 @@ def weigh(twisting: Twisting, sector: Pair, measure: Measure, team: Team) -> Rec
 
     def cooled(draw: Draw, progress: Array | None) -> Record:
         propagator = shared or new_propagator(draw.twist, draw.momentum)
-        cooling = Cooling(propagator, draw.vector)
-        if progress is not None:
-            cooling.resume(progress)
-        cooling.finish(key, lambda: _packed(records))
-        values = measure(propagator, draw.twist, *cooling.vectors)
+        with propagator.space.scratch():
+            cooling = Cooling(propagator, draw.vector)
+            if progress is not None:
+                cooling.resume(progress)
+            cooling.finish(key, lambda: _packed(records))
+            values = measure(propagator, draw.twist, *cooling.vectors)
         return Record(np.array([cooling.log_norm]), {name: np.asarray(each)[None] for name, each in values.items()})
 
     for draw in draws[len(records) :]:

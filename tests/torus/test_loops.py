@@ -67,7 +67,7 @@ def test_cooling_in_several_steps_and_its_derivative():
     B = plain(matrix, *states_of(space), sign=-1, U=0.7, sites=[0])
     psi, phi = (each @ dense(space, x) for each in expm_frechet(-5 * dense_hamiltonian(), 5 * B))
     r = RandomVector((7,), SECTOR, TEN.dimension(SECTOR), 0)
-    del x
+    space.free(x)
     operators = [space.hamiltonian(FIXED_TWIST), space.operator(matrix, -matrix, 0.7, on_sites=1)]
     for released in ([], operators):
         cooling = Cooling(propagator, r, released)
@@ -96,13 +96,22 @@ def test_reading_X_and_d_off_two_vectors():
     assert measured.d[3] == both_ways(lambda v: double * v)
 
 
-def test_a_vector_gives_its_room_back_when_it_is_dropped():
-    space = Space(TEN, SECTOR, 1)
-    kept = space.vector()
-    with pytest.raises(AssertionError, match="more vectors"):
-        space.vector()
-    del kept
+def test_a_vector_keeps_its_room_until_it_is_freed():
+    space = Space(TEN, SECTOR, 2)
+    kept = space.zeros()
+    with space.scratch():
+        passing = drawn(space)
+        contents = passing.numbers.copy()
+        kept.swap(passing)
+        with pytest.raises(AssertionError, match="more vectors"):
+            space.vector()
     assert not space.zeros().numbers.any()
+    assert np.array_equal(kept.numbers, contents)
+    assert space.room == 0
+    space.free(kept)
+    assert space.room == 1
+    with pytest.raises(AttributeError, match="row"):
+        space.overlap(kept, kept)
 
 
 def test_the_plain_loops_give_the_same():

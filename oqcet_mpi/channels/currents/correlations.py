@@ -115,6 +115,7 @@ class CurrentOperators:
         J_E_psi = self.energy(psi, room)
         EJ, EE = overlap(J_E_psi, carried.charge), overlap(J_E_psi, carried.energy)
         ss = overlap(self.spin(psi, room), carried.spin)
+        self.space.free(room)
         return [JJ, JE, EJ, EE, ss]
 
 
@@ -141,8 +142,9 @@ class Carriers(VectorSet):
         return self._measure(*vectors)
 
     def advance(self, vectors: list[Vector], start: float, steps: Array) -> list[Sample]:
-        later = [self.propagator.evolve(vector, steps) for vector in vectors]
-        return list(map(self._measure, *later))
+        with self.space.scratch():
+            later = [self.propagator.evolve(vector, steps) for vector in vectors]
+            return list(map(self._measure, *later))
 
     def _measure(self, psi: Vector, *carried: Vector) -> Sample:
         return {"C": np.array(self.currents.correlations(psi, Carried(*carried)))}

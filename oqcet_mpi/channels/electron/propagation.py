@@ -113,8 +113,9 @@ class Branch:
 
     def follow(self, psis: list[Vector], chi: Vector, start: float, steps: Array) -> Array:
         """Move χ on from the time `start`, and return the term with shape (steps, sites). ψ has moved already."""
-        chis = self.other.evolve(chi, steps)
-        return np.array(list(map(self.measure, psis, chis, start + steps)))
+        with self.other.space.scratch():
+            chis = self.other.evolve(chi, steps)
+            return np.array(list(map(self.measure, psis, chis, start + steps)))
 
 
 class Branches(VectorSet):
@@ -140,8 +141,9 @@ class Branches(VectorSet):
 
     def advance(self, vectors: list[Vector], start: float, steps: Array) -> list[Sample]:
         psi, *chis = vectors
-        psis = self.own.evolve(psi, steps)
-        terms = [branch.follow(psis, chi, start, steps) for branch, chi in zip(self.branches, chis, strict=True)]
+        with self.own.space.scratch():
+            psis = self.own.evolve(psi, steps)
+            terms = [branch.follow(psis, chi, start, steps) for branch, chi in zip(self.branches, chis, strict=True)]
         return [{"terms": at_one_time} for at_one_time in np.sum(terms, axis=0)]
 
 

@@ -102,9 +102,13 @@ class Released(VectorSet):
 
     def advance(self, vectors: list[Vector], start: float, steps: Array) -> list[Sample]:
         psi, *phis = vectors
-        evolve = self.propagator.evolve
-        psis = evolve(psi, steps)
-        return _by_time([self.space.measure_each(psis, evolve(phi, steps)) for phi in phis])
+        with self.space.scratch():
+            psis = self.propagator.evolve(psi, steps)
+            return _by_time([self._follow(psis, phi, steps) for phi in phis])
+
+    def _follow(self, psis: list[Vector], phi: Vector, steps: Array) -> Measurement:
+        with self.space.scratch():
+            return self.space.measure_each(psis, self.propagator.evolve(phi, steps))
 
 
 def _by_time(of_each_B: list[Measurement]) -> list[Sample]:
