@@ -1,12 +1,13 @@
 """Uniform currents against dense matrices, exact moments, perturbation theory and symmetries."""
 
 from functools import cache
+from itertools import product
 
 import numpy as np
 import pytest
 from dense_torus import dense, drawn, one_spin, states_of
 from scipy.integrate import trapezoid
-from support import miss
+from support import DATA, miss
 
 from oqcet_mpi import Model, make_config
 from oqcet_mpi.channels.currents.correlations import Correlations, CurrentOperators, UniformCurrents
@@ -90,11 +91,11 @@ def test_the_energy_current_is_the_rate_of_change_of_the_energy_polarisation():
         psi[up, down] = 1
         start = np.zeros((32, 32), complex)
         start[:20, :20] = on_torus(psi).reshape(20, 20)
-        vector = space.zeros()
-        space.strips(vector)[:] = np.array([start.real, start.imag]).reshape(2, 32, 2, 16).transpose(2, 1, 0, 3)
-        ours = dense(space, currents.energy(vector, space.vector()))
+        with space.scratch():
+            vector = space.zeros()
+            space.strips(vector)[:] = np.array([start.real, start.imag]).reshape(2, 32, 2, 16).transpose(2, 1, 0, 3)
+            ours = dense(space, currents.energy(vector, space.vector()))
         assert miss(ours, on_torus(1j * (H(P(psi)) - P(H(psi))))) < 1e-6
-        del vector
 
 
 def test_the_assisted_hops_are_those_of_a_dense_matrix():
@@ -154,17 +155,48 @@ def test_the_moments_at_infinite_temperature(monkeypatch, U, density, of_J, of_J
         assert [c0, -2 * c2, 24 * c4] == pytest.approx(exact, rel=0.02)
 
 
+def golden_rule(sides, angles_up, angles_down, memory_time=3.0):
+    """The current's rate at T = ∞ and n = 1, in units of U²/4J, on the torus with these sides and twists.
+
+    U scatters k↑, p↓ into k + q, p − q with the weight 1/16. The kernel is M(t) = U²/N³ Σ (Δv)² cos(ΔE t)/16.
+    """
+    sites = round(abs(np.linalg.det(sides)))
+    windings = np.indices((sites, sites)).reshape(2, -1).T
+    Q = 2 * np.pi / sites * np.unique(windings @ sides % sites, axis=0)
+    k = Q[:, None, None] + np.linalg.solve(sides, angles_up)
+    p = Q[None, :, None] + np.linalg.solve(sides, angles_down)
+    q = Q[None, None, :]
+    energy = -2 * (np.cos(k + q) + np.cos(p - q) - np.cos(k) - np.cos(p)).sum(-1)
+    velocity = 2 * (np.sin(k + q) + np.sin(p - q) - np.sin(k) - np.sin(p))
+    # The integral of cos²(πt/2τ) cos(ΔE t) from 0 to τ.
+    x = energy * memory_time / np.pi
+    windowed = memory_time * (np.sinc(x) / 2 + np.sinc(x - 1) / 4 + np.sinc(x + 1) / 4)
+    return np.mean((velocity**2).mean(-1) * windowed) / 4
+
+
 @pytest.mark.slow
-@pytest.mark.parametrize(
-    ("shape", "twist", "rate"),
-    [("torus10", "averaged", 0.575), ("torus10", "fixed", 0.477), ("torus13", "averaged", 0.584)],
-)
-def test_the_rate_of_second_order(shape, twist, rate):
-    """At T = ∞ and τ = 3/J, in units of U² n↑(1 − n↑)/J. It is 0.599 on the infinite lattice, and μ0 = 4n↑(1 − n↑)."""
+@pytest.mark.parametrize(("shape", "twist"), [("torus10", "averaged"), ("torus10", "fixed"), ("torus13", "averaged")])
+def test_the_rate_of_second_order(shape, twist):
+    """The resistivity is T times the rate, since μ0 = 4n↑(1 − n↑) = 1."""
+    sides = np.array([(3, 1), (-1, 3)] if shape == "torus10" else [(3, 2), (-2, 3)])
+    angles = 2 * np.pi * (np.arange(6) + 0.5) / 6 if twist == "averaged" else [np.pi / 2]
+    rate = np.mean([golden_rule(sides, (a, b), (c, d)) for a, b, c, d in product(angles, repeat=4)])
     case = f"model.U=0.25 model.temperature=1e6 model.density=1 clusters.shape={shape} clusters.twist={twist}"
     rho = solve(f"{case} clusters.vectors={96 if shape == 'torus13' else 500}")._dc_values.measured["dc_resistivity"]
     unit = 1e6 * 0.25**2 * 0.25
     assert abs(rho.value / unit - rate) < 3 * rho.error / unit < 0.08 * rate
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("reference", np.genfromtxt(DATA / "references/currents.csv", delimiter=",", names=True))
+def test_the_coefficients_are_those_of_an_independent_program(reference):
+    """Its noise is up to 2 %, and 5 % in the κ of the dilute gas. The thermopower and Λ_QJ may vanish."""
+    model, names = np.split(reference.dtype.names, [4])
+    ours = solve(" ".join(f"model.{key}={reference[key]}" for key in model))._dc_values.measured
+    for name in names:
+        scale = max(abs(reference[name]), 1) if name in ("seebeck", "lambda_qj") else reference[name]
+        noise = 0.05 if name == "thermal_conductivity" and reference["density"] < 0.5 else 0.02
+        assert abs(ours[name].value - reference[name]) < 3 * np.hypot(ours[name].error, noise * scale), name
 
 
 def test_one_frequency_gets_its_weight():
