@@ -18,11 +18,11 @@ from ..lattice.moments import Moments, make_catalogue
 from ..lattice.shapes import cluster_families, pair_holders
 from ..lattice.terms import Summation, Terms
 from ..parallel.exchange import Everywhere
+from ..parallel.rows import Rows
 from .far_field import FarField, Needs
 from .layout import Layout
 from .problem import Problem
 from .sites import Sites
-from .state import Part
 
 FOURIER_BYTES = 250  # of index tables for each lattice site, on a rank that does an FFT
 GATHERED_BYTES = 250  # of the short-range values of a site, which every node gathers in each stage
@@ -209,7 +209,7 @@ class ChainEngine(FarField):
         chains.advance_near(self.columns, now.near, out.near, self.slopes(), a, b)
         lap("transforms")
 
-    def parts(self, X: ChainState, step: int) -> list[Part]:
+    def parts(self, X: ChainState, step: int) -> list[Rows]:
         """A checkpoint holds the short-range X, and of each chain the links that the signal can have reached."""
         shape = (len(self.channels), int(_lengths(self.fourier.widths[0], step, self.problem)))
 
@@ -226,6 +226,6 @@ class ChainEngine(FarField):
                 chain[:] = row[:, : chain.shape[1]]
 
         return [
-            Part.of("near", X.near, len(self.sites.cell.sites), self.sites.own, "site", "near_entry"),
-            Part("chains", (len(self.fourier.q), *shape), ("wave", "channel", "link"), self.own, get, put),
+            Rows.of("near", X.near, len(self.sites.cell.sites), self.sites.own, "site", "near_entry"),
+            Rows("chains", (len(self.fourier.q), *shape), ("wave", "channel", "link"), self.own, get, put),
         ]

@@ -12,8 +12,9 @@ from ..cluster.tables import Tables
 from ..compiler.lanes import BATCH, aligned_zeros, batched
 from ..lattice.terms import Summation, Terms
 from ..parallel.exchange import Table
+from ..parallel.rows import Rows
 from .sites import Sites
-from .state import Part, Register
+from .state import Register
 
 CLOSURE_KIND = 2
 KICKED_AT_ONCE = 8  # batches
@@ -33,7 +34,7 @@ class Members:
     readout: Array
 
 
-def _part(name: str, batches: Array, total: int, numbers: Array, *axes: str) -> Part:
+def _part(name: str, batches: Array, total: int, numbers: Array, *axes: str) -> Rows:
     def place(rows: slice) -> tuple[Array, slice, Array]:
         batch, lane = np.divmod(np.arange(rows.start, rows.stop), BATCH)
         return batch, slice(None), lane
@@ -41,7 +42,7 @@ def _part(name: str, batches: Array, total: int, numbers: Array, *axes: str) -> 
     def put(rows: slice, values: Array) -> None:
         batches[place(rows)] = values
 
-    return Part(name, (int(total), batches.shape[1]), axes, numbers, lambda rows: batches[place(rows)], put)
+    return Rows(name, (int(total), batches.shape[1]), axes, numbers, lambda rows: batches[place(rows)], put)
 
 
 class Clusters:
@@ -122,7 +123,7 @@ class Clusters:
         parts = zip(self.families, rho, strict=True)
         return max((loops.largest_mismatch(f.tables.stack, state, f.targets()) for f, state in parts), default=0.0)
 
-    def parts(self, rho: list[Array], rates: list[Array]) -> list[Part]:
+    def parts(self, rho: list[Array], rates: list[Array]) -> list[Rows]:
         return [
             _part(f"{name}_{f}", batches[f], self.totals[f], family.numbers, f"cluster_{f}", f"{axis}_{f}")
             for f, family in enumerate(self.families)

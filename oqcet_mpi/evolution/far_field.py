@@ -5,10 +5,10 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 from ..basics.arrays import Array
+from ..parallel.rows import Rows
 from .layout import Layout
 from .problem import Problem
 from .sites import Sites
-from .state import Part
 
 
 class Needs(NamedTuple):
@@ -56,5 +56,5 @@ class FarField(ABC):
         """
 
     @abstractmethod
-    def parts(self, X: Any, step: int) -> list[Part]:
+    def parts(self, X: Any, step: int) -> list[Rows]:
         """What a checkpoint must hold of δX after so many steps."""

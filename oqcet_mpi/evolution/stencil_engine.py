@@ -11,11 +11,11 @@ from ..lattice import local, stencil
 from ..lattice.cell import plane_shape
 from ..lattice.patch import Patch, make_patch, share_of_rows
 from ..parallel.exchange import Halo
+from ..parallel.rows import Rows
 from .far_field import FarField, Needs
 from .layout import Layout
 from .problem import Problem
 from .sites import Sites
-from .state import Part
 
 HALO_KIND = 0
 # While the halo travels, the interior is swept in parts with a call into MPI after each. Some libraries move only a few
@@ -152,7 +152,7 @@ class StencilEngine(FarField):
         stencil.short_range(geometry, self.own.start, now, self.ghosts, out, V, sites.near.around, K, b, sites.rows)
         lap("stencil")
 
-    def parts(self, X: Array, step: int) -> list[Part]:
+    def parts(self, X: Array, step: int) -> list[Rows]:
         """A checkpoint holds each site's plane, without its periodic copies and its padding."""
         own = X[self.own]
         shape = (len(self.sites.cell.sites), *X[..., self.entries].shape[1:])
@@ -164,4 +164,4 @@ class StencilEngine(FarField):
         def get(rows: slice) -> Array:
             return own[rows, ..., self.entries]
 
-        return [Part("X", shape, ("site", "dx", "part", "dy"), self.sites.own, get, put)]
+        return [Rows("X", shape, ("site", "dx", "part", "dy"), self.sites.own, get, put)]

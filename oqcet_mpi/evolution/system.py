@@ -10,11 +10,12 @@ from ..cluster.loops import follow_slopes
 from ..cluster.tables import Tables
 from ..lattice import local
 from ..parallel.node import Node
+from ..parallel.rows import Rows
 from .clusters import Clusters
 from .engines import ENGINES
 from .layout import Layout
 from .sites import Sites
-from .state import Part, Register, Trajectory
+from .state import Register, Trajectory
 from .stopwatch import Stopwatch
 
 
@@ -99,7 +100,7 @@ class System:
         self.sites.rows[:, local.DOUBLE :] = register.pairs
         return self.sites.rows
 
-    def parts(self) -> list[Part]:
+    def parts(self) -> list[Rows]:
         """The whole state, as views through which it is saved and restored."""
         total = len(self.layout.site_owner)
         own = self.sites.own
@@ -107,8 +108,8 @@ class System:
         for group, trajectory in zip(("plus", "minus"), self.trajectories, strict=False):
             parts = [
                 *self.far.parts(trajectory.now.X, self.step),
-                Part.of("pairs", trajectory.now.pairs, total, own, "site", "pair_entry"),
-                Part.of("last_K", trajectory.last_K, total, own, "site", "offset", "direction", "part"),
+                Rows.of("pairs", trajectory.now.pairs, total, own, "site", "pair_entry"),
+                Rows.of("last_K", trajectory.last_K, total, own, "site", "offset", "direction", "part"),
                 *self.clusters.parts(trajectory.now.rho, trajectory.rates),
             ]
             listed += [replace(part, name=f"{group}/{part.name}") for part in parts]

@@ -13,23 +13,19 @@ from ..basics.errors import InputError, StorageError
 from ..basics.report import Reporter
 from ..config.identity import RUN_KEYS, check_unchanged, refusal
 from ..evolution.series import Series
-from ..evolution.state import Part
+from ..parallel.rows import Rows
 from ..parallel.world import on_root, together
 from .files import Damaged, Stamp, add, reading, stored_config, writing
 from .folder import checkpoint_path, checkpoints, remove
-from .writers import Rows, runs, write_distributed
+from .writers import runs, write_distributed
 
 GENERATIONS = 2
 
 
-def _parts(series: Series) -> list[Part]:
+def _parts(series: Series) -> list[Rows]:
     """Views of the live state, so this one list serves for saving and for restoring."""
-    samples = Part.of("samples", series.rows, series.count, series.numbers[: series.held], "sample", "sample_entry")
+    samples = Rows.of("samples", series.rows, series.count, series.numbers[: series.held], "sample", "sample_entry")
     return [samples, *series.system.parts()]
-
-
-def _rows(part: Part) -> Rows:
-    return Rows(part.name, part.shape, part.axes, part.numbers, part.get)
 
 
 def _checksums(values: Array) -> list[int]:
@@ -45,8 +41,8 @@ def _with_checksums(rows: Rows) -> list[Rows]:
         sums[slab] = _checksums(values)
         return values
 
-    checks = Rows(f"crc32/{rows.name}", rows.shape[:1], rows.axes[:1], rows.numbers, sums.__getitem__, np.uint32)
-    return [replace(rows, fetch=fetch), checks]
+    checks = Rows.of(f"crc32/{rows.name}", sums, rows.shape[0], rows.numbers, rows.axes[0])
+    return [replace(rows, fetch=fetch), replace(checks, dtype=np.uint32)]
 
 
 def _header_checksum(file: h5py.File) -> int:
@@ -54,7 +50,7 @@ def _header_checksum(file: h5py.File) -> int:
 
 
 def checkpoint_bytes(series: Series) -> int:
-    return sum(rows.shape[0] * rows.row_bytes for rows in map(_rows, _parts(series)))
+    return sum(rows.shape[0] * rows.row_bytes for rows in _parts(series))
 
 
 def _identity(stamp: Stamp, jumps: str) -> dict[str, str]:
@@ -74,7 +70,7 @@ def write_checkpoint(folder: Path, writer: str, series: Series, stamp: Stamp, ju
         file.attrs["crc32"] = _header_checksum(file)
         add(file, "position", series.cell.site_positions, "site", "axis")
 
-    datasets = [part for rows in map(_rows, _parts(series)) for part in _with_checksums(rows)]
+    datasets = [part for rows in _parts(series) for part in _with_checksums(rows)]
     write_distributed(system.comm, writer, path, header, datasets)
     on_root(system.comm, lambda: remove(checkpoints(folder)[GENERATIONS:]))
     return path
@@ -101,8 +97,7 @@ def _read_header(path: Path, stamp: Stamp, jumps: str) -> int:
 
 def _read_rows(path: Path, series: Series) -> None:
     with reading(path, "checkpoint") as file:
-        for part in _parts(series):
-            rows = _rows(part)
+        for rows in _parts(series):
             dataset, sums = file[rows.name], file[f"crc32/{rows.name}"]
             if dataset.shape != rows.shape:
                 raise ValueError(f"/{rows.name} has the shape {dataset.shape}, not {rows.shape}")
@@ -111,7 +106,7 @@ def _read_rows(path: Path, series: Series) -> None:
                     values = dataset[run]
                     if _checksums(values) != sums[run].tolist():
                         raise ValueError(f"a checksum of /{rows.name} is wrong")
-                    part.put(slice(slab.start + place.start, slab.start + place.stop), values)
+                    rows.put(slice(slab.start + place.start, slab.start + place.stop), values)
 
 
 def _read(path: Path, series: Series, stamp: Stamp, jumps: str) -> None:

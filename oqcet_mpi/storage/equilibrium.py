@@ -13,7 +13,7 @@ from ..equilibrium.dyson import matsubara
 from ..equilibrium.reduced import reduced_matrix
 from ..equilibrium.state import Equilibrium, SelfEnergy
 from ..lattice.shapes import box
-from .files import Stamp, add, add_axis, read_all, reading, stored_config, write_whole
+from .files import Stamp, add, add_axis, creating, read_all, reading, stored_config
 
 AXES = {
     "X": ("dx", "dy"),
@@ -44,9 +44,7 @@ def _add_all(group: h5py.Group, values: dict[str, Any], axes: dict[str, Any]) ->
 
 def save_equilibrium(path: Path, state: Equilibrium, stamp: Stamp) -> None:
     config = stamp.config
-
-    def fill(file: h5py.File) -> None:
-        replace(stamp, equilibrium=state.identity).apply(file, "equilibrium")
+    with creating(path, "equilibrium", replace(stamp, equilibrium=state.identity)) as file:
         file.attrs.update(notes=json.dumps(state.notes), warnings=json.dumps(state.warnings))
         _add_all(file, {"X": state.X, "d": state.d, "mu": state.mu, "nn": state.nn, "moments": state.moments}, AXES)
         _add_all(file, {"density": state.density, "energy": state.energy(config.model)}, AXES)
@@ -60,8 +58,6 @@ def save_equilibrium(path: Path, state: Equilibrium, stamp: Stamp) -> None:
         for shape in ("2x1", "2x2"):
             if state.moments is not None and all(np.less(np.max(box(shape), axis=0), config.model.size)):
                 add(file, f"reduced/{shape}", reduced_matrix(state.moments, box(shape)), f"ket_{shape}", f"bra_{shape}")
-
-    write_whole(path, fill)
 
 
 def load_equilibrium(path: Path) -> tuple[Equilibrium, Config]:

@@ -6,7 +6,7 @@ import json
 import os
 import shutil
 import uuid
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -191,11 +191,13 @@ def write_bytes(path: Path, data: bytes | memoryview) -> None:
         unfinished.write_bytes(data)
 
 
-def write_whole(path: Path, fill: Callable[[h5py.File], None]) -> None:
-    """Write a file from one process. It is built in memory, since HDF5 does not recover from a full disk."""
+@contextmanager
+def creating(path: Path, kind: str, stamp: Stamp) -> Iterator[h5py.File]:
+    """Write one of our files from one process. It is built in memory, since HDF5 does not recover from a full disk."""
     buffer = io.BytesIO()
     with h5py.File(buffer, "w", libver=LAYOUT) as file:
-        fill(file)
+        stamp.apply(file, kind)
+        yield file
     write_bytes(path, buffer.getbuffer())
 
 

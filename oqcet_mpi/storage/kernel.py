@@ -19,7 +19,7 @@ from ..torus.geometry import QUARTER_TURNS, torus_of
 from ..typicality.correlators import KEPT_OFFSETS
 from ..typicality.record import Record
 from . import folder as names
-from .files import HDF5_ERRORS, Damaged, Stamp, reading, stored_config, write_whole
+from .files import HDF5_ERRORS, Damaged, Stamp, creating, reading, stored_config
 from .manifest import MANIFEST
 
 
@@ -51,17 +51,13 @@ def find_kernels(config: Config, folder: Path, anew: bool = False) -> dict[str, 
 
 def add_records(folder: Path, identity: str, records: Mapping[str, Record], stamp: Stamp) -> None:
     """Write these records as a new part of a kernel."""
-
-    def fill(file: h5py.File) -> None:
-        stamp.apply(file, "kernel")
+    with creating(folder / f"kernel-{identity}-{uuid.uuid4().hex[:8]}.h5", "kernel", stamp) as file:
         file.attrs["kernel"] = identity
         for task, record in sorted(records.items()):
             group = file.create_group(task)
             group.attrs.update(log_norms=record.log_norms, fingerprint=np.bytes_(record.fingerprint))
             for name, values in record.values.items():
                 group.create_dataset(name, data=values, fletcher32=True)
-
-    write_whole(folder / f"kernel-{identity}-{uuid.uuid4().hex[:8]}.h5", fill)
 
 
 def load_records(paths: list[Path], identity: str) -> StoredRecords:

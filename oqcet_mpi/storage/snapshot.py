@@ -12,14 +12,13 @@ from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
-import h5py
 import numpy as np
 
 from ..basics.arrays import Array
 from ..basics.errors import StorageError
 from ..parallel.world import Comm, on_root, summed, together
 from ..scheduling.team import Snapshot
-from .files import REMEDIES, Damaged, Stamp, read_all, reading, write_whole, writing
+from .files import REMEDIES, Damaged, Stamp, creating, read_all, reading, writing
 from .folder import RAW_VECTORS, remove, snapshot_path
 from .room import check_room, reserve
 
@@ -83,37 +82,31 @@ class TaskFile:
                 file.flush()
                 os.fsync(file.fileno())
 
-        def fill(file: h5py.File) -> None:
-            self.stamp.apply(file, "task")
-            file.attrs.update(kernel=self.identity, task=self.task, key=snapshot.key, vectors=raw.name)
-            file.create_dataset("checksums", data=checksums, fletcher32=True)
-            for name, values in snapshot.values.items():
-                file.create_dataset(f"values/{name}", data=values, fletcher32=values.ndim > 0)
+        def write_header() -> None:
+            with creating(self.path, "task", self.stamp) as file:
+                file.attrs.update(kernel=self.identity, task=self.task, key=snapshot.key, vectors=raw.name)
+                file.create_dataset("checksums", data=checksums, fletcher32=True)
+                for name, values in snapshot.values.items():
+                    file.create_dataset(f"values/{name}", data=values, fletcher32=values.ndim > 0)
 
-        raw = on_root(self.comm, lambda: self._reserve(sum(vector.nbytes for vector in vectors)))
+        raw = on_root(self.comm, lambda: self.path.with_suffix(f".{uuid.uuid4().hex[:8]}{RAW_VECTORS}"))
         try:
+            on_root(self.comm, lambda: self._reserve(raw, sum(vector.nbytes for vector in vectors)))
             together(self.comm, write_own)
             summed(self.comm, checksums)
-            on_root(self.comm, lambda: write_whole(self.path, fill))
+            on_root(self.comm, write_header)
         except StorageError:
             with suppress(OSError):
                 raw.unlink()
             raise
         on_root(self.comm, lambda: self._remove_raw_files(but=raw))
 
-    def _reserve(self, size: int) -> Path:
-        """A new raw file, if the disk has room for it."""
+    def _reserve(self, raw: Path, size: int) -> None:
+        """Make a new raw file, if the disk has room for it."""
         self._remove_raw_files(but=self._named_raw_file())
         check_room(self.folder, size)
-        raw = self.path.with_suffix(f".{uuid.uuid4().hex[:8]}{RAW_VECTORS}")
-        try:
-            with writing(raw):
-                reserve(raw, size)
-        except StorageError:
-            with suppress(OSError):
-                raw.unlink()
-            raise
-        return raw
+        with writing(raw):
+            reserve(raw, size)
 
     def _named_raw_file(self) -> Path | None:
         if self.path.exists():

@@ -10,7 +10,7 @@ import h5py
 from ..basics.arrays import Array
 from ..config.sections import channel_of
 from ..spectra.spectrum import Spectrum
-from .files import Damaged, Stamp, add, add_axis, reading, stored_stamp, write_whole
+from .files import Damaged, Stamp, add, add_axis, creating, reading, stored_stamp
 from .folder import DIRECT, SPECTRUM
 
 Fields = dict[str, tuple[str, ...]]  # for some fields of a spectrum, the axes of their datasets
@@ -41,14 +41,11 @@ def read_fields(file: h5py.File, fields: Fields) -> dict[str, Any]:
 
 
 def save_spectrum(path: Path, spectrum: Spectrum, stamp: Stamp) -> None:
-    def fill(file: h5py.File) -> None:
-        stamp.apply(file, "spectrum")
+    with creating(path, "spectrum", stamp) as file:
         file.attrs.update(method=spectrum.method, warnings=json.dumps(spectrum.warnings))
         add_axis(file, "omega", spectrum.omega)
         add_fields(file, spectrum, COMMON)
         channel_of(stamp.config).part("record").write(file, spectrum)
-
-    write_whole(path, fill)
 
 
 def load_spectrum(path: Path) -> tuple[Spectrum, Stamp]:
@@ -71,17 +68,13 @@ def load_spectrum(path: Path) -> tuple[Spectrum, Stamp]:
 
 def save_band(path: Path, time: Array, q: Array, deviations: Array, dc_error: float | None, stamp: Stamp) -> None:
     """`deviations` (resamples, times, q) are scaled so that their sum of squares is the variance of χ."""
-
-    def fill(file: h5py.File) -> None:
-        stamp.apply(file, "band")
+    with creating(path, "band", stamp) as file:
         add_axis(file, "time", time)
         add(file, "q", q, "q_index", "axis")
         add(file, "deviations", deviations, "resample", "time", "q_index")
         add(file, "error", (deviations**2).sum(0) ** 0.5, "time", "q_index")
         if dc_error is not None:
             add(file, "dc_error", dc_error)
-
-    write_whole(path, fill)
 
 
 def load_band(path: Path) -> tuple[Array, float | None, Stamp]:

@@ -8,22 +8,19 @@ import h5py
 from ..direct.finished import PartialSpectrum
 from ..equilibrium.ctint.chain import Chain
 from ..equilibrium.ctint.solver import Progress
-from .files import Stamp, read_all, reading, write_whole
+from .files import Stamp, creating, read_all, reading
 
 DECAYS = "decays"  # an entry among the kept arrays, which format 3 lacks
 
 
 def save_progress(path: Path, progress: Progress, stamp: Stamp) -> None:
-    def fill(file: h5py.File) -> None:
-        stamp.apply(file, "montecarlo")
+    with creating(path, "montecarlo", stamp) as file:
         file.attrs["progress"] = json.dumps({key: value for key, value in vars(progress).items() if key != "chains"})
         for chain in progress.chains:
             group = file.create_group(f"chains/{chain.number}")
             group.update(vertices=chain.vertices, history=chain.history)
             group.attrs["discarded"] = chain.discarded
             group.create_group("sums").update(chain.sums)
-
-    write_whole(path, fill)
 
 
 def _load_chain(number: int, group: h5py.Group) -> Chain:
@@ -45,15 +42,12 @@ def load_progress(path: Path) -> Progress:
 
 
 def save_partial_spectrum(path: Path, finished: PartialSpectrum, stamp: Stamp) -> None:
-    def fill(file: h5py.File) -> None:
-        stamp.apply(file, "direct")
+    with creating(path, "direct", stamp) as file:
         file["done"] = json.dumps(sorted(finished.done))
         file.create_group("sums").update(finished.sums)
         file.create_group("kept").update(finished.kept)
         if finished.has_decays:
             file["kept"][DECAYS] = True
-
-    write_whole(path, fill)
 
 
 def load_partial_spectrum(path: Path) -> PartialSpectrum:

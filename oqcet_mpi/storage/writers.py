@@ -3,12 +3,10 @@
 Either way rank 0 first makes the file, with all its metadata and with room for every dataset.
 """
 
-import math
 import os
 import socket
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, suppress
-from dataclasses import dataclass
 from pathlib import Path
 
 import h5py
@@ -17,43 +15,15 @@ import numpy as np
 from ..basics.arrays import Array
 from ..basics.errors import InputError, StorageError
 from ..basics.hdf5 import open_hdf5
+from ..parallel.rows import Rows
 from ..parallel.world import Comm, largest, on_root, together
 from .files import LAYOUT, aside, label_axes, publish, writing
 from .room import reserve
 
-SLAB_BYTES = 8 << 20  # far below the 2 GiB that one MPI-IO call can carry
 METADATA_BYTES = 1 << 16
 SLAB_TAG = 4
 
 _left_open: list[h5py.File] = []
-
-
-@dataclass(frozen=True, eq=False)
-class Rows:
-    """A dataset whose first axis is spread over the ranks.
-
-    This rank holds the rows `numbers` (rising), and `fetch(s)` gives the values of numbers[s].
-    """
-
-    name: str
-    shape: tuple[int, ...]
-    axes: tuple[str, ...]
-    numbers: Array
-    fetch: Callable[[slice], Array]
-    dtype: type = float
-
-    @property
-    def row_bytes(self) -> int:
-        return np.dtype(self.dtype).itemsize * math.prod(self.shape[1:])
-
-    def slabs(self, count: int | None = None) -> list[slice]:
-        """Bounded parts of `count` rows, by default of this rank's."""
-        count = len(self.numbers) if count is None else count
-        step = max(SLAB_BYTES // self.row_bytes, 1)
-        return [slice(start, min(start + step, count)) for start in range(0, count, step)]
-
-    def values(self, slab: slice) -> Array:
-        return np.ascontiguousarray(self.fetch(slab), self.dtype)
 
 
 def runs(numbers: Array) -> Iterator[tuple[slice, slice]]:
@@ -205,9 +175,7 @@ def trial_write(comm: Comm, writer: str, folder: Path) -> None:
     check_shared(comm, folder)
     path = on_root(comm, lambda: aside(folder / "trial"))
     mine = np.array([comm.rank])
-    write_distributed(
-        comm, writer, path, lambda _: None, [Rows("ranks", (comm.size,), ("rank",), mine, lambda _: mine)]
-    )
+    write_distributed(comm, writer, path, lambda _: None, [Rows.of("ranks", mine, comm.size, mine, "rank")])
 
     def read_back() -> None:
         try:

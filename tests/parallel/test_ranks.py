@@ -27,7 +27,6 @@ from oqcet_mpi import (
 from oqcet_mpi.checks.standard import standard_config, standard_system
 from oqcet_mpi.parallel import exchange, node, ram
 from oqcet_mpi.planning.run_time import traffic
-from oqcet_mpi.storage import writers
 from oqcet_mpi.sweeps import working
 
 pytestmark = [pytest.mark.mpi(min_size=2), pytest.mark.timeout(120)]
@@ -177,7 +176,7 @@ def test_no_rank_holds_all_of_x():
 @needs_mpio
 @pytest.mark.parametrize("probe", ["protocol=A", "q=[4,0]"])
 def test_both_writers_give_equal_files(shared_path, monkeypatch, probe):
-    monkeypatch.setattr(writers, "SLAB_BYTES", 3000)  # several slabs, and not equally many on each rank
+    monkeypatch.setattr("oqcet_mpi.parallel.rows.SLAB_BYTES", 3000)  # several slabs, and not equally many on each rank
     for writer in ("mpio", "rank0"):
         config = standard_config(f"model.size=8 probe.{probe} time.end=8 parallel.writer={writer}")
         run(config, shared_path / writer, quiet=True)

@@ -185,7 +185,8 @@ def test_the_disk_must_have_room_for_all_the_tasks_that_outlast_a_job_together()
 
 
 def test_the_room_of_a_snapshot_is_taken_before_it_is_written(tmp_path):
-    raw = TaskFile(tmp_path, "0" * 16, None, "vector", SELF)._reserve(1 << 20)
+    raw = tmp_path / "new.vectors"
+    TaskFile(tmp_path, "0" * 16, None, "vector", SELF)._reserve(raw, 1 << 20)
     assert 512 * raw.stat().st_blocks >= 1 << 20
 
 
