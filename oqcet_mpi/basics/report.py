@@ -38,11 +38,12 @@ class Reporter:
         if self.speaks:
             _write(sys.stdout, text)
 
-    def warn(self, text: str) -> None:
+    def warn(self, *texts: str) -> None:
         """Each warning is given once."""
-        if self.speaks and text not in self.warnings:
-            self.warnings.append(text)
-            _write(sys.stdout if self.logs else sys.stderr, f"warning: {text}")
+        for text in texts:
+            if self.speaks and text not in self.warnings:
+                self.warnings.append(text)
+                _write(sys.stdout if self.logs else sys.stderr, f"warning: {text}")
 
     @contextmanager
     def progress(self, title: str, start: float = 0.0) -> Iterator[Callable[[float, str], None]]:

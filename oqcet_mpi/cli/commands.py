@@ -3,6 +3,7 @@
 import json
 import os
 from argparse import Namespace
+from collections.abc import Callable
 from typing import Any
 
 import oqcet_mpi as api
@@ -49,7 +50,11 @@ def _allocation(options: Namespace) -> Allocation:
     return allocation
 
 
-def _forecast(options: Namespace, comm: Comm) -> None:
+def _solve(solver: Callable[..., object], options: Namespace, comm: Comm) -> None:
+    """Do the work, or only plan it for the machine that the flags name."""
+    if not _names_a_machine(options):
+        solver(_config(options, comm), options.output, **_solver_job(options, comm))
+        return
     from ..workflows.forecast import print_forecast
 
     allocation = _allocation(options)
@@ -57,22 +62,8 @@ def _forecast(options: Namespace, comm: Comm) -> None:
     on_root(comm, lambda: print_forecast(config, options.command, allocation, Reporter(not options.quiet)))
 
 
-def _sweep_forecast(options: Namespace, comm: Comm) -> None:
-    from ..sweeps.forecast import print_sweep_forecast
-
-    allocation = _allocation(options)
-    report = Reporter(not options.quiet)
-    on_root(
-        comm,
-        lambda: print_sweep_forecast(options.config, options.set, options.solver, options.groups, allocation, report),
-    )
-
-
 def run(options: Namespace, comm: Comm) -> None:
-    if _names_a_machine(options):
-        _forecast(options, comm)
-    else:
-        api.run(_config(options, comm), options.output, **_solver_job(options, comm))
+    _solve(api.run, options, comm)
 
 
 def equilibrium(options: Namespace, comm: Comm) -> None:
@@ -80,18 +71,18 @@ def equilibrium(options: Namespace, comm: Comm) -> None:
 
 
 def direct(options: Namespace, comm: Comm) -> None:
-    if _names_a_machine(options):
-        _forecast(options, comm)
-    else:
-        api.run_direct(_config(options, comm), options.output, **_solver_job(options, comm))
+    _solve(api.run_direct, options, comm)
 
 
 def sweep(options: Namespace, comm: Comm) -> None:
+    from ..sweeps.forecast import print_sweep_forecast
+
+    choices = {"overrides": options.set, "solver": options.solver, "groups": options.groups}
     if _names_a_machine(options):
-        _sweep_forecast(options, comm)
-        return
-    settings = {"solver": options.solver, "groups": options.groups}
-    api.sweep(options.config, options.output, overrides=options.set, **settings, **_solver_job(options, comm))
+        choices |= {"allocation": _allocation(options), "report": Reporter(not options.quiet)}
+        on_root(comm, lambda: print_sweep_forecast(options.config, **choices))
+    else:
+        api.sweep(options.config, options.output, **choices, **_solver_job(options, comm))
 
 
 def band(options: Namespace, comm: Comm) -> None:

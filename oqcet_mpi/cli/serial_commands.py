@@ -54,8 +54,7 @@ def plot(options: Namespace) -> None:
     drawing = Drawing(results, window=_window(options), references=options.compare, hopping=hopping, **choices)
     target = _target(options)
     paths = save(draw(drawing, options.kind), target / options.kind if target.is_dir() else target)
-    for warning in drawing.warnings:
-        report.warn(warning)
+    report.warn(*drawing.warnings)
     report.say("Wrote " + " and ".join(map(str, paths)))
 
 

@@ -80,6 +80,10 @@ class Equilibrium:
         """⟨n_k⟩ per spin, shape (Lx, Ly)."""
         return np.fft.fft2(self.X).real
 
+    def current_weight(self, model: Model) -> float:
+        """Σ_u t_u u_x² X0(u) for both spins. The conductivity along x has the sum rule ∫_0^∞ Re σ dω = π/2 times it."""
+        return float(sum(2 * t * x**2 * self.X[x % model.size[0], y % model.size[1]] for (x, y), t in model.hops))
+
     def energy(self, model: Model) -> float:
         """Kinetic energy plus U d, for a site."""
         return float(2 * (model.dispersion() * self.occupations()).mean() + model.U * self.d)

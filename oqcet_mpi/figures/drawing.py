@@ -18,14 +18,7 @@ from ..results.collection import Labelled
 from ..results.run import RunResult
 from ..results.stored import WHOLE, StoredResult, Window
 from ..spectra.spectrum import Spectrum
-from .style import (
-    PALETTE,
-    Units,
-    after_label,
-    colour,
-    dashes,
-    mark_zero,
-)
+from .style import PALETTE, Units, after_label, colour, dashes, mark_zero
 
 BLACK = PALETTE.index("#000000")  # for the σ of a single result, beside whose waves it stands
 

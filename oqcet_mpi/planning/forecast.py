@@ -28,8 +28,7 @@ def show_forecast(forecast: Forecast, warnings: Sequence[str], allocation: Alloc
     }
     machine = f"{nodes} of {allocation.ranks_per_node} ranks and {in_bytes(allocation.memory)}"
     report.say(f"Plan for {machine}. This is a model, and nothing of it is measured.\n{listing(lines)}")
-    for warning in (*warnings, *forecast.warnings):
-        report.warn(warning)
+    report.warn(*warnings, *forecast.warnings)
 
 
 def time_and_memory(forecast: Forecast) -> dict[str, str]:

@@ -33,8 +33,7 @@ def write_spectrum(
             _save_transform(as_run(result), spectrum, path, report)
         report.say(f"{spectrum.method}, {len(spectrum.omega)} frequencies, {len(spectrum.q)} q: {path}")
         warnings[label] = spectrum.warnings
-    for warning in merged(warnings):
-        report.warn(warning)
+    report.warn(*merged(warnings))
 
 
 def _save_references(result: DirectResult, spectrum: Spectrum, path: Path, report: Reporter) -> None:

@@ -102,8 +102,7 @@ def write_transport(
     for name, figure in figures.items():
         save(figure, target / name)
 
-    for warning in notes + _warnings(found, window._asdict() | {"q": q, "overlay": overlay, "data": data}):
-        report.warn(warning)
+    report.warn(*notes + _warnings(found, window._asdict() | {"q": q, "overlay": overlay, "data": data}))
     tables = []
     if found.waves:
         tables += wave_tables(waves, limits, yours)

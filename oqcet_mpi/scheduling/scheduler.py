@@ -98,8 +98,7 @@ class Scheduler:
 
     def _conclude(self, ending: Ending) -> None:
         self.has_gained |= ending.has_gained
-        for warning in dict.fromkeys(ending.warnings):
-            self.report.warn(warning)
+        self.report.warn(*dict.fromkeys(ending.warnings))
         if ending.disk_problem:
             self.report.warn(f"a running task could not be saved: {ending.disk_problem}")
         self.clock.forget_last_piece()

@@ -10,13 +10,28 @@ from ..basics.errors import InputError
 from ..values.model import Model
 from ..values.parity import PARITIES
 from .dc_values import DcValues
-from .decay import Decays
+from .estimate import Estimate
 from .labelled import VARIABLES, Variables, dataset
 from .structure import StructureFactor, structure_factor
 
 NEGATIVE_WEIGHT = 0.02
 ECHO = 0.1  # what the broadening may leave of the response at the lattice's recurrence
 SURVEYED = "the path G-X-M-G, which is always tested for order"
+
+
+@dataclass(frozen=True, eq=False)
+class Decays:
+    """A weak static potential of the wave vector q is switched off at t = 0. The density then follows ∫_t^∞ χ_q dt′.
+
+    Attributes:
+        time: From 0, with a spacing that grows.
+        q: The integers (mx, my) of each wave.
+        signal: That integral without any broadening, with shape (times, waves).
+    """
+
+    time: Array
+    q: Array
+    signal: Estimate
 
 
 @dataclass(frozen=True, eq=False)

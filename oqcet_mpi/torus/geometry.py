@@ -63,10 +63,6 @@ class Torus:
         home = points - self._windings(points) @ self.sides
         return (home[..., None, :] == self.positions).all(-1).argmax(-1)
 
-    def phase_of(self, points: Array, angles: Angles) -> Array:
-        """The phase in c_r = phase × c_i."""
-        return _phase(self._windings(points), angles)
-
     def wave_shift(self, angles: Angles) -> Array:
         """The A by which the twist moves an electron's wave vectors from Q to Q + A."""
         return np.linalg.solve(self.sides, angles)

@@ -20,7 +20,7 @@ from ..values.channel import Channel
 from ..values.model import Model
 from . import weighing
 from .record import Record
-from .sample_times import PHASE, sample_times
+from .sample_times import HUBBARD_BAND, PHASE, sample_times
 from .sectors import Ensemble
 from .twisting import TWISTINGS, Draw, Twisting
 
@@ -68,9 +68,9 @@ class Experiment(ABC):
     scales_weak_interaction: ClassVar[bool] = True  # whether it is done at the reference interaction of `weak`
 
     @property
-    @abstractmethod
     def fastest(self) -> float:
-        """The highest frequency that matters in what is measured."""
+        """The highest frequency that matters in what is measured. By default it is that of a response."""
+        return max(self.model.energy_span, HUBBARD_BAND * abs(self.model.U))
 
     @abstractmethod
     def tasks(self, sector: Pair, number: int, weighed: Mapping[Pair, Record]) -> list[VectorTask]:

@@ -6,17 +6,12 @@ import numpy as np
 
 from ..basics.arrays import Array
 from ..torus.segments import SEGMENT
-from ..values.model import Model
 
 PHASE = 2.3  # by which the fastest frequency that matters advances between two samples
 HUBBARD_BAND = 1.7  # at strong coupling the samples resolve so many times U, so that the upper band is well within
 FEWEST_SEGMENTS = 3  # so that a spline of degree 7 has enough samples
 # The first samples lie closer, for the derivatives at t = 0. The later ones lag by LAG spacings for that.
 LAG, CROWDED = 2, 3.5
-
-
-def highest_response_frequency(model: Model) -> float:
-    return max(model.energy_span, HUBBARD_BAND * abs(model.U))
 
 
 def sample_times(fastest: float, memory_time: float) -> Array:

@@ -32,9 +32,8 @@ from ..results.direct import DirectResult
 from ..results.result import Result, opened
 from ..results.run import RunResult, as_run
 from ..results.stored import StoredResult
-from ..spectra.decay import Decays
 from ..spectra.estimate import Estimate, standard_error
-from ..spectra.spectrum import Spectrum
+from ..spectra.spectrum import Decays, Spectrum
 from ..storage import folder as names
 from ..storage.equilibrium import load_equilibrium, save_equilibrium
 from ..storage.files import write_bytes
@@ -69,8 +68,7 @@ def error_band(
     if resamples < 2:
         raise InputError(f"resamples must be at least 2; got {resamples}.")
     report = Reporter(comm.rank == 0 and not quiet)
-    for warning in unused_warnings(_unused(overrides)):
-        report.warn(warning)
+    report.warn(*unused_warnings(_unused(overrides)))
     if on_root(comm, lambda: member_folders(Path(folder))) is None:
         _add_band(path, resamples, jumps, overrides, comm, quiet)
         return on_root(comm, lambda: Result(path))

@@ -24,9 +24,9 @@ from ..storage.earlier_defaults import as_begun
 from ..storage.kernel import find_kernels
 from ..storage.spectrum import save_spectrum
 from .direct_saving import ResumableSolver
+from .equilibrium import look_for_state, settle
 from .job import Job, started
 from .requests import request_of
-from .starting_state import look_for_state, settle
 from .stored import Start, has_spectrum
 
 SMALLER = "Use fewer frequencies or wave vectors, a larger η, or more nodes."
@@ -133,6 +133,5 @@ def _conclude(job: Job, spectrum: Spectrum | None, state: Equilibrium | None) ->
     spectrum = replace(spectrum, warnings=input_warnings(config) + spectrum.warnings + doubts)
     save_spectrum(job.folder / names.SPECTRUM, spectrum, job.stamp(state.identity if state else ""))
     names.remove([job.folder / names.DIRECT])
-    for warning in spectrum.warnings:
-        job.report.warn(warning)
+    job.report.warn(*spectrum.warnings)
     job.report.say("\n".join(lines))

@@ -87,8 +87,7 @@ class ResumableSolver:
         def load_kernel() -> None:
             records, warnings = load_records(kernel_files, self.identity)
             self.ranks.store = RecordStore(records)
-            for warning in warnings:
-                job.report.warn(warning)
+            job.report.warn(*warnings)
 
         def load_spectrum() -> tuple[set[str], dict, bool] | None:
             if not (job.resume and path.exists()):

@@ -1,14 +1,18 @@
-"""The equilibrium state alone."""
+"""Giving a folder its equilibrium state: alone, or as the first part of another job."""
 
 from os import PathLike
 
 from ..basics.errors import InputError
 from ..config.rules import check_filling, unit_warnings
 from ..config.sections import Config
+from ..equilibrium.exact import ExactLattice
 from ..equilibrium.state import Equilibrium
-from ..parallel.world import Comm
+from ..equilibrium.summary import describe_state, state_warnings
+from ..parallel.world import Comm, on_root
+from ..storage import folder as names
 from .job import Job, started
-from .starting_state import look_for_state, settle
+from .montecarlo import sample
+from .stored import Start, adopt, find_start
 
 
 def compute_equilibrium(
@@ -39,3 +43,27 @@ def equilibrium_job(job: Job) -> Equilibrium:
     job.warn(unit_warnings(job.config))
     with job.claimed():
         return settle(job, start)
+
+
+def look_for_state(job: Job) -> Start:
+    if not job.config.has_lattice:  # there is none to find, nor to store
+        return Start(None, stored=True)
+    return on_root(job.comm, lambda: find_start(job.config, job.folder if job.resume else None, job.renew))
+
+
+def settle(job: Job, start: Start) -> Equilibrium:
+    """Clear the folder if asked, solve unless the state is known, store the state and describe it."""
+    config = job.config
+    folder = job.folder
+    comm = job.comm
+    found = start.state
+    job.clear_if_asked()
+    if found is None and config.equilibrium.source == "exact":
+        found = on_root(comm, lambda: ExactLattice(config.model).equilibrium())
+    state = found or sample(job, start.further)[0]
+    if not start.stored:
+        on_root(comm, lambda: adopt(folder, state, job.stamp(), job.report))
+        on_root(comm, lambda: names.remove([folder / names.MONTE_CARLO]))
+    job.report.say(describe_state(state, config.model, "stored" if start.stored else config.equilibrium.source))
+    job.report.warn(*start.warnings + state_warnings(state, config.clusters))
+    return state

@@ -64,8 +64,7 @@ class Job:
 
     def warn(self, warnings: Iterable[str]) -> None:
         """Give these warnings, and those of the unused keys. Call it once the input has been accepted."""
-        for warning in (*self.unused, *warnings):
-            self.report.warn(warning)
+        self.report.warn(*self.unused, *warnings)
 
     def check_free(self, dry_run: bool = False) -> None:
         overwrite = self.overwrite or (dry_run and not self.resume)
@@ -154,8 +153,7 @@ def started(
         limit_threads()
     report = Reporter(comm.rank == 0 and not quiet)
     with catching_signals() as stop_request, announcing_compilation(report), ExitStack() as stack:
-        for warning in deadline_warnings(stop_request.opened):
-            report.warn(warning)
+        report.warn(*deadline_warnings(stop_request.opened))
         if comm.rank == 0:
             stack.enter_context(outdating_analyses(Path(folder), report))
         if comm.size > 1:

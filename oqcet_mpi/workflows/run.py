@@ -20,11 +20,11 @@ from ..storage import folder as names
 from ..storage.response import copy_beginning
 from ..storage.writers import choose_writer, trial_write
 from ..values.settings import ClusterSettings
+from .equilibrium import look_for_state, settle
 from .job import Job, started
 from .requests import checked_problem
 from .run_plan import check_ram, describe_run, lay_out
 from .sources import will_be_isotropic
-from .starting_state import look_for_state, settle
 from .stepping import Stepping, summary
 from .stored import Samples, Start, stored_samples
 
@@ -93,8 +93,7 @@ def run_job(job: Job, jumps: JumpOperators | None = None, dry_run: bool = False,
             node, layout = lay_out(problem, state.isotropic, comm, config.parallel.ranks_per_node, report)
         tables = tables or together(comm, lambda: family_tables(problem, state, families, jumps))
         report.say(summary(job, Stepping(job, writer, state, own_jumps, stored.count).run(node, layout, tables)))
-        for warning in on_root(comm, lambda: as_run(opened(folder)).time_warnings()):
-            report.warn(warning)
+        report.warn(*on_root(comm, lambda: as_run(opened(folder)).time_warnings()))
 
 
 def _end_early(job: Job, stored: Samples, equilibrium: str) -> str:

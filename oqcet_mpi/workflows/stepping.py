@@ -44,8 +44,7 @@ def _survey(job: Job, problem: Problem, state: Equilibrium) -> dict[str, Any]:
     request = Request(problem.model, replace(clusters, bath="linear"), grid, CHANNELS[problem.probe.channel])
     spectrum = job.comm.bcast(calculation_of(request).solve(WorkingRanks(job.comm), state))
     warnings = [warning for warning in spectrum.warnings if spectrum.unstable and "unstable" in warning]
-    for warning in warnings:
-        job.report.warn(warning)
+    job.report.warn(*warnings)
     notes = {"unstable": json.dumps(spectrum.unstable), "warnings": json.dumps(warnings)}
     return notes | ({} if spectrum.dc is None else {"dc": spectrum.dc})
 

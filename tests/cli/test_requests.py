@@ -82,7 +82,7 @@ def test_other_settings_keep_the_monte_carlo_and_the_old_results(here, oqcet, mo
     oqcet(f"{line} out")
     oqcet(f"{line} anew --set {change}")
     assert "--keep-equilibrium" in oqcet(f"{line} out --resume --set {change}", code=2).err
-    monkeypatch.setattr("oqcet_mpi.workflows.starting_state.sample", None)
+    monkeypatch.setattr("oqcet_mpi.workflows.equilibrium.sample", None)
     oqcet(f"{line} out --keep-equilibrium --set {change}")
     member, name = "single" * (command == "sweep"), "spectrum.h5" if command == "direct" else "response.h5"
     assert identical(Path("out", member, name), Path("anew", member, name))

@@ -7,7 +7,7 @@ from support import identical, sets
 
 from oqcet_mpi import Result
 from oqcet_mpi.storage.manifest import member_folders
-from oqcet_mpi.workflows import starting_state
+from oqcet_mpi.workflows import equilibrium
 
 SWEEP = "sweep input.toml -o out --set probe.wavelength=[4,8]"
 
@@ -19,8 +19,8 @@ def statuses():
 
 @pytest.mark.slow
 def test_each_equilibrium_is_found_once_and_members_are_ordinary_runs(here, oqcet, monkeypatch):
-    solved, solver = [], starting_state.sample
-    monkeypatch.setattr(starting_state, "sample", lambda config, *rest: solved.append(1) or solver(config, *rest))
+    solved, solver = [], equilibrium.sample
+    monkeypatch.setattr(equilibrium, "sample", lambda config, *rest: solved.append(1) or solver(config, *rest))
     settings = "equilibrium.source=ctint equilibrium.size=2 equilibrium.max_sweeps=64 model.mu=0.4"
     settings = [f"--set={item}" for item in settings.split()]
     oqcet(f"{SWEEP} --set model.temperature=[0.5,1] --set sweep.model.size=[8,16]", *settings)

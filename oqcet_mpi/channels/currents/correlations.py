@@ -31,7 +31,7 @@ from ...torus.segments import segment_length
 from ...torus.space import Space, Vector, vector_bytes
 from ...typicality.experiment import Experiment, VectorTask
 from ...typicality.record import Record
-from ...typicality.sample_times import PHASE, highest_response_frequency
+from ...typicality.sample_times import PHASE
 from ...typicality.twisting import AveragedTwistAndMomentum, Draw, FixedTwist, Twisting
 from . import thermodynamics
 
@@ -172,10 +172,6 @@ class UniformCurrents(Experiment):
     """
 
     scales_weak_interaction = False
-
-    @property
-    def fastest(self) -> float:
-        return highest_response_frequency(self.model)
 
     @cached_property
     def twisting(self) -> Twisting:

@@ -22,6 +22,13 @@ CHOSEN = ((0, 0), (1, 0), (0.5, 0.5), (1, 1))
 WEIGHT = r"A(k, \omega)"
 OCCUPIED = r"A(k, \omega)\,f(\omega)"
 BARE: dict[str, Any] = {"color": "#56B4E9", "linestyle": "--", "linewidth": 1.0}
+# The symbol of each curve, its power of energy, and its values with their errors.
+AT_ONE_K: dict[str, tuple[str, int, Callable[[ElectronSpectrum], tuple[Array, Array]]]] = {
+    "spectrum": (WEIGHT, -1, lambda s: (s.spectral, s.spectral_error)),
+    "occupied": (OCCUPIED, -1, lambda s: (s.occupied, s.occupied_error)),
+    "real": (r"\mathrm{Re}\,\Sigma", 1, lambda s: (s.self_energy.real, s.self_energy_error.real)),
+    "imaginary": (r"-\mathrm{Im}\,\Sigma", 1, lambda s: (-s.self_energy.imag, s.self_energy_error.imag)),
+}
 
 
 def _spectrum(drawing: Drawing, result: StoredResult, k: Array | None = None) -> ElectronSpectrum:
@@ -110,45 +117,19 @@ def _density_of_states(drawing: Drawing, axes: Axes) -> None:
         drawing.curve(axes, spectrum.omega / unit, unit * spectrum.dos, unit * spectrum.dos_error, look)
     _finish(drawing, axes, r"N(\omega)", -1)
     axes.set_title("density of states for one spin", loc="right", fontsize=8)
-    legend(axes)
 
 
-def _at_chosen(
-    drawing: Drawing, axes: Axes, quantity: str, power: int, pick: Callable[[ElectronSpectrum], tuple]
-) -> None:
-    """`pick` gives the values and their errors."""
+def _at_chosen(drawing: Drawing, axes: Axes, name: str) -> None:
+    """One of the `AT_ONE_K`, with a curve for each result and wave vector."""
+    symbol, power, pick = AT_ONE_K[name]
     listed = [(label, result, k) for label, result in drawing.results for k in _chosen(drawing, result)]
     for number, (label, result, k) in enumerate(listed):
         spectrum = _spectrum(drawing, result, k)
         unit = drawing.unit(result)
-        name = after_label(label, _name(result.config.model, k))
+        look = look_of(number, after_label(label, _name(result.config.model, k)))
         values, error = (each[:, 0] / unit**power for each in pick(spectrum))
-        drawing.curve(axes, spectrum.omega / unit, values, error, look_of(number, name))
-    _finish(drawing, axes, quantity, power)
-
-
-def _weights(drawing: Drawing, axes: Axes) -> None:
-    _at_chosen(drawing, axes, WEIGHT, -1, lambda s: (s.spectral, s.spectral_error))
-    legend(axes)
-
-
-def _real_part(drawing: Drawing, axes: Axes) -> None:
-    _at_chosen(drawing, axes, r"\mathrm{Re}\,\Sigma", 1, lambda s: (s.self_energy.real, s.self_energy_error.real))
-
-
-def _imaginary_part(drawing: Drawing, axes: Axes) -> None:
-    _at_chosen(drawing, axes, r"-\mathrm{Im}\,\Sigma", 1, lambda s: (-s.self_energy.imag, s.self_energy_error.imag))
-    legend(axes)
-
-
-def _occupied_weights(drawing: Drawing, axes: Axes) -> None:
-    _at_chosen(drawing, axes, OCCUPIED, -1, lambda s: (s.occupied, s.occupied_error))
-    legend(axes)
-
-
-def _cuts(drawing: Drawing, axes: Axes) -> None:
-    cuts_along_path(drawing, axes, WEIGHT, divisor=np.pi)
-    legend(axes)
+        drawing.curve(axes, spectrum.omega / unit, values, error, look)
+    _finish(drawing, axes, symbol, power)
 
 
 def _overview(drawing: Drawing) -> Figure:
@@ -157,10 +138,12 @@ def _overview(drawing: Drawing) -> Figure:
     if has_path(drawing.results[0][1]):
         _along_path(drawing, [first])
     else:
-        _weights(drawing, first)
+        _at_chosen(drawing, first, "spectrum")
+        legend(first)
     _fermi_maps(drawing, [second])
     _density_of_states(drawing, third)
-    _imaginary_part(drawing, fourth)
+    _at_chosen(drawing, fourth, "imaginary")
+    legend(fourth)
     return figure
 
 
@@ -180,15 +163,14 @@ def draw(drawing: Drawing, kind: str) -> Figure:
         figure, all_axes = image_panels(count)
         _along_path(drawing, all_axes, occupied=kind == "occupied")
         return figure
-    parts = {
-        "overview": [_density_of_states],
-        "spectrum": [_weights],
-        "occupied": [_occupied_weights],
-        "cut": [_cuts],
-        "dos": [_density_of_states],
-        "self_energy": [_real_part, _imaginary_part],
-    }[kind]
-    figure, all_axes = panels(len(parts), 2, (5.5 if len(parts) == 1 else 4.2, 3.1))
-    for axes, part in zip(all_axes, parts, strict=True):
-        part(drawing, axes)
+    names = ["real", "imaginary"] if kind == "self_energy" else [kind]
+    figure, all_axes = panels(len(names), 2, (5.5 if len(names) == 1 else 4.2, 3.1))
+    for axes, name in zip(all_axes, names, strict=True):
+        if name in AT_ONE_K:
+            _at_chosen(drawing, axes, name)
+        elif name == "cut":
+            cuts_along_path(drawing, axes, WEIGHT, divisor=np.pi)
+        else:
+            _density_of_states(drawing, axes)
+    legend(all_axes[-1])
     return figure

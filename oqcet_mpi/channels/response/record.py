@@ -5,9 +5,8 @@ from typing import Any
 import h5py
 
 from ...config.sections import Config
-from ...spectra.decay import Decays
 from ...spectra.estimate import Estimate
-from ...spectra.spectrum import Spectrum
+from ...spectra.spectrum import Decays, Spectrum
 from ...storage.files import add, add_axis, read_all
 from ...storage.spectrum import TABLE_AXES, Fields, add_fields, read_fields
 

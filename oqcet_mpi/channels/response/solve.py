@@ -13,9 +13,8 @@ from ...direct.ranks import WorkingRanks
 from ...equilibrium.state import Equilibrium
 from ...lattice.zone import irreducible, path_points, requested_points
 from ...parallel.ram import INTERPRETER
-from ...spectra.decay import Decays
 from ...spectra.estimate import Estimate
-from ...spectra.spectrum import Spectrum, spectrum_warnings
+from ...spectra.spectrum import Decays, Spectrum, spectrum_warnings
 from ...values.model import Model, needs_closure
 from ...values.settings import ClusterSettings
 from . import health

@@ -25,8 +25,8 @@ def summary(spectrum: Spectrum, model: Model, state: Equilibrium) -> tuple[list[
 
 
 def conductivity_line(spectrum: Spectrum, model: Model, equilibrium: Equilibrium) -> str:
-    """How much the frequency grid holds of the sum rule ∫ Re σ dω = π Σ_u t_u u_x² X0(u)."""
-    exact = np.pi * sum(t * x**2 * equilibrium.X[x % model.size[0], y % model.size[1]] for (x, y), t in model.hops)
+    """How much the frequency grid holds of the sum rule for ∫ Re σ dω, and the dc limit."""
+    exact = np.pi / 2 * equilibrium.current_weight(model)
     positive = spectrum.omega >= 0
     if spectrum.sigma is None or positive.sum() < 2 or not exact:
         line = "the lattice is too short for one" if spectrum.sigma is None else "nothing to compare"

@@ -96,8 +96,7 @@ def bench(
         fixed = {key: "these cases have inputs of their own" for key, _ in runner.overrides}
         if "overhead" in cases:
             fixed.pop("parallel.ranks_per_node", None)
-        for warning in unused_warnings(fixed):
-            runner.report.warn(warning)
+        runner.report.warn(*unused_warnings(fixed))
     with announcing_compilation(runner.report):
         warm_up_in_turn(comm, lambda: warm_up(TimeGrid()))
         for case in cases or DEFAULT_BENCH_CASES:

@@ -24,11 +24,7 @@ from .step_timing import timed
 Product = Callable[[], object]
 
 SHAPE, SECTOR, REPEATS = "torus13", (5, 5), 15
-LARGE_SHAPE, LARGE_SECTOR, LARGE_REPEATS = (
-    "torus16",
-    (6, 5),
-    5,
-)  # beyond any cache, and too large for QuSpin's matrix
+LARGE_SHAPE, LARGE_SECTOR, LARGE_REPEATS = "torus16", (6, 5), 5  # beyond any cache, and too large for QuSpin's matrix
 IN_A_ROW = 3  # products, of which the median counts
 PRODUCT_PASSES = 6  # over a vector's bytes: each spin reads x, and reads and writes y
 

@@ -79,7 +79,8 @@ def test_the_energy_current_is_the_rate_of_change_of_the_energy_polarisation():
     currents = CurrentOperators(space, TWIST, direction=np.array([1, 0]))
     folds = [np.zeros((20, len(places)), complex) for _ in TWIST]  # each spin's amplitudes, from the patch to the torus
     for fold, angles in zip(folds, TWIST, strict=True):
-        fold[system.torus.site_of(places), np.arange(len(places))] = system.torus.phase_of(places, angles).conj()
+        windings = places @ system.torus.sides.T // system.torus.sites
+        fold[system.torus.site_of(places), np.arange(len(places))] = np.exp(-1j * windings @ angles)
     order = np.ravel(states_of(space)[0])
 
     def on_torus(psi):

@@ -36,7 +36,7 @@ def conductivity_doubts(
     assert sigma is not None and dc is not None and error is not None and by_memory_time is not None
     warnings = advice.on_negative_weight("conductivity", sigma)
     # Drude's σ = weight × lifetime, at the interaction that the torus has solved.
-    weight = sum(t * x**2 * 2 * state.X[x % model.size[0], y % model.size[1]] for (x, y), t in model.hops)
+    weight = state.current_weight(model)
     lifetime = ratio**2 * abs(dc) / max(abs(weight), 1e-300)
     window = MemoryWindow(model, by_memory_time[0, 0], kinetic_energy=-2 * weight)
     if dc <= 0 or error > UNRESOLVED * dc or lifetime * model.bandwidth > 1 / SLOWEST_RATE:

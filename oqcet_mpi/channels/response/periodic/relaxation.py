@@ -29,7 +29,6 @@ from ....torus.space import FLOAT, Space, Vector, vector_bytes
 from ....typicality.correlators import Correlators
 from ....typicality.experiment import Experiment, VectorTask
 from ....typicality.record import Record
-from ....typicality.sample_times import highest_response_frequency
 from ....typicality.twisting import Draw
 from ....typicality.weighing import sector_means
 
@@ -168,10 +167,6 @@ def vectors_held(size: int, releases: int) -> int:
 
 class Relaxation(Experiment):
     """The response of charge or spin."""
-
-    @property
-    def fastest(self) -> float:
-        return highest_response_frequency(self.model)
 
     def tasks(self, sector: Pair, number: int, weighed: Mapping[Pair, Record]) -> list[VectorTask]:
         """A large vector has several tasks, each with a group of the releases."""
