@@ -47,11 +47,12 @@ def doubt_columns(unresolved: Sequence[str], unsettled: Sequence[str], warnings:
     return {"unresolved": " ".join(unresolved), "unsettled": " ".join(unsettled), "warnings": " | ".join(warnings)}
 
 
-def shown(columns: dict[str, Any], name: str) -> str:
-    """One quantity of a row of transport.csv, for a printed table."""
+def shown(columns: dict[str, Any], name: str, digits: int = 4) -> str:
+    """One quantity of a row of transport.csv, for a printed table. Without an error it has so many `digits`."""
     if name in columns["unresolved"].split():
         return NOT_RESOLVED
-    text = with_error(columns[name], columns[f"{name}_error"])
+    value, error = columns[name], columns[f"{name}_error"]
+    text = with_error(value, error) if error > 0 or math.isnan(value) else f"{value:.{digits}g}"
     return text + UNSETTLED_MARK if name in columns["unsettled"].split() else text
 
 
@@ -76,7 +77,7 @@ def current_tables(rows: list[dict[str, Any]], energy: str) -> list[str]:
     for title, names in TABLES.items():
         header = ["result", "T", *(QUANTITIES[name].words for name in names)]
         units = ["", energy, *(QUANTITIES[name].unit_with(energy) for name in names)]
-        lines = [[row["label"] or "-", row["T"], *(shown(row, name) for name in names)] for row in rows]
+        lines = [[row["label"] or "-", row["T"], *(shown(row, name, digits=6) for name in names)] for row in rows]
         tables.append(f"{title}\n{table(header, [units, *lines])}")
     tables.insert(1, _shift_table(rows))
     return [*tables, CONVENTIONS]
