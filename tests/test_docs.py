@@ -19,7 +19,7 @@ FOLLOWED_TOGETHER = ("index.md", "analysis.md", "input.md")  # the later ones us
 # test_installed.py does the first, tools/test-slurm the next three, and .ci/run the others.
 ELSEWHERE = ("pip", "module", "srun", "sbatch", "tools/setup", "tools/test")
 SMALLER = {
-    "tools/demo": ["demo", *sets(f"{ROUGH} model.size=64 time.end=10")],
+    "tools/demo": ["output/demo", *sets(f"{ROUGH} model.size=64 time.end=10")],
     "tools/study": ["-o", "studies", *sets(f"{ROUGH} model.size=16 time.end=20.25 time.step=0.05")],
     "tools/scaling": ["-o", "scaling", "--steps=1", "--nodes", "1", "--cores=2", *sets("model.size=8")],
     "band": ["--resamples=2"],

@@ -5,6 +5,7 @@ import os
 import re
 import shutil
 import subprocess
+import sys
 import tempfile
 import time
 from pathlib import Path
@@ -46,6 +47,7 @@ def until(condition, seconds=30):
 
 @pytest.fixture(scope="session", autouse=True)
 def slurm():
+    assert "mpi4py.MPI" not in sys.modules, "the jobs would take themselves for ranks of this process"
     addresses = re.findall(r"inet6? (\S+)/", subprocess.getoutput("ip -oneline address"))
     assert all(ipaddress.ip_address(address).is_loopback for address in addresses), "run tools/test-slurm"
     home, daemons = Path(tempfile.mkdtemp(prefix="slurm-")), []

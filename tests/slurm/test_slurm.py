@@ -13,8 +13,8 @@ import time
 from contextlib import suppress
 from pathlib import Path
 
+import h5py
 import pytest
-from support import ranks_of
 
 from oqcet_mpi import Result
 
@@ -25,6 +25,11 @@ def shell(line, code=0):
     done = subprocess.run(shlex.split(line), capture_output=True, text=True, timeout=100)
     assert done.returncode == code, done.stdout + done.stderr
     return done.stdout + done.stderr
+
+
+def ranks_of(folder):
+    with h5py.File(Path(folder, "response.h5")) as file:
+        return file.attrs["ranks"]
 
 
 class Job:
