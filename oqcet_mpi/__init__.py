@@ -15,7 +15,8 @@ from .version import VERSION as __version__
 if TYPE_CHECKING:
     from .analysis.coefficients import Coefficients, coefficients
     from .analysis.hydrodynamics import HydrodynamicFit, fit_hydrodynamics
-    from .analysis.transport import Transport, transport
+    from .analysis.transport import transport
+    from .analysis.transport_row import Transport
     from .channels.currents.spectrum import CurrentSpectrum
     from .channels.electron.spectrum import ElectronSpectrum
     from .checks.doctor import doctor
@@ -51,7 +52,8 @@ _HOMES = {
     "results.result": ("Result",),
     "channels.electron.spectrum": ("ElectronSpectrum",),
     "spectra.spectrum": ("Spectrum",),
-    "analysis.transport": ("Transport", "transport"),
+    "analysis.transport": ("transport",),
+    "analysis.transport_row": ("Transport",),
     "checks.speed.bench": ("bench",),
     "checks.doctor": ("doctor",),
     "checks.exact.validate": ("validate",),

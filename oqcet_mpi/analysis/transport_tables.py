@@ -10,7 +10,7 @@ from ..values.parity import PARITIES
 from .coefficient_tables import NOT_RESOLVED, doubt_columns, shown
 from .hydrodynamics import HydrodynamicFit
 from .joint_fit import JointFit
-from .transport import Transport, by_physics
+from .transport_row import Transport, by_physics
 
 STATIC_NAMES = {"charge": "compressibility", "spin": "spin susceptibility"}
 NO_LIMIT = (

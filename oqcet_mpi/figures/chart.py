@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from ..analysis.coefficients import Coefficients
-from ..analysis.transport import Transport
+from ..analysis.transport_row import Transport
 from ..basics.arrays import Array
 from ..results.series import series_along, swept_axis
 from .style import Units, plain, shared_legend, title

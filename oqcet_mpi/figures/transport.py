@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from ..analysis.hydrodynamics import HydrodynamicFit
-from ..analysis.transport import Transport, by_physics
+from ..analysis.transport_row import Transport, by_physics
 from .chart import Chart
 from .coefficients import NOT_SETTLED, UNSETTLED
 from .style import (

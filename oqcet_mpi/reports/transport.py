@@ -20,7 +20,8 @@ from ..analysis.coefficients import (
 from ..analysis.decay import error_of
 from ..analysis.hydrodynamics import HydrodynamicFit
 from ..analysis.measured import Measured, fits_by_temperature, read_measured
-from ..analysis.transport import Transport, analyse_results, by_physics
+from ..analysis.transport import analyse_results
+from ..analysis.transport_row import Transport, by_physics
 from ..analysis.transport_tables import joint_table, wave_columns, wave_notes, wave_tables
 from ..basics.arrays import Pair
 from ..basics.errors import InputError
