@@ -34,7 +34,8 @@ def columns_of(row: Coefficients, unit: float, units: str) -> dict[str, Any]:
     for name, value in row.values.items():
         scale = unit ** QUANTITIES[name].power
         columns |= {name: value / scale, f"{name}_error": row.errors[name] / scale}
-    columns |= {"tori": " ".join(row.tori), "unresolved": ""}  # which keeps its place among the columns
+    columns["tori"] = " ".join(row.tori)
+    columns["unresolved"] = ""  # it is filled in below; set here, it stays the column after "tori"
     if row.shorter:
         dc_shorter = row._result.stored_spectrum.dc_shorter or math.nan
         columns["dc_resistivity_shift"] = 1 / dc_shorter - row.values["dc_resistivity"]

@@ -24,7 +24,7 @@ from .extrapolation import extrapolated
 
 EXTRAPOLATED = "extrapolated"  # the shape of a limit
 SHARED_BY_TORI = ("clusters.memory_time", "clusters.twist")  # of one limit
-Static = Callable[[StoredResult], tuple[float, float]]  # the χ_c or χ_s of a result, and its error
+FindStatic = Callable[[StoredResult], tuple[float, float]]  # gives the χ_c or χ_s of a result, and its error
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,7 +89,7 @@ def own_static(result: StoredResult) -> tuple[float, float]:
     return (math.nan, math.nan) if limits is None else (limits[0, 0], limits[0, 1])
 
 
-def coefficients_of(results: list[Labelled], static: Static = own_static) -> list[Coefficients]:
+def coefficients_of(results: list[Labelled], static: FindStatic = own_static) -> list[Coefficients]:
     """Of results with their labels."""
     having = [(label, result) for label, result in results if result.dc is not None and not result.unstable]
     members = [Member(label, result, dc_values_of(result, *static(result))) for label, result in having]
@@ -117,7 +117,7 @@ def dc_values_of(result: StoredResult, chi: float, chi_error: float) -> DcValues
     if spectrum.dc_by_memory_time is None:
         return DcValues(measured, {}, model.temperature)
     memory_times, conductivities = spectrum.dc_by_memory_time
-    window = MemoryWindow(model, memory_times[0], kinetic_energy=state.energy(model) - model.U * state.d)
+    window = MemoryWindow(model, memory_times[0], state.kinetic_energy(model))
     return DcValues(measured, {"dc_resistivity": 1 / conductivities[-1]}, model.temperature, window=window)
 
 

@@ -1,6 +1,7 @@
 """From results to the compressibility, the release signal and the hydrodynamic constants."""
 
 import math
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
@@ -100,10 +101,13 @@ def analyse_results(
     listed, left_out = _with_waves(everything)
     probed = [_probe(label, result, q, window) for label, result in listed]
     series = _temperature_series([result for _, result in listed], hopping)
+    alike = defaultdict(list)
+    for own in probed:
+        alike[own.physics].append(own)
+
     rows = []
     for place, own in enumerate(probed):
-        alike = [other for other in probed if other.physics == own.physics]
-        common, doubts = _limits(own.result, alike)
+        common, doubts = _limits(own.result, alike[own.physics])
         common |= {"label": own.label, "series": series[place], "_physics": own.physics}
         for point, static, error, floor in zip(own.points, *own.static, strict=True):
             row = _analyse(own.result, point, window, float(static), float(error), float(floor), **common)

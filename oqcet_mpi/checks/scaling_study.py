@@ -82,10 +82,9 @@ def _summarise_torus(options: Namespace, timings: dict[int, dict[str, Any]]) -> 
     _check_same(config.to_dict(), timings, options.output)
     each = options.ranks_per_node or options.cores
     rows = _measured_rows(timings, "seconds")
+    workload = workload_of(config, "direct")
     for nodes in sorted(MODEL_NODES | set(options.nodes)):
-        model = workload_of(config, "direct").forecast(
-            Allocation(nodes, each, options.memory_per_node, options.memory_bandwidth)
-        )
+        model = workload.forecast(Allocation(nodes, each, options.memory_per_node, options.memory_bandwidth))
         rows.append({"kind": "model", "nodes": nodes, "ranks": nodes * each, "seconds": model.seconds})
         rows[-1] |= {"speed_up": nodes * each * model.efficiency, "efficiency": model.efficiency}
     cells = [[row[name] for name in TORUS_HEADER] for row in rows]

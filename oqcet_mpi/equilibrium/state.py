@@ -84,9 +84,13 @@ class Equilibrium:
         """Σ_u t_u u_x² X0(u) for both spins. The conductivity along x has the sum rule ∫_0^∞ Re σ dω = π/2 times it."""
         return float(sum(2 * t * x**2 * self.X[x % model.size[0], y % model.size[1]] for (x, y), t in model.hops))
 
+    def kinetic_energy(self, model: Model) -> float:
+        """For a site, and both spins."""
+        return float(2 * (model.dispersion() * self.occupations()).mean())
+
     def energy(self, model: Model) -> float:
         """Kinetic energy plus U d, for a site."""
-        return float(2 * (model.dispersion() * self.occupations()).mean() + model.U * self.d)
+        return float(self.kinetic_energy(model) + model.U * self.d)
 
     def cluster(
         self,

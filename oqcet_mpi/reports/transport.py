@@ -103,7 +103,8 @@ def write_transport(
     for name, figure in figures.items():
         save(figure, target / name)
 
-    report.warn(*notes + _warnings(found, window._asdict() | {"q": q, "overlay": overlay, "data": data}))
+    for_waves = window._asdict() | {"q": q, "overlay": overlay, "data": data}
+    report.warn(*notes, *_warnings(found, for_waves))
     tables = []
     if found.waves:
         tables += wave_tables(waves, limits, yours)
@@ -126,7 +127,7 @@ def _write_table(path: Path, found: Findings, rows: list[dict[str, Any]]) -> Non
 
 def _analyse(results: list[Labelled], hopping: bool, q: Sequence[Pair] | None, window: Window) -> Findings:
     uniform = [(label, result) for label, result in results if result.stored_spectrum._dc_values is not None]
-    others = [each for each in results if each not in uniform]
+    others = [(label, result) for label, result in results if result.stored_spectrum._dc_values is None]
     if uniform and not any(channel_of(result.config).is_response for _, result in others):
         return Findings([], [], coefficients_of(uniform))
     waves = analyse_results(others, hopping, q, window)

@@ -27,7 +27,7 @@ from .transform import exact_slope, growth_warnings, response_warnings, transfor
 
 MOST_VALUES = 10**8
 FEWEST_FREQUENCIES, MOST_FREQUENCIES = 601, 4001  # of a grid that the user has not given
-ROUND_OFF = 1 + 1e-9
+JUST_OVER = 1 + 1e-9  # a factor on a limit, which lets round-off pass
 
 
 class RunResult(StoredResult):
@@ -108,7 +108,7 @@ class RunResult(StoredResult):
         return [without_boxcar(self.time, deviation[:, columns], *boxcar) for deviation in deviations]
 
     def density(self, time: float) -> Array:
-        if not 0 <= time <= self.time[-1] * (1 + 1e-9):
+        if not 0 <= time <= self.time[-1] * JUST_OVER:
             raise InputError(f"the time must be between 0 and {self.time[-1]:g}; got {time:g}.")
         cell = make_cell(self.config.model.size, self.config.probe.q, symmetry=False, isotropic=False)
         with reading(self.path(names.RESPONSE), "response") as file:
@@ -119,9 +119,9 @@ class RunResult(StoredResult):
 
     def times_within(self, length: float | None) -> Array:
         end = self.time[-1]
-        if length is not None and length > end * ROUND_OFF:
+        if length is not None and length > end * JUST_OVER:
             raise InputError(f"the window's length must be at most the run's {end:g}; got {length:g}.")
-        time = self.time[self.time <= (length or math.inf) * ROUND_OFF]
+        time = self.time[self.time <= (length or math.inf) * JUST_OVER]
         if len(time) < 2:
             raise InputError(f"a spectrum needs at least two samples; {self.folder} has {len(time)} in the window.")
         return time
@@ -210,7 +210,7 @@ def _frequencies(config: Config, time: Array) -> Array:
 
 def _check_grid(omega: Array, time: Array, waves: int) -> None:
     highest = np.pi / time[1]
-    if abs(omega).max() > highest * ROUND_OFF:
+    if abs(omega).max() > highest * JUST_OVER:
         raise InputError(f"ω must be at most π/time.sample_every = {highest:.4g}; got {abs(omega).max():g}.")
     if len(omega) * waves > MOST_VALUES:
         raise InputError(f"{len(omega)} frequencies at {waves} q are too many; the limit is {MOST_VALUES:.0e}.")

@@ -98,7 +98,7 @@ class Scheduler:
 
     def _conclude(self, ending: Ending) -> None:
         self.has_gained |= ending.has_gained
-        self.report.warn(*dict.fromkeys(ending.warnings))
+        self.report.warn(*ending.warnings)
         if ending.disk_problem:
             self.report.warn(f"a running task could not be saved: {ending.disk_problem}")
         self.clock.forget_last_piece()

@@ -20,7 +20,7 @@ from ..typicality.correlators import KEPT_OFFSETS
 from ..typicality.record import Record
 from . import folder as names
 from .files import HDF5_ERRORS, Damaged, Stamp, creating, reading, stored_config
-from .manifest import MANIFEST
+from .manifest import sweep_above
 
 
 class StoredRecords(NamedTuple):
@@ -32,8 +32,7 @@ class StoredRecords(NamedTuple):
 
 def home_of_kernels(folder: Path) -> Path:
     """The members of a sweep keep their kernels together, in the sweep's folder."""
-    parent = folder.resolve().parent
-    return parent if (parent / MANIFEST).exists() else folder
+    return sweep_above(folder) or folder
 
 
 def find_kernels(config: Config, folder: Path, anew: bool = False) -> dict[str, list[Path]]:

@@ -25,6 +25,12 @@ def load_manifest(folder: Path) -> dict[str, Any] | None:
         raise Damaged(f"{path} is damaged or unreadable: {problem}. oqcet sweep --resume writes it anew.") from None
 
 
+def sweep_above(folder: Path) -> Path | None:
+    """The folder of the sweep in which this one lies, if there is any."""
+    parent = folder.resolve().parent
+    return parent if (parent / MANIFEST).exists() else None
+
+
 def member_folders(folder: Path) -> list[Path] | None:
     members = load_manifest(folder)
     return None if members is None else [folder / name for name in members]

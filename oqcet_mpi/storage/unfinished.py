@@ -53,5 +53,6 @@ def save_partial_spectrum(path: Path, finished: PartialSpectrum, stamp: Stamp) -
 def load_partial_spectrum(path: Path) -> PartialSpectrum:
     with reading(path, "direct") as file:
         done, kept = set(json.loads(file["done"][()])), read_all(file["kept"])
+        # Work of format 3 goes on without the decays, unless none of it had been done yet.
         has_decays = bool(kept.pop(DECAYS, not done))
         return PartialSpectrum(done, read_all(file["sums"]), kept, has_decays=has_decays)

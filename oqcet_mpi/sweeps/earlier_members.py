@@ -55,6 +55,7 @@ def kept_members(path: Path, members: list[Member], items: list[SweepItem]) -> t
 
 
 def _finished(folder: Path) -> StoredResult | None:
+    """The folder's result if it is complete. Asking for its `config` reads the file, and so finds any damage."""
     with suppress(OqcetError):
         if (result := opened(folder)).origin.status == "complete" and result.config:
             return result

@@ -55,7 +55,10 @@ def _largest_first(items: list[SweepItem], allocation: Allocation) -> list[Sweep
 
 
 def fit_side_by_side(items: list[SweepItem], groups: int, allocation: Allocation) -> bool:
-    """Whether a node has room for the first of these items, one for each of its groups. The last fills up."""
+    """Whether a node has room for the first of these items, one for each of its groups.
+
+    If there are fewer items than groups, each further group is taken to need as much as the last item.
+    """
     group = allocation.of_a_group(groups)
     on_a_node = min(groups, allocation.ranks_per_node // group.ranks_per_node)
     needs = [item.workload.least_bytes(group) for item in items[:on_a_node]]

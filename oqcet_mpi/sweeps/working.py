@@ -79,9 +79,9 @@ def work_through(sweep: Job, chains: list[Chain], groups: int, quiet: bool) -> O
     for their_status, their_warnings in comm.allgather((status, warnings)):
         all_status |= their_status
         all_warnings |= their_warnings
-    reason = max(comm.allgather(max(reasons, default=""))) or (
-        f"{signal_name(signal)} ended the sweep." if signal else ""
-    )
+    reason = max(comm.allgather(max(reasons, default="")))  # any that a member has given
+    if signal and not reason:
+        reason = f"{signal_name(signal)} ended the sweep."
     return Outcome(all_status, dict(sorted(all_warnings.items())), reason)
 
 

@@ -64,17 +64,16 @@ class Cooling:
         together = self.operators[self._finished :][: self.propagator.most_derivatives()]
         self._phis += [self.space.zeros() for _ in together]
 
-    def resume(self, progress: Array) -> bool:
-        """Go on from the team's snapshot, and return whether that was sound."""
+    def resume(self, progress: Array) -> None:
+        """Go on from the team's snapshot, or from the beginning if that is damaged."""
         saved_round, steps, log_norm = progress
         while self._round < saved_round:
             self._next_round()
-        if not self.space.team.restore(list(map(self.space.strips, self.vectors))):
+        if self.space.team.restore(list(map(self.space.strips, self.vectors))):
+            self._steps = int(steps)
+            self.log_norm = float(log_norm)
+        else:
             self._begin()
-            return False
-        self._steps = int(steps)
-        self.log_norm = float(log_norm)
-        return True
 
     def finish(self, key: str, found_before: Callable[[], Values]) -> None:
         """Take the remaining steps. A snapshot also keeps what the task of this `key` has `found_before`."""

@@ -65,5 +65,5 @@ def settle(job: Job, start: Start) -> Equilibrium:
         on_root(comm, lambda: adopt(folder, state, job.stamp(), job.report))
         on_root(comm, lambda: names.remove([folder / names.MONTE_CARLO]))
     job.report.say(describe_state(state, config.model, "stored" if start.stored else config.equilibrium.source))
-    job.report.warn(*start.warnings + state_warnings(state, config.clusters))
+    job.report.warn(*start.warnings, *state_warnings(state, config.clusters))
     return state

@@ -8,7 +8,7 @@ from ..basics.errors import OqcetError
 from ..basics.report import Reporter
 from ..storage import folder as names
 from ..storage.analyses import analyses
-from ..storage.manifest import MANIFEST, member_folders
+from ..storage.manifest import member_folders, sweep_above
 
 
 def _versions(folder: Path) -> dict[Path, int]:
@@ -28,8 +28,8 @@ def outdating_analyses(folder: Path, report: Reporter) -> Iterator[None]:
     """If the enclosed work changes any result, set aside what was made of the old ones: here, and in a sweep above."""
     places = [folder]
     with suppress(OSError):
-        if (folder.resolve().parent / MANIFEST).exists():
-            places.append(folder.resolve().parent)
+        if sweep := sweep_above(folder):
+            places.append(sweep)
     before = {place: _versions(place) for place in places}
     try:
         yield

@@ -26,7 +26,7 @@ def current_doubts(
         words = f"dc {QUANTITIES[name].words}"
         if said := unsettled(words, memory_times, by_memory_time[name], dc.window, advice.clusters):
             others = [QUANTITIES[other].words for other in RELAXING if other in dc.unsettled and other != name]
-            warnings.append(said[0] + "".join(f" Nor has the {words} settled." for words in others))
+            warnings.append(said[0] + "".join(f" Nor has the {other} settled." for other in others))
             break
     return (*warnings, *_unresolved(dc, advice))
 

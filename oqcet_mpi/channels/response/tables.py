@@ -49,7 +49,7 @@ def _is_hidden(spectrum: Spectrum, model: Model, state: Equilibrium) -> bool:
     """Whether the window of a torus's memory gives the dc limit by itself."""
     if spectrum.dc is None or spectrum.dc_by_memory_time is None:
         return False
-    window = MemoryWindow(model, spectrum.dc_by_memory_time[0, 0], state.energy(model) - model.U * state.d)
+    window = MemoryWindow(model, spectrum.dc_by_memory_time[0, 0], state.kinetic_energy(model))
     return window.is_shorter_than(FAR_TOO_SHORT) or window.hides(1 / spectrum.dc)
 
 

@@ -25,10 +25,11 @@ def resistivity(drawing: Drawing, axes: Axes, beside_curves: bool = False) -> No
     drawing.pass_on_warnings(rows)
     heading = "dc limit"
     rho = symbol(drawing.configs, r"\rho")
-    axes.set_ylabel(f"${rho}${transport_unit(drawing.configs, True)}")
+    ylabel = f"${rho}${transport_unit(drawing.configs, inverse=True)}"
+    axes.set_ylabel(ylabel)
     if rows:
         chart = DcChart(rows, drawing.hopping, drawing.against)
-        chart.draw(axes, "dc_resistivity", axes.get_ylabel(), shade="0.5" if beside_curves else None)
+        chart.draw(axes, "dc_resistivity", ylabel, shade="0.5" if beside_curves else None)
         if beside_curves:
             _colour_points(drawing, chart, axes)
         heading = chart.note or heading
