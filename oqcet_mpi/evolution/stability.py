@@ -4,12 +4,11 @@ import math
 
 from ..basics.errors import InputError
 from ..cluster.operators import bohr_width
+from ..lattice.runge_kutta import STABLE_PHASE
 from ..lattice.shapes import box
 from ..values.model import Model
 from ..values.settings import ClusterSettings, TimeGrid
 
-# The Runge-Kutta scheme is stable to 3.34 on the imaginary axis; the margin covers the estimate of the frequency.
-STABLE_PHASE = 2.8
 # A Taylor step amplifies a frequency ω at the rate (hω)⁴/8h. This is the largest exponent we accept over a run.
 TAYLOR_GROWTH = 5.0
 

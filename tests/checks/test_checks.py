@@ -6,7 +6,7 @@ from oqcet_mpi.channels.response.periodic import relaxation
 from oqcet_mpi.checks.exact import comparisons, validate
 from oqcet_mpi.checks.speed.baseline import Baseline
 from oqcet_mpi.checks.standard import quick_equilibrium, standard_config
-from oqcet_mpi.evolution import integrators
+from oqcet_mpi.lattice import runge_kutta
 
 
 @pytest.mark.alone
@@ -18,7 +18,7 @@ def test_the_validation_passes_on_two_ranks_and_is_drawn(here):
 
 def test_the_validation_notices_a_wrong_integrator(here, oqcet, monkeypatch):
     monkeypatch.setattr(validate, "COMPARISONS", [comparisons.free_gas])
-    monkeypatch.setattr(integrators, "B", (*integrators.B[:4], integrators.B[4] * 1.001))
+    monkeypatch.setattr(runge_kutta, "B", (*runge_kutta.B[:4], runge_kutta.B[4] * 1.001))
     assert "FAIL" in oqcet("validate", code=1).out
 
 

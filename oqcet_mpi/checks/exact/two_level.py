@@ -18,7 +18,7 @@ from ...cluster.operators import Cluster
 from ...cluster.states import initial_state
 from ...cluster.tables import Tables, make_tables
 from ...compiler.lanes import batched
-from ...evolution.integrators import stages
+from ...lattice.runge_kutta import stages
 
 OMEGA, E, GAMMA = 1.0, 1.0, 0.2
 STEP, STEPS = 0.0125, 1200
