@@ -1,5 +1,6 @@
 """A model and its clusters in a few words, for plans and figures."""
 
+from .drive import DrivenModel, ProductStart, ThermalStart
 from .model import UNBOUNDED, Model
 from .settings import ClusterSettings
 
@@ -27,3 +28,22 @@ def describe_clusters(clusters: ClusterSettings, unit: float = 1.0) -> str:
         rate = clusters.damping
         words.append("automatic damping" if isinstance(rate, str) else f"damping {rate / unit:g}")
     return ", ".join(words)
+
+
+def describe_driven_model(model: DrivenModel) -> str:
+    words = [f"{model.size[0]}×{model.size[1]}", " and ".join(dict.fromkeys(model.boundary))]
+    words.append(f"J = {model.hopping:g} {model.unit or ''}".rstrip())
+    if model.next_hopping:
+        words.append(f"t′ = {model.next_hopping:g}")
+    words.append(f"U = {model.U:g}")
+    if model.flux:
+        words.append(f"flux {model.flux:g}")
+    return ", ".join(words)
+
+
+def describe_start(start: ThermalStart | ProductStart) -> str:
+    if isinstance(start, ProductStart):
+        return "a product of sites"
+    fillings = {"μ": start.mu, "n": start.density, "N": start.particles}
+    filling = next(f"{name} = {value:g}" for name, value in fillings.items() if value is not None)
+    return f"thermal, T = {start.temperature:g}, {filling}, U = {start.U:g}"
