@@ -20,7 +20,7 @@ from .cache import PLAIN_VARIABLE
 from .decorators import inline
 
 __all__ = ["BATCH", "PLAIN", "SINGLES", "TILE", "WIDTH", "aligned_zeros", "batched", "flush", "load", "prefetch"]
-__all__ += ["shared_bits", "spread", "store", "total", "transpose", "zero"]
+__all__ += ["QUARTET", "shared_bits", "spread", "store", "total", "transpose", "zero"]
 
 PLAIN = os.environ.get(PLAIN_VARIABLE) == "1" or platform.machine().lower() not in (
     "x86_64",
@@ -30,6 +30,7 @@ PLAIN = os.environ.get(PLAIN_VARIABLE) == "1" or platform.machine().lower() not 
 )
 BATCH = 8  # clusters or chains that lie side by side in the last axis of their arrays
 WIDTH = 1 if PLAIN else BATCH
+QUARTET = 1 if PLAIN else 4  # for the loops whose tables of eight would outgrow the cache
 TILE = 16  # numbers of single precision in a cache line
 SINGLES = 1 if PLAIN else TILE  # WIDTH for those
 
@@ -40,7 +41,7 @@ if PLAIN:
         return array.flat[index]
 
     @inline
-    def store(array: Array, index: int, value: Any) -> None:
+    def store(array: Array, index: Any, value: Any) -> None:
         array.flat[index] = value
 
     @inline
