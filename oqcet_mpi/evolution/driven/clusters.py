@@ -1,0 +1,85 @@
+"""One rank's clusters of a driven lattice, with their C."""
+
+import numpy as np
+
+from ...basics.arrays import Array
+from ...compiler.lanes import QUARTET as LANES
+from ...compiler.lanes import aligned_zeros
+from ...driven import cluster_loops
+from ...driven.cluster_loops import Placement
+from ...driven.cluster_tables import cluster_tables, linear, workspace
+from ...driven.grid import OUTSIDE
+from ...driven.lattice_loops import Hamiltonian, Stage
+from ...driven.operators import cluster_space
+from ...parallel.rows import Rows
+from .sites import DrivenSites
+
+
+class DrivenClusters:
+    """A stage reads C from `now` and writes it to `spare`. Both have the shape (batches, p, q, lanes)."""
+
+    def __init__(self, sites: DrivenSites, rank: int, is_complex: bool) -> None:
+        self.sites = sites
+        self.tiling = sites.layout.tiling
+        self.own = sites.layout.clusters(rank)
+        space = cluster_space(self.tiling.size)
+        self.tables = cluster_tables(self.tiling, is_complex)
+        self.density_products = linear(space.density_products())
+        self.work = workspace(self.tables, self.tiling.size)
+        self.placement = self._placement()
+        batches = -(-len(self.own) // LANES)
+        self.now, self.spare = (aligned_zeros(batches, space.pairs, space.pairs, LANES) for _ in range(2))
+
+    def _placement(self) -> Placement:
+        tiling, register = self.tiling, self.sites.now
+        members = np.ascontiguousarray(tiling.members(self.own))
+        ends = np.full((*tiling.directions.shape[:2], len(tiling.grid.directions)), OUTSIDE)
+        family, i, j = np.nonzero(tiling.directions != OUTSIDE)
+        ends[family, i, tiling.directions[family, i, j]] = j
+        return Placement(
+            family=tiling.family[self.own],
+            state_rows=register.state.row_of[members],
+            field_rows=register.fields.row_of[members],
+            kinds=tiling.grid.kinds[members],
+            slots=self.sites.overlaps.slots,
+            ends=ends,
+        )
+
+    @property
+    def _own_closure(self) -> Array:
+        return self.sites.by_pairs(self.sites.closure.rows(self.own))
+
+    def advance(self, H: Hamiltonian, stage: Stage) -> None:
+        """Put their present K into the closure's table, and move C on."""
+        register = self.sites.now
+        lattice = (self.sites.in_slots(register.state.values), register.fields.values)
+        cluster_loops.advance_clusters(
+            self.tables, self.placement, H, stage, *lattice, self.now, self.spare, self._own_closure, self.work
+        )
+        self.now, self.spare = self.spare, self.now
+
+    def measure_densities(self) -> None:
+        """Put what C adds to ⟨n_iσ n_jσ′⟩ into the closure's table, in place of K."""
+        values = np.zeros((len(self.now), len(self.density_products.starts) - 1, LANES))
+        cluster_loops.measure(self.density_products, self.now, values)
+        by_cluster = values.swapaxes(1, 2).reshape(-1, values.shape[1])
+        self._own_closure[:] = self.sites.by_pairs(by_cluster[: len(self.own)])
+
+    def subtract_reference(self) -> None:
+        """Make C of the whole states that have been `put`."""
+        cluster_loops.subtract_reference(self.tables, self.now, self.work)
+
+    def _places(self, clusters: slice) -> tuple[Array, Array]:
+        return np.divmod(np.arange(*clusters.indices(len(self.own))), LANES)
+
+    def fetch(self, clusters: slice) -> Array:
+        batches, lanes = self._places(clusters)
+        return self.now[batches, :, :, lanes]
+
+    def put(self, clusters: slice, states: Array) -> None:
+        batches, lanes = self._places(clusters)
+        self.now[batches, :, :, lanes] = states
+
+    def rows(self) -> Rows:
+        shape = (len(self.tiling), *self.now.shape[1:3])
+        return Rows("C", shape, ("cluster", "up_pair", "down_pair"), self.own, self.fetch, self.put)
