@@ -1,18 +1,17 @@
 """A user's own decay curves, from a table as people and spreadsheets save it."""
 
-import csv
 import math
 import re
 from dataclasses import dataclass
 from os import PathLike
 from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
 
 from ..basics.arrays import Array
 from ..basics.errors import InputError
-from ..config.reader import TYPOGRAPHY, decode, read_limited
+from ..config.cells import MISSING, Row, as_number, is_comment, is_number, lines_of, separator_of, split_rows
+from ..config.reader import read_limited
 from .joint_fit import Curve, JointFit, fit_measured
 
 LARGEST_FILE = 1 << 22
@@ -26,14 +25,7 @@ TITLES = {
     "temperature": ("temperature", "temp"),
 }
 REQUIRED = ("time", "wavelength", "amplitude")
-MISSING = ("", "-", "nan", "na", "n/a", "#n/a", "null", "none")
-NUMBER = re.compile(r"[-+]?(\d+[.,]?\d*|[.,]\d+)([eE][-+]?\d+)?")
 RELATIVE_WITHIN = 0.25  # an amplitude at t = 0 that is farther from 1 is not yet relative to its start
-
-
-class Row(NamedTuple):
-    line: int
-    cells: list[str]
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,8 +64,8 @@ def _as_curves(series: list[Measured]) -> tuple[list[Curve], bool]:
 def read_measured(path: str | PathLike[str]) -> tuple[list[Measured], list[str]]:
     """The curves, and what must be said of how they were read."""
     path = Path(path)
-    rows = _rows(_lines(path))
-    places, rows = _columns(path, rows)
+    lines = lines_of(read_limited(path, "table of measurements", LARGEST_FILE), path)
+    places, rows = _columns(path, split_rows(lines, separator_of(lines)))
     table = np.array([_values(path, row, places) for row in rows]).reshape(-1, len(TITLES))
     complete = table[~np.isnan(table[:, : len(REQUIRED)]).any(1)]
     if not len(complete):
@@ -111,39 +103,6 @@ def _by_curve(path: Path, table: Array) -> list[list[Array]]:
     return [curves[key] for key in sorted(curves)]
 
 
-def _lines(path: Path) -> list[str]:
-    data = read_limited(path, "table of measurements", LARGEST_FILE)
-    if data.startswith((b"PK\3\4", b"\xd0\xcf\x11\xe0")):
-        raise InputError(f"{path} is a spreadsheet's own format. Save it as CSV.")
-    return decode(data).translate(TYPOGRAPHY).replace("\0", "").split("\n")
-
-
-def _separator(lines: list[str]) -> str | None:
-    """The first of tab, semicolon and comma that most rows of numbers have, or None if spaces part the cells."""
-    numeric = [line.strip() for line in lines if not line.startswith("#") and re.search(r"\d.*\d", line)] or lines
-    for mark in "\t;":
-        if 2 * sum(mark in line for line in numeric) > len(numeric):
-            return mark
-    spaced = sum(len(line.split()) > 2 and all(map(_is_number, line.split())) for line in numeric)
-    mostly_spaced = 2 * spaced >= len(numeric)
-    ends_with_commas = any(", " in line for line in numeric[-1:])
-    return None if mostly_spaced and not ends_with_commas else ","
-
-
-def _rows(lines: list[str]) -> list[Row]:
-    """The cells of each line that has any."""
-    separator = _separator(lines)
-    rows = []
-    for number, line in enumerate(lines, 1):
-        if separator is None:
-            cells = re.sub(r"\s*[(\[][^)\]]*[)\]]", "", line).replace("# ", "#").split()
-        else:
-            cells = next(csv.reader([line[: csv.field_size_limit()]], delimiter=separator, skipinitialspace=True), [])
-        if any(cells := [cell.strip().strip("\"'").strip() for cell in cells]):
-            rows.append(Row(number, cells))
-    return rows
-
-
 def _column_named(title: str) -> str | None:
     """A title may have a unit after it, as in "Time (ħ/J)". That of an error may name the amplitude too."""
     words = re.findall(r"[^\W_]+", re.split(r"[(\[/]", title.lower())[0])
@@ -156,10 +115,10 @@ def _column_named(title: str) -> str | None:
 
 def _columns(path: Path, rows: list[Row]) -> tuple[dict[str, int], list[Row]]:
     """The place of each column that there is, and the rows of data. Titles may stand in a comment."""
-    with_numbers = (k for k, row in enumerate(rows) if not _is_comment(row) and sum(map(_is_number, row.cells)) > 1)
+    with_numbers = (k for k, row in enumerate(rows) if not is_comment(row) and sum(map(is_number, row.cells)) > 1)
     first = next(with_numbers, len(rows))
     headings = [row.cells for row in rows[:first]]  # files that were joined repeat them
-    data = [row for row in rows[first:] if not _is_comment(row) and row.cells not in headings[-3:]]
+    data = [row for row in rows[first:] if not is_comment(row) and row.cells not in headings[-3:]]
     for heading in reversed(rows[:first]):
         names = [_column_named(cell) for cell in heading.cells]
         if names.count("time") == 2 and "T" in heading.cells:  # t beside T
@@ -168,21 +127,13 @@ def _columns(path: Path, rows: list[Row]) -> tuple[dict[str, int], list[Row]]:
             if doubled := [name for name in TITLES if names.count(name) > 1]:
                 raise InputError(f"{path} has two columns for the {doubled[0]}; keep one.")
             return {name: names.index(name) for name in TITLES if name in names}, data
-    titled = [row for row in rows[:first] if not _is_comment(row) and sum(map(bool, row.cells)) >= len(REQUIRED)]
+    titled = [row for row in rows[:first] if not is_comment(row) and sum(map(bool, row.cells)) >= len(REQUIRED)]
     if titled:
         raise InputError(
             f"{path} needs columns named time, wavelength and amplitude, and may have error and temperature; "
             f"line {titled[-1].line} has {', '.join(filter(None, titled[-1].cells))[:200]}."
         )
     return {name: place for place, name in enumerate([*REQUIRED, "error"])}, data
-
-
-def _is_comment(row: Row) -> bool:
-    return row.cells[0].startswith(("#", "%")) and row.cells[0].lower() not in MISSING
-
-
-def _is_number(cell: str) -> bool:
-    return NUMBER.fullmatch(cell) is not None
 
 
 def _values(path: Path, row: Row, places: dict[str, int]) -> list[float]:
@@ -194,7 +145,7 @@ def _values(path: Path, row: Row, places: dict[str, int]) -> list[float]:
         if cell.lower() in MISSING:
             values.append(math.nan)
             continue
-        value = float(cell.replace(",", ".")) if _is_number(cell) else math.nan
+        value = as_number(cell) if is_number(cell) else math.nan
         if not abs(value) < 1e100:
             raise InputError(f"in line {row.line} of {path}, the {name} must be a finite number; got {cell[:40]!r}.")
         if name != "amplitude" and (value < 0 or (name == "wavelength" and value < 2)):

@@ -1,9 +1,8 @@
 """From sections to a Config: parse each value, fill in what follows from the others."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import fields, replace
-from os import PathLike
 from pathlib import Path
 from typing import Any
 
@@ -24,29 +23,19 @@ from ..values.settings import (
     TimeGrid,
     Unwritten,
 )
-from .reader import Overrides, Sections, anchored, read_document, to_sections
-from .sections import KEYS, SOURCE_KEYS, TORUS_KEYS, Config
+from .reader import Overrides, Sections, anchored, parsed, require, to_sections
+from .sections import OF_A_RESPONSE, SOURCE_KEYS, TORUS_KEYS, Config
 from .torus import refuse_torus_keys, torus_settings
-from .values import Broken
 
 SMALLEST_AMPLITUDE = 1e-30
 MOST_STEPS = 10**9
 
 
-def load_config(path: str | PathLike[str], overrides: Overrides = ()) -> Config:
-    """Read a TOML file. The overrides are a mapping like {"model.U": 3}, or texts like "model.U=3"."""
-    return make_config(to_sections(read_document(Path(path)), Path(path).parent, overrides))
-
-
 def make_config(document: Mapping[str, Any] | Config, overrides: Overrides = ()) -> Config:
-    """Validate nested dictionaries with the sections and keys of a configuration file, or change a `Config`.
-
-    The overrides are those of `load_config`.
-    """
+    """The public `make_config`, for the commands that find a response."""
     if isinstance(document, Config):
         document = shortest_input(document)
-    sections = to_sections(document, Path(), overrides)
-    given = {name: {key: _parse(name, key, value) for key, value in keys.items()} for name, keys in sections.items()}
+    given = parsed(to_sections(document, Path(), overrides), OF_A_RESPONSE)
     if "X" in given["equilibrium"]:
         given["equilibrium"].setdefault("source", "table")
     time_defaults = {"engine": "chains"} if given["model"].get("next_hopping") else {}
@@ -117,23 +106,8 @@ def shortest_input(config: Config) -> Sections:
     return sections
 
 
-def _parse(section: str, key: str, value: Any) -> Any:
-    try:
-        return KEYS[section][key](value)
-    except Broken as rule:
-        shown = repr(value) if len(repr(value)) < 200 else repr(value)[:200] + "…"
-        hint = " For a list of values, use oqcet sweep." if str(rule) == "one number" and "[" in shown else ""
-        raise InputError(f"{section}.{key} must be {rule}; got {shown}.{hint}") from None
-
-
-def _require(given: Mapping[str, Any], section: str, keys: Iterable[str], reason: str = "") -> None:
-    for key in keys:
-        if key not in given:
-            raise InputError(f"{section}.{key} is missing; it is required{reason}.")
-
-
 def _model(given: dict[str, Any], source: str) -> Model:
-    _require(given, "model", ("size", "U", "temperature"))
+    require(given, "model", ("size", "U", "temperature"))
     if "mu" in given and "density" in given:
         raise InputError(f"give model.density or model.mu, not both; got {given['density']:g} and {given['mu']:g}.")
     if "mu" not in given and "density" not in given and source not in ("table", "file"):
@@ -149,7 +123,7 @@ def _equilibrium(given: dict[str, Any], model: Model) -> EquilibriumSettings:
         raise InputError(f"equilibrium.{unused[0]} needs equilibrium.source = {homes}; no source is given.")
     given = {key: value for key, value in given.items() if key not in unused}
     required = {"table": ("X", "d"), "file": ("path",), "triqs": ("path",)}.get(source, ())
-    _require(given, "equilibrium", required, f' by source = "{source}"')
+    require(given, "equilibrium", required, f' by source = "{source}"')
     if "path" in given:
         given["path"] = anchored(given["path"], Path())
     if source == "ctint":

@@ -3,20 +3,27 @@
 import json
 
 from ..basics.errors import InputError
+from ..values.drive import DriveConfig
 from .sections import Config
 
 EQUILIBRIUM_KEYS = ("model.", "equilibrium.")
 DIRECT_KEYS = (*EQUILIBRIUM_KEYS, "probe.channel", "clusters.", "spectrum.")
 RUN_KEYS = (*EQUILIBRIUM_KEYS, "probe.", "clusters.", "time.", "parallel.symmetry")
+DRIVE_KEYS = ("model.", "start.", "drive.", "clusters.", "time.", "parallel.symmetry")
 BUDGET_KEYS = ("equilibrium.max_seconds", "equilibrium.max_sweeps")
 # A run can be extended and sampling continued. A source file may move: `Equilibrium.origin` stands for its contents.
 FREE_KEYS = ("time.end", *BUDGET_KEYS, "equilibrium.path", "model.unit")
 
 
-def defining_values(config: Config, prefixes: tuple[str, ...]) -> dict[str, str]:
+def _as_text(value: object) -> str:
+    """A table's file may move too, since the table itself is compared."""
+    return "a file" if isinstance(value, dict) and "file" in value else json.dumps(value)
+
+
+def defining_values(config: Config | DriveConfig, prefixes: tuple[str, ...]) -> dict[str, str]:
     """The keys under these prefixes that decide a result, each with its value as text."""
     flat = {f"{name}.{key}": value for name, keys in config.to_dict().items() for key, value in keys.items()}
-    return {key: json.dumps(value) for key, value in flat.items() if key.startswith(prefixes) and key not in FREE_KEYS}
+    return {key: _as_text(value) for key, value in flat.items() if key.startswith(prefixes) and key not in FREE_KEYS}
 
 
 class Outdated(InputError):
@@ -31,7 +38,9 @@ def refusal(origin: object, reason: str, equilibrium_serves: bool = True) -> Inp
     )
 
 
-def check_unchanged(config: Config, stored: Config, prefixes: tuple[str, ...], origin: object) -> None:
+def check_unchanged(
+    config: Config | DriveConfig, stored: Config | DriveConfig, prefixes: tuple[str, ...], origin: object
+) -> None:
     """Refuse to continue stored work with other physics."""
     now, then = defining_values(config, prefixes), defining_values(stored, prefixes)
     if keys := [key for key in then | now if now.get(key) != then.get(key)]:
@@ -42,4 +51,4 @@ def check_unchanged(config: Config, stored: Config, prefixes: tuple[str, ...], o
         )
         # One self-energy serves every lattice size.
         serves = not any(key.startswith(EQUILIBRIUM_KEYS) and key != "model.size" for key in keys)
-        raise refusal(origin, "; ".join(changes), serves)
+        raise refusal(origin, "; ".join(changes), serves and isinstance(config, Config))

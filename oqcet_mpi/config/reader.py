@@ -9,13 +9,14 @@ from pathlib import Path
 from typing import Any
 
 from ..basics.errors import InputError
-from .sections import ALTERNATIVES, KEYS, OTHER_NAMES
-from .values import suggestion
+from .sections import OF_A_RESPONSE, Vocabulary
+from .values import Broken, suggestion
 
 Sections = dict[str, dict[str, Any]]
 Override = tuple[str, Any]
 Overrides = Mapping[str, Any] | Iterable[str | Override]
 LARGEST_FILE = 1 << 20
+FOR_DRIVE = "this input has a [start] or a [drive], so it is one for oqcet drive, or in Python for run_drive."
 MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -71,56 +72,64 @@ def _spelt(word: str, known: Iterable[str]) -> str | None:
     return next((name for name in known if name.lower() == word.strip().lower().replace("-", "_")), None)
 
 
-def resolve_key(dotted: str) -> tuple[str, str]:
+def is_driven(document: Mapping[str, Any], overrides: Iterable[Override] = ()) -> bool:
+    """Whether this is an input for `oqcet drive`, which alone has the sections [start] and [drive]."""
+    names = [*document, *(dotted for dotted, _ in overrides)]
+    return any(_spelt(name.partition(".")[0], ("start", "drive")) for name in names)
+
+
+def resolve_key(dotted: str, vocabulary: Vocabulary = OF_A_RESPONSE) -> tuple[str, str]:
     """The section and key that `section.key` names, in any letter case."""
+    known, _, hints = vocabulary
     given_section, _, given_key = dotted.partition(".")
-    section = _spelt(given_section, KEYS)
-    key = _spelt(given_key, KEYS[section]) if section else None
+    section = _spelt(given_section, known)
+    key = _spelt(given_key, known[section]) if section else None
     if section and key:
         return section, key
     last = given_key or given_section
-    homes = [f"{name}.{found}" for name, keys in KEYS.items() if (found := _spelt(last, keys))]
+    homes = [f"{name}.{found}" for name, keys in known.items() if (found := _spelt(last, keys))]
     if homes and (section or not given_key):
         raise InputError(f"unknown key {dotted}. Did you mean {' or '.join(homes)}?")
-    if hint := OTHER_NAMES.get(last.strip()) or OTHER_NAMES.get(last.strip().lower().replace("-", "_")):
+    if hint := hints.get(last.strip()) or hints.get(last.strip().lower().replace("-", "_")):
         raise InputError(f"unknown key {dotted}. Write {hint}.")
     if given_section.lower() == "sweep":
         raise InputError(f"{dotted} lists values for a sweep, which only oqcet sweep takes. Use that command.")
     if section is None:
-        raise InputError(f"unknown section [{given_section}]. {suggestion(given_section, KEYS)}")
-    raise InputError(f"unknown key {dotted}. In [{section}]: {suggestion(given_key, KEYS[section])}")
+        raise InputError(f"unknown section [{given_section}]. {suggestion(given_section, known)}")
+    raise InputError(f"unknown key {dotted}. In [{section}]: {suggestion(given_key, known[section])}")
 
 
-def normalise(document: Mapping[str, Any]) -> Sections:
+def normalise(document: Mapping[str, Any], vocabulary: Vocabulary) -> Sections:
     """The document with every section present and every key in its proper spelling."""
-    sections: Sections = {name: {} for name in KEYS}
+    sections: Sections = {name: {} for name in vocabulary.keys}
     for name, entries in document.items():
         if name.lower() == "sweep":
             raise InputError("this input has a [sweep] table, which only oqcet sweep reads. Use that command.")
         if not isinstance(entries, Mapping):
-            if _spelt(name, KEYS):
+            if _spelt(name, vocabulary.keys):
                 raise InputError(f"{name} must be a section, written [{name}]; got {name} = {entries!r}.")
-            resolve_key(name)  # it has a section's name in front, as in {"model.U": 3}
+            resolve_key(name, vocabulary)  # it has a section's name in front, as in {"model.U": 3}
             name, _, given = name.partition(".")
             entries = {given: entries}
         for given, value in entries.items():
-            section, key = resolve_key(f"{name}.{given}")
+            section, key = resolve_key(f"{name}.{given}", vocabulary)
             if key in sections[section]:
                 raise InputError(f"{section}.{key} is given twice, in different letter case; keep one.")
             sections[section][key] = value
     return sections
 
 
-def assign(sections: Sections, dotted: str, value: Any) -> None:
+def assign(sections: Sections, dotted: str, value: Any, vocabulary: Vocabulary) -> None:
     """Set one key, or one entry of a key that holds a table, as in spectrum.omega.count."""
     parts = dotted.split(".", 2)
-    section, key = resolve_key(".".join(parts[:2]))
+    section, key = resolve_key(".".join(parts[:2]), vocabulary)
     if len(parts) == 3:
         table = sections[section].get(key)
         entries = {name.lower(): entry for name, entry in table.items()} if isinstance(table, Mapping) else {}
         value = entries | {parts[2].lower(): value}
     sections[section][key] = value
-    sections[section].pop(ALTERNATIVES.get(f"{section}.{key}", ""), None)
+    for replaced in vocabulary.replaced_by(f"{section}.{key}"):
+        sections[section].pop(replaced.partition(".")[2], None)
 
 
 def override_pairs(overrides: Overrides) -> list[Override]:
@@ -178,11 +187,47 @@ def anchored(value: Any, folder: Path) -> Any:
     return value
 
 
-def to_sections(document: Mapping[str, Any], folder: Path, overrides: Overrides) -> Sections:
-    """A document's sections. Its path is taken from `folder`, an override's from the working folder."""
-    sections = normalise(document)
-    if "path" in sections["equilibrium"]:
-        sections["equilibrium"]["path"] = anchored(sections["equilibrium"]["path"], folder)
+def with_paths_anchored(dotted: str, value: Any, folder: Path) -> Any:
+    """The value of a key, or a list of its values, with the files that it names taken from `folder`."""
+    if dotted == "equilibrium.path" or dotted.lower().endswith(".file"):
+        return anchored(value, folder)
+    if isinstance(value, Mapping):
+        return {name: with_paths_anchored(f"{dotted}.{name}", entry, folder) for name, entry in value.items()}
+    if isinstance(value, list) and any(isinstance(entry, Mapping) for entry in value):
+        return [with_paths_anchored(dotted, entry, folder) for entry in value]
+    return value
+
+
+def to_sections(
+    document: Mapping[str, Any], folder: Path, overrides: Overrides, vocabulary: Vocabulary = OF_A_RESPONSE
+) -> Sections:
+    """A document's sections. Its paths are taken from `folder`, an override's from the working folder."""
+    if vocabulary is OF_A_RESPONSE and is_driven(document):
+        raise InputError(FOR_DRIVE)
+    sections = {
+        name: {key: with_paths_anchored(f"{name}.{key}", value, folder) for key, value in entries.items()}
+        for name, entries in normalise(document, vocabulary).items()
+    }
     for dotted, value in override_pairs(overrides):
-        assign(sections, dotted, value)
+        assign(sections, dotted, value, vocabulary)
     return sections
+
+
+def parsed(sections: Sections, vocabulary: Vocabulary) -> Sections:
+    """Each value as the parser of its key returns it."""
+
+    def parse(section: str, key: str, value: Any) -> Any:
+        try:
+            return vocabulary.keys[section][key](value)
+        except Broken as rule:
+            shown = repr(value) if len(repr(value)) < 200 else repr(value)[:200] + "…"
+            hint = " For a list of values, use oqcet sweep." if str(rule) == "one number" and "[" in shown else ""
+            raise InputError(f"{section}.{key} must be {rule}; got {shown}.{hint}") from None
+
+    return {name: {key: parse(name, key, value) for key, value in keys.items()} for name, keys in sections.items()}
+
+
+def require(given: Mapping[str, Any], section: str, keys: Iterable[str], reason: str = "") -> None:
+    for key in keys:
+        if key not in given:
+            raise InputError(f"{section}.{key} is missing; it is required{reason}.")

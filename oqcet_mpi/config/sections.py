@@ -1,10 +1,11 @@
 """A whole configuration, and the parser of each key."""
 
 from dataclasses import asdict, dataclass, field
-from typing import Any
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
 
 from ..values.channel import Channel
 from ..values.channel_table import CHANNELS
+from ..values.drive import DriveConfig
 from ..values.model import Model
 from ..values.settings import (
     TORI,
@@ -57,6 +58,15 @@ class Config:
             name: {key: value for key, value in section.items() if value is not None}
             for name, section in sections.items()
         }
+
+
+# Either kind of configuration. In an annotation that names none, it is a `Config`.
+if TYPE_CHECKING:
+    from typing_extensions import TypeVar as TypeVarWithDefault
+
+    Input = TypeVarWithDefault("Input", bound=Config | DriveConfig, default=Config)
+else:
+    Input = TypeVar("Input")
 
 
 def channel_of(config: Config) -> Channel:
@@ -128,28 +138,44 @@ KEYS: dict[str, dict[str, Parser]] = {
     "spectrum": {"q": values.wave_vectors, "omega": values.frequencies, "eta": number(0)},
 }
 
-# Two ways to say one thing: setting either on the command line replaces the other.
-ALTERNATIVES = {"model.density": "mu", "model.mu": "density", "probe.wavelength": "q", "probe.q": "wavelength"}
 
-# What other codes and papers call our keys, and what to write instead.
-OTHER_NAMES = {
-    name: hint
-    for names, hint in {
-        "beta β inverse_temperature": "model.temperature = 1/beta",
-        "T temp kt": "model.temperature = T; the hopping t is model.hopping",
-        "t j t1": "model.hopping = t, with ε_k = −2t(cos kx + cos ky); the temperature T is model.temperature",
+def other_names(of_the_state: str) -> dict[str, str]:
+    """What other codes and papers call our keys, and what to write instead. T and the filling are in this section."""
+    hints = {
+        "beta β inverse_temperature": f"{of_the_state}.temperature = 1/beta",
+        "T temp kt": f"{of_the_state}.temperature = T; the hopping t is model.hopping",
+        "t j t1": "model.hopping = t, with ε_k = −2t(cos kx + cos ky); "
+        f"the temperature T is {of_the_state}.temperature",
         "tp tprime t_prime t2 t' t′ tnnn": "model.next_hopping = t′ as an energy, which is (t′/t) × model.hopping",
-        "doping delta δ p x": "model.density = 1 − doping for holes, or 1 + doping for electrons",
-        "filling n occupation occupancy": "model.density = filling, counted for both spins: half filling is 1",
-        "chemical_potential μ": "model.mu, with half filling at U/2",
+        "doping delta δ p x": f"{of_the_state}.density = 1 − doping for holes, or 1 + doping for electrons",
+        "filling n occupation occupancy": f"{of_the_state}.density = filling, counted for both spins: "
+        "half filling is 1",
+        "chemical_potential μ": f"{of_the_state}.mu, with half filling at U/2",
         "interaction hubbard_u": "model.U",
         "l lx ly nx ny length sites": "model.size = L, or [Lx, Ly]",
         "dt timestep time_step": "time.step",
         "tmax t_max": "time.end",
-        "broadening": "spectrum.eta",
-    }.items()
-    for name in names.split()
-}
+    }
+    return {name: hint for names, hint in hints.items() for name in names.split()}
+
+
+class Vocabulary(NamedTuple):
+    """The `keys` of one kind of input, by section. Each group of `alternatives` has several ways to say one thing."""
+
+    keys: dict[str, dict[str, Parser]]
+    alternatives: tuple[tuple[str, ...], ...]
+    other_names: dict[str, str]
+
+    def replaced_by(self, dotted: str) -> list[str]:
+        """The other keys that no longer count once this one is set on the command line."""
+        return [key for group in self.alternatives if dotted in group for key in group if key != dotted]
+
+
+OF_A_RESPONSE = Vocabulary(
+    KEYS,
+    (("model.density", "model.mu"), ("probe.wavelength", "probe.q")),
+    other_names("model") | {"broadening": "spectrum.eta"},
+)
 SOURCE_KEYS = {
     "ctint": ("size", "seed", "chains", "target_error", "max_sweeps", "max_seconds"),
     "table": ("X", "d", "nn"),

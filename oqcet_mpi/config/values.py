@@ -84,7 +84,7 @@ def choice(*options: str) -> Parser:
     return parse
 
 
-def _list(value: Any, item: Parser, rule: str, length: int | None = None) -> tuple[Any, ...]:
+def list_of(value: Any, item: Parser, rule: str, length: int | None = None) -> tuple[Any, ...]:
     if hasattr(value, "tolist"):
         value = value.tolist()
     if not isinstance(value, list | tuple) or not value or length not in (None, len(value)):
@@ -102,11 +102,11 @@ def lattice_size(value: Any) -> Pair:
     rule = "one number or two, [Lx, Ly]"
     if isinstance(value, str):
         rule += ", without quotes"
-    return _list(value, side, rule, length=2)
+    return list_of(value, side, rule, length=2)
 
 
 def wave_vector(value: Any) -> Pair:
-    return _list(value, integer(-LONGEST_SIDE, LONGEST_SIDE), "two numbers [mx, my]", 2)
+    return list_of(value, integer(-LONGEST_SIDE, LONGEST_SIDE), "two numbers [mx, my]", 2)
 
 
 def wave_vectors(value: Any) -> str | tuple[Pair, ...]:
@@ -115,7 +115,7 @@ def wave_vectors(value: Any) -> str | tuple[Pair, ...]:
     if not isinstance(value, str):
         if isinstance(value, list | tuple) and value and isinstance(value[0], Real):
             value = [value]
-        return _list(value, wave_vector, rule)
+        return list_of(value, wave_vector, rule)
     if value.strip().lower() == "all":
         return "all"
     try:
@@ -125,16 +125,20 @@ def wave_vectors(value: Any) -> str | tuple[Pair, ...]:
 
 
 def correlator_table(value: Any) -> tuple[tuple[float, ...], ...]:
-    return _list(value, lambda row: _list(row, number(-1, 1), "a list of numbers"), "a list of rows X[|dx|][|dy|]")
+    return list_of(value, lambda row: list_of(row, number(-1, 1), "a list of numbers"), "a list of rows X[|dx|][|dy|]")
+
+
+def site_table(value: Any) -> tuple[tuple[float, ...], ...]:
+    return list_of(value, lambda row: list_of(row, number(), "a list of numbers"), "a list of rows, one for each x")
 
 
 def spin_pair(value: Any) -> tuple[float, float]:
-    return _list(value, number(0, 1), "two numbers [same spin, opposite spin]", 2)
+    return list_of(value, number(0, 1), "two numbers [same spin, opposite spin]", 2)
 
 
 def constraint_set(value: Any) -> tuple[str, ...]:
     rule = '["X"], ["X", "d"] or ["X", "d", "nn"]'
-    names = set(_list([value] if isinstance(value, str) else value, choice("X", "d", "nn"), rule))
+    names = set(list_of([value] if isinstance(value, str) else value, choice("X", "d", "nn"), rule))
     ordered = ("X", "d", "nn")[: len(names)]
     if names != set(ordered):
         raise Broken(rule)
@@ -161,7 +165,7 @@ def frequencies(value: Any) -> dict[str, float] | tuple[float, ...]:
     if isinstance(value, Mapping):
         return frequency_grid(value)
     rule = f"{{ start = …, stop = …, count = … }}, or a list of up to {MOST_FREQUENCIES} numbers"
-    listed = sorted(set(_list(value, number(), rule)))
+    listed = sorted(set(list_of(value, number(), rule)))
     if len(listed) > MOST_FREQUENCIES:
         raise Broken(rule)
     return tuple(listed)
