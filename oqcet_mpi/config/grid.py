@@ -13,25 +13,28 @@ from pathlib import Path
 from typing import Any
 
 from ..basics.errors import InputError
+from .drive import OF_A_DRIVE
 from .reader import (
     Override,
     Overrides,
     Sections,
-    anchored,
     as_in_a_file,
     assign,
+    is_driven,
     override_pairs,
     read_document,
     resolve_key,
     to_sections,
+    with_paths_anchored,
 )
-from .sections import ALTERNATIVES, KEYS
-from .values import Broken
+from .sections import OF_A_RESPONSE, Vocabulary
+from .values import Broken, Parser
 
 MOST_MEMBERS = 10_000
 LONGEST_NAME = 120
 SOURCE = "equilibrium.path"
-TAKE_LISTS = ("size", "X", "nn", "q", "constraints", "omega")
+TAKE_LISTS = ("size", "X", "nn", "q", "constraints", "omega", "boundary", "field")
+TAKE_TABLES = ("potential", "spin_potential", "up", "down", "double")
 
 
 @dataclass(frozen=True)
@@ -47,6 +50,10 @@ class Member:
     asks_spectrum: bool = False
 
     @property
+    def is_driven(self) -> bool:
+        return is_driven(self.sections)
+
+    @property
     def is_direct(self) -> bool:
         """Whether it is an input for the direct solver: it has no time.end, nor only keys of time stepping."""
         time = self.sections["time"]
@@ -55,12 +62,15 @@ class Member:
 
 
 def read_members(
-    source: Path | Mapping[str, Any], overrides: Overrides = (), earlier: Mapping[str, Any] | None = None
+    source: Path | Mapping[str, Any],
+    overrides: Overrides = (),
+    earlier: Mapping[str, Any] | None = None,
+    driven: bool = False,
 ) -> list[Member]:
     """Every combination of the lists, which stand in place of single values or in a [sweep] table.
 
     Each of several [[sweep]] tables gives combinations of its own. No two members share a name, nor take one that
-    stands for other values among the `earlier` ones.
+    stands for other values among the `earlier` ones. With `driven` the input must be one for `oqcet drive`.
     """
     if isinstance(source, Path):
         document = read_document(source)
@@ -73,16 +83,18 @@ def read_members(
     tables: Any = next((document.pop(name) for name in list(document) if name.lower() == "sweep"), {})
     if not (isinstance(tables, list) and tables):
         tables = [tables]
+    swept = [pair for table in tables for pair in _flattened(table, "")]
+    vocabulary = OF_A_DRIVE if driven or is_driven(document, pairs + swept) else OF_A_RESPONSE
     combinations = {}
     for table in tables:
-        sections = to_sections(document, folder, ())
-        axes = _take_axes(sections, table, folder, pairs)
+        sections = to_sections(document, folder, (), vocabulary)
+        axes = _take_axes(sections, table, folder, pairs, vocabulary)
         for combination in product(*axes.values()):
             values = dict(zip(axes, combination, strict=True))
             combinations[_contents(_movable(values, folder))] = (sections, values)
             if len(combinations) > MOST_MEMBERS:
                 raise InputError(f"a sweep may have at most {MOST_MEMBERS} members; its lists give more.")
-    members = {contents: _member(*each, folder, asks_spectrum) for contents, each in combinations.items()}
+    members = {contents: _member(*each, folder, asks_spectrum, vocabulary) for contents, each in combinations.items()}
     known = {_contents(_movable(values, folder)): name for name, values in (earlier or {}).items()}
     # Some file systems ignore letter case.
     new_names = [member.name for contents, member in members.items() if contents not in known]
@@ -98,12 +110,14 @@ def read_members(
     return named
 
 
-def _movable(values: Any, folder: Path) -> Any:
-    """With a source inside the configuration's folder named from there, so that both can move together."""
-    source = values.get(SOURCE) if isinstance(values, dict) else None
-    if not (isinstance(source, str) and Path(source).is_relative_to(base := os.path.abspath(folder))):
-        return values
-    return values | {SOURCE: os.path.relpath(source, base)}
+def _movable(values: Any, folder: Path, key: str = "") -> Any:
+    """With each file inside the configuration's folder named from there, so that both can move together."""
+    if isinstance(values, dict):
+        return {name: _movable(value, folder, name) for name, value in values.items()}
+    is_path = isinstance(values, str) and (key == SOURCE or key.rpartition(".")[2] == "file")
+    if is_path and Path(values).is_relative_to(base := os.path.abspath(folder)):
+        return os.path.relpath(values, base)
+    return values
 
 
 def _contents(values: Any) -> str:
@@ -111,33 +125,37 @@ def _contents(values: Any) -> str:
     return json.dumps(json.loads(json.dumps(values, default=str), parse_int=float), sort_keys=True)
 
 
-def _take_axes(sections: Sections, table: Any, folder: Path, overrides: list[Override]) -> dict[str, list[Any]]:
+def _take_axes(
+    sections: Sections, table: Any, folder: Path, overrides: list[Override], vocabulary: Vocabulary
+) -> dict[str, list[Any]]:
     """Apply the overrides to the sections, and blank their lists. Returns the values of each swept key."""
     axes = {}
     for dotted, values in _flattened(table, ""):
-        key = _proper(dotted)
-        axes[key] = _axis(key, anchored(values, folder) if key == SOURCE else values)
+        key = _proper(dotted, vocabulary)
+        axes[key] = _axis(key, with_paths_anchored(key, values, folder))
     for dotted, value in overrides:
         if dotted.lower().startswith("sweep."):
-            key = _proper(dotted[len("sweep.") :])
+            key = _proper(dotted[len("sweep.") :], vocabulary)
             axes[key] = _axis(key, value)
         else:
-            key = _proper(dotted)
-            assign(sections, key, value)
-            for replaced in (key, f"{key.partition('.')[0]}.{ALTERNATIVES.get(key)}"):
+            key = _proper(dotted, vocabulary)
+            assign(sections, key, value, vocabulary)
+            for replaced in (key, *vocabulary.replaced_by(key)):
                 axes.pop(replaced, None)
     for section, entries in sections.items():
         for name, value in list(entries.items()):
-            if _is_axis(section, name, value):
+            if _is_axis(name, value, vocabulary.keys[section][name]):
                 axes.setdefault(f"{section}.{name}", _axis(f"{section}.{name}", value))
                 entries[name] = None  # each member has one of the values, and need not copy them all
     return dict(sorted(axes.items()))
 
 
-def _member(sections: Sections, values: dict[str, Any], folder: Path, asks_spectrum: bool) -> Member:
+def _member(
+    sections: Sections, values: dict[str, Any], folder: Path, asks_spectrum: bool, vocabulary: Vocabulary
+) -> Member:
     own = deepcopy(sections)
     for key, value in values.items():
-        assign(own, key, value)
+        assign(own, key, value, vocabulary)
     values = _movable(values, folder)
     return Member(_name(values), values, own, asks_spectrum)
 
@@ -150,9 +168,9 @@ def _flattened(table: Any, prefix: str) -> Iterator[tuple[str, Any]]:
         yield from _flattened(value, f"{prefix}{name}.")
 
 
-def _proper(dotted: str) -> str:
+def _proper(dotted: str, vocabulary: Vocabulary) -> str:
     parts = dotted.split(".", 2)
-    return ".".join([*resolve_key(".".join(parts[:2])), *parts[2:]])
+    return ".".join([*resolve_key(".".join(parts[:2]), vocabulary), *parts[2:]])
 
 
 def _axis(key: str, values: Any) -> list[Any]:
@@ -161,14 +179,14 @@ def _axis(key: str, values: Any) -> list[Any]:
     return values
 
 
-def _is_axis(section: str, key: str, value: Any) -> bool:
+def _is_axis(key: str, value: Any, parse: Parser) -> bool:
     """A list that the key could take as it stands, such as size = [8, 16], is one value."""
-    if not isinstance(value, list) or key not in TAKE_LISTS:
+    if not isinstance(value, list) or key not in TAKE_LISTS + TAKE_TABLES:
         return isinstance(value, list)
 
     def parses(entry: Any) -> bool:
         try:
-            KEYS[section][key](entry)
+            parse(entry)
         except Broken:
             return False
         return True
@@ -179,6 +197,8 @@ def _is_axis(section: str, key: str, value: Any) -> bool:
 def _text(value: Any) -> str:
     if isinstance(value, list):
         return "+".join(map(_text, value))
+    if isinstance(value, dict) and list(value) == ["file"]:
+        return str(value["file"])
     return repr(value).removesuffix(".0") if isinstance(value, float) else str(value)
 
 
