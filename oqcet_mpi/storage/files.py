@@ -6,11 +6,11 @@ import json
 import os
 import shutil
 import uuid
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, Generic, TypeVar
 
 import h5py
 import numpy as np
@@ -18,18 +18,19 @@ import numpy as np
 from ..basics.errors import InputError, StorageError
 from ..basics.hdf5 import open_hdf5
 from ..config.build import make_config
-from ..config.sections import Config
+from ..config.sections import Config, Input
 from ..version import FORMAT_VERSION, VERSION
 
 # The 1.8 layout has checksums on its metadata, and every HDF5 in use reads it.
 LAYOUT = ("v108", "v110")
 UNFINISHED = ".unfinished"
 HDF5_ERRORS = (OSError, KeyError, ValueError, RuntimeError, TypeError, IndexError)
-
+Made = TypeVar("Made")
 
 REMEDIES = {
     "equilibrium": "Restore it from a copy, or delete it and repeat the command that made it with --resume.",
     "response": "oqcet run --resume rebuilds it.",
+    "drive": "oqcet drive --resume rebuilds it.",
     "spectrum": "Delete it, and repeat the command that made it, with --resume if that was oqcet direct.",
     "band": "oqcet band makes it anew.",
     "montecarlo": "Delete it; --resume then starts the sampling again.",
@@ -44,10 +45,10 @@ class Damaged(StorageError):
 
 
 @dataclass(frozen=True)
-class Stamp:
+class Stamp(Generic[Input]):
     """Where a file comes from. `equilibrium` is the identity of the state that its result started from."""
 
-    config: Config
+    config: Input
     ranks: int = 1
     mpi_library: str = "none"
     equilibrium: str = ""
@@ -76,14 +77,22 @@ def stamp_in(path: Path) -> Stamp:
         return stored_stamp(file)
 
 
-def stored_config(file: h5py.File) -> Config:
-    document = json.loads(file.attrs["config"])
-    if "vectors" in document.get("clusters", ()):  # up to format 3, every torus had the fixed twist
-        document["clusters"].setdefault("twist", "fixed")
+def stored_document(file: h5py.File, make: Callable[[dict[str, Any]], Made]) -> Made:
+    """The file's configuration, as `make` builds it."""
     try:
-        return make_config(document)
+        return make(json.loads(file.attrs["config"]))
     except InputError as problem:
         raise ValueError(f"its configuration is invalid: {problem}") from None
+
+
+def stored_config(file: h5py.File) -> Config:
+    return stored_document(file, _with_its_twist)
+
+
+def _with_its_twist(document: dict[str, Any]) -> Config:
+    if "vectors" in document.get("clusters", ()):  # up to format 3, every torus had the fixed twist
+        document["clusters"].setdefault("twist", "fixed")
+    return make_config(document)
 
 
 def label_axes(dataset: h5py.Dataset, axes: Sequence[str]) -> None:

@@ -4,12 +4,13 @@ import json
 import time
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
-from ..basics.errors import RunFailed, RunStopped
-from ..basics.report import as_duration, in_bytes, listing
+from ..basics.errors import RunFailed
+from ..basics.report import in_bytes, listing
 from ..cluster.tables import Tables
 from ..direct.calculation import calculation_of
 from ..direct.ranks import WorkingRanks
@@ -20,16 +21,16 @@ from ..evolution.loop import Observer, evolve, warm_up
 from ..evolution.problem import Problem
 from ..evolution.series import Series
 from ..evolution.system import System
-from ..parallel.clock import Verdict
 from ..parallel.node import Node
 from ..parallel.ram import peak_of_all
 from ..parallel.warm_up import warm_up_in_turn
-from ..storage.checkpoint import checkpoint_bytes, restore, write_checkpoint
 from ..storage.folder import RESPONSE
 from ..storage.response import write_response
+from ..storage.run_checkpoint import RunCheckpoints
 from ..values.channel_table import CHANNELS
 from ..values.settings import SpectrumSettings
 from .job import Job
+from .saving import Saving
 
 QUIET_SET_UP = 2.0  # seconds; a shorter set-up is not worth a line
 
@@ -60,7 +61,6 @@ class Stepping(Observer):
         self.stored = stored
         self.stamp = job.stamp(state.identity)
         self.grid = job.config.time
-        self.verdict = Verdict(stop=None, save=False, failed=False)
         self.update: Callable[[float, str], None] = lambda *_: None
 
     def _make_series(self, node: Node, layout: Layout, tables: list[Tables]) -> Series:
@@ -74,7 +74,8 @@ class Stepping(Observer):
                 (clock.tick if done < 1 else clock.meet)()
 
             series = Series(System(node, layout, self.state.X, tables, pace))
-        if source := restore(job.folder, series, self.stamp, self.jumps, job.report):
+        self.checkpoints = RunCheckpoints(job.folder, self.writer, self.stamp, series, self.jumps)
+        if source := self.checkpoints.restore(job.report):
             job.report.say(f"Resuming from {source.name} at t = {series.system.step * self.grid.step:g}")
         elif self.stored:
             job.report.warn("there is no checkpoint, so the evolution starts again from t = 0.")
@@ -85,9 +86,8 @@ class Stepping(Observer):
         self.notes = {"jump_operators": self.jumps} | _survey(job, layout.problem, self.state)
         warm_up_in_turn(job.comm, lambda: warm_up(grid))
         series = self._make_series(node, layout, tables)
-        self.clock = job.clock(checkpoint_bytes=checkpoint_bytes(series))
+        self.saving = Saving(job, self.checkpoints, partial(self._save_samples, series))
         first = series.system.step
-        began = time.monotonic()
         if first == grid.steps:
             self._save_samples(series, "complete")
         try:
@@ -96,29 +96,16 @@ class Stepping(Observer):
         except RunFailed as failure:
             self._save_samples(series, "failed")
             raise RunFailed(f"{failure} The samples so far are in {job.folder / RESPONSE}.") from None
-        job.report.say(
-            f"Done: {grid.steps - first} steps in {as_duration(time.monotonic() - began)}. The last checkpoint, "
-            f"{in_bytes(checkpoint_bytes(series))}, took {self.clock.saving_takes:.2f} s."
-        )
+        job.report.say(self.saving.summary(grid.steps - first))
         return series
 
     def any_failed(self, series: Series, failed: bool) -> bool:
-        self.verdict = self.clock.poll(failed)
-        return self.verdict.failed
+        return self.saving.any_failed(failed)
 
     def after_step(self, series: Series) -> None:
-        step, every = series.system.step, self.job.config.checkpoint.every_steps
+        step = series.system.step
         now = step * self.grid.step
-        done = step == self.grid.steps
-        if done or self.verdict.save or (every and step % every == 0):
-            with self.clock.saving():
-                # The samples go first, so that they always reach as far as the newest checkpoint.
-                self._save_samples(series, "complete" if done else "unfinished")
-                saved = write_checkpoint(self.job.folder, self.writer, series, self.stamp, self.jumps)
-            if self.verdict.stop and not done:
-                raise RunStopped(
-                    f"{self.verdict.stop} ended the run at t = {now:g}; {saved} holds it. Continue with --resume."
-                )
+        self.saving.after_step(now, done=step == self.grid.steps)
         self.update(step / self.grid.steps, f"t = {now:g}")
 
     def _save_samples(self, series: Series, status: str) -> None:

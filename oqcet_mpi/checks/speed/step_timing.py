@@ -17,8 +17,8 @@ from ...evolution.system import System
 from ...parallel.node import node_of
 from ...parallel.warm_up import warm_up_in_turn
 from ...parallel.world import Comm, largest, stacked
-from ...storage.checkpoint import checkpoint_bytes, write_checkpoint
 from ...storage.files import Stamp
+from ...storage.run_checkpoint import RunCheckpoints
 from ...storage.writers import choose_writer
 from ..scratch import scratch_folder
 
@@ -88,5 +88,6 @@ def time_checkpoint(series: Series, config: Config, scratch: Path) -> dict[str, 
     comm = series.system.comm
     with scratch_folder(comm, scratch, ".bench-") as folder:
         writer = choose_writer(comm, config.parallel.writer, folder)
-        seconds = timed(comm, lambda: write_checkpoint(folder, writer, series, Stamp(config), "published"))
-    return {"writer": writer, "checkpoint_seconds": seconds, "checkpoint_bytes": checkpoint_bytes(series)}
+        checkpoints = RunCheckpoints(folder, writer, Stamp(config), series, "published")
+        seconds = timed(comm, checkpoints.write)
+    return {"writer": writer, "checkpoint_seconds": seconds, "checkpoint_bytes": checkpoints.bytes}
