@@ -53,6 +53,8 @@ def origin_in(folder: Path) -> Origin:
         with reading(folder / names.SPECTRUM, "spectrum") as file:
             stamp = stored_stamp(file)
             return Origin(names.SPECTRUM, defining_values(stamp.config, DIRECT_KEYS), stamp.equilibrium)
+    if (folder / names.DRIVE).exists():
+        raise InputError(f"{folder} holds a driven lattice, which has no spectrum. In Python, DriveResult reads it.")
     problem = f"{folder} holds neither {names.RESPONSE} nor {names.SPECTRUM}."
     if (folder / names.EQUILIBRIUM).exists():
         problem += " The run has not reached its first checkpoint."

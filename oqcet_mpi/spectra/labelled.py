@@ -8,6 +8,7 @@ import numpy as np
 from ..basics.arrays import Array
 from ..basics.errors import InputError
 from ..values.captions import describe_model
+from ..values.drive import DrivenModel
 from ..values.model import Model
 from ..values.parity import PARITIES
 
@@ -35,7 +36,7 @@ VARIABLES: Variables = {
 UNNAMED = "energy"  # stands for a unit that has no name
 
 
-def energy_unit(*models: Model | None) -> str:
+def energy_unit(*models: Model | DrivenModel | None) -> str:
     """The name of the unit of energy of these inputs, if they have one. With J = 0.25 it is the half-bandwidth."""
     names = {model and (model.unit or {1.0: "J", 0.25: "4J"}.get(model.hopping)) for model in models}
     return (names.pop() if len(names) == 1 else None) or UNNAMED
@@ -43,6 +44,16 @@ def energy_unit(*models: Model | None) -> str:
 
 def unit_name(energy: str, power: int) -> str:
     return {0: "1", 1: energy, -1: "1/(4J)" if energy == "4J" else f"1/{energy}"}[power]
+
+
+def import_xarray() -> Any:
+    try:
+        import xarray
+
+        from . import wave_index  # noqa: F401  (it needs a recent xarray)
+    except ImportError:
+        raise InputError("to_xarray needs the extra [xarray]: pip install xarray h5netcdf") from None
+    return xarray
 
 
 def dataset(
@@ -56,12 +67,8 @@ def dataset(
     known: Variables = VARIABLES,
 ) -> Any:
     """`axis` is "time" or "omega". Values that are None are left out."""
-    try:
-        import xarray
-
-        from .wave_index import WaveIndex
-    except ImportError:
-        raise InputError("to_xarray needs the extra [xarray]: pip install xarray h5netcdf") from None
+    xarray = import_xarray()
+    from .wave_index import WaveIndex
 
     def variable(name: str, value: Any) -> tuple[Any, Any, dict[str, str]]:
         words, power = known[name]

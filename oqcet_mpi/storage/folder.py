@@ -14,6 +14,7 @@ from .lock import locked
 
 EQUILIBRIUM, MONTE_CARLO, RESPONSE = "equilibrium.h5", "montecarlo.h5", "response.h5"
 SPECTRUM, BAND, DIRECT = "spectrum.h5", "band.h5", "direct.h5"
+DRIVE = "drive.h5"
 RESAMPLES = "resamples"  # the folder of an error band that is not finished
 KERNEL = re.compile(r"kernel-[0-9a-f]{16}(-[0-9a-f]{8})?\.h5")
 RAW_VECTORS = ".vectors"
@@ -50,8 +51,8 @@ def snapshots(folder: Path, identity: str = "", tasks: Collection[str] | None = 
 
 
 def results(folder: Path) -> list[Path]:
-    """The files that were made from the folder's equilibrium."""
-    named = (folder / name for name in (BAND, DIRECT, SPECTRUM, RESPONSE))
+    """The files that were made from the folder's equilibrium, or by a driven run."""
+    named = (folder / name for name in (BAND, DIRECT, SPECTRUM, RESPONSE, DRIVE))
     return checkpoints(folder)[::-1] + [path for path in named if path.exists()]
 
 
@@ -65,8 +66,8 @@ def outputs(folder: Path) -> list[Path]:
     )
 
 
-def check_free(folder: Path, *, resume: bool, overwrite: bool) -> None:
-    """Refuse a folder that already has results, unless told what to do with them."""
+def check_free(folder: Path, *, resume: bool, overwrite: bool, driven: bool = False) -> None:
+    """Refuse a folder that already has results, unless told what to do with them. The job is `driven` or not."""
     if resume and overwrite:
         raise InputError("give --resume or --overwrite, not both.")
     try:
@@ -75,11 +76,17 @@ def check_free(folder: Path, *, resume: bool, overwrite: bool) -> None:
         found = outputs(folder)
     except PermissionError:
         raise InputError(f"cannot look into {folder}: permission denied. Choose another output folder.") from None
+    foreign = [path for path in found if (path.name == DRIVE) != driven and not CHECKPOINT.fullmatch(path.name)]
+    if foreign and not overwrite:
+        raise InputError(
+            f"the output folder {folder} holds {foreign[-1].name}, from another command. "
+            "Replace everything with --overwrite, or use another folder."
+        )
     if found and not (resume or overwrite):
+        keep = "" if driven else "use its equilibrium for other settings with --keep-equilibrium, "
         raise InputError(
             f"the output folder {folder} already holds {found[-1].name}. "
-            "Continue with --resume, use its equilibrium for other settings with --keep-equilibrium, "
-            "replace everything with --overwrite, or use another folder."
+            f"Continue with --resume, {keep}replace everything with --overwrite, or use another folder."
         )
 
 
