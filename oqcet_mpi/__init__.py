@@ -23,18 +23,21 @@ if TYPE_CHECKING:
     from .checks.exact.validate import validate
     from .checks.speed.bench import bench
     from .cluster.fock import FockSpace
-    from .config.build import load_config, make_config
+    from .config.either import load_config, make_config
     from .config.sections import Config
     from .equilibrium.exact import ExactLattice
     from .equilibrium.state import Equilibrium
     from .figures.plots import plot
+    from .results.drive import DriveResult
     from .results.export import export
     from .results.result import Result
     from .spectra.spectrum import Spectrum
     from .sweeps.sweep import sweep
+    from .values.drive import DriveConfig
     from .values.model import Model
     from .workflows.band import error_band
     from .workflows.direct import run_direct
+    from .workflows.drive import run_drive
     from .workflows.equilibrium import compute_equilibrium
     from .workflows.run import run
 
@@ -58,13 +61,16 @@ _HOMES = {
     "checks.doctor": ("doctor",),
     "checks.exact.validate": ("validate",),
     "cluster.fock": ("FockSpace",),
-    "config.build": ("load_config", "make_config"),
+    "config.either": ("load_config", "make_config"),
     "config.sections": ("Config",),
     "equilibrium.exact": ("ExactLattice",),
     "equilibrium.state": ("Equilibrium",),
     "values.model": ("Model",),
     "workflows.band": ("error_band",),
     "workflows.direct": ("run_direct",),
+    "workflows.drive": ("run_drive",),
+    "results.drive": ("DriveResult",),
+    "values.drive": ("DriveConfig",),
     "workflows.equilibrium": ("compute_equilibrium",),
     "workflows.run": ("run",),
     "sweeps.sweep": ("sweep",),
@@ -74,6 +80,8 @@ __all__ = [
     "Coefficients",
     "Config",
     "CurrentSpectrum",
+    "DriveConfig",
+    "DriveResult",
     "ElectronSpectrum",
     "Equilibrium",
     "ExactLattice",
@@ -101,6 +109,7 @@ __all__ = [
     "plot",
     "run",
     "run_direct",
+    "run_drive",
     "sweep",
     "transport",
     "validate",

@@ -10,6 +10,7 @@ import oqcet_mpi as api
 
 from ..basics.errors import InputError
 from ..basics.report import Reporter
+from ..config.either import load_drive_config, load_response_config
 from ..parallel.ram import available_bytes
 from ..parallel.world import Comm, on_root
 from ..planning.machines import MEMORY_BANDWIDTH, Allocation
@@ -22,11 +23,13 @@ def _job(options: Namespace, comm: Comm) -> dict[str, Any]:
 
 
 def _solver_job(options: Namespace, comm: Comm) -> dict[str, Any]:
-    return _job(options, comm) | {"dry_run": options.dry_run, "keep_equilibrium": options.keep_equilibrium}
+    flags = {name: getattr(options, name) for name in ("dry_run", "keep_equilibrium") if name in options}
+    return _job(options, comm) | flags
 
 
-def _config(options: Namespace, comm: Comm) -> "api.Config":
-    return on_root(comm, lambda: api.load_config(options.config, options.set))
+def _config(options: Namespace, comm: Comm) -> Any:
+    load = load_drive_config if options.command == "drive" else load_response_config
+    return on_root(comm, lambda: load(options.config, options.set))
 
 
 def _names_a_machine(options: Namespace) -> bool:
@@ -72,6 +75,10 @@ def equilibrium(options: Namespace, comm: Comm) -> None:
 
 def direct(options: Namespace, comm: Comm) -> None:
     _solve(api.run_direct, options, comm)
+
+
+def drive(options: Namespace, comm: Comm) -> None:
+    _solve(api.run_drive, options, comm)
 
 
 def sweep(options: Namespace, comm: Comm) -> None:

@@ -49,7 +49,13 @@ def write_example(name: str, output: Path | None, overwrite: bool, report: Repor
 
 
 def list_keys(report: Reporter) -> None:
-    for line in (PACKAGE / "config/keys.txt").read_text(encoding="utf-8").splitlines():
+    _list_keys_in("config/keys.txt", report)
+    report.say("\nAn input for oqcet drive has these keys, and those of [checkpoint]:\n")
+    _list_keys_in("config/drive_keys.txt", report)
+
+
+def _list_keys_in(name: str, report: Reporter) -> None:
+    for line in (PACKAGE / name).read_text(encoding="utf-8").splitlines():
         key, default, meaning = (
             cell.strip().replace("`", "").replace("\\|", "|") for cell in re.split(r"(?<!\\)\|", line)[1:4]
         )

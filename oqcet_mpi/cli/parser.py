@@ -43,7 +43,7 @@ def _grid(parser: ArgumentParser) -> None:
     parser.add_argument("--omega", type=float, nargs=3, metavar=("START", "STOP", "COUNT"), help="the frequencies")
 
 
-def _job(parser: ArgumentParser, *, dry_run: bool = True) -> None:
+def _job(parser: ArgumentParser, *, dry_run: bool = True, has_equilibrium: bool = True) -> None:
     parser.add_argument("config", type=Path, metavar="CONFIG", help="a TOML file; oqcet init writes examples")
     parser.epilog = "oqcet keys lists every key of CONFIG, with its default and its meaning."
     parser.add_argument("-o", "--output", type=Path, required=True, metavar="DIR", help="the output folder")
@@ -51,12 +51,13 @@ def _job(parser: ArgumentParser, *, dry_run: bool = True) -> None:
     parser.add_argument("--resume", action="store_true", help="continue what DIR holds, or start if it holds nothing")
     parser.add_argument("--overwrite", action="store_true", help="replace the results in DIR")
     _quiet(parser)
-    if dry_run:
+    if dry_run and has_equilibrium:
         parser.add_argument(
             "--keep-equilibrium",
             action="store_true",
             help="as --resume, but results of other settings move to DIR/earlier-N and are made anew",
         )
+    if dry_run:
         parser.add_argument("--dry-run", action="store_true", help="check the input, print the plan and stop")
 
 
@@ -112,10 +113,15 @@ def make_parser() -> ArgumentParser:
     direct = command("direct", "find the equilibrium, then solve for the spectra in frequency space")
     _job(direct)
     _machine(direct)
+    drive = command("drive", "follow a lattice from any start under any drive, in real space")
+    _job(drive, has_equilibrium=False)
+    _machine(drive)
 
     sweep = command("sweep", "run every combination of the values that a configuration lists")
     _job(sweep)
-    sweep.add_argument("--solver", choices=("run", "direct"), help="default: run if CONFIG is one for time steps")
+    sweep.add_argument(
+        "--solver", choices=("run", "direct", "drive"), help="default: the one that CONFIG is an input for"
+    )
     sweep.add_argument(
         "--groups", type=int, metavar="N", help="how many members run at once (default: one a rank, as memory allows)"
     )

@@ -55,7 +55,7 @@ open_pipe() {
     rm -r "$folder"
 }
 
-# run CONFIG DIR [more arguments of oqcet run]. Set OQCET_COMMAND to direct or sweep for those.
+# run CONFIG DIR [more arguments of oqcet run]. Set OQCET_COMMAND to direct, drive or sweep for those.
 # After a stop the exit code is 75, and $reason says why.
 run() {
     local code=138 from_pipe into_pipe line

@@ -36,4 +36,5 @@ def time_and_memory(forecast: Forecast) -> dict[str, str]:
     memory = f"{in_bytes(max(node_bytes))} a node at most"
     if 1 < len(node_bytes) <= SHOWN_NODES:
         memory += f"; by node {', '.join(map(in_bytes, node_bytes))}"
-    return {"time": f"about {as_duration(forecast.seconds)}, without the equilibrium", "memory": memory}
+    without = "" if forecast.has_its_start else ", without the equilibrium"
+    return {"time": f"about {as_duration(forecast.seconds)}{without}", "memory": memory}

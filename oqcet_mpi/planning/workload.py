@@ -18,6 +18,7 @@ class Forecast(NamedTuple):
     node_bytes: Sequence[float]
     assumption: str
     warnings: Sequence[str] = ()
+    has_its_start: bool = False  # whether the time includes finding the first state
 
 
 class Workload(ABC):

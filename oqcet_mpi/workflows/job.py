@@ -5,14 +5,15 @@ from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, replace
 from os import PathLike
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, Generic, TypeVar
 
 from ..basics.errors import InputError
 from ..basics.launch import launcher_mismatch, limit_threads
 from ..basics.report import Reporter
 from ..compiler import cache as compiler_cache
 from ..config.identity import Outdated
-from ..config.sections import Config
+from ..config.reader import FOR_DRIVE
+from ..config.sections import Config, Input
 from ..config.unused import unused_keys, unused_warnings
 from ..parallel.clock import Clock, deadline, deadline_warnings
 from ..parallel.library import MISSING, library
@@ -22,6 +23,7 @@ from ..parallel.signals import StopRequest, catching_signals
 from ..parallel.world import Comm, on_root, world
 from ..storage import folder as names
 from ..storage.files import Stamp, rename_unit
+from ..values.drive import DriveConfig
 from .outdating import outdating_analyses
 from .stored import in_another_unit
 
@@ -29,7 +31,7 @@ Found = TypeVar("Found")
 
 
 @dataclass(frozen=True)
-class Job:
+class Job(Generic[Input]):
     """With `renew`, a job resumes the folder's equilibrium even if its results were made with other settings.
 
     A torus's kernel is that of the result in `kernel_of`, if that is not the folder itself. Where other jobs
@@ -37,7 +39,7 @@ class Job:
     `between_steps`.
     """
 
-    config: Config
+    config: Input
     folder: Path
     comm: Comm
     report: Reporter
@@ -50,7 +52,7 @@ class Job:
     rank_memory: float | None = None
     between_steps: Callable[[], object] = lambda: None
 
-    def stamp(self, equilibrium: str = "") -> Stamp:
+    def stamp(self, equilibrium: str = "") -> Stamp[Input]:
         return Stamp(self.config, self.comm.size, library(), equilibrium)
 
     def clock(self, what: str = "the work", **options: Any) -> Clock:
@@ -58,7 +60,7 @@ class Job:
         settings = self.config.checkpoint
         return Clock(self.comm, self.stop_request, settings, what, between_steps=self.between_steps, **options)
 
-    def naming_unused(self, config: Config, command: str) -> "Job":
+    def naming_unused(self, config: Config, command: str) -> "Job[Input]":
         """This job, with warnings of the keys of `config` that the command has no use for."""
         return replace(self, unused=tuple(unused_warnings(unused_keys(config, command))))
 
@@ -68,7 +70,10 @@ class Job:
 
     def check_free(self, dry_run: bool = False) -> None:
         overwrite = self.overwrite or (dry_run and not self.resume)
-        on_root(self.comm, lambda: names.check_free(self.folder, resume=self.resume, overwrite=overwrite))
+        driven = isinstance(self.config, DriveConfig)
+        on_root(
+            self.comm, lambda: names.check_free(self.folder, resume=self.resume, overwrite=overwrite, driven=driven)
+        )
 
     def clear_if_asked(self) -> None:
         """In a claimed folder, remove our files if the job is to overwrite them."""
@@ -137,15 +142,18 @@ def announcing_compilation(report: Reporter) -> Iterator[None]:
 
 @contextmanager
 def started(
-    config: Config,
+    config: Input,
     folder: str | PathLike[str],
     comm: Comm | None,
     quiet: bool,
     resume: bool,
     overwrite: bool = False,
     renew: bool = False,
-) -> Iterator[Job]:
-    """From here on, the stop signals are noted and do not kill."""
+    driven: bool = False,
+) -> Iterator[Job[Input]]:
+    """From here on, the stop signals are noted and do not kill. Only a `driven` job takes a `DriveConfig`."""
+    if isinstance(config, DriveConfig) != driven:
+        raise InputError("run_drive needs an input with a [start], as load_config reads it." if driven else FOR_DRIVE)
     comm = world(comm)
     if MISSING and (problem := launcher_mismatch(1, MISSING)):
         raise InputError(problem)

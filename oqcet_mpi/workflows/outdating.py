@@ -17,7 +17,9 @@ def _versions(folder: Path) -> dict[Path, int]:
     with suppress(OqcetError, OSError):
         members = member_folders(folder) or []
     versions = {}
-    for path in (place / name for place in (folder, *members) for name in (names.RESPONSE, names.SPECTRUM)):
+    for path in (
+        place / name for place in (folder, *members) for name in (names.RESPONSE, names.SPECTRUM, names.DRIVE)
+    ):
         with suppress(OSError):
             versions[path] = path.stat().st_mtime_ns
     return versions

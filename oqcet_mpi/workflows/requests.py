@@ -9,8 +9,11 @@ from ..direct.request import Request
 from ..evolution.problem import Problem
 from ..evolution.stability import check_step
 from ..planning.direct import DirectWorkload
+from ..planning.drive import DriveWorkload
 from ..planning.run import RunWorkload
 from ..planning.workload import Workload
+from ..values.drive import DriveConfig
+from .drive_input import checked_workload, warnings_before_driving, with_its_tables
 from .sources import will_be_isotropic
 
 
@@ -38,14 +41,19 @@ def checked_request(config: Config) -> Request:
     return request_of(config)
 
 
-def workload_of(config: Config, command: str) -> Workload:
-    """For the `command` "run" or "direct". Refuses what that cannot do."""
+def workload_of(config: Config | DriveConfig, command: str) -> Workload:
+    """For the `command` "run", "direct" or "drive". Refuses what that cannot do."""
+    if isinstance(config, DriveConfig):
+        return checked_workload(with_its_tables(config))
     if command == "direct":
         return DirectWorkload(calculation_of(checked_request(config)))
     isotropic = will_be_isotropic(config.model, config.equilibrium)
     return RunWorkload(checked_problem(config), isotropic, config.parallel.ranks_per_node)
 
 
-def warnings_before_work(config: Config, command: str) -> tuple[str, ...]:
+def warnings_before_work(config: Config | DriveConfig, command: str, workload: Workload) -> tuple[str, ...]:
+    if isinstance(config, DriveConfig):
+        assert isinstance(workload, DriveWorkload)
+        return tuple(warnings_before_driving(workload))
     of_the_spectrum = calculation_of(request_of(config)).early_warnings() if command == "direct" else ()
     return input_warnings(config) + of_the_spectrum

@@ -12,6 +12,7 @@ from ..config.sections import Config
 from ..equilibrium.ctint.solver import Progress, continuation, sweeps_allowed
 from ..equilibrium.state import Equilibrium
 from ..storage import folder as names
+from ..storage.drive import read_drive
 from ..storage.equilibrium import load_equilibrium, save_equilibrium
 from ..storage.files import Damaged, Stamp, reading, stamp_in
 from ..storage.spectrum import holds_direct
@@ -129,6 +130,9 @@ def in_another_unit(folder: Path, unit: str) -> list[Path]:
         with suppress(Damaged):
             if path.exists() and stamp_in(path).config.model.unit != unit:
                 found.append(path)
+    with suppress(Damaged):
+        if (path := folder / names.DRIVE).exists() and read_drive(path).config.model.unit != unit:
+            found.append(path)
     return found
 
 
