@@ -9,7 +9,6 @@ from ..config.reader import Overrides
 from ..planning.forecast import check_room_on_nodes, show_forecast, time_and_memory
 from ..planning.machines import Allocation
 from ..planning.workload import Forecast
-from ..workflows.requests import warnings_before_work
 from .groups import check_groups, choose_groups, side_by_side
 from .members import WAITING, SweepItem, items_of, unused_by_all
 from .order import waves_of
@@ -31,13 +30,13 @@ def print_sweep_forecast(
 ) -> None:
     """The groups are chosen as a real sweep chooses them, unless their number is given."""
     check_groups(groups)
-    members = read_members(path, overrides)
+    members = read_members(path, overrides, driven=solver == "drive")
     items, _, status = items_of(members, solver)
     for alike in _of_equal_cost(items):
         check_room_on_nodes(alike[0].workload.least_bytes(allocation), allocation)
     whole = _together(items, choose_groups(items, groups, allocation, report), allocation)
     failed = [f"{name} {state}" for name, state in status.items() if state != WAITING]
-    doubts = merged({item.name: warnings_before_work(item.config, item.kind) for item in items})
+    doubts = merged({item.name: item.early_warnings for item in items})
     show_forecast(whole, [*failed, *unused_by_all(members, items), *doubts], allocation, report)
 
 
@@ -63,11 +62,15 @@ def _together(items: list[SweepItem], groups: int, allocation: Allocation) -> Fo
         "sweep": f"{len(items)} members, {groups} at a time, each on {group.ranks} of the ranks",
         "longest": f"{longest}, with about {as_duration(forecasts[longest].seconds)}",
     }
+    driven = items[0].kind == "drive"
     return Forecast(
         lines=lines,
         seconds=seconds,
         efficiency=work / (allocation.ranks * seconds),
         node_bytes=[groups_on_a_node * max(max(each.node_bytes) for each in forecasts.values())],
-        assumption="members that share a torus's kernel each compute all of it",
+        assumption=forecasts[longest].assumption
+        if driven
+        else "members that share a torus's kernel each compute all of it",
+        has_its_start=driven,
         warnings=merged({name: each.warnings for name, each in forecasts.items()}),
     )

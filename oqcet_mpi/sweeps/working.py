@@ -7,7 +7,7 @@ from contextlib import ExitStack, contextmanager, redirect_stdout
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -26,6 +26,7 @@ from ..storage import folder as names
 from ..storage.equilibrium import load_equilibrium
 from ..storage.files import writing
 from ..workflows.direct import direct_job
+from ..workflows.drive import drive_job
 from ..workflows.equilibrium import equilibrium_job
 from ..workflows.job import Job
 from ..workflows.run import run_job
@@ -111,7 +112,7 @@ def _attempt(item: SweepItem, job: Job, quiet: bool) -> str:
     return status
 
 
-def _do(item: SweepItem, job: Job) -> None:
+def _do(item: SweepItem, job: Job[Any]) -> None:
     with _logged(job.comm, job.folder):
         if item.source is not None:
             on_root(job.comm, lambda: _hand_over(job, job.folder.with_name(item.source or "")))
@@ -119,6 +120,8 @@ def _do(item: SweepItem, job: Job) -> None:
             equilibrium_job(job)
         elif item.kind == "direct":
             direct_job(job)
+        elif item.kind == "drive":
+            drive_job(job)
         else:
             run_job(job)
 
