@@ -1,4 +1,4 @@
-"""Fill the compiler's cache for Monte Carlo, the torus, and both engines with the integrators that are named."""
+"""Fill the compiler's cache for all solvers. The two engines are compiled with the integrators that are named."""
 
 import sys
 
@@ -7,6 +7,7 @@ from oqcet_mpi.channels.currents.correlations import UniformCurrents
 from oqcet_mpi.channels.electron.propagation import Propagation
 from oqcet_mpi.channels.response.periodic.relaxation import Relaxation
 from oqcet_mpi.equilibrium.ctint.solver import Solver
+from oqcet_mpi.evolution.driven import loop as driven_loop
 from oqcet_mpi.evolution.engines import ENGINES
 from oqcet_mpi.evolution.loop import warm_up
 from oqcet_mpi.values.channel_table import CHANNELS
@@ -15,6 +16,7 @@ from oqcet_mpi.values.settings import EquilibriumSettings, TimeGrid
 for integrator in sys.argv[1:]:
     for engine in ENGINES:
         warm_up(TimeGrid(integrator=integrator, engine=engine))
+driven_loop.warm_up()
 model = Model((2, 2), U=1.0, temperature=1.0, mu=0.5)
 Solver(model, EquilibriumSettings(size=(2, 2))).warm_up()
 for kind, channel in ((Relaxation, "charge"), (Propagation, "electron"), (UniformCurrents, "currents")):
