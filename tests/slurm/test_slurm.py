@@ -201,3 +201,12 @@ def test_a_job_that_can_save_nothing_is_not_requeued(here):
     job = Job(f"{script} input.toml out {' '.join(f'--set={item}' for item in case.split())}")
     assert (job.end(), job["Restarts"]) == (1, "0"), job.log
     assert "it needs about" in job.log
+
+
+def test_a_driven_lattice_runs_as_a_batch_job(here):
+    shell("oqcet init release")
+    smaller = "--set=model.size=12 --set=time.end=1"
+    job = Job(f"--ntasks=2 --time=3 --export=ALL,OQCET_COMMAND=drive resubmit.slurm release.toml out {smaller}")
+    assert job.end() == 0, job.log
+    with h5py.File("out/drive.h5") as file:
+        assert (file.attrs["ranks"], file.attrs["status"], file["up"].shape) == (2, "complete", (5, 12, 12))
