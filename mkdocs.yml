@@ -32,6 +32,7 @@ nav:
   - Settings and accuracy: accuracy.md
   - Commands and keys: input.md
   - Python tutorial: tutorial.md
+  - A driven lattice: drive.md
   - Analysis: analysis.md
   - Equilibrium: equilibrium.md
   - TRIQS: triqs.md
@@ -40,6 +41,7 @@ nav:
   - Performance: performance.md
   - The published method: method.md
   - Our extensions: extensions.md
+  - The driven lattice's equations: driven-method.md
   - The paper's studies: studies.md
   - Files: files.md
   - API reference: api.md

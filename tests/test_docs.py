@@ -11,6 +11,7 @@ from support import ROOT, finish, sets, start
 
 import oqcet_mpi
 from oqcet_mpi.cli.parser import make_parser
+from oqcet_mpi.config.drive import DRIVE_KEYS
 from oqcet_mpi.config.sections import KEYS
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
@@ -33,6 +34,8 @@ def blocks(page):
 
 def smaller(words):
     """What to add to a command."""
+    if words[:2] == ["drive", "release.toml"]:
+        return sets("model.size=16 time.end=1")
     if words[0] not in ("run", "direct", "sweep") or "--dry-run" in words or words[1:] == ["first.toml", "-o", "first"]:
         return SMALLER.get(words[0], [])
     given = tomllib.loads(Path(words[1]).read_text())
@@ -78,6 +81,7 @@ def test_the_first_page_gives_the_resistivity_that_it_quotes_and_the_later_ones_
 
 MADE = {
     "README.md": "out/coefficients.png",
+    "drive.md": "melting/drive.h5",
     "equilibrium.md": "table/equilibrium.h5",
     "hpc.md": "resubmit.slurm",
     "method.md": "validation/validation.png",
@@ -110,8 +114,9 @@ def test_what_a_sentence_names_exists(page):
     examples += [f"studies/{name}" for name in re.findall(r"(?:study `|tools/study )(\w+)`", text)]
     assert [name for name in examples if not list(ROOT.glob(f"jobs/{name}*"))] == []
     assert [tool for tool in re.findall(r"`(tools/[\w-]+)", text) if not (ROOT / tool).exists()] == []
-    keys = re.findall(rf"`({'|'.join(KEYS)})\.(\w+)", text)
-    assert [key for section, key in keys if key not in (*KEYS[section], "h5")] == []
+    keys = re.findall(rf"`({'|'.join(KEYS | DRIVE_KEYS)})\.(\w+)", text)
+    known = {(section, key) for table in (KEYS, DRIVE_KEYS) for section in table for key in (*table[section], "h5")}
+    assert set(keys) - known == set()
 
 
 def test_no_example_sends_its_reader_to_a_tool_that_the_wheel_lacks():
@@ -122,6 +127,10 @@ def test_every_key_and_public_name_is_listed():
     listed = re.findall(r"^\| `(\w+)\.(\w+)` \|", (ROOT / "docs/input.md").read_text(), re.M)
     assert set(listed) == {(section, key) for section, keys in KEYS.items() for key in keys}
     assert (ROOT / "oqcet_mpi/config/keys.txt").read_text() in (ROOT / "docs/input.md").read_text()
+    of_a_drive = (ROOT / "oqcet_mpi/config/drive_keys.txt").read_text()
+    listed = re.findall(r"^\| `(\w+)\.(\w+)` \|", of_a_drive, re.M)
+    assert set(listed) == {(name, key) for name, keys in DRIVE_KEYS.items() for key in keys if name != "checkpoint"}
+    assert of_a_drive in (ROOT / "docs/drive.md").read_text()
     names = re.findall(r"`(\w+)`", (ROOT / "docs/api.md").read_text())
     assert set(oqcet_mpi.__all__) - set(names) == {"__version__"}
 
