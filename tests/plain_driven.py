@@ -97,7 +97,7 @@ class Dense:
     def product_with_hops(self, X, d):
         up, down = np.einsum("sii->si", X).real
         p = self.patterns(up, down, d)
-        P = np.sqrt(p**2 + (0.05 * self.patterns(up, down, up * down)) ** 2 + 1e-12).prod(0)
+        P = (p + np.sqrt(p**2 + (0.05 * self.patterns(up, down, up * down)) ** 2 + 1e-12)).prod(0)
         u = np.log(P[:, None] / P)
         mean = P * scipy.special.exprel(u)
         state = np.diag(p.prod(0)).astype(complex)

@@ -82,16 +82,18 @@ def site_probabilities(up: Expression, down: Expression, d: Expression) -> Site:
 
 
 def _softened(up: Expression, down: Expression, d: Expression) -> Site:
-    """The probabilities, kept away from zero for the sake of their logarithms.
+    """The probabilities, kept positive for the sake of their logarithms.
 
-    Each p becomes √(p² + (κ p₀)² + ε²), where p₀ is its value for independent spins. Without κ, a p that passes through
-    zero gives ρ_ref a cusp, and the result then depends on where the steps happen to fall.
+    Each p becomes (p + √(p² + (κ p₀)² + ε²))/2, where p₀ is its value for independent spins. Without κ, a p that
+    reaches zero gives ρ_ref a cusp, and the result then depends on where the steps happen to fall. A negative p
+    gives next to nothing, which shuts the hops that would make it more negative.
     """
     independent = site_probabilities(up, down, up * down)
-    return {
-        state: (p * p + KAPPA**2 * (independent[state] * independent[state]) + EPSILON**2).through(ROOT)
-        for state, p in site_probabilities(up, down, d).items()
-    }
+    softened = {}
+    for state, p in site_probabilities(up, down, d).items():
+        p_0 = independent[state]
+        softened[state] = 0.5 * (p + (p * p + KAPPA**2 * (p_0 * p_0) + EPSILON**2).through(ROOT))
+    return softened
 
 
 def _seen_by(spin: int, site: Site) -> Site:

@@ -132,7 +132,15 @@ def test_a_probability_that_touches_zero_does_not_make_the_result_depend_on_the_
     """With ε alone in the logarithms, these two differ by 0.03."""
     cloud = {"up": "0.5 * (x < 2)", "down": "0.5 * (x < 2)", "double": 0}
     case = "clusters.shape=2x1 model.U=6 model.next_hopping=-0.3 time.end=2.5"
-    assert gap(*(densities(driven(cloud, f"{case} time.step={step}")) for step in (0.05, 0.025))) < 1e-4
+    assert gap(*(densities(driven(cloud, f"{case} time.step={step}")) for step in (0.05, 0.025))) < STEP_ERROR
+
+
+@pytest.mark.slow
+def test_a_cloud_that_cools_as_it_expands_keeps_its_d_from_running_below_zero():
+    """With |p| in the logarithms, d falls below −0.004 here."""
+    cloud = {"temperature": 2, "mu": 4, "potential": "0.04 * ((x - 27.5)**2 + (y - 27.5)**2)"}
+    found = driven(cloud, "model.size=56 model.U=8 clusters.shape=2x1 clusters.reach=3.3 time.end=10")
+    assert found["double"].min() > -1e-3
 
 
 @pytest.mark.parametrize("shape", SHAPES)
