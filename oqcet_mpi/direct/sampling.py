@@ -16,10 +16,9 @@ from ..basics.arrays import Array, Pair
 from ..basics.errors import RunFailed
 from ..equilibrium.state import Equilibrium
 from ..parallel import atomics
-from ..parallel.node import node_of
 from ..parallel.world import Comm, on_root
 from ..scheduling.dispatch import Host
-from ..scheduling.hosts import real_hosts
+from ..scheduling.hosts import hosts_for
 from ..scheduling.scheduler import Scheduler
 from ..scheduling.task import Cost, Task
 from ..typicality.averaging import Replicated, ThermalState, average, ensemble_of, thermal_state
@@ -120,11 +119,7 @@ class Sampling:
 
     def hosts(self, comm: Comm, rank_memory: float | None) -> tuple[list[Host], list[str]]:
         """Those of the real ranks, and a warning if these cannot share the vectors of a task. Collective."""
-        most_sharing = self.request.parallel.ranks_per_node
-        if reason := node_of(comm, most_sharing).cannot_share(self.largest_task_bytes):
-            warning = f"the ranks cannot share memory, so they form no teams: {reason}."
-            return real_hosts(comm, 1, rank_memory), [warning]
-        return real_hosts(comm, most_sharing, rank_memory), []
+        return hosts_for(self.largest_task_bytes, comm, self.request.parallel.ranks_per_node, rank_memory)
 
     def _scheduler(self, ranks: WorkingRanks) -> Scheduler:
         return Scheduler(

@@ -37,3 +37,12 @@ def real_hosts(comm: Comm, most_sharing: int | None, rank_memory: float | None =
         memory = len(ranks) * min(memories[rank] for rank in ranks)
         hosts.append(Host(room_for_tasks(memory, len(ranks)), tuple(map(tuple, of_a_machine.values()))))
     return hosts
+
+
+def hosts_for(
+    task_bytes: float, comm: Comm, most_sharing: int | None, rank_memory: float | None
+) -> tuple[list[Host], list[str]]:
+    """The `real_hosts`, and a warning if their ranks cannot share the vectors of a task of this size. Collective."""
+    if reason := node_of(comm, most_sharing).cannot_share(task_bytes):
+        return real_hosts(comm, 1, rank_memory), [f"the ranks cannot share memory, so they form no teams: {reason}."]
+    return real_hosts(comm, most_sharing, rank_memory), []

@@ -1,15 +1,14 @@
 """The states of one spin on a torus, and the tables through which the inner loops act on them."""
 
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from itertools import combinations
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from ..basics.arrays import Array, Pair
 from ..compiler.lanes import TILE, aligned_zeros
 from .assisted_loops import AssistedHops
-from .geometry import Torus
 from .loops import ROW, Hops, Pairs
 
 
@@ -26,6 +25,14 @@ class Moves(NamedTuple):
     signs: Array
 
 
+class Geometry(Protocol):
+    """What a basis must know of its sites: how many they are, and how often the `steps` join each two of them."""
+
+    sites: int
+
+    def joined(self, steps: tuple[Pair, ...]) -> Array: ...
+
+
 class SpinBasis:
     """The states Π c†_i |0⟩ of so many electrons of one spin, with i rising.
 
@@ -35,24 +42,26 @@ class SpinBasis:
     Attributes:
         states: The occupied sites of each state, as bits. `bits` is the same, padded with zeros.
         occupied: Whether site i is occupied in each state, with shape (sites, states).
-        number: The place of each pattern of bits among the states.
     """
 
-    def __init__(self, torus: Torus, steps: tuple[Pair, ...], electrons: int) -> None:
-        sites = torus.sites
+    def __init__(self, geometry: Geometry, steps: tuple[Pair, ...], electrons: int) -> None:
+        sites = geometry.sites
         states = np.sort([sum(1 << i for i in taken) for taken in combinations(range(sites), electrons)])
         occupied = (states >> np.arange(sites)[:, None]) & 1
 
-        joined = torus.one_body([(step, 1) for step in steps], angles=(0, 0), everywhere=True).real
+        joined = geometry.joined(steps)
         hops = (occupied * (joined @ (1 - occupied))).sum(0)
         order = np.argsort(hops, kind="stable")
         self.states = states[order]
         self.occupied = occupied[:, order]
 
-        self.number = np.zeros(1 << sites, np.int32)
-        self.number[self.states] = np.arange(len(states))
+        self._rising = states
+        self._places = np.argsort(order).astype(np.int32)
         self.bits = np.pad(self.states, (0, padded(len(states)) - len(states))).astype(np.uint32)
-        self.pairs = self._all_pairs(sites)
+
+    def number(self, patterns: Array) -> Array:
+        """The place among the states of each pattern of bits."""
+        return self._places[np.searchsorted(self._rising, patterns)]
 
     def moves(self, i: int, j: int) -> Moves:
         """The sign counts the electrons that lie between i and j."""
@@ -61,16 +70,22 @@ class SpinBasis:
         else:
             sources = np.flatnonzero(self.occupied[j] & (1 - self.occupied[i]))
         passed = self.occupied[min(i, j) + 1 : max(i, j), sources].sum(0)
-        targets = self.number[self.states[sources] ^ (1 << i) ^ (1 << j)]
+        targets = self.number(self.states[sources] ^ (1 << i) ^ (1 << j))
         return Moves(targets, sources, 1 - 2 * (passed % 2))
 
-    def _all_pairs(self, sites: int) -> Pairs:
-        lists = []
-        for i, j in combinations(range(sites), 2):
-            targets, sources, signs = self.moves(i, j)
+    @cached_property
+    def pairs(self) -> Pairs:
+        """The table with which all X_ij are measured."""
+        return self.some_pairs(np.ones((len(self.occupied),) * 2, bool))
+
+    def some_pairs(self, is_wanted: Array) -> Pairs:
+        """With this table only the X_ij that are wanted are measured, and the others come out as zero."""
+        lists = [np.zeros((0, 2), int)]
+        for i, j in combinations(range(len(self.occupied)), 2):
+            targets, sources, signs = self.moves(i, j) if is_wanted[i, j] else np.zeros((3, 0), int)
             lists += [np.column_stack([targets, sources])[signs == sign] for sign in (1, -1)]
         return Pairs(
-            starts=np.cumsum([0, *map(len, lists)], dtype=np.uint32),
+            starts=np.cumsum(list(map(len, lists)), dtype=np.uint32),
             rows=np.ascontiguousarray(ROW * np.vstack(lists), np.uint32),
             occupied=np.array([np.flatnonzero(row) for row in self.occupied], np.uint32),
             bits=self.bits,
@@ -78,7 +93,8 @@ class SpinBasis:
 
     def hops(self, matrix: Array) -> Hops:
         """The table of Σ matrix_ij c†_i c_j."""
-        table = self._complex_hops(matrix)
+        has_a_potential = np.count_nonzero(matrix.diagonal()) > 1
+        table = self._hops_in_a_potential(matrix) if has_a_potential else self._complex_hops(matrix)
         if (matrix.real * matrix.imag).any():
             return table
         # ib (c + id) = −bd + ibc, so the real part of an imaginary entry reads the source's imaginary one.
@@ -90,6 +106,18 @@ class SpinBasis:
         pattern = _pattern(self, pairs_of(matrix))
         values = matrix[pattern.i, pattern.j] * pattern.signs
         return Hops(pattern.starts, pattern.sources, as_factors(values), self.bits, shifts=1, pure=False)
+
+    def _hops_in_a_potential(self, matrix: Array) -> Hops:
+        """With one entry for all the diagonal in front of each row, in place of one for each occupied site."""
+        hops = self._complex_hops(matrix - np.diag(matrix.diagonal()))
+        count = len(self.states)
+        energies = (matrix.diagonal()[:, None] * self.occupied).sum(0).astype(np.complex64)
+        firsts = hops.starts[:count].astype(int)
+        return hops._replace(
+            starts=(hops.starts + np.minimum(np.arange(len(hops.starts)), count)).astype(np.uint32),
+            sources=np.insert(hops.sources, firsts, ROW * np.arange(count)),
+            factors=as_factors(np.insert(hops.factors.view(np.complex64), firsts, energies)),
+        )
 
     def assisted_hops(self, matrix: Array, other_bits: Array) -> AssistedHops:
         """The table of Σ matrix_ij (n_i + n_j − 1) c†_i c_j, where n counts the other spin, which has these bits."""

@@ -20,7 +20,7 @@ from ..basics.arrays import Array
 from .bounds import spectral_bounds, widened
 from .geometry import FIXED_TWIST, Twist
 from .loops import Operator
-from .space import FLOAT, Momentum, Space, Vector
+from .space import FLOAT, Momentum, Space, Vector, Vectors
 
 TOLERANCE = 1e-4  # the last term of a series that is kept
 LARGEST_COOLING = 6.0  # the exponent of one step in imaginary time, beyond which single precision loses the result
@@ -28,26 +28,16 @@ TERMS_HELD = 2  # of a series, while its recursion runs
 POWERS_OF_MINUS_I = np.array([1, -1j, -1, 1j])
 
 
-class Propagator:
-    """The functions of H, for the vectors of one space under one twist.
+class Series:
+    """The functions of an operator H whose spectrum lies within the `bounds`. A series ends at the `tolerance`."""
 
-    A series in imaginary time converges a little beyond its interval too. So for `only_cooling` the bounds of the
-    fixed twist serve, which are found once for the sector. A series in real time ends at the `tolerance`.
-    """
-
-    def __init__(self, space: Space, twist: Twist, only_cooling: bool = False, tolerance: float = TOLERANCE) -> None:
-        system, sector = space.system, space.sector
-        if only_cooling and twist != FIXED_TWIST:
-            some_momentum = space.momentum and Momentum(FIXED_TWIST, number=0)
-            fixed = spectral_bounds(system, sector, FIXED_TWIST, some_momentum, space.team)
-            lowest, highest = widened(system, sector, twist, *fixed)
-        else:
-            lowest, highest = spectral_bounds(system, sector, twist, space.momentum, space.team)
+    def __init__(self, space: Vectors, H: Operator, bounds: tuple[float, float], tolerance: float) -> None:
+        lowest, highest = bounds
         self.space = space
         self.tolerance = tolerance
         self.centre = float(FLOAT((highest + lowest) / 2))
         self.radius = (highest - lowest) / 2
-        self.H = space.hamiltonian(twist)._replace(shift=FLOAT(self.centre))  # this is H − centre
+        self.H = H._replace(shift=FLOAT(self.centre))  # this is H − centre
 
     def evolve(self, vector: Vector, times: Array) -> list[Vector]:
         """Move the vector on to the last of the times by e^{−i(H − centre)t}, and return it at each of them.
@@ -66,6 +56,33 @@ class Propagator:
         self.space.series(self.H, 1 / self.radius, vector, weights, [*earlier, last])
         vector.swap(last)
         self.space.free(last)
+
+    def cool(self, vector: Vector, length: float) -> float:
+        """Apply e^{−length × H} and normalise. Returns the logarithm of the square of the norm that this took out."""
+        self._replace_by_series(vector, _cooling_weights(length * self.radius, self.tolerance))
+        square = self.space.overlap(vector, vector)
+        self.space.scale(vector, square**-0.5)
+        return math.log(square) + 2 * length * (self.radius - self.centre)
+
+
+class Propagator(Series):
+    """The functions of H, for the vectors of one space under one twist.
+
+    A series in imaginary time converges a little beyond its interval too. So for `only_cooling` the bounds of the
+    fixed twist serve, which are found once for the sector. A series in real time ends at the `tolerance`.
+    """
+
+    space: Space
+
+    def __init__(self, space: Space, twist: Twist, only_cooling: bool = False, tolerance: float = TOLERANCE) -> None:
+        system, sector = space.system, space.sector
+        if only_cooling and twist != FIXED_TWIST:
+            some_momentum = space.momentum and Momentum(FIXED_TWIST, number=0)
+            fixed = spectral_bounds(system, sector, FIXED_TWIST, some_momentum, space.team)
+            lowest, highest = widened(system, sector, twist, *fixed)
+        else:
+            lowest, highest = spectral_bounds(system, sector, twist, space.momentum, space.team)
+        super().__init__(space, space.hamiltonian(twist), (lowest, highest), tolerance)
 
     def cool_by_a_step(self, psi: Vector, phis: list[Vector], Bs: list[Operator]) -> float:
         """Take one of the `cooling_steps` of ψ, and of its derivative φ for each B. Each needs two more vectors.
@@ -165,8 +182,8 @@ def _real_time_weights(angles: tuple[float, ...], tolerance: float) -> Array:
 
 
 @lru_cache(256)
-def _cooling_weights(exponent: float) -> Array:
+def _cooling_weights(exponent: float, tolerance: float = TOLERANCE) -> Array:
     """The weights of e^{−x(h + 1)}. They are kept longer, since a derivative by h is only of the size x."""
     k = _orders(exponent)
-    smallest = TOLERANCE * (0.1 * min(exponent, 1))
+    smallest = tolerance * (0.1 * min(exponent, 1))
     return _in_pairs(np.where(k, 2, 1) * (-1.0) ** k * scipy.special.ive(k, exponent), smallest)

@@ -80,9 +80,14 @@ def of_work(system: Hubbard, sector: Pair, times: Array, work: Work, one_momentu
 def _product_seconds(system: Hubbard, sector: Pair, one_momentum: bool) -> float:
     sites = system.torus.sites
     hops = sum(len(system.hops) * electrons * (sites - electrons) / (sites - 1) for electrons in sector)
-    doublings = max(math.log2(vector_bytes(system, sector, one_momentum) / CACHED_BYTES), 0)
+    return product_seconds(hops, entries(system, sector, one_momentum))
+
+
+def product_seconds(hops: float, count: int) -> float:
+    """For a vector of this `count` of entries, each with so many `hops`."""
+    doublings = max(math.log2(8 * count / CACHED_BYTES), 0)
     slowness = min(1 + SLOWER_BY * doublings, SLOWEST)
-    return HOP_SECONDS * slowness * (FIXED_HOPS + hops) * entries(system, sector, one_momentum)
+    return HOP_SECONDS * slowness * (FIXED_HOPS + hops) * count
 
 
 def repeated(cost: Cost, draws: int) -> Cost:

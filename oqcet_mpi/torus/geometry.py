@@ -82,6 +82,10 @@ class Torus:
         np.add.at(matrix, (starts[:, None], ends[starts]), np.array(weights) * _phase(windings[starts], angles))
         return matrix
 
+    def joined(self, steps: tuple[Pair, ...]) -> Array:
+        """How many of these steps lead from each site to each other one."""
+        return self.one_body([(step, 1) for step in steps], angles=(0, 0), everywhere=True).real
+
     def hopping(self, hops: Iterable[Hop], angles: Angles) -> Array:
         """The one-body matrix h of the kinetic energy."""
         return self.one_body(((offset, -amplitude) for offset, amplitude in hops), angles, everywhere=True)

@@ -63,7 +63,7 @@ class Orbits:
         self._orbit[representatives] = np.arange(self.count)
         self._norms = (self.images == self.images[0]).sum(0) ** -0.5
         signs = self._signs(basis.occupied[:, representatives])
-        places = (basis.number[self.images].ravel(), np.arange(self.images.size))
+        places = (basis.number(self.images).ravel(), np.arange(self.images.size))
         self._translated = scipy.sparse.csr_array(((signs * self._norms).ravel(), places))  # T_h|α⟩/√s_α as columns
 
     def _signs(self, occupied: Array) -> Array:

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..basics.arrays import Array, Pair
 from ..basics.digest import digest
-from .space import FLOAT, Space, Vector
+from .space import FLOAT, Vector, Vectors
 
 ORTHOGONAL_UP_TO = 1 << 12  # states of a sector whose vectors are drawn from one orthogonal basis
 FINGERPRINT_WORDS = 8
@@ -39,7 +39,7 @@ class RandomVector:
     number: int
     orthogonal: bool = True
 
-    def draw(self, space: Space) -> Vector:
+    def draw(self, space: Vectors) -> Vector:
         vector = space.vector()
         if self.orthogonal and self.dimension <= ORTHOGONAL_UP_TO:
             space.own(vector)[:] = self._phases(space)[space.own_strips]
@@ -66,7 +66,7 @@ class RandomVector:
         """NumPy keeps the raw stream of a bit generator the same in all its versions."""
         return np.random.PCG64([*self.key, *self.sector, self.number])
 
-    def _phases(self, space: Space) -> Array:
+    def _phases(self, space: Vectors) -> Array:
         """The whole vector, as strips."""
         ups, downs = len(space.up.states), len(space.down.states)
         angles = self._angles().reshape(ups, downs)

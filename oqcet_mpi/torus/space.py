@@ -17,7 +17,7 @@ from .assisted_loops import AssistedHops, add_assisted
 from .basis import SpinBasis, padded, spin_basis
 from .geometry import Torus, Twist
 from .hubbard import Hubbard
-from .loops import ROW, Measurement, Operator, Scratch, Share
+from .loops import ROW, Measurement, Operator, Pairs, Scratch, Share
 from .orbits import DOWN, UP, OrbitBasis, orbits_of
 from .segments import SEGMENT
 
@@ -78,29 +78,22 @@ def _orbit_bases(torus: Torus, steps: tuple[Pair, ...], sector: Pair, momentum: 
     )
 
 
-class Space:
+class Vectors:
     """Room for `capacity` vectors of a sector at a time, which the ranks of a `team` work on together.
 
-    When a method returns, every rank can read all that it has written.
-
-    With a `momentum` it holds only the states of that. Its operators must then be uniform, and it cannot `measure`.
+    `up` and `down` are the states of each spin. The tables of operators are made by the `sides`, which are those two
+    unless the vectors hold one momentum. When a method returns, every rank can read all that it has written.
     """
 
     def __init__(
-        self, system: Hubbard, sector: Pair, capacity: int, team: Team = ALONE, momentum: Momentum | None = None
+        self, up: SpinBasis, down: SpinBasis, capacity: int, team: Team, sides: tuple[Side, Side] | None = None
     ) -> None:
-        self.system = system
-        self.sector = sector
+        self.up = up
+        self.down = down
         self.team = team
-        self.momentum = momentum
-        steps = tuple(offset for offset, _ in system.hops)
-        self.up: SpinBasis = spin_basis(system.torus, steps, sector[0])
-        self.down: SpinBasis = spin_basis(system.torus, steps, sector[1])
-        self._sides: tuple[Side, Side] = (self.up, self.down)
-        shifts = 1
-        if momentum is not None:
-            self._sides = _orbit_bases(system.torus, steps, sector, momentum)
-            shifts = system.torus.sites
+        self.sites = len(up.occupied)
+        self._sides = sides or (up, down)
+        shifts = self.sites if sides else 1
 
         ups, downs = (len(side.bits) for side in self._sides)
         self.shape = (downs // shifts // TILE, ups, 2, TILE)
@@ -198,30 +191,13 @@ class Space:
         return up_side.assisted_hops(up, down_side.bits), down_side.assisted_hops(down, up_side.bits)
 
     def confine(self, vector: Vector) -> None:
-        """Remove from arbitrary numbers what is no state. With a momentum that needs one more vector.
-
-        One momentum stands for all N, so its vector also gets the factor √N.
-        """
-        if self.momentum is None:
-            strips = self.own(vector)
-            strips[:, len(self.up.states) :] = 0
-            if self.own_strips.stop == self.shape[0]:
-                in_last_strip = (len(self.down.states) - 1) % TILE + 1
-                strips[-1, ..., in_last_strip:] = 0
-            self.team.barrier()
-            return
-        sites = self.system.torus.sites
-        nothing = np.zeros((sites, sites))
-        one_up, one_down = (np.eye(sites) / electrons for electrons in self.sector)  # Σ n_i / N_σ = 1
-        half_way = self.vector()
-        self.multiply(self.operator(one_up, nothing), vector, half_way)
-        self.multiply(self.operator(nothing, one_down), half_way, vector, factor=math.sqrt(sites))
-        self.free(half_way)
-
-    def hamiltonian(self, twist: Twist) -> Operator:
-        system = self.system
-        up, down = (system.torus.hopping(system.hops, angles) for angles in twist)
-        return self.operator(up, down, system.U, on_sites=system.torus.sites)
+        """Remove from arbitrary numbers what is no state."""
+        strips = self.own(vector)
+        strips[:, len(self.up.states) :] = 0
+        if self.own_strips.stop == self.shape[0]:
+            in_last_strip = (len(self.down.states) - 1) % TILE + 1
+            strips[-1, ..., in_last_strip:] = 0
+        self.team.barrier()
 
     def multiply(self, operator: Operator, x: Vector, y: Vector, factor: float = 1.0, kept: float = 0.0) -> None:
         """y ← factor × operator x + kept × y."""
@@ -268,16 +244,19 @@ class Space:
                 self.add_terms(even, odd, totals, pair_weights, kept=1)
         self.free(odd)
 
-    def measure(self, left: Vector, right: Vector) -> Measurement:
-        return Measurement(*(values[0] for values in self.measure_each([left], [right])))
+    def measure(self, left: Vector, right: Vector, pairs: tuple[Pairs, Pairs] | None = None) -> Measurement:
+        return Measurement(*(values[0] for values in self.measure_each([left], [right], pairs)))
 
-    def measure_each(self, lefts: list[Vector], rights: list[Vector]) -> Measurement:
-        """Up to a segment of pairs of vectors, along a first axis."""
+    def measure_each(
+        self, lefts: list[Vector], rights: list[Vector], pairs: tuple[Pairs, Pairs] | None = None
+    ) -> Measurement:
+        """Up to a segment of pairs of vectors, along a first axis. `pairs` are tables of some X_ij of each spin."""
+        up, down = pairs or (self.up.pairs, self.down.pairs)
         terms = self._measured_terms
         for number, (left, right) in enumerate(zip(lefts, rights, strict=True)):
             own = Measurement(terms.up[number], terms.down[number], terms.d[number], terms.norm[number])
             for share in self._in_blocks_and_strips():
-                loops.measure(self.up.pairs, self.down.pairs, left.numbers, right.numbers, self._scratch, share, own)
+                loops.measure(up, down, left.numbers, right.numbers, self._scratch, share, own)
         measurements = Measurement(*(self.team.total(each[: len(lefts)].swapaxes(0, 1)) for each in terms))
         self.team.tick(len(lefts))
         return measurements
@@ -286,13 +265,48 @@ class Space:
     def _measured_terms(self) -> Measurement:
         """Indexed [pair of vectors, strip or block, ...]."""
         front = (SEGMENT, max(self.shape[0], self._blocks))
-        sites = self.system.torus.sites
+        sites = self.sites
         return Measurement(
             up=self.team.zeros(*front, sites, sites, dtype=complex),
             down=self.team.zeros(*front, sites, sites, dtype=complex),
             d=self.team.zeros(*front, sites, dtype=float),
             norm=self.team.zeros(*front, dtype=float),
         )
+
+
+class Space(Vectors):
+    """The vectors of a sector of a torus.
+
+    With a `momentum` it holds only the states of that. Its operators must then be uniform, and it cannot `measure`.
+    """
+
+    def __init__(
+        self, system: Hubbard, sector: Pair, capacity: int, team: Team = ALONE, momentum: Momentum | None = None
+    ) -> None:
+        self.system = system
+        self.sector = sector
+        self.momentum = momentum
+        steps = tuple(offset for offset, _ in system.hops)
+        up, down = (spin_basis(system.torus, steps, electrons) for electrons in sector)
+        sides = None if momentum is None else _orbit_bases(system.torus, steps, sector, momentum)
+        super().__init__(up, down, capacity, team, sides)
+
+    def confine(self, vector: Vector) -> None:
+        """With a momentum this needs one more vector. One momentum stands for all N, and so gets the factor √N."""
+        if self.momentum is None:
+            super().confine(vector)
+            return
+        nothing = np.zeros((self.sites, self.sites))
+        one_up, one_down = (np.eye(self.sites) / electrons for electrons in self.sector)  # Σ n_i / N_σ = 1
+        half_way = self.vector()
+        self.multiply(self.operator(one_up, nothing), vector, half_way)
+        self.multiply(self.operator(nothing, one_down), half_way, vector, factor=math.sqrt(self.sites))
+        self.free(half_way)
+
+    def hamiltonian(self, twist: Twist) -> Operator:
+        system = self.system
+        up, down = (system.torus.hopping(system.hops, angles) for angles in twist)
+        return self.operator(up, down, system.U, on_sites=self.sites)
 
 
 def _aligned_pool(team: Team, rows: int, length: int) -> Array:

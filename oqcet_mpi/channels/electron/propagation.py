@@ -55,7 +55,7 @@ def _links(fewer: SpinBasis, more: SpinBasis) -> Links:
     sites = np.arange(len(fewer.occupied))[:, None]
     sources = np.array([np.flatnonzero(1 - row) for row in fewer.occupied])
     passed = np.take_along_axis(np.cumsum(fewer.occupied, axis=0), sources, 1)
-    targets = more.number[fewer.states[sources] | (1 << sites)]
+    targets = more.number(fewer.states[sources] | (1 << sites))
     return Links(sources.astype(np.int64), targets.astype(np.int64), (1 - 2 * (passed % 2)).astype(FLOAT))
 
 
