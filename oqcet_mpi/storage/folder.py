@@ -76,7 +76,8 @@ def check_free(folder: Path, *, resume: bool, overwrite: bool, driven: bool = Fa
         found = outputs(folder)
     except PermissionError:
         raise InputError(f"cannot look into {folder}: permission denied. Choose another output folder.") from None
-    foreign = [path for path in found if (path.name == DRIVE) != driven and not CHECKPOINT.fullmatch(path.name)]
+    of_a_response = (EQUILIBRIUM, MONTE_CARLO, RESPONSE, SPECTRUM, DIRECT)
+    foreign = [path for path in found if path.name in (of_a_response if driven else [DRIVE])]
     if foreign and not overwrite:
         raise InputError(
             f"the output folder {folder} holds {foreign[-1].name}, from another command. "

@@ -8,7 +8,7 @@ import uuid
 from collections import defaultdict
 from collections.abc import Mapping
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import h5py
 import numpy as np
@@ -48,7 +48,7 @@ def find_kernels(config: Config, folder: Path, anew: bool = False) -> dict[str, 
     return dict(found)
 
 
-def add_records(folder: Path, identity: str, records: Mapping[str, Record], stamp: Stamp) -> None:
+def add_records(folder: Path, identity: str, records: Mapping[str, Record], stamp: Stamp[Any]) -> None:
     """Write these records as a new part of a kernel."""
     with creating(folder / f"kernel-{identity}-{uuid.uuid4().hex[:8]}.h5", "kernel", stamp) as file:
         file.attrs["kernel"] = identity
@@ -91,11 +91,10 @@ def _read_part(path: Path, identity: str) -> tuple[dict[str, Record], list[str]]
     with reading(path, "kernel") as file:
         if file.attrs["kernel"] != identity:
             raise ValueError("it is the kernel of another torus or model than its name says")
-        shape = stored_config(file).clusters.shape
         for task in file:
             try:
                 node = file[task]
-                records[task] = _read_record(node) if isinstance(node, h5py.Group) else _of_format_3(node, shape)
+                records[task] = _read_record(node) if isinstance(node, h5py.Group) else _of_format_3(node)
             except HDF5_ERRORS:
                 damaged.append(task)
     return records, damaged
@@ -106,13 +105,15 @@ def _read_record(group: h5py.Group) -> Record:
     return Record(group.attrs["log_norms"], values, group.attrs["fingerprint"].decode())
 
 
-def _of_format_3(dataset: h5py.Dataset, shape: str) -> Record:
+def _of_format_3(dataset: h5py.Dataset) -> Record:
     """There a record was one array: the complex G of electrons, or else X and d packed into one real matrix."""
     values = dataset[()]
     log_norms = dataset.attrs["log_norms"]
     if np.iscomplexobj(values):
         return Record(log_norms, {"G": values})
-    X = torus_of(shape).along(_unpacked(values[..., :-1, :]), KEPT_OFFSETS, QUARTER_TURNS)
+    X = torus_of(stored_config(dataset.file).clusters.shape).along(
+        _unpacked(values[..., :-1, :]), KEPT_OFFSETS, QUARTER_TURNS
+    )
     return Record(log_norms, {"X": X.astype(np.result_type(values, np.complex64)), "d": values[..., -1, :]})
 
 

@@ -11,6 +11,7 @@ from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -29,7 +30,7 @@ class TaskFile:
 
     folder: Path
     identity: str
-    stamp: Stamp
+    stamp: Stamp[Any]
     task: str
     comm: Comm
 

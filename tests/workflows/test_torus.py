@@ -21,7 +21,7 @@ from oqcet_mpi.results.collection import gather
 from oqcet_mpi.torus import random_vectors
 from oqcet_mpi.typicality.record import Record
 from oqcet_mpi.values.channel_table import CHANNELS
-from oqcet_mpi.workflows import direct_saving
+from oqcet_mpi.workflows import task_saving
 
 TORUS = "clusters.shape=torus5 clusters.vectors=12 clusters.memory_time=8"
 TORUS += " spectrum.q=[[1,0]] spectrum.omega={stop=3,count=31}"
@@ -160,7 +160,7 @@ def test_the_spectrum_is_written_even_if_the_kernel_cannot_be(here, oqcet, follo
     def full(*_):
         raise StorageError("cannot write the kernel: No space left on device.")
 
-    monkeypatch.setattr(direct_saving, "add_records", full)
+    monkeypatch.setattr(task_saving, "add_records", full)
     assert "kernel is not saved" in oqcet("direct input.toml -o out", *sets(TORUS)).err
     assert Result("out").dc > 0
     monkeypatch.setattr(relaxation, "follow", lambda *given: signal.raise_signal(signal.SIGUSR1) or given[-1].tick())
