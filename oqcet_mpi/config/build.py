@@ -1,6 +1,6 @@
 """From sections to a Config: parse each value, fill in what follows from the others."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Collection, Mapping
 from contextlib import suppress
 from dataclasses import fields, replace
 from pathlib import Path
@@ -24,7 +24,7 @@ from ..values.settings import (
     Unwritten,
 )
 from .reader import Overrides, Sections, anchored, parsed, require, to_sections
-from .sections import OF_A_RESPONSE, SOURCE_KEYS, TORUS_KEYS, Config
+from .sections import OF_A_RESPONSE, SOURCE_KEYS, TORUS_KEYS, Config, Input
 from .torus import refuse_torus_keys, torus_settings
 
 SMALLEST_AMPLITUDE = 1e-30
@@ -93,14 +93,19 @@ def for_direct(config: Config) -> Config:
 
 def shortest_input(config: Config) -> Sections:
     """The keys that differ from their defaults. Those left out can still follow a key that is changed later."""
+    return without_defaults(config, make_config, kept=config.written & {"model.hopping"})
+
+
+def without_defaults(config: Input, make: Callable[[Sections], Input], kept: Collection[str]) -> Sections:
+    """Only the `kept` keys, and those without which `make` would give another configuration."""
     sections = config.to_dict()
-    for keys in sections.values():
+    for name, keys in sections.items():
         for key in list(keys):
-            if key == "hopping" and "model.hopping" in config.written:
+            if f"{name}.{key}" in kept:
                 continue
             value = keys.pop(key)
             with suppress(InputError):
-                if make_config(sections) == config:
+                if make(sections) == config:
                     continue
             keys[key] = value
     return sections

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from ..basics.errors import InputError
+from ..values.choices import DRIVEN_SHAPES
 from ..values.drive import (
     Drive,
     DriveConfig,
@@ -16,8 +17,10 @@ from ..values.drive import (
     ThermalStart,
     constant,
 )
+from ..values.formula import Formula, with_value
 from ..values.settings import CheckpointSettings, ParallelSettings
 from . import values
+from .build import without_defaults
 from .formulas import formula
 from .reader import Overrides, Sections, parsed, require, to_sections
 from .sections import KEYS, Vocabulary, other_names
@@ -28,7 +31,7 @@ MOST_SAMPLES = 10**6
 LEAST_REACH = 1.5  # which just holds a plaquette's diagonal
 FILLINGS = ("mu", "density", "particles")
 STARTS: dict[str, type[ThermalStart | ProductStart]] = {"thermal": ThermalStart, "product": ProductStart}
-FOLLOW_THE_MODEL = ("start.U", "start.hopping", "drive.U", "drive.hopping")
+OF_THE_EXACT_SOLVER = ["clusters.vectors", "clusters.seed", "parallel.ranks_per_vector"]
 
 
 def _boundary(value: Any) -> tuple[str, str]:
@@ -39,7 +42,7 @@ def _boundary(value: Any) -> tuple[str, str]:
 
 
 def _field(value: Any) -> tuple[Any, ...]:
-    return values.list_of(value, formula("drive.field", "t"), "[Ex, Ey]", 2)
+    return values.list_of(value, formula("drive.field", "t", "omega"), "[Ex, Ey]", 2)
 
 
 def _reach(value: Any) -> float | str:
@@ -62,13 +65,18 @@ DRIVE_KEYS = {
         **{key: formula(f"start.{key}", "x", "y") for key in ("potential", "spin_potential", "up", "down", "double")},
     },
     "drive": {
-        **{key: formula(f"drive.{key}", "x", "y", "t") for key in ("potential", "spin_potential")},
-        **{key: formula(f"drive.{key}", "t") for key in ("U", "hopping")},
+        **{key: formula(f"drive.{key}", "x", "y", "t", "omega") for key in ("potential", "spin_potential")},
+        **{key: formula(f"drive.{key}", "t", "omega") for key in ("U", "hopping")},
         "field": _field,
+        "omega": number(),
     },
-    "clusters": {"shape": choice("2x2", "2x1", "none"), "reach": _reach},
+    "clusters": {
+        "shape": choice(*DRIVEN_SHAPES),
+        "reach": _reach,
+        **{key: KEYS["clusters"][key] for key in ("vectors", "seed")},
+    },
     "time": {key: KEYS["time"][key] for key in ("end", "sample_every", "step")},
-    "parallel": {key: KEYS["parallel"][key] for key in ("symmetry", "writer", "ranks_per_node")},
+    "parallel": KEYS["parallel"],
     "checkpoint": KEYS["checkpoint"],
 }
 OF_A_DRIVE = Vocabulary(DRIVE_KEYS, (tuple(f"start.{key}" for key in FILLINGS),), other_names("start"))
@@ -80,11 +88,10 @@ def make_drive_config(document: Mapping[str, Any] | DriveConfig, overrides: Over
         document = as_input(document)
     given = parsed(to_sections(document, Path(), overrides, OF_A_DRIVE), OF_A_DRIVE)
     model = _model(given["model"])
-    as_in_the_model: dict[str, Any] = {key: constant(f"drive.{key}", getattr(model, key)) for key in ("U", "hopping")}
     return DriveConfig(
         model=model,
         start=_start(given["start"], model),
-        drive=Drive(**as_in_the_model | given["drive"]),
+        drive=_drive(given["drive"], model),
         clusters=DrivenClusters(**given["clusters"]),
         time=_time(given["time"], model),
         parallel=ParallelSettings(**given["parallel"]),
@@ -94,13 +101,8 @@ def make_drive_config(document: Mapping[str, Any] | DriveConfig, overrides: Over
 
 
 def as_input(config: DriveConfig) -> Sections:
-    """Its keys, without those that only repeat the model's. These can then follow a model that is changed later."""
-    sections = config.to_dict()
-    for dotted in set(FOLLOW_THE_MODEL) - config.written:
-        section, _, key = dotted.partition(".")
-        if sections[section].get(key) == sections["model"][key]:
-            del sections[section][key]
-    return sections
+    """The keys that were written or differ from their defaults. The others can still follow a key that is changed."""
+    return without_defaults(config, make_drive_config, kept=config.written)
 
 
 def stored_drive_config(document: Mapping[str, Any]) -> DriveConfig:
@@ -148,6 +150,21 @@ def _start(given: dict[str, Any], model: DrivenModel) -> ThermalStart | ProductS
     return ThermalStart(**used)
 
 
+def _with_omega(value: Any, omega: float | None) -> Any:
+    if isinstance(value, tuple):
+        return tuple(_with_omega(each, omega) for each in value)
+    if not (isinstance(value, Formula) and value.tree is not None and "omega" in value.variables):
+        return value
+    if omega is None:
+        raise InputError(f"drive.omega is missing; it is required by {value.key}.")
+    return replace(value, tree=with_value(value.tree, "omega", omega))
+
+
+def _drive(given: dict[str, Any], model: DrivenModel) -> Drive:
+    keys: dict[str, Any] = {key: constant(f"drive.{key}", getattr(model, key)) for key in ("U", "hopping")}
+    return Drive(**keys | {key: _with_omega(value, given.get("omega")) for key, value in given.items()})
+
+
 def _time(given: dict[str, Any], model: DrivenModel) -> DrivenTime:
     require(given, "time", ["end"])
     energy = model.hopping or abs(model.next_hopping) or abs(model.U) or 1
@@ -167,12 +184,18 @@ def drive_warnings(config: DriveConfig) -> list[str]:
     warnings = []
     if unused := sorted(key for key in config.written if key.startswith("start.") and not hasattr(start, key[6:])):
         warnings.append(f'this input does not use {", ".join(unused)}, since start.state is "{start.state}".')
+    of_other_shapes = ["clusters.reach"] if config.clusters.is_exact else OF_THE_EXACT_SOLVER
+    if unused := [key for key in of_other_shapes if key in config.written]:
+        warnings.append(
+            f'this input does not use {", ".join(unused)}, since clusters.shape is "{config.clusters.shape}".'
+        )
     if "model.hopping" not in config.written and config.written:
         warnings.append(
             f"model.hopping is not given, so J = {model.hopping:g}. If your energies are in units of J, write "
             f"model.hopping = 1. If not, write model.hopping = {model.hopping:g}."
         )
-    if isinstance(start, ThermalStart) and start.U and start.temperature < start.hopping and max(model.size) > 2:
+    has_linked_clusters = max(model.size) > 2 and not config.clusters.is_exact
+    if isinstance(start, ThermalStart) and start.U and start.temperature < start.hopping and has_linked_clusters:
         warnings.append(
             f"start.temperature = {start.temperature:g} is below J = {start.hopping:g}, where correlations reach "
             "beyond the plaquettes that the thermal state is made of. Its n and d may be far off."

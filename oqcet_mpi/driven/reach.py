@@ -6,21 +6,18 @@ independent sites at first, which then diffuse.
 """
 
 import math
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 from scipy.ndimage import uniform_filter
-from scipy.special import softmax
 
 from ..basics.arrays import Array
 from ..values.drive import DriveConfig, ProductStart, ThermalStart
 from .fermi import coherence_length
-from .filling import chemical_potential
+from .filling import rough_probabilities
 from .grid import Grid
 from .lattice_loops import scattering_rate
 from .product import site_states
-from .protocol import potentials_on
 
 # The reach is so many sites, plus so many of the longest ℓ, plus so many sites for a sharp edge of a full region, from
 # which particles fly off unscattered. All three were found by comparing with a longer reach.
@@ -33,27 +30,12 @@ class Reach(NamedTuple):
     cause: str
 
 
-def _atomic_densities(start: ThermalStart, grid: Grid) -> Array:
-    """n [site, spin] of independent sites. The hopping smears the levels, as a higher temperature does."""
-    V_up, V_down = potentials_on(start, grid.sites()).T
-    temperature = math.hypot(start.temperature, start.hopping)
-
-    def densities(mu: float) -> Array:
-        energies = np.array([0 * V_up, V_up - mu, V_down - mu, V_up + V_down + start.U - 2 * mu])
-        _, up, down, double = softmax(-energies / temperature, axis=0)
-        return np.column_stack([up + double, down + double])
-
-    if start.mu is not None:
-        return densities(start.mu)
-    smeared = replace(start, temperature=temperature)
-    return densities(chemical_potential(smeared, grid, lambda mu: 2 * float(densities(mu).mean())))
-
-
 def _first_densities(start: ThermalStart | ProductStart, grid: Grid) -> Array:
     """n [x, y, spin] on the cell."""
     if isinstance(start, ProductStart):
         return np.column_stack(site_states(start, grid.sites())[:2]).reshape(*grid.cell, 2)
-    return _atomic_densities(start, grid).reshape(*grid.cell, 2)
+    _, up, down, double = rough_probabilities(start, grid)
+    return np.column_stack([up + double, down + double]).reshape(*grid.cell, 2)
 
 
 def _blurred(densities: Array, grid: Grid, radius: int) -> Array:

@@ -110,6 +110,7 @@ class Planner:
         scales = {"the bandwidth": band, "U": U, "the steepest slope of the potential": slope, "the field": field}
 
         is_damped = shape != "none" and band / 8 < U and self.grid.diameter > 1.5
+        is_damped |= shape == "exact"  # whose steps have no error but that from the change of H
         local = U + slope + field if is_damped else U + max(slope + field, drop / 2)
         frequency = math.hypot(band / BAND_PHASE, local / LOCAL_PHASE) / (1 if is_damped else UNDAMPED_SHARE)
         # Two states of a plaquette differ by two double occupancies at most, and by four hops of a particle each way.
@@ -126,12 +127,14 @@ class Planner:
         given = self.config.time.step
         if given is None:
             return limit.accurate, limit.cause
-        if given > limit.stable:
+        if given > limit.stable and not self.config.clusters.is_exact:
             raise InputError(
                 f"time.step must be at most {limit.stable:.3g} to be stable with {limit.cause}; got {given:g}. "
                 "Without time.step, a step is chosen that is also accurate."
             )
-        if given > limit.accurate:
+        if given > limit.accurate and (
+            self.moving or self.config.drive.field_axes or not self.config.clusters.is_exact
+        ):
             self.advised = min(self.advised, limit.accurate)
         return given, "time.step"
 

@@ -61,13 +61,14 @@ class ProductStart:
 
 @dataclass(frozen=True)
 class Drive:
-    """The Hamiltonian from t = 0 on."""
+    """The Hamiltonian from t = 0 on. Its formulas have had the number `omega` put in."""
 
     U: Formula
     hopping: Formula
     potential: Formula = constant("drive.potential", 0.0)
     spin_potential: Formula = constant("drive.spin_potential", 0.0)
     field: tuple[Formula, Formula] = (constant("drive.field", 0.0), constant("drive.field", 0.0))
+    omega: float | None = None
 
     @property
     def formulas(self) -> list[Formula]:
@@ -85,10 +86,19 @@ class Drive:
 
 @dataclass(frozen=True)
 class DrivenClusters:
-    """`reach` is the distance up to which X is kept, or "all". Without one, it follows from the rest of the input."""
+    """`reach` is the distance up to which X is kept, or "all". Without one, it follows from the rest of the input.
+
+    The shape "exact" samples a mixed start with about so many `vectors`, drawn from this `seed`.
+    """
 
     shape: str = "2x2"
     reach: float | str | None = None
+    vectors: int = 64
+    seed: int = 1
+
+    @property
+    def is_exact(self) -> bool:
+        return self.shape == "exact"
 
 
 @dataclass(frozen=True)

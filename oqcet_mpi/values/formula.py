@@ -54,6 +54,13 @@ def leaves(tree: Tree) -> Iterator[Tree]:
         yield tree
 
 
+def with_value(tree: Tree, name: str, value: float) -> Tree:
+    """With a number in place of a variable."""
+    if isinstance(tree, Call):
+        return Call(tree.operation, tuple(with_value(argument, name, value) for argument in tree.arguments))
+    return value if isinstance(tree, str) and tree == name else tree
+
+
 class Sites(NamedTuple):
     """The integer coordinates of some sites on a lattice of this `size`."""
 

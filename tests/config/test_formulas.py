@@ -59,7 +59,7 @@ def test_a_formula_has_its_usual_meaning(text, value):
         ({"drive.potential": "-" * 1500 + "x"}, "nested at most"),
         ({"drive.potential": "x" + " % 2" * 100}, "at most 1000 terms"),
         ({"drive.potential": "x + " * 1000 + "x"}, "at most 2000 characters"),
-        ({"drive.U": "x"}, "drive.U must be a formula in t and pi"),
+        ({"drive.U": "x"}, "drive.U must be a formula in t, omega and pi"),
         ({"start.up": "t"}, "without the name t"),
         ({"start.up": "x / 2"}, r"start.up must lie between 0 and 1 on site \(3, 0\); it is 1.5"),
         (
