@@ -44,10 +44,21 @@ def keeps_energy(config: DriveConfig) -> bool:
     return config.drive.is_static and not any(config.model.periodic[axis] for axis in config.drive.field_axes)
 
 
-def drifts(config: DriveConfig, totals: dict[str, Array]) -> dict[str, float]:
-    """The largest change of each conserved quantity, for a site."""
-    names = ["particles_up", "particles_down", *(["energy"] if keeps_energy(config) else [])]
-    return {name: float(abs(totals[name] - totals[name][0]).max()) / config.model.sites for name in names}
+def conservation(config: DriveConfig, totals: dict[str, Array], mu: float) -> dict[str, str]:
+    """The lines of a summary on the particles and the energy, with their largest changes for a site."""
+
+    def drift(name: str) -> float:
+        return float(abs(totals[name] - totals[name][0]).max()) / config.model.sites
+
+    particles = f"{totals['particles_up'][0]:.6g} up and {totals['particles_down'][0]:.6g} down"
+    lines = {
+        "particles": particles if np.isnan(mu) else f"{particles}, at μ = {mu:.6g}",
+        "their drift": f"{max(drift('particles_up'), drift('particles_down')):.1e} a site",
+    }
+    if keeps_energy(config):
+        return lines | {"energy drift": f"{drift('energy'):.1e} a site"}
+    work = (totals["energy"][-1] - totals["energy"][0]) / config.model.sites
+    return lines | {"work": f"{work:.4g} a site, done by the drive"}
 
 
 def doubts(config: DriveConfig, reach: float, totals: dict[str, Array]) -> list[str]:

@@ -46,17 +46,21 @@ def started_system(config: DriveConfig, node: Node) -> DrivenSamples:
     return samples
 
 
+def two_sites(shape: str, start_U: float) -> DriveConfig:
+    """The smallest input that calls on the loops of a shape."""
+    return DriveConfig(
+        DrivenModel((2, 1), U=1.0),
+        ThermalStart(temperature=1.0, U=start_U, hopping=0.25, mu=0.0),
+        Drive(U=constant("drive.U", 1.0), hopping=constant("drive.hopping", 0.25)),
+        DrivenClusters(shape, reach="all"),
+        DrivenTime(end=0.1, sample_every=0.1),
+        ParallelSettings(),
+        CheckpointSettings(),
+    )
+
+
 def warm_up() -> None:
-    """Compile the loops, or load them, by taking a step on two sites from each kind of thermal start."""
-    for U in (0.0, 1.0):
-        config = DriveConfig(
-            DrivenModel((2, 1), U=1.0),
-            ThermalStart(temperature=1.0, U=U, hopping=0.25, mu=0.0),
-            Drive(U=constant("drive.U", 1.0), hopping=constant("drive.hopping", 0.25)),
-            DrivenClusters("2x1", reach="all"),
-            DrivenTime(end=0.1, sample_every=0.1),
-            ParallelSettings(),
-            CheckpointSettings(),
-        )
-        evolve(started_system(config, node_of(SELF)), any_failed=bool)
+    """Compile the loops, or load them, by taking a step from each kind of thermal start."""
+    for start_U in (0.0, 1.0):
+        evolve(started_system(two_sites("2x1", start_U), node_of(SELF)), any_failed=bool)
     fence()
