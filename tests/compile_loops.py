@@ -9,6 +9,7 @@ from oqcet_mpi.channels.response.periodic.relaxation import Relaxation
 from oqcet_mpi.equilibrium.ctint.solver import Solver
 from oqcet_mpi.evolution.driven import loop as driven_loop
 from oqcet_mpi.evolution.engines import ENGINES
+from oqcet_mpi.evolution.exact import serial as exact
 from oqcet_mpi.evolution.loop import warm_up
 from oqcet_mpi.values.channel_table import CHANNELS
 from oqcet_mpi.values.settings import EquilibriumSettings, TimeGrid
@@ -17,6 +18,7 @@ for integrator in sys.argv[1:]:
     for engine in ENGINES:
         warm_up(TimeGrid(integrator=integrator, engine=engine))
 driven_loop.warm_up()
+exact.warm_up()
 model = Model((2, 2), U=1.0, temperature=1.0, mu=0.5)
 Solver(model, EquilibriumSettings(size=(2, 2))).warm_up()
 for kind, channel in ((Relaxation, "charge"), (Propagation, "electron"), (UniformCurrents, "currents")):

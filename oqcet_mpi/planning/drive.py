@@ -52,8 +52,8 @@ class DriveWorkload(Workload):
     def schedule(self) -> Schedule:
         return make_schedule(self.config, self.grid, self.reach.distance)
 
-    def check(self) -> None:
-        """Refuse a start or a drive that cannot be followed."""
+    def __post_init__(self) -> None:
+        """Refuses a start or a drive that cannot be followed."""
         start = self.config.start
         if isinstance(start, ProductStart):
             site_states(start, self.grid.sites())

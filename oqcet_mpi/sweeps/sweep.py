@@ -19,6 +19,7 @@ from ..config.reader import Overrides
 from ..config.sections import Config
 from ..direct.calculation import calculation_of
 from ..evolution.driven import loop as driven_loop
+from ..evolution.exact import serial as exact
 from ..evolution.loop import warm_up
 from ..parallel.warm_up import warm_up_in_turn
 from ..parallel.world import Comm, on_root, world
@@ -31,11 +32,11 @@ from ..storage.kernel import find_kernels
 from ..storage.manifest import MANIFEST, save_manifest
 from ..storage.writers import check_shared
 from ..values.drive import DriveConfig
-from ..workflows.direct_saving import TOO_SHORT
 from ..workflows.drive_input import resolve_drive
 from ..workflows.job import Job, started
 from ..workflows.requests import request_of
 from ..workflows.stored import find_start, has_spectrum, stored_samples
+from ..workflows.task_saving import TOO_SHORT
 from .earlier_members import Listed, clear, earlier_members, kept_members
 from .forecast import describe_sweep
 from .groups import check_groups, choose_groups
@@ -131,8 +132,8 @@ def _work(job: Job, items: list[SweepItem], shared: list[SweepItem], groups: int
     grids = [item.config.time for item in ready if item.kind == "run"]
     for grid in {(grid.engine, grid.integrator): grid for grid in grids}.values():
         warm_up_in_turn(job.comm, partial(warm_up, grid))
-    if any(item.kind == "drive" for item in ready):
-        warm_up_in_turn(job.comm, driven_loop.warm_up)
+    for shape in sorted({item.config.clusters.shape for item in ready if item.kind == "drive"}):
+        warm_up_in_turn(job.comm, exact.warm_up if shape == "exact" else driven_loop.warm_up)
 
     warnings: dict[str, list[str]] = {}
     stopped = states.stopped

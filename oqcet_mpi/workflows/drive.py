@@ -9,11 +9,16 @@ from ..parallel.node import Node, node_of
 from ..parallel.ram import check_fits, describe_need
 from ..parallel.world import Comm, on_root
 from ..planning.drive import DriveWorkload
+from ..planning.exact import SMALLER, ExactWorkload
 from ..results.drive import DriveResult
+from ..scheduling.dispatch import Host
+from ..scheduling.hosts import hosts_for
+from ..scheduling.timetable import expected_timetable
 from ..storage.writers import choose_writer, trial_write
 from ..values.drive import DriveConfig
 from .drive_input import checked_workload, resolve_drive, warnings_before_driving
 from .driving import Driving
+from .exact_driving import ExactDriving
 from .job import Job, started
 
 
@@ -50,18 +55,25 @@ def drive_job(job: Job[DriveConfig], dry_run: bool = False) -> None:
         return
 
     workload = on_root(comm, lambda: checked_workload(config, found.reach))
-    node = _node_with_room(job, workload)
-    job.report.say(_describe(workload, node, writer))
     warnings = warnings_before_driving(workload)
+    if isinstance(workload, ExactWorkload):
+        hosts, lines = _plan_exactly(job, workload)
+    else:
+        node, lines = _plan(job, workload, writer)
+    job.report.say(f"Plan\n{listing(workload.lines() | lines)}")
     job.warn(found.warnings + warnings)
     if dry_run:
         return
 
-    layout = make_layout(workload.grid, config.clusters.shape, workload.reach.distance, node.of_rank)
     with job.claimed():
         trial_write(comm, writer, folder)
         job.clear_if_asked()
-        Driving(replace(job, config=config), writer, found.samples, warnings).run(workload.schedule, node, layout)
+        job = replace(job, config=config)
+        if isinstance(workload, ExactWorkload):
+            ExactDriving(job, found.samples, warnings).run(workload.solver, hosts)
+        else:
+            layout = make_layout(workload.grid, config.clusters.shape, workload.reach.distance, node.of_rank)
+            Driving(job, writer, found.samples, warnings).run(workload.schedule, node, layout)
 
 
 def _node_with_room(job: Job[DriveConfig], workload: DriveWorkload) -> Node:
@@ -84,12 +96,27 @@ def _node_with_room(job: Job[DriveConfig], workload: DriveWorkload) -> Node:
     return node
 
 
-def _describe(workload: DriveWorkload, node: Node, writer: str) -> str:
-    """Write the plan that a run prints before it starts. Collective."""
-    comm = node.comm
-    lines = workload.lines() | {
+def _plan(job: Job[DriveConfig], workload: DriveWorkload, writer: str) -> tuple[Node, dict[str, str]]:
+    """This rank's node, and the lines of the plan that depend on the ranks. Collective."""
+    comm = job.comm
+    node = _node_with_room(job, workload)
+    return node, {
         "ranks": f"{comm.size}, with the lattice in {node.count} block{'s' * (node.count > 1)}; {writer} writer",
         "memory": describe_need(comm, workload.rank_bytes(comm.size, node.count)),
         "time": f"about {as_duration(workload.seconds(comm.size))}, by a model",
     }
-    return f"Plan\n{listing(lines)}"
+
+
+def _plan_exactly(job: Job[DriveConfig], workload: ExactWorkload) -> tuple[list[Host], dict[str, str]]:
+    """The hosts of the teams, and the lines of the plan that depend on the ranks. Refuses what does not fit."""
+    config, comm = job.config, job.comm
+    need = workload.rank_bytes(node_of(comm).local.size)
+    check_fits(comm, need, f"the exact solver on model.size = {list(config.model.size)}", SMALLER, workload.task_bytes)
+    hosts, warnings = hosts_for(workload.task_bytes, comm, config.parallel.ranks_per_node, job.rank_memory)
+    job.report.warn(*warnings)
+    timetable = on_root(comm, lambda: expected_timetable(workload.costs, hosts, config.parallel.ranks_per_vector))
+    return hosts, {
+        "ranks": f"{comm.size}, in teams of up to {max(timetable.team_sizes)}",
+        "memory": f"at least {describe_need(comm, need)}",
+        "time": f"about {as_duration(timetable.seconds)}, by a model",
+    }

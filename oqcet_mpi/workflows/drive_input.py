@@ -9,6 +9,7 @@ from ..basics.arrays import Array
 from ..config.drive import drive_warnings
 from ..config.site_tables import checked_table, read_site_table
 from ..planning.drive import DriveWorkload
+from ..planning.exact import ExactWorkload
 from ..storage import folder as names
 from ..storage.drive import Beginning, check_same_drive, file_tables, read_drive, read_input
 from ..storage.files import Damaged, reading
@@ -67,14 +68,12 @@ def resolve_drive(config: DriveConfig, resumed: Path | None = None) -> DriveInpu
     return found
 
 
-def checked_workload(config: DriveConfig, reach: float | None = None) -> DriveWorkload:
+def checked_workload(config: DriveConfig, reach: float | None = None) -> DriveWorkload | ExactWorkload:
     """Refuses what `oqcet drive` cannot do."""
-    workload = DriveWorkload(config, reach)
-    workload.check()
-    return workload
+    return ExactWorkload(config) if config.clusters.is_exact else DriveWorkload(config, reach)
 
 
-def warnings_before_driving(workload: DriveWorkload) -> list[str]:
+def warnings_before_driving(workload: DriveWorkload | ExactWorkload) -> list[str]:
     config, advised = workload.config, workload.schedule.advised
     warnings = drive_warnings(config)
     if config.time.step is not None and config.time.step > 1.5 * advised:

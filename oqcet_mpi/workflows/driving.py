@@ -1,6 +1,5 @@
 """A driven evolution in a folder: its start, its drive.h5, and what it says at the end."""
 
-import math
 import time
 from collections.abc import Callable
 from functools import partial
@@ -8,7 +7,7 @@ from functools import partial
 from ..basics.errors import RunFailed
 from ..basics.report import in_bytes, listing
 from ..driven.schedule import Schedule
-from ..evolution.driven.health import doubts, drifts
+from ..evolution.driven.health import conservation, doubts
 from ..evolution.driven.layout import DrivenLayout
 from ..evolution.driven.loop import evolve, warm_up
 from ..evolution.driven.samples import DrivenSamples
@@ -97,18 +96,7 @@ class Driving:
 
     def _summary(self) -> str:
         job, totals = self.job, self.samples.totals()
-        drift = drifts(job.config, totals)
-        mu = self.checkpoints.beginning.mu
-        particles = f"{totals['particles_up'][0]:.6g} up and {totals['particles_down'][0]:.6g} down"
-        work = (totals["energy"][-1] - totals["energy"][0]) / job.config.model.sites
-        lines = {
-            "particles": particles if math.isnan(mu) else f"{particles}, at μ = {mu:.6g}",
-            "their drift": f"{max(drift['particles_up'], drift['particles_down']):.1e} a site",
-        }
-        if "energy" in drift:
-            lines["energy drift"] = f"{drift['energy']:.1e} a site"
-        else:
-            lines["work"] = f"{work:.4g} a site, done by the drive"
+        lines = conservation(job.config, totals, self.checkpoints.beginning.mu)
         lines["probability"] = f"{totals['smallest_probability'].min():.2g}, the smallest of any site"
         if not self.system.layout.pairs.keeps_all:
             lines["edge weight"] = f"{totals['edge_weight'].max():.1e}, the most of X at the edge of the reach"

@@ -10,6 +10,7 @@ from ..evolution.problem import Problem
 from ..evolution.stability import check_step
 from ..planning.direct import DirectWorkload
 from ..planning.drive import DriveWorkload
+from ..planning.exact import ExactWorkload
 from ..planning.run import RunWorkload
 from ..planning.workload import Workload
 from ..values.drive import DriveConfig
@@ -53,7 +54,7 @@ def workload_of(config: Config | DriveConfig, command: str) -> Workload:
 
 def warnings_before_work(config: Config | DriveConfig, command: str, workload: Workload) -> tuple[str, ...]:
     if isinstance(config, DriveConfig):
-        assert isinstance(workload, DriveWorkload)
+        assert isinstance(workload, DriveWorkload | ExactWorkload)
         return tuple(warnings_before_driving(workload))
     of_the_spectrum = calculation_of(request_of(config)).early_warnings() if command == "direct" else ()
     return input_warnings(config) + of_the_spectrum
