@@ -16,11 +16,12 @@ from ..config.sections import channel_of
 from ..spectra.spectrum import Spectrum
 from ..storage import folder as names
 from ..storage.manifest import member_folders
+from .drive import DriveResult
 from .result import Result, has_result, opened
 from .series import phrase, shown_values
 from .stored import StoredResult, Waves, Window
 
-Source: TypeAlias = Result | str | PathLike[str]
+Source: TypeAlias = Result | DriveResult | str | PathLike[str]
 Sources: TypeAlias = Source | Sequence[Source]
 Labelled: TypeAlias = tuple[str, StoredResult]
 Warn: TypeAlias = Callable[[str], object]
@@ -37,11 +38,11 @@ def gather(
     With `hopping` the labels give energies in units of J. `warn` is told of what is left out.
     """
     results = []
-    if isinstance(sources, Result | str | PathLike):
+    if isinstance(sources, Result | DriveResult | str | PathLike):
         sources = [sources]
     for source in sources:
         is_single = isinstance(source, Result) and has_result(source)
-        path = source.folder if isinstance(source, Result) else Path(source)
+        path = source.folder if isinstance(source, Result | DriveResult) else Path(source)
         if is_single or (members := member_folders(path)) is None:
             results.append(opened(source if isinstance(source, Result) else path))
         else:
@@ -54,7 +55,9 @@ def gather(
 
 
 def _result_file(folder: Path) -> Path | None:
-    return next((path for name in (names.RESPONSE, names.SPECTRUM) if (path := folder / name).exists()), None)
+    return next(
+        (path for name in (names.RESPONSE, names.SPECTRUM, names.DRIVE) if (path := folder / name).exists()), None
+    )
 
 
 def _of_sweep(folder: Path, members: list[Path], warn: Warn) -> list[StoredResult]:

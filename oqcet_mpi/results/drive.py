@@ -1,6 +1,6 @@
 """The output folder of a driven run, for scripts and notebooks."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from functools import cached_property
 from os import PathLike
@@ -18,8 +18,11 @@ from ..storage import folder as names
 from ..storage.drive import StoredDrive, check_same_drive, read_drive
 from ..storage.files import reading
 from ..values.drive import DriveConfig
-from ..values.driven_fields import TOTALS, site_fields
+from ..values.driven_fields import ERROR, TOTALS, dataset_names
+from . import profiles
 from .origin import Folder
+
+SUMS = {"density": 1, "moment": -1}  # the fields that are n↑ plus so many n↓
 
 
 class DriveResult:
@@ -81,8 +84,8 @@ class DriveResult:
 
     @property
     def names(self) -> list[str]:
-        """Those of its datasets: first the fields on the sites, and then the totals."""
-        return [*site_fields(self.config.model), *TOTALS]
+        """Those of its datasets: the fields on the sites, the totals, and any statistical errors."""
+        return dataset_names(self.config)
 
     @property
     def time(self) -> Array:
@@ -97,6 +100,62 @@ class DriveResult:
         self._check_name(name)
         with self._file() as file:
             return file[name][: self._stored.samples]
+
+    def sample_at(self, time: float) -> int:
+        """The number of the sample nearest to a time."""
+        every = self.config.time.sample_every
+        if not -every / 2 <= time < (self._stored.samples - 0.5) * every:
+            reached = (self._stored.samples - 1) * every
+            raise InputError(f"the samples in {self.folder} reach from t = 0 to {reached:g}; got {time:g}.")
+        return round(time / every)
+
+    def _frames(self, field: str, samples: Iterable[int]) -> Iterator[Array]:
+        fields = [*SUMS, *(name for name in self.names if name.removesuffix(ERROR) not in TOTALS)]
+        if field not in fields:
+            raise InputError(f"{self._path} has no field {field}. {suggestion(field, fields)}")
+        with self._file() as file:
+            for sample in samples:
+                yield file["up"][sample] + SUMS[field] * file["down"][sample] if field in SUMS else file[field][sample]
+
+    def frames(self, field: str) -> Iterator[Array]:
+        """A field at one sample after the other, each with shape (Lx, Ly).
+
+        It is any that is stored, or the "density" n↑ + n↓, or the "moment" n↑ − n↓.
+        """
+        return self._frames(field, range(self._stored.samples))
+
+    def frame(self, field: str, time: float) -> Array:
+        """One of those frames, at the sample nearest to `time`."""
+        (frame,) = self._frames(field, [self.sample_at(time)])
+        return frame
+
+    def radial(self, field: str, time: float) -> tuple[Array, Array]:
+        """Distances from the centre of the cloud, and the mean of a field in a ring at each."""
+        model = self.config.model
+        centre = profiles.centre_of(self.frame("density", time), model)
+        return profiles.radial_profile(self.frame(field, time), profiles.distances_from(centre, model))
+
+    @property
+    def strongest_wave(self) -> tuple[int, int]:
+        """The (mx, my) of the strongest density wave at t = 0."""
+        return profiles.strongest_wave(self.frame("density", 0))
+
+    def curves(self, q: Sequence[float] | None = None) -> dict[str, Array]:
+        """The cloud's centre and radius, the staggered moment, the imbalance, a wave and the totals, at each sample.
+
+        The wave has the wave vector 2π(mx/Lx, my/Ly) for `q` = (mx, my), and is by default the `strongest_wave`.
+        """
+        q = self.strongest_wave if q is None else q
+        rows = []
+        waves = []
+        for up, down, double in zip(*map(self.frames, ("up", "down", "double")), strict=True):
+            rows.append(profiles.moments(up, down, double, self.config.model))
+            waves.append(profiles.wave_of(up + down, q))
+        modulus = np.abs(waves)
+        first = next((wave / abs(wave) for wave in waves if abs(wave) > profiles.NO_WAVE), 1)
+        curves = {name: np.array([row[name] for row in rows]) for name in rows[0]}
+        curves |= {"wave_amplitude": (np.array(waves) / first).real, "wave_modulus": modulus}
+        return curves | {name: self[name] for name in TOTALS}
 
     def to_xarray(self) -> Any:
         """An `xarray.Dataset` of all its datasets. It needs xarray."""

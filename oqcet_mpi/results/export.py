@@ -16,8 +16,10 @@ from ..config.unused import unused_flags
 from ..spectra.spectrum import Spectrum
 from ..storage.tables import write_csv
 from ..values.channel_table import CHANNELS, CURVES
+from ..values.choices import DRIVEN_CURVES
 from .collection import Sources, Warn, cut_of, gather, long_waves
 from .direct import DirectResult
+from .drives import are_driven, gather_runs, one_wave, write_driven_table
 from .run import RunResult
 from .series import swept_columns
 from .stored import StoredResult, Window
@@ -34,6 +36,10 @@ class Choices(NamedTuple):
     omega: Array | None
     times: Sequence[float] | None
     at: Sequence[float] | None
+
+    @property
+    def given(self) -> dict[str, Any]:
+        return self.window._asdict() | {"omega": self.omega, "q": self.q, "times": self.times, "at": self.at}
 
 
 def export(
@@ -54,6 +60,7 @@ def export(
     `curve` is "time", "spectrum", "conductivity", "structure_factor", "decay" (at `times`) or "cut" (`at` some
     frequencies), and for electrons "spectrum", "self_energy", "dos", "fermi" or "cut". By default it is χ(t) of runs,
     and else the spectra. Those of uniform currents are their four conductivities.
+    A driven lattice has "time", the "trend" of a sweep, and the "comparison" of several shapes.
     If `path` is a folder, the file in it is named after the curve.
     The other arguments are those of `Result.spectrum`.
     """
@@ -63,26 +70,20 @@ def export(
 
 def write_curves(sources: Sources, target: Path, choices: Choices, warn: Warn) -> tuple[Path, int]:
     """The file, and its number of rows. Without a curve among the choices, one is taken that suits the results."""
+    if are_driven(sources):
+        return _write_driven(sources, target, choices, warn)
     results = gather(sources, warn=warn)
     curve = choices.curve or ("time" if all(isinstance(result, RunResult) for _, result in results) else "spectrum")
     if curve not in CURVES:
         raise InputError(f"curve must be one of {', '.join(CURVES)}; got {curve!r}.")
     choices = choices._replace(curve=curve)
-    path = target / f"{curve}.csv" if target.is_dir() else target
-    if path.suffix.lower() in (".h5", ".toml", ".json"):
-        raise InputError(f"the name of a CSV file must not end in {path.suffix}; got {path}.")
+    path = _path_of(curve, target)
     doubts: dict[str, list[str]] = {label: [] for label, _ in results}
     tables = [_columns(result, choices, doubts[label]) for label, result in results]
     if len(set(map(tuple, tables))) > 1:
         raise InputError("these results are of several channels, which have other columns; export each kind by itself.")
-    given = choices.window._asdict() | {
-        "omega": choices.omega,
-        "q": choices.q,
-        "times": choices.times,
-        "at": choices.at,
-    }
     acting = channel_of(results[0][1].config).curves[curve]
-    for warning in unused_flags(given, acting, f"the curve is {curve}") + merged(doubts):
+    for warning in unused_flags(choices.given, acting, f"the curve is {curve}") + merged(doubts):
         warn(warning)
 
     swept = swept_columns([result.config for _, result in results], taken=tables[0])
@@ -93,6 +94,22 @@ def write_curves(sources: Sources, target: Path, choices: Choices, warn: Warn) -
     )
     write_csv(path, ["label", *tables[0], *swept[0]], rows)
     return path, sum(np.broadcast(*columns.values()).size for columns in tables)
+
+
+def _path_of(curve: str, target: Path) -> Path:
+    path = target / f"{curve}.csv" if target.is_dir() else target
+    if path.suffix.lower() in (".h5", ".toml", ".json"):
+        raise InputError(f"the name of a CSV file must not end in {path.suffix}; got {path}.")
+    return path
+
+
+def _write_driven(sources: Sources, target: Path, choices: Choices, warn: Warn) -> tuple[Path, int]:
+    curve = choices.curve or "time"
+    path = _path_of(curve, target)
+    rows = write_driven_table(gather_runs(sources, None, warn), curve, path, one_wave(choices.q))
+    for warning in unused_flags(choices.given, DRIVEN_CURVES[curve], f"the curve is {curve}"):
+        warn(warning)
+    return path, rows
 
 
 def _rows(columns: Columns) -> Iterator[tuple[Any, ...]]:
