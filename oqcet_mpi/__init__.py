@@ -27,11 +27,12 @@ if TYPE_CHECKING:
     from .config.sections import Config
     from .equilibrium.exact import ExactLattice
     from .equilibrium.state import Equilibrium
-    from .figures.plots import plot
+    from .figures.plots import movie, plot
     from .results.drive import DriveResult
     from .results.export import export
     from .results.result import Result
     from .spectra.spectrum import Spectrum
+    from .sweeps.compare import compare
     from .sweeps.sweep import sweep
     from .values.drive import DriveConfig
     from .values.model import Model
@@ -51,7 +52,8 @@ _HOMES = {
     "analysis.coefficients": ("Coefficients", "coefficients"),
     "channels.currents.spectrum": ("CurrentSpectrum",),
     "results.export": ("export",),
-    "figures.plots": ("plot",),
+    "figures.plots": ("movie", "plot"),
+    "sweeps.compare": ("compare",),
     "results.result": ("Result",),
     "channels.electron.spectrum": ("ElectronSpectrum",),
     "spectra.spectrum": ("Spectrum",),
@@ -99,6 +101,7 @@ __all__ = [
     "__version__",
     "bench",
     "coefficients",
+    "compare",
     "compute_equilibrium",
     "doctor",
     "error_band",
@@ -106,6 +109,7 @@ __all__ = [
     "fit_hydrodynamics",
     "load_config",
     "make_config",
+    "movie",
     "plot",
     "run",
     "run_direct",

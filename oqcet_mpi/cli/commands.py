@@ -28,7 +28,7 @@ def _solver_job(options: Namespace, comm: Comm) -> dict[str, Any]:
 
 
 def _config(options: Namespace, comm: Comm) -> Any:
-    load = load_drive_config if options.command == "drive" else load_response_config
+    load = load_drive_config if options.command in ("drive", "compare") else load_response_config
     return on_root(comm, lambda: load(options.config, options.set))
 
 
@@ -79,6 +79,10 @@ def direct(options: Namespace, comm: Comm) -> None:
 
 def drive(options: Namespace, comm: Comm) -> None:
     _solve(api.run_drive, options, comm)
+
+
+def compare(options: Namespace, comm: Comm) -> None:
+    api.compare(_config(options, comm), options.output, shapes=options.shapes, **_solver_job(options, comm))
 
 
 def sweep(options: Namespace, comm: Comm) -> None:

@@ -12,7 +12,7 @@ from ..parallel.signals import catching_signals
 from ..parallel.slurm import suitable_launcher
 from .parser import make_parser
 
-RESUMABLE = ("run", "equilibrium", "direct", "drive", "sweep", "band")
+RESUMABLE = ("run", "equilibrium", "direct", "drive", "compare", "sweep", "band")
 SERIAL = ("init", "keys", "spectrum", "plot", "export", "transport")
 
 

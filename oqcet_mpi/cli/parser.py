@@ -7,7 +7,15 @@ from pathlib import Path
 from typing import Any, NoReturn
 
 from ..values.channel_table import ALL_KINDS, CURVES
-from ..values.choices import AGAINST, BENCH_CASES, DEFAULT_BENCH_CASES, UNITS
+from ..values.choices import (
+    AGAINST,
+    BENCH_CASES,
+    DEFAULT_BENCH_CASES,
+    DRIVEN_CURVES,
+    DRIVEN_KINDS,
+    DRIVEN_SHAPES,
+    UNITS,
+)
 from ..version import VERSION
 from . import sizes
 
@@ -116,6 +124,11 @@ def make_parser() -> ArgumentParser:
     drive = command("drive", "follow a lattice from any start under any drive, in real space")
     _job(drive, has_equilibrium=False)
     _machine(drive)
+    compare = command("compare", "run a driven input with several shapes, and show their differences")
+    _job(compare, has_equilibrium=False)
+    compare.add_argument(
+        "--shapes", nargs="+", choices=DRIVEN_SHAPES, help="default: all on a small lattice, and else 2x2 and 2x1"
+    )
 
     sweep = command("sweep", "run every combination of the values that a configuration lists")
     _job(sweep)
@@ -137,7 +150,10 @@ def make_parser() -> ArgumentParser:
     plot = command("plot", "draw one or several results, or a sweep")
     plot.add_argument("folders", type=Path, nargs="+", metavar="DIR")
     plot.add_argument(
-        "--kind", choices=ALL_KINDS, default="overview", help="default: an overview that suits the result"
+        "--kind",
+        choices=list(dict.fromkeys([*ALL_KINDS, *DRIVEN_KINDS])),
+        default="overview",
+        help="default: an overview that suits the result",
     )
     plot.add_argument("-o", "--output", type=Path, metavar="FILE", help="default: DIR/KIND.png and DIR/KIND.pdf")
     _window(plot)
@@ -150,13 +166,19 @@ def make_parser() -> ArgumentParser:
     plot.add_argument(
         "--units", choices=UNITS, default="input", help="of the axes, --omega-range, --times, --at and --data"
     )
+    plot.add_argument("--field", metavar="NAME", help="of a driven lattice: density, moment, or any that is stored")
+    plot.add_argument("--along", choices=("x", "y"), help="the direction of a driven lattice's cut (default: x)")
     _cut(plot)
     _data(plot)
     _against(plot)
 
     export = command("export", "write curves as CSV")
     export.add_argument("folders", type=Path, nargs="+", metavar="DIR")
-    export.add_argument("--curve", choices=CURVES, help="default: time for a run, spectrum for oqcet direct")
+    export.add_argument(
+        "--curve",
+        choices=list(dict.fromkeys([*CURVES, *DRIVEN_CURVES])),
+        help="default: time for a run, spectrum for oqcet direct",
+    )
     export.add_argument("-o", "--output", type=Path, metavar="FILE", help="default: DIR/CURVE.csv")
     _window(export)
     _grid(export)

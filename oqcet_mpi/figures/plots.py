@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Sequence
 from os import PathLike
+from pathlib import Path
 
 from matplotlib.figure import Figure
 
@@ -11,10 +12,13 @@ from ..basics.errors import InputError
 from ..config.sections import channel_of
 from ..config.unused import unused_flags
 from ..results.collection import Sources, gather
+from ..results.drives import are_driven, gather_runs, one_wave
 from ..results.stored import Window
 from ..values.channel import Channel
 from ..values.choices import UNITS
 from .drawing import Drawing
+from .driven.fields import write_movie
+from .driven.kinds import DrivenDrawing, draw_driven
 from .style import styled, title
 
 
@@ -34,6 +38,8 @@ def plot(
     against: str | None = None,
     at: Sequence[float] | None = None,
     data: str | PathLike[str] | None = None,
+    field: str | None = None,
+    along: str | None = None,
 ) -> Figure:
     """A matplotlib figure of results, folders or sweeps.
 
@@ -44,10 +50,16 @@ def plot(
     The decay may be drawn at `times`, and beside the `data` of a CSV file.
     `units` is "input" or "hopping", and `omega_range`, `times`, `at` and the data are in those units.
     The other arguments are those of `Result.spectrum`.
+
+    For a driven lattice, `kind` is "overview", "map" or "radial" (of a `field` at `times`), "cut" (`along` "x" or "y"),
+    "time", "diagnostics", "trend" or "comparison".
     """
     if units not in UNITS:
         raise InputError(f"units must be one of {', '.join(UNITS)}; got {units!r}.")
     window = Window(eta, eta_max, length)
+    if are_driven(results):
+        runs = gather_runs(results, labels, warnings.warn)
+        return draw_driven(DrivenDrawing(runs, field, times, one_wave(q), along), kind)
     hopping = units == "hopping"
     labelled = gather(results, labels, hopping)
     drawing = Drawing(labelled, q, window, references, times, omega_range, hopping, against, at, data)
@@ -55,6 +67,13 @@ def plot(
     for warning in drawing.warnings:
         warnings.warn(warning, stacklevel=2)
     return figure
+
+
+def movie(results: Sources, path: str | PathLike[str], field: str | None = None) -> Path:
+    """Write a movie of a `field` of one or several driven lattices. Its name ends in .gif, or with ffmpeg in .mp4."""
+    drawing = DrivenDrawing(gather_runs(results, None, warnings.warn), field)
+    write_movie(drawing.runs, drawing.shown_field, Path(path))
+    return Path(path)
 
 
 def draw(drawing: Drawing, kind: str) -> Figure:

@@ -17,6 +17,7 @@ from ..config.sections import Config, channel_of
 from ..spectra.labelled import energy_unit, unit_name
 from ..storage.files import write_bytes
 from ..values.captions import describe_clusters, describe_model
+from ..values.drive import DrivenModel
 from ..values.model import Model
 from ..values.parity import PARITIES
 
@@ -120,7 +121,7 @@ def transport_unit(configs: Sequence[Config], inverse: bool = False) -> str:
 class Units:
     """Labels and factors for the unit of energy: that of the input, or with `hopping` J."""
 
-    def __init__(self, models: Sequence[Model], hopping: bool = False) -> None:
+    def __init__(self, models: Sequence[Model | DrivenModel], hopping: bool = False) -> None:
         values = {model.hopping for model in models}
         self.hopping = hopping
         if hopping and 0 in values:
