@@ -1,5 +1,6 @@
 """The driven lattice in plain NumPy, with whole matrices, and exact dynamics of a few sites."""
 
+from functools import cache
 from itertools import permutations, product
 
 import numpy as np
@@ -111,25 +112,35 @@ class Dense:
         return self.gaussian(X) + self.product_with_hops(X, d) - self.product_with_hops(X, uncorrelated)
 
 
-def slopes(dense, clusters, h, V, U, J, X, d, C, is_kept):
-    """dX/dt, dd/dt and each dC/dt. The `clusters` are lists of sites."""
+dense_of = cache(Dense)
+
+
+def slopes(clusters, h, V, U, J, X, d, C, is_kept):
+    """dX/dt, dd/dt and each dC/dt. The `clusters` are lists of sites, with the middle one second in a line."""
     n = np.einsum("sii->si", X).real
-    K, holders, dC = np.zeros_like(X), np.zeros(h.shape), []
+    largest = max(map(len, clusters), default=0)
+    K_of = {size: np.zeros_like(X) for size in (2, 3, 4)}
+    holding = {size: np.zeros(h.shape) for size in (2, 3, 4)}
+    dC = []
     for sites, own_C in zip(clusters, C, strict=True):
-        block = (..., *np.ix_(sites, sites))
+        dense, block = dense_of(len(sites)), (..., *np.ix_(sites, sites))
         rho = dense.reference(X[block], d[sites]) + own_C
-        K[block] += dense.F(rho) - n[::-1, sites, None] * X[block]
-        holders[block] += 1
+        weights = np.array([[0, 0.5, 1], [0.5, 0, 0.5], [1, 0.5, 0]]) if len(sites) == 3 else 1
+        K_of[len(sites)][block] += weights * (dense.F(rho) - n[::-1, sites, None] * X[block])
+        holding[len(sites)][block] += weights
 
         H = dense.H(h[block], V[:, sites], U)
         M = -1j * (H @ rho - rho @ H)
         m_X, m_d = dense.values(M)
         plus, minus = (dense.reference(X[block] + e * m_X, d[sites] + e * m_d) for e in (1e-6, -1e-6))
-        gamma = 0.5 * (np.sum(abs(h[sites]) ** 2) - np.sum(abs(h[block]) ** 2)) / (len(sites) * J)
+        relaxation = 0.5 if largest == 2 else 0.85 if len(sites) == 2 else 0.7
+        gamma = relaxation * (np.sum(abs(h[sites]) ** 2) - np.sum(abs(h[block]) ** 2)) / (len(sites) * J)
         dC.append(M - (plus - minus) / 2e-6 - gamma * own_C)
 
+    holders = holding[largest or 2]
+    K = K_of[largest or 2] / np.maximum(holders, 1) + K_of[3] - holding[3] * K_of[2]
     elsewhere = ~np.eye(len(h), dtype=bool)
-    K *= elsewhere / np.maximum(holders, 1)
+    K *= elsewhere
     v = U**2 * n[::-1] * (1 - n[::-1])
     g = 0.35 * v / np.sqrt(J**2 + 0.1 * v) * bool(clusters)
     dX = []

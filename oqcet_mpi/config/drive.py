@@ -28,7 +28,7 @@ from .values import Broken, choice, number
 
 SAMPLE_EVERY = 0.25  # the default, in units of 1/J
 MOST_SAMPLES = 10**6
-LEAST_REACH = 1.5  # which just holds a plaquette's diagonal
+LEAST_REACH = 2  # which just holds a line of three sites
 FILLINGS = ("mu", "density", "particles")
 STARTS: dict[str, type[ThermalStart | ProductStart]] = {"thermal": ThermalStart, "product": ProductStart}
 OF_THE_EXACT_SOLVER = ["clusters.vectors", "clusters.seed", "parallel.ranks_per_vector"]

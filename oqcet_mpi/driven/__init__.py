@@ -3,6 +3,7 @@
 Start at `lattice_loops` for dX/dt and dd/dt, and at `cluster_loops` for a cluster's dC/dt. Then:
 
     grid, pairs, tiling      the sites with their hopping, the pairs on which X is kept, and the clusters
+    closure                  which clusters make up a shape, and how their K add up
     reference                the state ρ_ref towards which a cluster relaxes, written with the help of `program`
     operators                a cluster's state as a real matrix, and the tables of its operators
     protocol                 the Hamiltonian of each moment

@@ -23,7 +23,6 @@ from .pairs import IMAGINARY, REAL
 from .program import differentiate, evaluate
 from .reference import Reference
 
-RELAXATION = 0.5  # γ in units of Σ|h|²/J for each site, summed over the hops that leave the cluster; it is empirical
 FIRST_INPUT = LANES  # the place of a among the reference's nodes
 NEXT = np.uint64(1)  # unsigned, so that numba does not test an index for being negative
 
@@ -37,6 +36,7 @@ class Placement(NamedTuple):
     kinds: Array  # [cluster, i]: and in that of the hopping
     slots: Array  # [family, i, j]: the slot of X(i, j)
     ends: Array  # [family, i, direction]: the corner j at which a hop from i ends, or −1 if it leaves
+    relaxation: float  # γ in units of Σ|h|²/J for a site, summed over the hops that leave
 
 
 @inline
@@ -84,7 +84,7 @@ def _read_hamiltonian(
                 for spin in range(2):
                     work.one_body[spin, i, j, lane] = h.real
                     work.one_body[spin, j, i, lane] = h.imag
-    work.gamma[lane] = RELAXATION * leaving / (sites * H.J) if H.J else 0.0
+    work.gamma[lane] = where.relaxation * leaving / (sites * H.J) if H.J else 0.0
 
 
 @inline

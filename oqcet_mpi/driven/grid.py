@@ -108,8 +108,8 @@ class Grid:
         return float(np.hypot(*np.where(self.periodic, self.size // 2, self.size - 1)))
 
 
-def grid_of(config: DriveConfig) -> Grid:
-    """With one row along each periodic axis on which nothing depends. A side of 2 has only one row of clusters."""
+def uniform_axes(config: DriveConfig) -> tuple[bool, bool]:
+    """Which axes are periodic and have nothing depend on them. A side of 2 has only one row of clusters."""
     model = config.model
     variables = {name for formula in config.site_formulas for name in formula.variables}
     if model.flux:
@@ -118,4 +118,8 @@ def grid_of(config: DriveConfig) -> Grid:
         config.parallel.symmetry and model.periodic[axis] and model.size[axis] > 2 and name not in variables
         for axis, name in enumerate("xy")
     )
-    return Grid(model, (x, y))
+    return x, y
+
+
+def grid_of(config: DriveConfig) -> Grid:
+    return Grid(config.model, uniform_axes(config))

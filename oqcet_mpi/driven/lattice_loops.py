@@ -3,7 +3,7 @@
     dX^σ/dt = i[hᵀ + diag(W^σ), X^σ] + iU (K^σ − K^σ†) − (g^σ_r + g^σ_r′) X^σ(r, r′)
     dd_r/dt = 2 Σ_σ Σ_r′ Im[h(r, r′) F^σ(r, r′)],    F^σ(r, r′) = K^σ(r, r′) + n^σ̄_r X^σ(r, r′)
 
-K acts on the pairs that a cluster holds, and the scattering g on the others. `pairs` describes the slots of a site.
+The scattering g acts on the pairs that no plaquette or bond holds. `pairs` describes the slots of a site.
 """
 
 import math
@@ -56,7 +56,7 @@ class Overlaps(NamedTuple):
     """The clusters that hold some sites."""
 
     holders: Array  # [site, family, i]: the row of the cluster that has the site as its corner i, or −1
-    shares: Array  # [site, family, i, j]: 1 over the number of clusters that hold that pair
+    weights: Array  # [site, family, i, j]: that of its K(i, j)
     slots: Array  # [family, i, j]
     directions: Array  # [family, i, j]: that of the hop from i to j, or −1
 
@@ -139,10 +139,9 @@ def _mean_field_doubles(stencil: Stencil, site: int, H: Hamiltonian, now: Array)
 
 
 @inline
-def _add_closure(
+def _add_closure_of_a_site(
     stencil: Stencil, overlaps: Overlaps, site: int, H: Hamiltonian, b: float, K: Array, out: Array
 ) -> None:
-    """Add b times what the clusters' K give to dX/dt and to dd/dt."""
     row = stencil.first_row + site
     kind = stencil.kinds[stencil.partners[site, 0]]
     families, corners = overlaps.holders.shape[1:]
@@ -152,7 +151,7 @@ def _add_closure(
             for j in range(corners):
                 if cluster < 0 or j == i:
                     continue
-                weight = b * overlaps.shares[site, family, i, j]
+                weight = b * overlaps.weights[site, family, i, j]
                 slot = overlaps.slots[family, i, j]
                 direction = overlaps.directions[family, i, j]
                 h = H.hopping[kind, direction] if direction >= 0 else 0j
@@ -167,23 +166,21 @@ def _add_closure(
 
 @compiled
 def advance_sites(
-    stencil: Stencil,
-    overlaps: Overlaps,
-    H: Hamiltonian,
-    stage: Stage,
-    now: Array,
-    fields: Array,
-    K: Array,
-    out: Array,
-    turned: Array,
+    stencil: Stencil, H: Hamiltonian, stage: Stage, now: Array, fields: Array, out: Array, turned: Array
 ) -> None:
-    """Write the next stage of X and d to `out`. `turned` is room for one site's slots."""
+    """Write the next stage of X and d to `out`, without K. `turned` is room for one site's slots."""
     for site in range(len(stencil.neighbours)):
         row = stencil.first_row + site
         _advance_pairs(stencil, site, H, stage, now, fields, out, turned)
         d = now[row, -1, 0]
         out[row, -1, 0] = d + stage.a * (d - out[row, -1, 0]) + stage.b * _mean_field_doubles(stencil, site, H, now)
-        _add_closure(stencil, overlaps, site, H, stage.b, K, out)
+
+
+@compiled
+def add_closure(stencil: Stencil, overlaps: Overlaps, H: Hamiltonian, b: float, K: Array, out: Array) -> None:
+    """Add b times what the K [cluster, i, j, place in a slot] of one layer of clusters give to dX/dt and to dd/dt."""
+    for site in range(len(stencil.neighbours)):
+        _add_closure_of_a_site(stencil, overlaps, site, H, b, K, out)
 
 
 @compiled

@@ -1,10 +1,10 @@
 """A cluster's state as a real matrix, and the tables of the operators that act on it.
 
 For one spin, an operator that keeps the number of particles has its elements on the *pairs* p = (a, a′) of states with
-equal numbers: 6 on a bond and 70 on a plaquette. If it is Hermitian, the real vector g[p] = Re g_aa′ + Im g_aa′ holds
-all of it, and Tr(A g) is the dot product of two such vectors. The state of both spins is then a real matrix ρ[p, q],
-with p for the up spins and q for the down spins. A product of two spins is an outer product, and a commutator with a
-one-body operator acts on one index.
+equal numbers: 6 on a bond, 20 on a line and 70 on a plaquette. If it is Hermitian, the real vector
+g[p] = Re g_aa′ + Im g_aa′ holds all of it, and Tr(A g) is the dot product of two such vectors. The state of both spins
+is then a real matrix ρ[p, q], with p for the up spins and q for the down spins. A product of two spins is an outer
+product, and a commutator with a one-body operator acts on one index.
 
 A Hermitian matrix over the sites, such as X or h, is kept as its *parts*: Re z_ij at [i, j] for i ≤ j, and Im z_ij at
 [j, i].
@@ -118,4 +118,4 @@ class ClusterSpace:
         return change @ mean.T
 
 
-cluster_space = lru_cache(3)(ClusterSpace)
+cluster_space = lru_cache(4)(ClusterSpace)

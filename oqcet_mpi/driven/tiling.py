@@ -5,21 +5,13 @@ import numpy as np
 from ..basics.arrays import Array, Pair
 from .grid import OUTSIDE, Grid
 
-Family = tuple[Pair, ...]  # a cluster's sites, counted from the lower corner of the box round it, which is its anchor
+Family = tuple[Pair, ...]  # a cluster's sites, counted from its anchor, from which none is more than one step away
 
 SITES: tuple[Family, ...] = (((0, 0),),)
 BONDS: tuple[Family, ...] = (((0, 0), (1, 0)), ((0, 0), (0, 1)))
 DIAGONAL_BONDS: tuple[Family, ...] = (((0, 0), (1, 1)), ((0, 1), (1, 0)))
+LINES: tuple[Family, ...] = (((-1, 0), (0, 0), (1, 0)), ((0, -1), (0, 0), (0, 1)))
 PLAQUETTES: tuple[Family, ...] = (((0, 0), (0, 1), (1, 1), (1, 0)),)
-
-
-def families_of(shape: str, grid: Grid) -> tuple[Family, ...]:
-    """A chain has no room for a plaquette, and gets bonds in its place."""
-    if shape == "none":
-        return ()
-    if shape == "2x2" and grid.size.min() > 1:
-        return PLAQUETTES
-    return BONDS + DIAGONAL_BONDS if grid.model.next_hopping else BONDS
 
 
 class Tiling:
@@ -35,15 +27,15 @@ class Tiling:
 
     def __init__(self, grid: Grid, families: tuple[Family, ...]) -> None:
         self.grid = grid
-        self.size = len(families[0]) if families else 2
-        self.corners = np.array(families, int).reshape(len(families), self.size, 2)
+        self.size = len(families[0])
+        self.corners = np.array(families)
         self.spans = self.corners[:, None] - self.corners[:, :, None]
         self.directions = grid.direction_of(self.spans)
 
         # A cluster that goes round a periodic side of 2 is the same as the one that does not.
         wraps = grid.periodic & (grid.size > 2)
-        far_corners = grid.positions[:, None] + self.corners.max(1)
-        fits = (wraps | (far_corners < grid.size)).all(-1)
+        lowest, highest = (grid.positions[:, None] + extreme(self.corners, axis=1) for extreme in (np.min, np.max))
+        fits = (wraps | ((lowest >= 0) & (highest < grid.size))).all(-1)
         self.anchors, self.family = np.nonzero(fits)
         self._number = np.full(fits.shape, OUTSIDE)
         self._number[fits] = np.arange(len(self.anchors))

@@ -12,7 +12,7 @@ from .node import Node
 
 # Rows of at least this many bytes travel from where they lie. Smaller ones are packed.
 LARGE_ROW = 32 * 1024
-FIRST_TAG, KINDS = 16, 4  # the tags below are those of storage and of aborting
+FIRST_TAG, KINDS = 16, 8  # the tags below are those of storage and of aborting
 
 
 class Message(NamedTuple):

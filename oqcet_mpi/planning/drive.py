@@ -1,19 +1,20 @@
 """The model of a driven run. Its constants were fitted to lattices of 32×32 to 128×128 on one core."""
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from ..basics.report import in_bytes
+from ..driven.closure import layers_of
 from ..driven.fermi import spectrum_of
-from ..driven.grid import Grid, grid_of
+from ..driven.grid import Grid, grid_of, uniform_axes
 from ..driven.pairs import SLOT, Pairs
 from ..driven.product import site_states
 from ..driven.protocol import potentials_on
 from ..driven.reach import Reach, choose_reach
 from ..driven.schedule import Schedule, make_schedule
-from ..driven.tiling import families_of
 from ..lattice.runge_kutta import B
 from ..parallel.ram import INTERPRETER
 from ..values.captions import describe_driven_model, describe_start
@@ -23,11 +24,23 @@ from .machines import Allocation, Machine
 from .workload import Forecast, Workload
 
 # For one stage: a pair of sites for each direction of the hopping, a cluster of so many sites, and the calls.
-PAIR_SECONDS, CLUSTER_SECONDS, STAGE_SECONDS = 6.5e-9, {2: 1.5e-6, 4: 31e-6}, 1.5e-4
+PAIR_SECONDS, CLUSTER_SECONDS, STAGE_SECONDS = 6.5e-9, {2: 1.5e-6, 3: 6e-6, 4: 31e-6}, 1.5e-4
 GIBBS_SECONDS = 8e-4  # for the thermal state of a plaquette
-STATE_NUMBERS = {2: 6**2, 4: 70**2}
+STATE_NUMBERS = {2: 6**2, 3: 20**2, 4: 70**2}
+FEWEST_SLOTS = 7  # those of a chain with the least reach
 MAP_BYTES = 600  # that every rank holds for each site of the cell
 PIECE_BYTES = 60e6  # for the thermal states of a piece of the lattice, and the slabs of a file
+
+
+def least_rank_bytes(config: DriveConfig, ranks: int) -> float:
+    """A lower bound that needs no look at the sites, which takes long on a lattice that is far too large."""
+    sites = math.prod(
+        1 if uniform else side for side, uniform in zip(config.model.size, uniform_axes(config), strict=True)
+    )
+    numbers = config.time.samples * len(site_fields(config.model)) + 2 * FEWEST_SLOTS * SLOT
+    if config.clusters.shape == "2x2" and min(config.model.size) > 1:
+        numbers += 2 * STATE_NUMBERS[4]
+    return INTERPRETER + sites * (MAP_BYTES + 8 * numbers / ranks)
 
 
 @dataclass
@@ -72,10 +85,10 @@ class DriveWorkload(Workload):
         return Pairs(self.grid, self.reach.distance).slots
 
     @cached_property
-    def _clusters(self) -> tuple[int, int]:
-        """How many there are, with those that the edges cut off, and the sites of each."""
-        families = families_of(self.config.clusters.shape, self.grid)
-        return self.sites * len(families), len(families[0]) if families else 2
+    def _clusters(self) -> dict[int, int]:
+        """How many there are of each size, with those that the edges cut off."""
+        layers = layers_of(self.config.clusters.shape, self.grid)
+        return {layer.size: self.sites * len(layer.families) for layer in layers}
 
     @property
     def lattice_bytes(self) -> float:
@@ -83,8 +96,7 @@ class DriveWorkload(Workload):
 
     @property
     def state_bytes(self) -> float:
-        count, size = self._clusters
-        return self.lattice_bytes + 8.0 * count * STATE_NUMBERS[size]
+        return self.lattice_bytes + 8.0 * sum(count * STATE_NUMBERS[size] for size, count in self._clusters.items())
 
     def sample_bytes(self, sites: int) -> float:
         """Those of all samples, with their fields on so many sites."""
@@ -103,15 +115,15 @@ class DriveWorkload(Workload):
 
     @property
     def _stage_seconds(self) -> float:
-        count, size = self._clusters
-        return self.sites * self.slots * len(self.grid.directions) * PAIR_SECONDS + count * CLUSTER_SECONDS[size]
+        clusters = sum(count * CLUSTER_SECONDS[size] for size, count in self._clusters.items())
+        return self.sites * self.slots * len(self.grid.directions) * PAIR_SECONDS + clusters
 
     @property
     def _start_seconds(self) -> float:
         start = self.config.start
         if isinstance(start, ProductStart):
             return 0.0
-        passes = 1 + (start.mu is None) / 2 + (self._clusters[1] == 4)
+        passes = 1 + (start.mu is None) / 2 + 1.5 * (4 in self._clusters)
         return self.sites * passes * GIBBS_SECONDS
 
     def seconds(self, ranks: int) -> float:
@@ -132,7 +144,7 @@ class DriveWorkload(Workload):
         shape = config.clusters.shape
         if shape == "none":
             shape += " (time-dependent Hartree-Fock)"
-        elif shape == "2x2" and self._clusters[1] == 2:
+        elif shape == "2x2" and 4 not in self._clusters:
             shape = "2x1, since a chain has no room for 2x2"
         sites = f"{self.sites}"
         if grid.cell != config.model.size:

@@ -72,7 +72,7 @@ def test_a_formula_has_its_usual_meaning(text, value):
         ({"start.temperature": 1e-5, "start.mu": 0, "start.U": 0}, "start.temperature must be at least"),
         ({"model.temperature": 1}, "Did you mean start.temperature"),
         ({"model.flux": 0.1}, "multiple of 1/Lx"),
-        ({"clusters.reach": 1}, "at least 1.5"),
+        ({"clusters.reach": 1}, "at least 2"),
         ({"drive.potential": [[1, 2], [3, 4]]}, "must have Lx × Ly = 4×3 numbers; it has 2×2"),
     ],
 )

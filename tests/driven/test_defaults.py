@@ -115,7 +115,7 @@ WAVE = {"temperature": 2, "potential": "4 * cos(pi * x / 4)"}
 def test_doubling_the_default_reach_changes_little(start, overrides):
     case = f"model.size=[8,128] model.boundary=periodic clusters.shape=2x1 time.end=5 {overrides}"
     reach = planned(case, start).reach.distance
-    default, doubled, short = (driven(start, f"{case} clusters.reach={each}") for each in (reach, 2 * reach, 1.5))
+    default, doubled, short = (driven(start, f"{case} clusters.reach={each}") for each in (reach, 2 * reach, 2))
     assert 2 * reach < 64
     assert abs(densities(default) - densities(doubled)).max() < REACH_ERROR
     assert short["edge_weight"].max() > 10 * default["edge_weight"].max()

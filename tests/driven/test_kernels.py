@@ -1,17 +1,13 @@
 """The compiled loops and the starts, against whole matrices."""
 
-from functools import cache
-
 import numpy as np
 import pytest
 import scipy
-from plain_driven import UNEVEN, WARM, Dense, begun, datasets, hopping_matrix, slopes
+from plain_driven import UNEVEN, WARM, begun, datasets, dense_of, hopping_matrix, slopes
 
 from oqcet_mpi.driven.lattice_loops import Stage
 from oqcet_mpi.driven.operators import cluster_space
 from oqcet_mpi.driven.pairs import as_complex
-
-dense_of = cache(Dense)
 
 
 def whole_state(system):
@@ -25,10 +21,12 @@ def whole_state(system):
     is_kept = np.zeros(X.shape[1:], bool)
     is_kept[r, partners[r, slot]] = True
 
-    space = cluster_space(system.layout.tiling.size)
-    basis = space.as_operator(np.eye(space.pairs))
-    real = system.clusters.fetch(slice(None))
-    C = np.einsum("cpq,pab,qde->cadbe", real, basis, basis, optimize=True).reshape(len(real), *[4**space.sites] * 2)
+    C = []
+    for clusters in system.layers:
+        space = cluster_space(clusters.tiling.size)
+        basis = space.as_operator(np.eye(space.pairs))
+        matrices = np.einsum("cpq,pab,qde->cadbe", clusters.fetch(slice(None)), basis, basis, optimize=True)
+        C += list(matrices.reshape(-1, 4**space.sites, 4**space.sites))
     return X, state[:, -1, 0].copy(), C, is_kept
 
 
@@ -46,7 +44,7 @@ def potentials(size):
         "clusters.shape=2x1 model.size=[3,4] model.boundary=periodic model.flux=0.333333333333 model.next_hopping=0.2",
         "clusters.shape=2x2 model.size=[5,1]",
         "clusters.shape=2x2 model.size=[3,2] model.flux=0.15 model.next_hopping=0.4 clusters.reach=2",
-        pytest.param("clusters.shape=2x2 model.size=[3,3] model.boundary=[periodic,open]", marks=pytest.mark.slow),
+        pytest.param("clusters.shape=2x2 model.size=[4,3] model.boundary=[periodic,open]", marks=pytest.mark.slow),
     ],
 )
 def test_a_stage_gives_the_derivatives_of_the_equations(case):
@@ -57,31 +55,32 @@ def test_a_stage_gives_the_derivatives_of_the_equations(case):
     system.stage(system.time, Stage(a=0.0, b=1.0))
     X_after, d_after, C_after, _ = whole_state(system)
 
-    model, tiling = system.config.model, system.layout.tiling
-    clusters = tiling.members(np.arange(len(tiling))).tolist()
+    model = system.config.model
+    clusters = [sites for tiling in system.layout.tilings for sites in tiling.members(np.arange(len(tiling))).tolist()]
     h = hopping_matrix(model)
-    dX, dd, dC = slopes(dense_of(tiling.size), clusters, h, potentials(model.size), 4, 1, X, d, C, is_kept)
+    dX, dd, dC = slopes(clusters, h, potentials(model.size), 4, 1, X, d, C, is_kept)
     assert X_after - X == pytest.approx(dX, abs=1e-11)
     assert d_after - d == pytest.approx(dd, abs=1e-11)
     # The twin's central difference divides its round-off by 1e-6.
-    assert abs(C_after - C - np.reshape(dC, C.shape)).max(initial=0) < 1e-7
+    assert all(abs(after - before - slope).max() < 1e-7 for after, before, slope in zip(C_after, C, dC, strict=True))
 
 
 @pytest.mark.parametrize(
-    ("case", "count"),
+    ("case", "counts"),
     [
-        ("clusters.shape=2x2", 6),
-        ("clusters.shape=2x1", 17),
-        ("clusters.shape=2x1 model.next_hopping=1", 29),
-        ("clusters.shape=2x2 model.boundary=periodic", 12),
-        ("clusters.shape=2x2 model.boundary=periodic model.size=2", 1),
-        ("clusters.shape=2x1 model.boundary=periodic model.size=[3,2]", 9),
-        ("clusters.shape=2x2 model.size=1", 0),
+        ("clusters.shape=2x2", [6, 10, 17]),
+        ("clusters.shape=2x1", [17]),
+        ("clusters.shape=2x1 model.next_hopping=1", [29]),
+        ("clusters.shape=2x2 model.boundary=periodic", [12, 12, 24]),
+        ("clusters.shape=2x2 model.boundary=periodic model.size=2", [1]),
+        ("clusters.shape=2x1 model.boundary=periodic model.size=[3,2]", [9]),
+        ("clusters.shape=2x2 model.size=1", [0]),
     ],
 )
-def test_each_cluster_that_fits_is_there_once(case, count):
-    tiling = begun(UNEVEN, case).system.layout.tiling
-    assert len({frozenset(sites) for sites in tiling.members(np.arange(len(tiling))).tolist()}) == len(tiling) == count
+def test_each_cluster_that_fits_is_there_once(case, counts):
+    for tiling, count in zip(begun(UNEVEN, case).system.layout.tilings, counts, strict=True):
+        members = tiling.members(np.arange(len(tiling))).tolist()
+        assert len(set(map(frozenset, members))) == len(tiling) == count
 
 
 def test_the_thermal_state_is_the_sum_over_linked_clusters():
@@ -118,7 +117,7 @@ def test_the_free_thermal_state_is_the_fermi_function(case):
         f = (vectors * scipy.special.expit((0.7 - levels) / temperature)) @ vectors.conj().T
         assert X[spin] == pytest.approx(f * is_kept, abs=1e-11)
     assert d == pytest.approx((X[0].diagonal() * X[1].diagonal()).real, abs=1e-15)
-    assert not C.any()
+    assert not any(each.any() for each in C)
 
 
 @pytest.mark.parametrize("U", [0, 6, -6])

@@ -35,6 +35,6 @@ def test_no_bit_depends_on_the_ranks(start, case, sharing):
 def test_a_rank_holds_its_own_clusters_and_one_layer_of_foreign_X():
     comm = MPI.COMM_WORLD
     system = begun(UNEVEN, "model.size=[24,4] clusters.reach=4 parallel.ranks_per_node=1", comm).system
-    assert len(system.clusters.own) <= np.ceil(24 / comm.size) * 3
+    assert len(system.layers[0].own) <= np.ceil(24 / comm.size) * 3
     neighbours = 1 if comm.rank in (0, comm.size - 1) else 2
     assert len(system.sites.now.state.halo.ghosts) == 4 * neighbours

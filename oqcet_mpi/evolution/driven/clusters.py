@@ -1,4 +1,4 @@
-"""One rank's clusters of a driven lattice, with their C."""
+"""One rank's clusters of one size on a driven lattice, with their C."""
 
 import numpy as np
 
@@ -9,28 +9,47 @@ from ...driven import cluster_loops
 from ...driven.cluster_loops import Placement
 from ...driven.cluster_tables import cluster_tables, linear, workspace
 from ...driven.grid import OUTSIDE
-from ...driven.lattice_loops import Hamiltonian, Stage
+from ...driven.lattice_loops import Hamiltonian, Overlaps, Stage
 from ...driven.operators import cluster_space
+from ...driven.pairs import SLOT
+from ...parallel.exchange import Table
+from ...parallel.node import Node
 from ...parallel.rows import Rows
-from .sites import DrivenSites
+from .sites import FIRST_CLOSURE_KIND, DrivenSites
 
 
 class DrivenClusters:
-    """A stage reads C from `now` and writes it to `spare`. Both have the shape (batches, p, q, lanes)."""
+    """Those of the layer of this `number`, whose K have these `weights` on the rank's sites.
 
-    def __init__(self, sites: DrivenSites, rank: int, is_complex: bool) -> None:
+    A stage reads C from `now` and writes it to `spare`. Both have the shape (batches, p, q, lanes). The node's
+    `closure` has the K of all clusters that hold any of its sites.
+    """
+
+    def __init__(self, node: Node, sites: DrivenSites, number: int, weights: Array, is_complex: bool) -> None:
+        layout = sites.layout
         self.sites = sites
-        self.tiling = sites.layout.tiling
-        self.own = sites.layout.clusters(rank)
+        self.tiling = layout.tilings[number]
+        self.own = layout.clusters(self.tiling, node.comm.rank)
+        self.closure = Table(node, layout.closure_routes(self.tiling), FIRST_CLOSURE_KIND + number)
+        self.overlaps = self._overlaps(weights)
         space = cluster_space(self.tiling.size)
         self.tables = cluster_tables(self.tiling, is_complex)
         self.density_products = linear(space.density_products())
         self.work = workspace(self.tables, self.tiling.size)
-        self.placement = self._placement()
+        self.placement = self._placement(layout.layers[number].relaxation)
         batches = -(-len(self.own) // LANES)
         self.now, self.spare = (aligned_zeros(batches, space.pairs, space.pairs, LANES) for _ in range(2))
 
-    def _placement(self) -> Placement:
+    def _overlaps(self, weights: Array) -> Overlaps:
+        holders = self.tiling.holders(self.sites.own)
+        return Overlaps(
+            holders=np.ascontiguousarray(np.where(holders == OUTSIDE, OUTSIDE, self.closure.row_of[holders])),
+            weights=weights,
+            slots=np.ascontiguousarray(self.sites.layout.pairs.slot_of(self.tiling.spans)),
+            directions=self.tiling.directions,
+        )
+
+    def _placement(self, relaxation: float) -> Placement:
         tiling, register = self.tiling, self.sites.now
         members = np.ascontiguousarray(tiling.members(self.own))
         ends = np.full((*tiling.directions.shape[:2], len(tiling.grid.directions)), OUTSIDE)
@@ -41,13 +60,22 @@ class DrivenClusters:
             state_rows=register.state.row_of[members],
             field_rows=register.fields.row_of[members],
             kinds=tiling.grid.kinds[members],
-            slots=self.sites.overlaps.slots,
+            slots=self.overlaps.slots,
             ends=ends,
+            relaxation=relaxation,
         )
+
+    def _by_pairs(self, rows: Array) -> Array:
+        """A view of rows of the closure, as [cluster, i, j, place in a slot]."""
+        return rows.reshape(len(rows), self.tiling.size, self.tiling.size, SLOT)
+
+    @property
+    def K(self) -> Array:
+        return self._by_pairs(self.closure.values)
 
     @property
     def _own_closure(self) -> Array:
-        return self.sites.by_pairs(self.sites.closure.rows(self.own))
+        return self._by_pairs(self.closure.rows(self.own))
 
     def advance(self, H: Hamiltonian, stage: Stage) -> None:
         """Put their present K into the closure's table, and move C on."""
@@ -63,7 +91,16 @@ class DrivenClusters:
         values = np.zeros((len(self.now), len(self.density_products.starts) - 1, LANES))
         cluster_loops.measure(self.density_products, self.now, values)
         by_cluster = values.swapaxes(1, 2).reshape(-1, values.shape[1])
-        self._own_closure[:] = self.sites.by_pairs(by_cluster[: len(self.own)])
+        self._own_closure[:] = self._by_pairs(by_cluster[: len(self.own)])
+
+    def weighted_sum(self, offset: Array) -> Array:
+        """What the closure's table gives each pair (r, r + offset) of the rank's sites, shape (sites, 4)."""
+        holders, weights, slots, _ = self.overlaps
+        total = np.zeros((len(holders), SLOT))
+        for family, i, j in np.argwhere(slots == self.sites.layout.pairs.slot_of(offset)):
+            sites = np.flatnonzero(holders[:, family, i] != OUTSIDE)
+            total[sites] += weights[sites, family, i, j, None] * self.K[holders[sites, family, i], i, j]
+        return total
 
     def subtract_reference(self) -> None:
         """Make C of the whole states that have been `put`."""
@@ -82,4 +119,5 @@ class DrivenClusters:
 
     def rows(self) -> Rows:
         shape = (len(self.tiling), *self.now.shape[1:3])
-        return Rows("C", shape, ("cluster", "up_pair", "down_pair"), self.own, self.fetch, self.put)
+        name, *axes = (f"{word}_{self.tiling.size}" for word in ("C", "cluster", "up_pair", "down_pair"))
+        return Rows(name, shape, tuple(axes), self.own, self.fetch, self.put)

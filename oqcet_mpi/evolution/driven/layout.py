@@ -6,10 +6,11 @@ import numpy as np
 from scipy.ndimage import maximum_filter
 
 from ...basics.arrays import Array
+from ...driven.closure import Layer, layers_of
 from ...driven.grid import OUTSIDE, Grid
 from ...driven.lattice_loops import FIELD_WIDTH
 from ...driven.pairs import SLOT, Pairs
-from ...driven.tiling import Tiling, families_of
+from ...driven.tiling import Tiling
 from ...parallel.decomposition import bisect, within_nodes
 from ...parallel.exchange import Routes
 
@@ -20,19 +21,19 @@ class DrivenLayout:
 
     grid: Grid
     pairs: Pairs
-    tiling: Tiling
+    layers: list[Layer]
+    tilings: list[Tiling]
     of_rank: Array
     site_owner: Array
 
-    @property
-    def cluster_owner(self) -> Array:
-        return self.site_owner[self.tiling.anchors]
+    def cluster_owner(self, tiling: Tiling) -> Array:
+        return self.site_owner[tiling.anchors]
 
     def sites(self, rank: int) -> Array:
         return np.flatnonzero(self.site_owner == rank)
 
-    def clusters(self, rank: int) -> Array:
-        return np.flatnonzero(self.cluster_owner == rank)
+    def clusters(self, tiling: Tiling, rank: int) -> Array:
+        return np.flatnonzero(self.cluster_owner(tiling) == rank)
 
     def _routes(self, owner: Array, reads: list[tuple[Array, Array]], width: int) -> Routes:
         """Each read has some rows with shape (readers, ...), and the node of each reader."""
@@ -45,11 +46,9 @@ class DrivenLayout:
 
     def state_routes(self) -> Routes:
         """X and d travel one site deep, to the neighbours and to the clusters."""
-        sites, clusters = np.arange(len(self.site_owner)), np.arange(len(self.tiling))
-        reads = [
-            (self.grid.neighbours(sites), self.of_rank[self.site_owner]),
-            (self.tiling.members(clusters), self.of_rank[self.cluster_owner]),
-        ]
+        reads = [(self.grid.neighbours(np.arange(len(self.site_owner))), self.of_rank[self.site_owner])]
+        for tiling in self.tilings:
+            reads.append((tiling.members(np.arange(len(tiling))), self.of_rank[self.cluster_owner(tiling)]))
         return self._routes(self.site_owner, reads, self.pairs.slots * SLOT)
 
     def field_routes(self) -> Routes:
@@ -64,12 +63,16 @@ class DrivenLayout:
             reads.append((near, np.full(len(near), node)))
         return self._routes(self.site_owner, reads, FIELD_WIDTH)
 
-    def closure_routes(self) -> Routes:
+    def closure_routes(self, tiling: Tiling) -> Routes:
         """A cluster's K travels to its sites."""
-        holders = self.tiling.holders(np.arange(len(self.site_owner)))
-        return self._routes(self.cluster_owner, [(holders, self.of_rank[self.site_owner])], self.tiling.size**2 * SLOT)
+        holders = tiling.holders(np.arange(len(self.site_owner)))
+        return self._routes(
+            self.cluster_owner(tiling), [(holders, self.of_rank[self.site_owner])], tiling.size**2 * SLOT
+        )
 
 
 def make_layout(grid: Grid, shape: str, reach: float, of_rank: Array) -> DrivenLayout:
     site_owner = within_nodes(bisect(grid.positions, np.bincount(of_rank)), of_rank)
-    return DrivenLayout(grid, Pairs(grid, reach), Tiling(grid, families_of(shape, grid)), of_rank, site_owner)
+    layers = layers_of(shape, grid)
+    tilings = [Tiling(grid, layer.families) for layer in layers]
+    return DrivenLayout(grid, Pairs(grid, reach), layers, tilings, of_rank, site_owner)

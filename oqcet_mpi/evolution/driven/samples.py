@@ -1,9 +1,12 @@
 """The samples of a driven run. They are spread over the ranks by time, and addressed by their number."""
 
+from itertools import product
+
 import numpy as np
 
 from ...basics.arrays import Array
 from ...driven.observables import neighbour_correlations, observe, smallest_probability
+from ...driven.pairs import SLOT
 from ...parallel.rows import Rows
 from ...values.driven_fields import ENERGY_PARTS, NEIGHBOUR_BONDS, TOTALS, site_fields
 from .system import DrivenSystem
@@ -31,10 +34,12 @@ class DrivenSamples:
         system, sites = self.system, self.system.sites
         pairs = system.layout.pairs
         system.node.barrier()  # some rank may still be reading K
-        system.clusters.measure_densities()
-        system.node.exchange(sites.closure)
-        offsets = np.array(list(NEIGHBOUR_BONDS.values()))
-        beyond_wick = np.stack([sites.mean_over_clusters(offset) for offset in offsets], axis=1)
+        for clusters in system.layers:
+            clusters.measure_densities()
+        system.exchange_closures()
+        beyond_wick = np.zeros((len(sites.own), len(NEIGHBOUR_BONDS), SLOT))
+        for clusters, (axis, offset) in product(system.layers, enumerate(NEIGHBOUR_BONDS.values())):
+            beyond_wick[:, axis] += clusters.weighted_sum(np.array(offset))
         return (
             observe(sites.own_state, sites.own, pairs, system.protocol, system.time)
             | neighbour_correlations(sites.own_state, sites.own, pairs, beyond_wick)

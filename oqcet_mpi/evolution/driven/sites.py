@@ -13,7 +13,7 @@ from ...parallel.exchange import Table
 from ...parallel.node import Node
 from .layout import DrivenLayout
 
-STATE_KIND, FIELD_KIND, CLOSURE_KIND = range(3)  # of the halos
+STATE_KIND, FIELD_KIND, FIRST_CLOSURE_KIND = range(3)  # of the halos
 
 
 class Register(NamedTuple):
@@ -24,7 +24,7 @@ class Register(NamedTuple):
 
 
 class DrivenSites:
-    """A stage reads the register `now` and writes the `spare` one. `closure` has the K of the node's clusters."""
+    """A stage reads the register `now` and writes the `spare` one."""
 
     def __init__(self, node: Node, layout: DrivenLayout) -> None:
         self.layout = layout
@@ -33,13 +33,11 @@ class DrivenSites:
         self.now, self.spare = (
             Register(Table(node, state_routes, STATE_KIND), Table(node, field_routes, FIELD_KIND)) for _ in range(2)
         )
-        self.closure = Table(node, layout.closure_routes(), CLOSURE_KIND)
         self.stencil = self._stencil()
-        self.overlaps = self._overlaps()
         self._turned = np.zeros((layout.pairs.slots, SLOT))
 
     def _stencil(self) -> Stencil:
-        grid, pairs, tiling = self.layout.grid, self.layout.pairs, self.layout.tiling
+        grid, pairs = self.layout.grid, self.layout.pairs
         state_row, field_row = self.now.state.row_of, self.now.fields.row_of
         partners = np.zeros((len(self.own), len(pairs.offsets)), np.int32)
         roles = np.zeros(partners.shape, np.uint8)
@@ -51,9 +49,10 @@ class DrivenSites:
             kinds[field_row[ends[is_kept]]] = grid.kinds[ends[is_kept]]
             roles[piece] = np.where((distances > pairs.reach - 1) & (not pairs.keeps_all), AT_THE_EDGE, FREE)
 
-        near = np.unique([0, *pairs.slot_of(tiling.spans).ravel()])
-        is_held = (tiling.overlaps(self.own, pairs.offsets[near]) > 0) | (near == 0)
-        roles[:, near] = np.where(is_held, HELD, roles[:, near])
+        roles[:, 0] = HELD
+        for tiling in self.layout.tilings[:1]:
+            near = np.unique(pairs.slot_of(tiling.spans))
+            roles[:, near] = np.where(tiling.overlaps(self.own, pairs.offsets[near]) > 0, HELD, roles[:, near])
         return Stencil(
             first_row=int(state_row[self.own[0]]) if len(self.own) else 0,
             neighbours=state_row[grid.neighbours(self.own)].astype(np.uint32),
@@ -64,49 +63,25 @@ class DrivenSites:
             after=pairs.shifted(+1).astype(np.uint32, order="C"),
         )
 
-    def _overlaps(self) -> Overlaps:
-        tiling = self.layout.tiling
-        holders = tiling.holders(self.own)
-        return Overlaps(
-            holders=np.ascontiguousarray(np.where(holders == OUTSIDE, OUTSIDE, self.closure.row_of[holders])),
-            shares=1 / np.maximum(tiling.overlaps(self.own, tiling.spans), 1),
-            slots=np.ascontiguousarray(self.layout.pairs.slot_of(tiling.spans)),
-            directions=tiling.directions,
-        )
-
     def in_slots(self, rows: Array) -> Array:
         """A view of rows of the state, as [site, slot, place in the slot]."""
         return rows.reshape(len(rows), self.layout.pairs.slots, SLOT)
-
-    def by_pairs(self, rows: Array) -> Array:
-        """A view of rows of the closure, as [cluster, i, j, place in a slot]."""
-        size = self.layout.tiling.size
-        return rows.reshape(len(rows), size, size, SLOT)
 
     @property
     def own_state(self) -> Array:
         return self.in_slots(self.now.state.rows(self.own))
 
     def find_mean_fields(self, H: Hamiltonian, potentials: Array) -> None:
-        scatters = bool(len(self.layout.tiling))
+        scatters = bool(self.layout.layers)
         lattice_loops.mean_fields(self.own_state, potentials, H, scatters, self.now.fields.rows(self.own))
 
-    def advance(self, H: Hamiltonian, stage: Stage) -> None:
+    def advance(self, H: Hamiltonian, stage: Stage, closures: list[tuple[Overlaps, Array]]) -> None:
+        """Each of the `closures` has the K of one layer of clusters."""
         now, out = self.in_slots(self.now.state.values), self.in_slots(self.spare.state.values)
-        K = self.by_pairs(self.closure.values)
-        fields = self.now.fields.values
-        lattice_loops.advance_sites(self.stencil, self.overlaps, H, stage, now, fields, K, out, self._turned)
+        lattice_loops.advance_sites(self.stencil, H, stage, now, self.now.fields.values, out, self._turned)
+        for overlaps, K in closures:
+            lattice_loops.add_closure(self.stencil, overlaps, H, stage.b, K, out)
         self.now, self.spare = self.spare, self.now
-
-    def mean_over_clusters(self, offset: Array) -> Array:
-        """What the closure's table has for each pair (r, r + offset), shape (sites, 4). It is 0 where no cluster is."""
-        overlaps = self.overlaps
-        table = self.by_pairs(self.closure.values)
-        mean = np.zeros((len(self.own), SLOT))
-        for family, i, j in np.argwhere(overlaps.slots == self.layout.pairs.slot_of(offset)):
-            sites = np.flatnonzero(overlaps.holders[:, family, i] != OUTSIDE)
-            mean[sites] += overlaps.shares[sites, family, i, j, None] * table[overlaps.holders[sites, family, i], i, j]
-        return mean
 
     def edge_weights(self) -> Array:
         weights = np.zeros(len(self.own))

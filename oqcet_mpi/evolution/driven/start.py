@@ -33,7 +33,7 @@ def _prepare_product(system: DrivenSystem, start: ProductStart) -> None:
 
 
 def _prepare_thermal(system: DrivenSystem, start: ThermalStart, clock: Clock) -> float:
-    layout, sites, clusters = system.layout, system.sites, system.clusters
+    layout, sites = system.layout, system.sites
     gas: LinkedClusters | FermiGas
     if start.U:
         gas = LinkedClusters(start, layout.grid, sites.own, clock.tick)
@@ -43,9 +43,10 @@ def _prepare_thermal(system: DrivenSystem, start: ThermalStart, clock: Clock) ->
     mu = _find_mu(system, start, gas.particles(), clock) if start.mu is None else start.mu
     gas.fill(sites.own_state, layout.pairs, mu)
     if isinstance(gas, LinkedClusters):  # a free gas has C = 0
-        for piece, states in gas.states(layout.tiling, clusters.own, mu):
-            clusters.put(piece, states)
-        clusters.subtract_reference()
+        for clusters in system.layers:
+            for piece, states in gas.states(clusters.tiling, clusters.own, mu):
+                clusters.put(piece, states)
+            clusters.subtract_reference()
     clock.meet()
     return mu
 

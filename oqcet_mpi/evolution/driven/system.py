@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from ...driven.closure import weights_of
 from ...driven.lattice_loops import Stage
 from ...driven.protocol import Protocol
 from ...driven.schedule import Schedule
@@ -28,7 +29,10 @@ class DrivenSystem:
         self.step = 0
         self.sites = DrivenSites(node, layout)
         self.protocol = Protocol(config.drive, layout.grid, self.sites.own, schedule.edges)
-        self.clusters = DrivenClusters(self.sites, node.comm.rank, self.protocol.is_complex)
+        self.layers = [
+            DrivenClusters(node, self.sites, number, weights, self.protocol.is_complex)
+            for number, weights in enumerate(weights_of(layout.tilings, self.sites.own))
+        ]
 
     @property
     def time(self) -> float:
@@ -46,14 +50,18 @@ class DrivenSystem:
         lap("exchange")
 
         # Each cluster's state is ρ_ref(X, d) + C. That gives its K, and dC/dt.
-        self.clusters.advance(H, stage)
+        for clusters in self.layers:
+            clusters.advance(H, stage)
         lap("clusters")
-        self.node.exchange(sites.closure)
+        self.exchange_closures()
         lap("exchange")
 
-        # dX/dt and dd/dt, with the mean K of the clusters that hold each pair.
-        sites.advance(H, stage)
+        # dX/dt and dd/dt, with the weighted K of the clusters that hold each pair.
+        sites.advance(H, stage, [(clusters.overlaps, clusters.K) for clusters in self.layers])
         lap("lattice")
+
+    def exchange_closures(self) -> None:
+        self.node.exchange(*(clusters.closure for clusters in self.layers))
 
     def take_step(self) -> None:
         length = float(self.schedule.edges[self.step + 1]) - self.time
@@ -70,4 +78,4 @@ class DrivenSystem:
         """The whole state, as views through which it is saved and restored."""
         sites = self.sites
         state = Rows.of("X", sites.own_state, len(self.layout.site_owner), sites.own, "site", "slot", "slot_entry")
-        return [state, self.clusters.rows()]
+        return [state, *(clusters.rows() for clusters in self.layers)]

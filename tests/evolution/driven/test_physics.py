@@ -135,6 +135,14 @@ def test_a_probability_that_touches_zero_does_not_make_the_result_depend_on_the_
     assert gap(*(densities(driven(cloud, f"{case} time.step={step}")) for step in (0.05, 0.025))) < STEP_ERROR
 
 
+@pytest.mark.parametrize(("size", "boundary"), [("12", "periodic"), ("[12,2]", "[periodic,open]")])
+def test_a_mott_insulator_stays_one(size, boundary):
+    """The bonds that the lines subtract make it blow up if they are damped too fast."""
+    case = f"model.size={size} model.boundary={boundary} model.U=20 time.end=15 time.sample_every=5"
+    d = driven({"temperature": 1.5, "density": 1}, case)["double"]
+    assert gap(d, d[0]) < 2e-3
+
+
 @pytest.mark.slow
 def test_a_cloud_that_cools_as_it_expands_keeps_its_d_from_running_below_zero():
     """With |p| in the logarithms, d falls below −0.004 here."""
