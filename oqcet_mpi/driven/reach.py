@@ -6,6 +6,7 @@ independent sites at first, which then diffuse.
 """
 
 import math
+from functools import cache, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -23,6 +24,8 @@ from .product import site_states
 # which particles fly off unscattered. All three were found by comparing with a longer reach.
 LEAST_REACH, LENGTHS, FOR_AN_EDGE = 3.3, 3.0, 6.0
 MOMENTS = 64  # at which ℓ is followed
+
+_scattering_rate = getattr(scattering_rate, "py_func", scattering_rate)  # without compiling it
 
 
 class Reach(NamedTuple):
@@ -50,12 +53,12 @@ def _sharpest_edge(densities: Array, grid: Grid) -> float:
     return 3 * max(grid.slopes(_blurred(densities, grid, radius=1)))
 
 
-def _partner_density(densities: Array, grid: Grid, width: float) -> float:
-    """The n < ½ whose n(1 − n) a particle or a hole meets on average, once the gas has spread by this `width`.
+def _partner_density(densities: Array, grid: Grid, radius: int) -> float:
+    """The n < ½ whose n(1 − n) a particle or a hole meets on average, once the gas has spread over this `radius`.
 
     It is that of the spin which is scattered less.
     """
-    n = _blurred(densities, grid, radius=round(math.sqrt(3) * width)).reshape(-1, 2)
+    n = _blurred(densities, grid, radius).reshape(-1, 2)
     variances = np.maximum(n * (1 - n), 0)
     moving = variances.sum(0)
     met = [(variances[:, 0] * variances[:, 1]).sum() / amount for amount in moving if amount > 1e-9]
@@ -65,6 +68,7 @@ def _partner_density(densities: Array, grid: Grid, width: float) -> float:
 def _longest_coherence(config: DriveConfig, grid: Grid, densities: Array) -> float:
     start, drive = config.start, config.drive
     length = coherence_length(start, grid) if isinstance(start, ThermalStart) and not start.U else 0.0
+    partner_density = cache(partial(_partner_density, densities, grid))
     longest = length
     spread = 1.0  # the mean square distance along an axis by which the gas has moved; a pattern melts at once
     interval = config.time.end / MOMENTS
@@ -72,8 +76,8 @@ def _longest_coherence(config: DriveConfig, grid: Grid, densities: Array) -> flo
         time = (moment + (0.618 * moment + 0.5) % 1) * interval  # uneven, so as not to keep step with a periodic drive
         J = drive.hopping.at(time)
         speed = grid.top_speed(J) / math.sqrt(2)
-        n_other = _partner_density(densities, grid, math.sqrt(spread))
-        rate = 2 * scattering_rate.py_func(drive.U.at(time), grid.hopping_scale(J), n_other)  # type: ignore[attr-defined]
+        n_other = partner_density(min(round(math.sqrt(3 * spread)), max(grid.cell)))
+        rate = 2 * _scattering_rate(drive.U.at(time), grid.hopping_scale(J), n_other)
         if rate * interval < 1e-9:
             length += speed * interval
         else:

@@ -20,15 +20,46 @@ from ..values.formula import ANYWHERE, Formula, Sites
 from .grid import Grid
 from .protocol import field_at, potentials_on
 
-# The phases by which a step may advance the motion in the band, and that in U and in the potentials.
-BAND_PHASE, LOCAL_PHASE = 0.75, 0.75
-UNDAMPED_SHARE = 0.5  # of those, where nothing damps the errors of earlier steps
+STEP_PHASE, UNDAMPED_STEP_PHASE = 0.75, 0.375  # by which a step may advance the fastest motion that matters
 ROUGHNESS = 2e-4  # the most that a formula's fourth difference over a step, times that step, may be
 UNSEEN = 1e-3  # the largest phase that a formula may hide between the points at which it is looked at
 SHORTEST = 1e-11  # of the time of the next sample: how closely a jump is located
 MOST_STEPS = 10**7
 MOST_LOOKS = 2 * 10**5  # at formulas that depend on time, which take far longer to plan
 MOST_JUMPS = 10**4
+
+
+class Energies(NamedTuple):
+    """Those of one moment. The potential differs by its `slope` between neighbours, and its `drop` within the reach."""
+
+    band: float
+    U: float
+    slope: float
+    drop: float
+    field: float
+
+    def highest_frequency(self, shape: str) -> float:
+        """A bound. Two states of a plaquette differ by two double occupancies at most, and by eight hops."""
+        of_a_pair = self.U + self.drop
+        of_a_cluster = {"none": 0, "2x1": self.U + 2 * self.slope}.get(shape, 2 * self.U + 8 * self.slope)
+        return 1.5 * self.band + max(of_a_pair, of_a_cluster) + self.field
+
+    def accurate_step(self, shape: str, is_one_cluster: bool) -> float:
+        """Without scattering, the errors of all steps add up, and distant pairs matter as much as near ones.
+
+        The exact solver's steps have no error but that from the change of H.
+        """
+        scatters = shape != "none" and self.band / 8 < self.U and not is_one_cluster
+        if scatters or shape == "exact":
+            return STEP_PHASE / math.hypot(self.band, self.U + self.slope + self.field)
+        local = self.U + max(self.slope + self.field, self.drop / 2)
+        return UNDAMPED_STEP_PHASE / math.hypot(self.band, local)
+
+    def largest(self) -> str:
+        """In words, with its value."""
+        named = {"the bandwidth": self.band, "U": self.U, "the steepest slope of the potential": self.slope}
+        name, value = max([*named.items(), ("the field", self.field)], key=lambda entry: entry[1])
+        return f"{name}, {value:.3g}"
 
 
 class Limit(NamedTuple):
@@ -96,31 +127,28 @@ class Planner:
             return self._static_slopes
         V = potentials_on(drive, self.sites, time).reshape(*grid.cell, 2)
         slopes = grid.slopes(V)
-        found = max(slopes), min(float(np.ptp(V, axis=(0, 1)).max()), max(self.reach, 2) * math.hypot(*slopes))
+        whole_range = float(np.ptp(V, axis=(0, 1)).max())
+        found = max(slopes), min(whole_range, max(self.reach, 2) * math.hypot(*slopes))
         if drive.potential.is_static and drive.spin_potential.is_static:
             self._static_slopes = found
         return found
 
     def limit(self, time: float) -> Limit:
-        drive, shape = self.config.drive, self.config.clusters.shape
-        band = self.grid.bandwidth(drive.hopping.at(time))
-        U = abs(drive.U.at(time))
+        drive = self.config.drive
         slope, drop = self._slopes(time)
-        field = float(abs(field_at(drive, time)).max())
-        scales = {"the bandwidth": band, "U": U, "the steepest slope of the potential": slope, "the field": field}
-
-        is_damped = shape != "none" and band / 8 < U and self.grid.diameter > 1.5
-        is_damped |= shape == "exact"  # whose steps have no error but that from the change of H
-        local = U + slope + field if is_damped else U + max(slope + field, drop / 2)
-        frequency = math.hypot(band / BAND_PHASE, local / LOCAL_PHASE) / (1 if is_damped else UNDAMPED_SHARE)
-        # Two states of a plaquette differ by two double occupancies at most, and by four hops of a particle each way.
-        in_cluster = {"none": 0, "2x1": U + 2 * slope}.get(shape, 2 * U + 8 * slope)
-        fastest = 1.5 * band + max(U + drop, in_cluster) + field
-        if not fastest:
+        energies = Energies(
+            band=self.grid.bandwidth(drive.hopping.at(time)),
+            U=abs(drive.U.at(time)),
+            slope=slope,
+            drop=drop,
+            field=float(abs(field_at(drive, time)).max()),
+        )
+        shape = self.config.clusters.shape
+        if not any(energies):
             return Limit(math.inf, "time.sample_every", math.inf)
-        stable = STABLE_PHASE / fastest
-        cause = max(scales, key=lambda name: scales[name])
-        return Limit(min(1 / frequency, stable), f"{cause}, {scales[cause]:.3g}", stable)
+        stable = STABLE_PHASE / energies.highest_frequency(shape)
+        accurate = energies.accurate_step(shape, is_one_cluster=self.grid.diameter < 1.5)
+        return Limit(min(accurate, stable), energies.largest(), stable)
 
     def step_within(self, limit: Limit) -> tuple[float, str]:
         """The longest step and its cause. That of the user must be stable."""
@@ -132,9 +160,8 @@ class Planner:
                 f"time.step must be at most {limit.stable:.3g} to be stable with {limit.cause}; got {given:g}. "
                 "Without time.step, a step is chosen that is also accurate."
             )
-        if given > limit.accurate and (
-            self.moving or self.config.drive.field_axes or not self.config.clusters.is_exact
-        ):
+        has_no_step_error = self.config.clusters.is_exact and self.config.drive.is_constant
+        if given > limit.accurate and not has_no_step_error:
             self.advised = min(self.advised, limit.accurate)
         return given, "time.step"
 

@@ -8,7 +8,7 @@ import numpy as np
 from ..basics.errors import InputError
 from ..basics.report import in_bytes
 from ..driven.grid import Grid
-from ..driven.schedule import make_schedule
+from ..driven.schedule import MOST_LOOKS, make_schedule
 from ..evolution.exact.lattice import MOST_SITES
 from ..evolution.exact.solver import ExactSolver
 from ..parallel.ram import INTERPRETER
@@ -35,13 +35,19 @@ class ExactWorkload(Workload):
         """Refuses a start or a drive that cannot be followed."""
         model = self.config.model
         if model.sites > MOST_SITES:
-            half_filled = 2 * model.sites * np.log10(2) + np.log10(3 * 8 * 2 / (np.pi * model.sites))
+            # Three vectors of 8 bytes an entry, with 4^N × 2/πN entries by Stirling's formula.
+            half_filled = model.sites * np.log10(4) + np.log10(3 * 8 * 2 / (np.pi * model.sites))
             raise InputError(
                 f"the exact solver takes at most {MOST_SITES} sites, and model.size = {list(model.size)} has "
                 f"{model.sites}. At half filling these would need about 1e{half_filled:.0f} bytes of memory. "
                 'Use a smaller lattice, or clusters.shape = "2x2".'
             )
         self.schedule = make_schedule(self.config, Grid(model), reach=2.0)
+        if not self.config.drive.is_constant and self.schedule.steps > MOST_LOOKS:
+            raise InputError(
+                f"with a field, the exact solver may take at most {MOST_LOOKS} steps; "
+                f"time.end needs {self.schedule.steps}."
+            )
         self.solver = ExactSolver(self.config, self.schedule)
 
     @cached_property
@@ -63,7 +69,7 @@ class ExactWorkload(Workload):
     def rank_bytes(self, machine_ranks: int) -> float:
         """For each rank of a machine that does the largest task alone, and also keeps the records."""
         sites = self.config.model.sites
-        legs = 0 if self.config.drive.is_static else LEG_BYTES * sites**2 * len(self.solver.legs)
+        legs = 0 if self.config.drive.is_constant else LEG_BYTES * sites**2 * len(self.solver.legs)
         records = RECORD_BYTES * sites * self.vectors * self.config.time.samples
         tables = max(cost.rank_bytes for cost in self.costs)
         return INTERPRETER + legs + tables + (self.task_bytes + records) / machine_ranks
@@ -78,7 +84,7 @@ class ExactWorkload(Workload):
         vectors = f"{self.vectors}, which make up the state exactly" if is_summed else f"about {self.vectors}, sampled"
         largest = max(self.solver.vector_bytes(draws.sector) for draws in shares)
         steps = f"{self.schedule.steps} to t = {self.schedule.edges[-1]:g}; set by {self.schedule.cause}"
-        if config.drive.is_static and not config.drive.field_axes:
+        if config.drive.is_constant:
             steps = f"one for each sample to t = {self.schedule.edges[-1]:g}, since H is constant"
         result = 16 * config.time.samples * config.model.sites * len(site_fields(config.model))
         return {

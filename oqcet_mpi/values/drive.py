@@ -79,6 +79,11 @@ class Drive:
         return all(formula.is_static for formula in self.formulas)
 
     @property
+    def is_constant(self) -> bool:
+        """Whether H is. A static field still turns the phases of the hopping."""
+        return self.is_static and not self.field_axes
+
+    @property
     def field_axes(self) -> list[int]:
         """The axes along which there is a field."""
         return [axis for axis, component in enumerate(self.field) if component.source != 0]

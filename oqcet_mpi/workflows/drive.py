@@ -8,7 +8,7 @@ from ..evolution.driven.layout import make_layout
 from ..parallel.node import Node, node_of
 from ..parallel.ram import check_fits, describe_need
 from ..parallel.world import Comm, on_root
-from ..planning.drive import DriveWorkload
+from ..planning.drive import DriveWorkload, least_rank_bytes
 from ..planning.exact import SMALLER, ExactWorkload
 from ..results.drive import DriveResult
 from ..scheduling.dispatch import Host
@@ -20,6 +20,8 @@ from .drive_input import checked_workload, resolve_drive, warnings_before_drivin
 from .driving import Driving
 from .exact_driving import ExactDriving
 from .job import Job, started
+
+REMEDIES = ("more nodes", "a smaller lattice", "a longer time.sample_every")
 
 
 def run_drive(
@@ -54,6 +56,9 @@ def drive_job(job: Job[DriveConfig], dry_run: bool = False) -> None:
         job.leave_complete(f"The run in {folder} is complete to t = {end:g}", dry_run)
         return
 
+    if not config.clusters.is_exact:
+        what = f"model.size = {list(config.model.size)} with {config.time.samples} samples"
+        check_fits(comm, least_rank_bytes(config, comm.size), what, f"Use {', or '.join(REMEDIES)}.")
     workload = on_root(comm, lambda: checked_workload(config, found.reach))
     warnings = warnings_before_driving(workload)
     if isinstance(workload, ExactWorkload):
@@ -82,7 +87,7 @@ def _node_with_room(job: Job[DriveConfig], workload: DriveWorkload) -> Node:
     node = node_of(comm, config.parallel.ranks_per_node)
     lattice_bytes = 2 * workload.lattice_bytes * node.local.size / comm.size
 
-    remedies = ["more nodes", "a smaller lattice", "a longer time.sample_every"]
+    remedies = list(REMEDIES)
     if workload.lattice_bytes > workload.state_bytes / 2:
         remedies.append("a shorter clusters.reach")
     elif config.clusters.shape == "2x2":

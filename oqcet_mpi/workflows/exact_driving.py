@@ -9,13 +9,12 @@ import numpy as np
 
 from ..basics.arrays import Array
 from ..basics.digest import digest
-from ..basics.report import as_duration, in_bytes, listing
+from ..basics.report import as_duration, listing
 from ..config.identity import DRIVE_KEYS, defining_values
 from ..evolution.driven.health import conservation
 from ..evolution.exact.averaging import exact_datasets
 from ..evolution.exact.serial import warm_up
 from ..evolution.exact.solver import ExactSolver
-from ..parallel.ram import peak_of_all
 from ..parallel.rows import Rows
 from ..parallel.world import SELF, on_root
 from ..planning.exact import SMALLER
@@ -69,11 +68,7 @@ class ExactDriving:
             noise = f"{largest:.1e}, the largest error of any n or d" if largest else "none, since nothing is sampled"
             return conservation(job.config, datasets, mu) | {"noise": noise}
 
-        lines = on_root(comm, finish)
-        lines |= {
-            "peak memory": f"{in_bytes(peak_of_all(comm))} over all ranks",
-            "result": str(job.folder / names.DRIVE),
-        }
+        lines = on_root(comm, finish) | {"result": str(job.folder / names.DRIVE)}
         vectors = sum(draws.vectors for draws in shares)
         job.report.say(f"Done: {vectors} of its vectors in {as_duration(time.monotonic() - began)}.\n{listing(lines)}")
 

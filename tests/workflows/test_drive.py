@@ -96,7 +96,7 @@ def test_a_run_is_extended_and_rebuilt_from_its_own_copy_of_the_table(here, oqce
 def test_a_checkpoint_serves_a_release_that_chooses_other_steps(here, oqcet, monkeypatch):
     oqcet("drive drive.toml -o whole")
     with monkeypatch.context() as earlier:
-        earlier.setattr(schedule, "BAND_PHASE", 0.1)
+        earlier.setattr(schedule, "STEP_PHASE", 0.1)
         oqcet("drive drive.toml -o out --set time.end=0.75 --set checkpoint.every_steps=7")
     max(here.glob("out/checkpoint-*")).write_bytes(b"damaged")
     assert "FALLING BACK" in oqcet("drive drive.toml -o out --resume").err
@@ -129,7 +129,7 @@ def test_other_work_in_the_folder_is_refused_and_left_alone(here, oqcet):
     ("overrides", "words"),
     [
         ("start.temperature=0.8", "is below J = 1"),
-        ("model.U=1 clusters.reach=1.5", "Compare with clusters.reach = 3"),
+        ("model.U=1 clusters.reach=2", "Compare with clusters.reach = 4"),
         ("time.step=0.125 model.U=0.5", "is longer than the"),
         ("start.up=1 start.state=thermal", "does not use start.up"),
         (
@@ -159,6 +159,7 @@ def test_the_plan_has_time_memory_and_disk_and_refuses_what_does_not_fit(here, o
     assert "117 MB for 81 samples" in plan  # 11 fields of 128² doubles
     assert "This is a model" in oqcet("drive release.toml -o out --dry-run --nodes 4 --ranks-per-node 32").out
     said = oqcet("drive release.toml -o out", *sets("model.size=600 model.U=0 start.potential=0"), code=2)
+    assert "TB of memory" in oqcet("drive release.toml -o out --set model.size=4096 --set time.end=999", code=2).err
     assert "a shorter clusters.reach" in said.err and not (here / "out").exists()
 
 

@@ -119,10 +119,9 @@ def _half_steps(protocol: Protocol, edges: Array) -> Iterator[Leg]:
 def driven_legs(drive: Drive, grid: Grid, schedule: Schedule) -> list[Leg]:
     """Those from the first sample to the last. Steps in which H stays the same are joined, and have no error."""
     protocol = Protocol(drive, grid, np.arange(len(grid.positions)), schedule.edges)
-    is_constant = drive.is_static and not drive.field_axes
     legs: list[Leg] = []
     for first, last in pairwise(schedule.sample_steps):
-        edges = schedule.edges[[first, last]] if is_constant else schedule.edges[first : last + 1]
+        edges = schedule.edges[[first, last]] if drive.is_constant else schedule.edges[first : last + 1]
         joined: list[Leg] = []
         for leg in _half_steps(protocol, edges):
             before = (joined or legs)[-1:]

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+import scipy
 from plain_driven import (
     NEEL,
     UNEVEN,
@@ -15,8 +16,10 @@ from plain_driven import (
     hopping_matrix,
 )
 
-from oqcet_mpi.driven import schedule
+from oqcet_mpi.driven.grid import Grid
+from oqcet_mpi.driven.schedule import make_schedule
 from oqcet_mpi.evolution.exact import mixture
+from oqcet_mpi.evolution.exact.lattice import driven_legs
 from oqcet_mpi.evolution.exact.serial import solve_exactly
 
 ROUNDING = 2e-5  # single precision loses 1e-7 in each of some hundred products
@@ -32,7 +35,12 @@ def gap(first, second):
 
 @pytest.mark.parametrize(
     ("start", "size"),
-    [(NEEL, [1, 3]), (UNEVEN, [3, 1]), pytest.param(WARM, [2, 2], marks=pytest.mark.slow), ({"temperature": 0.05, "mu": 2.5, "U": 5}, [3, 1])],
+    [
+        (NEEL, [1, 3]),
+        (UNEVEN, [3, 1]),
+        pytest.param(WARM, [2, 2], marks=pytest.mark.slow),
+        ({"temperature": 0.05, "mu": 2.5, "U": 5}, [3, 1]),
+    ],
     ids=["pure", "mixed", "thermal", "cold, with mirrored sectors"],
 )
 def test_a_small_lattice_is_summed_exactly_in_all_that_it_stores(start, size):
@@ -68,13 +76,16 @@ def test_it_agrees_with_the_free_gas_on_a_periodic_lattice_in_a_field():
 
 
 def test_a_changing_hamiltonian_has_an_error_of_fourth_order():
-    case = "model.size=[3,1] drive.hopping=1+0.8*sin(4*t) drive.potential=4*x*cos(4*t) time.end=2 time.sample_every=2"
-    with pytest.MonkeyPatch.context() as patch:
-        for limit in ("ROUGHNESS", "UNSEEN"):  # so that no step is halved
-            patch.setattr(schedule, limit, np.inf)
-        coarse, fine, truth = (densities(exact(NEEL, f"{case} time.step={step}")) for step in (0.25, 0.125, 0.02))
-    assert gap(fine, truth) > ROUNDING
-    assert np.log2(gap(coarse, truth) / gap(fine, truth)) == pytest.approx(4, abs=0.3)
+    """For one particle in double precision, since single precision would hide the order."""
+
+    def propagator(step):
+        config = config_of(NEEL, f"drive.hopping=1+0.3*sin(2*t) drive.potential=x*cos(t) time.step={step}")
+        grid = Grid(config.model)
+        legs = driven_legs(config.drive, grid, make_schedule(config, grid, reach=2))
+        return np.linalg.multi_dot([scipy.linalg.expm(-1j * leg.length * leg.H.one_body[0]) for leg in legs[::-1]])
+
+    coarse, middle, fine = map(propagator, (1 / 16, 1 / 32, 1 / 64))
+    assert np.log2(gap(coarse, middle) / gap(middle, fine)) == pytest.approx(4, abs=0.1)
 
 
 def test_every_pattern_of_a_sector_has_one_number():
