@@ -2,7 +2,7 @@
 
 import json
 import os
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Sequence
 from os import PathLike
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -16,10 +16,13 @@ from ..storage import folder as names
 from ..storage.manifest import member_folders
 from ..storage.tables import write_csv
 from ..values.choices import DRIVEN_CURVES, DRIVEN_SHAPES
+from ..values.drive import DrivenModel
 from ..values.driven_fields import COMPARED
 from .collection import Warn
 from .drive import DriveResult
 from .profiles import decay_time
+
+Frames = Callable[[str], Iterable[Array]]  # a field, one sample after the other
 
 
 class Run(NamedTuple):
@@ -116,24 +119,34 @@ class Gap(NamedTuple):
     rms: Array
     largest: Array
 
+    @property
+    def overall(self) -> tuple[float, float]:
+        """The same two over all samples."""
+        return float(np.sqrt((self.rms**2).mean())), float(self.largest.max())
 
-def gaps(result: DriveResult, reference: DriveResult) -> dict[str, Gap]:
-    """For each of the COMPARED quantities. Bonds that an open edge cuts off do not count."""
-    model = reference.config.model
+
+def _inside(field: str, model: DrivenModel) -> tuple[slice, ...]:
+    """The sites of a field, or its bonds without those that an edge cuts off."""
+    return tuple(
+        slice(side - 1 if field.endswith(f"_{axis}") and (not periodic or side == 1) else side)
+        for axis, side, periodic in zip("xy", model.size, model.periodic, strict=True)
+    )
+
+
+def gaps(ours: Frames, theirs: Frames, model: DrivenModel) -> dict[str, Gap]:
+    """For each of the COMPARED quantities."""
     found = {}
     for quantity, fields in COMPARED.items():
-        squares, largest, count = np.zeros(len(result.time)), np.zeros(len(result.time)), 0
-        for name in fields:
-            inside = tuple(
-                slice(side - 1 if name.endswith(f"_{axis}") and (not periodic or side == 1) else side)
-                for axis, side, periodic in zip("xy", model.size, model.periodic, strict=True)
-            )
-            for sample, (ours, theirs) in enumerate(zip(result.frames(name), reference.frames(name), strict=True)):
-                difference = (ours - theirs)[inside]
-                squares[sample] += (difference**2).sum()
-                largest[sample] = max(largest[sample], abs(difference).max(initial=0))
-            count += difference.size
-        found[quantity] = Gap(np.sqrt(squares / max(count, 1)), largest)
+        by_field = [zip(ours(name), theirs(name), strict=True) for name in fields]
+        rms, largest = [], []
+        for sample in zip(*by_field, strict=True):
+            parts = [
+                (one - other)[_inside(name, model)].ravel() for name, (one, other) in zip(fields, sample, strict=True)
+            ]
+            differences = np.concatenate(parts)
+            rms.append(np.sqrt((differences**2).sum() / max(differences.size, 1)))
+            largest.append(abs(differences).max(initial=0))
+        found[quantity] = Gap(np.array(rms), np.array(largest))
     return found
 
 
@@ -143,11 +156,8 @@ def comparison_rows(runs: list[Run]) -> list[dict[str, Any]]:
     rows = []
     for run in others:
         row: dict[str, Any] = {"label": run.label, "against": reference.label}
-        for quantity, gap in gaps(run.result, reference.result).items():
-            row |= {
-                f"{quantity}_rms": float(np.sqrt((gap.rms**2).mean())),
-                f"{quantity}_worst": float(gap.largest.max()),
-            }
+        for quantity, gap in gaps(run.result.frames, reference.result.frames, run.result.config.model).items():
+            row[f"{quantity}_rms"], row[f"{quantity}_worst"] = gap.overall
         rows.append(row)
     return rows
 

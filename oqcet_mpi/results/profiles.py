@@ -44,11 +44,11 @@ def radial_profile(values: Array, distances: Array) -> tuple[Array, Array]:
 
 
 def strongest_wave(density: Array) -> tuple[int, int]:
-    """Its integers (mx, my). In a uniform gas it is the longest wave along x."""
+    """Its integers (mx, my). Of equal ones it is one along x, and in a uniform gas the longest wave along x."""
     amplitudes = abs(np.fft.fft2(density - density.mean())) / density.size
     if amplitudes.max() < NO_WAVE:
         return 1, 0
-    mx, my = np.argwhere(amplitudes >= (1 - NO_WAVE) * amplitudes.max())[0]
+    my, mx = np.argwhere((1 - NO_WAVE) * amplitudes.max() <= amplitudes.T)[0]
     return int(mx), int(my)
 
 

@@ -12,7 +12,7 @@ from oqcet_mpi.lattice import runge_kutta
 @pytest.mark.alone
 def test_the_validation_passes_on_two_ranks_and_is_drawn(here):
     out, _ = finish(start("oqcet validate", ranks=2))
-    assert "16 of 16 checks pass" in out
+    assert "17 of 17 checks pass" in out
     assert (here / "validation/validation.png").exists()
 
 

@@ -33,6 +33,7 @@ class Check:
     curves: dict[str, Array] = field(default_factory=dict)
     axes: tuple[str, str] = ("t", r"\chi_q(t)")
     logarithmic: bool = False
+    details: str = ""  # further lines for the log
 
     @property
     def passed(self) -> bool:

@@ -9,7 +9,11 @@ from ...parallel.warm_up import warm_up_in_turn
 from ...parallel.world import Comm, on_root, world
 from ...values.settings import TimeGrid
 from ...workflows.job import announcing_compilation
-from .comparisons import COMPARISONS, Check
+from . import comparisons
+from .comparisons import Check
+from .driven import driven_lattice
+
+COMPARISONS = (*comparisons.COMPARISONS, driven_lattice)
 
 
 def validate(folder: str | PathLike[str] | None = None, *, comm: Comm | None = None, quiet: bool = False) -> bool:
@@ -27,6 +31,8 @@ def validate(folder: str | PathLike[str] | None = None, *, comm: Comm | None = N
             report.say(
                 f"{'ok' if check.passed else 'FAIL':<5} {check.name:<52} {check.error:8.1e} {check.tolerance:10.1e}"
             )
+            if check.details:
+                report.say(check.details)
     passed = comm.bcast(sum(check.passed for check in checks))
     drawn = "" if folder is None else "; see " + on_root(comm, lambda: _draw(checks, Path(folder) / "validation"))
     report.say(f"{passed} of {len(checks)} checks pass{drawn}")

@@ -48,6 +48,7 @@ from ...workflows.run_plan import check_ram, lay_out
 from ..scratch import scratch_folder
 from ..standard import SHARED_BYTES, quick_equilibrium, solve_directly, standard_config
 from .baseline import against_baseline
+from .quench import describe_quench, time_quench
 from .step_timing import stage_count, time_checkpoint, time_steps, timed, triad_seconds
 
 Figures = dict[str, Any]
@@ -322,6 +323,11 @@ class Bench:
         count = len(config.spectrum.frequencies(config.model))
         self.show(f"Zone: {describe_model(config.model)}; {count} frequencies", {"every q": f"{seconds:.1f} s"})
         return {"seconds": seconds}
+
+    def quench(self) -> Figures:
+        figures = on_root(self.comm, time_quench)
+        self.show("Quench: a Néel pattern on 4×3 sites, exactly and on one core", describe_quench(figures))
+        return figures
 
 
 def _startup(scratch: Path) -> float:
