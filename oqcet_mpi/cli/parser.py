@@ -168,6 +168,7 @@ def make_parser() -> ArgumentParser:
     )
     plot.add_argument("--field", metavar="NAME", help="of a driven lattice: density, moment, or any that is stored")
     plot.add_argument("--along", choices=("x", "y"), help="the direction of a driven lattice's cut (default: x)")
+    plot.add_argument("--linear", type=Path, metavar="DIR", help="a direct result, beside a driven lattice's decay")
     _cut(plot)
     _data(plot)
     _against(plot)

@@ -55,7 +55,7 @@ def _plot_driven(options: Namespace) -> None:
 
     report = Reporter()
     runs = gather_runs(options.folders, options.label, report.warn)
-    drawing = DrivenDrawing(runs, options.field, options.times, one_wave(options.q), options.along)
+    drawing = DrivenDrawing(runs, options.field, options.times, one_wave(options.q), options.along, options.linear)
     kind, target = options.kind, _target(options)
     if kind == "movie":
         paths = [target / "movie.gif" if target.is_dir() else target]
@@ -63,7 +63,20 @@ def _plot_driven(options: Namespace) -> None:
     else:
         paths = save(draw_driven(drawing, kind), target / kind if target.is_dir() else target)
 
-    flags = ("field", "times", "q", "along", "eta", "eta_max", "length", "omega_range", "against", "at", "data")
+    flags = (
+        "field",
+        "times",
+        "q",
+        "along",
+        "linear",
+        "eta",
+        "eta_max",
+        "length",
+        "omega_range",
+        "against",
+        "at",
+        "data",
+    )
     given = {name: getattr(options, name) for name in flags}
     given |= {"compare": options.compare or None, "units": options.units != "input" or None}
     report.warn(*unused_flags(given, DRIVEN_KINDS[kind], f"the figure is a driven lattice's {kind}"))
@@ -78,7 +91,11 @@ def plot(options: Namespace) -> None:
     if are_driven(options.folders):
         return _plot_driven(options)
     report = Reporter()
-    report.warn(*unused_flags({"field": options.field, "along": options.along}, "", "this is no driven lattice"))
+    report.warn(
+        *unused_flags(
+            {name: getattr(options, name) for name in ("field", "along", "linear")}, "", "this is no driven lattice"
+        )
+    )
     hopping = options.units == "hopping"
     results = gather(options.folders, options.label, hopping, report.warn)
     choices = {name: getattr(options, name) for name in ("q", "times", "omega_range", "against", "at", "data")}

@@ -40,6 +40,7 @@ def plot(
     data: str | PathLike[str] | None = None,
     field: str | None = None,
     along: str | None = None,
+    linear: str | PathLike[str] | None = None,
 ) -> Figure:
     """A matplotlib figure of results, folders or sweeps.
 
@@ -52,14 +53,16 @@ def plot(
     The other arguments are those of `Result.spectrum`.
 
     For a driven lattice, `kind` is "overview", "map" or "radial" (of a `field` at `times`), "cut" (`along` "x" or "y"),
-    "time", "diagnostics", "trend" or "comparison".
+    "time", "decay" (beside the `linear` response of a direct result's folder), "diagnostics", "trend" or "comparison".
     """
     if units not in UNITS:
         raise InputError(f"units must be one of {', '.join(UNITS)}; got {units!r}.")
     window = Window(eta, eta_max, length)
     if are_driven(results):
         runs = gather_runs(results, labels, warnings.warn)
-        return draw_driven(DrivenDrawing(runs, field, times, one_wave(q), along), kind)
+        return draw_driven(
+            DrivenDrawing(runs, field, times, one_wave(q), along, None if linear is None else Path(linear)), kind
+        )
     hopping = units == "hopping"
     labelled = gather(results, labels, hopping)
     drawing = Drawing(labelled, q, window, references, times, omega_range, hopping, against, at, data)

@@ -13,6 +13,7 @@ BENCH_CASES = (
     "torus",
     "tasks",
     "zone",
+    "quench",
 )
 DEFAULT_BENCH_CASES = BENCH_CASES[:6]
 UNITS = ("input", "hopping")
@@ -27,6 +28,7 @@ DRIVEN_KINDS = {
     "radial": "--field --times",
     "movie": "--field",
     "time": "--q",
+    "decay": "--q --linear",
     "diagnostics": "",
     "trend": "--q",
     "comparison": "",

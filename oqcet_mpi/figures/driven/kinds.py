@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from pathlib import Path
 
 from matplotlib.figure import Figure
 
@@ -22,6 +23,7 @@ class DrivenDrawing:
     times: Sequence[float] | None = None
     q: Sequence[float] | None = None
     along: str | None = None
+    linear: Path | None = None
 
     @property
     def shown_field(self) -> str:
@@ -58,6 +60,8 @@ def _draw(drawing: DrivenDrawing, kind: str) -> Figure:
             return fields.radial_profiles(runs, drawing.shown_field, drawing.times)
         case "time":
             return curves.curves(runs, curves.OVERVIEW, drawing.q)
+        case "decay":
+            return curves.decay(runs, drawing.q, drawing.linear)
         case "diagnostics":
             return curves.curves(runs, ("energy", *curves.DIAGNOSTICS), drawing.q)
         case "trend":
@@ -71,7 +75,7 @@ def _draw(drawing: DrivenDrawing, kind: str) -> Figure:
 
 def _common_words(runs: list[Run]) -> str:
     configs = [run.result.config for run in runs]
-    texts = [f"{describe_driven_model(c.model)}, {c.clusters.shape}; {describe_start(c.start)}" for c in configs]
+    texts = [f"{describe_driven_model(c.model)}, {c.clusters.shape}; start: {describe_start(c.start)}" for c in configs]
     parts = zip(*(text.split("; ") for text in texts), strict=True)
     common = (
         ", ".join(w for w in part[0].split(", ") if all(w in text.split(", ") for text in part)) for part in parts

@@ -105,6 +105,31 @@ def test_every_kind_is_drawn_of_a_sweep(kind, sweep, here, oqcet):
         assert image.n_frames == (5 if kind == "movie" else 1) and np.ptp(image.convert("L")) > 200
 
 
+@pytest.mark.slow
+def test_a_weak_wave_is_drawn_beside_its_linear_response(here, oqcet):
+    gas = {"hopping": 1, "U": 3}
+    state = {"temperature": 4, "density": 0.8}
+    response = {
+        "model": gas | state | {"size": 96},
+        "equilibrium": {"size": 4, "target_error": 2e-3},
+        "clusters": {"shape": "torus10", "vectors": 24},
+        "spectrum": {"q": [[8, 0]], "eta": 0, "omega": [0, 1]},
+    }
+    oq.run_direct(oq.make_config(response), "torus", quiet=True)
+    wave = {
+        "model": gas | {"size": [12, 48]},
+        "start": state | {"potential": "0.1 * cos(pi * x / 6)"},
+        "time": {"end": 8},
+    }
+    result = oq.run_drive(oq.make_config(wave), "wave", quiet=True)
+    driven, linear = oq.plot(result, "decay", linear="torus").axes[0].lines[:2]
+    assert abs(driven.get_ydata() - np.interp(result.time, *linear.get_data())).max() < 0.1  # as the manual says
+    assert driven.get_ydata().min() < 0.1
+
+    oq.run_drive(oq.make_config(wave, {"model.size": [6, 8], "time.end": 0.25}), "short", quiet=True)
+    assert "no decay at the wavelength 6" in oqcet("plot short --kind decay --linear torus", code=2).err
+
+
 def test_a_figure_that_cannot_be_drawn_is_refused(sweep, here, oqcet, monkeypatch):
     shutil.copytree(sweep / "omega=1", "out")
     oqcet("run input.toml -o response")
