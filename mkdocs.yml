@@ -33,6 +33,7 @@ nav:
   - Commands and keys: input.md
   - Python tutorial: tutorial.md
   - A driven lattice: drive.md
+  - Experiments with a driven lattice: experiments.md
   - Analysis: analysis.md
   - Equilibrium: equilibrium.md
   - TRIQS: triqs.md

@@ -26,6 +26,14 @@ SMALLER = {
     "band": ["--resamples=2"],
     "bench": sets("model.size=16 clusters.shape=torus5 clusters.vectors=24"),
 }
+SMALLER_DRIVES = {
+    "release.toml": "model.size=16 time.end=1",
+    "expansion.toml": "model.size=10 start.particles=20 time.end=1",
+    "wave.toml": "time.end=1",
+    "tilt.toml": "time.end=20",
+    "neel.toml": "model.size=[4,2] time.end=1",
+    "modulation.toml": "drive.omega=[4,12] time.end=1",
+}
 
 
 def blocks(page):
@@ -34,8 +42,8 @@ def blocks(page):
 
 def smaller(words):
     """What to add to a command."""
-    if words[:2] == ["drive", "release.toml"]:
-        return sets("model.size=16 time.end=1")
+    if words[0] in ("drive", "sweep", "compare") and words[1] in SMALLER_DRIVES:
+        return sets(SMALLER_DRIVES[words[1]])
     if words[0] not in ("run", "direct", "sweep") or "--dry-run" in words or words[1:] == ["first.toml", "-o", "first"]:
         return SMALLER.get(words[0], [])
     given = tomllib.loads(Path(words[1]).read_text())
@@ -83,6 +91,7 @@ MADE = {
     "README.md": "out/coefficients.png",
     "drive.md": "melting/drive.h5",
     "equilibrium.md": "table/equilibrium.h5",
+    "experiments.md": "modulation/trend.png",
     "hpc.md": "resubmit.slurm",
     "method.md": "validation/validation.png",
     "performance.md": "zone/map.png",

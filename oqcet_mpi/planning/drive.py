@@ -24,7 +24,7 @@ from .machines import Allocation, Machine
 from .workload import Forecast, Workload
 
 # For one stage: a pair of sites for each direction of the hopping, a cluster of so many sites, and the calls.
-PAIR_SECONDS, CLUSTER_SECONDS, STAGE_SECONDS = 6.5e-9, {2: 1.5e-6, 3: 6e-6, 4: 31e-6}, 1.5e-4
+PAIR_SECONDS, CLUSTER_SECONDS, STAGE_SECONDS = 6.5e-9, {2: 1.5e-6, 3: 7e-6, 4: 36e-6}, 1.5e-4
 GIBBS_SECONDS = 8e-4  # for the thermal state of a plaquette
 STATE_NUMBERS = {2: 6**2, 3: 20**2, 4: 70**2}
 FEWEST_SLOTS = 7  # those of a chain with the least reach
