@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 
 from oqcet_mpi import DriveConfig, InputError, load_config, make_config
@@ -94,6 +94,8 @@ TERMS = st.recursive(
 
 
 @given(TERMS, st.floats(0, 2), st.floats(0, 2))
+@example("sin(3 * t - y)", 0, 2)
+@example("cos(t) * abs(t - 1)", 0.5, 3)
 def test_the_range_of_a_formula_holds_all_its_values(text, start, length):
     formula = potential(f"tanh({text})")
     low, high = formula.range_on(SITES, start, start + length)
