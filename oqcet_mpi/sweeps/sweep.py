@@ -122,9 +122,8 @@ def sweep(
 
 def _work(job: Job, items: list[SweepItem], shared: list[SweepItem], groups: int, quiet: bool) -> Outcome:
     """Find the shared equilibria, and then do the members that have theirs."""
-    walkers = max(
-        (item.config.equilibrium.chains for item in shared), default=1
-    )  # an equilibrium has work for so many ranks
+    # An equilibrium has work for as many ranks as it has walkers.
+    walkers = max((item.config.equilibrium.chains for item in shared), default=1)
     states = work_through(job, [[item] for item in shared], math.ceil(job.comm.size / walkers), quiet)
     status = {item.name: states.status[item.source] for item in items if item.source}
     ready = [item for item in items if status.get(item.name, COMPLETE) == COMPLETE]

@@ -11,7 +11,7 @@ from .system import DrivenSystem
 
 CLEARLY_NEGATIVE = -0.01  # a probability; the closure's own errors in d are of this size
 BLOWN_UP = -1.0
-HEAVY_EDGE = 0.03  # up to this edge weight, a longer reach has changed n and d by 3e-3 at most
+HEAVY_EDGE = 0.03  # up to this edge weight, a longer reach changes n and d by a few thousandths
 
 
 def _smallest_probabilities(system: DrivenSystem) -> Array:
