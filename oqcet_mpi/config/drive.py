@@ -10,7 +10,7 @@ from ..values.choices import DRIVEN_SHAPES
 from ..values.drive import (
     Drive,
     DriveConfig,
-    DrivenClusters,
+    DrivenClusterSettings,
     DrivenModel,
     DrivenTime,
     ProductStart,
@@ -92,7 +92,7 @@ def make_drive_config(document: Mapping[str, Any] | DriveConfig, overrides: Over
         model=model,
         start=_start(given["start"], model),
         drive=_drive(given["drive"], model),
-        clusters=DrivenClusters(**given["clusters"]),
+        clusters=DrivenClusterSettings(**given["clusters"]),
         time=_time(given["time"], model),
         parallel=ParallelSettings(**given["parallel"]),
         checkpoint=CheckpointSettings(**given["checkpoint"]),

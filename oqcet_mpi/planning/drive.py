@@ -14,7 +14,7 @@ from ..driven.pairs import SLOT, Pairs
 from ..driven.product import site_states
 from ..driven.protocol import potentials_on
 from ..driven.reach import Reach, choose_reach
-from ..driven.schedule import Schedule, make_schedule
+from ..driven.schedule import make_schedule
 from ..lattice.runge_kutta import B
 from ..parallel.ram import INTERPRETER
 from ..values.captions import describe_driven_model, describe_start
@@ -61,10 +61,6 @@ class DriveWorkload(Workload):
             return chosen
         return Reach(self.began_with, "the job that began this run")
 
-    @cached_property
-    def schedule(self) -> Schedule:
-        return make_schedule(self.config, self.grid, self.reach.distance)
-
     def __post_init__(self) -> None:
         """Refuses a start or a drive that cannot be followed."""
         start = self.config.start
@@ -74,7 +70,7 @@ class DriveWorkload(Workload):
             potentials_on(start, self.grid.sites())
         else:
             spectrum_of(start, self.grid)
-        assert self.schedule.steps
+        self.schedule = make_schedule(self.config, self.grid, self.reach.distance)
 
     @property
     def sites(self) -> int:

@@ -7,8 +7,7 @@ import numpy as np
 
 from ..basics.errors import InputError
 from ..basics.report import in_bytes
-from ..driven.grid import Grid
-from ..driven.schedule import MOST_LOOKS, make_schedule
+from ..driven.schedule import MOST_LOOKS
 from ..evolution.exact.lattice import MOST_SITES
 from ..evolution.exact.solver import ExactSolver
 from ..parallel.ram import INTERPRETER
@@ -42,13 +41,13 @@ class ExactWorkload(Workload):
                 f"{model.sites}. At half filling these would need about 1e{half_filled:.0f} bytes of memory. "
                 'Use a smaller lattice, or clusters.shape = "2x2".'
             )
-        self.schedule = make_schedule(self.config, Grid(model), reach=2.0)
+        self.solver = ExactSolver(self.config)
+        self.schedule = self.solver.schedule
         if not self.config.drive.is_constant and self.schedule.steps > MOST_LOOKS:
             raise InputError(
                 f"with a field, the exact solver may take at most {MOST_LOOKS} steps; "
                 f"time.end needs {self.schedule.steps}."
             )
-        self.solver = ExactSolver(self.config, self.schedule)
 
     @cached_property
     def costs(self) -> list[Cost]:

@@ -13,8 +13,8 @@ from typing import Any, NamedTuple
 import h5py
 import numpy as np
 
-from ..basics.arrays import Array
 from ..config.sections import Config
+from ..driven.operators import from_parts
 from ..torus.geometry import QUARTER_TURNS, torus_of
 from ..typicality.correlators import KEPT_OFFSETS
 from ..typicality.record import Record
@@ -111,13 +111,6 @@ def _of_format_3(dataset: h5py.Dataset) -> Record:
     log_norms = dataset.attrs["log_norms"]
     if np.iscomplexobj(values):
         return Record(log_norms, {"G": values})
-    X = torus_of(stored_config(dataset.file).clusters.shape).along(
-        _unpacked(values[..., :-1, :]), KEPT_OFFSETS, QUARTER_TURNS
-    )
+    torus = torus_of(stored_config(dataset.file).clusters.shape)
+    X = torus.along(from_parts(values[..., :-1, :]), KEPT_OFFSETS, QUARTER_TURNS)
     return Record(log_norms, {"X": X.astype(np.result_type(values, np.complex64)), "d": values[..., -1, :]})
-
-
-def _unpacked(square: Array) -> Array:
-    """The Hermitian X_ij whose real part is on and above the diagonal, and whose imaginary part is mirrored below."""
-    upper = np.triu(square, 1) + 1j * np.triu(square.swapaxes(-1, -2), 1)
-    return upper + upper.conj().swapaxes(-1, -2) + square * np.eye(square.shape[-1])

@@ -42,6 +42,10 @@ class SweepItem(Generic[Input]):
     def workload(self) -> Workload:
         return workload_of(self.config, self.kind)
 
+    def check(self) -> Workload:
+        """Refuse what its solver cannot do. Making its workload does that, and the workload is kept for later."""
+        return self.workload
+
     @property
     def early_warnings(self) -> tuple[str, ...]:
         return warnings_before_work(self.config, self.kind, self.workload)
@@ -81,7 +85,7 @@ def items_of(
     for member in members:
         try:
             item = _item(member, solver, resumed)
-            assert item.workload  # making it checks the input
+            item.check()
         except InputError as problem:
             problems.append(problem)
             status[member.name] = f"{FAILED}{problem}"

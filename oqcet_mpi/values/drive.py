@@ -90,7 +90,7 @@ class Drive:
 
 
 @dataclass(frozen=True)
-class DrivenClusters:
+class DrivenClusterSettings:
     """`reach` is the distance up to which X is kept, or "all". Without one, it follows from the rest of the input.
 
     The shape "exact" samples a mixed start with about so many `vectors`, drawn from this `seed`.
@@ -137,7 +137,7 @@ class DriveConfig:
     model: DrivenModel
     start: ThermalStart | ProductStart
     drive: Drive
-    clusters: DrivenClusters
+    clusters: DrivenClusterSettings
     time: DrivenTime
     parallel: ParallelSettings
     checkpoint: CheckpointSettings

@@ -9,7 +9,7 @@ from ...parallel.atomics import fence
 from ...parallel.clock import Clock
 from ...parallel.node import Node, node_of
 from ...parallel.world import SELF
-from ...values.drive import Drive, DriveConfig, DrivenClusters, DrivenModel, DrivenTime, ThermalStart, constant
+from ...values.drive import Drive, DriveConfig, DrivenClusterSettings, DrivenModel, DrivenTime, ThermalStart, constant
 from ...values.settings import CheckpointSettings, ParallelSettings
 from .health import diagnose, has_blown_up
 from .layout import make_layout
@@ -28,7 +28,6 @@ def evolve(
         system.take_step()
         if any_failed(has_blown_up(system)):
             raise diagnose(system)
-        system.stopwatch.lap("reductions")
         if system.step == schedule.sample_steps[samples.count]:
             samples.record()
         after_step()
@@ -52,7 +51,7 @@ def two_sites(shape: str, start_U: float) -> DriveConfig:
         DrivenModel((2, 1), U=1.0),
         ThermalStart(temperature=1.0, U=start_U, hopping=0.25, mu=0.0),
         Drive(U=constant("drive.U", 1.0), hopping=constant("drive.hopping", 0.25)),
-        DrivenClusters(shape, reach="all"),
+        DrivenClusterSettings(shape, reach="all"),
         DrivenTime(end=0.1, sample_every=0.1),
         ParallelSettings(),
         CheckpointSettings(),

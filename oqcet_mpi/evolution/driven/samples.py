@@ -60,7 +60,6 @@ class DrivenSamples:
             row = [*(values[name] for name in self.fields), np.array([totals[name] for name in TOTALS])]
             self.rows[len(self.held)] = np.concatenate(row)
         self.count += 1
-        system.stopwatch.lap("samples")
 
     def _totals(self, values: dict[str, Array]) -> dict[str, float]:
         copies = self.grid.model.sites // self.sites

@@ -10,7 +10,6 @@ from ...lattice.runge_kutta import stages
 from ...parallel.node import Node
 from ...parallel.rows import Rows
 from ...values.drive import DriveConfig
-from ..stopwatch import Stopwatch
 from .clusters import DrivenClusters
 from .layout import DrivenLayout
 from .sites import DrivenSites
@@ -25,7 +24,6 @@ class DrivenSystem:
         self.node = node
         self.comm = node.comm
         self.layout = layout
-        self.stopwatch = Stopwatch()
         self.step = 0
         self.sites = DrivenSites(node, layout)
         self.protocol = Protocol(config.drive, layout.grid, self.sites.own, schedule.edges)
@@ -40,25 +38,20 @@ class DrivenSystem:
 
     def stage(self, time: float, stage: Stage) -> None:
         """Do one stage y ← y + a (y − y_before) + b dy/dt for the whole state y = (X, d, C)."""
-        sites, lap = self.sites, self.stopwatch.lap
+        sites = self.sites
         H = self.protocol.hamiltonian(time)
 
         # W = V + U n and the scattering rate g. They go to the other nodes with X and d.
         sites.find_mean_fields(H, self.protocol.potentials(time))
-        lap("lattice")
         self.node.exchange(sites.now.state, sites.now.fields)
-        lap("exchange")
 
         # Each cluster's state is ρ_ref(X, d) + C. That gives its K, and dC/dt.
         for clusters in self.layers:
             clusters.advance(H, stage)
-        lap("clusters")
         self.exchange_closures()
-        lap("exchange")
 
         # dX/dt and dd/dt, with the weighted K of the clusters that hold each pair.
         sites.advance(H, stage, [(clusters.overlaps, clusters.K) for clusters in self.layers])
-        lap("lattice")
 
     def exchange_closures(self) -> None:
         self.node.exchange(*(clusters.closure for clusters in self.layers))

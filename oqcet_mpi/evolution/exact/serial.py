@@ -3,8 +3,6 @@
 from collections.abc import Sequence
 
 from ...basics.arrays import Array
-from ...driven.grid import Grid
-from ...driven.schedule import make_schedule
 from ...parallel import atomics
 from ...scheduling.task import Task
 from ...scheduling.team import ALONE
@@ -22,7 +20,7 @@ def _one_by_one(tasks: Sequence[Task[Record]], activity: str) -> dict[str, Recor
 
 def solve_exactly(config: DriveConfig) -> dict[str, Array]:
     """The datasets of drive.h5."""
-    solver = ExactSolver(config, make_schedule(config, Grid(config.model), reach=2.0))
+    solver = ExactSolver(config)
     shares = solver.weighed_shares(_one_by_one, from_root=lambda table: table)
     return exact_datasets(solver, solver.records(shares, _one_by_one, Stream.EVOLVING, ""))[0]
 

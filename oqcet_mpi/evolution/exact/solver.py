@@ -14,7 +14,7 @@ from ...driven.filling import chemical_potential, rough_probabilities
 from ...driven.grid import Grid
 from ...driven.product import site_states
 from ...driven.protocol import potentials_on
-from ...driven.schedule import Schedule
+from ...driven.schedule import make_schedule
 from ...scheduling.task import Cost, Task
 from ...scheduling.team import Team
 from ...torus import cost as engine
@@ -26,6 +26,7 @@ from .lattice import LONGEST_EXPONENT, Leg, Rectangle, cooling_legs, driven_legs
 from .mixture import Draws, Patterns, folded, important, sector_weights, sectors_where, share_out, with_neighbours
 from .vectors import VECTORS_HELD, Journey, Sector
 
+STEP_REACH = 2.0  # the steps follow the potential's differences up to this distance, as those of a cluster do
 MOST_COOLING_LEGS = 10**5
 IMPOSSIBLE = 1e-12  # a site's state of a smaller probability is one that rounding has left
 WEIGHING_STATES = 4096  # a smaller sector is weighed with several vectors, so that they have this many entries
@@ -40,10 +41,10 @@ Run = Callable[[Sequence[Task[Record]], str], Mapping[str, Record]]
 class ExactSolver:
     """Knows no MPI. With `mirrors`, the sectors with N↑ < N↓ are the images of the others, and are not followed."""
 
-    def __init__(self, config: DriveConfig, schedule: Schedule) -> None:
+    def __init__(self, config: DriveConfig) -> None:
         self.config = config
-        self.schedule = schedule
         self.grid = Grid(config.model)
+        self.schedule = make_schedule(config, self.grid, STEP_REACH)
         self.lattice = Rectangle(config.model, config.model.sites)
         start = config.start
         self.thermal = start if isinstance(start, ThermalStart) else None
