@@ -6,13 +6,10 @@ NEIGHBOUR_BONDS = {"x": (1, 0), "y": (0, 1)}
 BONDS = NEIGHBOUR_BONDS | {"diagonal": (1, 1), "antidiagonal": (1, -1)}
 
 ENERGY_PARTS = ("kinetic_energy", "interaction_energy", "potential_energy")
-# One number for each sample.
-TOTALS = ("energy", *ENERGY_PARTS, "particles_up", "particles_down", "smallest_probability", "edge_weight")
-
-
+# One number for each sample. The MEANS are expectation values, and so have a statistical error, as all fields do.
+MEANS = ("energy", *ENERGY_PARTS, "particles_up", "particles_down")
+TOTALS = (*MEANS, "smallest_probability", "edge_weight")
 ERROR = "_error"  # after the name of a dataset, for the exact solver's statistical error of it
-MEANS = TOTALS[:6]  # those that have such an error, as all fields do
-
 
 # The quantities in which two shapes are compared, each with its fields.
 COMPARED = {

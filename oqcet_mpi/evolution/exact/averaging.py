@@ -57,7 +57,7 @@ class Fields:
     def __init__(self, solver: ExactSolver, vectors: int) -> None:
         self.grid = solver.grid
         self.sites = np.arange(solver.lattice.sites)
-        self.bonds = np.nonzero(np.triu(solver.lattice.joined()))
+        self.bonds = solver.lattice.bonds()
         self.pairs = Pairs(self.grid, reach=1.5)
         self.repeated = np.tile(self.sites, vectors)
         self.protocol = Protocol(solver.config.drive, self.grid, self.repeated, solver.schedule.edges)

@@ -40,6 +40,10 @@ class Rectangle:
         joined[sites[:, None], Grid(self.model).neighbours(sites)] = 1
         return joined - np.diag(joined.diagonal())
 
+    def bonds(self) -> Array:
+        """Each two joined sites i < j, shape (2, bonds). What is measured on bonds comes in this order."""
+        return np.array(np.nonzero(np.triu(self.joined())))
+
 
 @dataclass(frozen=True, eq=False)
 class Matrices:
@@ -124,10 +128,13 @@ def driven_legs(drive: Drive, grid: Grid, schedule: Schedule) -> list[Leg]:
         edges = schedule.edges[[first, last]] if drive.is_constant else schedule.edges[first : last + 1]
         joined: list[Leg] = []
         for leg in _half_steps(protocol, edges):
-            before = (joined or legs)[-1:]
-            if before and leg.H.equals(before[0].H):
-                leg = Leg(before[0].H, leg.length + (joined.pop().length if joined else 0))
-            joined.append(leg)
+            if joined and leg.H.equals(joined[-1].H):
+                joined[-1] = Leg(joined[-1].H, leg.length + joined[-1].length)
+            elif not joined and legs and leg.H.equals(legs[-1].H):
+                # A sample lies between the two. With the very same H, a vector keeps its tables across it.
+                joined.append(Leg(legs[-1].H, leg.length))
+            else:
+                joined.append(leg)
         joined[-1] = joined[-1]._replace(is_sampled=True)
         legs += [part for leg in joined for part in _in_parts(leg)]
     return legs

@@ -164,9 +164,8 @@ class ExactSolver:
         """ln Tr ρ_s of each sector, at μ = 0 for a thermal start. It is −∞ for those that have no vector."""
         table = np.full(self.patterns.counts.shape, -np.inf)
         for draws, record in records.items():
-            table[draws.sector] = np.logaddexp.reduce(record.log_norms) - math.log(
-                1 if draws.is_summed else draws.vectors
-            )
+            log_sum = np.logaddexp.reduce(record.log_norms)
+            table[draws.sector] = log_sum if draws.is_summed else log_sum - math.log(draws.vectors)
         if self.thermal:
             V_up, V_down = potentials_on(self.thermal, self.grid.sites()).mean(0)
             N_up, N_down = np.indices(table.shape)

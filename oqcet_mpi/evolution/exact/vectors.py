@@ -92,8 +92,7 @@ class Sector:
 
     @cached_property
     def _bonds(self) -> Array:
-        """Each two neighbours i < j, shape (2, bonds)."""
-        return np.array(np.nonzero(np.triu(self.lattice.joined())))
+        return self.lattice.bonds()
 
     @cached_property
     def _measured_pairs(self) -> tuple:

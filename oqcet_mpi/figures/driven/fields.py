@@ -1,5 +1,6 @@
 """A field of a driven lattice as maps, a cut against time, radial profiles and a movie. All read frame by frame."""
 
+import math
 import tempfile
 from collections.abc import Sequence
 from pathlib import Path
@@ -135,7 +136,7 @@ def write_movie(runs: Sequence[Run], field: str, path: Path) -> None:
 
         unfinished = Path(scratch, f"movie{path.suffix.lower()}")
         with writer.saving(figure, str(unfinished), dpi=90):
-            for time in times[:: -(-len(times) // MOST_FRAMES)]:
+            for time in times[:: math.ceil(len(times) / MOST_FRAMES)]:
                 for axes, image, (label, result, _) in zip(all_axes, images, runs, strict=True):
                     reached = min(time, result.time[-1])
                     image.set_data(result.frame(field, reached).T)

@@ -74,13 +74,17 @@ def _draw(drawing: DrivenDrawing, kind: str) -> Figure:
 
 
 def _common_words(runs: list[Run]) -> str:
+    """The title: what all the runs share in their model and in their start."""
     configs = [run.result.config for run in runs]
-    texts = [f"{describe_driven_model(c.model)}, {c.clusters.shape}; start: {describe_start(c.start)}" for c in configs]
-    parts = zip(*(text.split("; ") for text in texts), strict=True)
-    common = (
-        ", ".join(w for w in part[0].split(", ") if all(w in text.split(", ") for text in part)) for part in parts
-    )
-    return ";  ".join(filter(None, common))
+    models = [f"{describe_driven_model(config.model)}, {config.clusters.shape}" for config in configs]
+    starts = [f"start: {describe_start(config.start)}" for config in configs]
+    return ";  ".join(filter(None, (_shared_phrases(models), _shared_phrases(starts))))
+
+
+def _shared_phrases(captions: list[str]) -> str:
+    """Of the phrases between commas, those that every caption has."""
+    first, *others = (caption.split(", ") for caption in captions)
+    return ", ".join(phrase for phrase in first if all(phrase in other for other in others))
 
 
 def draw_driven(drawing: DrivenDrawing, kind: str) -> Figure:
