@@ -1,9 +1,11 @@
 """The vector path of `lanes`: LLVM's portable short vectors and prefetching, as numba intrinsics."""
 
 import operator
+import platform
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
@@ -11,6 +13,7 @@ from numba.extending import intrinsic, models, overload, register_model
 
 DOUBLE, INT = ir.DoubleType(), ir.IntType(32)
 ENTRIES = {types.float64: DOUBLE, types.float32: ir.FloatType()}
+FLUSH_TO_ZERO = 0x8040  # the bits of an x86 processor that make it take subnormal results and operands for zero
 Typed = tuple[Any, Callable[..., Any]] | None  # an intrinsic's signature and code generator
 
 
@@ -169,35 +172,117 @@ def flush(_: Any, values: Any, limit: Any) -> Typed:
     """Zero in place of the values whose size is below the limit."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        vector = arguments[0].type
-        size = cgutils.get_or_insert_function(
-            builder.module, ir.FunctionType(vector, [vector]), f"llvm.fabs.v{values.count}f64"
-        )
-        small = builder.fcmp_ordered(
-            "<", builder.call(size, arguments[:1]), _spread(builder, arguments[1], values.count)
-        )
-        return builder.select(small, vector(None), arguments[0])
+        size = _call(builder, "fabs", arguments[0])
+        small = builder.fcmp_ordered("<", size, _spread(builder, arguments[1], values.count))
+        return builder.select(small, values.vector(None), arguments[0])
 
     return values(values, types.float64), generate
 
 
+def _in_lanes(context: Any, builder: Any, value: Any, kind: Any, lanes: Lanes) -> Any:
+    """A vector as it is, or a number in each of the `lanes` and in their precision."""
+    if isinstance(kind, Lanes):
+        return value
+    return _spread(builder, context.cast(builder, value, kind, lanes.dtype), lanes.count)
+
+
+def _call(builder: Any, name: str, vector: Any) -> Any:
+    """One of LLVM's functions, on each lane."""
+    kind = vector.type
+    bits = 64 if kind.element == DOUBLE else 32
+    function = ir.FunctionType(kind, [kind])
+    return builder.call(
+        cgutils.get_or_insert_function(builder.module, function, f"llvm.{name}.v{kind.count}f{bits}"), [vector]
+    )
+
+
+@intrinsic
+def square_root(_: Any, values: Any) -> Typed:
+    return values(values), lambda _context, builder, _signature, arguments: _call(builder, "sqrt", arguments[0])
+
+
+@intrinsic
+def where_less(_: Any, values: Any, limit: Any, then: Any, otherwise: Any) -> Typed:
+    """In each lane, `then` if the value is less than the limit, and else `otherwise`."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        limits = _in_lanes(context, builder, arguments[1], signature.args[1], values)
+        return builder.select(builder.fcmp_ordered("<", arguments[0], limits), arguments[2], arguments[3])
+
+    return values(values, limit, values, values), generate
+
+
+@intrinsic
+def binary_parts(_: Any, values: Any) -> Typed:
+    """The m between √½ and √2, and the whole e, with which each positive value is m × 2^e."""
+    dtype = np.dtype(values.dtype.name)
+    lowest = int(np.sqrt(dtype.type(0.5)).view(f"i{dtype.itemsize}"))
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        words = ir.VectorType(ir.IntType(8 * dtype.itemsize), values.count)
+        mantissa_bits = words([np.finfo(dtype).nmant] * values.count)
+        bits = builder.bitcast(arguments[0], words)
+        e = builder.ashr(builder.sub(bits, words([lowest] * values.count)), mantissa_bits)
+        m = builder.bitcast(builder.sub(bits, builder.shl(e, mantissa_bits)), values.vector)
+        return context.make_tuple(builder, signature.return_type, [m, builder.sitofp(e, values.vector)])
+
+    return types.UniTuple(values, 2)(values), generate
+
+
+@intrinsic
+def swap_halves(_: Any, values: Any) -> Typed:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        order = [lane ^ values.count // 2 for lane in range(values.count)]
+        return builder.shuffle_vector(arguments[0], arguments[0], ir.VectorType(INT, values.count)(order))
+
+    return values(values), generate
+
+
+@intrinsic
+def set_underflow(_: Any, mode: Any) -> Typed:
+    """Set the bits FLUSH_TO_ZERO of this thread as they are in `mode`, and return what they were.
+
+    Many x86 processors take a hundred times as long over a subnormal number. Others have no need of this.
+    """
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        if platform.machine().lower() not in ("x86_64", "amd64"):
+            return arguments[0]
+        register = cgutils.alloca_once(builder, INT)
+        address = builder.bitcast(register, ir.IntType(8).as_pointer())
+        kind = ir.FunctionType(ir.VoidType(), [address.type])
+        builder.call(cgutils.get_or_insert_function(builder.module, kind, "llvm.x86.sse.stmxcsr"), [address])
+        before = builder.load(register)
+        builder.store(builder.or_(builder.and_(before, INT(~FLUSH_TO_ZERO)), arguments[0]), register)
+        builder.call(cgutils.get_or_insert_function(builder.module, kind, "llvm.x86.sse.ldmxcsr"), [address])
+        return builder.and_(before, INT(FLUSH_TO_ZERO))
+
+    return types.uint32(types.uint32), generate
+
+
 def _define(operation: Any, instruction: str) -> None:
-    """Between two vectors, or a number and a vector."""
+    """Between two vectors, or a number and a vector. The result has the vector's precision."""
 
     @intrinsic
     def apply(_: Any, left: Any, right: Any) -> Typed:
+        lanes = right if isinstance(right, Lanes) else left
+
         def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-            operands = (_spread(builder, argument, right.count) for argument in arguments)
+            operands = (
+                _in_lanes(context, builder, *each, lanes) for each in zip(arguments, (left, right), strict=True)
+            )
             return getattr(builder, instruction)(*operands, flags=("contract",))
 
-        return right(left, right), generate
+        return lanes(left, right), generate
 
     @overload(operation)
     def choose(left, right):  # type: ignore[no-untyped-def]  # numba compares this signature with the lambda's
-        fits = isinstance(right, Lanes) and left in (right, right.dtype)
+        vectors = {each for each in (left, right) if not isinstance(each, (types.Float, types.Integer))}
+        fits = len(vectors) == 1 and isinstance(vectors.pop(), Lanes)
         return (lambda left, right: apply(left, right)) if fits else None
 
 
 _define(operator.add, "fadd")
 _define(operator.sub, "fsub")
 _define(operator.mul, "fmul")
+_define(operator.truediv, "fdiv")

@@ -8,7 +8,7 @@ import os
 
 import numpy as np
 
-from ..basics.arrays import Array
+from ..basics.arrays import Array, aligned_zeros
 from ..basics.errors import CannotShare, address_limit
 from .atomics import fence
 from .world import Comm
@@ -67,7 +67,7 @@ def shared_segment(comm: Comm, size: int) -> mmap.mmap | str:
 def shared_zeros(comm: Comm, shape: tuple[int, ...], dtype: type) -> Array:
     """Its pages are not touched."""
     if comm.size == 1 or not math.prod(shape):
-        return np.zeros(shape, dtype)
+        return aligned_zeros(*shape, dtype=dtype)
     segment = shared_segment(comm, np.dtype(dtype).itemsize * math.prod(shape))
     if isinstance(segment, str):
         raise CannotShare(segment)
