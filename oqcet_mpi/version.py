@@ -1,4 +1,4 @@
 """Version numbers of the code and of its files."""
 
-VERSION = "0.5.0"
-FORMAT_VERSION = 5
+VERSION = "0.6.0"
+FORMAT_VERSION = 6

@@ -17,7 +17,8 @@ from oqcet_mpi.values.settings import EquilibriumSettings, TimeGrid
 for integrator in sys.argv[1:]:
     for engine in ENGINES:
         warm_up(TimeGrid(integrator=integrator, engine=engine))
-driven_loop.warm_up()
+driven_loop.warm_up("single")
+driven_loop.warm_up("double")
 exact.warm_up()
 model = Model((2, 2), U=1.0, temperature=1.0, mu=0.5)
 Solver(model, EquilibriumSettings(size=(2, 2))).warm_up()

@@ -11,6 +11,7 @@ from oqcet_mpi.evolution.driven.loop import evolve, started_system
 from oqcet_mpi.parallel.node import node_of
 from oqcet_mpi.parallel.world import SELF
 
+DOUBLE = "clusters.precision=double"  # for what must hold to round-off
 NEEL = {"up": "(x + y) % 2 == 0", "down": "(x + y) % 2 == 1"}
 UNEVEN = {"up": "0.5 + 0.4 * sin(2 * x + y)", "down": "0.4 + 0.3 * cos(x - 2 * y)"}
 WARM = {"temperature": 1.5, "mu": 0.7, "potential": "sin(x + 2 * y)", "spin_potential": "0.4 * cos(3 * x + y)"}

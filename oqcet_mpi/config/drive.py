@@ -8,6 +8,7 @@ from typing import Any
 from ..basics.errors import InputError
 from ..values.choices import DRIVEN_SHAPES
 from ..values.drive import (
+    PRECISIONS,
     Drive,
     DriveConfig,
     DrivenClusterSettings,
@@ -73,6 +74,7 @@ DRIVE_KEYS = {
     "clusters": {
         "shape": choice(*DRIVEN_SHAPES),
         "reach": _reach,
+        "precision": choice(*PRECISIONS),
         **{key: KEYS["clusters"][key] for key in ("vectors", "seed")},
     },
     "time": {key: KEYS["time"][key] for key in ("end", "sample_every", "step")},
@@ -184,7 +186,7 @@ def drive_warnings(config: DriveConfig) -> list[str]:
     warnings = []
     if unused := sorted(key for key in config.written if key.startswith("start.") and not hasattr(start, key[6:])):
         warnings.append(f'this input does not use {", ".join(unused)}, since start.state is "{start.state}".')
-    of_other_shapes = ["clusters.reach"] if config.clusters.is_exact else OF_THE_EXACT_SOLVER
+    of_other_shapes = ["clusters.reach", "clusters.precision"] if config.clusters.is_exact else OF_THE_EXACT_SOLVER
     if unused := [key for key in of_other_shapes if key in config.written]:
         warnings.append(
             f'this input does not use {", ".join(unused)}, since clusters.shape is "{config.clusters.shape}".'

@@ -15,16 +15,14 @@ import numpy as np
 
 from ..basics.arrays import Array
 from ..compiler.decorators import compiled, inline
-from ..compiler.lanes import QUARTET as LANES
-from ..compiler.lanes import load, spread, store, zero
+from ..compiler.lanes import FLUSH_TO_ZERO, load, set_underflow, store
 from .cluster_tables import ClusterTables, Commutator, Linear, Workspace
 from .lattice_loops import Hamiltonian, Stage
 from .pairs import IMAGINARY, REAL
-from .program import differentiate, evaluate
+from .program_loops import LANES, add_changes, add_terms, clear, differentiate, evaluate
 from .reference import Reference
 
-FIRST_INPUT = LANES  # the place of a among the reference's nodes
-NEXT = np.uint64(1)  # unsigned, so that numba does not test an index for being negative
+FIRST_INPUT = 1  # the place of a among the reference's nodes
 
 
 class Placement(NamedTuple):
@@ -34,19 +32,20 @@ class Placement(NamedTuple):
     state_rows: Array  # [cluster, i]: the rows of its sites in the table of X and d
     field_rows: Array  # [cluster, i]: and in that of the mean fields
     kinds: Array  # [cluster, i]: and in that of the hopping
+    K_places: Array  # [cluster]: where its K [i, j, place in a slot] begins in the table of K
     slots: Array  # [family, i, j]: the slot of X(i, j)
     ends: Array  # [family, i, direction]: the corner j at which a hop from i ends, or −1 if it leaves
     relaxation: float  # γ in units of Σ|h|²/J for a site, summed over the hops that leave
 
 
 @inline
-def _multiply(matrix: Linear, source: Array, origin: int, target: Array, first: int) -> None:
-    """The product of the matrix and the `source` from `origin` on goes to the `target` from `first` on."""
-    for row in range(np.uint64(len(matrix.starts) - 1)):
-        total = zero(LANES)
-        for entry in range(np.uint64(matrix.starts[row]), np.uint64(matrix.starts[row + NEXT])):
-            total = total + matrix.weights[entry] * load(source, origin + matrix.columns[entry], LANES)
-        store(target, first + np.int64(row) * LANES, total)
+def _multiply(matrix: Linear, source: Array, target: Array, first: int) -> None:
+    """The product of the matrix and the `source` goes to the `target`, from its vector `first` on."""
+    clear(target, first, first + matrix.rows)
+    for entry in range(np.uint64(len(matrix.weights))):
+        place = first * LANES + matrix.places[entry, 0]
+        term = matrix.weights[entry] * load(source, matrix.places[entry, 1], LANES)
+        store(target, place, load(target, place, LANES) + term)
 
 
 @inline
@@ -88,23 +87,29 @@ def _read_hamiltonian(
 
 
 @inline
-def _add_outer_product(reference: Reference, up: Array, down: Array, sign: float, source: Array, target: Array) -> None:
-    """target ← source + sign × G↑ ⊗ G↓, each G taken from its own array of nodes."""
+def _add_gaussian(reference: Reference, values: Array, rho: Array) -> None:
+    """Add G↑ ⊗ G↓."""
     pairs = reference.gaussian.shape[1]
     for p in range(pairs):
-        G_up = sign * load(up, reference.gaussian[0, p], LANES)
+        G_up = load(values, reference.gaussian[0, p], LANES)
         for q in range(pairs):
             place = (p * pairs + q) * LANES
-            G_down = load(down, reference.gaussian[1, q], LANES)
-            store(target, place, load(source, place, LANES) + G_up * G_down)
+            G_down = load(values, reference.gaussian[1, q], LANES)
+            store(rho, place, load(rho, place, LANES) + G_up * G_down)
 
 
 @inline
-def _add_corrections(reference: Reference, nodes: Array, sign: float, target: Array) -> None:
-    """target ← target + sign × (Φ − Φ)."""
-    for k in range(len(reference.places)):
-        place = reference.places[k]
-        store(target, place, load(target, place, LANES) + sign * load(nodes, reference.corrections[k], LANES))
+def _add_change_of_gaussian(reference: Reference, values: Array, changes: Array, rho: Array) -> None:
+    """Add δG↑ ⊗ G↓ + G↑ ⊗ δG↓."""
+    pairs = reference.gaussian.shape[1]
+    for p in range(pairs):
+        up = reference.gaussian[0, p]
+        G_up, change_up = load(values, up, LANES), load(changes, up, LANES)
+        for q in range(pairs):
+            place = (p * pairs + q) * LANES
+            down = reference.gaussian[1, q]
+            change = change_up * load(values, down, LANES) + G_up * load(changes, down, LANES)
+            store(rho, place, load(rho, place, LANES) + change)
 
 
 @inline
@@ -125,17 +130,25 @@ def _commute(
 
 
 @inline
-def _update(C: Array, out: Array, place: int, kept: Any, stage: Stage, M: Any) -> None:
-    older = load(out, place, LANES)
-    store(out, place, kept * load(C, place, LANES) - stage.a * older + stage.b * M)
+def _update(out: Array, place: int, b: float, M: Any) -> None:
+    store(out, place, load(out, place, LANES) + b * M)
 
 
 @inline
-def _advance(L: Commutator, work: Workspace, U: float, stage: Stage, C: Array, out: Array) -> None:
-    """out ← C + a (C − out) + b (M − γC), in blocks of two p by two q."""
+def _begin_stage(stage: Stage, C: Array, work: Workspace, out: Array) -> None:
+    """out ← C + a (C − out) − b γC, and ρ ← C."""
+    kept = (1 + stage.a) - stage.b * load(work.gamma, 0, LANES)
+    for place in range(0, C.size, LANES):
+        own = load(C, place, LANES)
+        store(work.rho, place, own)
+        store(out, place, kept * own - stage.a * load(out, place, LANES))
+
+
+@inline
+def _add_commutator(L: Commutator, work: Workspace, U: float, b: float, out: Array) -> None:
+    """out ← out + b M, in blocks of two p by two q."""
     pairs = len(L.reversed)
     row = pairs * LANES
-    kept = spread(1 + stage.a, LANES) - stage.b * load(work.gamma, 0, LANES)
     for p in range(0, pairs, 2):
         for q in range(0, pairs, 2):
             up_00, up_01 = _commute(L, work, 0, U, p, q, row, LANES)
@@ -143,23 +156,20 @@ def _advance(L: Commutator, work: Workspace, U: float, stage: Stage, C: Array, o
             down_00, down_10 = _commute(L, work, 1, U, q, p, LANES, row)
             down_01, down_11 = _commute(L, work, 1, U, q + 1, p, LANES, row)
             place = p * row + q * LANES
-            _update(C, out, place, kept, stage, up_00 + down_00)
-            _update(C, out, place + LANES, kept, stage, up_01 + down_01)
-            _update(C, out, place + row, kept, stage, up_10 + down_10)
-            _update(C, out, place + row + LANES, kept, stage, up_11 + down_11)
+            _update(out, place, b, up_00 + down_00)
+            _update(out, place + LANES, b, up_01 + down_01)
+            _update(out, place + row, b, up_10 + down_10)
+            _update(out, place + row + LANES, b, up_11 + down_11)
 
 
 @inline
-def _write_K(where: Placement, cluster: int, state: Array, work: Workspace, lane: int, K: Array) -> None:
-    """K_ij = F_ij − n_iσ̄ X_ij."""
-    sites = where.state_rows.shape[1]
-    for i in range(sites):
-        row = where.state_rows[cluster, i]
-        for j in range(sites):
-            slot = where.slots[where.family[cluster], i, j]
-            for part in range(4):
-                n_other = state[row, 0, 1 - part % 2]
-                K[cluster, i, j, part] = work.F[i, j, part, lane] - n_other * state[row, slot, part]
+def _write_lanes(where: Placement, batch: int, values: Array, K: Array) -> None:
+    """From `values` [number, lane] to the table of K."""
+    first = batch * LANES
+    for lane in range(min(LANES, len(where.family) - first)):
+        place = np.uint64(where.K_places[first + lane])
+        for number in range(np.uint64(values.size // LANES)):
+            K[place + number] = values.flat[np.int64(number) * LANES + lane]
 
 
 @compiled
@@ -168,6 +178,7 @@ def advance_clusters(
     where: Placement,
     H: Hamiltonian,
     stage: Stage,
+    batches: tuple[int, int],
     state: Array,
     fields: Array,
     now: Array,
@@ -175,35 +186,38 @@ def advance_clusters(
     K: Array,
     work: Workspace,
 ) -> None:
-    """Write the next stage of C to `out`, and the present K [cluster, i, j, place in a slot]."""
+    """For this range of `batches`, write the next stage of C to `out`, and the present K to its table."""
+    underflow = set_underflow(FLUSH_TO_ZERO)  # far from a cloud, products of densities are too small for a single
     reference = tables.reference
-    clusters = len(where.family)
-    for batch in range(len(now)):
+    corrections = len(reference.corrections.factors)
+    for batch in range(*batches):
         C, new_C = now[batch], out[batch]
         for lane in range(LANES):
-            cluster = min(batch * LANES + lane, clusters - 1)  # the last batch is filled up with its last cluster
+            cluster = min(batch * LANES + lane, len(where.family) - 1)  # the last cluster fills up the last batch
             _read_lattice(where, cluster, state, work, lane)
             _read_hamiltonian(where, cluster, H, state, fields, work, lane)
+        _begin_stage(stage, C, work, new_C)
 
-        # ρ = C + ρ_ref(a), and its K.
+        # ρ = C + ρ_ref(a). In K = F − nX, the Gaussian part's F is just nX, so K is measured without it.
         evaluate(reference.nodes, work.values, work.slopes)
-        _add_outer_product(reference, work.values, work.values, 1.0, C, work.rho)
-        _add_corrections(reference, work.values, 1.0, work.rho)
-        _multiply(tables.assisted_hops, work.rho, 0, work.F, 0)
-        for lane in range(min(LANES, clusters - batch * LANES)):
-            _write_K(where, batch * LANES + lane, state, work, lane, K)
+        add_terms(reference.corrections, 0, corrections, work.values, work.rho)
+        _multiply(tables.assisted_hops, work.rho, work.K, 0)
+        _write_lanes(where, batch, work.K, K)
+        _add_gaussian(reference, work.values, work.rho)
 
-        # The terms M − γC.
+        # M = −i[H_c, ρ].
         for spin in range(2):
-            _multiply(tables.commutator.entries, work.one_body[spin], 0, work.entries[spin], 0)
-        _advance(tables.commutator, work, H.U, stage, C, new_C)
+            _multiply(tables.commutator.entries, work.one_body[spin], work.entries[spin], 0)
+        _add_commutator(tables.commutator, work, H.U, stage.b, new_C)
 
-        # Take out the derivative of ρ_ref, which by the product rule has two Gaussian terms.
-        _multiply(tables.constraints, new_C, 0, work.changes, FIRST_INPUT)
+        # Add the derivative of ρ_ref in the direction −Tr(A C).
+        _multiply(tables.constraints, new_C, work.changes, FIRST_INPUT)
+        for place in range(FIRST_INPUT * LANES, (FIRST_INPUT + tables.constraints.rows) * LANES, LANES):
+            store(work.changes, place, -1 * load(work.changes, place, LANES))
         differentiate(reference.nodes, work.values, work.slopes, work.changes)
-        _add_outer_product(reference, work.changes, work.values, -1.0, new_C, new_C)
-        _add_outer_product(reference, work.values, work.changes, -1.0, new_C, new_C)
-        _add_corrections(reference, work.changes, -1.0, new_C)
+        _add_change_of_gaussian(reference, work.values, work.changes, new_C)
+        add_changes(reference.corrections, 0, corrections, work.values, work.changes, new_C)
+    set_underflow(underflow)
 
 
 @compiled
@@ -212,14 +226,18 @@ def subtract_reference(tables: ClusterTables, states: Array, work: Workspace) ->
     reference = tables.reference
     for batch in range(len(states)):
         rho = states[batch]
-        _multiply(tables.constraints, rho, 0, work.values, FIRST_INPUT)
+        _multiply(tables.constraints, rho, work.values, FIRST_INPUT)
         evaluate(reference.nodes, work.values, work.slopes)
-        _add_outer_product(reference, work.values, work.values, -1.0, rho, rho)
-        _add_corrections(reference, work.values, -1.0, rho)
+        clear(work.rho, 0, work.rho.size // LANES)
+        _add_gaussian(reference, work.values, work.rho)
+        add_terms(reference.corrections, 0, len(reference.corrections.factors), work.values, work.rho)
+        for place in range(0, rho.size, LANES):
+            store(rho, place, load(rho, place, LANES) - load(work.rho, place, LANES))
 
 
 @compiled
-def measure(table: Linear, states: Array, values: Array) -> None:
-    """The `values` [batch, operator, lane] of a table of operators."""
+def measure(table: Linear, where: Placement, states: Array, K: Array, work: Workspace) -> None:
+    """Put the values of a table of operators, which has as many as K, in the place of K."""
     for batch in range(len(states)):
-        _multiply(table, states[batch], 0, values[batch], 0)
+        _multiply(table, states[batch], work.K, 0)
+        _write_lanes(where, batch, work.K, K)

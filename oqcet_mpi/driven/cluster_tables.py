@@ -6,25 +6,30 @@ import numpy as np
 from scipy import sparse
 
 from ..basics.arrays import Array
-from ..compiler.lanes import QUARTET as LANES
 from ..compiler.lanes import aligned_zeros
 from .operators import cluster_space
+from .pairs import SLOT
 from .program import ONE
+from .program_loops import LANES
 from .reference import Reference, reference_state
 from .tiling import Tiling
 
 
 class Linear(NamedTuple):
-    """A sparse matrix whose row r has the entries from `starts`[r] on. The `columns` count lanes too."""
+    """A sparse matrix of so many `rows`. Entry k has the row and the column `places`[k], which count lanes too."""
 
-    starts: Array
-    columns: Array
+    rows: int
+    places: Array
     weights: Array
 
 
-def linear(matrix: Any) -> Linear:
+def linear(matrix: Any, dtype: type) -> Linear:
+    """The rows take turns, so that no sum has to wait for its last term."""
     matrix = sparse.csr_array(matrix)
-    return Linear(matrix.indptr.astype(np.uint32), LANES * matrix.indices.astype(np.uint32), matrix.data)
+    rows = np.repeat(np.arange(matrix.shape[0]), np.diff(matrix.indptr))
+    order = np.argsort(np.arange(matrix.nnz) - matrix.indptr[rows], kind="stable")
+    places = LANES * np.column_stack([rows, matrix.indices])[order]
+    return Linear(matrix.shape[0], places.astype(np.uint32), matrix.data[order].astype(dtype))
 
 
 class Commutator(NamedTuple):
@@ -58,10 +63,10 @@ class Workspace(NamedTuple):
     gamma: Array
     entries: Array  # [spin, entry]: those of the commutator
     rho: Array  # [p, q]
-    F: Array  # [i, j, place in a slot]
+    K: Array  # [i, j, place in a slot]
 
 
-def _commutator(tiling: Tiling, is_complex: bool) -> Commutator:
+def _commutator(tiling: Tiling, is_complex: bool, dtype: type) -> Commutator:
     """Without the entries of those parts of h that are always zero."""
     space = cluster_space(tiling.size)
     is_joined = (tiling.directions >= 0).any(0)
@@ -71,35 +76,46 @@ def _commutator(tiling: Tiling, is_complex: bool) -> Commutator:
     return Commutator(
         starts=np.searchsorted(rows, np.arange(space.pairs + 1)).astype(np.uint32),
         sources=sources.astype(np.uint32),
-        entries=linear(by_part[:, rows, sources].T),
+        entries=linear(by_part[:, rows, sources].T, dtype),
         reversed=space.reversed.astype(np.uint32),
-        interaction=space.interaction(),
+        interaction=space.interaction().astype(dtype),
     )
 
 
-def cluster_tables(tiling: Tiling, is_complex: bool) -> ClusterTables:
-    """For these clusters, whose hopping `is_complex` under a flux or a field."""
+def _rounded(reference: Reference, dtype: type) -> Reference:
+    nodes, _, corrections = reference
+    terms = nodes.terms._replace(factors=nodes.terms.factors.astype(dtype))
+    corrections = corrections._replace(factors=corrections.factors.astype(dtype))
+    return reference._replace(nodes=nodes._replace(terms=terms), corrections=corrections)
+
+
+def cluster_tables(tiling: Tiling, is_complex: bool, dtype: type) -> ClusterTables:
+    """For these clusters, whose hopping `is_complex` under a flux or a field, and whose C has this `dtype`."""
     space = cluster_space(tiling.size)
     return ClusterTables(
-        reference=reference_state(tiling.size),
-        commutator=_commutator(tiling, is_complex),
-        constraints=linear(space.constraints()),
-        assisted_hops=linear(space.assisted_hops()),
+        reference=_rounded(reference_state(tiling.size), dtype),
+        commutator=_commutator(tiling, is_complex, dtype),
+        constraints=linear(space.constraints(), dtype),
+        assisted_hops=linear(space.assisted_hops(), dtype),
     )
 
 
 def workspace(tables: ClusterTables, sites: int) -> Workspace:
-    nodes = len(tables.reference.nodes.functions)
+    nodes = int(tables.reference.nodes.groups[-1, 2])
     pairs = len(tables.commutator.reversed)
+
+    def room(*shape: int) -> Array:
+        return aligned_zeros(*shape, LANES, dtype=tables.constraints.weights.dtype.type)
+
     work = Workspace(
-        values=aligned_zeros(nodes, LANES),
-        slopes=aligned_zeros(nodes, LANES),
-        changes=aligned_zeros(nodes, LANES),
-        one_body=aligned_zeros(2, sites, sites, LANES),
-        gamma=aligned_zeros(LANES),
-        entries=aligned_zeros(2, len(tables.commutator.sources), LANES),
-        rho=aligned_zeros(pairs, pairs, LANES),
-        F=aligned_zeros(sites, sites, 4, LANES),
+        values=room(nodes),
+        slopes=room(nodes),
+        changes=room(nodes),
+        one_body=room(2, sites, sites),
+        gamma=room(),
+        entries=room(2, len(tables.commutator.sources)),
+        rho=room(pairs, pairs),
+        K=room(sites, sites, SLOT),
     )
     work.values[ONE] = 1
     return work

@@ -14,7 +14,7 @@ import numpy as np
 from ..basics.arrays import Array
 from ..compiler.decorators import compiled, inline
 from ..compiler.lanes import QUARTET as LANES
-from ..compiler.lanes import load, store, zero
+from ..compiler.lanes import load, load_swapped, prefetch, store, zero
 from .pairs import IMAGINARY, REAL, SLOT
 
 SCATTERING = 0.35  # g in units of U² n(1 − n)/J, by the golden rule at infinite temperature
@@ -22,6 +22,7 @@ SATURATION = 0.1  # with which g comes to grow only like U; it is empirical
 # A site's row of mean fields has W and then g, each laid out as a slot is, and so twice.
 POTENTIAL, RATE, FIELD_WIDTH = 0, SLOT, 2 * SLOT
 HELD, FREE, AT_THE_EDGE = range(3)  # the roles of a pair: in a cluster, beyond them, and also next to the dropped pairs
+TIMES_I = np.array([-1.0, -1.0, 1.0, 1.0])  # i times a slot is this times the slot with its two parts swapped
 
 
 class Hamiltonian(NamedTuple):
@@ -48,17 +49,26 @@ class Stencil(NamedTuple):
     partners: Array  # [site, slot]: the row of r + Δ among the mean fields, or −1 if the pair is not kept
     roles: Array  # [site, slot]
     kinds: Array  # [row of the mean fields]: its row in the table of the hopping
-    before: Array  # [slot, direction]: the slot of Δ − u
-    after: Array  # [slot, direction]: the slot of Δ + u
+    before: Array  # [direction, slot]: where the slot of Δ − u begins in a row
+    after: Array  # [direction, slot]: and that of Δ + u
+
+
+class Sums(NamedTuple):
+    """Room for one site's dX/dt = iP − Q without K. P and Q [slot, place in it] are sums of real factors times X."""
+
+    P: Array
+    Q: Array
+    links: Array  # [slot]: where the row of r + Δ begins in the table of the hopping
 
 
 class Overlaps(NamedTuple):
-    """The clusters that hold some sites."""
+    """The K that some sites get. A *share* is the K(i, j) of one of the clusters that have a site as their corner i."""
 
-    holders: Array  # [site, family, i]: the row of the cluster that has the site as its corner i, or −1
-    weights: Array  # [site, family, i, j]: that of its K(i, j)
-    slots: Array  # [family, i, j]
-    directions: Array  # [family, i, j]: that of the hop from i to j, or −1
+    places: Array  # [site, share]: where K(i, j) begins in the table of K
+    weights: Array  # [site, share], and 0 where the lattice has no such cluster
+    transposed: Array  # [share]: how far K(j, i) lies behind K(i, j)
+    slots: Array  # [share]
+    directions: Array  # [share]: that of the hop from i to j, or −1
 
 
 @inline
@@ -81,46 +91,57 @@ def mean_fields(state: Array, potentials: Array, H: Hamiltonian, scatters: bool,
 
 
 @inline
-def _advance_pairs(
-    stencil: Stencil, site: int, H: Hamiltonian, stage: Stage, now: Array, fields: Array, out: Array, turned: Array
-) -> None:
-    """All of dX/dt but K. It is iP − Q, with the sums P and Q of real factors times X, and `turned` is room for P."""
-    length = now.shape[1] * SLOT
-    own = (stencil.first_row + site) * length
-    own_fields = stencil.partners[site, 0]
-    own_kind = np.uint64(stencil.kinds[own_fields])
-    directions = np.uint64(stencil.neighbours.shape[1])
-    for slot in range(np.uint64(stencil.partners.shape[1])):
-        partner = stencil.partners[site, slot]
-        partner_kind = np.uint64(stencil.kinds[np.uint64(max(partner, 0))])
+def _begin_with_mean_fields(stencil: Stencil, site: int, X: Array, fields: Array, sums: Sums) -> None:
+    """P = (W_r − W_r′) X, and Q = (g_r + g_r′) X."""
+    partners, roles = stencil.partners[site], stencil.roles[site]
+    here = fields[partners[0]]
+    for part in range(0, SLOT, LANES):
+        W, g = load(here, POTENTIAL + part, LANES), load(here, RATE + part, LANES)
+        for slot in range(len(partners)):
+            partner = np.uint32(max(partners[slot], 0))
+            sums.links[slot] = stencil.kinds[partner] * stencil.neighbours.shape[1]
+            there = partner * FIELD_WIDTH + part
+            place = slot * SLOT + part
+            own = load(X, place, LANES)
+            store(sums.P, place, (W - load(fields, there + POTENTIAL, LANES)) * own)
+            g_of_both = zero(LANES) if roles[slot] == HELD else g + load(fields, there + RATE, LANES)
+            store(sums.Q, place, g_of_both * own)
+
+
+@inline
+def _add_hops(stencil: Stencil, site: int, u: int, H: Hamiltonian, now: Array, sums: Sums, imaginary: bool) -> None:
+    """One term of [hᵀ, X](r, r′) = Σ_u h*(r, r + u) X(r + u, r′) − h(r′, r′ + u) X(r, r′ + u).
+
+    The real parts of h go to P, and the `imaginary` ones to Q.
+    """
+    X, X_of_neighbour = now[stencil.first_row + site], now[stencil.neighbours[site, u]]
+    before, after = stencil.before[u], stencil.after[u]
+    target = sums.Q if imaginary else sums.P
+    h = H.hopping.flat[sums.links[0] + u]
+    h_here = -h.imag if imaginary else h.real
+    for slot in range(len(before)):
+        h = H.hopping.flat[sums.links[slot] + u]
+        h_there = h.imag if imaginary else h.real
         for part in range(0, SLOT, LANES):
-            place = np.int64(slot) * SLOT + part
-            if partner < 0:
-                store(turned, place, zero(LANES))
-                continue
-            X = load(now, own + place, LANES)
-            here, there = own_fields * FIELD_WIDTH + part, partner * FIELD_WIDTH + part
-            P = (load(fields, here + POTENTIAL, LANES) - load(fields, there + POTENTIAL, LANES)) * X
-            Q = zero(LANES)
-            if stencil.roles[site, slot] != HELD:
-                Q = (load(fields, here + RATE, LANES) + load(fields, there + RATE, LANES)) * X
+            place = slot * SLOT + part
+            from_here = h_here * load(X_of_neighbour, before[slot] + part, LANES)
+            from_there = h_there * load(X, after[slot] + part, LANES)
+            store(target, place, load(target, place, LANES) + from_here - from_there)
 
-            # [hᵀ, X](r, r′) = Σ_u h*(r, r + u) X(r + u, r′) − h(r′, r′ + u) X(r, r′ + u)
-            for u in range(directions):
-                h_here, h_there = H.hopping[own_kind, u], H.hopping[partner_kind, u]
-                X_here = load(now, stencil.neighbours[site, u] * length + stencil.before[slot, u] * SLOT + part, LANES)
-                X_there = load(now, own + stencil.after[slot, u] * SLOT + part, LANES)
-                P = P + (h_here.real * X_here - h_there.real * X_there)
-                if H.is_complex:
-                    Q = Q - (h_here.imag * X_here + h_there.imag * X_there)
-            store(turned, place, P)
-            store(out, own + place, X + stage.a * (X - load(out, own + place, LANES)) - stage.b * Q)
 
-    row = np.uint64(stencil.first_row + site)
-    for slot in range(np.uint64(stencil.partners.shape[1])):
-        for spin in range(2):
-            out[row, slot, REAL + spin] -= stage.b * turned[slot, IMAGINARY + spin]
-            out[row, slot, IMAGINARY + spin] += stage.b * turned[slot, REAL + spin]
+@inline
+def _update_pairs(partners: Array, stage: Stage, X: Array, sums: Sums, out: Array, ahead: Array) -> None:
+    """out ← X + a (X − out) + b (iP − Q), for the pairs that are kept. The row after `ahead` is needed next."""
+    for slot in range(len(partners)):
+        prefetch(out, X.size + slot * SLOT)
+        prefetch(ahead, X.size + slot * SLOT)
+        if partners[slot] < 0:
+            continue
+        for part in range(0, SLOT, LANES):
+            place = slot * SLOT + part
+            own = load(X, place, LANES)
+            slope = load(TIMES_I, part, LANES) * load_swapped(sums.P, place) - load(sums.Q, place, LANES)
+            store(out, place, own + stage.a * (own - load(out, place, LANES)) + stage.b * slope)
 
 
 @inline
@@ -131,56 +152,72 @@ def _mean_field_doubles(stencil: Stencil, site: int, H: Hamiltonian, now: Array)
     change = 0.0
     for u in range(stencil.neighbours.shape[1]):
         h = H.hopping[kind, u]
-        slot = stencil.after[0, u]
+        slot = stencil.after[u, 0] // SLOT
         for spin in range(2):
             flow = h.real * now[row, slot, IMAGINARY + spin] + h.imag * now[row, slot, REAL + spin]
             change += 2 * now[row, 0, REAL + 1 - spin] * flow
     return change
 
 
-@inline
-def _add_closure_of_a_site(
-    stencil: Stencil, overlaps: Overlaps, site: int, H: Hamiltonian, b: float, K: Array, out: Array
-) -> None:
-    row = stencil.first_row + site
-    kind = stencil.kinds[stencil.partners[site, 0]]
-    families, corners = overlaps.holders.shape[1:]
-    for family in range(families):
-        for i in range(corners):
-            cluster = overlaps.holders[site, family, i]
-            for j in range(corners):
-                if cluster < 0 or j == i:
-                    continue
-                weight = b * overlaps.weights[site, family, i, j]
-                slot = overlaps.slots[family, i, j]
-                direction = overlaps.directions[family, i, j]
-                h = H.hopping[kind, direction] if direction >= 0 else 0j
-                for spin in range(2):
-                    real, imaginary = K[cluster, i, j, REAL + spin], K[cluster, i, j, IMAGINARY + spin]
-                    Y_real = real - K[cluster, j, i, REAL + spin]
-                    Y_imaginary = imaginary + K[cluster, j, i, IMAGINARY + spin]
-                    out[row, slot, REAL + spin] -= weight * H.U * Y_imaginary
-                    out[row, slot, IMAGINARY + spin] += weight * H.U * Y_real
-                    out[row, -1, 0] += weight * 2 * (h.real * imaginary + h.imag * real)
-
-
 @compiled
 def advance_sites(
-    stencil: Stencil, H: Hamiltonian, stage: Stage, now: Array, fields: Array, out: Array, turned: Array
+    stencil: Stencil, H: Hamiltonian, stage: Stage, now: Array, fields: Array, out: Array, sums: Sums
 ) -> None:
-    """Write the next stage of X and d to `out`, without K. `turned` is room for one site's slots."""
+    """Write the next stage of X and d to `out`, without K."""
     for site in range(len(stencil.neighbours)):
         row = stencil.first_row + site
-        _advance_pairs(stencil, site, H, stage, now, fields, out, turned)
+        _begin_with_mean_fields(stencil, site, now[row], fields, sums)
+        last_row = row
+        for u in range(stencil.neighbours.shape[1]):
+            _add_hops(stencil, site, u, H, now, sums, False)
+            if H.is_complex:
+                _add_hops(stencil, site, u, H, now, sums, True)
+            last_row = max(last_row, stencil.neighbours[site, u])
+        _update_pairs(stencil.partners[site], stage, now[row], sums, out[row], now[last_row])
+
         d = now[row, -1, 0]
         out[row, -1, 0] = d + stage.a * (d - out[row, -1, 0]) + stage.b * _mean_field_doubles(stencil, site, H, now)
 
 
 @compiled
 def add_closure(stencil: Stencil, overlaps: Overlaps, H: Hamiltonian, b: float, K: Array, out: Array) -> None:
-    """Add b times what the K [cluster, i, j, place in a slot] of one layer of clusters give to dX/dt and to dd/dt."""
+    """Add b times what the table of K gives to dX/dt and to dd/dt."""
+    length = out.shape[1] * SLOT
     for site in range(len(stencil.neighbours)):
-        _add_closure_of_a_site(stencil, overlaps, site, H, b, K, out)
+        row = stencil.first_row + site
+        kind = stencil.kinds[stencil.partners[site, 0]]
+        d = out[row, -1, 0]
+        for share in range(np.uint64(len(overlaps.slots))):
+            if overlaps.weights[site, share] == 0:
+                continue
+            weight = b * overlaps.weights[site, share]
+            ij = overlaps.places[site, share]
+            ji = ij + overlaps.transposed[share]
+
+            # iU (K − K†), where i times a conjugate has the two parts swapped.
+            for part in range(0, SLOT, LANES):
+                iY = load(TIMES_I, part, LANES) * load_swapped(K, ij + part) - load_swapped(K, ji + part)
+                place = row * length + overlaps.slots[share] * SLOT + part
+                store(out, place, load(out, place, LANES) + (weight * H.U) * iY)
+
+            if overlaps.directions[share] >= 0:
+                h = H.hopping[kind, overlaps.directions[share]]
+                real = K[ij + REAL] + K[ij + REAL + 1]
+                imaginary = K[ij + IMAGINARY] + K[ij + IMAGINARY + 1]
+                d += 2 * weight * (h.real * imaginary + h.imag * real)
+        out[row, -1, 0] = d
+
+
+@compiled
+def sum_shares(overlaps: Overlaps, slots: Array, K: Array, sums: Array) -> None:
+    """Add the weighted shares that belong to these `slots` to the `sums` [site, slot among these, place in it]."""
+    for site in range(len(sums)):
+        for share in range(len(overlaps.slots)):
+            weight = overlaps.weights[site, share]
+            for wanted in range(len(slots)):
+                if weight != 0 and overlaps.slots[share] == slots[wanted]:
+                    for part in range(SLOT):
+                        sums[site, wanted, part] += weight * K[overlaps.places[site, share] + part]
 
 
 @compiled

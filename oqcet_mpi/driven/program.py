@@ -1,36 +1,29 @@
-"""Formulas that are written once in Python, and then evaluated and differentiated by compiled loops.
+"""Formulas that are written once in Python, for compiled loops to evaluate and to differentiate.
 
 Arithmetic on `Expression`s computes nothing, but records a list of *nodes*. The first nodes are the number 1 and the
-inputs. Each later one is a function of a sum Σ c × node × node over earlier ones. The loops go through that list for
-LANES clusters at once, and carry the derivative in one direction along by the chain rule.
+inputs. Each later one is a function of a sum Σ c × node × node over earlier ones. `program_loops` runs that list.
 """
 
-import math
 from collections import defaultdict
-from collections.abc import Iterable
-from typing import NamedTuple
+from collections.abc import Iterable, Mapping
+from itertools import groupby
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
 from ..basics.arrays import Array, Pair
-from ..compiler.decorators import inline
-from ..compiler.lanes import QUARTET as LANES
-from ..compiler.lanes import load, store, zero
+from .program_loops import IDENTITY, LANES, RECIPROCAL, Nodes, Terms
 
 ONE = 0  # the node of the number 1
-IDENTITY, RECIPROCAL, LOGARITHM, ROOT, MEAN_WEIGHT = range(5)
-SERIES_BELOW = 0.1  # for a smaller u the five terms of the series in `_mean_weight` are exact to round-off
+
+Sum: TypeAlias = tuple[tuple[Pair, float], ...]  # the two nodes and the factor of each term
 
 
-class Nodes(NamedTuple):
-    """Node n is `functions`[n] of the sum of its terms, which begin at `starts`[n]. Places count lanes too."""
+class Recorded(NamedTuple):
+    """The `nodes` that some results need, in the order of their evaluation, and the place of each among them."""
 
-    functions: Array
-    starts: Array
-    factors: Array
-    lefts: Array
-    rights: Array
-    inputs: int
+    nodes: Nodes
+    place_of: dict[int, int]
 
 
 class Expression:
@@ -51,6 +44,11 @@ class Expression:
     def imag(self) -> "Expression":
         return (-1j * self).real
 
+    @property
+    def sum(self) -> Sum:
+        """The terms of a real expression, in one order however it came about."""
+        return tuple(sorted((nodes, factor.real) for nodes, factor in self.terms.items()))
+
     def __add__(self, other: "Expression | complex") -> "Expression":
         terms = other.terms if isinstance(other, Expression) else {(ONE, ONE): other}
         return Expression(self.program, [*self.terms.items(), *terms.items()])
@@ -58,7 +56,10 @@ class Expression:
     def __mul__(self, other: "Expression | complex") -> "Expression":
         if not isinstance(other, Expression):
             return Expression(self.program, ((nodes, other * factor) for nodes, factor in self.terms.items()))
-        products = (((left, right), a * b) for left, a in self._as_nodes() for right, b in other._as_nodes())
+        products = []
+        for left, a in self._as_nodes():
+            for right, b in other._as_nodes():
+                products.append(((max(left, right), min(left, right)), a * b))
         return Expression(self.program, products)
 
     __radd__ = __add__
@@ -74,7 +75,7 @@ class Expression:
         return self * other.through(RECIPROCAL)
 
     def through(self, function: int) -> "Expression":
-        """One of the functions above, of a real expression."""
+        """One of the functions in `program_loops`, of a real expression."""
         return self.program.expression(self.program.node(self, function))
 
     def _as_nodes(self) -> list[tuple[int, complex]]:
@@ -88,88 +89,64 @@ class Program:
 
     def __init__(self, inputs: int) -> None:
         self.inputs = [self.expression(1 + number) for number in range(inputs)]
-        self._numbers: dict[tuple[int, tuple[tuple[Pair, float], ...]], int] = {}
+        self._numbers: dict[tuple[int, Sum], int] = {}
 
     def expression(self, node: int) -> Expression:
         return Expression(self, [((node, ONE), 1)])
 
     def node(self, expression: Expression, function: int = IDENTITY) -> int:
         """The node that holds a function of a real expression. The same one is never recorded twice."""
-        terms = tuple(sorted((nodes, factor.real) for nodes, factor in expression.terms.items()))
+        terms = expression.sum
         if function == IDENTITY and len(terms) == 1:
             (left, right), factor = terms[0]
             if right == ONE and factor == 1:
                 return left
         return self._numbers.setdefault((function, terms), 1 + len(self.inputs) + len(self._numbers))
 
-    def nodes(self) -> Nodes:
-        given = [(IDENTITY, ())] * (1 + len(self.inputs))
-        recorded = [*given, *self._numbers]
-        terms = [term for _, own_terms in recorded for term in own_terms]
-        return Nodes(
-            functions=np.array([function for function, _ in recorded], np.uint8),
-            starts=np.cumsum([0, *(len(own_terms) for _, own_terms in recorded)], dtype=np.uint32),
-            factors=np.array([factor for _, factor in terms]),
-            lefts=np.array([LANES * left for (left, _), _ in terms], np.uint32),
-            rights=np.array([LANES * right for (_, right), _ in terms], np.uint32),
-            inputs=len(self.inputs),
+    def _depths(self, results: Iterable[int]) -> dict[int, int]:
+        """For each node that the results need, the length of its longest chain back to the inputs."""
+        needed = set(results)
+        for (_, terms), node in reversed(self._numbers.items()):
+            if node in needed:
+                needed.update(nodes_of(terms))
+        depths = dict.fromkeys(range(1 + len(self.inputs)), 0)
+        for (_, terms), node in self._numbers.items():
+            if node in needed:
+                depths[node] = 1 + max((depths[earlier] for earlier in nodes_of(terms)), default=0)
+        return depths
+
+    def recorded(self, results: Iterable[int]) -> Recorded:
+        """Nodes of one depth and one function form a group. They do not depend on each other, so none has to wait."""
+        depths = self._depths(results)
+        ordered = sorted(
+            (depths[node], function, node, terms) for (function, terms), node in self._numbers.items() if node in depths
         )
+        given = range(1 + len(self.inputs))
+        place_of = {node: place for place, node in enumerate([*given, *(node for _, _, node, _ in ordered)])}
+
+        groups = []
+        tables = []
+        terms_before = 0
+        for (_, function), members in groupby(ordered, key=lambda entry: entry[:2]):
+            sums = {place_of[node]: terms for _, _, node, terms in members}
+            tables.append(table := as_terms(sums, place_of))
+            groups.append((function, min(sums), max(sums) + 1, terms_before, terms_before + len(table.factors)))
+            terms_before += len(table.factors)
+        all_terms = Terms(*map(np.concatenate, zip(*tables, strict=True)))
+        return Recorded(Nodes(all_terms, np.array(groups, np.uint32)), place_of)
 
 
-@inline
-def _mean_weight(u: float) -> tuple[float, float]:
-    """An f, and its slope, such that the logarithmic mean (P − Q)/u with u = ln(P/Q) is f(u) P + f(−u) Q.
-
-    1/u would do, but loses its digits near 0. There we take f = tanh(u/2)/u, which gives the same mean.
-    """
-    if abs(u) >= SERIES_BELOW:
-        inverse = 1 / u
-        return inverse, -inverse * inverse
-    s = u * u
-    value = 1 / 2 + s * (-1 / 24 + s * (1 / 240 + s * (-17 / 40320 + s * (31 / 725760))))
-    slope = u * (-1 / 12 + s * (1 / 60 + s * (-17 / 6720 + s * (31 / 90720))))
-    return value, slope
+def nodes_of(terms: Sum) -> list[int]:
+    return [node for pair, _ in terms for node in pair]
 
 
-@inline
-def _apply(function: int, x: float) -> tuple[float, float]:
-    """The value and the slope."""
-    if function == MEAN_WEIGHT:
-        return _mean_weight(x)
-    if function == ROOT:
-        root = math.sqrt(x)
-        return root, 0.5 / root
-    inverse = 1 / x
-    if function == LOGARITHM:
-        return math.log(x), inverse
-    return inverse, -inverse * inverse
-
-
-@inline
-def evaluate(nodes: Nodes, values: Array, slopes: Array) -> None:
-    """Fill in the `values` [node, lane] after the inputs, and the `slopes` of their functions."""
-    for node in range(np.uint64(1 + nodes.inputs), np.uint64(len(nodes.functions))):
-        total = zero(LANES)
-        for term in range(np.uint64(nodes.starts[node]), np.uint64(nodes.starts[node + np.uint64(1)])):
-            left = load(values, nodes.lefts[term], LANES)
-            right = load(values, nodes.rights[term], LANES)
-            total = total + nodes.factors[term] * left * right
-        store(values, np.int64(node) * LANES, total)
-        if nodes.functions[node] != IDENTITY:
-            for lane in range(LANES):
-                values[node, lane], slopes[node, lane] = _apply(nodes.functions[node], values[node, lane])
-
-
-@inline
-def differentiate(nodes: Nodes, values: Array, slopes: Array, changes: Array) -> None:
-    """Fill in the `changes` of all nodes, to first order in those of the inputs."""
-    for node in range(np.uint64(1 + nodes.inputs), np.uint64(len(nodes.functions))):
-        total = zero(LANES)
-        for term in range(np.uint64(nodes.starts[node]), np.uint64(nodes.starts[node + np.uint64(1)])):
-            left, right = nodes.lefts[term], nodes.rights[term]
-            through_left = load(changes, left, LANES) * load(values, right, LANES)
-            through_right = load(values, left, LANES) * load(changes, right, LANES)
-            total = total + nodes.factors[term] * (through_left + through_right)
-        if nodes.functions[node] != IDENTITY:
-            total = load(slopes, np.int64(node) * LANES, LANES) * total
-        store(changes, np.int64(node) * LANES, total)
+def as_terms(sums: Mapping[int, Sum], place_of: Mapping[int, int]) -> Terms:
+    """The table that adds each sum to its own target. All first terms come first, so that few wait for each other."""
+    rows = sorted(
+        (turn, target, place_of[left], place_of[right], factor)
+        for target, terms in sums.items()
+        for turn, ((left, right), factor) in enumerate(terms)
+    )
+    places = np.array([row[1:4] for row in rows], np.uint32).reshape(-1, 3)
+    factors: Array = np.array([row[4] for row in rows])
+    return Terms(LANES * places, factors)

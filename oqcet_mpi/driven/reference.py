@@ -15,9 +15,9 @@ import numpy as np
 
 from ..basics.arrays import Array, Pair
 from ..cluster.fock import DOWN, UP, fock_space
-from ..compiler.lanes import QUARTET as LANES
 from .operators import ClusterSpace, cluster_space
-from .program import LOGARITHM, MEAN_WEIGHT, ONE, ROOT, Expression, Nodes, Program
+from .program import ONE, Expression, Program, as_terms, nodes_of
+from .program_loops import LANES, MEAN_WITH_ONE, ROOT, SOFT_RAMP, Nodes, Terms
 
 KAPPA, EPSILON = 0.05, 1e-6
 
@@ -26,12 +26,11 @@ Site: TypeAlias = dict[Pair, Expression]  # the probability of each (n↑, n↓)
 
 
 class Reference(NamedTuple):
-    """Where the nodes hold G [spin, p], and the elements of Φ − Φ that go to the `places` of ρ. All count lanes too."""
+    """The places [spin, p] of G among the nodes, and the terms that add Φ − Φ to ρ."""
 
     nodes: Nodes
     gaussian: Array
-    corrections: Array
-    places: Array
+    corrections: Terms
 
 
 def _hermitian(parts: Sequence[Expression], sites: int) -> Matrix:
@@ -92,7 +91,8 @@ def _softened(up: Expression, down: Expression, d: Expression) -> Site:
     softened = {}
     for state, p in site_probabilities(up, down, d).items():
         p_0 = independent[state]
-        softened[state] = 0.5 * (p + (p * p + KAPPA**2 * (p_0 * p_0) + EPSILON**2).through(ROOT))
+        width = (KAPPA**2 * (p_0 * p_0) + EPSILON**2).through(ROOT)
+        softened[state] = width * (p / width).through(SOFT_RAMP)
     return softened
 
 
@@ -102,24 +102,21 @@ def _seen_by(spin: int, site: Site) -> Site:
 
 
 def _hop_weights(p_i: Site, p_j: Site) -> dict[Pair, Expression]:
-    """The share of a hop between i and j that goes to each pair of the other spin's occupations of those two sites.
+    """The weight of a hop between i and j, for each pair of the other spin's occupations of those two sites.
 
-    It is in proportion to the logarithmic mean of the probabilities before and after the hop.
+    It is the logarithmic mean of the probabilities P and Q before and after the hop, or Q times that of P/Q and 1.
     """
-    means = {}
+    weights = {}
     for other_i, other_j in product((0, 1), repeat=2):
-        on_i = (p_i[1, other_i], p_j[0, other_j])
-        on_j = (p_i[0, other_i], p_j[1, other_j])
-        logarithms = [factor.through(LOGARITHM) for factor in on_i + on_j]
-        u = logarithms[0] + logarithms[1] - logarithms[2] - logarithms[3]
-        weight_on_i, weight_on_j = u.through(MEAN_WEIGHT), (-1 * u).through(MEAN_WEIGHT)
-        means[other_i, other_j] = weight_on_i * (on_i[0] * on_i[1]) + weight_on_j * (on_j[0] * on_j[1])
-    total: Any = sum(means.values())
-    return {others: mean / total for others, mean in means.items()}
+        Q = p_i[0, other_i] * p_j[1, other_j]
+        P_over_Q = (p_i[1, other_i] / p_i[0, other_i]) * (p_j[0, other_j] / p_j[1, other_j])
+        weights[other_i, other_j] = Q * P_over_Q.through(MEAN_WITH_ONE)
+    return weights
 
 
 def _single_hops(X: Matrix, softened: list[Site], space: ClusterSpace) -> Iterator[tuple[int, int, Expression]]:
     """The elements of Φ in which one spin hops, each with its pair for that spin and its pair for the other."""
+    program = X[0, 0].program
     normalised = []
     for site in softened:
         total: Any = sum(site.values())
@@ -128,11 +125,13 @@ def _single_hops(X: Matrix, softened: list[Site], space: ClusterSpace) -> Iterat
     for i, j in permutations(range(space.sites), 2):
         first, second = sorted((i, j))
         weights = _hop_weights(softened[first], softened[second])
+        all_weights: Any = sum(program.expression(program.node(weight)) for weight in weights.values())
+        for_unit_weight = (X[i, j].real + X[i, j].imag) / all_weights
         spectators = [k for k in range(space.sites) if k not in (i, j)]
         hop = space.hops[j, i]  # Tr(c†_i c_j × c†_j c_i) is not zero, so this carries X_ij
         for after, before in np.argwhere(hop):
             for state, others in enumerate(space.bits):
-                amplitude = (X[i, j].real + X[i, j].imag) * weights[others[first], others[second]]
+                amplitude = for_unit_weight * weights[others[first], others[second]]
                 rest: Any = math.prod(normalised[k][space.bits[before, k], others[k]] for k in spectators)
                 element = float(hop[after, before]) * (amplitude * rest)
                 yield space.pair_of[after, before], space.pair_of[state, state], element
@@ -165,10 +164,8 @@ def reference_state(sites: int) -> Reference:
 
     gaussian = [[program.node(element) for element in gaussian_state(X[spin], space)] for spin in (UP, DOWN)]
     with_d, without = (product_with_hops(X, doubles, space) for doubles in (d, uncorrelated))
-    corrections = {p * space.pairs + q: program.node(with_d[p, q] - without[p, q]) for p, q in sorted(with_d)}
-    return Reference(
-        nodes=program.nodes(),
-        gaussian=LANES * np.array(gaussian, np.uint32),
-        corrections=LANES * np.array(list(corrections.values()), np.uint32),
-        places=LANES * np.array(list(corrections), np.uint32),
-    )
+    corrections = {p * space.pairs + q: (with_d[p, q] - without[p, q]).sum for p, q in with_d}
+    in_corrections = (node for terms in corrections.values() for node in nodes_of(terms))
+    nodes, place_of = program.recorded([*gaussian[UP], *gaussian[DOWN], *in_corrections])
+    gaussian_places = [[LANES * place_of[node] for node in of_one_spin] for of_one_spin in gaussian]
+    return Reference(nodes, np.array(gaussian_places, np.uint32), as_terms(corrections, place_of))

@@ -53,6 +53,21 @@ def within_nodes(home: Array, of_rank: Array) -> Array:
     return owner
 
 
+def each_kind_within_nodes(home: Array, is_special: Array, of_rank: Array) -> Array:
+    """As `within_nodes`, but a node's ranks also get even shares of its special items."""
+    owner = np.zeros(len(home), int)
+    for node in np.unique(home):
+        ranks = np.flatnonzero(of_rank == node)
+        items = np.flatnonzero(home == node)
+        special, ordinary = items[is_special[items]], items[~is_special[items]]
+        all_counts, special_counts = (
+            np.bincount(np.arange(len(some)) % len(ranks), minlength=len(ranks)) for some in (items, special)
+        )
+        owner[special] = np.repeat(ranks, special_counts)
+        owner[ordinary] = np.repeat(ranks, all_counts - special_counts)
+    return owner
+
+
 def deal(costs: Sequence[float], ranks: int) -> Array:
     """The owner of each task: the dearest first, each to the rank with the least work so far."""
     owner = np.zeros(len(costs), int)

@@ -188,6 +188,29 @@ class Table:
         self.halo.start(self.values)
 
 
+class Transfer:
+    """The halos of some `tables` on their way. It begins once all ranks of the node have written their rows."""
+
+    def __init__(self, node: Node, *tables: Table) -> None:
+        self.node = node
+        self.tables = tables if node.count > 1 else ()
+        node.barrier()
+        for table in self.tables:
+            table.start()
+
+    def has_arrived(self) -> bool:
+        """This rank's part of them."""
+        arrivals = [table.halo.progress() for table in self.tables]
+        return all(arrivals)
+
+    def finish(self) -> None:
+        """Wait until every rank of the node can read them."""
+        for table in self.tables:
+            table.finish()
+        if self.tables:
+            self.node.barrier()
+
+
 class Everywhere:
     """A table that every node has whole. A rank fills `own`, and only the leaders take part in gathering it."""
 

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..basics.arrays import Array
+from .world import Comm
 
 SLAB_BYTES = 8 << 20  # far below the 2 GiB that one MPI-IO call can carry
 
@@ -47,3 +48,24 @@ class Rows:
 
     def values(self, slab: slice) -> Array:
         return np.ascontiguousarray(self.fetch(slab), self.dtype)
+
+
+def gathered_on_each(comm: Comm, shares: dict[int, Array], owner: Array) -> Array | None:
+    """Gather several tables at once, each on another rank. Returns this rank's, if it gets one. Collective.
+
+    `shares` has this rank's rows of each table, under the rank that gets it. All tables have the same shape, and
+    `owner` is the rank of each of their rows.
+    """
+    if comm.size == 1:
+        return shares[0]
+    sent = np.array([shares[rank] for rank in sorted(shares)])
+    width = sent.shape[-1]
+    sent_counts = [sent[0].size * (rank in shares) for rank in range(comm.size)]
+    counts = np.bincount(owner, minlength=comm.size) * (comm.rank in shares)
+    by_rank = np.empty((counts.sum(), width))
+    comm.Alltoallv([sent, sent_counts], [by_rank, (width * counts).tolist()])
+    if comm.rank not in shares:
+        return None
+    table = np.empty_like(by_rank)
+    table[np.argsort(owner, kind="stable")] = by_rank
+    return table

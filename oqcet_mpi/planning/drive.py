@@ -17,8 +17,9 @@ from ..driven.reach import Reach, choose_reach
 from ..driven.schedule import make_schedule
 from ..lattice.runge_kutta import B
 from ..parallel.ram import INTERPRETER
+from ..storage.drive import Beginning
 from ..values.captions import describe_driven_model, describe_start
-from ..values.drive import DriveConfig, ProductStart
+from ..values.drive import DEFAULT_PRECISION, PRECISIONS, DriveConfig, ProductStart
 from ..values.driven_fields import TOTALS, site_fields
 from .machines import Allocation, Machine
 from .workload import Forecast, Workload
@@ -39,16 +40,16 @@ def least_rank_bytes(config: DriveConfig, ranks: int) -> float:
     )
     numbers = config.time.samples * len(site_fields(config.model)) + 2 * FEWEST_SLOTS * SLOT
     if config.clusters.shape == "2x2" and min(config.model.size) > 1:
-        numbers += 2 * STATE_NUMBERS[4]
+        numbers += STATE_NUMBERS[4]  # two copies in single precision
     return INTERPRETER + sites * (MAP_BYTES + 8 * numbers / ranks)
 
 
 @dataclass
 class DriveWorkload(Workload):
-    """With the reach that the run `began_with`, if it has begun. Its `config` has its tables."""
+    """With what the run `began_with`, if it has begun. Its `config` has its tables."""
 
     config: DriveConfig
-    began_with: float | None = None
+    began_with: Beginning | None = None
 
     @cached_property
     def grid(self) -> Grid:
@@ -57,9 +58,13 @@ class DriveWorkload(Workload):
     @cached_property
     def reach(self) -> Reach:
         chosen = choose_reach(self.config, self.grid)
-        if self.began_with in (None, chosen.distance):
+        if self.began_with is None or self.began_with.reach == chosen.distance:
             return chosen
-        return Reach(self.began_with, "the job that began this run")
+        return Reach(self.began_with.reach, "the job that began this run")
+
+    @property
+    def precision(self) -> str:
+        return self.began_with.precision if self.began_with else self.config.clusters.precision or DEFAULT_PRECISION
 
     def __post_init__(self) -> None:
         """Refuses a start or a drive that cannot be followed."""
@@ -92,7 +97,8 @@ class DriveWorkload(Workload):
 
     @property
     def state_bytes(self) -> float:
-        return self.lattice_bytes + 8.0 * sum(count * STATE_NUMBERS[size] for size, count in self._clusters.items())
+        numbers = sum(count * STATE_NUMBERS[size] for size, count in self._clusters.items())
+        return self.lattice_bytes + np.dtype(PRECISIONS[self.precision]).itemsize * numbers
 
     def sample_bytes(self, sites: int) -> float:
         """Those of all samples, with their fields on so many sites."""

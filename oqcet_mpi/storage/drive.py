@@ -11,7 +11,7 @@ from ..basics.arrays import Array
 from ..basics.digest import digest
 from ..config.drive import stored_drive_config
 from ..config.identity import DRIVE_KEYS, check_unchanged, refusal
-from ..values.drive import DriveConfig
+from ..values.drive import DEFAULT_PRECISION, DriveConfig
 from .files import Stamp, add, add_axis, reading, stored_document
 
 TABLES = "tables"  # the group with a copy of each table that the input takes from a file
@@ -22,6 +22,7 @@ class Beginning(NamedTuple):
 
     reach: float
     mu: float = np.nan
+    precision: str = DEFAULT_PRECISION
 
 
 def file_tables(config: DriveConfig) -> dict[str, Array]:
@@ -45,7 +46,8 @@ def read_input(file: h5py.File) -> tuple[DriveConfig, Beginning]:
     """The configuration with its tables."""
     tables = {key: dataset[()] for key, dataset in file.get(TABLES, {}).items()}
     config = stored_document(file, stored_drive_config).with_tables(tables)
-    return config, Beginning(*(float(file.attrs[name]) for name in Beginning._fields))
+    precision = file.attrs.get("precision", "double")  # format 5 has no other
+    return config, Beginning(float(file.attrs["reach"]), float(file.attrs["mu"]), precision)
 
 
 def write_drive_header(

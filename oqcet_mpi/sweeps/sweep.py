@@ -131,8 +131,11 @@ def _work(job: Job, items: list[SweepItem], shared: list[SweepItem], groups: int
     grids = [item.config.time for item in ready if item.kind == "run"]
     for grid in {(grid.engine, grid.integrator): grid for grid in grids}.values():
         warm_up_in_turn(job.comm, partial(warm_up, grid))
-    for shape in sorted({item.config.clusters.shape for item in ready if item.kind == "drive"}):
-        warm_up_in_turn(job.comm, exact.warm_up if shape == "exact" else driven_loop.warm_up)
+    driven: list[Any] = [item.config.clusters for item in ready if item.kind == "drive"]
+    if any(clusters.is_exact for clusters in driven):
+        warm_up_in_turn(job.comm, exact.warm_up)
+    for precision in dict.fromkeys(clusters.precision for clusters in driven if not clusters.is_exact):
+        warm_up_in_turn(job.comm, partial(driven_loop.warm_up, precision))
 
     warnings: dict[str, list[str]] = {}
     stopped = states.stopped

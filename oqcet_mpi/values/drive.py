@@ -3,10 +3,15 @@
 from dataclasses import dataclass, field, fields, replace
 from typing import Any
 
+import numpy as np
+
 from ..basics.arrays import Array, Pair
 from .formula import Formula
 from .model import Model
 from .settings import CheckpointSettings, ParallelSettings
+
+PRECISIONS: dict[str, type] = {"single": np.float32, "double": np.float64}
+DEFAULT_PRECISION = "single"
 
 
 def constant(key: str, value: float) -> Formula:
@@ -94,12 +99,14 @@ class DrivenClusterSettings:
     """`reach` is the distance up to which X is kept, or "all". Without one, it follows from the rest of the input.
 
     The shape "exact" samples a mixed start with about so many `vectors`, drawn from this `seed`.
+    Without a `precision` of the clusters, a run keeps the one that it began with, and a new one has the default.
     """
 
     shape: str = "2x2"
     reach: float | str | None = None
     vectors: int = 64
     seed: int = 1
+    precision: str | None = None
 
     @property
     def is_exact(self) -> bool:

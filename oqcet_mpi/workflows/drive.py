@@ -59,7 +59,7 @@ def drive_job(job: Job[DriveConfig], dry_run: bool = False) -> None:
     if not config.clusters.is_exact:
         what = f"model.size = {list(config.model.size)} with {config.time.samples} samples"
         check_fits(comm, least_rank_bytes(config, comm.size), what, f"Use {', or '.join(REMEDIES)}.")
-    workload = on_root(comm, lambda: checked_workload(config, found.reach))
+    workload = on_root(comm, lambda: checked_workload(config, found.beginning))
     warnings = warnings_before_driving(workload)
     if isinstance(workload, ExactWorkload):
         hosts, lines = _plan_exactly(job, workload)
@@ -78,7 +78,7 @@ def drive_job(job: Job[DriveConfig], dry_run: bool = False) -> None:
             ExactDriving(job, found.samples, warnings).run(workload.solver, hosts)
         else:
             layout = make_layout(workload.grid, config.clusters.shape, workload.reach.distance, node.of_rank)
-            Driving(job, writer, found.samples, warnings).run(workload.schedule, node, layout)
+            Driving(job, writer, found.samples, warnings).run(workload.schedule, node, layout, workload.precision)
 
 
 def _node_with_room(job: Job[DriveConfig], workload: DriveWorkload) -> Node:

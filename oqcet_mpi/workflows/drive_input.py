@@ -17,11 +17,11 @@ from ..values.drive import DriveConfig
 
 
 class DriveInput(NamedTuple):
-    """The `config` has its tables. The folder has so many `samples` of this same run, which began with this `reach`."""
+    """The `config` has its tables. The folder has so many `samples` of this same run, which had this `beginning`."""
 
     config: DriveConfig
     warnings: list[str]
-    reach: float | None = None
+    beginning: Beginning | None = None
     samples: int = 0
     status: str = "unfinished"
 
@@ -60,7 +60,7 @@ def resolve_drive(config: DriveConfig, resumed: Path | None = None) -> DriveInpu
     config, warnings = _with_tables(config, file_tables(stored[0][1]) if stored else {})
     for path, earlier, _ in stored:
         check_same_drive(config, earlier, path)
-    found = DriveInput(config, warnings, stored[0][2].reach if stored else None)
+    found = DriveInput(config, warnings, stored[0][2] if stored else None)
     if stored and stored[-1][0].name == names.DRIVE:
         with suppress(Damaged):
             result = read_drive(stored[-1][0])
@@ -68,9 +68,9 @@ def resolve_drive(config: DriveConfig, resumed: Path | None = None) -> DriveInpu
     return found
 
 
-def checked_workload(config: DriveConfig, reach: float | None = None) -> DriveWorkload | ExactWorkload:
+def checked_workload(config: DriveConfig, beginning: Beginning | None = None) -> DriveWorkload | ExactWorkload:
     """Refuses what `oqcet drive` cannot do."""
-    return ExactWorkload(config) if config.clusters.is_exact else DriveWorkload(config, reach)
+    return ExactWorkload(config) if config.clusters.is_exact else DriveWorkload(config, beginning)
 
 
 def warnings_before_driving(workload: DriveWorkload | ExactWorkload) -> list[str]:

@@ -40,12 +40,12 @@ class Driving:
         self.renewal_due = 0.0
         self.update: Callable[[float, str], None] = lambda *_: None
 
-    def run(self, schedule: Schedule, node: Node, layout: DrivenLayout) -> None:
+    def run(self, schedule: Schedule, node: Node, layout: DrivenLayout, precision: str) -> None:
         job = self.job
-        warm_up_in_turn(job.comm, warm_up)
-        self.system = DrivenSystem(job.config, schedule, node, layout)
+        warm_up_in_turn(job.comm, partial(warm_up, precision))
+        self.system = DrivenSystem(job.config, schedule, node, layout, precision)
         self.samples = DrivenSamples(self.system)
-        beginning = Beginning(layout.pairs.reach)
+        beginning = Beginning(layout.pairs.reach, precision=precision)
         self.checkpoints = DriveCheckpoints(job.folder, self.writer, job.stamp(), self.samples, beginning)
         self._start_or_resume()
 

@@ -1,13 +1,17 @@
 """The compiled loops and the starts, against whole matrices."""
 
+from decimal import Decimal, localcontext
+
 import numpy as np
 import pytest
 import scipy
-from plain_driven import UNEVEN, WARM, begun, datasets, dense_of, hopping_matrix, slopes
+from plain_driven import DOUBLE, UNEVEN, WARM, begun, datasets, dense_of, hopping_matrix, slopes
 
 from oqcet_mpi.driven.lattice_loops import Stage
 from oqcet_mpi.driven.operators import cluster_space
 from oqcet_mpi.driven.pairs import as_complex
+from oqcet_mpi.driven.program import Program
+from oqcet_mpi.driven.program_loops import LANES, MEAN_WITH_ONE, SOFT_RAMP, Nodes, Terms, evaluate
 
 
 def whole_state(system):
@@ -48,7 +52,7 @@ def potentials(size):
     ],
 )
 def test_a_stage_gives_the_derivatives_of_the_equations(case):
-    system = begun(UNEVEN, f"{case} drive.potential=sin(x+2*y) drive.spin_potential=0.4*cos(3*x+y)").system
+    system = begun(UNEVEN, f"{case} {DOUBLE} drive.potential=sin(x+2*y) drive.spin_potential=0.4*cos(3*x+y)").system
     for _ in range(4):  # so that no term is zero
         system.take_step()
     X, d, C, is_kept = whole_state(system)
@@ -84,7 +88,9 @@ def test_each_cluster_that_fits_is_there_once(case, counts):
 
 
 def test_the_thermal_state_is_the_sum_over_linked_clusters():
-    system = begun(WARM, "model.size=[3,2] model.flux=0.1 model.next_hopping=0.2 start.U=3 start.hopping=0.8").system
+    system = begun(
+        WARM, f"model.size=[3,2] model.flux=0.1 model.next_hopping=0.2 start.U=3 start.hopping=0.8 {DOUBLE}"
+    ).system
     h, V = hopping_matrix(system.config.model, J=0.8), potentials((3, 2))
     X, d = np.zeros((2, 6, 6), complex), np.zeros(6)
     for sites, weight in (([0, 1, 2, 3], 1), ([2, 3, 4, 5], 1), ([2, 3], -1)):
@@ -127,3 +133,26 @@ def test_the_free_thermal_state_is_the_fermi_function(case):
 def test_a_thermal_start_has_the_filling_that_is_asked_for(U, filling, particles):
     first = datasets(begun(WARM, f"start.{filling} model.U={U} clusters.shape=2x1"))
     assert first["up"].sum() + first["down"].sum() == pytest.approx(particles, abs=1e-10)
+
+
+@pytest.mark.parametrize("dtype", [np.float32, np.float64])
+def test_the_functions_of_a_program_and_their_slopes_are_right_to_round_off(dtype):
+    """The truth has 60 digits. The slope of the mean loses a factor of 1/u² = 16 where its series ends."""
+    ratios = np.concatenate([np.geomspace(1e-12, 1e12, 64), np.exp(np.linspace(-0.4, 0.4, 63)), [1 + 1e-6]])
+    truths = {
+        MEAN_WITH_ONE: (ratios, lambda r: (r - 1) / r.ln() if r != 1 else r),
+        SOFT_RAMP: (np.sinh(np.linspace(-14, 14, 64)), lambda x: (x + (x * x + 1).sqrt()) / 2),
+    }
+    for function, (arguments, truth) in truths.items():
+        program = Program(1)
+        (terms, groups), _ = program.recorded([program.node(program.inputs[0], function)])
+        nodes = Nodes(Terms(terms.places, terms.factors.astype(dtype)), groups)
+        for batch in arguments.astype(dtype).reshape(-1, LANES):
+            values, slopes = np.ones((2, 3, LANES), dtype)
+            values[1] = batch
+            evaluate(nodes, values, slopes)
+            with localcontext(prec=60):
+                for x, value, slope in zip(map(Decimal, batch.tolist()), values[2], slopes[2], strict=True):
+                    h = Decimal("1e-20")
+                    expected = [float(truth(x)), float((truth(x + h) - truth(x - h)) / (2 * h))]
+                    assert [value, slope] == pytest.approx(expected, rel=64 * float(np.finfo(dtype).eps), abs=0)

@@ -21,8 +21,9 @@ from plain_driven import UNEVEN, WARM, begun, driven
         (UNEVEN, "model.size=[6,5] clusters.shape=none"),
         ({"up": "x < 3", "down": 0.2}, "model.size=[9,8] model.boundary=periodic"),
         (WARM, "model.size=[2,1] start.density=1"),
+        (UNEVEN, "model.size=[16,6] clusters.reach=2 time.sample_every=0.05"),
     ],
-    ids=["plaquettes", "short reach", "free start", "no clusters", "one row", "fewer sites than ranks"],
+    ids=["plaquettes", "short reach", "free start", "no clusters", "one row", "fewer sites than ranks", "inner"],
 )
 def test_no_bit_depends_on_the_ranks(start, case, sharing):
     case += " time.end=0.25"

@@ -70,7 +70,7 @@ def test_the_result_can_be_read_while_the_run_goes_on(monkeypatch):
             seen.append((len(stored.up), stored.status))
         take_step(system)
 
-    monkeypatch.setattr(driving, "warm_up", lambda: None)  # whose steps have no folder
+    monkeypatch.setattr(driving, "warm_up", lambda _: None)  # whose steps have no folder
     monkeypatch.setattr(DrivenSystem, "take_step", look_and_step)
     monkeypatch.setattr(driving, "RENEWAL_SECONDS", 0)
     monkeypatch.setattr(driving, "RENEWAL_SHARE", np.inf)

@@ -38,28 +38,28 @@ def started_system(config: DriveConfig, node: Node) -> DrivenSamples:
     grid = grid_of(config)
     reach = choose_reach(config, grid).distance
     layout = make_layout(grid, config.clusters.shape, reach, node.of_rank)
-    system = DrivenSystem(config, make_schedule(config, grid, reach), node, layout)
+    system = DrivenSystem(config, make_schedule(config, grid, reach), node, layout, config.clusters.precision)
     prepare(system, Clock(node.comm))
     samples = DrivenSamples(system)
     samples.record()
     return samples
 
 
-def two_sites(shape: str, start_U: float) -> DriveConfig:
+def two_sites(shape: str, start_U: float, precision: str | None = None) -> DriveConfig:
     """The smallest input that calls on the loops of a shape."""
     return DriveConfig(
         DrivenModel((2, 1), U=1.0),
         ThermalStart(temperature=1.0, U=start_U, hopping=0.25, mu=0.0),
         Drive(U=constant("drive.U", 1.0), hopping=constant("drive.hopping", 0.25)),
-        DrivenClusterSettings(shape, reach="all"),
+        DrivenClusterSettings(shape, reach="all", precision=precision),
         DrivenTime(end=0.1, sample_every=0.1),
         ParallelSettings(),
         CheckpointSettings(),
     )
 
 
-def warm_up() -> None:
+def warm_up(precision: str | None = None) -> None:
     """Compile the loops, or load them, by taking a step from each kind of thermal start."""
     for start_U in (0.0, 1.0):
-        evolve(started_system(two_sites("2x1", start_U), node_of(SELF)), any_failed=bool)
+        evolve(started_system(two_sites("2x1", start_U, precision), node_of(SELF)), any_failed=bool)
     fence()

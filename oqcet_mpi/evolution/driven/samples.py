@@ -1,19 +1,21 @@
 """The samples of a driven run. They are spread over the ranks by time, and addressed by their number."""
 
-from itertools import product
-
 import numpy as np
 
 from ...basics.arrays import Array
 from ...driven.observables import neighbour_correlations, observe, smallest_probability
-from ...driven.pairs import SLOT
-from ...parallel.rows import Rows
+from ...parallel.exchange import Transfer
+from ...parallel.rows import Rows, gathered_on_each
 from ...values.driven_fields import ENERGY_PARTS, NEIGHBOUR_BONDS, TOTALS, site_fields
 from .system import DrivenSystem
 
 
 class DrivenSamples:
-    """A sample's row holds each of the `fields` on all sites of the cell, and then the TOTALS."""
+    """A sample's row holds each of the `fields` on all sites of the cell, and then the TOTALS.
+
+    A new sample stays with the sites' ranks until the rows are needed, or until there is one for every rank to keep.
+    So taking it needs no communication across the lattice.
+    """
 
     def __init__(self, system: DrivenSystem) -> None:
         self.system = system
@@ -24,6 +26,8 @@ class DrivenSamples:
         self.numbers = np.arange(comm.rank, system.config.time.samples, comm.size)
         self.rows = np.zeros((len(self.numbers), len(self.fields) * self.sites + len(TOTALS)))
         self.count = 0
+        self._waiting: list[dict[str, Array]] = []
+        self._neighbour_slots = system.layout.pairs.slot_of(np.array(list(NEIGHBOUR_BONDS.values())))
 
     @property
     def held(self) -> Array:
@@ -36,10 +40,8 @@ class DrivenSamples:
         system.node.barrier()  # some rank may still be reading K
         for clusters in system.layers:
             clusters.measure_densities()
-        system.exchange_closures()
-        beyond_wick = np.zeros((len(sites.own), len(NEIGHBOUR_BONDS), SLOT))
-        for clusters, (axis, offset) in product(system.layers, enumerate(NEIGHBOUR_BONDS.values())):
-            beyond_wick[:, axis] += clusters.weighted_sum(np.array(offset))
+        Transfer(system.node, system.closure.table).finish()
+        beyond_wick = system.closure.weighted_sums(self._neighbour_slots)
         return (
             observe(sites.own_state, sites.own, pairs, system.protocol, system.time)
             | neighbour_correlations(sites.own_state, sites.own, pairs, beyond_wick)
@@ -47,19 +49,31 @@ class DrivenSamples:
         )
 
     def record(self) -> None:
-        """Take the next sample. The rank that keeps it adds up its totals, in the order of the sites."""
-        system, comm = self.system, self.system.comm
-        own = self._own_values()
-        shares = comm.gather((system.sites.own, np.array(list(own.values()))), root=self.count % comm.size)
-        if shares is not None:
-            values = {name: np.zeros(self.sites) for name in (*self.fields, *own)}
-            for sites, share in shares:
-                for name, of_these_sites in zip(own, share, strict=True):
-                    values[name][sites] = of_these_sites
-            totals = self._totals(values)
-            row = [*(values[name] for name in self.fields), np.array([totals[name] for name in TOTALS])]
-            self.rows[len(self.held)] = np.concatenate(row)
+        """Take the next sample."""
+        self._waiting.append({name: values.copy() for name, values in self._own_values().items()})
         self.count += 1
+        if len(self._waiting) == self.system.comm.size:
+            self._collect()
+        self.system.stopwatch.lap("samples")
+
+    def _collect(self) -> None:
+        """Send each waiting sample to the rank that keeps it, which adds up its totals in the order of the sites."""
+        if not self._waiting:
+            return
+        comm = self.system.comm
+        names = list(self._waiting[0])
+        numbers = range(self.count - len(self._waiting), self.count)
+        shares = {
+            number % comm.size: np.column_stack(list(own.values()))
+            for number, own in zip(numbers, self._waiting, strict=True)
+        }
+        self._waiting = []
+        if (table := gathered_on_each(comm, shares, self.system.layout.site_owner)) is None:
+            return
+        values = dict.fromkeys(self.fields, np.zeros(self.sites)) | dict(zip(names, table.T.copy(), strict=True))
+        totals = self._totals(values)
+        row = [*(values[name] for name in self.fields), np.array([totals[name] for name in TOTALS])]
+        self.rows[len(self.held) - 1] = np.concatenate(row)
 
     def _totals(self, values: dict[str, Array]) -> dict[str, float]:
         copies = self.grid.model.sites // self.sites
@@ -74,17 +88,20 @@ class DrivenSamples:
 
     def totals(self) -> dict[str, Array]:
         """Those of all samples so far, on every rank."""
+        self._collect()
         table = np.zeros((self.count, len(TOTALS)))
         for numbers, rows in self.system.comm.allgather((self.held, self.rows[: len(self.held), -len(TOTALS) :])):
             table[numbers] = rows
         return dict(zip(TOTALS, table.T, strict=True))
 
     def saved(self) -> Rows:
-        """The samples so far, as a view through which they are saved and restored."""
+        """The samples so far, as a view through which they are saved and restored. Collective."""
+        self._collect()
         return Rows.of("samples", self.rows, self.count, self.held, "sample", "sample_entry")
 
     def datasets(self) -> list[Rows]:
-        """Each field on the whole lattice, and each total."""
+        """Each field on the whole lattice, and each total. Collective."""
+        self._collect()
         size = self.grid.model.size
 
         def field(place: int, name: str) -> Rows:

@@ -5,15 +5,16 @@ from typing import NamedTuple
 import numpy as np
 
 from ...basics.arrays import Array
+from ...compiler.lanes import aligned_zeros
 from ...driven import lattice_loops
 from ...driven.grid import OUTSIDE
-from ...driven.lattice_loops import AT_THE_EDGE, FREE, HELD, Hamiltonian, Overlaps, Stage, Stencil
+from ...driven.lattice_loops import AT_THE_EDGE, FREE, HELD, Hamiltonian, Overlaps, Stage, Stencil, Sums
 from ...driven.pairs import SLOT
-from ...parallel.exchange import Table
+from ...parallel.exchange import Routes, Table
 from ...parallel.node import Node
 from .layout import DrivenLayout
 
-STATE_KIND, FIELD_KIND, FIRST_CLOSURE_KIND = range(3)  # of the halos
+STATE_KIND, FIELD_KIND, CLOSURE_KIND = range(3)  # of the halos
 
 
 class Register(NamedTuple):
@@ -21,6 +22,9 @@ class Register(NamedTuple):
 
     state: Table
     fields: Table
+    slots: Array  # a view of the state, as [row, slot, place in the slot]
+    own_slots: Array  # and of this rank's rows
+    own_fields: Array
 
 
 class DrivenSites:
@@ -30,11 +34,17 @@ class DrivenSites:
         self.layout = layout
         self.own = layout.sites(node.comm.rank)
         state_routes, field_routes = layout.state_routes(), layout.field_routes()
-        self.now, self.spare = (
-            Register(Table(node, state_routes, STATE_KIND), Table(node, field_routes, FIELD_KIND)) for _ in range(2)
-        )
+        self.now, self.spare = (self._register(node, state_routes, field_routes) for _ in range(2))
         self.stencil = self._stencil()
-        self._turned = np.zeros((layout.pairs.slots, SLOT))
+        offsets = len(layout.pairs.offsets)
+        self._sums = Sums(aligned_zeros(offsets, SLOT), aligned_zeros(offsets, SLOT), np.zeros(offsets, np.uint32))
+
+    def _register(self, node: Node, state_routes: Routes, field_routes: Routes) -> Register:
+        state, fields = Table(node, state_routes, STATE_KIND), Table(node, field_routes, FIELD_KIND)
+        in_slots = (-1, self.layout.pairs.slots, SLOT)
+        return Register(
+            state, fields, state.values.reshape(in_slots), state.rows(self.own).reshape(in_slots), fields.rows(self.own)
+        )
 
     def _stencil(self) -> Stencil:
         grid, pairs = self.layout.grid, self.layout.pairs
@@ -59,28 +69,26 @@ class DrivenSites:
             partners=partners,
             roles=roles,
             kinds=kinds,
-            before=pairs.shifted(-1).astype(np.uint32, order="C"),
-            after=pairs.shifted(+1).astype(np.uint32, order="C"),
+            before=(SLOT * pairs.shifted(-1).T).astype(np.uint32, order="C"),
+            after=(SLOT * pairs.shifted(+1).T).astype(np.uint32, order="C"),
         )
-
-    def in_slots(self, rows: Array) -> Array:
-        """A view of rows of the state, as [site, slot, place in the slot]."""
-        return rows.reshape(len(rows), self.layout.pairs.slots, SLOT)
 
     @property
     def own_state(self) -> Array:
-        return self.in_slots(self.now.state.rows(self.own))
+        return self.now.own_slots
 
     def find_mean_fields(self, H: Hamiltonian, potentials: Array) -> None:
         scatters = bool(self.layout.layers)
-        lattice_loops.mean_fields(self.own_state, potentials, H, scatters, self.now.fields.rows(self.own))
+        lattice_loops.mean_fields(self.own_state, potentials, H, scatters, self.now.own_fields)
 
-    def advance(self, H: Hamiltonian, stage: Stage, closures: list[tuple[Overlaps, Array]]) -> None:
-        """Each of the `closures` has the K of one layer of clusters."""
-        now, out = self.in_slots(self.now.state.values), self.in_slots(self.spare.state.values)
-        lattice_loops.advance_sites(self.stencil, H, stage, now, self.now.fields.values, out, self._turned)
-        for overlaps, K in closures:
-            lattice_loops.add_closure(self.stencil, overlaps, H, stage.b, K, out)
+    def advance(self, H: Hamiltonian, stage: Stage) -> None:
+        """Write the next X and d, without what K gives them."""
+        now = self.now
+        lattice_loops.advance_sites(self.stencil, H, stage, now.slots, now.fields.values, self.spare.slots, self._sums)
+
+    def close(self, H: Hamiltonian, stage: Stage, overlaps: Overlaps, K: Array) -> None:
+        """Add what K gives them, which ends the stage."""
+        lattice_loops.add_closure(self.stencil, overlaps, H, stage.b, K, self.spare.slots)
         self.now, self.spare = self.spare, self.now
 
     def edge_weights(self) -> Array:

@@ -2,35 +2,45 @@
 
 import numpy as np
 
-from ...driven.closure import weights_of
-from ...driven.lattice_loops import Stage
+from ...driven.lattice_loops import Hamiltonian, Stage
 from ...driven.protocol import Protocol
 from ...driven.schedule import Schedule
 from ...lattice.runge_kutta import stages
+from ...parallel.exchange import Transfer
 from ...parallel.node import Node
 from ...parallel.rows import Rows
-from ...values.drive import DriveConfig
+from ...values.drive import DEFAULT_PRECISION, PRECISIONS, DriveConfig
+from ..stopwatch import Stopwatch
+from .closure import ClosureTable
 from .clusters import DrivenClusters
 from .layout import DrivenLayout
 from .sites import DrivenSites
+
+# While the halo travels, the inner clusters advance in at most so many parts, with a call into MPI after each.
+PARTS = 8
 
 
 class DrivenSystem:
     """It has taken the first `step` steps of its `schedule`."""
 
-    def __init__(self, config: DriveConfig, schedule: Schedule, node: Node, layout: DrivenLayout) -> None:
+    def __init__(
+        self, config: DriveConfig, schedule: Schedule, node: Node, layout: DrivenLayout, precision: str | None
+    ) -> None:
         self.config = config
         self.schedule = schedule
         self.node = node
         self.comm = node.comm
         self.layout = layout
+        self.precision = precision or DEFAULT_PRECISION
         self.step = 0
         self.sites = DrivenSites(node, layout)
         self.protocol = Protocol(config.drive, layout.grid, self.sites.own, schedule.edges)
+        self.closure = ClosureTable(node, layout, self.sites.own)
         self.layers = [
-            DrivenClusters(node, self.sites, number, weights, self.protocol.is_complex)
-            for number, weights in enumerate(weights_of(layout.tilings, self.sites.own))
+            DrivenClusters(node, self.sites, self.closure, number, self.protocol.is_complex, PRECISIONS[self.precision])
+            for number in range(len(layout.layers))
         ]
+        self.stopwatch = Stopwatch()
 
     @property
     def time(self) -> float:
@@ -38,23 +48,46 @@ class DrivenSystem:
 
     def stage(self, time: float, stage: Stage) -> None:
         """Do one stage y ← y + a (y − y_before) + b dy/dt for the whole state y = (X, d, C)."""
-        sites = self.sites
+        sites, closure, lap = self.sites, self.closure, self.stopwatch.lap
         H = self.protocol.hamiltonian(time)
 
         # W = V + U n and the scattering rate g. They go to the other nodes with X and d.
         sites.find_mean_fields(H, self.protocol.potentials(time))
-        self.node.exchange(sites.now.state, sites.now.fields)
+        lap("lattice")
+        halo = Transfer(self.node, sites.now.state, sites.now.fields)
+        lap("exchange")
 
         # Each cluster's state is ρ_ref(X, d) + C. That gives its K, and dC/dt.
+        self._advance_clusters(H, stage, halo)
+        K_halo = Transfer(self.node, closure.table)
+        lap("exchange")
+
+        # dX/dt and dd/dt. While K travels, all their other terms are found.
+        sites.advance(H, stage)
+        lap("lattice")
+        K_halo.finish()
+        lap("exchange")
+        sites.close(H, stage, closure.overlaps, closure.K)
+        lap("lattice")
+
+    def _advance_clusters(self, H: Hamiltonian, stage: Stage, halo: Transfer) -> None:
+        """The inner ones of the first layer go while the `halo` travels, and then all others."""
+        lap = self.stopwatch.lap
+        done = 0
+        if self.layers and self.node.count > 1:
+            inner = self.layers[0].inner_batches
+            while done < inner:
+                last = inner if done and halo.has_arrived() else min(done + inner // PARTS + 1, inner)
+                self.layers[0].advance(H, stage, done, last)
+                done = last
+            lap("clusters")
+        halo.finish()
+        lap("exchange")
         for clusters in self.layers:
-            clusters.advance(H, stage)
-        self.exchange_closures()
-
-        # dX/dt and dd/dt, with the weighted K of the clusters that hold each pair.
-        sites.advance(H, stage, [(clusters.overlaps, clusters.K) for clusters in self.layers])
-
-    def exchange_closures(self) -> None:
-        self.node.exchange(*(clusters.closure for clusters in self.layers))
+            clusters.advance(H, stage, done, clusters.batches)
+            clusters.swap()
+            done = 0
+        lap("clusters")
 
     def take_step(self) -> None:
         length = float(self.schedule.edges[self.step + 1]) - self.time

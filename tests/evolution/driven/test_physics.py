@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 import scipy
 from plain_driven import (
+    DOUBLE,
     NEEL,
     UNEVEN,
     WARM,
@@ -83,6 +84,26 @@ def test_it_keeps_particles_and_energy_to_round_off(shape, start):
         assert np.ptp(total) < ROUND_OFF
 
 
+@pytest.mark.parametrize("shape", SHAPES[1:])
+@pytest.mark.parametrize(
+    "start",
+    [
+        NEEL,
+        {"up": "x < 2", "down": "x < 2"},
+        {
+            "temperature": 2,
+            "mu": 4,
+            "potential": "12 * x**2",
+        },  # n falls to 1e-23, whose square is too small for a single
+    ],
+)
+def test_single_precision_errs_by_less_than_the_manual_says(shape, start):
+    case = f"clusters.shape={shape} model.U=8 model.flux=0.1 time.end=4"
+    single, double = driven(start, case), driven(start, f"{case} {DOUBLE}")
+    assert 0 < max(gap(single[name], double[name]) for name in double if double[name].ndim == 3) < 1e-5
+    assert np.float32(1e-30) * np.float32(1e-10) > 0  # the caller has its subnormal numbers back
+
+
 def test_the_currents_obey_the_continuity_equation():
     case = "model.boundary=periodic model.next_hopping=0.3 model.flux=0.25 drive.field=[1,t] clusters.shape=2x1"
     found = driven(UNEVEN, f"{case} time.end=0.5 time.sample_every=0.005")
@@ -95,7 +116,7 @@ def test_the_currents_obey_the_continuity_equation():
 
 @pytest.mark.parametrize("shape", SHAPES)
 def test_a_pattern_melts_alike_for_both_signs_of_U(shape):
-    repulsive, attractive = (densities(driven(UNEVEN, f"clusters.shape={shape} model.U={U}")) for U in (5, -5))
+    repulsive, attractive = (densities(driven(UNEVEN, f"clusters.shape={shape} model.U={U} {DOUBLE}")) for U in (5, -5))
     assert gap(repulsive, attractive) < ROUND_OFF < 0.1 < gap(repulsive[0], repulsive[-1])
 
 
@@ -109,7 +130,7 @@ def test_a_field_acts_as_its_potential(shape):
 
 @pytest.mark.parametrize("shape", SHAPES)
 def test_a_rotated_and_a_flipped_input_give_the_same_rotated_and_flipped(shape):
-    case = f"clusters.shape={shape} model.next_hopping=0.3 model.flux=0.1 clusters.reach=2.3"
+    case = f"clusters.shape={shape} model.next_hopping=0.3 model.flux=0.1 clusters.reach=2.3 {DOUBLE}"
     plain = driven(WARM, f"{case} drive.spin_potential=0.3*x*y")
 
     turned_start = WARM | {"potential": "sin(y + 2 * (2 - x))", "spin_potential": "0.4 * cos(3 * y + 2 - x)"}
@@ -124,7 +145,9 @@ def test_a_rotated_and_a_flipped_input_give_the_same_rotated_and_flipped(shape):
 @pytest.mark.parametrize("shape", SHAPES)
 def test_the_error_falls_with_the_fourth_power_of_the_step(shape):
     case = f"clusters.shape={shape} model.size=[3,2] drive.U=4-t drive.hopping=1+0.2*sin(t) drive.field=[cos(t),0]"
-    coarse, middle, fine = (densities(driven(WARM, f"{case} time.step={0.25 / parts}")) for parts in (8, 16, 32))
+    coarse, middle, fine = (
+        densities(driven(WARM, f"{case} {DOUBLE} time.step={0.25 / parts}")) for parts in (8, 16, 32)
+    )
     assert np.log2(gap(coarse, middle) / gap(middle, fine)) == pytest.approx(4, abs=0.25)
 
 
@@ -161,7 +184,7 @@ def test_a_cloud_that_cools_as_it_expands_keeps_its_d_from_running_below_zero():
     ],
 )
 def test_one_row_stands_for_a_uniform_axis(shape, start, case, cell):
-    case = f"model.size=[4,5] model.boundary=periodic clusters.shape={shape} time.end=0.5 {case}"
+    case = f"model.size=[4,5] model.boundary=periodic clusters.shape={shape} time.end=0.5 {DOUBLE} {case}"
     assert begun(start, case).grid.cell == cell
     one_row, whole = driven(start, case), driven(start, f"{case} parallel.symmetry=false")
     assert max(gap(one_row[name], whole[name]) for name in whole) < ROUND_OFF
@@ -170,7 +193,7 @@ def test_one_row_stands_for_a_uniform_axis(shape, start, case, cell):
 def test_the_unit_of_energy_changes_nothing():
     def in_units(J):
         start = {"temperature": 2 * J, "density": 0.7, "potential": f"{J} * cos(x)"}
-        drive = f"drive.hopping={J}*(1+0.3*(t*{J}>0.37)) model.size=[12,2] clusters.shape=2x1"
+        drive = f"drive.hopping={J}*(1+0.3*(t*{J}>0.37)) model.size=[12,2] clusters.shape=2x1 {DOUBLE}"
         return densities(driven(start, f"model.hopping={J} model.U={6 * J} time.end={1 / J} {drive}"))
 
     assert gap(in_units(1), in_units(1e-3)) < 1e-9
