@@ -87,11 +87,15 @@ def test_each_cluster_that_fits_is_there_once(case, counts):
         assert len(set(map(frozenset, members))) == len(tiling) == count
 
 
-def test_the_thermal_state_is_the_sum_over_linked_clusters():
+@pytest.mark.parametrize("spins_differ", [True, False])
+def test_the_thermal_state_is_the_sum_over_linked_clusters(spins_differ):
+    start = WARM if spins_differ else WARM | {"spin_potential": 0}
     system = begun(
-        WARM, f"model.size=[3,2] model.flux=0.1 model.next_hopping=0.2 start.U=3 start.hopping=0.8 {DOUBLE}"
+        start, f"model.size=[3,2] model.flux=0.1 model.next_hopping=0.2 start.U=3 start.hopping=0.8 {DOUBLE}"
     ).system
     h, V = hopping_matrix(system.config.model, J=0.8), potentials((3, 2))
+    if not spins_differ:
+        V[:] = V.mean(0)
     X, d = np.zeros((2, 6, 6), complex), np.zeros(6)
     for sites, weight in (([0, 1, 2, 3], 1), ([2, 3, 4, 5], 1), ([2, 3], -1)):
         dense, block = dense_of(len(sites)), (..., *np.ix_(sites, sites))

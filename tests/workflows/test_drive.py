@@ -182,14 +182,16 @@ def test_a_sweep_runs_each_member_as_it_runs_alone(here, oqcet):
     assert "cannot resume" in oqcet("sweep inputs/sweep.toml -o out --resume --set start.density=1", code=2).err
 
 
-def test_files_of_format_5_open_and_resume(here, oqcet):
-    shutil.copytree(DATA / "format-5", "old")
+@pytest.mark.parametrize(("version", "dtype"), [(5, np.float64), (6, np.float32)])
+def test_files_of_each_format_open_and_resume_in_their_own_precision(here, oqcet, version, dtype):
+    shutil.copytree(DATA / f"format-{version}", "old")
     stored = contents("old/drive.h5")
     assert np.array_equal(DriveResult("old")["spin_current_y"], stored["spin_current_y"])
     oqcet("drive old/input.toml -o old --resume --set time.end=1")
     extended = DriveResult("old")
     assert len(extended.time) == 5 and np.array_equal(extended["double"][:3], stored["double"])
     assert np.ptp(extended["energy"]) < 1e-11 and np.ptp(extended["kinetic_energy"][2:]) > 1e-3
+    assert contents(max(here.glob("old/checkpoint-*")))["C_4"].dtype == dtype
 
 
 @pytest.mark.alone
