@@ -24,23 +24,42 @@ NUMBERS_AT_ONCE = 1 << 19  # of the states that are found together
 
 
 class Sector(NamedTuple):
-    """The states of each spin with some number of particles, and the H [cluster, a b, a′ b′] among them."""
+    """The states of each spin with some number of particles, and the H [cluster, a b, a′ b′] among them.
+
+    It has two `copies` if it also stands for the sector with the spins exchanged.
+    """
 
     particles: int
     up: Array
     down: Array
     H: Array
+    copies: int
+
+
+def _of_one_spin(space: ClusterSpace, one_body: Array) -> Array:
+    """Σ h_ij c†_i c_j, shape (clusters, spin, states, states)."""
+    H = np.zeros((*one_body.shape[:2], *space.identity.shape), one_body.dtype)
+    for i, j in np.ndindex(one_body.shape[2:]):
+        after, before = np.nonzero(space.hops[i, j])
+        H[..., after, before] += one_body[:, :, i, j, None] * space.hops[i, j, after, before]
+    return H
 
 
 def _sectors(space: ClusterSpace, one_body: Array, U: float) -> Iterator[Sector]:
-    one_spin = sum(one_body[:, :, i, j, None, None] * space.hops[i, j] for i, j in np.ndindex(one_body.shape[2:]))
+    """A `one_body` [cluster, spin, i, j] with a single spin holds for both."""
+    one_spin = _of_one_spin(space, one_body)
+    spins_are_alike = one_body.shape[1] == 1
     counts = space.bits.sum(1)
     for N_up, N_down in product(range(space.sites + 1), repeat=2):
+        if spins_are_alike and N_up < N_down:
+            continue
         up, down = np.flatnonzero(counts == N_up), np.flatnonzero(counts == N_down)
-        H_up = np.kron(np.asarray(one_spin)[:, 0, up[:, None], up], np.eye(len(down)))
-        H_down = np.kron(np.eye(len(up)), np.asarray(one_spin)[:, 1, down[:, None], down])
-        doubles = (space.bits[up] @ space.bits[down].T).ravel()
-        yield Sector(N_up + N_down, up, down, H_up + H_down + np.diag(U * doubles))
+        H = np.zeros((len(one_body), len(up), len(down), len(up), len(down)), one_body.dtype)
+        np.einsum("cabdb->cadb", H)[:] += one_spin[:, 0, up[:, None], up, None]
+        np.einsum("cabae->cbea", H)[:] += one_spin[:, -1, down[:, None], down, None]
+        np.einsum("cabab->cab", H)[:] += U * space.bits[up] @ space.bits[down].T
+        copies = 2 if spins_are_alike and N_up > N_down else 1
+        yield Sector(N_up + N_down, up, down, H.reshape(len(H), len(up) * len(down), -1), copies)
 
 
 def _log_sum(exponents: Array) -> Array:
@@ -53,7 +72,7 @@ def log_partition_sums(space: ClusterSpace, one_body: Array, U: float, temperatu
     """ln Z of each number of particles at μ = 0, shape (clusters, 2 sites + 1)."""
     exponents: list[list[Array]] = [[] for _ in range(2 * space.sites + 1)]
     for sector in _sectors(space, one_body, U):
-        exponents[sector.particles].append(-np.linalg.eigvalsh(sector.H) / temperature)
+        exponents[sector.particles] += sector.copies * [-np.linalg.eigvalsh(sector.H) / temperature]
     return np.column_stack([_log_sum(np.hstack(parts)) for parts in exponents])
 
 
@@ -63,7 +82,7 @@ def gibbs_states(space: ClusterSpace, one_body: Array, U: float, temperature: fl
     for sector in _sectors(space, one_body, U):
         energies, vectors = np.linalg.eigh(sector.H)
         solved.append((sector, (mu * sector.particles - energies) / temperature, vectors))
-    log_Z = _log_sum(np.hstack([exponents for _, exponents, _ in solved]))
+    log_Z = _log_sum(np.hstack([exponents for sector, exponents, _ in solved for _ in range(sector.copies)]))
 
     rho = np.zeros((len(one_body), space.pairs, space.pairs), one_body.dtype)
     for sector, exponents, vectors in solved:
@@ -71,7 +90,9 @@ def gibbs_states(space: ClusterSpace, one_body: Array, U: float, temperature: fl
         block = (vectors * weights[:, None, :]) @ vectors.conj().swapaxes(1, 2)
         p = space.pair_of[np.ix_(sector.up, sector.up)][:, None, :, None]
         q = space.pair_of[np.ix_(sector.down, sector.down)][None, :, None, :]
-        rho[:, p, q] = block.reshape(len(block), *np.broadcast_shapes(p.shape, q.shape))
+        rho[:, p, q] = block = block.reshape(len(block), *np.broadcast_shapes(p.shape, q.shape))
+        if sector.copies == 2:
+            rho[:, q, p] = block
     return space.as_real(rho)
 
 
@@ -99,6 +120,8 @@ class LinkedClusters:
         self.sites = sites
         self.pace = pace
         self.potentials = potentials_on(start, grid.sites())
+        if np.array_equal(*self.potentials.T):
+            self.potentials = self.potentials[:, :1]
         hopping = grid.hopping(start.hopping)
         self.hopping = hopping if grid.model.flux else hopping.real
 

@@ -61,7 +61,8 @@ class ClusterSpace:
 
     def as_real(self, rho: Array) -> Array:
         """From the complex elements ⟨a b|ρ|a′ b′⟩ at [..., p, q] to the real matrix."""
-        return rho.real[..., self.reversed] + rho.imag
+        real = rho.real.take(self.reversed, axis=-1)
+        return real + rho.imag if np.iscomplexobj(rho) else real
 
     def _table(self, operators: list[tuple[int, Array, Array]]) -> Any:
         """Each operator is given as a spin, the factor that acts on that spin, and the one for the other."""
