@@ -15,13 +15,14 @@ import numpy as np
 
 from ..basics.arrays import Array
 from ..compiler.decorators import compiled, inline
-from ..compiler.lanes import FLUSH_TO_ZERO, load, set_underflow, store
+from ..compiler.lanes import FLUSH_TO_ZERO, load, prefetch, set_underflow, store
 from .cluster_tables import ClusterTables, Commutator, Linear, Workspace
-from .lattice_loops import Hamiltonian, Stage
-from .pairs import IMAGINARY, REAL
+from .lattice_loops import AHEAD, Hamiltonian, Stage
+from .pairs import IMAGINARY, REAL, SLOT
 from .program_loops import LANES, add_changes, add_terms, clear, differentiate, evaluate
 from .reference import Reference
 
+STREAM_AHEAD = 512  # numbers by which C is asked for in advance
 FIRST_INPUT = 1  # the place of a among the reference's nodes
 
 
@@ -42,9 +43,9 @@ class Placement(NamedTuple):
 def _multiply(matrix: Linear, source: Array, target: Array, first: int) -> None:
     """The product of the matrix and the `source` goes to the `target`, from its vector `first` on."""
     clear(target, first, first + matrix.rows)
-    for entry in range(np.uint64(len(matrix.weights))):
-        place = first * LANES + matrix.places[entry, 0]
-        term = matrix.weights[entry] * load(source, matrix.places[entry, 1], LANES)
+    for entry in range(len(matrix.weights)):
+        place = first * LANES + matrix.places.flat[2 * entry]
+        term = matrix.weights[entry] * load(source, matrix.places.flat[2 * entry + 1], LANES)
         store(target, place, load(target, place, LANES) + term)
 
 
@@ -52,15 +53,18 @@ def _multiply(matrix: Linear, source: Array, target: Array, first: int) -> None:
 def _read_lattice(where: Placement, cluster: int, state: Array, work: Workspace, lane: int) -> None:
     """Copy a cluster's a from the lattice."""
     sites = where.state_rows.shape[1]
+    length = state.shape[1] * SLOT
     for i in range(sites):
         row = where.state_rows[cluster, i]
         for j in range(i, sites):
             slot = where.slots[where.family[cluster], i, j]
+            prefetch(state, (row + AHEAD) * length + slot * SLOT)
             for spin in range(2):
                 first = 1 + spin * sites * sites
                 work.values[first + j * sites + i, lane] = state[row, slot, IMAGINARY + spin]
                 work.values[first + i * sites + j, lane] = state[row, slot, REAL + spin]
         work.values[1 + 2 * sites * sites + i, lane] = state[row, -1, 0]
+        prefetch(state, (row + AHEAD + 1) * length - SLOT)
 
 
 @inline
@@ -139,6 +143,8 @@ def _begin_stage(stage: Stage, C: Array, work: Workspace, out: Array) -> None:
     """out ← C + a (C − out) − b γC, and ρ ← C."""
     kept = (1 + stage.a) - stage.b * load(work.gamma, 0, LANES)
     for place in range(0, C.size, LANES):
+        prefetch(C, place + STREAM_AHEAD)
+        prefetch(out, place + STREAM_AHEAD)
         own = load(C, place, LANES)
         store(work.rho, place, own)
         store(out, place, kept * own - stage.a * load(out, place, LANES))

@@ -7,7 +7,7 @@ The scattering g acts on the pairs that no plaquette or bond holds. `pairs` desc
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -22,7 +22,11 @@ SATURATION = 0.1  # with which g comes to grow only like U; it is empirical
 # A site's row of mean fields has W and then g, each laid out as a slot is, and so twice.
 POTENTIAL, RATE, FIELD_WIDTH = 0, SLOT, 2 * SLOT
 HELD, FREE, AT_THE_EDGE = range(3)  # the roles of a pair: in a cluster, beyond them, and also next to the dropped pairs
+AHEAD = 8  # rows by which a loop that picks single slots asks for them in advance
 TIMES_I = np.array([-1.0, -1.0, 1.0, 1.0])  # i times a slot is this times the slot with its two parts swapped
+
+# A site's row, the row of r + u and h(r, r + u) for each direction, and whether h is complex.
+Links: TypeAlias = tuple[int, Any, Any, bool]
 
 
 class Hamiltonian(NamedTuple):
@@ -49,16 +53,8 @@ class Stencil(NamedTuple):
     partners: Array  # [site, slot]: the row of r + Δ among the mean fields, or −1 if the pair is not kept
     roles: Array  # [site, slot]
     kinds: Array  # [row of the mean fields]: its row in the table of the hopping
-    before: Array  # [direction, slot]: where the slot of Δ − u begins in a row
-    after: Array  # [direction, slot]: and that of Δ + u
-
-
-class Sums(NamedTuple):
-    """Room for one site's dX/dt = iP − Q without K. P and Q [slot, place in it] are sums of real factors times X."""
-
-    P: Array
-    Q: Array
-    links: Array  # [slot]: where the row of r + Δ begins in the table of the hopping
+    before: Array  # [slot, direction]: where the slot of Δ − u begins in a row
+    after: Array  # [slot, direction]: and that of Δ + u
 
 
 class Overlaps(NamedTuple):
@@ -91,57 +87,61 @@ def mean_fields(state: Array, potentials: Array, H: Hamiltonian, scatters: bool,
 
 
 @inline
-def _begin_with_mean_fields(stencil: Stencil, site: int, X: Array, fields: Array, sums: Sums) -> None:
-    """P = (W_r − W_r′) X, and Q = (g_r + g_r′) X."""
-    partners, roles = stencil.partners[site], stencil.roles[site]
+def _add_hops(
+    stencil: Stencil, slot: int, part: int, links: Links, H: Hamiltonian, partner_kind: int, now: Array, P: Any, Q: Any
+) -> tuple[Any, Any]:
+    """[hᵀ, X](r, r′) = Σ_u h*(r, r + u) X(r + u, r′) − h(r′, r′ + u) X(r, r′ + u)."""
+    row, neighbours, h_here, is_complex = links
+    length = now.shape[1] * SLOT
+    directions = len(neighbours)
+    for u in range(directions):
+        h_there = H.hopping.flat[partner_kind * directions + u]
+        X_here = load(now, neighbours[u] * length + stencil.before.flat[slot * directions + u] + part, LANES)
+        X_there = load(now, row * length + stencil.after.flat[slot * directions + u] + part, LANES)
+        P = P + (h_here[u].real * X_here - h_there.real * X_there)
+        if is_complex:
+            Q = Q - (h_here[u].imag * X_here + h_there.imag * X_there)
+    return P, Q
+
+
+@inline
+def _advance_pairs(
+    stencil: Stencil, links: Links, H: Hamiltonian, stage: Stage, now: Array, fields: Array, out: Array, sums: Array
+) -> None:
+    """All of one site's dX/dt but K. It is iP − Q, where P and Q are sums of real factors times X."""
+    row, neighbours, _, _ = links
+    X, new_X = now[row], out[row]
+    partners, roles = stencil.partners[row - stencil.first_row], stencil.roles[row - stencil.first_row]
     here = fields[partners[0]]
-    for part in range(0, SLOT, LANES):
-        W, g = load(here, POTENTIAL + part, LANES), load(here, RATE + part, LANES)
-        for slot in range(len(partners)):
-            partner = np.uint32(max(partners[slot], 0))
-            sums.links[slot] = stencil.kinds[partner] * stencil.neighbours.shape[1]
-            there = partner * FIELD_WIDTH + part
-            place = slot * SLOT + part
-            own = load(X, place, LANES)
-            store(sums.P, place, (W - load(fields, there + POTENTIAL, LANES)) * own)
-            g_of_both = zero(LANES) if roles[slot] == HELD else g + load(fields, there + RATE, LANES)
-            store(sums.Q, place, g_of_both * own)
+    last_row = row
+    for neighbour in neighbours:
+        last_row = max(last_row, neighbour)
 
-
-@inline
-def _add_hops(stencil: Stencil, site: int, u: int, H: Hamiltonian, now: Array, sums: Sums, imaginary: bool) -> None:
-    """One term of [hᵀ, X](r, r′) = Σ_u h*(r, r + u) X(r + u, r′) − h(r′, r′ + u) X(r, r′ + u).
-
-    The real parts of h go to P, and the `imaginary` ones to Q.
-    """
-    X, X_of_neighbour = now[stencil.first_row + site], now[stencil.neighbours[site, u]]
-    before, after = stencil.before[u], stencil.after[u]
-    target = sums.Q if imaginary else sums.P
-    h = H.hopping.flat[sums.links[0] + u]
-    h_here = -h.imag if imaginary else h.real
-    for slot in range(len(before)):
-        h = H.hopping.flat[sums.links[slot] + u]
-        h_there = h.imag if imaginary else h.real
-        for part in range(0, SLOT, LANES):
-            place = slot * SLOT + part
-            from_here = h_here * load(X_of_neighbour, before[slot] + part, LANES)
-            from_there = h_there * load(X, after[slot] + part, LANES)
-            store(target, place, load(target, place, LANES) + from_here - from_there)
-
-
-@inline
-def _update_pairs(partners: Array, stage: Stage, X: Array, sums: Sums, out: Array, ahead: Array) -> None:
-    """out ← X + a (X − out) + b (iP − Q), for the pairs that are kept. The row after `ahead` is needed next."""
     for slot in range(len(partners)):
-        prefetch(out, X.size + slot * SLOT)
-        prefetch(ahead, X.size + slot * SLOT)
+        prefetch(new_X, X.size + slot * SLOT)  # the two rows that the next site is the first to need
+        prefetch(now, (last_row + 1) * X.size + slot * SLOT)
         if partners[slot] < 0:
             continue
+        partner = np.uint32(partners[slot])
         for part in range(0, SLOT, LANES):
+            own = load(X, slot * SLOT + part, LANES)
+            there = partner * FIELD_WIDTH + part
+            W_difference = load(here, POTENTIAL + part, LANES) - load(fields, there + POTENTIAL, LANES)
+            g = load(here, RATE + part, LANES) + load(fields, there + RATE, LANES)
+            scattering = zero(LANES) if roles[slot] == HELD else g * own
+            P, Q = _add_hops(stencil, slot, part, links, H, stencil.kinds[partner], now, W_difference * own, scattering)
+            store(sums, part, P)
+            store(sums, SLOT + part, Q)
+        for part in range(0, SLOT, LANES):
+            slope = load(TIMES_I, part, LANES) * load_swapped(sums, part) - load(sums, SLOT + part, LANES)
             place = slot * SLOT + part
             own = load(X, place, LANES)
-            slope = load(TIMES_I, part, LANES) * load_swapped(sums.P, place) - load(sums.Q, place, LANES)
-            store(out, place, own + stage.a * (own - load(out, place, LANES)) + stage.b * slope)
+            store(new_X, place, own + stage.a * (own - load(new_X, place, LANES)) + stage.b * slope)
+
+
+@inline
+def _four(values: Array) -> tuple[Any, Any, Any, Any]:
+    return values[0], values[1], values[2], values[3]
 
 
 @inline
@@ -152,7 +152,7 @@ def _mean_field_doubles(stencil: Stencil, site: int, H: Hamiltonian, now: Array)
     change = 0.0
     for u in range(stencil.neighbours.shape[1]):
         h = H.hopping[kind, u]
-        slot = stencil.after[u, 0] // SLOT
+        slot = stencil.after[0, u] // SLOT
         for spin in range(2):
             flow = h.real * now[row, slot, IMAGINARY + spin] + h.imag * now[row, slot, REAL + spin]
             change += 2 * now[row, 0, REAL + 1 - spin] * flow
@@ -161,20 +161,16 @@ def _mean_field_doubles(stencil: Stencil, site: int, H: Hamiltonian, now: Array)
 
 @compiled
 def advance_sites(
-    stencil: Stencil, H: Hamiltonian, stage: Stage, now: Array, fields: Array, out: Array, sums: Sums
+    stencil: Stencil, H: Hamiltonian, stage: Stage, now: Array, fields: Array, out: Array, sums: Array
 ) -> None:
-    """Write the next stage of X and d to `out`, without K."""
+    """Write the next stage of X and d to `out`, without K. `sums` is room for two slots."""
     for site in range(len(stencil.neighbours)):
-        row = stencil.first_row + site
-        _begin_with_mean_fields(stencil, site, now[row], fields, sums)
-        last_row = row
-        for u in range(stencil.neighbours.shape[1]):
-            _add_hops(stencil, site, u, H, now, sums, False)
-            if H.is_complex:
-                _add_hops(stencil, site, u, H, now, sums, True)
-            last_row = max(last_row, stencil.neighbours[site, u])
-        _update_pairs(stencil.partners[site], stage, now[row], sums, out[row], now[last_row])
-
+        row, neighbours = stencil.first_row + site, stencil.neighbours[site]
+        h = H.hopping[stencil.kinds[stencil.partners[site, 0]]]
+        if len(neighbours) == 4 and not H.is_complex:  # tuples stay in registers, and a sum over them is unrolled
+            _advance_pairs(stencil, (row, _four(neighbours), _four(h), False), H, stage, now, fields, out, sums)
+        else:
+            _advance_pairs(stencil, (row, neighbours, h, H.is_complex), H, stage, now, fields, out, sums)
         d = now[row, -1, 0]
         out[row, -1, 0] = d + stage.a * (d - out[row, -1, 0]) + stage.b * _mean_field_doubles(stencil, site, H, now)
 
@@ -187,6 +183,7 @@ def add_closure(stencil: Stencil, overlaps: Overlaps, H: Hamiltonian, b: float, 
         row = stencil.first_row + site
         kind = stencil.kinds[stencil.partners[site, 0]]
         d = out[row, -1, 0]
+        prefetch(out, (row + AHEAD + 1) * length - SLOT)
         for share in range(np.uint64(len(overlaps.slots))):
             if overlaps.weights[site, share] == 0:
                 continue
@@ -199,6 +196,7 @@ def add_closure(stencil: Stencil, overlaps: Overlaps, H: Hamiltonian, b: float, 
                 iY = load(TIMES_I, part, LANES) * load_swapped(K, ij + part) - load_swapped(K, ji + part)
                 place = row * length + overlaps.slots[share] * SLOT + part
                 store(out, place, load(out, place, LANES) + (weight * H.U) * iY)
+                prefetch(out, place + AHEAD * length)
 
             if overlaps.directions[share] >= 0:
                 h = H.hopping[kind, overlaps.directions[share]]

@@ -14,13 +14,12 @@ from ..compiler.lanes import WIDTH as LANES
 from ..compiler.lanes import load, logarithm, polynomial, square_root, store, where_less
 
 IDENTITY, RECIPROCAL, ROOT, SOFT_RAMP, MEAN_WITH_ONE = range(5)
-TARGET, LEFT, RIGHT = range(3)
 SERIES_BELOW = 0.25  # for a smaller |u|, the rest of this series is below the round-off of double precision
 SLOPE_SERIES = tuple((-1) ** power / math.factorial(power + 2) for power in reversed(range(11)))
 
 
 class Terms(NamedTuple):
-    """Term k adds `factors`[k] × node × node to a target. `places`[k] are those of the TARGET, LEFT and RIGHT."""
+    """Term k adds `factors`[k] × node × node to a target. `places`[k] are those of the target and of the two nodes."""
 
     places: Array
     factors: Array
@@ -67,23 +66,26 @@ def _apply(function: int, x: Any) -> tuple[Any, Any]:
 
 
 @inline
+def _places(terms: Terms, term: int) -> tuple[int, int, int]:
+    return terms.places.flat[3 * term], terms.places.flat[3 * term + 1], terms.places.flat[3 * term + 2]
+
+
+@inline
 def add_terms(terms: Terms, first: int, last: int, values: Array, target: Array) -> None:
-    places, factors = terms
-    for term in range(np.uint64(first), np.uint64(last)):
-        product = load(values, places[term, LEFT], LANES) * load(values, places[term, RIGHT], LANES)
-        place = places[term, TARGET]
-        store(target, place, load(target, place, LANES) + factors[term] * product)
+    for term in range(first, last):
+        place, left, right = _places(terms, term)
+        product = load(values, left, LANES) * load(values, right, LANES)
+        store(target, place, load(target, place, LANES) + terms.factors.flat[term] * product)
 
 
 @inline
 def add_changes(terms: Terms, first: int, last: int, values: Array, changes: Array, target: Array) -> None:
     """The changes of these terms, by the product rule."""
-    places, factors = terms
-    for term in range(np.uint64(first), np.uint64(last)):
-        place, left, right = places[term, TARGET], places[term, LEFT], places[term, RIGHT]
+    for term in range(first, last):
+        place, left, right = _places(terms, term)
         through_left = load(changes, left, LANES) * load(values, right, LANES)
         through_right = load(values, left, LANES) * load(changes, right, LANES)
-        store(target, place, load(target, place, LANES) + factors[term] * (through_left + through_right))
+        store(target, place, load(target, place, LANES) + terms.factors.flat[term] * (through_left + through_right))
 
 
 @inline

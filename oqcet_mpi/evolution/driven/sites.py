@@ -8,7 +8,7 @@ from ...basics.arrays import Array
 from ...compiler.lanes import aligned_zeros
 from ...driven import lattice_loops
 from ...driven.grid import OUTSIDE
-from ...driven.lattice_loops import AT_THE_EDGE, FREE, HELD, Hamiltonian, Overlaps, Stage, Stencil, Sums
+from ...driven.lattice_loops import AT_THE_EDGE, FREE, HELD, Hamiltonian, Overlaps, Stage, Stencil
 from ...driven.pairs import SLOT
 from ...parallel.exchange import Routes, Table
 from ...parallel.node import Node
@@ -36,8 +36,7 @@ class DrivenSites:
         state_routes, field_routes = layout.state_routes(), layout.field_routes()
         self.now, self.spare = (self._register(node, state_routes, field_routes) for _ in range(2))
         self.stencil = self._stencil()
-        offsets = len(layout.pairs.offsets)
-        self._sums = Sums(aligned_zeros(offsets, SLOT), aligned_zeros(offsets, SLOT), np.zeros(offsets, np.uint32))
+        self._sums = aligned_zeros(2, SLOT)
 
     def _register(self, node: Node, state_routes: Routes, field_routes: Routes) -> Register:
         state, fields = Table(node, state_routes, STATE_KIND), Table(node, field_routes, FIELD_KIND)
@@ -69,8 +68,8 @@ class DrivenSites:
             partners=partners,
             roles=roles,
             kinds=kinds,
-            before=(SLOT * pairs.shifted(-1).T).astype(np.uint32, order="C"),
-            after=(SLOT * pairs.shifted(+1).T).astype(np.uint32, order="C"),
+            before=(SLOT * pairs.shifted(-1)).astype(np.uint32, order="C"),
+            after=(SLOT * pairs.shifted(+1)).astype(np.uint32, order="C"),
         )
 
     @property
