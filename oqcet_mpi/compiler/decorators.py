@@ -35,3 +35,19 @@ def compiled(function: Function) -> Function:
 def inline(function: Function) -> Function:
     """A helper that is pasted into the compiled loops that call it."""
     return cast(Function, numba.njit(inline="always")(function))
+
+
+def for_fixed_types(loop: Function) -> Function:
+    """A compiled loop for one caller, whose arguments always have the same types. Only the first call looks at them.
+
+    With many tables among the arguments, that look takes longer than the work of a few clusters.
+    """
+    entry = None
+
+    def call(*arguments: Any) -> Any:
+        nonlocal entry
+        if entry is None:
+            entry = cast(Any, loop).compile(tuple(map(numba.typeof, arguments)))
+        return entry(*arguments)
+
+    return cast(Function, call) if hasattr(loop, "compile") else loop

@@ -10,55 +10,65 @@ from .protocol import Protocol, field_at
 SAME, OPPOSITE = slice(0, 2), slice(2, 4)  # among the values of `ClusterSpace.density_products` for one pair
 
 
-def _bond_terms(state: Array, pairs: Pairs, hopping: Array, step: int) -> tuple[Array, Array]:
-    """The real and the imaginary part of h(r, r + u) X^σ(r, r + u), each with shape (sites, spin)."""
-    X = state[:, pairs.slot_of(pairs.grid.steps[step])]
-    real, imaginary = X[:, REAL : REAL + 2], X[:, IMAGINARY : IMAGINARY + 2]
-    h = hopping[:, step, None]
-    return h.real * real - h.imag * imaginary, h.real * imaginary + h.imag * real
+class Observer:
+    """Of some `sites`, whose slots come as a `state`."""
 
+    def __init__(self, sites: Array, pairs: Pairs, protocol: Protocol) -> None:
+        grid = self.grid = pairs.grid
+        self.protocol = protocol
+        self.kinds = grid.kinds[sites]
+        self.open_positions = grid.positions[sites] * ~grid.periodic  # a field has a potential only along these axes
+        self.step_slots = pairs.slot_of(grid.steps)
+        steps = list(map(tuple, grid.steps.tolist()))
+        self.bonds = {name: steps.index(step) for name, step in BONDS.items() if step in steps}
+        to_neighbours = np.array(list(NEIGHBOUR_BONDS.values()))
+        self.neighbour_slots = pairs.slot_of(to_neighbours)
+        self.has_neighbour = (grid.site_of(grid.positions[sites, None] + to_neighbours) >= 0) & (grid.size > 1)
 
-def observe(state: Array, sites: Array, pairs: Pairs, protocol: Protocol, time: float) -> dict[str, Array]:
-    """The densities of these sites, the currents on the bonds that begin there, and their shares of the energy."""
-    grid, drive = pairs.grid, protocol.drive
-    n = state[:, 0, REAL : REAL + 2]
-    d = state[:, -1, 0]
-    values = {"up": n[:, 0], "down": n[:, 1], "double": d}
+    def _bond_terms(self, state: Array, time: float) -> tuple[Array, Array]:
+        """The real and the imaginary part of h(r, r + u) X^σ(r, r + u), each with shape (sites, steps, spin)."""
+        protocol = self.protocol
+        h = self.grid.step_hopping(protocol.drive.hopping.at(time), protocol.impulse(time))[self.kinds, :, None]
+        X = state.take(self.step_slots, axis=1)
+        real, imaginary = X[..., REAL : REAL + 2], X[..., IMAGINARY : IMAGINARY + 2]
+        return h.real * real - h.imag * imaginary, h.real * imaginary + h.imag * real
 
-    hopping = grid.step_hopping(drive.hopping.at(time), protocol.impulse(time))[grid.kinds[sites]]
-    names = {step: name for name, step in BONDS.items()}
-    kinetic = np.zeros(len(sites))
-    for step, offset in enumerate(grid.steps.tolist()):
-        energy, inflow = _bond_terms(state, pairs, hopping, step)
-        kinetic += energy[:, 0] + energy[:, 1]
-        if name := names.get(tuple(offset)):
-            values[f"current_{name}"] = -2 * (inflow[:, 0] + inflow[:, 1])
-            values[f"spin_current_{name}"] = -2 * (inflow[:, 0] - inflow[:, 1])
+    def densities_and_flows(self, state: Array, time: float) -> dict[str, Array]:
+        """The densities, the currents on the bonds that begin at the sites, and the sites' shares of the energy."""
+        drive = self.protocol.drive
+        up, down = state[:, 0, REAL : REAL + 2].T.copy()
+        d = state[:, -1, 0].copy()
+        values = {"up": up, "down": down, "double": d}
 
-    # A field has a potential only along an open axis.
-    tilt = (grid.positions[sites] * np.where(grid.periodic, 0, field_at(drive, time))).sum(1)
-    V = protocol.potentials(time) + tilt[:, None]
-    values["kinetic_energy"] = kinetic
-    values["interaction_energy"] = drive.U.at(time) * d
-    values["potential_energy"] = V[:, 0] * n[:, 0] + V[:, 1] * n[:, 1]
-    return values
+        energy, inflow = self._bond_terms(state, time)
+        currents = -2 * (inflow[..., 0] + inflow[..., 1])
+        spin_currents = -2 * (inflow[..., 0] - inflow[..., 1])
+        for name, step in self.bonds.items():
+            values[f"current_{name}"] = currents[:, step]
+            values[f"spin_current_{name}"] = spin_currents[:, step]
 
+        tilt = (self.open_positions * field_at(drive, time)).sum(1)
+        V_up, V_down = self.protocol.potentials(time).T + tilt
+        values["kinetic_energy"] = sum((energy[..., 0] + energy[..., 1]).T, np.zeros(len(state)))
+        values["interaction_energy"] = drive.U.at(time) * d
+        values["potential_energy"] = V_up * up + V_down * down
+        return values
 
-def neighbour_correlations(state: Array, sites: Array, pairs: Pairs, beyond_wick: Array) -> dict[str, Array]:
-    """The connected ⟨m m′⟩ and ⟨n n′⟩ of each site with its next neighbour along x and along y, where m = n↑ − n↓.
+    def neighbour_correlations(self, state: Array, beyond_wick: Array) -> dict[str, Array]:
+        """The connected ⟨m m′⟩ and ⟨n n′⟩ of each site with its next neighbour along x and y, where m = n↑ − n↓.
 
-    ρ_ref gives them the −|X|² of Wick's theorem, and the clusters' C the rest, which is `beyond_wick` [site, axis, 4].
-    """
-    grid = pairs.grid
-    values = {}
-    for axis, (name, offset) in enumerate(NEIGHBOUR_BONDS.items()):
-        exists = (grid.site_of(grid.positions[sites] + offset) >= 0) & (grid.size[axis] > 1)
-        X = state[:, pairs.slot_of(np.array(offset))]
-        same = beyond_wick[:, axis, SAME].sum(1) - (X**2).sum(1)
-        opposite = beyond_wick[:, axis, OPPOSITE].sum(1)
-        values[f"spin_correlation_{name}"] = np.where(exists, same - opposite, 0)
-        values[f"density_correlation_{name}"] = np.where(exists, same + opposite, 0)
-    return values
+        ρ_ref gives them the −|X|² of Wick's theorem. The clusters' C give the rest, `beyond_wick` [site, axis, 4].
+        """
+        X = state.take(self.neighbour_slots, axis=1)
+        same = beyond_wick[..., SAME].sum(-1) - (X**2).sum(-1)
+        opposite = beyond_wick[..., OPPOSITE].sum(-1)
+        spin = np.where(self.has_neighbour, same - opposite, 0)
+        density = np.where(self.has_neighbour, same + opposite, 0)
+        values = {}
+        for axis, name in enumerate(NEIGHBOUR_BONDS):
+            values[f"spin_correlation_{name}"] = spin[:, axis]
+            values[f"density_correlation_{name}"] = density[:, axis]
+        return values
 
 
 def smallest_probability(up: Array, down: Array, double: Array) -> Array:

@@ -37,14 +37,18 @@ class Protocol:
         self._potentials = potentials_on(drive, self.sites) if has_static_potentials else None
         has_static_hopping = drive.hopping.is_static and not drive.field_axes
         self._hopping = grid.hopping(drive.hopping.at(0.0)) if has_static_hopping else None
+        self._constant = self._hamiltonian(0.0) if has_static_hopping and drive.U.is_static else None
 
     def potentials(self, time: float) -> Array:
         return potentials_on(self.drive, self.sites, time) if self._potentials is None else self._potentials
 
     def hamiltonian(self, time: float) -> Hamiltonian:
+        return self._constant or self._hamiltonian(time)
+
+    def _hamiltonian(self, time: float) -> Hamiltonian:
         J = self.drive.hopping.at(time)
         hopping = self.grid.hopping(J, self.impulse(time)) if self._hopping is None else self._hopping
-        return Hamiltonian(hopping, self.grid.hopping_scale(J), self.drive.U.at(time), self.is_complex)
+        return Hamiltonian(hopping, float(self.grid.hopping_scale(J)), float(self.drive.U.at(time)), self.is_complex)
 
     def impulse(self, time: float) -> Array:
         """∫E dt from 0 to this time."""

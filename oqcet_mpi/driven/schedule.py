@@ -95,10 +95,10 @@ class Schedule:
         later = self.sample_steps >= place
         return replace(self, edges=np.insert(self.edges, place, time), sample_steps=self.sample_steps + later)
 
-    def inside(self, step: int, time: float) -> float:
-        """The time at which a stage reads the drive. It is moved just past a jump at the start of the step."""
-        start, stop = self.edges[step : step + 2]
-        return max(time, float(start + min(SHORTEST * stop, (stop - start) / 100)))
+    def first_moment(self, step: int) -> float:
+        """The earliest time at which a step reads the drive. It lies just past a jump at the start of the step."""
+        start, stop = self.edges[step : step + 2].tolist()
+        return float(start + min(SHORTEST * stop, (stop - start) / 100))
 
 
 def _parts(length: float, step: float) -> int:

@@ -3,6 +3,7 @@
 import numpy as np
 
 from ...basics.arrays import Array
+from ...compiler.decorators import for_fixed_types
 from ...compiler.lanes import aligned_zeros
 from ...driven import cluster_loops
 from ...driven.cluster_loops import Placement
@@ -47,6 +48,8 @@ class DrivenClusters:
         self.placement = self._placement(number, self.own[inner_first])
         shape = (self.batches, space.pairs, space.pairs, LANES)
         self.now, self.spare = (aligned_zeros(*shape, dtype=dtype) for _ in range(2))
+        self._advance = for_fixed_types(cluster_loops.advance_clusters)
+        self._measure = for_fixed_types(cluster_loops.measure)
 
     def _placement(self, number: int, clusters: Array) -> Placement:
         tiling, register, layout = self.tiling, self.sites.now, self.sites.layout
@@ -72,7 +75,7 @@ class DrivenClusters:
     def advance(self, H: Hamiltonian, stage: Stage, first: int, last: int) -> None:
         """For these batches, put the present K into its table, and write the next C. `swap` ends the stage."""
         register = self.sites.now
-        cluster_loops.advance_clusters(
+        self._advance(
             self.tables,
             self.placement,
             H,
@@ -91,7 +94,7 @@ class DrivenClusters:
 
     def measure_densities(self) -> None:
         """Put what C adds to ⟨n_iσ n_jσ′⟩ into the table of K."""
-        cluster_loops.measure(self.density_products, self.placement, self.now, self.closure.K, self.work)
+        self._measure(self.density_products, self.placement, self.now, self.closure.K, self.work)
 
     def subtract_reference(self) -> None:
         """Make C of the whole states that have been `put`."""

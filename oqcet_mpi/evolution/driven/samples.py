@@ -3,10 +3,10 @@
 import numpy as np
 
 from ...basics.arrays import Array
-from ...driven.observables import neighbour_correlations, observe, smallest_probability
+from ...driven.observables import Observer, smallest_probability
 from ...parallel.exchange import Transfer
 from ...parallel.rows import Rows, gathered_on_each
-from ...values.driven_fields import ENERGY_PARTS, NEIGHBOUR_BONDS, TOTALS, site_fields
+from ...values.driven_fields import ENERGY_PARTS, TOTALS, site_fields
 from .system import DrivenSystem
 
 
@@ -27,7 +27,7 @@ class DrivenSamples:
         self.rows = np.zeros((len(self.numbers), len(self.fields) * self.sites + len(TOTALS)))
         self.count = 0
         self._waiting: list[dict[str, Array]] = []
-        self._neighbour_slots = system.layout.pairs.slot_of(np.array(list(NEIGHBOUR_BONDS.values())))
+        self._observer = Observer(system.sites.own, system.layout.pairs, system.protocol)
 
     @property
     def held(self) -> Array:
@@ -36,21 +36,22 @@ class DrivenSamples:
 
     def _own_values(self) -> dict[str, Array]:
         system, sites = self.system, self.system.sites
-        pairs = system.layout.pairs
         system.node.barrier()  # some rank may still be reading K
         for clusters in system.layers:
             clusters.measure_densities()
         Transfer(system.node, system.closure.table).finish()
-        beyond_wick = system.closure.weighted_sums(self._neighbour_slots)
+        observer = self._observer
+        beyond_wick = system.closure.weighted_sums(observer.neighbour_slots)
         return (
-            observe(sites.own_state, sites.own, pairs, system.protocol, system.time)
-            | neighbour_correlations(sites.own_state, sites.own, pairs, beyond_wick)
+            observer.densities_and_flows(sites.own_state, system.time)
+            | observer.neighbour_correlations(sites.own_state, beyond_wick)
             | {"edge_weight": sites.edge_weights()}
         )
 
     def record(self) -> None:
         """Take the next sample."""
-        self._waiting.append({name: values.copy() for name, values in self._own_values().items()})
+        self.system.stopwatch.lap("checks")
+        self._waiting.append(self._own_values())
         self.count += 1
         if len(self._waiting) == self.system.comm.size:
             self._collect()

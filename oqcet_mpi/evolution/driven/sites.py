@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...basics.arrays import Array
+from ...compiler.decorators import for_fixed_types
 from ...compiler.lanes import aligned_zeros
 from ...driven import lattice_loops
 from ...driven.grid import OUTSIDE
@@ -37,6 +38,9 @@ class DrivenSites:
         self.now, self.spare = (self._register(node, state_routes, field_routes) for _ in range(2))
         self.stencil = self._stencil()
         self._sums = aligned_zeros(2, SLOT)
+        self._mean_fields = for_fixed_types(lattice_loops.mean_fields)
+        self._advance_sites = for_fixed_types(lattice_loops.advance_sites)
+        self._add_closure = for_fixed_types(lattice_loops.add_closure)
 
     def _register(self, node: Node, state_routes: Routes, field_routes: Routes) -> Register:
         state, fields = Table(node, state_routes, STATE_KIND), Table(node, field_routes, FIELD_KIND)
@@ -78,16 +82,16 @@ class DrivenSites:
 
     def find_mean_fields(self, H: Hamiltonian, potentials: Array) -> None:
         scatters = bool(self.layout.layers)
-        lattice_loops.mean_fields(self.own_state, potentials, H, scatters, self.now.own_fields)
+        self._mean_fields(self.own_state, potentials, H, scatters, self.now.own_fields)
 
     def advance(self, H: Hamiltonian, stage: Stage) -> None:
         """Write the next X and d, without what K gives them."""
         now = self.now
-        lattice_loops.advance_sites(self.stencil, H, stage, now.slots, now.fields.values, self.spare.slots, self._sums)
+        self._advance_sites(self.stencil, H, stage, now.slots, now.fields.values, self.spare.slots, self._sums)
 
     def close(self, H: Hamiltonian, stage: Stage, overlaps: Overlaps, K: Array) -> None:
         """Add what K gives them, which ends the stage."""
-        lattice_loops.add_closure(self.stencil, overlaps, H, stage.b, K, self.spare.slots)
+        self._add_closure(self.stencil, overlaps, H, stage.b, K, self.spare.slots)
         self.now, self.spare = self.spare, self.now
 
     def edge_weights(self) -> Array:

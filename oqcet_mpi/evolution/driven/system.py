@@ -91,8 +91,10 @@ class DrivenSystem:
 
     def take_step(self) -> None:
         length = float(self.schedule.edges[self.step + 1]) - self.time
+        first_moment = self.schedule.first_moment(self.step)
+        self.stopwatch.lap("checks")
         for time, a, b in stages(self.time, length):
-            self.stage(self.schedule.inside(self.step, time), Stage(a, b))
+            self.stage(max(time, first_moment), Stage(a, b))
         self.step += 1
 
     def go_to(self, time: float) -> None:

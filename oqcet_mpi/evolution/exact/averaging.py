@@ -6,7 +6,7 @@ import numpy as np
 
 from ...basics.arrays import Array
 from ...driven.grid import OUTSIDE
-from ...driven.observables import observe, smallest_probability
+from ...driven.observables import Observer, smallest_probability
 from ...driven.pairs import SLOT, Pairs, as_slots
 from ...driven.protocol import Protocol
 from ...typicality.record import Record
@@ -60,7 +60,8 @@ class Fields:
         self.bonds = solver.lattice.bonds()
         self.pairs = Pairs(self.grid, reach=1.5)
         self.repeated = np.tile(self.sites, vectors)
-        self.protocol = Protocol(solver.config.drive, self.grid, self.repeated, solver.schedule.edges)
+        protocol = Protocol(solver.config.drive, self.grid, self.repeated, solver.schedule.edges)
+        self.observer = Observer(self.repeated, self.pairs, protocol)
 
     def _as_state(self, measured: dict[str, Array]) -> Array:
         """As the lattice of clusters keeps X and d, with one copy of the sites for each vector."""
@@ -95,7 +96,7 @@ class Fields:
     def at(self, time: float, measured: dict[str, Array], average: Average) -> dict[str, Array]:
         """Each with the vectors along its first axis."""
         model = self.grid.model
-        on_sites = observe(self._as_state(measured), self.repeated, self.pairs, self.protocol, time)
+        on_sites = self.observer.densities_and_flows(self._as_state(measured), time)
         on_sites |= self._correlations(measured, average)
         nothing = np.zeros(len(self.repeated))
         values = {name: on_sites.get(name, nothing).reshape(-1, *model.size) for name in site_fields(model)}
