@@ -15,14 +15,14 @@ import numpy as np
 
 from ..basics.arrays import Array
 from ..compiler.decorators import compiled, inline
-from ..compiler.lanes import FLUSH_TO_ZERO, load, prefetch, set_underflow, store
+from ..compiler.lanes import FLUSH_TO_ZERO, TILE, load, prefetch, set_underflow, store
 from .cluster_tables import ClusterTables, Commutator, Linear, Workspace
 from .lattice_loops import AHEAD, Hamiltonian, Stage
 from .pairs import IMAGINARY, REAL, SLOT
 from .program_loops import LANES, add_changes, add_terms, clear, differentiate, evaluate
 from .reference import Reference
 
-STREAM_AHEAD = 512  # numbers by which C is asked for in advance
+STRIP = 6  # pairs, which is all that a bond has
 FIRST_INPUT = 1  # the place of a among the reference's nodes
 
 
@@ -117,55 +117,70 @@ def _add_change_of_gaussian(reference: Reference, values: Array, changes: Array,
 
 
 @inline
-def _commute(
-    L: Commutator, work: Workspace, spin: int, U: float, own: int, other: int, own_stride: int, other_stride: int
-) -> tuple[Any, Any]:
-    """One spin's part of M, for its `own` pair and for two successive pairs of the other spin from `other` on."""
-    origin = other * other_stride
-    place = origin + L.reversed[own] * own_stride
-    first = (U * L.interaction[own, other]) * load(work.rho, place, LANES)
-    second = (U * L.interaction[own, other + 1]) * load(work.rho, place + other_stride, LANES)
-    for entry in range(np.uint64(L.starts[own]), np.uint64(L.starts[own + 1])):
-        factor = load(work.entries, (spin * len(L.sources) + np.int64(entry)) * LANES, LANES)
-        place = origin + L.sources[entry] * own_stride
-        first = first + factor * load(work.rho, place, LANES)
-        second = second + factor * load(work.rho, place + other_stride, LANES)
-    return first, second
-
-
-@inline
-def _update(out: Array, place: int, b: float, M: Any) -> None:
-    store(out, place, load(out, place, LANES) + b * M)
-
-
-@inline
 def _begin_stage(stage: Stage, C: Array, work: Workspace, out: Array) -> None:
     """out ← C + a (C − out) − b γC, and ρ ← C."""
     kept = (1 + stage.a) - stage.b * load(work.gamma, 0, LANES)
     for place in range(0, C.size, LANES):
-        prefetch(C, place + STREAM_AHEAD)
-        prefetch(out, place + STREAM_AHEAD)
         own = load(C, place, LANES)
         store(work.rho, place, own)
         store(out, place, kept * own - stage.a * load(out, place, LANES))
 
 
 @inline
-def _add_commutator(L: Commutator, work: Workspace, U: float, b: float, out: Array) -> None:
-    """out ← out + b M, in blocks of two p by two q."""
+def _add_to_strip(sums: Any, factors: Any, rho: Array, place: int, stride: int) -> Any:
+    """STRIP sums, each of which gains its factor times an element of ρ. They stay in registers."""
+    return (
+        sums[0] + factors[0] * load(rho, place, LANES),
+        sums[1] + factors[1] * load(rho, place + stride, LANES),
+        sums[2] + factors[2] * load(rho, place + 2 * stride, LANES),
+        sums[3] + factors[3] * load(rho, place + 3 * stride, LANES),
+        sums[4] + factors[4] * load(rho, place + 4 * stride, LANES),
+        sums[5] + factors[5] * load(rho, place + 5 * stride, LANES),
+    )
+
+
+@inline
+def _for_a_strip(value: Any) -> Any:
+    return value, value, value, value, value, value
+
+
+@inline
+def _interaction(L: Commutator, work: Workspace, U: float, own: int, first: int, place: int, stride: int) -> Any:
+    """U W[own, other] ρ[own reversed, other], for the strip of other pairs from `first` on. Its ρ begins at `place`."""
+    W = L.interaction[own, first:]
+    nothing = _for_a_strip(0 * load(work.gamma, 0, LANES))
+    M = _add_to_strip(nothing, (W[0], W[1], W[2], W[3], W[4], W[5]), work.rho, place, stride)
+    return U * M[0], U * M[1], U * M[2], U * M[3], U * M[4], U * M[5]
+
+
+@inline
+def _ask_for_next_batch(batch: Array, place: int) -> None:
+    """Have a strip of the batch that follows this one fetched from memory."""
+    for line in range(0, STRIP * LANES, TILE):
+        prefetch(batch, batch.size + place * LANES + line)
+
+
+@inline
+def _add_commutator(L: Commutator, work: Workspace, spin: int, U: float, b: float, out: Array, batch: Array) -> None:
+    """out ← out + b × one spin's part of M, which acts on that spin's `own` pair and leaves the other's alone.
+
+    This needs nothing from memory, so what follows `batch` can arrive meanwhile.
+    """
     pairs = len(L.reversed)
-    row = pairs * LANES
-    for p in range(0, pairs, 2):
-        for q in range(0, pairs, 2):
-            up_00, up_01 = _commute(L, work, 0, U, p, q, row, LANES)
-            up_10, up_11 = _commute(L, work, 0, U, p + 1, q, row, LANES)
-            down_00, down_10 = _commute(L, work, 1, U, q, p, LANES, row)
-            down_01, down_11 = _commute(L, work, 1, U, q + 1, p, LANES, row)
-            place = p * row + q * LANES
-            _update(out, place, b, up_00 + down_00)
-            _update(out, place + LANES, b, up_01 + down_01)
-            _update(out, place + row, b, up_10 + down_10)
-            _update(out, place + row + LANES, b, up_11 + down_11)
+    own_stride, stride = (pairs * LANES, LANES) if spin == 0 else (LANES, pairs * LANES)
+    for done in range(0, pairs, STRIP):
+        first = min(done, pairs - STRIP)  # the last strip may overlap the one before
+        origin = first * stride
+        for own in range(pairs):
+            _ask_for_next_batch(batch, first * pairs + own * STRIP)
+            M = _interaction(L, work, U, own, first, origin + L.reversed[own] * own_stride, stride)
+            for entry in range(np.uint64(L.starts[own]), np.uint64(L.starts[own + 1])):
+                factor = load(work.entries, (spin * len(L.sources) + np.int64(entry)) * LANES, LANES)
+                M = _add_to_strip(M, _for_a_strip(factor), work.rho, origin + L.sources[entry] * own_stride, stride)
+            for k in range(STRIP):
+                if first + k >= done:
+                    place = origin + own * own_stride + k * stride
+                    store(out, place, load(out, place, LANES) + b * M[k])
 
 
 @inline
@@ -214,7 +229,8 @@ def advance_clusters(
         # M = −i[H_c, ρ].
         for spin in range(2):
             _multiply(tables.commutator.entries, work.one_body[spin], work.entries[spin], 0)
-        _add_commutator(tables.commutator, work, H.U, stage.b, new_C)
+        _add_commutator(tables.commutator, work, 1, H.U, stage.b, new_C, C)
+        _add_commutator(tables.commutator, work, 0, H.U, stage.b, new_C, new_C)
 
         # Add the derivative of ρ_ref in the direction −Tr(A C).
         _multiply(tables.constraints, new_C, work.changes, FIRST_INPUT)
