@@ -4,18 +4,20 @@ The interaction is (U/2) Σ_s (n↑ − α↑)(n↓ − α↓) with α = ½ ± S
 (time, site, s), with weight (−U/2)^k det D↑ det D↓, where D_ab = G0(a − b) − α δ_ab. The chain keeps M = D⁻¹.
 """
 
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 import scipy
 
 from ...basics.arrays import Array
 from ...compiler.decorators import compiled, inline
-from ...compiler.lanes import BATCH, WIDTH, aligned_zeros, load, store, total, zero
+from ...compiler.lanes import BATCH, aligned_zeros
+from .inverse import DELAY, add_border, catch_up, clear_from, diagonal_entry, dot, multiply, take_out
 
 SHIFT = 0.51
 MOVES_PER_SWEEP = 64
 SWEEPS_PER_SNAPSHOT = 4  # equal-time measurements cost about as much as this many sweeps
+NONE_WAITING = cast(int, np.int64(0))  # for a plain 0, numba would compile the loops that take it twice
 
 # The random numbers of a move. A removal takes its vertex from the second.
 FOR_DIRECTION, FOR_TIME, FOR_SITE, FOR_SPIN, FOR_ACCEPTANCE, NUMBERS_PER_MOVE = range(6)
@@ -38,6 +40,17 @@ class Vertices(NamedTuple):
     time: Array
     site: Array
     spin: Array
+
+
+class Work(NamedTuple):
+    """Scratch for the moves. All but the new `column` and `row` of D have the spin as their first index."""
+
+    column: Array
+    row: Array
+    right: Array  # M times the column
+    left: Array  # the row times M
+    ratios: Array  # of the determinants
+    waiting: Array  # the updates that M has not had yet
 
 
 class Tally(NamedTuple):
@@ -76,10 +89,14 @@ def _fill(system: System, vertices: Vertices, sigma: int, D: Array) -> None:
         D[a, a] = _diagonal(system, vertices.spin[a], sigma)
 
 
-def make_room(capacity: int) -> tuple[Array, Array]:
+def make_room(capacity: int) -> tuple[Array, Work]:
     """For M of both spins, and for scratch. Rows are whole vectors; what lies beyond the order is finite and unused."""
     width = capacity + -capacity % BATCH
-    return aligned_zeros(2, capacity, width), aligned_zeros(5, width + BATCH)
+    room = width + BATCH
+    column, row = aligned_zeros(2, room)
+    right, left = aligned_zeros(2, 2, room)
+    work = Work(column, row, right, left, ratios=np.zeros(2), waiting=aligned_zeros(2, 2 * DELAY, room))
+    return aligned_zeros(2, capacity, width), work
 
 
 def invert(system: System, vertices: Vertices, k: int, M: Array) -> float:
@@ -97,78 +114,32 @@ def invert(system: System, vertices: Vertices, k: int, M: Array) -> float:
 
 
 @inline
-def _dot(left: Array, start: int, right: Array, k: int) -> float:
-    """Of `right`, which is zero beyond k, and the entries of `left` from `start` on."""
-    partial = zero(WIDTH)
-    for a in range(0, k, WIDTH):
-        partial = partial + load(left, start + a, WIDTH) * load(right, a, WIDTH)
-    return total(partial)
-
-
-@inline
-def _add(target: Array, start: int, factor: float, source: Array, first: int, k: int) -> None:
-    for a in range(0, k, WIDTH):
-        store(target, start + a, load(target, start + a, WIDTH) + factor * load(source, first + a, WIDTH))
-
-
-@inline
-def _clear_from(vector: Array, k: int) -> None:
-    store(vector, k, zero(WIDTH))
-
-
-@inline
-def _add_border(M: Array, k: int, row: Array, product: Array, ratio: float, last: Array) -> None:
-    """Give the k×k matrix M = D⁻¹ of one spin its new row and column, by Schur's formula.
-
-    `row` is the new row of D, and `product` is M times its new column. `last` is scratch for the new row of M.
-    """
-    width = M.shape[1]
-    inverse = 1 / ratio
-    for a in range(0, k, WIDTH):
-        _clear_from(last, a)
-    for a in range(k):
-        _add(last, 0, -inverse * row[a], M, a * width, k)
-    _clear_from(last, k)
-    for a in range(k):
-        _add(M, a * width, -product[a], last, 0, k)
-        M[a, k] = -inverse * product[a]
-        M[k, a] = last[a]
-    M[k, k] = inverse
-
-
-@inline
-def _insert(system: System, vertices: Vertices, k: int, M: Array, work: Array, random: Array) -> float:
+def _insert(system: System, vertices: Vertices, k: int, M: Array, work: Work, free: int, random: Array) -> float:
     """Propose a new vertex. Returns the ratio of weights if it was accepted, else 0.
 
     It adds a row and a column to each D, whose determinant so gains the factor D_kk − row · M · column.
     """
     sites = len(system.classes)
-    width = M.shape[2]
     time = system.beta * random[FOR_TIME]
     site = int(sites * random[FOR_SITE])
     spin = 1 if random[FOR_SPIN] < 0.5 else -1
-    column = work[0]
-    row = work[1]
-    products = work[2:4]
-    ratios = work[4]
+    column, row, right, left, ratios, waiting = work
 
     for a in range(k):
         kind = system.classes[site, vertices.site[a]]
         column[a] = propagator(system, vertices.time[a] - time, kind)
         row[a] = propagator(system, time - vertices.time[a], kind)
-    _clear_from(column, k)
+    clear_from(column, k)
+    clear_from(row, k)
     for sigma in range(2):
-        ratio = _diagonal(system, spin, sigma)
-        for a in range(k):
-            products[sigma, a] = _dot(M[sigma], a * width, column, k)
-            ratio -= row[a] * products[sigma, a]
-        ratios[sigma] = ratio
+        multiply(M[sigma], waiting[sigma], k, column, row, right[sigma], left[sigma])
+        ratios[sigma] = _diagonal(system, spin, sigma) - dot(row, right[sigma], k)
     ratio = -system.U * system.beta * sites / (k + 1) * ratios[0] * ratios[1]
     if abs(ratio) <= random[FOR_ACCEPTANCE] or k + 1 == M.shape[1]:
         return 0.0
 
     for sigma in range(2):
-        _add_border(M[sigma], k, row, products[sigma], ratios[sigma], column)
+        add_border(M[sigma], waiting[sigma], free, k, right[sigma], left[sigma], ratios[sigma])
     vertices.time[k] = time
     vertices.site[k] = site
     vertices.spin[k] = spin
@@ -176,25 +147,18 @@ def _insert(system: System, vertices: Vertices, k: int, M: Array, work: Array, r
 
 
 @inline
-def _remove(system: System, vertices: Vertices, k: int, M: Array, work: Array, random: Array) -> float:
+def _remove(system: System, vertices: Vertices, k: int, M: Array, work: Work, free: int, random: Array) -> float:
     """Propose to remove a vertex. Returns the ratio of weights if it was accepted, else 0."""
     p = int(k * random[FOR_VERTEX])
     last = k - 1
-    row = work[0]
-    ratio = -k / (system.U * system.beta * len(system.classes)) * M[0, p, p] * M[1, p, p]
+    ratio = -k / (system.U * system.beta * len(system.classes))
+    for sigma in range(2):
+        ratio *= diagonal_entry(M[sigma], work.waiting[sigma], p)
     if k == 0 or abs(ratio) <= random[FOR_ACCEPTANCE]:
         return 0.0
+
     for sigma in range(2):
-        matrix = M[sigma]
-        inverse = 1 / M[sigma, p, p]
-        for a in range(k):
-            row[a] = inverse * matrix[p, a]
-        _clear_from(row, k)
-        for a in range(k):
-            _add(matrix, a * M.shape[2], -matrix[a, p], row, 0, k)
-            matrix[a, p] = matrix[a, last]
-        for a in range(k):
-            matrix[p, a] = matrix[last, a]
+        take_out(M[sigma], work.waiting[sigma], free, k, p)
     vertices.time[p] = vertices.time[last]
     vertices.site[p] = vertices.site[last]
     vertices.spin[p] = vertices.spin[last]
@@ -226,7 +190,7 @@ def walk(
     k: int,
     sign: float,
     M: Array,
-    work: Array,
+    work: Work,
     random: Array,
     measure: bool,
     tally: Tally,
@@ -238,19 +202,25 @@ def walk(
     """
     for sweep in range(len(random)):
         growing = random[sweep, 0, FOR_DIRECTION] < 0.5
-        for numbers in random[sweep]:
+        delayed = NONE_WAITING
+        for move, numbers in enumerate(random[sweep]):
             if growing:
-                ratio = _insert(system, vertices, k, M, work, numbers)
+                ratio = _insert(system, vertices, k, M, work, delayed, numbers)
                 change = 1
             else:
-                ratio = _remove(system, vertices, k, M, work, numbers)
+                ratio = _remove(system, vertices, k, M, work, delayed, numbers)
                 change = -1
             if ratio == 0:
                 growing = not growing
             else:
                 k += change
+                delayed += 1
             if ratio < 0:
                 sign = -sign
+            if delayed == DELAY or move == random.shape[1] - 1:
+                for sigma in range(2):
+                    catch_up(M[sigma], work.waiting[sigma], k)
+                delayed = NONE_WAITING
         if measure:
             _measure_M(system, vertices, k, M, sign, tally)
     return k, sign
