@@ -1,6 +1,7 @@
 """Compiling before the work begins, so that no rank's compiling is taken for the time of a step."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from functools import partial
 
 from .node import node_of
 from .overrun import taking_up_to
@@ -9,22 +10,21 @@ from .world import Comm, together
 LONGEST_COMPILING = 600.0  # seconds
 
 
-def warm_up_in_turn(comm: Comm, warm_up: Callable[[], object]) -> None:
-    """Call `warm_up` on rank 0, then on the first rank of every other node, and then on the rest. Collective.
+def warm_up_in_turn(comm: Comm, *parts: Callable[[], object]) -> None:
+    """Call all the `parts` on all ranks. Collective.
 
-    Rank 0 fills the cache of compiled loops. A node that has a cache of its own then fills that, once.
+    The ranks of the first node divide the parts, and so fill the cache of compiled loops. Those of the other nodes do
+    the same next, since a node may have a cache of its own. At last every rank loads what it lacks.
     """
     node = node_of(comm)
-    if comm.rank == 0:
-        own_turn = "root"
-    elif node.leads:
-        own_turn = "leaders"
-    else:
-        own_turn = "others"
+    own = parts[node.local.rank :: node.local.size]
+    others = [part for part in parts if part not in own]
+    is_first = node.number == 0
     with taking_up_to(LONGEST_COMPILING):
-        for turn in ("root", "leaders", "others"):
-            together(comm, warm_up if turn == own_turn else _rest)
+        for turn in (own if is_first else [], [] if is_first else own, others):
+            together(comm, partial(_call_each, turn))
 
 
-def _rest() -> None:
-    """What a rank does while it is not its turn."""
+def _call_each(parts: Sequence[Callable[[], object]]) -> None:
+    for part in parts:
+        part()

@@ -1,5 +1,6 @@
 """Giving a folder its equilibrium state: alone, or as the first part of another job."""
 
+from collections.abc import Callable
 from os import PathLike
 
 from ..basics.errors import InputError
@@ -51,7 +52,7 @@ def look_for_state(job: Job) -> Start:
     return on_root(job.comm, lambda: find_start(job.config, job.folder if job.resume else None, job.renew))
 
 
-def settle(job: Job, start: Start) -> Equilibrium:
+def settle(job: Job, start: Start, *later_loops: Callable[[], object]) -> Equilibrium:
     """Clear the folder if asked, solve unless the state is known, store the state and describe it."""
     config = job.config
     folder = job.folder
@@ -60,7 +61,7 @@ def settle(job: Job, start: Start) -> Equilibrium:
     job.clear_if_asked()
     if found is None and config.equilibrium.source == "exact":
         found = on_root(comm, lambda: ExactLattice(config.model).equilibrium())
-    state = found or sample(job, start.further)[0]
+    state = found or sample(job, start.further, later_loops)[0]
     if not start.stored:
         on_root(comm, lambda: adopt(folder, state, job.stamp(), job.report))
         on_root(comm, lambda: names.remove([folder / names.MONTE_CARLO]))

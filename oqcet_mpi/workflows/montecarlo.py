@@ -1,5 +1,6 @@
 """A Monte Carlo run on all ranks, which can be stopped within seconds and resumed."""
 
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 from ..equilibrium.ctint.chain import Chain
@@ -17,8 +18,13 @@ def _all_chains(comm: Comm, chains: list[Chain]) -> list[Chain]:
     return sorted((chain for part in comm.gather(chains) or [] for chain in part), key=lambda chain: chain.number)
 
 
-def sample(job: Job, earlier: Progress | None = None) -> tuple[Equilibrium, Progress]:
-    """Go on from the folder's montecarlo.h5, or else from `earlier`, or else begin."""
+def sample(
+    job: Job, earlier: Progress | None = None, later_loops: Sequence[Callable[[], object]] = ()
+) -> tuple[Equilibrium, Progress]:
+    """Go on from the folder's montecarlo.h5, or else from `earlier`, or else begin.
+
+    Other ranks compile the job's `later_loops` while the first compiles those of the Monte Carlo.
+    """
     comm = job.comm
     settings = job.config.equilibrium
     path = job.folder / MONTE_CARLO
@@ -26,7 +32,7 @@ def sample(job: Job, earlier: Progress | None = None) -> tuple[Equilibrium, Prog
     resumed = f", resumed after round {saved.round_number}" if saved else ""
     job.report.say(f"CT-INT on {'×'.join(map(str, settings.size or ()))} with {settings.chains} walkers{resumed}")
     solver = Solver(job.config.model, settings, slice(comm.rank, None, comm.size), saved)
-    warm_up_in_turn(comm, solver.warm_up)
+    warm_up_in_turn(comm, solver.warm_up, *later_loops)
 
     def save() -> None:
         progress = replace(solver.progress, chains=_all_chains(comm, solver.progress.chains))

@@ -12,6 +12,7 @@ from ..cluster.jumps import JumpOperators
 from ..config.rules import input_warnings
 from ..config.sections import Config
 from ..evolution.families import family_tables
+from ..evolution.loop import warm_up
 from ..lattice.shapes import box
 from ..parallel.world import Comm, on_root, together
 from ..results.result import Result, opened
@@ -84,7 +85,7 @@ def run_job(job: Job, jumps: JumpOperators | None = None, dry_run: bool = False,
     with job.claimed():
         trial_write(comm, writer, folder)
         job.retire(samples)
-        state = settle(job, start)
+        state = settle(job, start, partial(warm_up, config.time))
         stored = on_root(comm, lambda: stored_samples(config, folder, own_jumps, state))
         if stored.count >= config.time.samples:
             report.say(on_root(comm, lambda: _end_early(job, stored, state.identity)))

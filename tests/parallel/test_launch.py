@@ -21,6 +21,8 @@ from oqcet_mpi.basics.launch import THREAD_VARIABLES
 from oqcet_mpi.parallel import clock
 from oqcet_mpi.parallel.atomics import fence
 from oqcet_mpi.parallel.signals import StopRequest
+from oqcet_mpi.parallel.warm_up import warm_up_in_turn
+from oqcet_mpi.parallel.world import world
 
 RUN = "oqcet run input.toml -o out --resume --set clusters.bath=linear"
 ENDLESS = f"{RUN} --set time.end=1e5 --set checkpoint.every_seconds=0.2"
@@ -159,6 +161,13 @@ warm_up_in_turn(world(), warm_up)
 assert len(list(Path().glob("cache-*"))) == 2
 """
     finish(start([sys.executable, "-c", script], ranks=2))
+
+
+@pytest.mark.mpi(min_size=2)
+def test_two_ranks_each_compile_one_part_before_any_rank_needs_both():
+    comm, calls = world(), []
+    warm_up_in_turn(comm, lambda: calls.append("walk"), lambda: calls.append("stencil"))
+    assert comm.allgather(calls)[:2] == [["walk", "stencil"], ["stencil", "walk"]]
 
 
 @pytest.mark.parametrize("number", [signal.SIGTERM, signal.SIGUSR1, signal.SIGINT])

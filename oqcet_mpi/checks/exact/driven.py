@@ -64,8 +64,7 @@ def errors_of(case: str) -> Array:
 
 
 def driven_lattice(comm: Comm) -> Iterator[Check]:
-    warm_up_in_turn(comm, loop.warm_up)
-    warm_up_in_turn(comm, serial.warm_up)
+    warm_up_in_turn(comm, loop.warm_up, serial.warm_up)
     errors = np.array(shared_out(comm, [partial(errors_of, case) for case in CASES], np.ones(len(CASES)).tolist()))
     means, worst = errors[..., 0].mean(0), errors[..., 1].max(0)
 
