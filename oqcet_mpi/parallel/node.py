@@ -70,8 +70,8 @@ class Node:
         return max(self.comm.allgather(problem))
 
     def zeros(self, *shape: int) -> Array:
-        """An array that the node holds once. Its pages are not touched. Collective over the node."""
-        return shared_zeros(self.local, shape, float)
+        """An array that the node holds once. Collective over the node."""
+        return shared_zeros(self.local, shape, float, is_all_used=True)
 
 
 def _forget(_comm: Comm, _key: int, nodes: dict[int | None, Node]) -> None:

@@ -11,6 +11,7 @@ import numpy as np
 from ..basics.arrays import Array, aligned_zeros
 from ..basics.errors import CannotShare, address_limit
 from .atomics import fence
+from .huge_pages import HUGE_PAGE, aligned_mapping, join_pages, share_one_memory_domain
 from .world import Comm
 
 
@@ -37,15 +38,15 @@ def _reason(failure: OSError) -> str:
     return failure.strerror or str(failure)
 
 
-def shared_segment(comm: Comm, size: int) -> mmap.mmap | str:
-    """One segment on all the ranks, or the reason why there is none."""
+def shared_segment(comm: Comm, size: int, is_aligned: bool = False) -> mmap.mmap | memoryview | str:
+    """One segment on all the ranks, or the reason why there is none. If it `is_aligned`, it can have huge pages."""
     descriptor = -1
     offer = None
-    segment = None
+    segment: mmap.mmap | memoryview | None = None
     problem = ""
     try:
         if comm.rank == 0:
-            descriptor = _new_segment(size)
+            descriptor = _new_segment(size + HUGE_PAGE * is_aligned)
             offer = f"/proc/{os.getpid()}/fd/{descriptor}", os.fstat(descriptor)[1:3]
     except OSError as failure:
         problem = _reason(failure)
@@ -55,7 +56,7 @@ def shared_segment(comm: Comm, size: int) -> mmap.mmap | str:
             if os.stat(offer[0])[1:3] != offer[1]:
                 raise OSError(0, "the ranks cannot see each other's processes")
             with open(offer[0], "r+b", buffering=0) as file:
-                segment = mmap.mmap(file.fileno(), size)
+                segment = aligned_mapping(file.fileno(), size) if is_aligned else mmap.mmap(file.fileno(), size)
     except OSError as failure:
         problem = _reason(failure)
     problem = max(comm.allgather(problem))
@@ -64,14 +65,19 @@ def shared_segment(comm: Comm, size: int) -> mmap.mmap | str:
     return problem if problem or segment is None else segment
 
 
-def shared_zeros(comm: Comm, shape: tuple[int, ...], dtype: type) -> Array:
-    """Its pages are not touched."""
-    if comm.size == 1 or not math.prod(shape):
+def shared_zeros(comm: Comm, shape: tuple[int, ...], dtype: type, is_all_used: bool = False) -> Array:
+    """Its pages are not touched, unless it `is_all_used` and gains from huge ones."""
+    size = np.dtype(dtype).itemsize * math.prod(shape)
+    if comm.size == 1 or not size:
         return aligned_zeros(*shape, dtype=dtype)
-    segment = shared_segment(comm, np.dtype(dtype).itemsize * math.prod(shape))
+    has_huge_pages = is_all_used and size >= HUGE_PAGE and share_one_memory_domain(comm)
+    segment = shared_segment(comm, size, has_huge_pages)
     if isinstance(segment, str):
         raise CannotShare(segment)
-    return np.frombuffer(segment, dtype).reshape(shape)
+    zeros: Array = np.frombuffer(segment, dtype).reshape(shape)
+    if has_huge_pages:
+        join_pages(comm, zeros)
+    return zeros
 
 
 def fenced_barrier(comm: Comm) -> None:

@@ -2,12 +2,15 @@
 
 from pathlib import Path
 
+import numpy as np
 import pytest
 from support import finish, sets, start
 
 from oqcet_mpi import Result, run_direct
-from oqcet_mpi.checks.standard import standard_config
-from oqcet_mpi.parallel import ram
+from oqcet_mpi.checks.standard_input import standard_config
+from oqcet_mpi.parallel import ram, shared
+from oqcet_mpi.parallel.huge_pages import HUGE_PAGE
+from oqcet_mpi.parallel.world import world
 
 TEAMS = "clusters.shape=torus10 clusters.vectors=4 spectrum.q=[[1,0]] spectrum.omega=[0.1] parallel.ranks_per_vector=2"
 
@@ -61,3 +64,18 @@ def test_teams_leave_no_shared_memory_behind(shared_path):
     config = standard_config(f"{TEAMS} model.size=8 clusters.shape=torus5")
     run_direct(config, shared_path, quiet=True)
     assert segments() <= before
+
+
+@pytest.mark.mpi(min_size=2)
+def test_an_array_with_huge_pages_is_the_same_memory_on_every_rank(monkeypatch):
+    """Each rank maps it at an address of its own. Whether Linux grants the pages does not matter here."""
+    monkeypatch.setattr(shared, "share_one_memory_domain", lambda _: True)
+    comm = world()
+    count = 2 * HUGE_PAGE // 8 + 5
+    array = shared.shared_zeros(comm, (count,), float, is_all_used=True)
+    was_empty = not array.any()
+    shared.fenced_barrier(comm)
+    array[comm.rank :: comm.size] = np.arange(count)[comm.rank :: comm.size]
+    shared.fenced_barrier(comm)
+    assert (was_empty, array.ctypes.data % HUGE_PAGE) == (True, 0)
+    assert np.array_equal(array, np.arange(count))
