@@ -10,7 +10,8 @@ import h5py
 import numpy as np
 import pytest
 
-from oqcet_mpi.checks.standard import quick_equilibrium, standard_config, standard_run
+from oqcet_mpi.checks.standard import quick_equilibrium, standard_run
+from oqcet_mpi.checks.standard_input import standard_config
 from oqcet_mpi.direct.calculation import calculation_of
 from oqcet_mpi.direct.ranks import WorkingRanks
 from oqcet_mpi.parallel.world import SELF

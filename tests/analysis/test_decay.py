@@ -12,7 +12,7 @@ from oqcet_mpi.analysis.decay import Decay, decay_of
 from oqcet_mpi.analysis.joint_fit import fit_decays
 from oqcet_mpi.analysis.measured import fits_by_temperature, read_measured
 from oqcet_mpi.channels.response.equations.decay import DecayLines
-from oqcet_mpi.checks.standard import standard_config
+from oqcet_mpi.checks.standard_input import standard_config
 from oqcet_mpi.results.result import opened
 from oqcet_mpi.results.stored import Window
 from oqcet_mpi.spectra.estimate import Estimate

@@ -3,7 +3,7 @@
 import pytest
 
 from oqcet_mpi.analysis.transport import _unsettled
-from oqcet_mpi.checks.standard import standard_config
+from oqcet_mpi.checks.standard_input import standard_config
 from oqcet_mpi.config.rules import input_warnings
 
 

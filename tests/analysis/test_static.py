@@ -11,7 +11,7 @@ from support import sets
 from oqcet_mpi import Model, run_direct, transport
 from oqcet_mpi.analysis.compressibility import _plateau
 from oqcet_mpi.basics.report import with_error
-from oqcet_mpi.checks.standard import standard_config
+from oqcet_mpi.checks.standard_input import standard_config
 from oqcet_mpi.results.transform import growth_warnings
 
 DAMPED = "clusters.shape=2x2 clusters.initial_state=thermal clusters.damping=auto spectrum.omega={stop=1,count=2}"

@@ -7,7 +7,7 @@ from scipy.integrate import solve_ivp
 from support import miss
 
 from oqcet_mpi import HydrodynamicFit, fit_hydrodynamics, run, run_direct, transport
-from oqcet_mpi.checks.standard import standard_config
+from oqcet_mpi.checks.standard_input import standard_config
 
 Q = 2 * np.pi / 16
 OSCILLATORS = [(0.35, 2.0, 0.2), (0.3, 0.4, 0.9), (0.4, 0.8, 4 * 0.8 * Q**2)]  # under, over and critically damped

@@ -5,7 +5,8 @@ import pytest
 from support import miss
 
 from oqcet_mpi import InputError, load_config, run
-from oqcet_mpi.checks.standard import quick_equilibrium, standard_config
+from oqcet_mpi.checks.standard import quick_equilibrium
+from oqcet_mpi.checks.standard_input import standard_config
 from oqcet_mpi.cluster import loops
 from oqcet_mpi.cluster.baths import lindblad_bath
 from oqcet_mpi.cluster.jumps import published_jumps

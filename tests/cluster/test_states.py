@@ -5,7 +5,8 @@ import pytest
 from scipy.linalg import logm
 
 from oqcet_mpi import ExactLattice, FockSpace, InputError, Model
-from oqcet_mpi.checks.standard import quick_equilibrium, standard_config
+from oqcet_mpi.checks.standard import quick_equilibrium
+from oqcet_mpi.checks.standard_input import standard_config
 from oqcet_mpi.cluster.blocks import list_sectors, make_blocks
 from oqcet_mpi.cluster.states import initial_state
 from oqcet_mpi.equilibrium.reduced import reduced_matrix

@@ -2,7 +2,8 @@ import numpy as np
 import pytest
 from support import miss
 
-from oqcet_mpi.checks.standard import quick_equilibrium, standard_config, standard_system
+from oqcet_mpi.checks.standard import quick_equilibrium, standard_system
+from oqcet_mpi.checks.standard_input import standard_config
 from oqcet_mpi.lattice import local, stencil
 from oqcet_mpi.lattice.cell import make_cell
 from oqcet_mpi.parallel.world import SELF

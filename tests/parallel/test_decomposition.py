@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from oqcet_mpi.checks.standard import standard_config
+from oqcet_mpi.checks.standard_input import standard_config
 from oqcet_mpi.evolution.layout import make_layout
 from oqcet_mpi.lattice.patch import share_of_rows
 from oqcet_mpi.parallel.decomposition import bisect

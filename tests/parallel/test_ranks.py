@@ -24,7 +24,8 @@ from oqcet_mpi import (
     run_direct,
     sweep,
 )
-from oqcet_mpi.checks.standard import standard_config, standard_system
+from oqcet_mpi.checks.standard import standard_system
+from oqcet_mpi.checks.standard_input import standard_config
 from oqcet_mpi.parallel import exchange, node, ram
 from oqcet_mpi.planning.run_time import traffic
 from oqcet_mpi.sweeps import working

@@ -4,7 +4,7 @@ from scipy.integrate import quad
 from support import miss
 
 from oqcet_mpi import Model, run, transport
-from oqcet_mpi.checks.standard import standard_config
+from oqcet_mpi.checks.standard_input import standard_config
 from oqcet_mpi.results.references import references_in_frequency
 from oqcet_mpi.results.transform import (
     exact_slope,

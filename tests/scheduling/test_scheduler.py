@@ -14,7 +14,7 @@ from support import miss
 from oqcet_mpi import InputError, RunStopped, run_direct, sweep
 from oqcet_mpi.basics.report import Reporter
 from oqcet_mpi.channels.response.periodic import relaxation
-from oqcet_mpi.checks.standard import standard_config
+from oqcet_mpi.checks.standard_input import standard_config
 from oqcet_mpi.parallel import ram, shared
 from oqcet_mpi.parallel.clock import Clock
 from oqcet_mpi.parallel.world import SELF, world

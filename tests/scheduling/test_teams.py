@@ -7,7 +7,7 @@ from oqcet_mpi import Model
 from oqcet_mpi.channels.currents.correlations import UniformCurrents
 from oqcet_mpi.channels.electron.propagation import Propagation
 from oqcet_mpi.channels.response.periodic.relaxation import Relaxation
-from oqcet_mpi.checks.standard import standard_config
+from oqcet_mpi.checks.standard_input import standard_config
 from oqcet_mpi.parallel.world import SELF, world
 from oqcet_mpi.scheduling.sharing_team import SharingTeam
 from oqcet_mpi.scheduling.team import ALONE

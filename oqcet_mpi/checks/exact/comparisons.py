@@ -15,7 +15,8 @@ from ...lattice.local import OFFSETS
 from ...parallel.world import Comm
 from ...results.references import bubble_in_time
 from ...results.transform import transform
-from ..standard import quick_equilibrium, standard_config, standard_run, standard_system
+from ..standard import quick_equilibrium, standard_run, standard_system
+from ..standard_input import standard_config
 from .two_level import two_level_decay
 
 EXACT = "equilibrium.source=exact model.density=0.83 probe.amplitude=1e-8"

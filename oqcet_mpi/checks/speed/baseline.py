@@ -20,7 +20,8 @@ from ...evolution.loop import evolve
 from ...evolution.series import Series
 from ...parallel.world import SELF
 from ...values.model import NEIGHBOURS
-from ..standard import quick_equilibrium, standard_config, standard_system
+from ..standard import quick_equilibrium, standard_system
+from ..standard_input import standard_config
 
 BASELINE_CASE = "model.size=16 probe.wavelength=4 parallel.symmetry=false time.end=5 time.sample_every=1"
 BASELINE_ERROR = 1e-3

@@ -1,7 +1,6 @@
 """The time of H times a vector on a torus, for one rank and for a team, beside QuSpin's if that is installed."""
 
 import os
-import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
@@ -19,7 +18,7 @@ from ...torus.hubbard import Hubbard
 from ...torus.random_vectors import RandomVector
 from ...torus.space import Space, vector_bytes
 from ...values.model import Model
-from .step_timing import timed
+from .step_timing import sleep_until_all_are_here, timed
 
 Product = Callable[[], object]
 
@@ -62,13 +61,6 @@ def _seconds(comm: Comm, product: Product) -> float:
     return float(np.median([timed(comm, product) for _ in range(IN_A_ROW)]))
 
 
-def _sleep_until_all_are_here(comm: Comm) -> None:
-    """A barrier that leaves the cores to rank 0."""
-    request = comm.Ibarrier()
-    while not request.Test():
-        time.sleep(0.002)
-
-
 @contextmanager
 def _on_all_cores(team: Comm) -> Iterator[None]:
     """Let the threads that this rank starts use the cores to which the launcher has bound the team."""
@@ -96,11 +88,11 @@ def _medians(team: Comm, system: Hubbard, sector: Pair, repeats: int, quspin: Pr
         if quspin is not None:
             with threadpool_limits(1):
                 times.setdefault("quspin", []).append(_seconds(SELF, quspin))
-        _sleep_until_all_are_here(team)
+        sleep_until_all_are_here(team)
     if quspin is not None:  # last, since its threads keep the cores busy for a while
         with threadpool_limits(team.size):
             times["quspin_team"] = [_seconds(SELF, quspin) for _ in range(repeats)]
-    _sleep_until_all_are_here(team)
+    sleep_until_all_are_here(team)
     medians = {f"{name}_seconds": float(np.median(each)) for name, each in times.items()}
     return {"team_seconds": medians.get("oqcet_seconds", 0.0)} | medians
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from pathlib import Path
-from time import perf_counter
+from time import perf_counter, sleep
 from typing import Any
 
 import numpy as np
@@ -29,6 +29,7 @@ PARTS = {
 TRIAD_BYTES = 256 << 20  # each array, on each rank: far beyond a core's share of any cache
 NODE_TRIAD_BYTES = 4 << 30
 TRIAD_REPEATS = 20
+TRIAD_TRAFFIC = 48  # bytes that pass through memory for 16 bytes of a
 
 
 @compiled
@@ -43,6 +44,13 @@ def timed(comm: Comm, action: Callable[[], object]) -> float:
     began = perf_counter()
     action()
     return float(largest(comm, perf_counter() - began)[0])
+
+
+def sleep_until_all_are_here(comm: Comm) -> None:
+    """A barrier that leaves the cores to the ranks that still work."""
+    request = comm.Ibarrier()
+    while not request.Test():
+        sleep(0.002)
 
 
 def triad_seconds(comm: Comm) -> float:
@@ -73,10 +81,12 @@ def time_steps(series: Series) -> dict[str, Any]:
     timer = _Timer()
     evolve(series, timer)
     times = stacked(system.comm, np.diff(timer.ends)).max(0)
-    names = PARTS[system.problem.time.engine]
-    parts = stacked(system.comm, np.array([system.stopwatch.seconds[part] for part in names])).mean(0) / len(times)
-    seconds = {"step_seconds": float(np.median(times)), "mean_step_seconds": float(times.mean())}
-    return seconds | {"part_seconds": dict(zip(names, parts.tolist(), strict=True))}
+    parts = system.stopwatch.mean_over(system.comm, PARTS[system.problem.time.engine])
+    return {
+        "step_seconds": float(np.median(times)),
+        "mean_step_seconds": float(times.mean()),
+        "part_seconds": {name: seconds / len(times) for name, seconds in parts.items()},
+    }
 
 
 def stage_count(system: System) -> int:

@@ -15,7 +15,8 @@ from oqcet_mpi import Result
 from oqcet_mpi.channels.electron import doubts, propagation
 from oqcet_mpi.channels.electron.doubts import acausal
 from oqcet_mpi.channels.electron.tables import summary
-from oqcet_mpi.checks.standard import solve_directly, standard_config
+from oqcet_mpi.checks.standard import solve_directly
+from oqcet_mpi.checks.standard_input import standard_config
 from oqcet_mpi.direct.ranks import WorkingRanks
 from oqcet_mpi.parallel.world import SELF
 

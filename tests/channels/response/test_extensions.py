@@ -9,7 +9,7 @@ from support import GRID, miss, sets, simulate, solve
 
 from oqcet_mpi import ExactLattice, Result, plot, transport
 from oqcet_mpi.channels.response.open_clusters import cluster_response, method
-from oqcet_mpi.checks.standard import standard_config
+from oqcet_mpi.checks.standard_input import standard_config
 from oqcet_mpi.equilibrium import exact
 from oqcet_mpi.results.transform import transform
 

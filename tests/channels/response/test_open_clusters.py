@@ -6,7 +6,8 @@ from support import DATA, GRID, miss, simulate, solve
 from oqcet_mpi import ExactLattice, Model, load_config, run_direct
 from oqcet_mpi.channels.response.equations.propagators import propagators
 from oqcet_mpi.channels.response.equations.small_systems import solve_with_first_row
-from oqcet_mpi.checks.standard import quick_equilibrium, standard_config
+from oqcet_mpi.checks.standard import quick_equilibrium
+from oqcet_mpi.checks.standard_input import standard_config
 from oqcet_mpi.results.transform import transform
 
 

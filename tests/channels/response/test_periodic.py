@@ -10,7 +10,8 @@ from support import DATA, ROOT, miss
 from oqcet_mpi import Model, load_config
 from oqcet_mpi.channels.response.equations.propagators import ALIASING
 from oqcet_mpi.channels.response.periodic.noise import KernelNoise
-from oqcet_mpi.checks.standard import solve_directly, standard_config
+from oqcet_mpi.checks.standard import solve_directly
+from oqcet_mpi.checks.standard_input import standard_config
 from oqcet_mpi.direct.finished import RecordStore
 from oqcet_mpi.direct.ranks import WorkingRanks
 from oqcet_mpi.parallel.world import SELF
