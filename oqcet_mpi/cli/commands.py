@@ -16,6 +16,7 @@ from ..parallel.world import Comm, on_root
 from ..planning.machines import MEMORY_BANDWIDTH, Allocation
 
 MOST_RANKS = 16384  # of a plan
+MOST_PLANS = 32
 
 
 def _job(options: Namespace, comm: Comm) -> dict[str, Any]:
@@ -36,21 +37,21 @@ def _names_a_machine(options: Namespace) -> bool:
     return any((options.nodes, options.ranks_per_node, options.memory_per_node, options.memory_bandwidth))
 
 
-def _allocation(options: Namespace) -> Allocation:
+def _allocations(options: Namespace) -> list[Allocation]:
     if not options.dry_run:
         raise InputError(
             "--nodes, --ranks-per-node, --memory-per-node and --memory-bandwidth describe a machine for --dry-run. "
             "A real job gets its ranks from mpirun or srun."
         )
-    allocation = Allocation(
-        nodes=options.nodes or 1,
-        ranks_per_node=options.ranks_per_node or os.cpu_count() or 1,
-        memory=options.memory_per_node or available_bytes(),
-        bandwidth=options.memory_bandwidth or MEMORY_BANDWIDTH,
-    )
-    if allocation.ranks > MOST_RANKS:
-        raise InputError(f"a plan can have at most {MOST_RANKS} ranks; got {allocation.ranks}.")
-    return allocation
+    ranks_per_node = options.ranks_per_node or os.cpu_count() or 1
+    memory = options.memory_per_node or available_bytes()
+    bandwidth = options.memory_bandwidth or MEMORY_BANDWIDTH
+    allocations = [Allocation(nodes, ranks_per_node, memory, bandwidth) for nodes in options.nodes or [1]]
+    if allocations[-1].ranks > MOST_RANKS:
+        raise InputError(f"a plan can have at most {MOST_RANKS} ranks; got {allocations[-1].ranks}.")
+    if len(allocations) > MOST_PLANS:
+        raise InputError(f"--nodes takes at most {MOST_PLANS} counts; got {len(allocations)}.")
+    return allocations
 
 
 def _solve(solver: Callable[..., object], options: Namespace, comm: Comm) -> None:
@@ -60,9 +61,9 @@ def _solve(solver: Callable[..., object], options: Namespace, comm: Comm) -> Non
         return
     from ..workflows.forecast import print_forecast
 
-    allocation = _allocation(options)
+    allocations = _allocations(options)
     config = _config(options, comm)
-    on_root(comm, lambda: print_forecast(config, options.command, allocation, Reporter(not options.quiet)))
+    on_root(comm, lambda: print_forecast(config, options.command, allocations, Reporter(not options.quiet)))
 
 
 def run(options: Namespace, comm: Comm) -> None:
@@ -90,7 +91,7 @@ def sweep(options: Namespace, comm: Comm) -> None:
 
     choices = {"overrides": options.set, "solver": options.solver, "groups": options.groups}
     if _names_a_machine(options):
-        choices |= {"allocation": _allocation(options), "report": Reporter(not options.quiet)}
+        choices |= {"allocations": _allocations(options), "report": Reporter(not options.quiet)}
         on_root(comm, lambda: print_sweep_forecast(options.config, **choices))
     else:
         api.sweep(options.config, options.output, **choices, **_solver_job(options, comm))
@@ -107,7 +108,9 @@ def validate(options: Namespace, comm: Comm) -> int:
 def bench(options: Namespace, comm: Comm) -> None:
     from ..storage.files import write_bytes
 
-    figures = api.bench(options.cases, overrides=options.set, steps=options.steps, scratch=options.scratch, comm=comm)
+    own = on_root(comm, lambda: api.load_config(options.input, options.set)) if options.input else None
+    settings = {"steps": options.steps, "scratch": options.scratch, "config": own, "comm": comm}
+    figures = api.bench(options.cases, overrides=options.set if own is None else (), **settings)
     if options.output:
         on_root(comm, lambda: write_bytes(options.output, json.dumps(figures, indent=1).encode()))
 

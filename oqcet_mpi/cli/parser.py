@@ -34,7 +34,18 @@ class CommandParser(Parser):
             if name.startswith("--") and " " not in name and not any(flag.startswith(name) for flag in flags):
                 close = get_close_matches(name, flags, n=1)
                 self.error(f"unknown flag {name}" + "".join(f"; the nearest is {flag}" for flag in close))
-        return super().parse_known_args(args, namespace)
+        return super().parse_known_args(_with_node_counts_joined(args), namespace)
+
+
+def _with_node_counts_joined(words: list[str]) -> list[str]:
+    """From --nodes 1 2 4 to --nodes 1,2,4. With nargs="+", argparse would take a CONFIG after them for a count."""
+    joined: list[str] = []
+    for word in words:
+        if joined[-2:-1] == ["--nodes"] and word.replace(",", "").isdigit():
+            joined[-1] += f",{word}"
+        else:
+            joined.append(word)
+    return joined
 
 
 def _overrides(parser: ArgumentParser) -> None:
@@ -71,7 +82,7 @@ def _job(parser: ArgumentParser, *, dry_run: bool = True, has_equilibrium: bool 
 
 def _machine(parser: ArgumentParser) -> None:
     group = parser.add_argument_group("with --dry-run, a model of the job on another machine")
-    group.add_argument("--nodes", type=sizes.count, metavar="N", help="default: 1")
+    group.add_argument("--nodes", type=sizes.counts, metavar="N", help="or several, as in 1 2 4 (default: 1)")
     group.add_argument("--ranks-per-node", type=sizes.count, metavar="N", help="default: the cores of this machine")
     group.add_argument("--memory-per-node", type=sizes.size, metavar="SIZE", help="such as 256G (default: as here)")
     group.add_argument("--memory-bandwidth", type=sizes.size, metavar="SIZE", help="a node and second (default: 400G)")
@@ -212,6 +223,7 @@ def make_parser() -> ArgumentParser:
         metavar="CASE",
         help=f"of {', '.join(BENCH_CASES)} (default: the first {len(DEFAULT_BENCH_CASES)})",
     )
+    bench.add_argument("--input", type=Path, metavar="CONFIG", help="time your own input, in place of any cases")
     _overrides(bench)
     bench.add_argument("--steps", type=int, default=6, metavar="N", help="steps to time (default: 6)")
     bench.add_argument("--scratch", type=Path, default=Path(), metavar="DIR", help="where to time the I/O")

@@ -12,6 +12,11 @@ def count(text: str) -> int:
     return int(text)
 
 
+def counts(text: str) -> list[int]:
+    """In rising order, from a list with commas or spaces."""
+    return sorted({count(word) for word in text.replace(",", " ").split() or [text]})
+
+
 def size(text: str) -> float:
     """Bytes, as in 256G or 256GB, which are powers of 1000, or as in 256GiB."""
     match = SIZE.fullmatch(text.upper())

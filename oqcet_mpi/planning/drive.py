@@ -1,12 +1,13 @@
 """The model of a driven run. Its constants were fitted to lattices of 32×32 to 128×128 on one core."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
 
 from ..basics.report import in_bytes
+from ..compiler.lanes import BATCH
 from ..driven.closure import layers_of
 from ..driven.fermi import spectrum_of
 from ..driven.grid import Grid, grid_of, uniform_axes
@@ -22,11 +23,17 @@ from ..values.captions import describe_driven_model, describe_start
 from ..values.drive import DEFAULT_PRECISION, PRECISIONS, DriveConfig, ProductStart
 from ..values.driven_fields import TOTALS, site_fields
 from .machines import Allocation, Machine
+from .run_time import STREAMS
 from .workload import Forecast, Workload
 
-# For one stage: a pair of sites for each direction of the hopping, a cluster of so many sites, and the calls.
-PAIR_SECONDS, CLUSTER_SECONDS, STAGE_SECONDS = 6.5e-9, {2: 1.5e-6, 3: 7e-6, 4: 36e-6}, 1.5e-4
-GIBBS_SECONDS = 8e-4  # for the thermal state of a plaquette
+# For one stage: a pair of sites for each direction of the hopping, and a cluster of so many sites in single precision.
+PAIR_SECONDS, CLUSTER_SECONDS = 2.7e-9, {2: 0.35e-6, 3: 1.6e-6, 4: 13e-6}
+# What does not shrink with a rank's block, by `oqcet bench block`: a stage's calls and its messages, a step's checks,
+# and a sample.
+CALL_SECONDS, MESSAGE_SECONDS, CHECK_SECONDS, SAMPLE_SECONDS = 20e-6, 40e-6, 80e-6, 300e-6
+SAMPLED_SITE_SECONDS = 2e-6
+GIBBS_SECONDS = 4e-4  # for the thermal state of a plaquette
+BARRIERS = (2, 4)  # in a stage, on one node and on several
 STATE_NUMBERS = {2: 6**2, 3: 20**2, 4: 70**2}
 FEWEST_SLOTS = 7  # those of a chain with the least reach
 MAP_BYTES = 600  # that every rank holds for each site of the cell
@@ -50,6 +57,7 @@ class DriveWorkload(Workload):
 
     config: DriveConfig
     began_with: Beginning | None = None
+    machine: Machine = field(default_factory=Machine)
 
     @cached_property
     def grid(self) -> Grid:
@@ -115,10 +123,12 @@ class DriveWorkload(Workload):
         shared_out = 2 * (self.state_bytes + halo) + partners + self.sample_bytes(self.sites)
         return INTERPRETER + PIECE_BYTES + MAP_BYTES * self.sites + shared_out / ranks
 
-    @property
-    def _stage_seconds(self) -> float:
-        clusters = sum(count * CLUSTER_SECONDS[size] for size, count in self._clusters.items())
-        return self.sites * self.slots * len(self.grid.directions) * PAIR_SECONDS + clusters
+    def written_bytes(self, seconds: float) -> float:
+        """The result, and the checkpoints of a run that takes so long."""
+        settings = self.config.checkpoint
+        by_steps = (self.schedule.steps - 1) // settings.every_steps if settings.every_steps else 0
+        checkpoints = 1 + max(by_steps, seconds // settings.every_seconds)
+        return self.sample_bytes(self.config.model.sites) + checkpoints * self.checkpoint_bytes
 
     @property
     def _start_seconds(self) -> float:
@@ -128,14 +138,52 @@ class DriveWorkload(Workload):
         passes = 1 + (start.mu is None) / 2 + 1.5 * (4 in self._clusters)
         return self.sites * passes * GIBBS_SECONDS
 
-    def seconds(self, ranks: int) -> float:
-        busiest = np.ceil(self.sites / ranks) / self.sites
+    @cached_property
+    def _work(self) -> dict[str, float]:
+        """The seconds of one core for all that the ranks divide."""
         stages = len(B) * self.schedule.steps
-        return busiest * self._start_seconds + stages * (busiest * self._stage_seconds + STAGE_SECONDS)
+        in_single_precision = sum(count * CLUSTER_SECONDS[size] for size, count in self._clusters.items())
+        return {
+            "start": self._start_seconds,
+            "lattice": stages * self.sites * self.slots * len(self.grid.directions) * PAIR_SECONDS,
+            "clusters": stages * in_single_precision * np.dtype(PRECISIONS[self.precision]).itemsize / 4,
+            "samples": self.config.time.samples * self.sites * SAMPLED_SITE_SECONDS,
+        }
 
     @property
     def work(self) -> float:
-        return self.seconds(1)
+        return sum(self._work.values())
+
+    def least_seconds(self, ranks: int) -> float:
+        return self.schedule.steps * (len(B) * CALL_SECONDS + CHECK_SECONDS)
+
+    def barrier_seconds(self, allocation: Allocation) -> float:
+        """In one step: the barriers of a node, and two votes of all ranks."""
+        on_a_node = self.machine.hop * math.log2(allocation.ranks_per_node)
+        vote = on_a_node + self.machine.latency * math.log2(allocation.nodes)
+        return len(B) * BARRIERS[allocation.nodes > 1] * on_a_node + 2 * vote
+
+    def _unhidden_seconds(self, allocation: Allocation, inner_work: float) -> float:
+        """In one stage: the part of the halo's journey that outlasts the work on the inner clusters."""
+        halo = 4 * math.sqrt(self.sites / allocation.nodes) * 8 * self.slots * SLOT
+        return MESSAGE_SECONDS + max(self.machine.latency + halo / self.machine.bandwidth - inner_work, 0)
+
+    def parts(self, allocation: Allocation) -> dict[str, float]:
+        """The seconds of the whole run on its busiest rank. That has whole batches of clusters."""
+        steps, stages = self.schedule.steps, len(B) * self.schedule.steps
+        own_sites = math.ceil(self.sites / allocation.ranks)
+        parts = {name: seconds * own_sites / self.sites for name, seconds in self._work.items()}
+        parts["clusters"] *= BATCH * math.ceil(own_sites / BATCH) / own_sites
+        through_memory = stages * STREAMS * self.state_bytes / (allocation.nodes * allocation.bandwidth)
+        parts["lattice"] = max(parts["lattice"], through_memory - parts["clusters"]) + stages * CALL_SECONDS
+
+        parts["exchange"] = steps * self.barrier_seconds(allocation)
+        if allocation.nodes > 1:
+            parts["exchange"] += stages * self._unhidden_seconds(allocation, parts["clusters"] / stages / 2)
+        parts["checks"] = steps * CHECK_SECONDS
+        parts["samples"] += self.config.time.samples * SAMPLE_SECONDS
+        parts["I/O"] = self.written_bytes(sum(parts.values())) / (allocation.nodes * self.machine.disk)
+        return parts
 
     def least_bytes(self, allocation: Allocation) -> float:
         return allocation.ranks_per_node * self.rank_bytes(allocation.ranks, allocation.nodes)
@@ -172,20 +220,15 @@ class DriveWorkload(Workload):
         }
 
     def forecast(self, allocation: Allocation) -> Forecast:
-        """A stage has two exchanges. Each has two barriers on a node, and between nodes the messages of a halo."""
-        machine = Machine(cores=allocation.ranks_per_node, memory=allocation.bandwidth)
-        waiting = 4 * machine.hop * np.log2(allocation.ranks_per_node)
-        if allocation.nodes > 1:
-            halo = 4 * np.sqrt(self.sites / allocation.nodes) * 8 * self.slots * SLOT
-            waiting += 2 * 8 * machine.latency + halo / machine.bandwidth
-        stages = len(B) * self.schedule.steps
-        through_memory = stages * 3 * self.state_bytes / (allocation.nodes * allocation.bandwidth)
-        seconds = max(self.seconds(allocation.ranks), through_memory) + stages * waiting
+        parts = self.parts(allocation)
+        seconds = sum(parts.values())
+        network = f"{self.machine.latency * 1e6:g} µs and {in_bytes(self.machine.bandwidth)}/s between nodes"
         return Forecast(
             lines=self.lines(),
             seconds=seconds,
             efficiency=self.work / (allocation.ranks * seconds),
             node_bytes=[self.least_bytes(allocation)],
-            assumption=f"{machine.latency * 1e6:g} µs and {in_bytes(machine.bandwidth)}/s between nodes",
+            assumption=f"{network}; {in_bytes(self.machine.disk)}/s from a node to the disk",
             has_its_start=True,
+            parts=parts,
         )

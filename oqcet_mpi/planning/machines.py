@@ -57,7 +57,7 @@ def allocation_of(comm: Comm) -> Allocation:
 class Machine:
     """A node: its cores, the bytes a second of its memory and of its network, and the seconds of a message.
 
-    A barrier among its ranks takes `hop` seconds for each doubling of their number.
+    A barrier among its ranks takes `hop` seconds for each doubling of their number. It writes `disk` bytes a second.
     """
 
     cores: int = 128
@@ -65,6 +65,7 @@ class Machine:
     bandwidth: float = 25e9
     latency: float = 2e-6
     hop: float = 0.5e-6
+    disk: float = 2e9
 
     def __str__(self) -> str:
         return (

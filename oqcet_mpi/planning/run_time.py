@@ -20,7 +20,7 @@ from ..parallel.exchange import Routes
 from .machines import CORE_BANDWIDTH, Machine
 from .run_memory import least_sites
 
-STREAMS = 3  # a stage reads one copy of X, and reads and writes the other
+STREAMS = 3  # a stage reads one copy of the state, and reads and writes the other
 # Seconds of a stage on one core, by the parts that `oqcet bench step chains overhead` prints.
 CHAIN_SECONDS = 1.1e-10  # for a byte of the chains and their moments
 SITE_SECONDS = {"stencil": 3e-7, "chains": 8e-7}  # for a site's reductions, and its share of the transforms

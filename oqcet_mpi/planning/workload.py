@@ -1,7 +1,7 @@
 """What the model of each solver tells."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -19,6 +19,7 @@ class Forecast(NamedTuple):
     assumption: str
     warnings: Sequence[str] = ()
     has_its_start: bool = False  # whether the time includes finding the first state
+    parts: Mapping[str, float] = {}  # the seconds by what they go into, where the model tells
 
 
 class Workload(ABC):

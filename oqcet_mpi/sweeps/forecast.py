@@ -6,7 +6,7 @@ from pathlib import Path
 from ..basics.report import Reporter, as_duration, listing, merged
 from ..config.grid import read_members
 from ..config.reader import Overrides
-from ..planning.forecast import check_room_on_nodes, show_forecast, time_and_memory
+from ..planning.forecast import Plan, show_plan, time_and_memory
 from ..planning.machines import Allocation
 from ..planning.workload import Forecast
 from .groups import check_groups, choose_groups, side_by_side
@@ -26,18 +26,29 @@ def describe_sweep(items: list[SweepItem], groups: int, allocation: Allocation) 
 
 
 def print_sweep_forecast(
-    path: Path, overrides: Overrides, solver: str | None, groups: int | None, allocation: Allocation, report: Reporter
+    path: Path,
+    overrides: Overrides,
+    solver: str | None,
+    groups: int | None,
+    allocations: list[Allocation],
+    report: Reporter,
 ) -> None:
     """The groups are chosen as a real sweep chooses them, unless their number is given."""
     check_groups(groups)
     members = read_members(path, overrides, driven=solver == "drive")
     items, _, status = items_of(members, solver)
-    for alike in _of_equal_cost(items):
-        check_room_on_nodes(alike[0].workload.least_bytes(allocation), allocation)
-    whole = _together(items, choose_groups(items, groups, allocation, report), allocation)
+
+    def need(allocation: Allocation) -> float:
+        return max(alike[0].workload.least_bytes(allocation) for alike in _of_equal_cost(items))
+
+    def forecast(allocation: Allocation) -> Forecast:
+        return _together(items, choose_groups(items, groups, allocation, report), allocation)
+
+    plan = Plan(need, forecast)
+    plan.check_room(allocations[-1])
     failed = [f"{name} {state}" for name, state in status.items() if state != WAITING]
     doubts = merged({item.name: item.early_warnings for item in items})
-    show_forecast(whole, [*failed, *unused_by_all(members, items), *doubts], allocation, report)
+    show_plan(plan, [*failed, *unused_by_all(members, items), *doubts], allocations, report)
 
 
 def _of_equal_cost(items: list[SweepItem]) -> list[list[SweepItem]]:

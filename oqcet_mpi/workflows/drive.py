@@ -10,6 +10,7 @@ from ..parallel.ram import check_fits, describe_need
 from ..parallel.world import Comm, on_root
 from ..planning.drive import DriveWorkload, least_rank_bytes
 from ..planning.exact import SMALLER, ExactWorkload
+from ..planning.machines import allocation_of
 from ..results.drive import DriveResult
 from ..scheduling.dispatch import Host
 from ..scheduling.hosts import hosts_for
@@ -44,7 +45,8 @@ def run_drive(
         return on_root(job.comm, lambda: DriveResult(folder))
 
 
-def drive_job(job: Job[DriveConfig], dry_run: bool = False) -> None:
+def drive_job(job: Job[DriveConfig], dry_run: bool = False) -> dict[str, float]:
+    """Returns the seconds of each part of the work, if clusters have done any."""
     comm, folder = job.comm, job.folder
     writer = choose_writer(comm, job.config.parallel.writer, folder)
     job.check_free(dry_run)
@@ -54,7 +56,7 @@ def drive_job(job: Job[DriveConfig], dry_run: bool = False) -> None:
         job.warn(found.warnings)
         end = (found.samples - 1) * config.time.sample_every
         job.leave_complete(f"The run in {folder} is complete to t = {end:g}", dry_run)
-        return
+        return {}
 
     if not config.clusters.is_exact:
         what = f"model.size = {list(config.model.size)} with {config.time.samples} samples"
@@ -68,7 +70,7 @@ def drive_job(job: Job[DriveConfig], dry_run: bool = False) -> None:
     job.report.say(f"Plan\n{listing(workload.lines() | lines)}")
     job.warn(found.warnings + warnings)
     if dry_run:
-        return
+        return {}
 
     with job.claimed():
         trial_write(comm, writer, folder)
@@ -76,9 +78,9 @@ def drive_job(job: Job[DriveConfig], dry_run: bool = False) -> None:
         job = replace(job, config=config)
         if isinstance(workload, ExactWorkload):
             ExactDriving(job, found.samples, warnings).run(workload.solver, hosts)
-        else:
-            layout = make_layout(workload.grid, config.clusters.shape, workload.reach.distance, node.of_rank)
-            Driving(job, writer, found.samples, warnings).run(workload.schedule, node, layout, workload.precision)
+            return {}
+        layout = make_layout(workload.grid, config.clusters.shape, workload.reach.distance, node.of_rank)
+        return Driving(job, writer, found.samples, warnings).run(workload.schedule, node, layout, workload.precision)
 
 
 def _node_with_room(job: Job[DriveConfig], workload: DriveWorkload) -> Node:
@@ -105,10 +107,11 @@ def _plan(job: Job[DriveConfig], workload: DriveWorkload, writer: str) -> tuple[
     """This rank's node, and the lines of the plan that depend on the ranks. Collective."""
     comm = job.comm
     node = _node_with_room(job, workload)
+    seconds = workload.forecast(allocation_of(comm)).seconds
     return node, {
         "ranks": f"{comm.size}, with the lattice in {node.count} block{'s' * (node.count > 1)}; {writer} writer",
         "memory": describe_need(comm, workload.rank_bytes(comm.size, node.count)),
-        "time": f"about {as_duration(workload.seconds(comm.size))}, by a model",
+        "time": f"about {as_duration(seconds)}, by a model",
     }
 
 

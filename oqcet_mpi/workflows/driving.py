@@ -27,6 +27,7 @@ from .saving import Saving
 
 # drive.h5 is renewed after so many seconds, but no sooner than keeps the writing below this share of the time.
 RENEWAL_SECONDS, RENEWAL_SHARE = 10.0, 0.02
+PARTS = ("start", "lattice", "clusters", "exchange", "checks", "samples", "output", "checkpoints")
 
 
 class Driving:
@@ -40,7 +41,8 @@ class Driving:
         self.renewal_due = 0.0
         self.update: Callable[[float, str], None] = lambda *_: None
 
-    def run(self, schedule: Schedule, node: Node, layout: DrivenLayout, precision: str) -> None:
+    def run(self, schedule: Schedule, node: Node, layout: DrivenLayout, precision: str) -> dict[str, float]:
+        """Returns the seconds of each part of the work, as a mean over the ranks."""
         job = self.job
         warm_up_in_turn(job.comm, partial(warm_up, precision))
         self.system = DrivenSystem(job.config, schedule, node, layout, precision)
@@ -59,12 +61,15 @@ class Driving:
             self._save_samples("failed")
             raise RunFailed(f"{failure} The samples so far are in {job.folder / DRIVE}.") from None
         job.report.say(self.saving.summary(steps - first))
-        job.report.say(self._summary())
+        parts = self.system.stopwatch.mean_over(job.comm, PARTS)
+        job.report.say(self._summary(parts))
+        return parts
 
     def _start_or_resume(self) -> None:
         report = self.job.report
         if source := self.checkpoints.restore(report):
             report.say(f"Resuming from {source.name} at t = {self.system.time:g}")
+            self.system.stopwatch.lap("start")
             return
         if self.stored:
             report.warn("there is no checkpoint, so the evolution starts again from t = 0.")
@@ -72,12 +77,15 @@ class Driving:
             report.say("Finding the thermal state.")
         if (mu := prepare(self.system, self.job.clock("the start"))) is not None:
             self.checkpoints.beginning = self.checkpoints.beginning._replace(mu=mu)
+        self.system.stopwatch.lap("start")
         self.samples.record()
 
     def _after_step(self) -> None:
         system = self.system
         done = system.step == system.schedule.steps
+        system.stopwatch.lap("checks")
         self.saving.after_step(system.time, done)
+        system.stopwatch.lap("checkpoints")
         has_sampled = system.step == system.schedule.sample_steps[self.samples.count - 1]
         if has_sampled and not done and largest(system.comm, time.monotonic() > self.renewal_due)[0]:
             self._save_samples("unfinished")
@@ -93,13 +101,16 @@ class Driving:
             header = partial(write_drive_header, job.stamp(), beginning, samples.count, notes)
             write_distributed(job.comm, self.writer, job.folder / DRIVE, header, samples.datasets())
         self.renewal_due = began + max(RENEWAL_SECONDS, (time.monotonic() - began) / RENEWAL_SHARE)
+        self.system.stopwatch.lap("output")
 
-    def _summary(self) -> str:
+    def _summary(self, parts: dict[str, float]) -> str:
         job, totals = self.job, self.samples.totals()
         lines = conservation(job.config, totals, self.checkpoints.beginning.mu)
         lines["probability"] = f"{totals['smallest_probability'].min():.2g}, the smallest of any site"
         if not self.system.layout.pairs.keeps_all:
             lines["edge weight"] = f"{totals['edge_weight'].max():.1e}, the most of X at the edge of the reach"
+        shares = {name: seconds / sum(parts.values()) for name, seconds in parts.items()}
+        lines["time"] = ", ".join(f"{name} {share:.0%}" for name, share in shares.items() if share > 0.005)
         lines["peak memory"] = f"{in_bytes(peak_of_all(job.comm))} over all ranks"
         lines["result"] = str(job.folder / DRIVE)
         return listing(lines)

@@ -4,6 +4,7 @@ import math
 import random
 import re
 
+import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -108,6 +109,22 @@ def test_a_planned_run_has_the_memory_of_the_real_plan_and_less_time_on_more_ran
     one, four = (oqcet(f"{line} --ranks-per-node {ranks}").out for ranks in (1, 4))
     assert f"{real} a node" in one
     assert seconds(one) > seconds(four)
+
+
+@pytest.mark.parametrize("command", ["run", "sweep --set model.U=[1,2]"])
+def test_several_counts_of_nodes_give_a_row_each_with_the_plan_of_that_count(here, oqcet, command):
+    line = f"{command} {MACHINE} --set probe.protocol=A --set model.size=64"
+    said = oqcet(f"{line} --nodes 4 1,2 input.toml").out
+    rows = re.findall(r"^(\d+) +(\d+) .* (\d+)%", said, re.M)
+    alone = [efficiency(oqcet(f"{line} --nodes {nodes} input.toml").out) for nodes in (1, 2, 4)]
+    assert np.array(rows, int).T.tolist() == [[1, 2, 4], [128, 256, 512], alone]
+    assert "This is a model" in said
+
+
+def test_a_count_of_nodes_with_too_little_memory_is_marked_in_its_row(here, oqcet):
+    line = "run input.toml -o out --dry-run --ranks-per-node 1 --memory-per-node 1G"
+    said = oqcet(f"{line} --set probe.protocol=A --set model.size=128 --nodes 1 8").out
+    assert ["too much" in row for row in said.splitlines()[-2:]] == [True, False]
 
 
 def test_a_planned_sweep_runs_its_members_side_by_side_as_far_as_memory_allows(here, oqcet):
