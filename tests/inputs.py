@@ -17,3 +17,9 @@ wavelength = 4
 [time]
 end = 4.0
 """
+
+DRIVEN_INPUT = """
+model = { size = 8, hopping = 1, U = 6 }
+start = { up = "(x + y) % 2", down = "0.3 + 0.2 * sin(x)" }
+time = { end = 2, sample_every = 0.25, step = 0.0625 }
+"""

@@ -14,6 +14,11 @@ BENCH_CASES = (
     "tasks",
     "zone",
     "quench",
+    "plaquette",
+    "drive",
+    "growth",
+    "block",
+    "pair",
 )
 DEFAULT_BENCH_CASES = BENCH_CASES[:6]
 UNITS = ("input", "hopping")

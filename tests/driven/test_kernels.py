@@ -7,6 +7,8 @@ import pytest
 import scipy
 from plain_driven import DOUBLE, UNEVEN, WARM, begun, datasets, dense_of, hopping_matrix, slopes
 
+from oqcet_mpi.checks.speed.numpy_clusters import NumpyClusters
+from oqcet_mpi.checks.speed.plaquette import side_by_side, surroundings
 from oqcet_mpi.driven.lattice_loops import Stage
 from oqcet_mpi.driven.operators import cluster_space
 from oqcet_mpi.driven.pairs import as_complex
@@ -67,6 +69,19 @@ def test_a_stage_gives_the_derivatives_of_the_equations(case):
     assert d_after - d == pytest.approx(dd, abs=1e-11)
     # The twin's central difference divides its round-off by 1e-6.
     assert all(abs(after - before - slope).max() < 1e-7 for after, before, slope in zip(C_after, C, dC, strict=True))
+
+
+@pytest.mark.parametrize("layer", range(3))
+def test_the_batched_twin_of_the_benchmark_does_the_same_stage(layer):
+    system = begun(WARM, f"{DOUBLE} model.flux=0.1 model.next_hopping=0.3").system
+    system.take_step()
+    clusters, H = system.layers[layer], system.protocol.hamiltonian(system.time)
+    system.sites.find_mean_fields(H, system.protocol.potentials(system.time))
+    given = surroundings(clusters, H, Stage(a=0.0, b=1.0), clusters.batches)
+    C, K = NumpyClusters(clusters.tiling.size, float).stage(side_by_side(clusters.now), given, H.U, b=1.0)
+    # Near u = 0 the twin's slope of the logarithmic mean has only two thirds of the digits.
+    assert side_by_side(clusters.spare) == pytest.approx(C, abs=1e-9)
+    assert clusters.work.K.reshape(-1, LANES) == pytest.approx(K[:, -LANES:], abs=1e-14)
 
 
 @pytest.mark.parametrize(

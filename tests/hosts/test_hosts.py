@@ -8,8 +8,9 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from inputs import DRIVEN_INPUT
 
-from oqcet_mpi import Result
+from oqcet_mpi import DriveResult, Result
 
 ZONE = "oqcet run input.toml --resume --set probe.protocol=A --set model.size=16 --set clusters.bath=linear"
 
@@ -71,3 +72,10 @@ def test_teams_on_two_hosts_give_the_answer_of_one_rank(here, hosts):
     assert "in teams of 1 to 2" in said
     subprocess.run(f"{torus} -o alone".split(), check=True, capture_output=True, timeout=100)
     assert np.array_equal(Result("out").spectrum().chi, Result("alone").spectrum().chi)
+
+
+def test_a_driven_lattice_on_two_hosts_gives_the_bits_of_one_rank(here, hosts):
+    Path("driven.toml").write_text(DRIVEN_INPUT)
+    assert "in 2 blocks" in hosts.run("oqcet drive driven.toml -o out", ranks=(2, 1))
+    subprocess.run(["oqcet", "drive", "driven.toml", "-o", "alone"], check=True, capture_output=True, timeout=100)
+    assert np.array_equal(DriveResult("out")["double"], DriveResult("alone")["double"])

@@ -19,6 +19,7 @@ import numpy as np
 from ...basics.errors import InputError, RunFailed
 from ...basics.launch import LAUNCHER_PREFIXES
 from ...basics.report import Reporter, in_bytes, listing
+from ...config.either import make_config
 from ...config.reader import Override, Overrides, override_pairs
 from ...config.sections import Config
 from ...config.unused import unused_warnings
@@ -38,30 +39,40 @@ from ...parallel.warm_up import warm_up_in_turn
 from ...parallel.world import SELF, Comm, on_root, world
 from ...scheduling.team import ALONE
 from ...storage.files import writing
-from ...values.captions import describe_clusters, describe_model
+from ...values.captions import describe_clusters, describe_driven_model, describe_model
 from ...values.choices import BENCH_CASES, DEFAULT_BENCH_CASES
+from ...values.drive import DriveConfig
 from ...values.settings import TimeGrid
 from ...workflows.job import Job, announcing_compilation
 from ...workflows.montecarlo import sample
 from ...workflows.requests import checked_problem, checked_request
 from ...workflows.run_plan import check_ram, lay_out
+from ..own_input import case_for, with_the_free_gas
 from ..scratch import scratch_folder
-from ..standard import SHARED_BYTES, quick_equilibrium, solve_directly, standard_config
+from ..standard import SHARED_BYTES, quick_equilibrium, solve_directly
+from ..standard_input import STEP_CASE, TORUS_CASE, standard_config
 from .baseline import against_baseline
+from .driving import describe_growth, describe_whole, release, time_block, time_drive, time_growth, uneven_gas
+from .pair import time_pairs
+from .plaquette import describe_plaquettes, time_plaquettes
 from .quench import describe_quench, time_quench
-from .step_timing import stage_count, time_checkpoint, time_steps, timed, triad_seconds
+from .step_timing import (
+    TRIAD_TRAFFIC,
+    stage_count,
+    time_checkpoint,
+    time_steps,
+    timed,
+    triad_seconds,
+)
 
 Figures = dict[str, Any]
 
-ADJUSTABLE_CASES = ("step", "chains", "ctint", "direct", "torus", "tasks", "zone")
-STEP_CASE = ("probe.protocol=A",)
+ADJUSTABLE_CASES = ("step", "chains", "ctint", "direct", "torus", "tasks", "zone", "drive")
 CHAINS_CASE = ("time.engine=chains", "clusters.bath=linear", "time.end=100")
 ZONE_CASE = ("clusters.shape=torus10", "clusters.vectors=16")  # their number does not change the time of the zone
-TORUS_CASE = ("clusters.shape=torus10", "spectrum.q=[[4,0],[8,0]]")
 TASKS_CASE = ("clusters.shape=torus13", "model.density=1")
 TIMED_TASKS = 48
 OVERHEAD_CASE = ("model.size=4", "probe.protocol=A", "clusters.bath=linear")
-TRIAD_TRAFFIC = 48  # bytes that pass through memory for 16 bytes of a
 STARTUP_INPUT = """
 model = { size = 128, U = 1.875, temperature = 0.5, density = 0.83 }
 equilibrium.source = "free"
@@ -76,12 +87,14 @@ def bench(
     overrides: Overrides = (),
     steps: int = 6,
     scratch: str | PathLike[str] = ".",
+    config: Config | DriveConfig | None = None,
     comm: Comm | None = None,
     quiet: bool = False,
 ) -> Figures:
     """Measure the `cases` and return their figures by name. Collective over `comm`.
 
-    `overrides` change the cases "step", "chains", "ctint", "direct", "torus", "tasks" and "zone".
+    `overrides` change the cases "step", "chains", "ctint", "direct", "torus", "tasks", "zone" and "drive".
+    A `config` is timed in place of any cases, by the one of "step", "chains", "torus" and "drive" that suits it.
     Files are timed in `scratch`.
     """
     comm = world(comm)
@@ -89,8 +102,17 @@ def bench(
         raise InputError(f"a case must be one of {', '.join(BENCH_CASES)}; got {unknown[0]!r}.")
     if not 1 <= steps <= 10**6:
         raise InputError(f"steps must be between 1 and 1e6; got {steps}.")
-    runner = Bench(comm, Reporter(comm.rank == 0 and not quiet), override_pairs(overrides), steps, Path(scratch))
-    standard_config(runner.overrides)
+    pairs = override_pairs(overrides)
+    if config is not None:
+        if cases and list(cases) != [case_for(config)]:
+            raise InputError(f"this input is timed by the case {case_for(config)}; got {', '.join(cases)}.")
+        config, pairs = make_config(config, pairs), []
+        cases = [case_for(config)]
+    elif "drive" in cases:
+        release(*pairs)
+    else:
+        standard_config(pairs)
+    runner = Bench(comm, Reporter(comm.rank == 0 and not quiet), pairs, steps, Path(scratch), config)
     figures: Figures = {"ranks": comm.size, "processor": _processor(), "mpi_library": library()}
     runner.report.say(f"{comm.size} ranks on {figures['processor']}, {library()}")
     if not set(cases or DEFAULT_BENCH_CASES) & set(ADJUSTABLE_CASES):
@@ -118,19 +140,30 @@ def _case(config: Config) -> str:
 
 
 def _shares(parts: dict[str, float]) -> dict[str, str]:
-    return {f"  {part}": f"{time:.4f} s  {time / sum(parts.values()):5.1%}" for part, time in parts.items()}
+    return {f"  {part}": f"{time / sum(parts.values()):5.1%}  {time:.3g} s" for part, time in parts.items()}
 
 
 @dataclass
 class Bench:
+    """The user's `own` input takes the place of a case's."""
+
     comm: Comm
     report: Reporter
     overrides: list[Override]
     steps: int
     scratch: Path
+    own: Config | DriveConfig | None = None
 
     def show(self, title: str, lines: dict[str, str]) -> None:
         self.report.say(f"{title}\n{listing(lines, 22)}")
+
+    def _config(self, case: Sequence[str]) -> Config:
+        if not isinstance(self.own, Config):
+            return standard_config([*case, *self.overrides])
+        if self.own.equilibrium.source != "ctint":
+            return self.own
+        self.report.say("The free gas stands in for the Monte Carlo's equilibrium, which is not timed.")
+        return with_the_free_gas(self.own)
 
     def _series(self, config: Config) -> Series:
         comm = self.comm
@@ -143,9 +176,8 @@ class Bench:
 
     def step(self) -> Figures:
         comm = self.comm
-        overrides: list[str | Override] = [*STEP_CASE, *self.overrides]
-        grid = standard_config(overrides).time
-        config = standard_config([*overrides, f"time.end={self.steps * grid.step + grid.sample_every}"])
+        config = self._config(STEP_CASE)
+        config = make_config(config, [f"time.end={self.steps * config.time.step + config.time.sample_every}"])
         series = self._series(config)
         cell = series.cell
         stages = stage_count(series.system)
@@ -185,11 +217,12 @@ class Bench:
 
     def chains(self) -> Figures:
         """A whole run, since the chains grow with time."""
-        config = standard_config([*STEP_CASE, *CHAINS_CASE, *self.overrides])
+        config = self._config([*STEP_CASE, *CHAINS_CASE])
         began = perf_counter()
         series = self._series(config)
         figures: Figures = {"setup_seconds": perf_counter() - began}
         figures |= time_steps(series) | {"peak_bytes": peak_of_all(self.comm)}
+        figures |= {"config": config.to_dict(), "nodes": series.system.node.count}
         self.show(
             f"Chains: {_case(config)}; to t = {config.time.end:g}",
             {
@@ -282,7 +315,7 @@ class Bench:
         from .product import SECTOR, SHAPE, describe_products, time_products
 
         comm = self.comm
-        config = standard_config([*TORUS_CASE, *self.overrides])
+        config = self._config(TORUS_CASE)
         settings = config.parallel
         team = node_of(comm, settings.ranks_per_vector or settings.ranks_per_node)
         if team.cannot_share(SHARED_BYTES):
@@ -327,6 +360,49 @@ class Bench:
     def quench(self) -> Figures:
         figures = on_root(self.comm, time_quench)
         self.show("Quench: a Néel pattern on 4×3 sites, exactly and on one core", describe_quench(figures))
+        return figures
+
+    def plaquette(self) -> Figures:
+        figures = on_root(self.comm, lambda: time_plaquettes(uneven_gas([64, 64])))
+        self.show("A driven plaquette, among 4096 on one core", describe_plaquettes(figures))
+        return figures
+
+    def drive(self) -> Figures:
+        config = self.own if isinstance(self.own, DriveConfig) else release(*self.overrides)
+        figures = time_drive(config, self.comm, self.steps, self.scratch)
+        lines = describe_whole(figures)
+        if "step_seconds" in figures:
+            lines["a step"] = f"{figures['step_seconds']:.4g} s, with its share of the start and the files"
+            lines |= _shares(figures["part_seconds"])
+        self.show(f"Drive: {describe_driven_model(config.model)}; {config.clusters.shape}", lines)
+        return figures
+
+    def growth(self) -> Figures:
+        figures = time_growth(self.comm, self.steps, self.scratch)
+        self.show("Growth: the release of a cloud, with bonds", describe_growth(figures))
+        return {str(side): each for side, each in figures.items()}
+
+    def block(self) -> Figures:
+        figures = time_block(self.comm, self.steps, self.scratch)
+        step, ideal = figures["step_seconds"], figures["ideal_seconds"]
+        lines = {
+            "a step": f"{step * 1e3:.2f} ms",
+            **_shares(figures["part_seconds"]),
+            "efficiency": f"{ideal / step:.0%}, since 16 of a rank's 4096 sites take {ideal * 1e3:.2f} ms",
+            "1024 ranks (model)": f"{figures['model_efficiency']:.0%} for the steps and samples of the release, and "
+            f"{figures['model_efficiency_with_files']:.0%} with its start, its result and its checkpoint",
+        }
+        self.show("Block: 16 driven plaquettes on each rank, with messages between all", lines)
+        return figures
+
+    def pair(self) -> Figures:
+        figures = time_pairs(self.comm)
+        lines = {
+            name: f"{each['speed_up']:.2f} times as fast as {each['seconds']:.3g} s; "
+            f"two that work apart gain {each['limit']:.2f}"
+            for name, each in figures.items()
+        }
+        self.show("Two ranks against one, on 128×128", lines)
         return figures
 
 
