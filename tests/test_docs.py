@@ -22,7 +22,7 @@ ELSEWHERE = ("pip", "module", "srun", "sbatch", "tools/setup", "tools/test")
 SMALLER = {
     "tools/demo": ["output/demo", *sets(f"{ROUGH} model.size=64 time.end=10")],
     "tools/study": ["-o", "studies", *sets(f"{ROUGH} model.size=16 time.end=20.25 time.step=0.05")],
-    "tools/scaling": ["-o", "scaling", "--steps=1", "--nodes", "1", "--cores=2", *sets("model.size=8")],
+    "tools/scaling": ["-o", "scaling", "--steps=1", "--nodes", "1", "--cores=2", *sets("model.size=8 time.end=1")],
     "band": ["--resamples=2"],
     "bench": sets("model.size=16 clusters.shape=torus5 clusters.vectors=24"),
 }

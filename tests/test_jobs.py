@@ -1,11 +1,13 @@
 """What the batch scripts do that would take a real SLURM too long, under a stand-in. tests/slurm has the rest."""
 
+import csv
 import json
 import re
 import shutil
 import time
 
 import pytest
+from inputs import DRIVEN_INPUT
 from support import LAUNCHER, ROOT, finish, start
 
 from oqcet_mpi.parallel.slurm import choose_launcher
@@ -160,6 +162,28 @@ def test_the_scaling_job_can_study_a_torus(here, sbatch):
     figures = json.loads((here / "out/torus-2.json").read_text())["torus"]
     assert float(rows[1][2]) == pytest.approx(figures["seconds"], rel=1e-3)
     assert (figures["team"], figures["large"]["bytes"] > 2e8) == (2, True)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("config", "part"), [("my drive.toml", "share_exchange"), ("input.toml", "share_stencil")])
+def test_the_scaling_job_takes_an_input_and_rank_counts(here, sbatch, config, part):
+    (here / "my drive.toml").write_text(DRIVEN_INPUT)
+    sbatch("scaling", config, "out", "2,1", "--steps=2", SLURM_NTASKS="6")
+    with open(here / "out/scaling.csv") as file:
+        one, two, *modelled = csv.DictReader(file)
+    time = "step_seconds" if "step_seconds" in one else "seconds"
+    assert [(row["kind"], row["ranks"]) for row in (one, two)] == [("measured", "1"), ("measured", "2")]
+    assert {row["kind"] for row in modelled} == {"model"}
+    assert float(two["efficiency"]) == pytest.approx(float(one[time]) / (2 * float(two[time])))
+    assert float(two["model_efficiency"]) > 0
+    assert float(two[part]) > 0
+    assert sum(float(two[name] or 0) for name in two if name.startswith("share_")) == pytest.approx(1)
+    assert (here / "out/scaling.png").exists()
+
+
+def test_the_scaling_job_refuses_more_ranks_than_it_has_before_any_launch(here, sbatch):
+    assert "has 2 ranks, and cannot time 4" in sbatch("scaling", "input.toml", "out", "1", "4", code=2)[1]
+    assert not (here / "launches").exists()
 
 
 @pytest.mark.parametrize("path", sorted(ROOT.glob("jobs/*.slurm")), ids=lambda path: path.name)
