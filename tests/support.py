@@ -1,5 +1,6 @@
 """What several test files share."""
 
+import csv
 import os
 import subprocess
 import sys
@@ -9,6 +10,7 @@ from pathlib import Path
 import h5py
 import numpy as np
 import pytest
+from scipy.integrate import solve_ivp
 
 from oqcet_mpi.checks.standard import quick_equilibrium, standard_run
 from oqcet_mpi.checks.standard_input import standard_config
@@ -97,3 +99,15 @@ def ranks_of(folder):
     """How many ranks have written this run."""
     with h5py.File(Path(folder, "response.h5")) as file:
         return file.attrs["ranks"]
+
+
+def oscillator(D, Gamma, wavelength, time):
+    """n/n(0), by integrating its equation."""
+    stiffness = Gamma * D * (2 * np.pi / wavelength) ** 2
+    equation = lambda _, y: [y[1], -Gamma * y[1] - stiffness * y[0]]  # noqa: E731
+    return solve_ivp(equation, (0, time[-1]), [1, 0], t_eval=time, rtol=1e-10, atol=1e-12).y[0]
+
+
+def rows_of(path):
+    with open(path, encoding="utf-8") as file:
+        return list(csv.DictReader(file))

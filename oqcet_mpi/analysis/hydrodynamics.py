@@ -58,8 +58,14 @@ class HydrodynamicFit:
         return (self.chi_c * stiffness * (slow - fast) / (2 * split)).real
 
 
-def fit_hydrodynamics(q: float, omega: Array, chi: Array, eta: float = 0.0) -> HydrodynamicFit:
-    """Fit the form at ω + iη to Im `chi`, so that the broadening does not count as damping. q is 2π/λ."""
+def fit_hydrodynamics(
+    q: float, omega: Array, chi: Array, eta: float = 0.0, *, chi_c: float | None = None
+) -> HydrodynamicFit:
+    """Fit the form at ω + iη to Im `chi`, so that the broadening does not count as damping. q is 2π/λ.
+
+    If the peak of diffusion, at ω = Dq², lies below the first frequency, the spectrum has only the product χ_c D.
+    Then D follows from the static `chi_c`, and without that the fit is poor.
+    """
     omega = np.asarray(omega, float)
     weight = -np.imag(chi)
     omega, weight = omega[omega > 0], weight[omega > 0]
@@ -81,7 +87,17 @@ def fit_hydrodynamics(q: float, omega: Array, chi: Array, eta: float = 0.0) -> H
     )
     best = min(fits, key=lambda fit: fit.cost)
     fit = replace(HydrodynamicFit(*np.exp(best.x).tolist()), misfit=float(np.linalg.norm(best.fun)))
+    misses_the_peak = fit.D * q**2 + eta < omega.min()
+    if misses_the_peak and chi_c is not None and chi_c > 0:
+        held = np.log([chi_c])
+        start = np.log([fit.conductivity / chi_c, fit.Gamma])
+        best = scipy.optimize.least_squares(
+            lambda logs: residuals(np.append(held, logs)), start, bounds=(start - SPAN, start + SPAN), xtol=1e-12
+        )
+        fit = replace(HydrodynamicFit(chi_c, *np.exp(best.x).tolist()), misfit=float(np.linalg.norm(best.fun)))
+        misses_the_peak = False
     doubts = {
+        "the peak of diffusion is below the first frequency": misses_the_peak,
         f"the misfit is {fit.misfit:.0%}": fit.misfit > POOR_MISFIT,
         "the broadening hides Γ": fit.Gamma < 2 * eta and fit.misfit > EXACT_MISFIT,
         "Γ is below the spacing of the frequencies": fit.Gamma + 2 * eta < np.diff(omega).max(),

@@ -4,7 +4,7 @@ Each curve n_q(t)/n_q(0) is to solve n″ + Γn′ + ΓDq²n = 0 from rest. See 
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from itertools import product
 from typing import NamedTuple
@@ -19,16 +19,29 @@ from .hydrodynamics import SPAN, HydrodynamicFit
 POINTS = 60  # of each computed curve, evenly from its release until it has decayed
 POOR_MISFIT = 0.03  # rms, as a share of the amplitude at the release
 UNRESOLVED = 0.5  # a relative error
+FASTEST_RATE = 8.0  # Γt at the first time after the release, beyond which no point lies on the curve's rounded top
+PRECISION = 1e-9  # no curve is known better than this share of its amplitude
+# The fit starts from the best few pairs of Dq² and Γ among these multiples of 1/t, where t is a curve's last time.
+SCANNED_RATES = np.geomspace(0.1, 1000, 13)
+STARTS = 3
+NO_GAMMA = "Γ is not resolved"
+
+Residuals = Callable[[Array], Array]  # of log D and log Γ
 
 
 class Curve(NamedTuple):
-    """A relative `amplitude` at some times, which has been broadened by `eta`. Each point has a `weight` of 1/error."""
+    """An `amplitude` at some times, which has been broadened by `eta`. Each point has a `weight` of 1/error."""
 
     wavelength: float
     time: Array
     amplitude: Array
     weight: Array | float = 1.0
     eta: float = 0.0
+
+    def fitted(self, logs: Array) -> Array:
+        """n_q(t)/n_q(0) for this log D and log Γ."""
+        D, Gamma = np.exp(logs)
+        return _relative(D, Gamma, self.wavelength, self.time, self.eta)
 
 
 @dataclass(frozen=True)
@@ -44,58 +57,65 @@ class JointFit:
     Gamma_error: float
     misfit: float
     wavelengths: tuple[float, ...]
-
-    @property
-    def doubts(self) -> tuple[str, ...]:
-        doubts = {
-            f"the misfit is {self.misfit:.0%}": self.misfit > POOR_MISFIT,
-            "D is not resolved": not self.D_error < UNRESOLVED * self.D,
-            "Γ is not resolved": not self.Gamma_error < UNRESOLVED * self.Gamma,
-        }
-        return tuple(doubt for doubt, holds in doubts.items() if holds)
+    doubts: tuple[str, ...] = ()
 
     def relative(self, wavelength: float, time: Array, eta: float = 0.0) -> Array:
         """The fitted n_q(t)/n_q(0)."""
-        return _relative(np.log([self.D, self.Gamma]), wavelength, time, eta)
+        return _relative(self.D, self.Gamma, wavelength, time, eta)
 
 
-def _relative(logs: Array, wavelength: float, time: Array, eta: float) -> Array:
-    D, Gamma = np.exp(logs)
+NO_FIT = JointFit(math.nan, math.nan, math.nan, math.nan, math.nan, ())
+
+
+def _relative(D: float, Gamma: float, wavelength: float, time: Array, eta: float) -> Array:
     signal = HydrodynamicFit(1.0, D, Gamma).release(2 * np.pi / wavelength, np.append(0, time), eta)
     return signal[1:] / signal[0]
 
 
-def _differences(logs: Array, curves: Sequence[Curve]) -> list[Array]:
-    return [_relative(logs, curve.wavelength, curve.time, curve.eta) - curve.amplitude for curve in curves]
+def starts_for(residuals: Residuals, curves: Sequence[Curve]) -> list[Array]:
+    longest = max(curves, key=lambda curve: curve.time.max())
+    rates = SCANNED_RATES / longest.time.max()
+    q = 2 * np.pi / longest.wavelength
+    scanned = [np.log([rate / q**2, Gamma]) for rate, Gamma in product(rates, rates)]
+    return sorted(scanned, key=lambda logs: float(np.linalg.norm(residuals(logs))))[:STARTS]
 
 
-def _best(curves: Sequence[Curve], start: Array | None = None) -> "scipy.optimize.OptimizeResult":
-    """The least squares in log D and log Γ, from a `start` or else from several."""
-
-    def residuals(logs: Array) -> Array:
-        return np.concatenate(
-            [curve.weight * each for curve, each in zip(curves, _differences(logs, curves), strict=True)]
-        )
-
-    rate = 5 / max(curves[0].time.max(), 1e-300)
-    scale = np.log([rate * (curves[0].wavelength / (2 * np.pi)) ** 2, rate])
-    starts = [scale + shift for shift in product((-1, 1), (0, 2))] if start is None else [start]
-    bounds = (np.min(starts, axis=0) - SPAN, np.max(starts, axis=0) + SPAN)
-    fits = (scipy.optimize.least_squares(residuals, each, bounds=bounds, xtol=1e-10) for each in starts)
+def least_squares(residuals: Residuals, starts: Sequence[Array]) -> "scipy.optimize.OptimizeResult":
+    fits = (
+        scipy.optimize.least_squares(residuals, each, "3-point", (each - SPAN, each + SPAN), xtol=1e-10, gtol=1e-14)
+        for each in starts
+    )
     return min(fits, key=lambda fit: fit.cost)
 
 
-def _fit(logs: Array, log_errors: Array, curves: Sequence[Curve]) -> JointFit:
-    D, Gamma = np.exp(logs).tolist()
-    misfit = float(np.sqrt(np.mean(np.concatenate(_differences(logs, curves)) ** 2)))
-    wavelengths = tuple(sorted(curve.wavelength for curve in curves))
-    return JointFit(D, D * float(log_errors[0]), Gamma, Gamma * float(log_errors[1]), misfit, wavelengths)
+def errors_of_logs(jacobian: Array, scatter: float) -> Array:
+    """Where each residual has this `scatter`. It is infinite for a constant that the curves hardly depend on."""
+    _, singular_values, directions = np.linalg.svd(jacobian, full_matrices=False)
+    inverse = directions.T / np.maximum(singular_values, 1e-12 * singular_values.max() + 1e-100)
+    errors = scatter * np.linalg.norm(inverse, axis=1)
+    return np.where(errors < SPAN, errors, np.inf)
+
+
+def is_too_fast(Gamma: float, curves: Sequence[Curve]) -> bool:
+    first_time = min(curve.time[curve.time > 0].min(initial=np.inf) for curve in curves)
+    return bool(Gamma * first_time > FASTEST_RATE)
+
+
+def unresolved(log_errors: Array, is_Gamma_too_fast: bool) -> tuple[str, ...]:
+    of_D, of_Gamma = ~(log_errors < UNRESOLVED)
+    doubts = {"D is not resolved": of_D, NO_GAMMA: of_Gamma or is_Gamma_too_fast}
+    return tuple(doubt for doubt, holds in doubts.items() if holds)
+
+
+def _residuals_of(curves: Sequence[Curve]) -> Residuals:
+    return lambda logs: np.concatenate([curve.fitted(logs) - curve.amplitude for curve in curves])
 
 
 def fit_decays(decays: Sequence[Decay]) -> JointFit | None:
     """None unless there are two wavelengths or more.
 
-    The errors hold the noise, and the jackknife over the wavelengths, which shows how well one pair serves them all.
+    The errors hold the noise, the misfit, and the jackknife over the wavelengths, which shows how well one pair serves
+    them all.
     """
     distinct = list({round(decay.wavelength, 6): decay for decay in decays if len(decay.time) > 1}.values())
     if len(distinct) < 2:
@@ -106,22 +126,21 @@ def fit_decays(decays: Sequence[Decay]) -> JointFit | None:
         amplitude = decay.at(time)
         curves.append(Curve(decay.wavelength, time, amplitude.value, eta=decay.eta))
         deviations.append(amplitude.deviations)
-    best = _best(curves)
+    residuals = _residuals_of(curves)
+    best = least_squares(residuals, starts_for(residuals, curves))
+    misfit = float(np.sqrt(np.mean(best.fun**2)))
 
     replicates = max(map(len, deviations))
     changes = np.hstack([np.pad(each, ((0, replicates - len(each)), (0, 0))) for each in deviations])
-    noise = np.linalg.norm(changes @ np.linalg.pinv(best.jac).T, axis=0)
-    without_one = [_best(curves[:k] + curves[k + 1 :], best.x).x for k in range(len(curves))]
-    scatter = math.sqrt(len(curves) - 1) * np.std(without_one, axis=0)
-    return _fit(best.x, np.hypot(noise, scatter), curves)
+    of_the_noise = np.linalg.norm(changes @ np.linalg.pinv(best.jac).T, axis=0)
+    of_the_misfit = errors_of_logs(best.jac, max(misfit, PRECISION))
+    without_one = [least_squares(_residuals_of(curves[:k] + curves[k + 1 :]), [best.x]).x for k in range(len(curves))]
+    of_the_wavelengths = math.sqrt(len(curves) - 1) * np.std(without_one, axis=0)
+    log_errors = np.linalg.norm([of_the_noise, of_the_misfit, of_the_wavelengths], axis=0)
 
-
-def fit_measured(curves: Sequence[Curve], has_errors: bool) -> JointFit | None:
-    """None if there are too few points. Errors that are missing or too small are taken from the points' scatter."""
-    freedom = sum(np.count_nonzero(curve.time) for curve in curves) - 2
-    if freedom < 1:
-        return None
-    best = _best(sorted(curves, key=lambda curve: -curve.time.max()))
-    reduced = 2 * best.cost / freedom
-    variances = np.linalg.norm(np.linalg.pinv(best.jac, rcond=0), axis=1) ** 2
-    return _fit(best.x, np.sqrt(variances * (max(reduced, 1) if has_errors else reduced)), curves)
+    D, Gamma = np.exp(best.x).tolist()
+    D_error, Gamma_error = (np.exp(best.x) * log_errors).tolist()
+    of_the_form = [f"the misfit is {misfit:.1%}"] if misfit > POOR_MISFIT else []
+    doubts = (*of_the_form, *unresolved(log_errors, is_too_fast(Gamma, curves)))
+    wavelengths = tuple(sorted(curve.wavelength for curve in curves))
+    return JointFit(D, D_error, Gamma, Gamma_error, misfit, wavelengths, doubts)

@@ -1,16 +1,12 @@
-"""The decay after release, its joint fit, and a user's measurements beside it."""
-
-import csv
+"""The decay after release, and its joint fit."""
 
 import numpy as np
 import pytest
-from scipy.integrate import solve_ivp
-from support import miss, sets
+from support import miss, oscillator, rows_of, sets
 
-from oqcet_mpi import HydrodynamicFit, InputError, Model, plot, run, run_direct, transport
+from oqcet_mpi import HydrodynamicFit, Model, fit_hydrodynamics, plot, run, run_direct, transport
 from oqcet_mpi.analysis.decay import Decay, decay_of
 from oqcet_mpi.analysis.joint_fit import fit_decays
-from oqcet_mpi.analysis.measured import fits_by_temperature, read_measured
 from oqcet_mpi.channels.response.equations.decay import DecayLines
 from oqcet_mpi.checks.standard_input import standard_config
 from oqcet_mpi.results.result import opened
@@ -18,19 +14,6 @@ from oqcet_mpi.results.stored import Window
 from oqcet_mpi.spectra.estimate import Estimate
 
 DAMPED = "model.size=48 clusters.damping=auto spectrum.q=[[2,0],[3,0],[4,0]]"
-TABLE = [(0, 12, 1.0, 0.05), (1.5, 12, 0.75, 0.04), (0, 23.7, 1.0, 0.05), (2.5, 23.7, -0.125, 0.03)]
-
-
-def oscillator(D, Gamma, wavelength, time):
-    """n/n(0), by integrating its equation."""
-    stiffness = Gamma * D * (2 * np.pi / wavelength) ** 2
-    equation = lambda _, y: [y[1], -Gamma * y[1] - stiffness * y[0]]  # noqa: E731
-    return solve_ivp(equation, (0, time[-1]), [1, 0], t_eval=time, rtol=1e-10, atol=1e-12).y[0]
-
-
-def rows_of(path):
-    with open(path, encoding="utf-8") as file:
-        return list(csv.DictReader(file))
 
 
 @pytest.mark.parametrize(("D", "Gamma", "wavelength"), [(2, 1, 8), (2, 0.2, 24), (0.2, 3, 128)])
@@ -92,74 +75,41 @@ def test_one_pair_of_constants_is_recovered_and_a_drift_with_the_wavelength_show
     assert fit_decays(decays({12: 2})) is None
 
 
-def test_the_errors_of_a_fit_to_measurements_are_their_scatter(tmp_path):
-    random, time, fits = np.random.default_rng(3), np.linspace(0, 20, 12), []
-    truth = {wavelength: oscillator(2, 0.9, wavelength, time) for wavelength in (12, 20)}
-    for _ in range(25):
-        rows = [(t, w, a + 0.03 * random.normal(), 0.03) for w in truth for t, a in zip(time, truth[w], strict=True)]
-        np.savetxt(tmp_path / "data.txt", rows)
-        fits += fits_by_temperature(read_measured(tmp_path / "data.txt")[0]).values()
-    for name, true in (("D", 2), ("Gamma", 0.9)):
-        pulls = [(getattr(fit, name) - true) / getattr(fit, f"{name}_error") for fit in fits]
-        assert 0.6 < np.sqrt(np.mean(np.square(pulls))) < 1.4
+def made_up(curve, wavelengths, end):
+    time = np.linspace(0, end, 4001)
+    return [Decay(each, time, Estimate.exact(curve((2 * np.pi / each) ** 2, time)), eta=0) for each in wavelengths]
 
 
-def written(separator=",", titles="time,wavelength,amplitude,error", decimal=".", order=(0, 1, 2, 3), quote=""):
-    lines = [separator.join(titles.split(","))] if titles else []
-    lines += [separator.join(f"{quote}{row[k]:g}{quote}".replace(".", decimal) for k in order) for row in TABLE]
-    return "\n".join(lines) + "\n"
+def test_waves_too_long_to_show_the_relaxation_of_momentum_give_D_alone():
+    """Their curves are exponentials to 1e-3, from which a Γ of several hundred fits best."""
+    fit = fit_decays(made_up(lambda q2, t: np.minimum(1, np.exp(-3 * q2 * (t - 1 / 600))), (200, 280, 400), 2e4))
+    assert (fit.D, fit.doubts) == (pytest.approx(3, rel=1e-3), ("Γ is not resolved",))
 
 
-SAVED = {
-    "plain": written().encode(),
-    "no titles": written(titles="").encode(),
-    "Excel": b"\xef\xbb\xbf" + (written().replace("\n", ",,\r\n") + ",,,,,\r\n").encode(),
-    "German Excel": ("sep=;\n" + written(";", "Time (µs),Wavelength,Amplitude,Error", ",")).encode("cp1252"),
-    "Unicode text": written("\t", "t [ħ/J],λ,amplitude,amplitude error").replace("-", "−").encode("utf-16"),
-    "quoted commas": written(decimal=",", quote='"').encode(),
-    "savetxt": ("# run 7, 2 May\n# " + written("   ")).encode(),
-    "spaces and decimal commas": written(" ", decimal=",").encode(),
-    "comma and space": written(", ", titles="").replace("\n", "\r").encode(),
-    "other order": ("My run\n\n" + written(titles="Error,Amplitude,Time,Wave length", order=(3, 2, 0, 1))).encode(),
-    "pandas": "".join(f"{k - 1 if k else ''},{line}\n" for k, line in enumerate(written().split())).encode(),
-    "joined": written().replace("0,23.7", "time,wavelength,amplitude,error\n0,23.7").encode(),
-}
+def test_curves_that_depend_on_neither_constant_give_infinite_errors():
+    """Each is gone by its second point, but an echo keeps it going."""
+    fit = fit_decays(made_up(lambda q2, t: np.where(t < 1, 1, 0.02 * np.cos(t / 9)), (12, 24), 4e4))
+    assert min(fit.D_error / fit.D, fit.Gamma_error / fit.Gamma) > 0.5
+    assert "D is not resolved" in fit.doubts
 
 
-@pytest.mark.parametrize("name", SAVED)
-def test_a_table_reads_the_same_however_it_was_saved(tmp_path, name):
-    (tmp_path / "data.csv").write_bytes(SAVED[name])
-    series, notes = read_measured(tmp_path / "data.csv")
-    read = [
-        (t, each.wavelength, a, e)
-        for each in series
-        for t, a, e in zip(each.time, each.amplitude, each.error, strict=True)
-    ]
-    assert (read, notes) == (TABLE, [])
+def test_a_peak_below_the_first_frequency_gives_D_only_with_the_static_response():
+    q, omega = 2 * np.pi / 200, np.linspace(0, 0.14, 8)
+    chi = HydrodynamicFit(0.047, 1.28, 1.1).chi(q, omega) * (1 + 0.002 * omega / omega[-1])
+    assert "below the first frequency" in fit_hydrodynamics(q, omega, chi).doubts[0]
+    fit = fit_hydrodynamics(q, omega, chi, chi_c=0.047)
+    assert (fit.D, fit.doubts) == (pytest.approx(1.28, rel=0.003), ())
 
 
-@pytest.mark.parametrize(
-    ("data", "words"),
-    [
-        (b"", "has no row"),
-        (b"PK\3\4", "Save it as CSV"),
-        (b"a,b,c\n1,12,3\n", "needs columns named time, wavelength and amplitude"),
-        (b"time,wavelength,amplitude\n1,12,3\n2,12,oops\n", "in line 3 .* the amplitude must be a finite number"),
-        (b"time,wavelength,amplitude\n-1,12,3\n", "the time must be at least 0"),
-        (b"1,12,1\n" * 10**6, "larger than 4 MiB"),
-    ],
-    ids=range(6),
-)
-def test_a_bad_table_is_refused_with_its_line(tmp_path, data, words):
-    (tmp_path / "data.csv").write_bytes(data)
-    with pytest.raises(InputError, match=words):
-        read_measured(tmp_path / "data.csv")
-
-
-def test_gaps_and_absolute_amplitudes_are_told_of(tmp_path):
-    (tmp_path / "data.csv").write_text("t,T,wavelength,amplitude\n0,2,12,0.2\n1,2,12,\n2,2,12,0.1\n")
-    (series,), notes = read_measured(tmp_path / "data.csv")
-    assert (series.amplitude.tolist(), series.temperature, len(notes)) == ([1, 0.5], 2, 2)
+@pytest.mark.slow
+def test_at_long_waves_the_spectrum_and_the_early_decay_have_the_D_of_the_dc_limit(tmp_path):
+    """All three differ from it by q² times the mean free path squared, which is 1e-3 here."""
+    case = "model.size=[400,32] model.temperature=2 clusters.shape=torus5 clusters.vectors=24 spectrum.q=[2,0]"
+    config = standard_config(f"{case} spectrum.omega={{stop=0.1,count=21}} spectrum.eta=0")
+    (row,) = transport(run_direct(config, tmp_path, quiet=True))
+    early, later = row._decay.at([40, 60]).value
+    assert pytest.approx(row.dc_D, rel=0.01) == row.fit.D
+    assert np.log(early / later) / 20 / (2 * np.pi / 200) ** 2 == pytest.approx(row.dc_D, rel=0.01)
 
 
 @pytest.mark.slow
