@@ -29,6 +29,8 @@ def separator_of(lines: list[str]) -> str | None:
     for mark in "\t;":
         if 2 * sum(mark in line for line in numeric) > len(numeric):
             return mark
+    if not any("," in line for line in numeric):
+        return None
     spaced = sum(len(line.split()) > 2 and all(map(is_number, line.split())) for line in numeric)
     mostly_spaced = 2 * spaced >= len(numeric)
     ends_with_commas = any(", " in line for line in numeric[-1:])
