@@ -1,7 +1,7 @@
 """The transport constants of charge and spin waves as text, and as rows of transport.csv."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -9,7 +9,8 @@ from ..basics.report import percent, table, with_error
 from ..values.parity import PARITIES
 from .coefficient_tables import NOT_RESOLVED, doubt_columns, shown
 from .hydrodynamics import HydrodynamicFit
-from .joint_fit import JointFit
+from .joint_fit import NO_FIT, NO_GAMMA, JointFit
+from .measured.fit import DataFit
 from .transport_row import Transport, by_physics
 
 STATIC_NAMES = {"charge": "compressibility", "spin": "spin susceptibility"}
@@ -70,7 +71,7 @@ def wave_columns(row: Transport, unit: float, units: str) -> dict[str, Any]:
 
 
 def _joint_columns(row: Transport, unit: float) -> dict[str, Any]:
-    joint = row.joint or JointFit(math.nan, math.nan, math.nan, math.nan, math.nan, ())
+    joint = row.joint or NO_FIT
     resistivity, error = row.joint_resistivity
     return {
         "joint_D": joint.D / unit,
@@ -88,9 +89,21 @@ def _verdict(doubts: tuple[str, ...]) -> str:
     return "poor: " + "; ".join(doubts) if doubts else "good"
 
 
-def joint_table(
-    rows: list[Transport], units: Callable[[Transport], float], measured: dict[float, JointFit]
-) -> list[str]:
+def data_columns(fit: DataFit, units: str) -> dict[str, Any]:
+    """The row of data_fit.csv."""
+    return {
+        "T": fit.temperature,
+        **{name: getattr(fit, name) for name in ("D", "D_error", "Gamma", "Gamma_error", "chi2")},
+        "verdict": _verdict(fit.doubts),
+        "degrees_of_freedom": fit.degrees_of_freedom,
+        "misfit": fit.misfit,
+        "wavelengths": " ".join(f"{each:.6g}" for each in fit.amplitudes),
+        "amplitudes": " ".join(f"{each:.6g}" for each in fit.amplitudes.values()),
+        "units": units,
+    }
+
+
+def joint_table(rows: list[Transport], units: Callable[[Transport], float], measured: Sequence[DataFit]) -> list[str]:
     """A line for each physics with a joint fit, and for the `measured` one of each temperature. Or no table."""
     lines = []
     for own in by_physics(rows).values():
@@ -99,16 +112,20 @@ def joint_table(
             eta = max(each.release_eta for each in own) / unit
             place = [row.label or "-", row.config.model.temperature / unit, eta]
             lines.append(place + _joint_cells(row.joint, unit, with_error(*row.joint_resistivity)))
-    for temperature, fit in measured.items():
-        lines.append(["your data", temperature or "-", "-", *_joint_cells(fit, 1.0, resistivity="-")])
+    for fit in measured:
+        *cells, verdict = _joint_cells(fit, 1.0, resistivity="-")
+        if math.isfinite(fit.chi2) and "χ²" not in verdict:
+            verdict += f" (χ² is {fit.chi2:.3g} for {fit.degrees_of_freedom} degrees of freedom)"
+        lines.append(["your data", fit.temperature, "-", *cells, verdict])
     header = ["result", "T", "η", "λ", "D", "Γ", "resistivity", "misfit", "fit"]
     return [f"One D and Γ for the decay at all wavelengths\n{table(header, lines)}"] if lines else []
 
 
 def _joint_cells(fit: JointFit, unit: float, resistivity: str) -> list[Any]:
     wavelengths = " to ".join(dict.fromkeys(f"{each:.4g}" for each in (fit.wavelengths[0], fit.wavelengths[-1])))
-    constants = [with_error(fit.D / unit, fit.D_error / unit), with_error(fit.Gamma / unit, fit.Gamma_error / unit)]
-    return [wavelengths, *constants, resistivity, percent(fit.misfit), _verdict(fit.doubts)]
+    D = with_error(fit.D / unit, fit.D_error / unit)
+    Gamma = "-" if NO_GAMMA in fit.doubts else with_error(fit.Gamma / unit, fit.Gamma_error / unit)
+    return [wavelengths, D, Gamma, resistivity, percent(fit.misfit), _verdict(fit.doubts)]
 
 
 def _place(row: dict[str, Any]) -> list[Any]:
