@@ -9,6 +9,7 @@ from functools import cache
 from pathlib import Path
 
 THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
+ALONE = "OQCET_ALONE"  # holds the id of a process that has left the others
 # The variables of mpiexec come first: inside a SLURM job they describe the ranks, and SLURM's its daemons.
 # Cray's PALS tells only how many processes this node has.
 SIZE_AND_RANK = (
@@ -85,6 +86,15 @@ def launched_as() -> tuple[int, int] | None:
             return max(int(count), int(place) + 1), int(place)
     place = os.environ.get("PALS_RANKID", "")  # an older PALS tells nothing else
     return (int(place) + 1, int(place)) if place.isdigit() else None
+
+
+def leave_the_others() -> None:
+    """This process goes on alone, so it must not start MPI, which would wait for all that the launcher has started."""
+    os.environ[ALONE] = str(os.getpid())
+
+
+def has_left_the_others() -> bool:
+    return os.environ.get(ALONE) == str(os.getpid())
 
 
 def how_to_get_mpi() -> str:

@@ -7,7 +7,14 @@ from collections.abc import Sequence
 from contextlib import ExitStack, redirect_stderr, redirect_stdout
 
 from ..basics.errors import describe_failure
-from ..basics.launch import collect_garbage_rarely, how_to_get_mpi, launched_as, launcher_mismatch, limit_threads
+from ..basics.launch import (
+    collect_garbage_rarely,
+    how_to_get_mpi,
+    launched_as,
+    launcher_mismatch,
+    leave_the_others,
+    limit_threads,
+)
 from ..parallel.signals import catching_signals
 from ..parallel.slurm import suitable_launcher
 from .parser import make_parser
@@ -46,6 +53,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
 
 def _alone(options: Namespace) -> int:
+    if launched_as():
+        leave_the_others()
     try:
         from . import serial_commands
 

@@ -1,15 +1,17 @@
 """The results to be drawn, the choices made for them, and what the curves of all channels share."""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from os import PathLike
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
 
 from ..analysis.coefficients import Coefficients
+from ..analysis.decay import Decay
+from ..analysis.measured.fit import DataFit
+from ..analysis.measured.reading import Measured
 from ..basics.arrays import Array, Pair
 from ..basics.errors import InputError
 from ..basics.report import merged
@@ -21,6 +23,26 @@ from ..spectra.spectrum import Spectrum
 from .style import PALETTE, Units, after_label, colour, dashes, mark_zero
 
 BLACK = PALETTE.index("#000000")  # for the σ of a single result, beside whose waves it stands
+
+
+class YourData(NamedTuple):
+    """The `fits` of a user's measurements, in the units shown, and what their `columns` were taken for.
+
+    For each physics, `our_decays` has the measured wavelengths that its results lack.
+    """
+
+    fits: Sequence[DataFit] = ()
+    our_decays: Mapping[str, list[Decay]] = {}
+    columns: str = ""
+    warnings: Sequence[str] = ()
+
+    @property
+    def curves(self) -> list[Measured]:
+        """Each over its amplitude at t = 0."""
+        return [curve for fit in self.fits for curve in fit._relative_curves()]
+
+
+NO_DATA = YourData()
 
 
 @dataclass
@@ -36,7 +58,7 @@ class Drawing:
     hopping: bool = False
     against: str | None = None
     at: Sequence[float] | None = None
-    data: str | PathLike[str] | None = None
+    data: YourData = NO_DATA
 
     def __post_init__(self) -> None:
         self.configs: list[Config] = [result.config for _, result in self.results]

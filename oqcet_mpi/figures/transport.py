@@ -1,6 +1,6 @@
 """The figures of `oqcet transport`."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from itertools import product
 from typing import Any
 
@@ -9,7 +9,11 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from ..analysis.hydrodynamics import HydrodynamicFit
+from ..analysis.joint_fit import NO_FIT, NO_GAMMA, JointFit
+from ..analysis.measured.fit import DataFit
 from ..analysis.transport_row import Transport, by_physics
+from ..basics.arrays import Array
+from ..results.series import TEMPERATURE
 from .chart import Chart
 from .coefficients import NOT_SETTLED, UNSETTLED
 from .style import (
@@ -34,6 +38,7 @@ COMPARISONS: dict[str, tuple[str, dict[str, Any]]] = {
     "isolated_cluster": ("isolated cluster", {"linestyle": "--", "linewidth": 0.8}),
 }
 YOURS: dict[str, Any] = {"linestyle": "-.", "linewidth": 0.8}
+MEASURED: dict[str, Any] = {"marker": "D", "ms": 4.5, "color": "black", "linestyle": "none", "zorder": 4}
 DC_LIMIT: dict[str, Any] = {"linestyle": "--", "linewidth": 0.8, "marker": "x", "ms": 4}
 FITS: dict[bool, dict[str, Any]] = {
     False: {"linestyle": "--", "linewidth": 0.9},
@@ -74,13 +79,15 @@ def _draw_fits(
     axes.set_title(f"η {'up to' if len(etas) > 1 else '='} {max(etas):.3g}", loc="right", fontsize=8)
 
 
-def fits_figures(rows: list[Transport], units: Units, overlay: HydrodynamicFit | None) -> Iterator[Figure]:
+def fits_figures(
+    rows: list[Transport], units: Units, overlay: HydrodynamicFit | None, on_a_page: int = MOST_PANELS
+) -> Iterator[Figure]:
     """Pages of the spectra and their fits, with the waves of a result in one panel. `overlay` is in the units shown."""
     wavelengths = sorted({round(row.wavelength, 6) for row in rows})
     shades = {wavelength: colour(number) for number, wavelength in enumerate(wavelengths)}
     groups = list(by_physics(rows).values())
-    for first in range(0, len(groups), MOST_PANELS):
-        page = groups[first : first + MOST_PANELS]
+    for first in range(0, len(groups), on_a_page):
+        page = groups[first : first + on_a_page]
         with styled():
             figure, all_axes = panels_of_results(len(page))
             for axes, own in zip(all_axes, page, strict=True):
@@ -93,7 +100,7 @@ def fits_figures(rows: list[Transport], units: Units, overlay: HydrodynamicFit |
             if overlay is not None:
                 entries.plot([], [], color="0.3", label="your values", **YOURS)
             shared_legend(figure)
-            part = f"results {first + 1} to {first + len(page)} of {len(groups)}" if len(groups) > MOST_PANELS else ""
+            part = f"results {first + 1} to {first + len(page)} of {len(groups)}" if len(groups) > on_a_page else ""
             title(figure, [row.config for own in page for row in own], units, part)
         yield figure
 
@@ -150,8 +157,8 @@ def trends_figure(chart: Chart[Transport]) -> Figure:
         return chart.finish(figure)
 
 
-def hydrodynamics_figure(chart: Chart[Transport]) -> Figure:
-    """D and Γ of the joint fits, χ_c and the resistivity. The dc limit stands beside the fits."""
+def hydrodynamics_figure(chart: Chart[Transport], yours: Sequence[DataFit] = ()) -> Figure:
+    """D and Γ of the joint fits, χ_c and the resistivity. The dc limit and the fits of `yours` stand beside them."""
     static = chart.static_symbol
     quantities = [("D", 1), (r"\Gamma", 1), (static, -1), (rf"\rho = 1/{static} D", 0)]
     with styled():
@@ -159,11 +166,12 @@ def hydrodynamics_figure(chart: Chart[Transport]) -> Figure:
         for number, (name, series) in enumerate(chart.series):
             _draw_joint_fits(all_axes, chart, series, colour(number))
             all_axes[0].plot([], [], "o-", color=colour(number), ms=4, label=name or "one fit of all wavelengths")
+        _draw_measured(all_axes[:2], chart, [fit for fit in yours if np.isfinite(fit.D)])
         for axes, (symbol, power) in zip(all_axes, quantities, strict=True):
             chart.label_axes(axes, chart.units.of(symbol, power))
             axes.set_ylim(bottom=0)
         all_axes[-1].set_ylabel(all_axes[-1].get_ylabel() + transport_unit(chart.configs, inverse=True))
-        if any(row.joint and row.joint.doubts for row in chart.rows):
+        if any(fit and fit.doubts for fit in [*(row.joint for row in chart.rows), *yours]):
             all_axes[0].plot([], [], "o", color="0.3", ms=4, markerfacecolor="white", label="poor fit")
         if any(row.dc_conductivity > 0 for row in chart.rows):
             all_axes[0].plot([], [], color="0.3", label="dc limit", **DC_LIMIT)
@@ -172,14 +180,36 @@ def hydrodynamics_figure(chart: Chart[Transport]) -> Figure:
         return chart.finish(figure)
 
 
+def _constants(fit: JointFit) -> Array:
+    """D and Γ, each with an error that keeps it above zero. A Γ that is not resolved may have any size, and is NaN."""
+    Gamma = np.nan if NO_GAMMA in fit.doubts else fit.Gamma
+    return np.array([(fit.D, min(fit.D_error, fit.D)), (Gamma, min(fit.Gamma_error, Gamma))])
+
+
+def _draw_measured(of_D_and_Gamma: list[Axes], chart: Chart[Transport], fits: list[DataFit]) -> None:
+    """A fit is a point at its temperature, or a band where it has no place along the axis."""
+    is_a_point = [chart.axis == TEMPERATURE and np.isfinite(fit.temperature) for fit in fits]
+    for fit, has_a_place in zip(fits, is_a_point, strict=True):
+        for axes, (value, error) in zip(of_D_and_Gamma, _constants(fit), strict=True):
+            if has_a_place:
+                axes.errorbar(fit.temperature, value, error, mfc="white" if fit.doubts else "black", **MEASURED)
+            elif np.isfinite(value):
+                axes.axhspan(value - error, value + error, color="black", alpha=0.15, linewidth=0)
+                axes.axhline(value, color="black", linestyle=":" if fit.doubts else "-", linewidth=0.9)
+    if any(is_a_point):
+        of_D_and_Gamma[0].plot([], [], label="your data", **MEASURED)
+    if not all(is_a_point):
+        of_D_and_Gamma[0].plot([], [], color="black", linewidth=0.9, label="your data")
+
+
 def _draw_joint_fits(all_axes: list[Axes], chart: Chart[Transport], series: list[Transport], shade: str) -> None:
     D, Gamma, chi, rho = all_axes
     rows, x, unit = chart.along(series)
-    fits = [row.joint for row in rows if row.joint is not None]
+    fits = [row.joint or NO_FIT for row in rows]
     poor = np.array([bool(fit.doubts) for fit in fits])
     fitted = {
-        D: np.transpose([(fit.D, fit.D_error) for fit in fits]) / unit,
-        Gamma: np.transpose([(fit.Gamma, fit.Gamma_error) for fit in fits]) / unit,
+        D: np.transpose([_constants(fit)[0] for fit in fits]) / unit,
+        Gamma: np.transpose([_constants(fit)[1] for fit in fits]) / unit,
         rho: np.transpose([row.joint_resistivity for row in rows]),
     }
     for axes, (values, errors) in fitted.items():

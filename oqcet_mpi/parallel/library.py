@@ -2,12 +2,15 @@
 
 from typing import TYPE_CHECKING
 
+from ..basics.launch import has_left_the_others
 from .slurm import start_mpi
 
 MISSING: str | None = None  # why there is no MPI
 
 if TYPE_CHECKING:
     from mpi4py import MPI
+elif has_left_the_others():
+    from . import serial as MPI
 else:
     try:
         MPI = start_mpi()
