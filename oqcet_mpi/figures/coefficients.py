@@ -17,7 +17,8 @@ from .style import colour, mark_zero, marker, panels, styled, transport_unit
 
 LORENZ_OF_A_METAL = np.pi**2 / 3
 SINGLE_TORUS: dict[str, Any] = {"linestyle": ":", "linewidth": 0.8, "ms": 3, "alpha": 0.6, "markerfacecolor": "white"}
-KELVIN: dict[str, Any] = {"linestyle": "--", "linewidth": 0.9, "marker": "_"}
+COMPUTED: dict[str, Any] = {"linewidth": 1.6, "ms": 4.5}
+KELVIN: dict[str, Any] = {"linestyle": "--", "linewidth": 0.7, "marker": "_", "ms": 3, "alpha": 0.45, "zorder": 1}
 UNSETTLED: dict[str, Any] = {"linestyle": "none", "marker": "o", "ms": 9, "color": "firebrick", "fillstyle": "none"}
 NOT_SETTLED = "not settled with τ"
 NOT_THE_LIMIT = "a single torus is not the limit of a large one"
@@ -76,11 +77,11 @@ class DcChart(Chart[Coefficients]):
     def _look(self, number: int, label: str, shape: str) -> dict[str, Any]:
         if self.has_limits and shape in self.tori:
             return SINGLE_TORUS | {"marker": marker(1 + self.tori.index(shape))}
-        return {"marker": marker(0 if self.has_limits else number), "ms": 4, "label": label}
+        return COMPUTED | {"marker": marker(0 if self.has_limits else number), "label": label}
 
     def _explain_shapes(self, axes: Axes) -> None:
         if self.has_limits:
-            axes.plot([], [], color="0.3", marker=marker(0), ms=4, label=EXTRAPOLATED)
+            axes.plot([], [], color="0.3", marker=marker(0), label=EXTRAPOLATED, **COMPUTED)
             for number, shape in enumerate(self.tori, 1):
                 axes.plot([], [], color="0.3", marker=marker(number), label=shape, **SINGLE_TORUS)
 
@@ -104,7 +105,7 @@ class DcChart(Chart[Coefficients]):
             x, values, _ = self.points(rows, "kelvin")
             axes.plot(x, values, color=colour(number), **KELVIN)
         mark_zero(axes)
-        axes.legend(axes.plot([], [], color="0.3", **KELVIN), ["Kelvin formula"])
+        axes.legend(axes.plot([], [], color="0.3", **KELVIN), ["Kelvin's estimate"])
 
 
 def currents_figure(chart: DcChart, names: tuple[str, ...]) -> Figure:

@@ -17,12 +17,14 @@ from ..config.sections import Config, channel_of
 from ..spectra.labelled import energy_unit, unit_name
 from ..storage.files import write_bytes
 from ..values.captions import describe_clusters, describe_model
+from ..values.choices import FIGURE_FORMATS
 from ..values.drive import DrivenModel
 from ..values.model import Model
 from ..values.parity import PARITIES
 
 MOST_PANELS, LONGEST_LEGEND = 48, 8
-FORMATS = (".png", ".pdf", ".svg")
+FORMATS = tuple(f".{name}" for name in FIGURE_FORMATS)
+SCREEN_DPI = 150
 PALETTE = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#882255", "#999933")
 STYLE = {
     "font.size": 9,
@@ -186,14 +188,17 @@ def wave_name(model: Model, q: Array) -> str:
     return f"q = ({x / np.pi:.3g}, {y / np.pi:.3g})π"
 
 
-def save(figure: Figure, path: Path) -> list[Path]:
-    """In the format of the path's suffix, or without one as PNG and PDF."""
+def save(figure: Figure, path: Path, formats: Sequence[str] | None = None) -> list[Path]:
+    """In the format of the path's suffix, and in the `formats`. Without either it is PNG and PDF."""
     if path.suffix.lower() in (".jpg", ".jpeg", ".eps", ".h5", ".toml", ".csv", ".json"):
         raise InputError(f"a figure's name must end in {', '.join(FORMATS)} or in none of these; got {path}.")
-    paths = [path] if path.suffix.lower() in FORMATS else [Path(f"{path}{suffix}") for suffix in FORMATS[:2]]
+    if path.suffix.lower() in FORMATS:
+        paths = list(dict.fromkeys([path, *(path.with_suffix(f".{name}") for name in formats or ())]))
+    else:
+        paths = [Path(f"{path}.{name}") for name in dict.fromkeys(formats or FIGURE_FORMATS[:2])]
     for target in paths:
         buffer = io.BytesIO()
         with matplotlib.rc_context({"pdf.fonttype": 42}):
-            figure.savefig(buffer, format=target.suffix[1:].lower(), dpi=150)
+            figure.savefig(buffer, format=target.suffix[1:].lower(), dpi=max(figure.dpi, SCREEN_DPI))
         write_bytes(target, buffer.getbuffer())
     return paths

@@ -7,7 +7,7 @@ from pathlib import Path
 from ..values.channel_table import ALL_KINDS, CURVES
 from ..values.choices import DRIVEN_CURVES, DRIVEN_KINDS, TRANSPORT_FIGURES
 
-FIGURE = re.compile(rf"({'|'.join([*ALL_KINDS, *TRANSPORT_FIGURES, *DRIVEN_KINDS])})(-\d+)?\.(png|pdf|gif)")
+FIGURE = re.compile(rf"({'|'.join([*ALL_KINDS, *TRANSPORT_FIGURES, *DRIVEN_KINDS])})(-\d+)?\.(png|pdf|svg|gif)")
 TABLE = re.compile(rf"({'|'.join([*CURVES, *DRIVEN_CURVES])}|transport|release)\.csv")
 FIRST_COLUMN = b"label,"  # of each of our tables; a user's measurements may have the same name
 

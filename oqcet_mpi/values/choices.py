@@ -1,6 +1,16 @@
 """Names that both the command line and the API accept. Importing this starts neither MPI nor NumPy."""
 
-TRANSPORT_FIGURES = ("transport", "trends", "hydrodynamics", "dc", "coefficients", "diffusion", "thermodynamics")
+# The figures of oqcet transport, each with the flags of oqcet plot that act on it.
+OF_WAVES = "--eta --eta-max --length --q"
+TRANSPORT_FIGURES = {
+    "transport": f"{OF_WAVES} --overlay",
+    "trends": f"{OF_WAVES} --against",
+    "hydrodynamics": f"{OF_WAVES} --against --data",
+    "dc": f"{OF_WAVES} --against",
+    "coefficients": "--against",
+    "diffusion": "--against",
+    "thermodynamics": "--against",
+}
 BENCH_CASES = (
     "step",
     "chains",
@@ -21,6 +31,8 @@ BENCH_CASES = (
     "pair",
 )
 DEFAULT_BENCH_CASES = BENCH_CASES[:6]
+LOGARITHMIC = ("x", "y", "xy")
+FIGURE_FORMATS = ("png", "pdf", "svg")
 UNITS = ("input", "hopping")
 DIAGNOSTICS = ("charge", "energy", "largest_rate", "mismatch")
 AGAINST = ("temperature", "density", "U", "next_hopping", "mu")
