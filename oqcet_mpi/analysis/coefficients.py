@@ -31,6 +31,8 @@ FindStatic = Callable[[StoredResult], tuple[float, float]]  # gives the χ_c or 
 class Coefficients:
     """The dc coefficients of one result, or their limit for a large torus. Energies are in the unit of the input.
 
+    Each of the `values` and `errors` is an attribute too, such as `seebeck` and `seebeck_error`.
+
     Attributes:
         label: What tells it from the others.
         config: That of the result, or for a limit that of its largest torus.
@@ -55,6 +57,13 @@ class Coefficients:
     _result: StoredResult = field(repr=False)
     unsettled: tuple[str, ...] = field(default=(), kw_only=True)
     shorter: dict[str, float] = field(default_factory=dict, kw_only=True)
+
+    def __getattr__(self, name: str) -> float:
+        """A quantity or its error, as in `row.seebeck` and `row.seebeck_error`."""
+        quantity = name.removesuffix("_error")
+        if quantity not in self.__dict__.get("values", ()):
+            raise AttributeError(f"these coefficients have no {name}")
+        return (self.values if name == quantity else self.errors)[quantity]
 
     @property
     def _origin(self) -> str:

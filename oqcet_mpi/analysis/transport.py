@@ -18,7 +18,7 @@ from ..results.series import TEMPERATURE, series_along
 from ..results.stored import StoredResult, Window
 from ..spectra.spectrum import SURVEYED, Spectrum
 from ..values.settings import ClusterSettings
-from .coefficients import dc_values_of, own_static
+from .coefficients import coefficients_of, dc_values_of, own_static
 from .compressibility import (
     SAME_Q,
     SHORTEST_WAVE,
@@ -59,12 +59,25 @@ def transport(
     eta: float | None = None,
     eta_max: float | None = None,
     length: float | None = None,
-) -> list[Transport]:
+) -> list[Any]:
     """Analyse results, folders or sweeps. Of a path or the whole zone, wavelengths near 32, 16 and 8 are taken.
 
+    Charge and spin give a `Transport` for each wave. Uniform currents, which have no waves, give their `Coefficients`.
     `eta`, `eta_max` and `length` are those of `Result.spectrum`; by default η = 5/length.
     """
-    return analyse_results(gather(results), False, q, Window(eta, eta_max, length))
+    everything = gather(results)
+    uniform, others = uniform_and_others(everything)
+    if uniform and not others:
+        return coefficients_of(uniform)
+    return analyse_results(everything, False, q, Window(eta, eta_max, length))
+
+
+def uniform_and_others(results: list[Labelled]) -> tuple[list[Labelled], list[Labelled]]:
+    """The results of uniform currents, and the others unless none of those has waves."""
+    uniform = [(label, result) for label, result in results if result.stored_spectrum._dc_values is not None]
+    others = [(label, result) for label, result in results if result.stored_spectrum._dc_values is None]
+    has_waves = any(channel_of(result.config).is_response for _, result in others)
+    return uniform, others if has_waves or not uniform else []
 
 
 def _with_waves(everything: list[Labelled]) -> tuple[list[Labelled], tuple[str, ...]]:
@@ -222,7 +235,7 @@ def _analyse(
     if result.dc is not None and np.count_nonzero(omega > 0) < FEWEST_FREQUENCIES:  # the dc limit needs no grid
         fit = HydrodynamicFit(math.nan, math.nan, math.nan, math.nan, ("too few frequencies",))
     else:
-        fit = fit_hydrodynamics(number, omega, chi, eta)
+        fit = fit_hydrodynamics(number, omega, chi, eta, chi_c=common["chi_c"])
     shown = decay.until_its_end() if len(decay.time) and not decay.eta else decay
     if abs(fit.chi_c - static) > CONSISTENT * abs(static) + error:
         fit = replace(fit, doubts=(*fit.doubts, "its χ_c is not the static one"))

@@ -14,6 +14,9 @@ from ..values.choices import (
     DRIVEN_CURVES,
     DRIVEN_KINDS,
     DRIVEN_SHAPES,
+    FIGURE_FORMATS,
+    LOGARITHMIC,
+    TRANSPORT_FIGURES,
     UNITS,
 )
 from ..version import VERSION
@@ -98,6 +101,23 @@ def _cut(parser: ArgumentParser) -> None:
 
 def _data(parser: ArgumentParser) -> None:
     parser.add_argument("--data", type=Path, metavar="CSV", help="your decays: time, wavelength, amplitude and error")
+    parser.add_argument("--hopping-hz", type=float, metavar="HZ", help="J/h, for --data in ms or nK")
+    parser.add_argument("--spacing-nm", type=float, metavar="NM", help="the lattice spacing, for --data in µm")
+    parser.add_argument("--overlay", type=float, nargs=3, metavar=("D", "GAMMA", "CHI_C"), help="your own values")
+
+
+def _paper(parser: ArgumentParser, has_panel: bool = True) -> None:
+    group = parser.add_argument_group("figures for a paper")
+    group.add_argument("--log", choices=LOGARITHMIC, help="the axes that are logarithmic")
+    group.add_argument("--xlim", type=float, nargs=2, metavar=("LOW", "HIGH"), help="the range of x in every panel")
+    group.add_argument("--ylim", type=float, nargs=2, metavar=("LOW", "HIGH"), help="the range of y in every panel")
+    if has_panel:
+        group.add_argument("--panel", type=int, metavar="N", help="keep only this panel, counted from 1")
+    else:
+        parser.set_defaults(panel=None)
+    group.add_argument("--no-title", action="store_true", help="leave out the title")
+    group.add_argument("--width", help="column, page, or a length such as 8.6cm or 3.4in")
+    group.add_argument("--format", choices=FIGURE_FORMATS, action="append", help="repeatable (default: png and pdf)")
 
 
 def _window(parser: ArgumentParser) -> None:
@@ -162,7 +182,7 @@ def make_parser() -> ArgumentParser:
     plot.add_argument("folders", type=Path, nargs="+", metavar="DIR")
     plot.add_argument(
         "--kind",
-        choices=list(dict.fromkeys([*ALL_KINDS, *DRIVEN_KINDS])),
+        choices=list(dict.fromkeys([*ALL_KINDS, *TRANSPORT_FIGURES, *DRIVEN_KINDS])),
         default="overview",
         help="default: an overview that suits the result",
     )
@@ -183,6 +203,7 @@ def make_parser() -> ArgumentParser:
     _cut(plot)
     _data(plot)
     _against(plot)
+    _paper(plot)
 
     export = command("export", "write curves as CSV")
     export.add_argument("folders", type=Path, nargs="+", metavar="DIR")
@@ -202,9 +223,9 @@ def make_parser() -> ArgumentParser:
     transport.add_argument("-o", "--output", type=Path, metavar="DIR", help="default: the first DIR")
     _window(transport)
     transport.add_argument("--units", choices=UNITS, default="input", help="of what is shown and given")
-    transport.add_argument("--overlay", type=float, nargs=3, metavar=("D", "GAMMA", "CHI_C"), help="your own values")
     _against(transport)
     _data(transport)
+    _paper(transport, has_panel=False)
 
     band = command("band", "repeat a result with resampled Monte Carlo bins, for an error band on χ")
     band.add_argument("folder", type=Path, metavar="DIR")

@@ -1,8 +1,9 @@
-"""The commands that one process does, without MPI or numba. Only those that draw import matplotlib."""
+"""The commands that one process does. Only those that draw import matplotlib."""
 
 from argparse import Namespace
 from collections.abc import Sequence
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -12,14 +13,16 @@ from ..basics.report import Reporter
 from ..config.unused import unused_flags
 from ..config.values import Broken, frequency_grid
 from ..reports.spectrum import write_spectrum
-from ..results.collection import gather
-from ..results.drives import are_driven, gather_runs, one_wave
+from ..results.drives import are_driven
 from ..results.export import Choices, write_curves
 from ..results.result import Result
 from ..results.stored import Window
 from ..storage.folder import DRIVE
-from ..values.choices import DRIVEN_KINDS
 from .examples import list_examples, list_keys, write_example
+
+if TYPE_CHECKING:
+    from ..figures.paper import Look
+    from ..reports.your_data import DataSource
 
 
 def _window(options: Namespace) -> Window:
@@ -48,68 +51,43 @@ def spectrum(options: Namespace) -> None:
     write_spectrum(options.folder, Reporter(not options.quiet), options.q, _window(options), omega, options.compare)
 
 
-def _plot_driven(options: Namespace) -> None:
-    from ..figures.driven.fields import write_movie
-    from ..figures.driven.kinds import DrivenDrawing, draw_driven
-    from ..figures.style import save
+def _look(options: Namespace) -> "Look":
+    from ..figures.paper import Look
 
-    report = Reporter()
-    runs = gather_runs(options.folders, options.label, report.warn)
-    drawing = DrivenDrawing(runs, options.field, options.times, one_wave(options.q), options.along, options.linear)
-    kind, target = options.kind, _target(options)
-    if kind == "movie":
-        paths = [target / "movie.gif" if target.is_dir() else target]
-        write_movie(runs, drawing.shown_field, paths[0])
-    else:
-        paths = save(draw_driven(drawing, kind), target / kind if target.is_dir() else target)
+    return Look(options.log, options.xlim, options.ylim, not options.no_title, options.width, options.panel)
 
-    flags = (
-        "field",
-        "times",
-        "q",
-        "along",
-        "linear",
-        "eta",
-        "eta_max",
-        "length",
-        "omega_range",
-        "against",
-        "at",
-        "data",
-    )
-    given = {name: getattr(options, name) for name in flags}
-    given |= {"compare": options.compare or None, "units": options.units != "input" or None}
-    report.warn(*unused_flags(given, DRIVEN_KINDS[kind], f"the figure is a driven lattice's {kind}"))
-    report.say("Wrote " + " and ".join(map(str, paths)))
+
+def _source(options: Namespace) -> "DataSource":
+    from ..reports.your_data import DataSource
+
+    return DataSource(options.data, options.hopping_hz, options.spacing_nm)
 
 
 def plot(options: Namespace) -> None:
-    from ..figures.drawing import Drawing
-    from ..figures.plots import draw
     from ..figures.style import save
+    from ..reports.plots import PlotChoices
 
-    if are_driven(options.folders):
-        return _plot_driven(options)
     report = Reporter()
-    report.warn(
-        *unused_flags(
-            {name: getattr(options, name) for name in ("field", "along", "linear")}, "", "this is no driven lattice"
-        )
-    )
-    hopping = options.units == "hopping"
-    results = gather(options.folders, options.label, hopping, report.warn)
-    choices = {name: getattr(options, name) for name in ("q", "times", "omega_range", "against", "at", "data")}
-    drawing = Drawing(results, window=_window(options), references=options.compare, hopping=hopping, **choices)
-    target = _target(options)
-    paths = save(draw(drawing, options.kind), target / options.kind if target.is_dir() else target)
-    report.warn(*drawing.warnings)
+    names = ("q", "compare", "times", "omega_range", "units", "against", "at", "overlay", "field", "along", "linear")
+    given = {name: getattr(options, name) for name in names}
+    choices = PlotChoices(window=_window(options), labels=options.label, source=_source(options), **given)
+    kind, target, look = options.kind, _target(options), _look(options)
+    if kind == "movie" and are_driven(options.folders):
+        paths = [target / "movie.gif" if target.is_dir() else target]
+        for_a_paper = vars(look) | {"title": None, "no_title": options.no_title or None, "format": options.format}
+        report.warn(*unused_flags(for_a_paper, "", "a movie is no figure for a paper"))
+        choices.write_movie(options.folders, paths[0], report.warn)
+    else:
+        figure = look.applied(choices.draw(options.folders, kind, report.warn, report.say))
+        paths = save(figure, target / kind if target.is_dir() else target, options.format)
     report.say("Wrote " + " and ".join(map(str, paths)))
 
 
 def transport(options: Namespace) -> None:
     from ..reports.transport import write_transport
 
-    choices = {name: getattr(options, name) for name in ("q", "units", "overlay", "against", "data")}
+    choices = {name: getattr(options, name) for name in ("q", "units", "overlay", "against")}
+    choices |= {"source": _source(options), "look": _look(options), "formats": options.format}
     write_transport(options.folders, _target(options), Reporter(), _window(options), **choices)
 
 
