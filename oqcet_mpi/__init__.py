@@ -14,7 +14,9 @@ from .version import VERSION as __version__
 
 if TYPE_CHECKING:
     from .analysis.coefficients import Coefficients, coefficients
+    from .analysis.datasets import to_xarray
     from .analysis.hydrodynamics import HydrodynamicFit, fit_hydrodynamics
+    from .analysis.measured.fit import DataFit, fit_data
     from .analysis.transport import transport
     from .analysis.transport_row import Transport
     from .channels.currents.spectrum import CurrentSpectrum
@@ -27,7 +29,7 @@ if TYPE_CHECKING:
     from .config.sections import Config
     from .equilibrium.exact import ExactLattice
     from .equilibrium.state import Equilibrium
-    from .figures.plots import movie, plot
+    from .reports.plots import movie, plot
     from .results.drive import DriveResult
     from .results.export import export
     from .results.result import Result
@@ -50,9 +52,11 @@ if launched_as():
 _HOMES = {
     "analysis.hydrodynamics": ("HydrodynamicFit", "fit_hydrodynamics"),
     "analysis.coefficients": ("Coefficients", "coefficients"),
+    "analysis.measured.fit": ("DataFit", "fit_data"),
+    "analysis.datasets": ("to_xarray",),
     "channels.currents.spectrum": ("CurrentSpectrum",),
     "results.export": ("export",),
-    "figures.plots": ("movie", "plot"),
+    "reports.plots": ("movie", "plot"),
     "sweeps.compare": ("compare",),
     "results.result": ("Result",),
     "channels.electron.spectrum": ("ElectronSpectrum",),
@@ -82,6 +86,7 @@ __all__ = [
     "Coefficients",
     "Config",
     "CurrentSpectrum",
+    "DataFit",
     "DriveConfig",
     "DriveResult",
     "ElectronSpectrum",
@@ -106,6 +111,7 @@ __all__ = [
     "doctor",
     "error_band",
     "export",
+    "fit_data",
     "fit_hydrodynamics",
     "load_config",
     "make_config",
@@ -115,6 +121,7 @@ __all__ = [
     "run_direct",
     "run_drive",
     "sweep",
+    "to_xarray",
     "transport",
     "validate",
 ]

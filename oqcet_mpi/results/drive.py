@@ -13,7 +13,7 @@ import numpy as np
 from ..basics.arrays import Array
 from ..basics.errors import InputError, OqcetError, StorageError
 from ..config.values import suggestion
-from ..spectra.labelled import import_xarray
+from ..spectra.labelled import energy_unit, import_xarray, labelled, unit_name
 from ..storage import folder as names
 from ..storage.drive import StoredDrive, check_same_drive, read_drive
 from ..storage.files import reading
@@ -161,8 +161,14 @@ class DriveResult:
         """An `xarray.Dataset` of all its datasets. It needs xarray."""
         values = {name: self[name] for name in self.names}
         x, y = map(np.arange, self.config.model.size)
+        energy = energy_unit(self.config.model)
+
+        def labels(name: str) -> dict[str, str]:
+            is_an_energy = "energy" in name or "current" in name
+            return labelled(name.replace("_", " "), unit_name(energy, -1 if name == "time" else int(is_an_energy)))
+
         return import_xarray().Dataset(
-            {name: (("time", "x", "y")[: array.ndim], array) for name, array in values.items()},
-            coords={"time": self.time, "x": x, "y": y},
+            {name: (("time", "x", "y")[: array.ndim], array, labels(name)) for name, array in values.items()},
+            coords={name: (name, axis, labels(name)) for name, axis in (("time", self.time), ("x", x), ("y", y))},
             attrs={"status": self.status},
         )

@@ -11,7 +11,7 @@ import numpy as np
 
 from ..basics.arrays import Array, Pair
 from ..basics.errors import InputError, OqcetError
-from ..config.sections import Config
+from ..config.sections import Config, channel_of
 from ..equilibrium.state import Equilibrium
 from ..spectra.labelled import dataset
 from ..spectra.spectrum import Spectrum
@@ -130,12 +130,20 @@ class Result:
         return self._run.density(time)
 
     def to_xarray(self) -> Any:
-        """An `xarray.Dataset` of χ_q(t) and the diagnostics, or of a direct result's spectrum. It needs xarray."""
-        if self.is_direct:
-            return self._stored.stored_spectrum.to_xarray()
-        values = {"chi": self.chi, "error": self.error, "dc": self.dc, **self.diagnostics}
+        """An `xarray.Dataset` of χ_q(t) and the diagnostics, or of a direct result's spectrum. It needs xarray.
+
+        It also has the relative `decay` after release and the dc coefficients, where the result has them.
+        """
         config = self.config
-        return dataset("time", self.time, self.q, values, config.model, config.probe.channel, {"status": self.status})
+        if self.is_direct:
+            data = self._stored.spectrum().to_xarray()
+        else:
+            values = {"chi": self.chi, "error": self.error, "dc": self.dc, **self.diagnostics}
+            data = dataset(
+                "time", self.time, self.q, values, config.model, config.probe.channel, {"status": self.status}
+            )
+        derived = getattr(channel_of(config).part("tables"), "variables", None)
+        return data if derived is None else data.assign(derived(self._stored))
 
     def references(self, q: Sequence[Pair] | Array | None = None) -> dict[str, Array]:
         """χ_q(t) of the "bubble", "rpa" and "hartree_fock" on this run's times."""

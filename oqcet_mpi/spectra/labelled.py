@@ -46,6 +46,10 @@ def unit_name(energy: str, power: int) -> str:
     return {0: "1", 1: energy, -1: "1/(4J)" if energy == "4J" else f"1/{energy}"}[power]
 
 
+def labelled(words: str, unit: str = "1") -> dict[str, str]:
+    return {"long_name": words, "units": unit}
+
+
 def import_xarray() -> Any:
     try:
         import xarray
@@ -65,6 +69,7 @@ def dataset(
     channel: str,
     notes: dict[str, str],
     known: Variables = VARIABLES,
+    is_a_path: bool = False,
 ) -> Any:
     """`axis` is "time" or "omega". Values that are None are left out."""
     xarray = import_xarray()
@@ -75,17 +80,23 @@ def dataset(
         units = unit_name(energy_unit(model), -(axis == "omega") if power is None else power)
         dimensions = ("q",) if name == "eta" else (axis, "q")[: np.ndim(value)]
         units = PARITIES[channel].conductivity_unit if "conduct" in words else units
-        return dimensions, value, {"long_name": words.format(channel), "units": units}
+        return dimensions, value, labelled(words.format(channel), units)
 
     coordinates: dict[str, Any] = {axis: variable(axis, grid)}
     for k, name in enumerate("xy"):
-        coordinates[f"m{name}"] = ("q", q[:, k], {"long_name": f"q{name} L{name} / 2π", "units": "1"})
+        coordinates[f"m{name}"] = ("q", q[:, k], labelled(f"q{name} L{name} / 2π"))
         if model is not None:
-            labels = {"long_name": f"wave vector along {name}", "units": "1/lattice spacing"}
+            labels = labelled(f"wave vector along {name}", "1/lattice spacing")
             coordinates[f"q{name}"] = ("q", model.wave_vectors(q)[:, k], labels)
     if model is not None and axis == "omega" and len(q) < model.sites:
-        labels = {"long_name": "distance along the wave vectors", "units": "1/lattice spacing"}
-        coordinates["distance"] = ("q", model.path_distance(q), labels)
+        coordinates["distance"] = _distance(model, q, is_a_path)
     notes = notes | {"channel": channel} | ({} if model is None else {"model": describe_model(model)})
     variables = {name: variable(name, value) for name, value in values.items() if value is not None}
     return xarray.Dataset(variables, coordinates, notes).set_xindex(["mx", "my"], WaveIndex)
+
+
+def _distance(model: Model, q: Array, is_a_path: bool) -> tuple[str, Array, dict[str, str]]:
+    """That of a list must not depend on its order, or two datasets could not be merged."""
+    if is_a_path:
+        return "q", model.path_distance(q), labelled("distance along the wave vectors", "1/lattice spacing")
+    return "q", np.hypot(*model.wave_vectors(q).T), labelled("distance from q = 0", "1/lattice spacing")

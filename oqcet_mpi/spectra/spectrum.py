@@ -88,6 +88,7 @@ class Spectrum:
     isotropic: bool = field(default=False, kw_only=True)
     _decays: Decays | None = field(default=None, kw_only=True, repr=False)
     _dc_values: DcValues | None = field(default=None, kw_only=True, repr=False)  # if it has found them all itself
+    _is_a_path: bool = field(default=False, kw_only=True, repr=False)
 
     _TABLES: ClassVar[tuple[str, ...]] = ("chi", "error")  # what has the shape (frequencies, wave vectors)
 
@@ -124,7 +125,7 @@ class Spectrum:
 
     def _dataset(self, values: dict[str, Any], channel: str, variables: Variables = VARIABLES) -> Any:
         notes = {"method": self.method, "warnings": "\n".join(self.warnings)}
-        return dataset("omega", self.omega, self.q, values, self.model, channel, notes, variables)
+        return dataset("omega", self.omega, self.q, values, self.model, channel, notes, variables, self._is_a_path)
 
 
 def interpolated(spectrum: Spectrum, omega: Array) -> Spectrum:

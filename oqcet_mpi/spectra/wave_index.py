@@ -36,6 +36,22 @@ class WaveIndex(Index):
     def equals(self, other: Index, **_: Any) -> bool:
         return isinstance(other, WaveIndex) and self.to_pandas_index().equals(other.to_pandas_index())
 
+    def join(self, other: "WaveIndex", how: str = "inner") -> "WaveIndex":
+        """Each wave vector once, and in this index's order as far as that goes."""
+        ours, theirs = self.to_pandas_index().unique(), other.to_pandas_index().unique()
+        waves = ours.union(theirs, sort=False) if how == "outer" else ours.intersection(theirs, sort=False)
+        joined = {}
+        for name, variable in self.variables.items():
+            joined[name] = Variable(self.dim, waves.get_level_values(name).to_numpy(variable.dtype), variable.attrs)
+        return WaveIndex(joined)
+
+    def reindex_like(self, other: "WaveIndex", **_: Any) -> dict[Hashable, Any]:
+        """Where each of the other's wave vectors first stands here, or −1."""
+        ours = self.to_pandas_index()
+        first_visits = np.flatnonzero(~ours.duplicated())
+        places = ours[first_visits].get_indexer(other.to_pandas_index())
+        return {self.dim: np.append(first_visits, -1)[places]}
+
     def rename(self, name_dict: Mapping[Hashable, Hashable], dims_dict: Mapping[Hashable, Hashable]) -> "WaveIndex":
         dim = dims_dict.get(self.dim, self.dim)
         return WaveIndex(

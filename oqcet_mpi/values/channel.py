@@ -5,7 +5,8 @@ more modules of that folder, and imports each only when it is needed:
 
     solve      CALCULATION, a subclass of `Calculation`
     record     write(file, spectrum) and read(file, config, **common), for its own part of spectrum.h5
-    tables     summary(spectrum, model, state) for the log, and columns(result, choices, doubts) for a CSV file
+    tables     summary(spectrum, model, state) for the log, and columns(result, choices, doubts) for a CSV file;
+               if it has more for xarray than its spectrum, also variables(result)
     figures    draw(drawing, kind)
 """
 

@@ -1,6 +1,9 @@
 """Uniform currents as lines of a log and as columns of a CSV file."""
 
+from typing import Any
+
 from ...analysis.coefficient_tables import CONVENTIONS, NOT_RESOLVED, TABLES
+from ...analysis.variables import coefficient_variables
 from ...basics.report import listing, with_error
 from ...results.export import Choices, Columns
 from ...results.stored import StoredResult
@@ -30,3 +33,7 @@ def columns(result: StoredResult, choices: Choices, doubts: list[str]) -> Column
         for each in (name, f"{name}_error"):
             values |= {f"re_{each}": getattr(spectrum, each).real, f"im_{each}": getattr(spectrum, each).imag}
     return values
+
+
+def variables(result: StoredResult) -> dict[str, Any]:
+    return coefficient_variables(result)

@@ -1,10 +1,13 @@
 """A response as lines of a log and as columns of a CSV file."""
 
+from typing import Any
+
 import numpy as np
 import scipy
 
 from ...analysis.compressibility import static_check
 from ...analysis.decay import error_of, known_decay
+from ...analysis.variables import coefficient_variables, decay_variables
 from ...basics.arrays import Array
 from ...basics.errors import InputError
 from ...basics.report import with_error
@@ -95,3 +98,7 @@ def _decay_columns(result: StoredResult, points: Array, choices: Choices, doubts
         columns |= {"amplitude": amplitude.value, "error": error_of(amplitude), "eta": decay.eta, "kx": kx, "ky": ky}
         parts.append({name: np.broadcast_to(values, time.shape) for name, values in columns.items()})
     return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+
+
+def variables(result: StoredResult) -> dict[str, Any]:
+    return decay_variables(result) | coefficient_variables(result)
