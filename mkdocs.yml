@@ -28,7 +28,7 @@ plugins:
             members_order: source
             separate_signature: true
 nav:
-  - From an input to a resistivity: index.md
+  - Getting started: index.md
   - Settings and accuracy: accuracy.md
   - Commands and keys: input.md
   - Python tutorial: tutorial.md
