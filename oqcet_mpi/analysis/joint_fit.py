@@ -72,11 +72,24 @@ def _relative(D: float, Gamma: float, wavelength: float, time: Array, eta: float
     return signal[1:] / signal[0]
 
 
+def _is_aliased(logs: Array, curves: Sequence[Curve]) -> bool:
+    """Whether every curve would have over half a period between its points, which then cannot tell its frequency."""
+    D, Gamma = np.exp(logs)
+
+    def is_too_coarse(curve: Curve) -> bool:
+        steps = np.diff(np.unique(curve.time))
+        frequency_squared = Gamma * D * (2 * np.pi / curve.wavelength) ** 2 - Gamma**2 / 4
+        return not len(steps) or frequency_squared > (np.pi / np.median(steps)) ** 2
+
+    return all(map(is_too_coarse, curves))
+
+
 def starts_for(residuals: Residuals, curves: Sequence[Curve]) -> list[Array]:
     longest = max(curves, key=lambda curve: curve.time.max())
     rates = SCANNED_RATES / longest.time.max()
     q = 2 * np.pi / longest.wavelength
     scanned = [np.log([rate / q**2, Gamma]) for rate, Gamma in product(rates, rates)]
+    scanned = [logs for logs in scanned if not _is_aliased(logs, curves)]
     return sorted(scanned, key=lambda logs: float(np.linalg.norm(residuals(logs))))[:STARTS]
 
 
@@ -96,13 +109,11 @@ def errors_of_logs(jacobian: Array, scatter: float) -> Array:
     return np.where(errors < SPAN, errors, np.inf)
 
 
-def is_too_fast(Gamma: float, curves: Sequence[Curve]) -> bool:
+def unresolved(logs: Array, log_errors: Array, curves: Sequence[Curve], has_errors: bool = False) -> tuple[str, ...]:
+    """Where the points have errors, those tell whether Γ is too fast for their times."""
+    of_D, of_Gamma = ~(log_errors < UNRESOLVED) | _is_aliased(logs, curves)
     first_time = min(curve.time[curve.time > 0].min(initial=np.inf) for curve in curves)
-    return bool(Gamma * first_time > FASTEST_RATE)
-
-
-def unresolved(log_errors: Array, is_Gamma_too_fast: bool) -> tuple[str, ...]:
-    of_D, of_Gamma = ~(log_errors < UNRESOLVED)
+    is_Gamma_too_fast = not has_errors and np.exp(logs[1]) * first_time > FASTEST_RATE
     doubts = {"D is not resolved": of_D, NO_GAMMA: of_Gamma or is_Gamma_too_fast}
     return tuple(doubt for doubt, holds in doubts.items() if holds)
 
@@ -141,6 +152,6 @@ def fit_decays(decays: Sequence[Decay]) -> JointFit | None:
     D, Gamma = np.exp(best.x).tolist()
     D_error, Gamma_error = (np.exp(best.x) * log_errors).tolist()
     of_the_form = [f"the misfit is {misfit:.1%}"] if misfit > POOR_MISFIT else []
-    doubts = (*of_the_form, *unresolved(log_errors, is_too_fast(Gamma, curves)))
+    doubts = (*of_the_form, *unresolved(best.x, log_errors, curves))
     wavelengths = tuple(sorted(curve.wavelength for curve in curves))
     return JointFit(D, D_error, Gamma, Gamma_error, misfit, wavelengths, doubts)

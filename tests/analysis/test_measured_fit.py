@@ -127,3 +127,17 @@ def test_data_under_the_name_of_one_of_our_tables_are_kept(here, oqcet):
     (here / "out").mkdir()
     saved("out/release.csv", truth())
     assert "write over your data" in oqcet("transport out --data out/release.csv -o out", code=2).err
+
+
+@pytest.mark.parametrize("more", [{}, {"error": 0.01}])
+def test_an_oscillation_between_evenly_spaced_times_is_not_taken_for_the_answer(more):
+    """With one period in each step, D = 262 and Γ = 2/3 pass through the same points."""
+    time = np.linspace(0, 10, 12)
+    (fit,) = fit_data({"time": time, "wavelength": 12, "amplitude": np.exp(-time / 3)} | more)
+    assert fit.D == pytest.approx((12 / (2 * np.pi)) ** 2 / 3, rel=1e-3)
+
+
+@pytest.mark.filterwarnings("error::RuntimeWarning", "ignore::UserWarning")
+@pytest.mark.parametrize("column", ["time", "amplitude"])
+def test_numbers_at_the_end_of_the_floating_point_range_give_a_poor_fit(column):
+    assert fit_data(truth() | {column: 1e-320 * truth()[column], "error": 0.04})[0].doubts

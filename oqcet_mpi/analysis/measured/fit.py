@@ -182,7 +182,7 @@ def _fit(series: Sequence[Measured]) -> DataFit:
         doubts = (f"χ² is {chi2:.3g} for {freedom} degrees of freedom",)
     elif errors is None and misfit > POOR_MISFIT and _is_systematic(differences):
         doubts = (f"the misfit is {misfit:.1%}, and no mere noise",)
-    doubts += joint_fit.unresolved(log_errors, errors is None and joint_fit.is_too_fast(Gamma, curves))
+    doubts += joint_fit.unresolved(best.x, log_errors, curves, has_errors=errors is not None)
 
     remedy = "are fitted without errors" if errors is None else "give them the largest error of their curve"
     warning = f"{_place(series)} have {lacking} points whose error is missing or as good as zero, so they {remedy}."

@@ -23,7 +23,7 @@ Data: TypeAlias = str | PathLike[str] | Mapping[str, Any]
 
 LARGEST_FILE = 1 << 22
 MOST_CURVES = 64
-LARGEST_NUMBER = 1e100
+SMALLEST_NUMBER, LARGEST_NUMBER = 1e-50, 1e100  # a smaller one counts as 0
 LEAST = {"time": 0, "wavelength": 2, "amplitude": -math.inf, "error": 0, "temperature": 0}
 
 
@@ -122,7 +122,7 @@ def _value(row: Row, place: int, name: str, factor: float, source: object) -> fl
         raise InputError(
             f"in line {row.line} of {source}, the {name} must be at least {LEAST[name]}; got {cell[:40]}{converted}."
         )
-    return value
+    return value if abs(value) > SMALLEST_NUMBER else 0.0
 
 
 def _rows_of_each_curve(values: dict[str, Array], is_complete: Array, source: object) -> list[Array]:
