@@ -134,7 +134,7 @@ def test_an_oscillation_between_evenly_spaced_times_is_not_taken_for_the_answer(
     """With one period in each step, D = 262 and Γ = 2/3 pass through the same points."""
     time = np.linspace(0, 10, 12)
     (fit,) = fit_data({"time": time, "wavelength": 12, "amplitude": np.exp(-time / 3)} | more)
-    assert fit.D == pytest.approx((12 / (2 * np.pi)) ** 2 / 3, rel=1e-3)
+    assert fit.D * (2 * np.pi / 12) ** 2 == pytest.approx(1 / 3, rel=1e-3)
 
 
 @pytest.mark.filterwarnings("error::RuntimeWarning", "ignore::UserWarning")

@@ -42,6 +42,7 @@ SAVED = {
     "parameters and no titles": ("U/J,7.4,n,0.82\n" + written(titles="")).encode(),
     "a row of units": written().replace("error\n", "error\nħ/J,sites,arb. u.,\n").encode(),
     "units twice": written(titles="t (1/J),λ,amplitude,error").replace("error\n", "error\n1/J,a,,\n").encode(),
+    "columns of words": "".join(f"atom,state,lab,day,{line}\n" for line in written().split()).encode(),
     "R": "".join(f"{k or ''} {line}\n" for k, line in enumerate(written(" ").splitlines())).encode(),
     "remarks": written(" ").replace("0.04", "0.04  # shot 17").encode(),
     "std": written(titles="tJ/ħ,lambda/a,Amp,std").encode(),

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterator
-from itertools import takewhile
+from itertools import pairwise, takewhile
 from typing import NamedTuple
 
 from ...basics.errors import InputError
@@ -60,11 +60,11 @@ def _without_its_end(row: Row) -> Row:
 
 
 def _is_data(row: Row) -> bool:
-    """A line such as U/J,7.4,n,0.82 has no more numbers than words."""
-    numbers = sum(is_number(cell.rstrip("% ")) for cell in row.cells)
-    words = sum(cell.lower() not in MISSING for cell in row.cells) - numbers
-    begins_with_numbers = len(row.cells) > 1 and all(map(is_number, row.cells[:2]))
-    return not is_comment(row) and (numbers > max(words, 1) or begins_with_numbers)
+    """A line of parameters, such as U/J,7.4,n,0.82, has a word before each of its numbers."""
+    cells = [cell for cell in row.cells if cell.lower() not in MISSING]
+    are_numbers = [is_number(cell.rstrip("% ")) for cell in cells]
+    has_two_in_a_row = any(first and second for first, second in pairwise(are_numbers))
+    return not is_comment(row) and (has_two_in_a_row or 2 * sum(are_numbers) > len(cells) > 1)
 
 
 def _width(row: Row) -> int:
