@@ -105,7 +105,7 @@ class DcChart(Chart[Coefficients]):
             x, values, _ = self.points(rows, "kelvin")
             axes.plot(x, values, color=colour(number), **KELVIN)
         mark_zero(axes)
-        axes.legend(axes.plot([], [], color="0.3", **KELVIN), ["Kelvin's estimate"])
+        axes.legend(axes.plot([], [], color="0.3", **KELVIN), ["Kelvin formula"])
 
 
 def currents_figure(chart: DcChart, names: tuple[str, ...]) -> Figure:
