@@ -63,6 +63,8 @@ class Hosts:
         """Start a command on so many ranks of each host. `on_b` are variables for the second host alone."""
         enter = ["nsenter", "-t", str(self.holders["a"].pid), "-n", "-u", "-i", "-m", f"--wd={os.getcwd()}"]
         options = ["--bind-to", "none", "--mca", "plm_rsh_agent", str(self.home / "agent")]
+        # The second host inherits nothing, and other BLAS kernels than the first's would round differently.
+        variables |= {name: value for name, value in os.environ.items() if name.startswith("OPENBLAS_")}
         command = ["env", "OMP_NUM_THREADS=1", *(f"{name}={value}" for name, value in variables.items())]
         first = ["--host", f"a:{ranks[0]}", "-n", str(ranks[0]), *command, *shlex.split(line)]
         second = ["--host", f"b:{ranks[1]}", "-n", str(ranks[1]), *command, *on_b.split(), *shlex.split(line)]
