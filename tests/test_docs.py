@@ -68,7 +68,7 @@ def follow(page, oqcet):
             Path(re.match(r"# (\S+\.toml)\n", text)[1]).write_text(text)
         elif language == "python":
             exec(text, names)
-        for line in text.splitlines() if language == "bash" else ():
+        for line in filter(None, text.splitlines()) if language == "bash" else ():
             program, *words = shlex.split(re.sub(r"^mpi(exec|run) -n 2", "", line), comments=True)
             if program == "oqcet":
                 warnings.append(oqcet(*words, *smaller(words)).err)
