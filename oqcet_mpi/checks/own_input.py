@@ -17,5 +17,5 @@ def case_for(config: Config | DriveConfig) -> str:
 
 
 def with_the_free_gas(config: Config) -> Config:
-    """As its equilibrium. A step costs the same from any."""
+    """The input with the free gas as its equilibrium, which is ready at once. A step costs the same from any."""
     return replace(config, equilibrium=EquilibriumSettings(source="free"))

@@ -6,7 +6,6 @@ from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 from time import perf_counter
-from typing import Any
 
 from ...basics.report import Reporter, as_duration, in_bytes
 from ...config.drive import make_drive_config
@@ -25,8 +24,7 @@ from ...workflows.drive import drive_job
 from ...workflows.drive_input import with_its_tables
 from ...workflows.job import Job
 from ..scratch import scratch_folder
-
-Figures = dict[str, Any]
+from .runner import Figures
 
 RELEASE = Path(__file__).parents[2] / "jobs/release.toml"
 UNEVEN_GAS = {
@@ -114,6 +112,7 @@ def _evolving(figures: Figures) -> float:
 
 def time_growth(comm: Comm, steps: int, scratch: Path) -> dict[int, Figures]:
     """With bonds, for each side of the lattice. The trap grows with that."""
+    # On 128×128, 164/128² is the 0.01 of the release.
     trap = "start.potential=164 * ((x / Lx - 0.5)**2 + (y / Ly - 0.5)**2)"
     figures = {}
     for side in GROWING_SIDES:

@@ -15,6 +15,7 @@ from ...parallel.world import SELF, Comm
 from ..standard import solve_directly, standard_system
 from ..standard_input import STEP_CASE, TORUS_CASE, standard_config
 from .driving import uneven_gas
+from .runner import Figures, Runner
 from .step_timing import sleep_until_all_are_here, timed
 
 Work = Callable[[], object]
@@ -68,8 +69,19 @@ def time_pairs(comm: Comm) -> dict[str, dict[str, float]]:
     """For each of the WORKS, on the first two ranks. Collective."""
     if comm.size < 2:
         raise InputError("the case pair compares two ranks with one; start it with mpiexec -n 2.")
-    pair = cast(Comm, comm.Split(comm.rank >= 2))
-    figures = {name: speed_up(pair, *work) for name, work in WORKS.items() if comm.rank < 2}
+    two_ranks = cast(Comm, comm.Split(comm.rank >= 2))
+    figures = {name: speed_up(two_ranks, *work) for name, work in WORKS.items() if comm.rank < 2}
     sleep_until_all_are_here(comm)
-    pair.Free()
+    two_ranks.Free()
     return dict(comm.bcast(figures))
+
+
+def pair(runner: Runner) -> Figures:
+    figures = time_pairs(runner.comm)
+    lines = {
+        name: f"{each['speed_up']:.2f} times as fast as {each['seconds']:.3g} s; "
+        f"two that work apart gain {each['limit']:.2f}"
+        for name, each in figures.items()
+    }
+    runner.show("Two ranks against one, on 128×128", lines)
+    return figures

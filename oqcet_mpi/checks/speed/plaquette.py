@@ -46,7 +46,8 @@ def multiply_adds(tables: ClusterTables) -> int:
     reference, commutator = tables.reference, tables.commutator
     pairs = len(commutator.reversed)
     terms = len(reference.nodes.terms.factors) + len(reference.corrections.factors)
-    of_the_reference = (2 + 3) * terms + (1 + 2) * pairs**2  # its value, and its change
+    of_its_value, of_its_change = 2 * terms + pairs**2, 3 * terms + 2 * pairs**2
+    of_the_reference = of_its_value + of_its_change
     of_the_commutator = 2 * len(commutator.entries.weights) + 2 * pairs * (len(commutator.sources) + pairs)
     measurements = len(tables.constraints.weights) + len(tables.assisted_hops.weights)
     runge_kutta = 3 * pairs**2
