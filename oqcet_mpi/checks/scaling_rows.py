@@ -43,18 +43,20 @@ class Study:
         if isinstance(self.workload, DriveWorkload):
             self.workload.machine = self.machine
         self.first_columns = OF_A_STEP if command == "run" else OF_A_WHOLE_RUN
-        self.time = self.first_columns[2]
+        self.time = "step_seconds" if command == "run" else "seconds"  # the column that has the time
 
     def columns(self, rows: list[Row]) -> list[str]:
         shares = dict.fromkeys(name for row in rows for name in row if name.startswith(SHARE))
         return [*self.first_columns, "model_efficiency", *shares]
 
+    def _fits(self, allocation: Allocation) -> bool:
+        return self.workload.least_bytes(allocation) <= allocation.memory
+
     def _model_seconds(self, ranks: int) -> float:
         """On so many ranks, which fill one node after the other."""
         nodes = math.ceil(ranks / self.node.ranks_per_node)
         allocation = replace(self.node, nodes=nodes, ranks_per_node=ranks // nodes)
-        fits = self.workload.least_bytes(allocation) <= allocation.memory
-        return self.workload.forecast(allocation).seconds if fits else math.nan
+        return self.workload.forecast(allocation).seconds if self._fits(allocation) else math.nan
 
     def measured(self, timings: dict[int, dict[str, Any]]) -> list[Row]:
         """The smallest count is taken as ideal, by the model too."""
@@ -77,7 +79,7 @@ class Study:
         assumption = ""
         steps = self.config.time.steps if isinstance(self.config, Config) and self.case == "chains" else 1
         for allocation in (replace(self.node, nodes=nodes) for nodes in counts):
-            if self.workload.least_bytes(allocation) > allocation.memory:
+            if not self._fits(allocation):
                 continue
             model = self.workload.forecast(allocation)
             assumption = f"; {model.assumption}"
@@ -103,4 +105,5 @@ class Study:
             row |= {"speed_up": nodes * each * ideal / seconds, "efficiency": ideal / seconds}
             row["efficiency_without_overlap"] = ideal / model["without_overlap"]
             rows.append(model | row)
-        return rows, f"{self.machine}; measured: {fixed * 1e6:.0f} µs a stage and {cluster * 1e6:.2f} µs a cluster"
+        measured = f"{fixed * 1e6:.0f} µs a stage and {cluster * 1e6:.2f} µs a cluster"
+        return rows, f"{self.machine}; measured: {measured}; one node is taken as ideal"

@@ -53,7 +53,7 @@ def _timings(options: Namespace, config: Config | DriveConfig, counts: list[int]
     """A driven step is short on many ranks, so those time more of them."""
     case = case_for(config)
     if case == "chains" and not options.input:
-        case = "step"
+        case = "step"  # the case chains would bring a bath and an end of its own
     timings = {}
     for ranks in counts:
         steps = min(options.steps * ranks // counts[0], 10**6) if case == "drive" else options.steps

@@ -46,19 +46,22 @@ def _time_by_part(axes: Axes, rows: Sequence[Row], parts: Mapping[str, str]) -> 
 def draw_scaling(rows: Sequence[Row], parts: Mapping[str, str], caption: str, path: Path) -> list[Path]:
     """`parts` has a label for each column that is a share of the time."""
     measured, model = ([row for row in rows if row["kind"] == kind] for kind in ("measured", "model"))
+    # The stencil's model knows only what is lost between nodes. The others count from one core.
+    is_of_the_stencil = any("efficiency_without_overlap" in row for row in model)
+    basis = ", with one node as ideal" if is_of_the_stencil else ""
     with styled():
         figure, (speed, efficiency, *shares) = panels(3 if parts else 2, size=(3.8, 3.0))
         ranks = [row["ranks"] for row in rows]
         speed.plot(sorted(ranks), sorted(ranks), color="0.7", linewidth=0.8, label="ideal")
         _curve(speed, measured, "speed_up", "o-", "measured")
-        _curve(speed, model, "speed_up", "s--", "model")
+        _curve(speed, model, "speed_up", "s--", f"model{basis}")
         speed.set_yscale("log")
         _against_ranks(speed, rows, "speed-up")
 
         efficiency.axhline(1, color="0.7", linewidth=0.8)
         _curve(efficiency, measured, "efficiency", "o-", "measured")
         _curve(efficiency, measured, "model_efficiency", "o--", "model, for the same ranks")
-        _curve(efficiency, model, "efficiency", "s--", "model, for whole nodes")
+        _curve(efficiency, model, "efficiency", "s--", f"model{basis or ', for whole nodes'}")
         _curve(efficiency, model, "efficiency_without_overlap", "^:", "model, if no halo is hidden")
         efficiency.set_ylim(0, max(1.05, efficiency.get_ylim()[1]))
         _against_ranks(efficiency, rows, "efficiency")
