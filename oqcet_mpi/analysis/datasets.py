@@ -9,10 +9,10 @@ from typing import Any, NamedTuple
 from ..basics.report import merged
 from ..results.collection import Labelled, Sources, gather
 from ..results.drives import are_driven, gather_runs
-from ..results.result import Result
+from ..results.result import dataset_of
 from ..results.series import POWERS, swept_columns
 from ..spectra.labelled import energy_unit, import_xarray, labelled, unit_name
-from .coefficients import EXTRAPOLATED, coefficients_of
+from .coefficients import EXTRAPOLATED, Coefficients, coefficients_of
 from .variables import variables_of
 
 Keys = dict[str, Any]
@@ -40,7 +40,7 @@ def to_xarray(results: Sources) -> Any:
         energy = energy_unit(*(result.config.model for _, result in everything))
 
     names = list(members[0].keys)
-    data = _stacked([Member(keys, _without_the_names(data, names)) for keys, data in members], names)
+    data = _stacked([Member(keys, _with_clashes_renamed(data, names)) for keys, data in members], names)
     for name in names:
         power = next((power for key, power in POWERS.items() if key.endswith(f".{name}")), 0)
         data[name].attrs = labelled(name.replace("_", " "), unit_name(energy, power))
@@ -58,18 +58,23 @@ def _warnings(members: list[Member]) -> list[str]:
 def _of_spectra(everything: list[Labelled]) -> list[Member]:
     results = [result for _, result in everything]
     swept = swept_columns([result.config for result in results])
-    for own, result in zip(swept, results, strict=True):
-        if all(len(each.q) == 1 and each.q.any() for each in results):
-            own["wavelength"] = round(2 * math.pi / math.hypot(*result.config.model.wave_vectors(result.q[0])), 9)
+    if all(len(result.q) == 1 and result.q.any() for result in results):  # each has one wave
+        for own, result in zip(swept, results, strict=True):
+            wave_number = math.hypot(*result.config.model.wave_vectors(result.q[0]))
+            own["wavelength"] = round(2 * math.pi / wave_number, 9)
     keys = _independent(swept, [label for label, _ in everything])
-    members = [Member(own, Result(result.folder).to_xarray()) for own, result in zip(keys, results, strict=True)]
-    for row in coefficients_of(everything) if "shape" in keys[0] else ():
-        if row.shape == EXTRAPOLATED:
-            largest_torus = members[results.index(row._result)]
-            without_values = largest_torus.data * math.nan
-            limit = without_values.assign(variables_of(row)).assign_attrs(warnings="\n".join(row.warnings))
-            members.append(Member(largest_torus.keys | {"shape": EXTRAPOLATED}, limit))
-    return members
+    members = [Member(own, dataset_of(result)) for own, result in zip(keys, results, strict=True)]
+    if "shape" not in keys[0]:
+        return members
+    limits = [row for row in coefficients_of(everything) if row.shape == EXTRAPOLATED]
+    return members + [_of_a_limit(row, members[results.index(row._result)]) for row in limits]
+
+
+def _of_a_limit(limit: Coefficients, largest_torus: Member) -> Member:
+    """A limit has only its coefficients. It takes the other variables of its largest torus, filled with NaN."""
+    without_values = largest_torus.data * math.nan
+    data = without_values.assign(variables_of(limit)).assign_attrs(warnings="\n".join(limit.warnings))
+    return Member(largest_torus.keys | {"shape": EXTRAPOLATED}, data)
 
 
 def _with_short_names(values: list[Keys]) -> list[Keys]:
@@ -94,11 +99,13 @@ def _independent(values: list[Keys], labels: Sequence[str]) -> list[Keys]:
 
 
 def _of_one_type(column: list[Any]) -> list[Any]:
+    """A coordinate is all numbers or all text, so a damping of 0.1 beside "auto" becomes text."""
     are_numbers = all(isinstance(value, int | float) and not math.isnan(value) for value in column)
     return column if are_numbers else list(map(str, column))
 
 
-def _without_the_names(data: Any, names: list[str]) -> Any:
+def _with_clashes_renamed(data: Any, names: list[str]) -> Any:
+    """No variable may have one of the `names` of the new dimensions."""
     return data.rename({name: f"{name}_found" for name in names if name in data.variables})
 
 

@@ -53,9 +53,8 @@ class DirectResult(StoredResult):
         columns = self.columns(q)
         takes_all = np.array_equal(columns, np.arange(len(self.q)))  # then nothing is copied
         part = self.stored_spectrum.only(slice(None) if takes_all else columns)
-        part = replace(
-            part, q=self.points(q), isotropic=self.isotropic, _is_a_path=takes_all and bool(self.requested_q)
-        )
+        is_a_path = takes_all and bool(self.requested_q)
+        part = replace(part, q=self.points(q), isotropic=self.isotropic, _is_a_path=is_a_path)
         return replace(part, references=self._references(part.q)) if references else part
 
     def _references(self, q: Array) -> dict[str, Array]:

@@ -134,16 +134,7 @@ class Result:
 
         It also has the relative `decay` after release and the dc coefficients, where the result has them.
         """
-        config = self.config
-        if self.is_direct:
-            data = self._stored.spectrum().to_xarray()
-        else:
-            values = {"chi": self.chi, "error": self.error, "dc": self.dc, **self.diagnostics}
-            data = dataset(
-                "time", self.time, self.q, values, config.model, config.probe.channel, {"status": self.status}
-            )
-        derived = getattr(channel_of(config).part("tables"), "variables", None)
-        return data if derived is None else data.assign(derived(self._stored))
+        return dataset_of(self._stored)
 
     def references(self, q: Sequence[Pair] | Array | None = None) -> dict[str, Array]:
         """χ_q(t) of the "bubble", "rpa" and "hartree_fock" on this run's times."""
@@ -167,6 +158,19 @@ class Result:
         `q` picks wave vectors. `references` adds the bubble, RPA and Hartree-Fock, treated alike.
         """
         return self._stored.spectrum(q, Window(eta, eta_max, length), omega, references)
+
+
+def dataset_of(result: StoredResult) -> Any:
+    """As `Result.to_xarray`."""
+    config = result.config
+    if isinstance(result, RunResult):
+        values = {"chi": result.chi, "error": result.error, "dc": result.dc, **result.diagnostics}
+        notes = {"status": result.origin.status}
+        data = dataset("time", result.time, result.q, values, config.model, config.probe.channel, notes)
+    else:
+        data = result.spectrum().to_xarray()
+    further_variables = getattr(channel_of(config).part("tables"), "variables", None)
+    return data if further_variables is None else data.assign(further_variables(result))
 
 
 def _found_in(folder: Folder) -> StoredResult:
