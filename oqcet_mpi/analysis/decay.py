@@ -59,6 +59,10 @@ class Decay:
         kept = self.time <= self.end
         return replace(self, time=self.time[kept], signal=self.signal.through(lambda values: values[kept]))
 
+    def for_a_table(self) -> "Decay":
+        """A true decay until it is over, and a broadened one whole."""
+        return self.until_its_end() if len(self.time) and not self.eta else self
+
 
 def error_of(estimate: Estimate) -> Array:
     """It is NaN where nothing is known of the noise."""

@@ -72,25 +72,31 @@ def _relative(D: float, Gamma: float, wavelength: float, time: Array, eta: float
     return signal[1:] / signal[0]
 
 
-def _is_aliased(logs: Array, curves: Sequence[Curve]) -> bool:
-    """Whether every curve would have over half a period between its points, which then cannot tell its frequency."""
+def _highest_frequencies(curves: Sequence[Curve]) -> dict[float, float]:
+    """For each wavelength that has two times or more, the frequency with half a period between its points."""
+    steps = {curve.wavelength: np.diff(np.unique(curve.time)) for curve in curves}
+    return {wavelength: np.pi / np.median(own) for wavelength, own in steps.items() if len(own)}
+
+
+def _is_aliased(logs: Array, highest_frequencies: dict[float, float]) -> bool:
+    """Whether every curve would oscillate faster than its points can show."""
     D, Gamma = np.exp(logs)
-
-    def is_too_coarse(curve: Curve) -> bool:
-        steps = np.diff(np.unique(curve.time))
-        frequency_squared = Gamma * D * (2 * np.pi / curve.wavelength) ** 2 - Gamma**2 / 4
-        return not len(steps) or frequency_squared > (np.pi / np.median(steps)) ** 2
-
-    return all(map(is_too_coarse, curves))
+    for wavelength, highest in highest_frequencies.items():
+        frequency_squared = Gamma * D * (2 * np.pi / wavelength) ** 2 - Gamma**2 / 4
+        if not frequency_squared > highest**2:
+            return False
+    return True
 
 
 def starts_for(residuals: Residuals, curves: Sequence[Curve]) -> list[Array]:
+    """The few log D and log Γ of a coarse scan that have the smallest residuals."""
     longest = max(curves, key=lambda curve: curve.time.max())
     rates = SCANNED_RATES / longest.time.max()
     q = 2 * np.pi / longest.wavelength
     scanned = [np.log([rate / q**2, Gamma]) for rate, Gamma in product(rates, rates)]
-    scanned = [logs for logs in scanned if not _is_aliased(logs, curves)]
-    return sorted(scanned, key=lambda logs: float(np.linalg.norm(residuals(logs))))[:STARTS]
+    highest_frequencies = _highest_frequencies(curves)
+    possible = [logs for logs in scanned if not _is_aliased(logs, highest_frequencies)]
+    return sorted(possible, key=lambda logs: float(np.linalg.norm(residuals(logs))))[:STARTS]
 
 
 def least_squares(residuals: Residuals, starts: Sequence[Array]) -> "scipy.optimize.OptimizeResult":
@@ -102,7 +108,10 @@ def least_squares(residuals: Residuals, starts: Sequence[Array]) -> "scipy.optim
 
 
 def errors_of_logs(jacobian: Array, scatter: float) -> Array:
-    """Where each residual has this `scatter`. It is infinite for a constant that the curves hardly depend on."""
+    """The errors of log D and log Γ, `scatter` × √diag (JᵀJ)⁻¹, where each residual has that scatter.
+
+    An error is infinite for a constant that the curves hardly depend on.
+    """
     _, singular_values, directions = np.linalg.svd(jacobian, full_matrices=False)
     inverse = directions.T / np.maximum(singular_values, 1e-12 * singular_values.max() + 1e-100)
     errors = scatter * np.linalg.norm(inverse, axis=1)
@@ -110,8 +119,12 @@ def errors_of_logs(jacobian: Array, scatter: float) -> Array:
 
 
 def unresolved(logs: Array, log_errors: Array, curves: Sequence[Curve], has_errors: bool = False) -> tuple[str, ...]:
-    """Where the points have errors, those tell whether Γ is too fast for their times."""
-    of_D, of_Gamma = ~(log_errors < UNRESOLVED) | _is_aliased(logs, curves)
+    """A doubt for each constant that these curves do not fix.
+
+    Unless the points have errors, which would show it, a Γ that has acted before the first time also counts.
+    """
+    is_aliased = _is_aliased(logs, _highest_frequencies(curves))
+    of_D, of_Gamma = (is_aliased or not error < UNRESOLVED for error in log_errors)
     first_time = min(curve.time[curve.time > 0].min(initial=np.inf) for curve in curves)
     is_Gamma_too_fast = not has_errors and np.exp(logs[1]) * first_time > FASTEST_RATE
     doubts = {"D is not resolved": of_D, NO_GAMMA: of_Gamma or is_Gamma_too_fast}

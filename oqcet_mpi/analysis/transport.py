@@ -236,7 +236,7 @@ def _analyse(
         fit = HydrodynamicFit(math.nan, math.nan, math.nan, math.nan, ("too few frequencies",))
     else:
         fit = fit_hydrodynamics(number, omega, chi, eta, chi_c=common["chi_c"])
-    shown = decay.until_its_end() if len(decay.time) and not decay.eta else decay
+    shown = decay.for_a_table()
     if abs(fit.chi_c - static) > CONSISTENT * abs(static) + error:
         fit = replace(fit, doubts=(*fit.doubts, "its χ_c is not the static one"))
     if not is_long(number):

@@ -33,7 +33,7 @@ class DecayPanel(NamedTuple):
     joint: JointFit | None
 
 
-def same_wavelength(wavelength: float) -> float:
+def rounded_wavelength(wavelength: float) -> float:
     """Equal for wavelengths that agree to the digits shown."""
     return float(f"{wavelength:.4g}")
 
@@ -42,8 +42,8 @@ def decay_figure(
     all_panels: Sequence[DecayPanel], units: Units, data: Sequence[Measured] = (), times: Sequence[float] | None = None
 ) -> Figure:
     """The curves run on until they have decayed, or are points at the `times`. Those and the `data` are in `units`."""
-    computed = {same_wavelength(decay.wavelength) for panel in all_panels for decay in panel.decays}
-    wavelengths = sorted(computed | {same_wavelength(each.wavelength) for each in data})
+    computed = {rounded_wavelength(decay.wavelength) for panel in all_panels for decay in panel.decays}
+    wavelengths = sorted(computed | {rounded_wavelength(each.wavelength) for each in data})
     shades = {wavelength: colour(number) for number, wavelength in enumerate(wavelengths)}
     figure, all_axes = panels_of_results(len(all_panels))
     for axes, panel in zip(all_axes, all_panels, strict=True):
@@ -70,16 +70,16 @@ def decay_figure(
 
 def _faded(shades: dict[float, str], data: list[Measured]) -> dict[float, str]:
     """Beside data, the wavelengths that were not measured are pale."""
-    measured = {same_wavelength(each.wavelength) for each in data} or set(shades)
+    measured = {rounded_wavelength(each.wavelength) for each in data} or set(shades)
     return {wavelength: shade if wavelength in measured else shade + PALE for wavelength, shade in shades.items()}
 
 
 def _draw_panel(
     axes: Axes, panel: DecayPanel, shades: dict[float, str], unit: float, end: float, times: Sequence[float] | None
 ) -> None:
-    fitted = set(map(same_wavelength, panel.joint.wavelengths)) if panel.joint else set()
+    fitted = set(map(rounded_wavelength, panel.joint.wavelengths)) if panel.joint else set()
     for decay in panel.decays:
-        shade = shades[same_wavelength(decay.wavelength)]
+        shade = shades[rounded_wavelength(decay.wavelength)]
         grid = np.linspace(0, min(end, unit * decay.time[-1]), CURVE_POINTS)
         if times is None:
             amplitude = decay.at(grid / unit)
@@ -89,7 +89,7 @@ def _draw_panel(
         else:
             amplitude = decay.at(np.array(times) / unit)
             axes.errorbar(times, amplitude.value, error_of(amplitude), fmt="s", ms=3, color=shade)
-        if panel.joint is not None and same_wavelength(decay.wavelength) in fitted:
+        if panel.joint is not None and rounded_wavelength(decay.wavelength) in fitted:
             axes.plot(grid, panel.joint.relative(decay.wavelength, grid / unit, decay.eta), color=shade, **FIT)
     axes.set_title(plain(panel.label), loc="left")
     if eta := max(decay.eta for decay in panel.decays) / unit:
@@ -101,11 +101,11 @@ def _draw_data(
     axes: Axes, panel: DecayPanel, data: list[Measured], shades: dict[float, str], unit: float, end: float
 ) -> None:
     """A wavelength that was measured but not computed gets the curve of the joint fit."""
-    computed = {same_wavelength(decay.wavelength) for decay in panel.decays}
+    computed = {rounded_wavelength(decay.wavelength) for decay in panel.decays}
     for each in data:
-        shade = shades[same_wavelength(each.wavelength)]
+        shade = shades[rounded_wavelength(each.wavelength)]
         axes.errorbar(each.time, each.amplitude, each.error, fmt="o", ms=3, elinewidth=0.7, color=shade)
-        if panel.joint is not None and same_wavelength(each.wavelength) not in computed:
+        if panel.joint is not None and rounded_wavelength(each.wavelength) not in computed:
             grid = np.linspace(0, end, CURVE_POINTS)
             axes.plot(grid, panel.joint.relative(each.wavelength, grid / unit), color=shade, **FIT)
 

@@ -32,7 +32,7 @@ PRINT_DPI = 300
 
 @dataclass(frozen=True)
 class Look:
-    """The arguments of `plot` that have the same names."""
+    """How a figure that has been drawn is changed for a paper. `plot` explains the fields."""
 
     log: str | None = None
     xlim: Sequence[float] | None = None
@@ -66,14 +66,16 @@ class Look:
 
     def _scale(self, axes: Axes) -> None:
         is_a_map = bool(axes.images) or any(isinstance(each, QuadMesh) for each in axes.collections)
-        for axis in "" if is_a_map else self.log or "":
-            _make_logarithmic(axes, axis)
+        if self.log and not is_a_map:
+            for axis in self.log:
+                _make_logarithmic(axes, axis)
         if self.xlim is not None:
             axes.set_xlim(self.xlim[0], self.xlim[1])
         if self.ylim is not None:
             axes.set_ylim(self.ylim[0], self.ylim[1])
-        for each in (axes.xaxis, axes.yaxis) if self.log else ():
-            _label_a_short_range(each)
+        if self.log:
+            _label_a_short_range(axes.xaxis)
+            _label_a_short_range(axes.yaxis)
 
 
 def _inches(width: str) -> float:

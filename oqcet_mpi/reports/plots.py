@@ -23,7 +23,8 @@ from ..results.drives import are_driven, gather_runs, one_wave
 from ..results.stored import Window
 from ..values.channel import Channel
 from ..values.choices import DRIVEN_KINDS, TRANSPORT_FIGURES, UNITS
-from .findings import TransportFigures, findings_of, overlay_of
+from .findings import findings_of
+from .transport_figures import TransportFigures, overlay_of
 from .your_data import DataSource, with_our_curves
 
 

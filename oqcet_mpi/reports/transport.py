@@ -22,7 +22,8 @@ from ..results.series import swept_columns
 from ..results.stored import Window
 from ..spectra.labelled import UNNAMED
 from ..storage.tables import write_csv
-from .findings import Findings, TransportFigures, findings_of, overlay_of
+from .findings import Findings, findings_of
+from .transport_figures import TransportFigures, overlay_of
 from .your_data import DataSource, with_our_curves
 
 TABLES = ("transport.csv", "release.csv", "data_fit.csv")
@@ -102,7 +103,7 @@ def _write_table(path: Path, found: Findings, rows: list[dict[str, Any]]) -> Non
 
 def _release_rows(decay: Decay, unit: float) -> list[list[float]]:
     """The time, the signal, its ratio to the start with the error of that, the wavelength and η."""
-    shown = decay if decay.eta else decay.until_its_end()
+    shown = decay.for_a_table()
     relative = shown.relative
     columns = zip(shown.time * unit, shown.signal.value * unit, relative.value, error_of(relative), strict=True)
     return [[*values, decay.wavelength, decay.eta / unit] for values in columns]
@@ -120,7 +121,8 @@ def _write_release(path: Path, rows: list[Transport], scale: Units, yours: YourD
     for row, q, decay in waves:
         unit = scale.energy(row.config.model)
         place = [row.label, row.config.model.temperature / unit, *q]
-        lines += [[*place, *values, *swept[rows.index(row)].values()] for values in _release_rows(decay, unit)]
+        swept_values = swept[rows.index(row)].values()
+        lines += [[*place, *values, *swept_values] for values in _release_rows(decay, unit)]
     write_csv(path, [*header, *swept[0]], lines)
 
 

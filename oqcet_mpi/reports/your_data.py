@@ -6,14 +6,14 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from ..analysis.decay import Decay
-from ..analysis.measured.fit import fits_by_temperature
-from ..analysis.measured.reading import Data, Measured, read_measured
+from ..analysis.measured.fit import read_and_fit
+from ..analysis.measured.reading import Data, Measured
 from ..analysis.measured.units import Scales
 from ..basics.arrays import Pair
 from ..basics.errors import InputError, some_of
 from ..config.sections import channel_of
 from ..config.unused import unused_flags
-from ..figures.decay import same_wavelength
+from ..figures.decay import rounded_wavelength
 from ..figures.drawing import YourData
 from ..figures.style import Units
 from ..results.collection import Labelled, long_waves, physics_of
@@ -33,21 +33,23 @@ class DataSource(NamedTuple):
             return YourData(warnings=unused_flags(self._asdict(), "", "there are no --data"))
         hoppings = {result.config.model.hopping / units.energy(result.config.model) for _, result in results}
         scales = Scales(self.hopping_hz, self.spacing_nm, units.name, hoppings.pop() if len(hoppings) == 1 else None)
-        curves, columns, warnings = read_measured(self.data, scales)
-        fits = fits_by_temperature(curves)
-        return YourData(fits, columns=columns, warnings=warnings + [each for fit in fits for each in fit._warnings])
+        fits, columns, warnings = read_and_fit(self.data, scales)
+        return YourData(fits, columns=columns, warnings=warnings)
 
 
 def with_our_curves(yours: YourData, results: list[Labelled], units: Units, q: Sequence[Pair] | None) -> YourData:
     """Add the decays at the measured wavelengths that are not among the results' waves `q`."""
+    if not yours.fits:
+        return yours
     alike = defaultdict(list)
-    for _, result in results if yours.fits else ():
+    for _, result in results:
         if channel_of(result.config).is_response and not result.unstable:
             alike[physics_of(result)].append(result)
 
+    curves = yours.curves
     decays, reasons = {}, defaultdict(set)
     for physics, members in alike.items():
-        if lacking := _lacking(yours.curves, members, units, q):
+        if lacking := _lacking(curves, members, units, q):
             try:
                 decays[physics] = _solved(members[0], lacking)
             except InputError as reason:
@@ -64,9 +66,11 @@ def _lacking(
 ) -> list[float]:
     model = results[0].config.model
     waves = [wave for result in results for wave in result.config.model.wave_vectors(long_waves(result, q))]
-    known = {same_wavelength(2 * math.pi / math.hypot(*wave)) for wave in waves if wave.any()}
+    known = {rounded_wavelength(2 * math.pi / math.hypot(*wave)) for wave in waves if wave.any()}
     measured = [each.wavelength for each in curves if each.belongs_to(model.temperature / units.energy(model))]
-    return sorted({same_wavelength(each): each for each in measured if same_wavelength(each) not in known}.values())
+    return sorted(
+        {rounded_wavelength(each): each for each in measured if rounded_wavelength(each) not in known}.values()
+    )
 
 
 def _solved(result: StoredResult, wavelengths: list[float]) -> list[Decay]:

@@ -59,28 +59,32 @@ def fit_data(data: Data, *, hopping_hz: float | None = None, spacing_nm: float |
     `data` is a table's file, or maps titles such as "time (ms)" to columns, as a dictionary or a pandas DataFrame does.
     Laboratory units need the hopping J/h in Hz and the lattice spacing in nm, and D and Γ are then in units of J.
     """
-    measurements = read_measured(data, Scales(hopping_hz, spacing_nm))
-    fits = fits_by_temperature(measurements.curves)
-    for warning in [*measurements.warnings, *(warning for fit in fits for warning in fit._warnings)]:
+    fits, _, doubts = read_and_fit(data, Scales(hopping_hz, spacing_nm))
+    for warning in doubts:
         warnings.warn(warning, stacklevel=2)
     return fits
 
 
-def fits_by_temperature(data: Sequence[Measured]) -> list[DataFit]:
+def read_and_fit(data: Data, scales: Scales) -> tuple[list[DataFit], str, list[str]]:
+    """The fit of each temperature, the sentence on the table's columns, and the warnings of both steps."""
+    curves, columns, of_the_table = read_measured(data, scales)
     alike = defaultdict(list)
-    for each in data:
-        alike[repr(each.temperature)].append(each)
-    return list(map(_fit, alike.values()))
+    for each in curves:
+        alike[repr(each.temperature)].append(each)  # as text, since no NaN equals another
+    fits = list(map(_fit, alike.values()))
+    return fits, columns, of_the_table + [warning for fit in fits for warning in fit._warnings]
 
 
 def _size(measured: Measured) -> float:
+    """The largest amplitude of a curve."""
     return float(abs(measured.amplitude).max()) or 1.0
 
 
 def _errors(series: Sequence[Measured]) -> tuple[list[Array] | None, int]:
-    """As shares of each curve's size, or None if there are none. Then the count of those that had to be made up.
+    """The errors over each curve's size, or None if no point has one, and the number of points to warn of.
 
-    A point without an error gets the largest of its curve, or else of all. At t = 0 that goes without saying.
+    A point without an error gets the largest of its curve, or else of all. Those at t = 0 are not counted, since a
+    curve that was divided by its first value has no error there.
     """
     errors = [each.error / _size(each) for each in series]
     together = np.concatenate(errors)
@@ -123,6 +127,15 @@ def _is_systematic(differences: list[Array]) -> bool:
     return bool(ratio < 2 + 2 * scipy.special.ndtri(UNLIKELY) / math.sqrt(len(steps)))
 
 
+def _doubts_about_the_form(chi2: float, freedom: int, misfit: float, differences: list[Array]) -> tuple[str, ...]:
+    """Data with errors are judged by χ². For the others it is NaN, and they are judged by how they miss the fit."""
+    if scipy.special.chdtrc(freedom, chi2) < UNLIKELY:
+        return (f"χ² is {chi2:.3g} for {freedom} degrees of freedom",)
+    if math.isnan(chi2) and misfit > POOR_MISFIT and _is_systematic(differences):
+        return (f"the misfit is {misfit:.1%}, and no mere noise",)
+    return ()
+
+
 def _place(series: Sequence[Measured]) -> str:
     temperature = series[0].temperature
     return "the data" if math.isnan(temperature) else f"the data at T = {temperature:.4g}"
@@ -159,8 +172,10 @@ def _fit(series: Sequence[Measured]) -> DataFit:
 
     # The weights are scaled to at most 1, so that the search ends alike for errors of any size.
     errors, lacking = _errors(series)
-    unit = 1.0 if errors is None else min(each.min() for each in errors)
-    weights = [np.ones(len(each.time)) for each in series] if errors is None else [unit / each for each in errors]
+    least_error = 1.0 if errors is None else min(each.min() for each in errors)
+    weights = (
+        [np.ones(len(each.time)) for each in series] if errors is None else [least_error / each for each in errors]
+    )
     curves = [
         Curve(each.wavelength, each.time, each.amplitude / _size(each), weight)
         for each, weight in zip(series, weights, strict=True)
@@ -173,19 +188,15 @@ def _fit(series: Sequence[Measured]) -> DataFit:
 
     # Errors that are missing or too small are taken from the points' scatter.
     scatter = math.sqrt(2 * best.cost / freedom)
-    log_errors = joint_fit.errors_of_logs(best.jac, max(scatter, PRECISION if errors is None else unit))
+    log_errors = joint_fit.errors_of_logs(best.jac, max(scatter, PRECISION if errors is None else least_error))
     D_error, Gamma_error = (np.exp(best.x) * log_errors).tolist()
 
-    chi2 = math.nan if errors is None else float(2 * best.cost / unit**2)
-    doubts: tuple[str, ...] = ()
-    if scipy.special.chdtrc(freedom, chi2) < UNLIKELY:
-        doubts = (f"χ² is {chi2:.3g} for {freedom} degrees of freedom",)
-    elif errors is None and misfit > POOR_MISFIT and _is_systematic(differences):
-        doubts = (f"the misfit is {misfit:.1%}, and no mere noise",)
+    chi2 = math.nan if errors is None else float(2 * best.cost / least_error**2)
+    doubts = _doubts_about_the_form(chi2, freedom, misfit, differences)
     doubts += joint_fit.unresolved(best.x, log_errors, curves, has_errors=errors is not None)
 
-    remedy = "are fitted without errors" if errors is None else "give them the largest error of their curve"
-    warning = f"{_place(series)} have {lacking} points whose error is missing or as good as zero, so they {remedy}."
+    outcome = "The curves are fitted without errors." if errors is None else "Each gets the largest of its curve."
+    warning = f"{_place(series)} have {lacking} points whose error is missing or as good as zero. {outcome}"
     return DataFit(
         D,
         D_error,

@@ -13,11 +13,15 @@ from .units import is_laboratory_unit
 LONGEST_PREAMBLE = 2000  # lines before the titles
 UNTITLED = (*REQUIRED, "error")  # the columns of a table without titles
 LONGEST_HEADING = 2000  # letters
-# Where spaces part the titles, a unit belongs to the word before it. So may the space after each of the compounds.
+# Where spaces part the titles, a unit such as (ms), /J, in ms or % belongs to the word before it.
 UNIT = r"\s?([(\[][^)\]]*[)\]]|/\s?\S+|(?<=\s)in\s\S+|%)"
+# The space at the end of each of these may lie within a title.
 COMPOUNDS = (
+    # as in "relative amplitude"
     r"\b(relative|rel\.?|normali[sz]ed|raw|mean|hold|wait|decay|modulation|wave|standard|statistical) ",
+    # "amplitude error", where an earlier title has the amplitude itself
     r"(amplitude.*[\s\0]amplitude) (?=err|std|unc)",
+    # as in "time error"
     r"\b(time|wavelength) (?=err|std|unc)",
 )
 REMARK = re.compile(r"#(?!n/a$)(.*[^!?])?", re.I)  # but no spreadsheet's #N/A or #DIV/0!

@@ -23,6 +23,7 @@ Data: TypeAlias = str | PathLike[str] | Mapping[str, Any]
 
 LARGEST_FILE = 1 << 22
 MOST_CURVES = 64
+MOST_IGNORED = 30  # so many unused columns are named, and looked at
 SMALLEST_NUMBER, LARGEST_NUMBER = 1e-50, 1e100  # a smaller one counts as 0
 LEAST = {"time": 0, "wavelength": 2, "amplitude": -math.inf, "error": 0, "temperature": 0}
 
@@ -55,7 +56,7 @@ def read_measured(data: Data, scales: Scales | None = None) -> Measurements:
     source, table = _opened(data)
     titles = table.titles or [read_title(name) for name in UNTITLED]
     places = choose_columns(titles, source)
-    taken = {name: _with_a_sign_of_its_cells(titles[place], place, table.rows) for name, place in places.items()}
+    taken = {name: _with_percent_from_its_cells(titles[place], place, table.rows) for name, place in places.items()}
     values = {name: np.full(len(table.rows), np.nan) for name in WORDS}
     for name, place in places.items():
         is_converted = name not in ("amplitude", "error")
@@ -77,8 +78,10 @@ def read_measured(data: Data, scales: Scales | None = None) -> Measurements:
         warnings.append(
             f"{(~is_complete).sum()} rows of {source} lack a time, wavelength or amplitude, and are left out."
         )
-    warnings += _pooled(table, places, members, values["time"], source)
-    return Measurements([_curve(values, rows) for rows in members], _described(table, places, share, source), warnings)
+    ignored = _ignored(table, places)
+    warnings += _pooled(table, ignored, members, values["time"], source)
+    columns = _described(table, places, list(ignored.values()), share is not None, source)
+    return Measurements([_curve(values, rows) for rows in members], columns, warnings)
 
 
 def _opened(data: Data) -> tuple[object, Table]:
@@ -103,8 +106,8 @@ def _cell(row: Row, place: int) -> str:
     return row.cells[place] if place < len(row.cells) else ""
 
 
-def _with_a_sign_of_its_cells(title: Title, place: int, rows: list[Row]) -> Title:
-    """A spreadsheet saves a percentage with its sign."""
+def _with_percent_from_its_cells(title: Title, place: int, rows: list[Row]) -> Title:
+    """A spreadsheet saves a percentage as 4%, so the unit may stand in the cells and not in the title."""
     return title._replace(unit="%") if any(_cell(row, place).endswith("%") for row in rows) else title
 
 
@@ -155,21 +158,22 @@ def _name(texts: list[str], place: int) -> str:
     return repr(texts[place][:40]) if place < len(texts) and texts[place] else f"column {place + 1}"
 
 
-def _described(table: Table, places: dict[str, int], share: float | None, source: object) -> str:
+def _described(table: Table, places: dict[str, int], ignored: list[str], is_relative: bool, source: object) -> str:
     texts = [title.text for title in table.titles or ()]
     widest = max(len(row.cells) for row in table.rows)
     taken = [f"{name} from {_name(texts, place)}" for name, place in places.items() if table.titles or place < widest]
-    if share is not None:
+    if is_relative:
         taken[list(places).index("error")] += ", relative to each amplitude"
-    ignored = list(_ignored(table, places).values())
-    listed = ", ".join(ignored[:30]) + (f" and {len(ignored) - 30} more" if len(ignored) > 30 else "")
+    listed = ", ".join(ignored[:MOST_IGNORED])
+    if len(ignored) > MOST_IGNORED:
+        listed += f" and {len(ignored) - MOST_IGNORED} more"
     return f"Read {source}: {'; '.join(taken)}. Ignored: {listed or 'nothing'}."
 
 
-def _pooled(table: Table, places: dict[str, int], members: list[Array], times: Array, source: object) -> list[str]:
+def _pooled(table: Table, ignored: dict[int, str], members: list[Array], times: Array, source: object) -> list[str]:
     """A warning if an ignored column has a few values that each hold a curve of their own, as a temperature would."""
     repeating = [rows for rows in members if len(set(times[rows])) < len(rows)]
-    for place, name in list(_ignored(table, places).items())[:30]:
+    for place, name in list(ignored.items())[:MOST_IGNORED]:
         for rows in repeating:
             cells = [_cell(table.rows[row], place) for row in rows]
             tells_them_apart = len(set(zip(cells, times[rows], strict=True))) == len(rows)

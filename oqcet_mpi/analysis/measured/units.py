@@ -15,8 +15,9 @@ METRES = {f"{prefix}m": size for prefix, size in PREFIXES.items()}
 # A temperature as k_B T/h.
 HERTZ = {f"{prefix}k": size * scipy.constants.k / scipy.constants.h for prefix, size in PREFIXES.items()}
 HERTZ |= {"hz": 1.0, "khz": 1e3}
+# These replacements are made one after the other, in a unit in lower case.
 SPELLINGS = {
-    r"\s|[$\\{}()]|^in |units? of": "",
+    r"\s|[$\\{}()]|^in |units? of": "",  # spaces, TeX and "in units of"
     "μ|micro(?!n)": "u",
     "^microns?$": "um",
     "milli": "m",
@@ -25,10 +26,10 @@ SPELLINGS = {
     "met(re|er)s?$": "m",
     "minutes?$": "min",
     r"^(h-?bar|ħ|\?)/": "1/",  # a spreadsheet may save ħ as a question mark
-    r"^(\w+)\^?-1$": r"1/\1",
-    "/k_?b$": "",
+    r"^(\w+)\^?-1$": r"1/\1",  # as in J^-1
+    "/k_?b$": "",  # as in J/kB
 }
-OF_THE_HOPPING = ("j", "t")
+OF_THE_HOPPING = ("j", "t")  # its two usual names
 TUNNELLING_TIME = re.compile("1/j|1/t|τ|tau|(tunnell?ing|hopping)times?")
 LATTICE_SPACING = re.compile("[ad]_?(0|lat+)?|.*(site|lattice|spacing).*")
 
