@@ -9,7 +9,6 @@ from functools import cache
 from pathlib import Path
 
 THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
-ALONE = "OQCET_ALONE"  # holds the id of a process that has left the others
 # The variables of mpiexec come first: inside a SLURM job they describe the ranks, and SLURM's its daemons.
 # Cray's PALS tells only how many processes this node has.
 SIZE_AND_RANK = (
@@ -24,6 +23,8 @@ LAUNCHER_PREFIXES = ("OMPI_", "PMI", "PRTE_", "OPAL_", "HYDRA_", "MV2_", "PALS_"
 # Only an mpiexec sets these. SLURM's Cray plugin sets PALS_RANKID and PMI_SIZE too, so they prove nothing.
 MPIEXEC_MARKS = ("OMPI_COMM_WORLD_SIZE", "MPI_LOCALNRANKS", "MV2_COMM_WORLD_SIZE", "PALS_LOCAL_SIZE")
 UNREACHABLE = "Open MPI cannot reach srun's other tasks without the plugin pmix"
+
+_is_alone = False
 
 
 @cache
@@ -90,11 +91,12 @@ def launched_as() -> tuple[int, int] | None:
 
 def leave_the_others() -> None:
     """This process goes on alone, so it must not start MPI, which would wait for all that the launcher has started."""
-    os.environ[ALONE] = str(os.getpid())
+    global _is_alone
+    _is_alone = True
 
 
 def has_left_the_others() -> bool:
-    return os.environ.get(ALONE) == str(os.getpid())
+    return _is_alone
 
 
 def how_to_get_mpi() -> str:

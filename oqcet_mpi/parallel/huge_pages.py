@@ -1,7 +1,7 @@
 """Pages of 2 MiB for shared memory.
 
-NumPy asks for them for a lone rank's arrays, and they spare the stencil a sixth of its time. Linux seldom gives them to
-shared memory unasked, but since 6.1 it joins small pages on request. Where anything here fails, the pages stay small.
+NumPy asks for them for a lone rank's arrays, and they make the stencil faster. Linux seldom gives them to shared memory
+unasked, but since 6.1 it joins small pages on request. Where it refuses that request, the pages stay small.
 """
 
 import ctypes

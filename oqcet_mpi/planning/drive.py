@@ -116,9 +116,13 @@ class DriveWorkload(Workload):
     def checkpoint_bytes(self) -> float:
         return self.state_bytes + self.sample_bytes(self.sites)
 
+    def _halo_bytes(self, nodes: int) -> float:
+        """The X of the sites round the four sides of one node's block."""
+        return 4 * math.sqrt(self.sites / nodes) * 8 * self.slots * SLOT
+
     def rank_bytes(self, ranks: int, nodes: int = 1) -> float:
         """A stage needs two copies of the state. A node also holds the X of the sites round its block."""
-        halo = 4 * np.sqrt(self.sites * nodes) * 8 * self.slots * SLOT if nodes > 1 else 0
+        halo = nodes * self._halo_bytes(nodes) if nodes > 1 else 0
         partners = 5 * self.sites * self.slots
         shared_out = 2 * (self.state_bytes + halo) + partners + self.sample_bytes(self.sites)
         return INTERPRETER + PIECE_BYTES + MAP_BYTES * self.sites + shared_out / ranks
@@ -165,7 +169,7 @@ class DriveWorkload(Workload):
 
     def _unhidden_seconds(self, allocation: Allocation, inner_work: float) -> float:
         """In one stage: the part of the halo's journey that outlasts the work on the inner clusters."""
-        halo = 4 * math.sqrt(self.sites / allocation.nodes) * 8 * self.slots * SLOT
+        halo = self._halo_bytes(allocation.nodes)
         return MESSAGE_SECONDS + max(self.machine.latency + halo / self.machine.bandwidth - inner_work, 0)
 
     def parts(self, allocation: Allocation) -> dict[str, float]:

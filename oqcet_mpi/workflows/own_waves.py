@@ -8,6 +8,7 @@ import numpy as np
 from ..analysis.decay import Decay
 from ..basics.arrays import Array
 from ..basics.errors import InputError
+from ..config.values import LONGEST_SIDE
 from ..direct.calculation import calculation_of
 from ..direct.finished import RecordStore
 from ..direct.ranks import WorkingRanks
@@ -20,9 +21,8 @@ from ..storage.kernel import find_kernels, load_records
 from ..values.settings import SpectrumSettings
 from .requests import request_of
 
-LONGEST_SIDE = 4096
 CLOSE_ENOUGH = 5e-4  # the relative difference between a wavelength and that of the lattice
-TOO_FAR = 1e-2
+TOO_FAR = 1e-2  # with a larger one, no curve is computed
 
 
 def lattice_for(wavelengths: Array, shortest_side: int) -> tuple[int, Array]:

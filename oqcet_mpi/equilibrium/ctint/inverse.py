@@ -13,18 +13,18 @@ from ...basics.arrays import Array
 from ...compiler.decorators import compiled, inline
 from ...compiler.lanes import WIDTH, load, store, total, zero
 
-DELAY = 4
+DELAY = 4  # `catch_up` is written out for this number
 
 
 @inline
 def clear_from(vector: Array, k: int) -> None:
-    """As far as a loop over the first k entries reads."""
+    """Zero the WIDTH entries from k on, since a loop over the first k reads up to that many more."""
     store(vector, k, zero(WIDTH))
 
 
 @inline
 def dot(left: Array, right: Array, k: int) -> float:
-    """One of them is cleared from k on."""
+    """Over the first k entries. One of the two must be zero from k on."""
     partial = zero(WIDTH)
     for a in range(0, k, WIDTH):
         partial = partial + load(left, a, WIDTH) * load(right, a, WIDTH)
@@ -89,7 +89,7 @@ def add_border(M: Array, waiting: Array, free: int, k: int, right: Array, left: 
 
 @compiled
 def take_out(M: Array, waiting: Array, free: int, k: int, p: int) -> None:
-    """Without the row and column p of D, its inverse loses the product of its own, over their common entry.
+    """Remove the row and column p of D, which changes (D⁻¹)_ab by −(D⁻¹)_ap (D⁻¹)_pb / (D⁻¹)_pp.
 
     That takes the `free` place among the waiting products. The last row and column then move to p.
     """
